@@ -1,0 +1,12 @@
+from .checks import DomainWarning as DomainWarning
+from .cross_sections import ddcs as ddcs
+from .cross_sections import sdcs as sdcs
+from .cross_sections import tdcs as tdcs
+from .files.yukawa import read_yukawa as read_yukawa
+from .files.yukawa import write_yukawa as write_yukawa
+from .ions.lookup import ion as ion
+from .ions.tabulated import TabulatedIon as TabulatedIon
+from .ions.target import form_factor as form_factor
+from .ions.yukawa import Ion as Ion
+from .models import MODELS as MODELS
+from .version import __version__ as __version__

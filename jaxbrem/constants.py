@@ -1,0 +1,13 @@
+"""Physical constants (CODATA 2022).
+
+They are written out so that results do not change with the installed SciPy.
+"""
+
+ALPHA = 7.2973525643e-3
+ELECTRON_KEV = 510.99895069
+ELECTRON_RADIUS_M = 2.8179403205e-15
+BOHR_ANGSTROM = 0.529177210544
+BARN_M2 = 1e-28
+
+# alpha r_e^2: every kernel returns its cross section in units of this times Z^2.
+CROSS_SECTION_BARN = ALPHA * ELECTRON_RADIUS_M**2 / BARN_M2

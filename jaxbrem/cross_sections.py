@@ -1,0 +1,222 @@
+"""The public cross sections: units, validation and warnings around `models`."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Literal, NamedTuple, overload
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from . import checks, models
+from .checks import Numbers, Quantity
+from .constants import CROSS_SECTION_BARN, ELECTRON_KEV
+from .ions.target import Target, TargetLike, checked_target
+from .ions.yukawa import Ion
+from .kinematics import photon_angle_rule
+from .numerics.chunks import is_traced
+
+ORDER = 16
+LOWEST_KEV, HIGHEST_KEV, SOFTEST, HEAVIEST = 1.0, 1e5, 1e-6, 100
+
+
+class Estimate(NamedTuple):
+    """A cross section and an estimate of its quadrature error, in the same unit."""
+
+    value: Array
+    error: Array
+
+
+class _Problem(NamedTuple):
+    """Harmless kinematics in units of m c^2, and what to make of the results there."""
+
+    kinematics: tuple[Array, ...]  # k, T - k and the angles
+    emits: Array
+    possible: Array
+
+
+@partial(jax.jit, static_argnums=0)
+def _to_natural_units(quantities: tuple[Quantity, ...], arrays: list[Array]) -> _Problem:
+    arrays = jnp.broadcast_arrays(*arrays)
+    allowed = [quantity.allows(x) for quantity, x in zip(quantities, arrays, strict=True)]
+    possible = jnp.all(jnp.stack(allowed), axis=0)
+    emits = possible & (arrays[1] <= arrays[0])
+    T, k, *angles = (
+        jnp.where(emits, x, quantity.harmless)
+        for quantity, x in zip(quantities, arrays, strict=True)
+    )
+    return _Problem((k / ELECTRON_KEV, (T - k) / ELECTRON_KEV, *angles), emits, possible)
+
+
+@jax.jit
+def _to_barns(result: Array, target: Target, problem: _Problem) -> Array:
+    first = target.Z[tuple(slice(1 if i in target.repeats else None) for i in range(target.Z.ndim))]
+    possible = target.is_possible() & (first == target.Z)
+    scale = target.Z**2 * jnp.where(possible, CROSS_SECTION_BARN / ELECTRON_KEV, jnp.nan)
+    result = jnp.where(problem.emits[(None,) * scale.ndim], result, 0.0)
+    flag = jnp.where(problem.possible, 1.0, jnp.nan)
+    return result * scale.reshape(scale.shape + (1,) * flag.ndim) * flag[(None,) * scale.ndim]
+
+
+def _outside_domain(Z: Any, T: Any, k: Any) -> str | None:
+    T, k = np.broadcast_arrays(T, k)
+    T, k = T[k <= T], k[k <= T]
+    if np.any(Z > HEAVIEST):
+        return f"Z = {np.max(Z):g} is above {HEAVIEST}"
+    if np.any(T < LOWEST_KEV * (1 - 1e-9)):
+        return f"electron_kev = {T.min():g} keV is below {LOWEST_KEV:g} keV"
+    if np.any(T > HIGHEST_KEV * (1 + 1e-9)):
+        return f"electron_kev = {T.max():g} keV is above {HIGHEST_KEV / 1e3:g} MeV"
+    if np.any(k < SOFTEST * (1 - 1e-6) * T):
+        return f"photon_kev / electron_kev = {np.min(k / T):g} is below {SOFTEST:g}"
+    return None
+
+
+def _prepare(
+    ion: TargetLike, model: str, arguments: dict[Quantity, Numbers]
+) -> tuple[Target, _Problem]:
+    checks.require_choice("model", model, models.MODELS)
+    target = checked_target(ion)
+    arrays = {quantity.name: quantity.convert(value) for quantity, value in arguments.items()}
+    checks.broadcast_shape(**{name: x.shape for name, x in arrays.items()})
+    energies = (checks.concrete(target.Z), arrays["electron_kev"], arrays["photon_kev"])
+    if not is_traced(energies) and (reason := _outside_domain(*energies)):
+        checks.warn(
+            f'{reason}, outside the domain of every model; model="auto" is the safest there',
+            stacklevel=3,
+        )
+    return target, _to_natural_units(tuple(arguments), list(arrays.values()))
+
+
+def _warn_if_negative(result: Array, model: str, stacklevel: int) -> None:
+    if not is_traced(result) and (count := np.count_nonzero(np.asarray(result) < 0)):
+        checks.warn(
+            f'model="{model}" gives a negative cross section at {count} of {result.size} points, '
+            'where it breaks down: use model="auto"',
+            stacklevel=stacklevel + 1,
+        )
+
+
+def _integrated(
+    integrate: Callable[[int], Array],
+    target: Target,
+    problem: _Problem,
+    model: str,
+    order: int,
+    born_method: str,
+    return_error: bool,
+) -> Array | Estimate:
+    checks.require_count("order", order, 4, 256)
+    checks.require_choice("born_method", born_method, models.BORN_METHODS)
+    if born_method == "closed-form" and not (isinstance(target, Ion) and target.exponent == 2):
+        raise ValueError('born_method="closed-form" needs Yukawa terms: use "quadrature"')
+    value = _to_barns(integrate(order), target, problem)
+    _warn_if_negative(value, model, stacklevel=3)
+    if not return_error:
+        return value
+    return Estimate(value, jnp.abs(value - _to_barns(integrate(2 * order), target, problem)))
+
+
+def tdcs(
+    ion: TargetLike,
+    electron_kev: Numbers,
+    photon_kev: Numbers,
+    theta: Numbers,
+    theta_e: Numbers,
+    phi: Numbers,
+    model: str = "auto",
+) -> Array:
+    """The triply differential cross section, in barn / (keV sr^2).
+
+    The additivity rule holds only once the electron's direction is integrated out. Here every
+    model is screened by the factor (1 - F/Z)^2, and "auto" is "elwert-haug".
+
+    Args:
+        ion: An ion or a batch of ions, whose axes come first in the result.
+        electron_kev: The kinetic energy of the incident electron, in keV.
+        photon_kev: The photon energy, in keV.
+        theta: The photon's angle from the incident electron, in radians.
+        theta_e: The final electron's angle from the incident one, in radians.
+        phi: The azimuth between the photon and the final electron, in radians.
+        model: One of `MODELS`.
+    """
+    arguments = {checks.ELECTRON: electron_kev, checks.PHOTON: photon_kev, checks.THETA: theta}
+    target, problem = _prepare(ion, model, arguments | {checks.THETA_E: theta_e, checks.PHI: phi})
+    value = _to_barns(models.triply_differential(target, problem.kinematics, model), target, problem)
+    _warn_if_negative(value, model, stacklevel=2)
+    return value
+
+
+@overload
+def ddcs(
+    ion: TargetLike, electron_kev: Numbers, photon_kev: Numbers, theta: Numbers, model: str = ...,
+    *, order: int = ..., born_method: str = ..., return_error: Literal[False] = ...,
+) -> Array: ...  # fmt: skip
+@overload
+def ddcs(
+    ion: TargetLike, electron_kev: Numbers, photon_kev: Numbers, theta: Numbers, model: str = ...,
+    *, order: int = ..., born_method: str = ..., return_error: Literal[True],
+) -> Estimate: ...  # fmt: skip
+def ddcs(
+    ion: TargetLike,
+    electron_kev: Numbers,
+    photon_kev: Numbers,
+    theta: Numbers,
+    model: str = "auto",
+    *,
+    order: int = ORDER,
+    born_method: str = "quadrature",
+    return_error: bool = False,
+) -> Array | Estimate:
+    """The doubly differential cross section, in barn / (keV sr).
+
+    Args:
+        ion: An ion or a batch of ions, whose axes come first in the result.
+        electron_kev: The kinetic energy of the incident electron, in keV.
+        photon_kev: The photon energy, in keV. Above `electron_kev` the result is 0.
+        theta: The photon's angle from the incident electron, in radians.
+        model: One of `MODELS`.
+        order: Scales the number of quadrature nodes along every axis. It is static.
+        born_method: "quadrature", or "closed-form" for the paper's analytic Born term.
+        return_error: Also return the distance to the result at twice the order.
+    """
+    arguments = {checks.ELECTRON: electron_kev, checks.PHOTON: photon_kev, checks.THETA: theta}
+    target, problem = _prepare(ion, model, arguments)
+    k, left, angle = problem.kinematics
+
+    def integrate(order: int) -> Array:
+        return models.doubly_differential(target, k, left, angle, model, order, born_method)
+
+    return _integrated(integrate, target, problem, model, order, born_method, return_error)
+
+
+@overload
+def sdcs(
+    ion: TargetLike, electron_kev: Numbers, photon_kev: Numbers, model: str = ...,
+    *, order: int = ..., born_method: str = ..., return_error: Literal[False] = ...,
+) -> Array: ...  # fmt: skip
+@overload
+def sdcs(
+    ion: TargetLike, electron_kev: Numbers, photon_kev: Numbers, model: str = ...,
+    *, order: int = ..., born_method: str = ..., return_error: Literal[True],
+) -> Estimate: ...  # fmt: skip
+def sdcs(
+    ion: TargetLike,
+    electron_kev: Numbers,
+    photon_kev: Numbers,
+    model: str = "auto",
+    *,
+    order: int = ORDER,
+    born_method: str = "quadrature",
+    return_error: bool = False,
+) -> Array | Estimate:
+    """`ddcs` integrated over the photon's direction, in barn / keV."""
+    target, problem = _prepare(ion, model, {checks.ELECTRON: electron_kev, checks.PHOTON: photon_kev})
+
+    def integrate(order: int) -> Array:
+        k, left, theta, solid_angles = photon_angle_rule(*problem.kinematics, order + order // 2)
+        values = models.doubly_differential(target, k, left, theta, model, order, born_method)
+        return jnp.sum(values * solid_angles[(None,) * len(target.shape)], axis=len(target.shape))
+
+    return _integrated(integrate, target, problem, model, order, born_method, return_error)

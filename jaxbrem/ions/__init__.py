@@ -1,0 +1,1 @@
+"""Atoms and ions, described by their form factors."""

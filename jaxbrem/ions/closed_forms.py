@@ -1,0 +1,56 @@
+"""Screening models that are formulas in Z and the charge."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ..numerics.elementary import exprel
+from .yukawa import Ion
+
+
+def _one_term(Z: Array, charge: Array, inverse_length: Array, exponent: float = 2.0) -> Ion:
+    return Ion(Z, charge, [1.0], inverse_length[..., None], exponent)
+
+
+def _bound_fraction(Z: Array, charge: Array) -> Array:
+    """N / Z. A bare nucleus has no screening length, so any finite one will do for it."""
+    return jnp.maximum(1 - charge / Z, 1e-12)
+
+
+def _contraction(Z: Array, charge: Array) -> Array:
+    """(1 - eta^m) / (1 - eta) with m = n + 1, smooth at both ends of 0 <= eta <= 1."""
+    eta, m = charge / Z, 1 + Z * (1 / 3 - 0.002 * Z)
+    log = jnp.log(jnp.where(eta > 0, eta, 1.0))
+    return jnp.where(eta > 0, m * exprel(m * log) / exprel(log), 1 + eta)
+
+
+@jax.jit
+def moliere(Z: Array, charge: Array) -> Ion:
+    return Ion(Z, charge, [0.35, 0.55, 0.10], jnp.array([0.3, 1.2, 6.0]) * jnp.cbrt(Z) / 0.8853)
+
+
+@jax.jit
+def avdonina(Z: Array, charge: Array) -> Ion:
+    """Avdonina-Lamoureux."""
+    return _one_term(Z, charge, 0.8932 * jnp.sqrt(Z * _contraction(Z, charge)))
+
+
+@jax.jit
+def botto(Z: Array, charge: Array) -> Ion:
+    """Tseng-Pratt-Botto."""
+    squared = _contraction(Z, charge) / jnp.sqrt(_bound_fraction(Z, charge))
+    return _one_term(Z, charge, 0.9 * Z**0.42 * jnp.sqrt(squared))
+
+
+@jax.jit
+def kirillov(Z: Array, charge: Array) -> Ion:
+    """Thomas-Fermi-Kirillov."""
+    electrons = Z * _bound_fraction(Z, charge)
+    return _one_term(Z, charge, 4 * Z / jnp.cbrt(9 * jnp.pi * electrons**2), exponent=1.5)
+
+
+CLOSED_FORMS: dict[str, Callable[[Array, Array], Ion]] = {
+    form.__name__: form for form in (moliere, avdonina, botto, kirillov)
+}

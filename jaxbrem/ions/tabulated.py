@@ -1,0 +1,80 @@
+"""`TabulatedIon`: screening by a form factor that is known at a list of points."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy.interpolate import CubicSpline
+
+from .. import checks
+from ..checks import Numbers
+from .target import Target
+
+_LEAVES = ("Z", "charge", "knots", "pieces")
+
+
+def checked_samples(q: Numbers, f: Numbers, electrons: float) -> tuple[Any, Any]:
+    """q and F as vectors in the order of q, or an error that says what is wrong with them."""
+    qs, fs = checks.RECOIL.convert(q), checks.as_float64("f", f)
+    if qs.ndim != 1 or qs.shape != fs.shape:
+        raise ValueError(f"q and f must be vectors of one length, got {qs.shape} and {fs.shape}")
+    checks.require(np.isfinite(fs), "f", fs, "electrons", "finite")
+    limit = f"at most Z - charge = {electrons:g}"
+    checks.require(fs <= electrons * (1 + 1e-3), "f", fs, "electrons", limit)
+    order = np.argsort(qs, kind="stable")
+    return qs[order], fs[order]
+
+
+@jax.tree_util.register_pytree_node_class
+class TabulatedIon(Target):
+    """One ion whose form factor f, in electrons, is given at the points q, in 1/bohr.
+
+    ln(1 - F/N) is a cubic spline in ln q. Below the table N - F falls as q^2, and above it F falls
+    as q^-4, so the table should reach from F near N = Z - charge to F near 0.
+    """
+
+    knots: Array
+    pieces: Array
+
+    def __init__(self, Z: float, charge: float, q: Numbers, f: Numbers) -> None:
+        checks.require_charge(checks.as_float64("charge", charge), checks.NUCLEAR_CHARGE.convert(Z))
+        qs, fs = checked_samples(q, f, Z - charge)
+        # Rounded tables start with a run of F = N, which says nothing of the approach to it.
+        usable = (qs > 0) & (fs < Z - charge)
+        knots, first = np.unique(2 * np.log(qs[usable]), return_index=True)
+        if len(knots) < 4:
+            raise ValueError(f"a table needs 4 points with q > 0 and f < {Z - charge:g} electrons")
+        if fs[0] < 0.5 * (Z - charge):
+            raise ValueError(
+                f"f starts at {fs[0]:g} of {Z - charge:g} electrons: "
+                "it must be in electrons and reach small q"
+            )
+        pieces = CubicSpline(knots, np.log1p(-fs[usable][first] / (Z - charge))).c
+        leaves = (jnp.asarray(x, dtype=float) for x in (Z, charge, knots, pieces))
+        vars(self).update(zip(_LEAVES, leaves, strict=True))
+
+    def tree_flatten(self) -> tuple[list[Array], None]:
+        return [getattr(self, name) for name in _LEAVES], None
+
+    @classmethod
+    def tree_unflatten(cls, _: None, leaves: Any) -> "TabulatedIon":
+        ion = object.__new__(cls)
+        vars(ion).update(zip(_LEAVES, leaves, strict=True))
+        return ion
+
+    def lost_share(self, q2: Array) -> Array:
+        x = jnp.log(q2 + 1e-150)
+        inside = jnp.clip(x, self.knots[0], self.knots[-1])
+        piece = jnp.searchsorted(self.knots[1:-1], inside)
+        cubic, offset = self.pieces[:, piece], inside - self.knots[piece]
+        lost = jnp.exp(((cubic[0] * offset + cubic[1]) * offset + cubic[2]) * offset + cubic[3])
+        beyond = jnp.exp(-jnp.abs(x - inside))
+        return jnp.where(x > inside, 1 - (1 - lost) * beyond**2, lost * beyond)
+
+    def bound_share(self, q2: Array) -> Array:
+        return 1 - self.lost_share(q2)
+
+    def __repr__(self) -> str:
+        return f"TabulatedIon(Z={self.Z}, charge={self.charge}, {len(self.knots)} points)"

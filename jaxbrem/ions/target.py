@@ -1,0 +1,91 @@
+"""What a cross section needs to know of the atom or ion that the electron hits."""
+
+from abc import ABC, abstractmethod
+from typing import Any, Protocol, Self
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from .. import checks
+
+
+class Target(ABC):
+    """A nucleus and its bound electrons: an immutable pytree whose leaves lead with batch axes."""
+
+    Z: Array
+    charge: Array
+    same_element_axes: int = 0  # Z does not vary along this many of the last batch axes
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return jnp.shape(self.Z)
+
+    @property
+    def repeats(self) -> tuple[int, ...]:
+        """The batch axes along which Z does not vary."""
+        ndim = len(self.shape)
+        return tuple(range(max(ndim - self.same_element_axes, 0), ndim))
+
+    @abstractmethod
+    def bound_share(self, q2: Array) -> Array:
+        """F / N of a single ion at q^2 in 1/bohr^2, where N is its number of electrons."""
+
+    def lost_share(self, q2: Array) -> Array:
+        """1 - F / N. Override it where the difference would cancel."""
+        return 1 - self.bound_share(q2)
+
+    def unscreened_share(self, q2: Array) -> Array:
+        """(Z - F) / Z."""
+        ionized = self.charge / self.Z
+        return ionized + (1 - ionized) * self.lost_share(q2)
+
+    def is_possible(self) -> Array:
+        """For each ion of the batch, whether its parameters make sense."""
+        return checks.NUCLEAR_CHARGE.allows(self.Z) & (self.charge >= 0) & (self.charge <= self.Z)
+
+    def check(self) -> None:
+        """Raise ValueError if a concrete parameter makes no sense."""
+        checks.require_charge(checks.concrete(self.charge), checks.NUCLEAR_CHARGE.convert(self.Z))
+
+    def flatten(self) -> Self:
+        """The same ions along one batch axis."""
+        ndim = len(self.shape)
+        return jax.tree.map(lambda x: x.reshape(jnp.size(self.Z), *x.shape[ndim:]), self)
+
+    def as_target(self) -> "Target":
+        return self
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"{type(self).__name__} is immutable: build a new one")
+
+
+class TargetLike(Protocol):
+    """An `Ion`, a `TabulatedIon`, or anything else that can stand for one."""
+
+    def as_target(self) -> Target: ...
+
+
+def checked_target(ion: TargetLike) -> Target:
+    if not hasattr(ion, "as_target"):
+        raise TypeError(f"expected an ion, such as jaxbrem.ion('W', 20), but got {ion!r:.60}")
+    target = ion.as_target()
+    target.check()
+    return target
+
+
+@jax.jit
+def _form_factor(target: Target, q: Array) -> Array:
+    def of_one(ion: Target) -> Array:
+        f = (ion.Z - ion.charge) * ion.bound_share(q * q)
+        return f * jnp.where(ion.is_possible() & checks.RECOIL.allows(q), 1.0, jnp.nan)
+
+    return jax.vmap(of_one)(target.flatten()).reshape(target.shape + q.shape)
+
+
+def form_factor(ion: TargetLike, q: checks.Numbers) -> Array:
+    """The form factor in electrons, at the momentum transfer q in 1/bohr.
+
+    The result has the shape `ion.shape + q.shape`.
+    """
+    return _form_factor(checked_target(ion), checks.RECOIL.convert(q))

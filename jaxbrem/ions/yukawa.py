@@ -1,0 +1,174 @@
+"""`Ion`: screening by a sum of Yukawa terms."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .. import checks
+from ..checks import Numbers
+from ..numerics.chunks import is_traced
+from .target import Target
+
+WEIGHT_TOLERANCE = 1e-3
+_LEAVES = ("Z", "charge", "weights", "inverse_lengths")
+_INVERSE_LENGTH = checks.Quantity(
+    "inverse_lengths", "1/bohr", 0.0, 1e150, "finite and not negative", 1.0
+)
+
+
+def _sums_to_one(total: Any) -> Any:
+    return abs(total - 1) <= WEIGHT_TOLERANCE * (1 + 1e-9)
+
+
+def _check_weights(weights: Any) -> None:
+    total = weights.sum(axis=-1)
+    checks.require(
+        _sums_to_one(total), "the sum of weights", total, "", f"1 within {WEIGHT_TOLERANCE:g}"
+    )
+
+
+def _normalised(weights: Any) -> Any:
+    _check_weights(weights)
+    total = weights.sum(axis=-1, keepdims=True)
+    if is_traced(weights):
+        return weights / jnp.where(_sums_to_one(total), total, jnp.nan)
+    # A miss of rounding size is left alone, so that saved parameters read back bit for bit.
+    rounding = 8 * np.finfo(float).eps * abs(weights).sum(axis=-1, keepdims=True)
+    return weights / np.where(abs(total - 1) > rounding, total, 1.0)
+
+
+def _broadcast(array: Any, shape: tuple[int, ...]) -> Array:
+    if is_traced(array):
+        return jnp.broadcast_to(array, shape)
+    with jax.ensure_compile_time_eval():
+        return jax.device_put(np.broadcast_to(array, shape).copy())
+
+
+@jax.tree_util.register_pytree_with_keys_class
+class Ion(Target):
+    """An atom or ion, or a batch of them, with the form factor
+
+        F(q) = (Z - charge) sum_i weights_i / (1 + (q / inverse_lengths_i)^exponent)
+
+    Args:
+        Z: The nuclear charge. Give a scalar for a batch of one element, which then shares its
+            Coulomb term.
+        charge: The net charge, from 0 to Z.
+        weights: They sum to one along the last axis, and may be negative.
+        inverse_lengths: In 1/bohr, with the terms along the last axis.
+        exponent: 2 for Yukawa terms; Thomas-Fermi-Kirillov has 1.5. It is static.
+    """
+
+    weights: Array
+    inverse_lengths: Array
+    exponent: float
+
+    def __init__(
+        self,
+        Z: Numbers,
+        charge: Numbers,
+        weights: Numbers,
+        inverse_lengths: Numbers,
+        exponent: float = 2.0,
+    ) -> None:
+        Zs, charges = checks.NUCLEAR_CHARGE.convert(Z), checks.as_float64("charge", charge)
+        shares = checks.as_float64("weights", weights)
+        lambdas = _INVERSE_LENGTH.convert(inverse_lengths)
+        shares, lambdas = (x if x.ndim else x[None] for x in (shares, lambdas))
+        if shares.shape[-1] != lambdas.shape[-1]:
+            raise ValueError(
+                f"weights has {shares.shape[-1]} terms but inverse_lengths has {lambdas.shape[-1]}"
+            )
+        shape = checks.broadcast_shape(
+            Z=Zs.shape,
+            charge=charges.shape,
+            weights=shares.shape[:-1],
+            inverse_lengths=lambdas.shape[:-1],
+        )
+        checks.require_charge(charges, Zs)
+        checks.require(0 < exponent < np.inf, "exponent", exponent, "", "positive")
+        last_varying = max((i for i, n in enumerate(Zs.shape, -Zs.ndim) if n != 1), default=None)
+        vars(self).update(
+            Z=_broadcast(Zs, shape),
+            charge=_broadcast(charges, shape),
+            weights=_broadcast(_normalised(shares), (*shape, shares.shape[-1])),
+            inverse_lengths=_broadcast(lambdas, (*shape, shares.shape[-1])),
+            exponent=float(exponent),
+            same_element_axes=len(shape) if last_varying is None else -last_varying - 1,
+        )
+
+    def tree_flatten_with_keys(self) -> tuple[list[tuple[Any, Array]], tuple[float, int]]:
+        leaves = [(jax.tree_util.GetAttrKey(name), getattr(self, name)) for name in _LEAVES]
+        return leaves, (self.exponent, self.same_element_axes)
+
+    @classmethod
+    def tree_unflatten(cls, static: tuple[float, int], leaves: Any) -> "Ion":
+        # No checks: JAX also builds ions of gradients and of placeholders.
+        ion = object.__new__(cls)
+        vars(ion).update(
+            zip(_LEAVES, leaves, strict=True), exponent=static[0], same_element_axes=static[1]
+        )
+        return ion
+
+    @property
+    def terms(self) -> int:
+        return self.weights.shape[-1]
+
+    def _powers(self, q2: Array) -> Iterator[tuple[Array, Array, Array]]:
+        """Each term's weight, q^exponent and lambda^exponent."""
+        # The tiny offsets keep 0 / 0 away when q and lambda both vanish.
+        lambdas2 = self.inverse_lengths**2 + 1e-100
+        if self.exponent != 2:
+            q2, lambdas2 = (q2 + 1e-150) ** (self.exponent / 2), lambdas2 ** (self.exponent / 2)
+        weights = self.weights / jnp.sum(self.weights)
+        return ((weights[i], q2, lambdas2[i]) for i in range(self.terms))
+
+    def bound_share(self, q2: Array) -> Array:
+        return jnp.asarray(sum(weight * b / (q + b) for weight, q, b in self._powers(q2)))
+
+    def lost_share(self, q2: Array) -> Array:
+        return jnp.asarray(sum(weight * q / (q + b) for weight, q, b in self._powers(q2)))
+
+    def is_possible(self) -> Array:
+        lengths = jnp.all(_INVERSE_LENGTH.allows(self.inverse_lengths), axis=-1)
+        return super().is_possible() & lengths & _sums_to_one(jnp.sum(self.weights, axis=-1))
+
+    def check(self) -> None:
+        super().check()
+        _INVERSE_LENGTH.convert(self.inverse_lengths)
+        _check_weights(checks.concrete(self.weights))
+
+    def __len__(self) -> int:
+        if not self.shape:
+            raise TypeError("a single ion has no length")
+        return self.shape[0]
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __iter__(self) -> Iterator["Ion"]:
+        return (self[i] for i in range(len(self)))
+
+    def __getitem__(self, index: Any) -> "Ion":
+        index = tuple(
+            np.asarray(i) if isinstance(i, list) else i
+            for i in (index if isinstance(index, tuple) else (index,))
+        )
+        if not is_traced(index):
+            np.empty(self.shape)[index]  # JAX would clamp an index that is out of range
+        Z = self.Z[index]
+        one_element = len(self.repeats) == len(self.shape)
+        terms = (*index, slice(None))
+        return self.tree_unflatten(
+            (self.exponent, Z.ndim if one_element else 0),
+            (Z, self.charge[index], self.weights[terms], self.inverse_lengths[terms]),
+        )
+
+    def __repr__(self) -> str:
+        with np.printoptions(threshold=20, precision=6):
+            fields = ", ".join(f"{name}={getattr(self, name)}" for name in _LEAVES)
+        return f"Ion({fields}{'' if self.exponent == 2 else f', exponent={self.exponent}'})"

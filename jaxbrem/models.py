@@ -1,0 +1,146 @@
+"""The models: how each combines a Coulomb term with screening.
+
+Energies are in m c^2, and cross sections in alpha r_e^2 Z^2 per m c^2. `left` is T - k. The
+kinematic arrays have one shape, and the target's batch axes go in front of it.
+"""
+
+from functools import cache, partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from .constants import ALPHA
+from .ions.target import Target
+from .ions.yukawa import Ion
+from .kinematics import TIP_FLOOR_RESOLVED, Collision, collision, outgoing
+from .numerics.chunks import Kernel, map_chunks, pointwise
+from .numerics.elementary import safe_sqrt
+from .numerics.fusion import node_sum, stored
+from .theory import born, closed_form, coulomb, coulomb_integral
+
+# The highest power of alpha Z in the Coulomb term, where Elwert-Haug counts as 2.
+_COULOMB_ORDER = {"auto": 2, "elwert-haug": 2, "rdp": 3, "rdp-1972": 4}
+MODELS = ("auto", "born", "elwert", "elwert-haug", "rdp", "rdp-1972")
+BORN_METHODS = ("quadrature", "closed-form")
+# The closed form gives way to the quadrature where it may have lost more than this to rounding.
+CLOSED_FORM_TOLERANCE = 1e-9
+
+
+def _by_quadrature(c: Collision, targets: Target, order: int) -> Array:
+    """Sauter's cross section and then each target's screened one, over p."""
+    q2, shares = born.recoil_spectrum(c, order)
+    q2, shares = stored((q2 / ALPHA**2, shares))
+    screened = jax.lax.map(
+        jax.checkpoint(lambda ion: node_sum(shares * ion.unscreened_share(q2) ** 2)), targets
+    )
+    return jnp.concatenate([jnp.sum(shares, axis=0)[None], screened])
+
+
+def _by_closed_form(c: Collision, targets: Ion, order: int) -> Array:
+    def screened(ion: Ion) -> tuple[Array, Array]:
+        ionized = ion.charge / ion.Z
+        weights = jnp.append(ionized, (1 - ionized) * ion.weights / jnp.sum(ion.weights))
+        s = jnp.append(0.0, (ALPHA * ion.inverse_lengths) ** 2)
+        return closed_form.multi_yukawa(c, weights, s)
+
+    values, errors = (
+        jnp.concatenate([bare[None], others])
+        for bare, others in zip(closed_form.sauter(c), jax.lax.map(screened, targets), strict=True)
+    )
+    trusted = errors < CLOSED_FORM_TOLERANCE * values
+    return jnp.where(trusted, values, _by_quadrature(c, targets, order))
+
+
+@cache
+def _born_kernel(order: int, method: str) -> Kernel:
+    def kernel(k: Array, left: Array, theta: Array, targets: Any) -> Array:
+        integrate = _by_quadrature if method == "quadrature" else _by_closed_form
+        return integrate(collision(k, left, theta), targets.flatten(), order)
+
+    return kernel
+
+
+@cache
+def _coulomb_kernel(highest: int, order: int) -> Kernel:
+    def kernel(Z: Array, k: Array, left: Array, theta: Array) -> Array:
+        c = collision(k, left, theta)
+        return coulomb_integral.doubly_differential(c, ALPHA * Z, highest, order)
+
+    return kernel
+
+
+@cache
+def _resolved_coulomb_kernel(highest: int) -> Kernel:
+    def kernel(Z: Array, k: Array, left: Array, theta: Array, theta_e: Array, phi: Array) -> Array:
+        c = collision(k, left, theta, TIP_FLOOR_RESOLVED)
+        terms = coulomb.triply_differential(c, ALPHA * Z, outgoing(c, theta, theta_e, phi))
+        return sum(terms[1 : highest - 1], terms[0])
+
+    return kernel
+
+
+def _outer(target: Target, *kinematics: Array) -> list[Array]:
+    """Z and the kinematic arrays, with each other's axes added."""
+    Z = target.Z.reshape(target.shape + (1,) * kinematics[0].ndim)
+    return [Z, *(x.reshape((1,) * len(target.shape) + x.shape) for x in kinematics)]
+
+
+def _final_momentum(left: Array) -> Array:
+    """Unlike `Collision.p`, it reaches 0 at the tip, and the Born cross sections with it."""
+    return safe_sqrt(left * (left + 2))
+
+
+@partial(jax.jit, static_argnums=0)
+def _combine(
+    model: str, target: Target, k: Array, left: Array, born_over_p: Array, bare: Array | None
+) -> Array:
+    Z, k, left = _outer(target, k, left)
+    sauter = born_over_p[0].reshape(k.shape)
+    screened = born_over_p[1:].reshape(jnp.broadcast_shapes(Z.shape, k.shape))
+    if model == "born":
+        return screened * _final_momentum(left)
+    if bare is None:
+        c = collision(k, left, jnp.zeros_like(k))
+        bare = sauter * c.p * coulomb.elwert_factor(c, ALPHA * Z)
+    if model == "auto":
+        return bare * (screened / sauter)
+    return bare + (screened - sauter) * _final_momentum(left)
+
+
+def doubly_differential(
+    target: Target, k: Array, left: Array, theta: Array, model: str, order: int, born_method: str
+) -> Array:
+    born_over_p = map_chunks(
+        _born_kernel(order, born_method), [k.ravel(), left.ravel(), theta.ravel()], target
+    )
+    bare = None
+    if model in _COULOMB_ORDER:
+        kernel = _coulomb_kernel(_COULOMB_ORDER[model], order)
+        bare = pointwise(kernel, target.repeats, *_outer(target, k, left, theta))
+    return _combine(model, target, k, left, born_over_p, bare)
+
+
+@partial(jax.jit, static_argnums=0)
+def _combine_resolved(
+    model: str, target: Target, kinematics: tuple[Array, ...], bare: Array | None
+) -> Array:
+    Z, k, left, theta, theta_e, phi = _outer(target, *kinematics)
+    c = collision(k, left, theta, TIP_FLOOR_RESOLVED)
+    e = outgoing(c, theta, theta_e, phi)
+    if model == "born":
+        bare = born.bethe_heitler(c, e) * _final_momentum(left)
+    elif bare is None:
+        bare = born.bethe_heitler(c, e) * c.p * coulomb.elwert_factor(c, ALPHA * Z)
+    share = jax.vmap(lambda ion: ion.unscreened_share(e.q2 / ALPHA**2))(target.flatten())
+    return bare * share.reshape(jnp.broadcast_shapes(Z.shape, k.shape)) ** 2
+
+
+def triply_differential(target: Target, kinematics: tuple[Array, ...], model: str) -> Array:
+    """`kinematics` is k, left, theta, theta_e and phi."""
+    bare = None
+    if model in _COULOMB_ORDER:
+        kernel = _resolved_coulomb_kernel(_COULOMB_ORDER[model])
+        bare = pointwise(kernel, target.repeats, *_outer(target, *kinematics))
+    return _combine_resolved(model, target, kinematics, bare)

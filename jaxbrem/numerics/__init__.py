@@ -1,0 +1,1 @@
+"""Quadrature, special functions and chunked evaluation. Nothing here knows any physics."""

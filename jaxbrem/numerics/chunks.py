@@ -1,0 +1,133 @@
+"""Evaluation of a kernel on any number of points, in chunks of one shape.
+
+Memory stays bounded, a chunk's arrays stay in cache, and outside `jit` a kernel compiles once
+whatever the shape of the input.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.custom_batching import custom_vmap
+from jax.custom_derivatives import SymbolicZero
+
+# Takes vectors with one entry per point, and returns an array whose last axis is the point.
+Kernel = Callable[..., Array]
+
+
+def is_traced(tree: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def chunk_size() -> int:
+    # Not a power of two: rows of 2^n bytes compete for the same cache sets.
+    return 360 if jax.default_backend() == "cpu" else 65536
+
+
+@partial(jax.jit, static_argnums=0)
+def _one_chunk(kernel: Kernel, points: Array, shared: tuple[Any, ...]) -> Array:
+    return kernel(*points, *shared)
+
+
+def _python_loop(kernel: Kernel, points: Sequence[Array], shared: tuple[Any, ...]) -> Array:
+    count, size = len(points[0]), chunk_size()
+    padded = np.pad(np.stack(points), ((0, 0), (0, -count % size)), mode="edge")
+    chunks = [_one_chunk(kernel, padded[:, i : i + size], shared) for i in range(0, count, size)]
+    return jax.device_put(np.concatenate(chunks, axis=-1)[..., :count])
+
+
+@partial(jax.jit, static_argnums=0)
+def _compiled_loop(kernel: Kernel, points: Sequence[Array], shared: tuple[Any, ...]) -> Array:
+    count = len(points[0])
+    chunks = -(-count // chunk_size())
+    if chunks <= 1:
+        return kernel(*points, *shared)
+    size = -(-count // (8 * chunks)) * 8
+    rows = [jnp.pad(x, (0, chunks * size - count), "edge").reshape(chunks, size) for x in points]
+    result = jax.lax.map(jax.checkpoint(lambda row: kernel(*row, *shared)), rows)
+    return jnp.moveaxis(result, 0, -2).reshape(*result.shape[1:-1], chunks * size)[..., :count]
+
+
+def map_chunks(kernel: Kernel, points: Sequence[Array], *shared: Any) -> Array:
+    """`kernel(*points, *shared)`. The kernel must be hashable, and equal from call to call."""
+    if is_traced((points, shared)) or not len(points[0]):
+        return _compiled_loop(kernel, points, shared)
+    return _python_loop(kernel, points, shared)
+
+
+@cache
+def _with_partials(kernel: Kernel, active: tuple[int, ...]) -> Kernel:
+    """A kernel that stacks the value and its derivatives in the active arguments."""
+
+    def value_and_partials(*points: Array) -> Array:
+        def along(direction: Array) -> tuple[Array, Array]:
+            def varied(*values: Array) -> Array:
+                changed = dict(zip(active, values, strict=True))
+                return kernel(*(changed.get(i, x) for i, x in enumerate(points)))
+
+            tangents = [jnp.full_like(points[0], step) for step in direction]
+            return jax.jvp(varied, [points[i] for i in active], tangents)
+
+        value, partials = jax.vmap(along, out_axes=(None, 0))(jnp.eye(len(active)))
+        return jnp.concatenate([value[None], partials])
+
+    return value_and_partials
+
+
+@cache
+def _merging_vmap(kernel: Kernel) -> Kernel:
+    """`map_chunks`, for which a mapped axis is just more points."""
+
+    @custom_vmap
+    def mapped(*points: Array) -> Array:
+        return map_chunks(kernel, points)
+
+    @mapped.def_vmap
+    def merge(size: int, batched: list[bool], *points: Array) -> tuple[Array, bool]:
+        shape = (size, points[0].shape[-1])
+        result = _flat(kernel, [jnp.broadcast_to(x, shape).ravel() for x in points])
+        return jnp.moveaxis(result.reshape(*result.shape[:-1], *shape), -2, 0), True
+
+    return mapped
+
+
+def _flat(kernel: Kernel, points: Sequence[Array]) -> Array:
+    return _merging_vmap(kernel)(*points) if is_traced(points) else map_chunks(kernel, points)
+
+
+@partial(jax.jit, static_argnums=0)
+def _distinct_points(repeats: tuple[int, ...], arrays: Sequence[Array]) -> list[Array]:
+    first = arrays[0][tuple(slice(1 if i in repeats else None) for i in range(arrays[0].ndim))]
+    return jnp.broadcast_arrays(first, *arrays[1:])
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0, 1))
+def pointwise(kernel: Kernel, repeats: tuple[int, ...], *arrays: Array) -> Array:
+    """A kernel of a few arguments, broadcast over arrays that have the same number of axes.
+
+    The first array is constant along the axes `repeats`, so the kernel runs once for all of them.
+    Derivatives are taken in forward mode inside each chunk. Reverse mode then stores a few numbers
+    per point, where it would store thousands.
+    """
+    points = _distinct_points(repeats, arrays)
+    result = _flat(kernel, [x.ravel() for x in points])
+    front = result.shape[:-1]
+    shape = np.broadcast_shapes(*(x.shape for x in arrays))
+    return jnp.broadcast_to(result.reshape(front + points[0].shape), front + shape)
+
+
+@partial(pointwise.defjvp, symbolic_zeros=True)
+def _pointwise_jvp(
+    kernel: Kernel, repeats: tuple[int, ...], arrays: tuple[Array, ...], tangents: tuple[Any, ...]
+) -> tuple[Array, Array]:
+    active = tuple(i for i, t in enumerate(tangents) if not isinstance(t, SymbolicZero))
+    value, *partials = pointwise(_with_partials(kernel, active), repeats, *arrays)
+    terms = [
+        slope * jnp.broadcast_to(tangents[i], slope.shape)
+        for i, slope in zip(active, partials, strict=True)
+    ]
+    return value, sum(terms[1:], terms[0])

@@ -1,0 +1,64 @@
+"""Elementary functions that are smooth at their removable singularities.
+
+The circular ones are polynomials, because XLA calls scalar code for float64 sin and cos on a CPU.
+"""
+
+from collections.abc import Sequence
+from math import factorial, pi
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+# Taylor series in r^2, good to rounding for |r| <= pi/2.
+_SINC = [(-1) ** n / factorial(2 * n + 1) for n in range(10)]
+_COS = [(-1) ** n / factorial(2 * n) for n in range(11)]
+_EXPREL = [1 / factorial(n + 1) for n in range(11)]
+
+
+def horner(coefficients: Sequence[float] | Array, x: Array) -> Array:
+    """sum_n coefficients[n] x^n, unrolled so that it compiles to one loop over x."""
+    total = coefficients[len(coefficients) - 1] * x
+    for n in range(len(coefficients) - 2, 0, -1):
+        total = (total + coefficients[n]) * x
+    return total + coefficients[0]
+
+
+def _half_turns(x: Array) -> tuple[Array, Array, Array]:
+    """n, r and (-1)^n for x = n pi + r."""
+    n = jnp.floor(jax.lax.stop_gradient(x) * (1 / pi) + 0.5)
+    return n, x - n * pi, 1 - 2 * (n - 2 * jnp.floor(0.5 * n))
+
+
+@jax.custom_jvp
+def cos_sin(x: Array) -> tuple[Array, Array]:
+    """cos x and sin x, with an absolute error of a few roundings of x."""
+    _, r, sign = _half_turns(x)
+    return sign * horner(_COS, r * r), sign * r * horner(_SINC, r * r)
+
+
+@cos_sin.defjvp
+def _cos_sin_jvp(
+    primals: tuple[Array], tangents: tuple[Array]
+) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+    cos, sin = cos_sin(*primals)
+    return (cos, sin), (-sin * tangents[0], cos * tangents[0])
+
+
+def sinc(x: Array) -> Array:
+    """sin(x) / x."""
+    n, r, sign = _half_turns(x)
+    return horner(_SINC, r * r) * jnp.where(n == 0, 1.0, sign * r / jnp.where(n == 0, 1.0, x))
+
+
+def exprel(x: Array) -> Array:
+    """(exp(x) - 1) / x."""
+    small = jnp.abs(x) < 0.2
+    near, far = jnp.where(small, x, 0.0), jnp.where(small, 1.0, x)
+    return jnp.where(small, horner(_EXPREL, near), (jnp.exp(far) - 1) / far)
+
+
+def safe_sqrt(x: Array) -> Array:
+    """sqrt(x), and 0 with a zero gradient for x <= 0."""
+    positive = x > 0
+    return jnp.where(positive, jnp.sqrt(jnp.where(positive, x, 1.0)), 0.0)

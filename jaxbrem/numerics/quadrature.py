@@ -1,0 +1,83 @@
+"""Gauss rules on the unit interval, and the maps that fit them to our integrands.
+
+Nodes run along a new first axis, in front of the axes of the parameters.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from .fusion import stored
+
+
+class Rule(NamedTuple):
+    """Nodes x in (0, 1), with 1 - x computed without cancellation, and weights."""
+
+    x: Array
+    rest: Array
+    weights: Array
+
+
+@cache
+def gauss_legendre(order: int, ndim: int = 0) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Nodes and weights on (0, 1), shaped to stand in front of `ndim` other axes."""
+    nodes, weights = np.polynomial.legendre.leggauss(order)
+    shape = (order,) + (1,) * ndim
+    return (0.5 * (nodes + 1)).reshape(shape), (0.5 * weights).reshape(shape)
+
+
+def logarithmic_rule(pole: Array, order: int) -> Rule:
+    """A rule that is Gauss-Legendre in ln(x + pole)."""
+    nodes, weights = gauss_legendre(order, pole.ndim)
+    pole = pole[None]
+    length = jnp.log1p(1 / pole)
+    x = pole * jnp.expm1(length * nodes)
+    return Rule(x, 1 - x, (x + pole) * length * weights)
+
+
+def _sinh_cosh(u: Array) -> tuple[Array, Array]:
+    rising = 0.5 * jnp.exp(u)
+    falling = 0.25 / rising
+    return rising - falling, rising + falling
+
+
+def peak_rule(
+    pole: Array, centre: Array, width2: Array, orders: tuple[int, int], focus: float | None = None
+) -> Rule:
+    """A rule for a function that is singular at x = -pole and at x = centre +- i sqrt(width2).
+
+    Two Gauss-Legendre panels meet at the peak. Their nodes are spaced logarithmically in the
+    distance from the peak, and in the lower panel from the pole as well. If the function is plain
+    far above both, `focus` draws the upper nodes to within that many e-folds of the pole.
+    """
+    # The integral does not depend on the map, so neither need its derivatives.
+    pole, centre, width2 = jax.lax.stop_gradient((pole[None], centre[None], width2[None]))
+    # The ratio of the distances to the two ends puts the joint inside, wherever the peak is.
+    left, right = jnp.sqrt(centre**2 + width2), jnp.sqrt((1 - centre) ** 2 + width2)
+    joint, above = left / (left + right), right / (left + right)
+    reach = joint + pole
+    gap = 1 / jnp.sqrt(1 / ((centre - joint) ** 2 + width2) + 1 / reach**2 + 1)
+
+    nodes, weights = gauss_legendre(orders[0], pole.ndim - 1)
+    length = stored(jnp.arcsinh(joint * reach / (pole * gap)))
+    sinh, cosh = _sinh_cosh(length * nodes)
+    shrink = 1 / (1 + gap / reach * sinh)
+    x = (joint - pole * gap / reach * sinh) * shrink
+    lower = Rule(x, above + gap * sinh * shrink, gap * length * cosh * shrink**2 * weights)
+
+    nodes, weights = gauss_legendre(orders[1], pole.ndim - 1)
+    length = stored(jnp.arcsinh(above / gap))
+    u, du = length * nodes, length * weights
+    if focus is not None:
+        middle = stored(jnp.arcsinh(reach * above / ((reach + above) * gap)))
+        first, last = stored(jnp.arcsinh(jnp.stack([-middle, length - middle]) / focus))
+        sinh, cosh = _sinh_cosh(first + (last - first) * nodes)
+        u, du = middle + focus * sinh, focus * cosh * (last - first) * weights
+    sinh, cosh = _sinh_cosh(u)
+    upper = Rule(joint + gap * sinh, above - gap * sinh, gap * cosh * du)
+    return stored(jax.tree.map(lambda *panels: jnp.concatenate(panels), lower, upper))

@@ -1,0 +1,1 @@
+"""Cross-section kernels: pure functions in units of m c^2, with no checks."""

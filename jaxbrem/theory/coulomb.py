@@ -1,0 +1,152 @@
+"""Triply differential cross sections with Sommerfeld-Maue waves, for a bare nucleus.
+
+They are in units of alpha r_e^2 Z^2. The paper's J1, J2 and J3 cancel by many orders of magnitude,
+so the Dirac equation is first used to shorten the operator between the free spinors to
+
+    q^2 O = 2 e.G + (alpha.e) (b_up P_up + b_down P_down) + kappa (alpha.n) (alpha.e)
+
+Here e is the polarisation, n the electron's direction, and P projects on alpha_z = +-1 along the
+photon. Each coefficient stays finite at the tip. Once the phase of V and W is taken out, the real
+part of O is the Born operator times U' and its imaginary part is proportional to U (see
+`hypergeometric`). Elwert-Haug is the trace of O with itself. Roche, Ducos and Proriol add a
+multiple of alpha.e to O: its interference is their third-order term, and its square the fourth.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from ..kinematics import Collision, Outgoing
+from ..numerics import hypergeometric
+from ..numerics.elementary import cos_sin, exprel
+from ..numerics.fusion import stored
+from .born import bethe_heitler
+
+
+class Field(NamedTuple):
+    """The strength of the Coulomb field for one collision."""
+
+    zeta: Array  # alpha Z
+    a0: Array
+    h: Array  # (a - a0) / 2
+    norm: Array  # p N
+
+    def expand(self) -> "Field":
+        return Field(*(field[None] for field in self))
+
+
+def field(c: Collision, zeta: Array) -> Field:
+    a0 = zeta * c.E0 / c.p0
+    h = zeta * c.k * (c.E0 + c.E) / (2 * c.p0 * c.p * (c.E * c.p0 + c.E0 * c.p))
+    N = 1 / (exprel(2 * jnp.pi * a0) * exprel(-2 * jnp.pi * (a0 + 2 * h)))
+    return Field(zeta, a0, h, c.p * N)
+
+
+def elwert_factor(c: Collision, zeta: Array) -> Array:
+    return exprel(-2 * jnp.pi * zeta * c.E0 / c.p0) / exprel(-2 * jnp.pi * zeta * c.E / c.p)
+
+
+class Waves(NamedTuple):
+    """V + i (a x - a0) W = real + i ratio W, without the common phase."""
+
+    real: Array
+    W: Array
+    ratio: Array
+    phase: Array
+
+
+def waves(f: Field, prepared: hypergeometric.Series, x: Array, y: Array) -> Waves:
+    # ln y = -ln(1 + x / y) keeps its digits at both ends.
+    phase = f.h * jnp.log1p(x / y)
+    return Waves(*hypergeometric.evaluate(prepared, x, y), f.h * x - f.a0 * y, phase)
+
+
+class _Operator(NamedTuple):
+    """The coefficients of O. G_y is gy n_y."""
+
+    Gx: Array
+    gy: Array
+    b_up: Array
+    b_down: Array
+    kappa: Array
+    b_gap: Array  # Delta b_up - Delta0 b_down, without its cancelling part
+
+
+def _operator(c: Collision, f: Field, e: Outgoing, born: Array, W: Array) -> _Operator:
+    """`born` times the Born operator, plus W times the rest."""
+    inverse_Delta, coupling = 1 / e.Delta, f.zeta / (c.mu * c.p0)
+    drift = W * (2 * f.h * c.p)
+    up = coupling * (2 * c.E * c.p0 * (c.p0 + c.p + c.k * e.nz) - c.k * (c.E0 + c.E) * e.Delta)
+    up, down = up - f.a0, coupling * c.k**2 * c.Delta0
+    inverse_D = inverse_Delta / (2 * c.k)
+    return _Operator(
+        Gx=(born * (e.qx + e.qz * (c.p0 * c.sin / c.Delta0)) + drift * e.nx) * inverse_D,
+        gy=(drift - born * c.p) * inverse_D,
+        b_up=(W * up - born) * inverse_Delta,
+        b_down=(W * down - born) * (1 / c.Delta0),
+        kappa=W * (coupling * c.k * (c.p0 + c.p)),
+        b_gap=W * (up - down),
+    )
+
+
+def elwert_haug(c: Collision, f: Field, w: Waves, e: Outgoing) -> Array:
+    Gx, gy, b_up, b_down, kappa, b_gap = _operator(c, f, e, w.ratio * w.W, w.W)
+    p0x, p0z, pz = c.p0 * c.sin, c.p0 * c.cos, c.p * e.nz
+    heavy = c.E0 * c.E + 1
+    G_n, G_p0 = Gx * e.nx + gy * e.ny2, Gx * p0x
+
+    # E + pz is (1 + p_perp^2) / Delta, and likewise for the beam.
+    p_perp2 = c.p**2 * (e.nx**2 + e.ny2)
+    trace = 2 * (Gx**2 + gy**2 * e.ny2) * (heavy + p0z * pz + p0x * c.p * e.nx)
+    trace += (b_gap**2 / e.Delta + (b_up * p0x) ** 2 * e.Delta) * (0.5 / c.Delta0)
+    trace += b_down**2 * p_perp2 * (0.5 * c.Delta0) / e.Delta
+    trace += b_up * (G_p0 * e.Delta + G_n * (c.p * (1 + p0x**2) / c.Delta0))
+    trace += b_down * (G_p0 * (1 + p_perp2) / e.Delta + G_n * (c.p * c.Delta0))
+    trace += kappa * (
+        kappa * (heavy - p0z * pz)
+        + 2 * (G_n * heavy + G_p0 * c.p)
+        + (b_up + b_down) * (c.p * c.E0 - c.E * p0z * e.nz)
+        + (b_up - b_down) * (c.p * p0z - heavy * e.nz)
+    )
+    return f.norm * (w.real**2 * bethe_heitler(c, e) + c.k / (jnp.pi**2 * c.p0) * trace / e.q2**2)
+
+
+def phase(c: Collision, f: Field, w: Waves, e: Outgoing) -> Array:
+    """Phi plus the phase of V and W, written so that a -> infinity does no harm."""
+    beyond = c.p * (c.p0 + c.p + c.k * e.nz) / (c.k * e.Delta)  # mu / D - 1
+    return f.a0 * jnp.log(e.q2 / c.mu) - 2 * f.h * jnp.log1p(beyond) + w.phase
+
+
+def higher_orders(
+    c: Collision, f: Field, w: Waves, e: Outgoing, angle: Array
+) -> tuple[Array, Array]:
+    """The third-order and the fourth-order term. `angle` is the `phase`."""
+    cos, sin = cos_sin(angle)
+    W = -w.W * sin  # the operator is now Re(O e^(i Phi))
+    Gx, gy, b_up, b_down, kappa, _ = _operator(c, f, e, w.real * cos + w.ratio * W, W)
+    p0x, p0z, pz = c.p0 * c.sin, c.p0 * c.cos, c.p * e.nz
+    up = 0.5 * (e.Delta * (c.E0 + p0z) - 1)
+    down = 0.5 * (c.Delta0 * (c.E + pz) - 1)
+    interference = (
+        Gx * (c.E * p0x + c.E0 * c.p * e.nx)
+        + gy * (c.E0 * c.p * e.ny2)
+        + b_up * up
+        + b_down * down
+        + kappa * (c.p * c.E0 - c.E * p0z * e.nz)
+    )
+    added = e.qz / (jnp.sqrt(e.q2) * e.Delta) * (jnp.pi * f.zeta / (2 * c.D0))
+    norm = f.norm * c.k / (jnp.pi**2 * c.p0)
+    return 2 * norm * added * interference / e.q2, norm * added**2 * (up + down)
+
+
+def triply_differential(c: Collision, zeta: Array, e: Outgoing) -> tuple[Array, Array, Array]:
+    """Elwert-Haug and the two higher orders, for one direction of the electron."""
+    f, e = stored((field(c, zeta), e))
+    y = c.D0 * 2 * c.k * e.Delta / (c.mu * e.q2)
+    # 1 - y cancels at the tip. It is also p0 p |beam + m|^2 / mu, with m the mirror image of n.
+    mirror = 2 * (e.nx * e.qx + e.nz * e.qz - c.p * e.ny2) / e.q2
+    x = (c.sin + e.nx - mirror * e.qx) ** 2 + (c.cos + e.nz - mirror * e.qz) ** 2
+    x = (x + e.ny2 * (1 + mirror * c.p) ** 2) * c.p0 * c.p / c.mu
+    w = waves(f, hypergeometric.series(f.a0, f.h, y), x, y)
+    return elwert_haug(c, f, w, e), *higher_orders(c, f, w, e, phase(c, f, w, e))

@@ -1,0 +1,134 @@
+"""The Coulomb cross sections, integrated over the electron's direction.
+
+The recoil lies on the sphere |q - (p0 - k)| = p, which the inversion q -> D0 q / q^2 maps onto
+itself. The integral runs over the image h = p0 - k - p m, with m at the polar angle psi and the
+azimuth phi from the beam. With t = h^2 / D0,
+
+    q = h / t        D = mu y / t        y = y0 + (1 - y0) sin^2(psi/2)        dOmega = dm / t^2
+
+This flattens the peak at small q, and V and W depend on psi alone.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..kinematics import Collision, Outgoing
+from ..numerics import hypergeometric
+from ..numerics.elementary import exprel
+from ..numerics.fusion import node_sum, stored
+from ..numerics.quadrature import Rule, peak_rule
+from . import coulomb
+
+
+class _Ring(NamedTuple):
+    """A circle of constant psi, on which t = t_min + t_span sin^2(phi/2)."""
+
+    sin: Array
+    cos: Array
+    y: Array
+    h_beam: Array
+    h_across: Array  # at phi = 0
+    t_min: Array
+    t_span: Array
+
+
+def _polar_rule(c: Collision, order: int) -> Rule:
+    """Nodes in sin^2(psi/2). The singularities are at y = 0 and at t_min = 0."""
+    sin_b, cos_b = c.k * c.sin / c.Q, (c.p0 - c.k * c.cos) / c.Q
+    return peak_rule(
+        pole=c.k**2 / (c.mu * c.p0 * c.p),
+        centre=sin_b**2 / (2 + 2 * cos_b) - cos_b * c.q_min**2 / (4 * c.p * c.Q),
+        width2=(sin_b * c.D0 / (4 * c.p * c.Q)) ** 2,
+        orders=(order, 2 * order),
+        focus=6.0,
+    )
+
+
+def _ring(c: Collision, rule: Rule) -> _Ring:
+    sin = 2 * jnp.sqrt(rule.x * rule.rest)
+    h_beam, h_across = c.q_beam + 2 * c.p * rule.x, c.k * c.sin - c.p * sin
+    return _Ring(
+        sin=sin,
+        cos=rule.rest - rule.x,
+        y=(2 * c.k / c.mu) ** 2 + 4 * c.p0 * c.p / c.mu * rule.x,
+        h_beam=h_beam,
+        h_across=h_across,
+        t_min=(h_beam**2 + h_across**2) / c.D0,
+        t_span=2 * c.p * c.sin / c.Delta0 * sin,
+    )
+
+
+def _outgoing(c: Collision, ring: _Ring, s: Array) -> tuple[Outgoing, Array]:
+    """The electron and 1 / t at s = sin^2(phi/2)."""
+    inverse_t = 1 / (ring.t_min + ring.t_span * s)
+    m_across, my2 = ring.sin * (1 - 2 * s), 4 * ring.sin**2 * s * (1 - s)
+    h_across = ring.h_across + 2 * c.p * ring.sin * s
+    qx = (ring.h_beam * c.sin + h_across * c.cos) * inverse_t
+    qz = (ring.h_beam * c.cos - h_across * c.sin) * inverse_t
+    # n is m reflected in the plane normal to q; (p0 - k - q) / p would cancel at the tip.
+    reflection = (ring.cos * ring.h_beam + m_across * h_across - c.p * my2) * (2 / c.D0)
+    e = Outgoing(
+        nx=ring.cos * c.sin + m_across * c.cos - reflection * qx,
+        ny2=my2 * inverse_t**2,
+        nz=ring.cos * c.cos - m_across * c.sin - reflection * qz,
+        qx=qx,
+        qz=qz,
+        q2=c.D0 * inverse_t,
+        Delta=c.mu / (2 * c.k) * ring.y * inverse_t,
+    )
+    return e, inverse_t
+
+
+def _mean_elwert_haug(c: Collision, f: coulomb.Field, w: coulomb.Waves, ring: _Ring) -> Array:
+    """The mean over phi of Elwert-Haug / t^2.
+
+    That is a cubic in t divided by t, so the two-point Gauss rule for the weight 1 / t is exact.
+    """
+    low, high = jnp.sqrt(ring.t_min), jnp.sqrt(ring.t_min + ring.t_span)
+    rho = ring.t_span / (low + high) ** 2
+    root = jnp.sqrt(rho**2 + 8)
+    # The nodes are cos(phi) = (rho +- root) / 4, with weights (1 +- 3 rho / root) / 2.
+    one_less_rho = 2 * low / (low + high)
+    near = one_less_rho / (4 - rho + root), (root + 3 * rho) / (2 * root)
+    far = (4 - rho + root) / 8, 4 * one_less_rho * (1 + rho) / (root * (root + 3 * rho))
+    total = jnp.zeros_like(rho)
+    for s, weight in (near, far):
+        e, inverse_t = _outgoing(c, ring, s)
+        total += coulomb.elwert_haug(c, f, w, e) * inverse_t * weight
+    return total / (low * high)
+
+
+def _mean_higher_orders(
+    c: Collision, f: coulomb.Field, w: coulomb.Waves, ring: _Ring, order: int
+) -> tuple[Array, Array]:
+    """The means over phi of the higher orders / t^2, by Gauss-Chebyshev in ln t."""
+    length = jnp.log1p(ring.t_span / ring.t_min)
+    start = stored(coulomb.phase(c, f, w, _outgoing(c, ring, jnp.zeros_like(length))[0]))
+    c, f, w, ring, length, start = jax.tree.map(lambda x: x[None], (c, f, w, ring, length, start))
+
+    nodes = np.sin(np.pi * (np.arange(order) + 0.5) / (2 * order)) ** 2
+    nodes = nodes.reshape((order,) + (1,) * (length.ndim - 1))
+    rise = stored(exprel(length * nodes))
+    e, inverse_t = _outgoing(c, ring, nodes * rise * stored(1 / exprel(length)))
+    # The nodes are symmetric, so the reversed array belongs to the other end of the interval.
+    weights = inverse_t * jnp.sqrt(inverse_t / (ring.t_min * rise * rise[::-1])) / order
+    third, fourth = coulomb.higher_orders(c, f, w, e, start - (f.a0 + 2 * f.h) * length * nodes)
+    return node_sum(third * weights), node_sum(fourth * weights)
+
+
+def doubly_differential(c: Collision, zeta: Array, highest: int, order: int) -> Array:
+    """The sum of the terms up to (alpha Z)^highest, where Elwert-Haug counts as 2."""
+    f = stored(coulomb.field(c, zeta))
+    prepared = hypergeometric.series(f.a0, f.h, (2 * c.k / c.mu) ** 2)
+    rule = _polar_rule(c, order)
+    c, f = c.expand(), f.expand()
+    ring = stored(_ring(c, rule))
+    w = coulomb.waves(f, prepared, 4 * c.p0 * c.p / c.mu * rule.rest, ring.y)
+    mean = _mean_elwert_haug(c, f, w, ring)
+    if highest > 2:
+        mean += sum(_mean_higher_orders(c, f, w, ring, (order + 1) // 2)[: highest - 2])
+    return 4 * jnp.pi * node_sum(mean * rule.weights)
