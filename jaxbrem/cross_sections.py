@@ -51,9 +51,9 @@ def _to_natural_units(quantities: tuple[Quantity, ...], arrays: list[Array]) -> 
 
 @jax.jit
 def _to_barns(result: Array, target: Target, problem: _Problem) -> Array:
-    first = target.Z[tuple(slice(1 if i in target.repeats else None) for i in range(target.Z.ndim))]
-    possible = target.is_possible() & (first == target.Z)
-    scale = target.Z**2 * jnp.where(possible, CROSS_SECTION_BARN / ELECTRON_KEV, jnp.nan)
+    scale = target.Z**2 * jnp.where(
+        target.is_possible(), CROSS_SECTION_BARN / ELECTRON_KEV, jnp.nan
+    )
     result = jnp.where(problem.emits[(None,) * scale.ndim], result, 0.0)
     flag = jnp.where(problem.possible, 1.0, jnp.nan)
     return result * scale.reshape(scale.shape + (1,) * flag.ndim) * flag[(None,) * scale.ndim]
@@ -143,7 +143,9 @@ def tdcs(
     """
     arguments = {checks.ELECTRON: electron_kev, checks.PHOTON: photon_kev, checks.THETA: theta}
     target, problem = _prepare(ion, model, arguments | {checks.THETA_E: theta_e, checks.PHI: phi})
-    value = _to_barns(models.triply_differential(target, problem.kinematics, model), target, problem)
+    value = _to_barns(
+        models.triply_differential(target, problem.kinematics, model), target, problem
+    )
     _warn_if_negative(value, model, stacklevel=2)
     return value
 
@@ -212,7 +214,9 @@ def sdcs(
     return_error: bool = False,
 ) -> Array | Estimate:
     """`ddcs` integrated over the photon's direction, in barn / keV."""
-    target, problem = _prepare(ion, model, {checks.ELECTRON: electron_kev, checks.PHOTON: photon_kev})
+    target, problem = _prepare(
+        ion, model, {checks.ELECTRON: electron_kev, checks.PHOTON: photon_kev}
+    )
 
     def integrate(order: int) -> Array:
         k, left, theta, solid_angles = photon_angle_rule(*problem.kinematics, order + order // 2)

@@ -52,5 +52,8 @@ def kirillov(Z: Array, charge: Array) -> Ion:
 
 
 CLOSED_FORMS: dict[str, Callable[[Array, Array], Ion]] = {
-    form.__name__: form for form in (moliere, avdonina, botto, kirillov)
+    "moliere": moliere,
+    "avdonina": avdonina,
+    "botto": botto,
+    "kirillov": kirillov,
 }

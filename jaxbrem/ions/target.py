@@ -5,9 +5,11 @@ from typing import Any, Protocol, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from .. import checks
+from ..numerics.chunks import first_along, is_traced
 
 
 class Target(ABC):
@@ -42,11 +44,19 @@ class Target(ABC):
 
     def is_possible(self) -> Array:
         """For each ion of the batch, whether its parameters make sense."""
-        return checks.NUCLEAR_CHARGE.allows(self.Z) & (self.charge >= 0) & (self.charge <= self.Z)
+        charge_fits = (self.charge >= 0) & (self.charge <= self.Z)
+        return checks.NUCLEAR_CHARGE.allows(self.Z) & charge_fits & self._is_one_element(self.Z)
+
+    def _is_one_element(self, Z: Any) -> Array:
+        return first_along(Z, self.repeats) == Z
 
     def check(self) -> None:
         """Raise ValueError if a concrete parameter makes no sense."""
         checks.require_charge(checks.concrete(self.charge), checks.NUCLEAR_CHARGE.convert(self.Z))
+        if not is_traced(self.Z) and not np.all(self._is_one_element(np.asarray(self.Z))):
+            raise ValueError(
+                "this batch was built for one element but Z varies: rebuild it with Ion"
+            )
 
     def flatten(self) -> Self:
         """The same ions along one batch axis."""

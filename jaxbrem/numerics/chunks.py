@@ -28,15 +28,29 @@ def chunk_size() -> int:
     return 360 if jax.default_backend() == "cpu" else 65536
 
 
-@partial(jax.jit, static_argnums=0)
-def _one_chunk(kernel: Kernel, points: Array, shared: tuple[Any, ...]) -> Array:
-    return kernel(*points, *shared)
+@cache
+def _compiler_options() -> dict[str, bool]:
+    """XLA's older CPU code generator, where it still exists: it compiles twice as fast."""
+    options = {"xla_cpu_use_fusion_emitters": False}
+    try:
+        jax.jit(jnp.negative, compiler_options=options).lower(0.0).compile()
+    except jax.errors.JaxRuntimeError:
+        return {}
+    return options
+
+
+@cache
+def _compiled(kernel: Kernel) -> Kernel:
+    def on_chunk(points: Array, shared: tuple[Any, ...]) -> Array:
+        return kernel(*points, *shared)
+
+    return jax.jit(on_chunk, compiler_options=_compiler_options())
 
 
 def _python_loop(kernel: Kernel, points: Sequence[Array], shared: tuple[Any, ...]) -> Array:
     count, size = len(points[0]), chunk_size()
     padded = np.pad(np.stack(points), ((0, 0), (0, -count % size)), mode="edge")
-    chunks = [_one_chunk(kernel, padded[:, i : i + size], shared) for i in range(0, count, size)]
+    chunks = [_compiled(kernel)(padded[:, i : i + size], shared) for i in range(0, count, size)]
     return jax.device_put(np.concatenate(chunks, axis=-1)[..., :count])
 
 
@@ -99,10 +113,14 @@ def _flat(kernel: Kernel, points: Sequence[Array]) -> Array:
     return _merging_vmap(kernel)(*points) if is_traced(points) else map_chunks(kernel, points)
 
 
+def first_along(x: Array, axes: tuple[int, ...]) -> Array:
+    """`x` with each of `axes` cut down to its first entry."""
+    return x[tuple(slice(1 if i in axes else None) for i in range(x.ndim))]
+
+
 @partial(jax.jit, static_argnums=0)
 def _distinct_points(repeats: tuple[int, ...], arrays: Sequence[Array]) -> list[Array]:
-    first = arrays[0][tuple(slice(1 if i in repeats else None) for i in range(arrays[0].ndim))]
-    return jnp.broadcast_arrays(first, *arrays[1:])
+    return jnp.broadcast_arrays(first_along(arrays[0], repeats), *arrays[1:])
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0, 1))

@@ -24,4 +24,5 @@ def stored(tree: Tree) -> Tree:
 
 def node_sum(terms: Array) -> Array:
     """The sum over the first axis. Under `jnp.sum`, XLA would leave the summand unvectorised."""
-    return jnp.sum(stored(terms), axis=0)
+    terms = stored(terms)
+    return sum(terms[1:], terms[0]) if len(terms) <= 16 else jnp.sum(terms, axis=0)

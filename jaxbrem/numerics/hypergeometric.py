@@ -12,21 +12,18 @@ sin(h s) / h, in which nothing cancels as h -> 0. The second is matched to the f
 no gamma function and leaves no step where they meet.
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
-from jax.custom_derivatives import SymbolicZero
 
-from .elementary import cos_sin, horner, sinc
+from .elementary import cos_sin, sinc
 from .fusion import stored
 
 Y_SWITCH = 0.05
 _W_TERMS = 64
-_Y_TERMS = 15
+_Y_TERMS = 16
 
 
 class Series(NamedTuple):
@@ -51,7 +48,8 @@ def _w_coefficients(a0: Array, a: Array, scale: Array) -> Array:
         return (slope, slope1, u, u1), jnp.stack([slope1, u])
 
     zero = jnp.zeros_like(a)
-    return jax.lax.scan(step, (zero + 1, zero, zero, zero), jnp.arange(1.0, _W_TERMS + 1))[1]
+    start: tuple[Array, ...] = (zero + 1, zero, zero, zero)
+    return jax.lax.scan(step, start, jnp.arange(1.0, _W_TERMS + 1))[1]
 
 
 def _turn(pair: Array, h: Array) -> Array:
@@ -74,24 +72,16 @@ def _y_coefficients(a0a: Array, h: Array) -> Array:
     return jax.lax.scan(step, (start, start), jnp.arange(1.0, _Y_TERMS + 1))[1]
 
 
-@jax.custom_jvp
 def _sum(coefficients: Array, variable: Array) -> Array:
     """Sum every part of a series. `variable` may have more axes in front than the parameters."""
     extra = tuple(range(2, 2 + variable.ndim - (coefficients.ndim - 2)))
-    return stored(horner(jnp.expand_dims(coefficients, extra), stored(variable)[None]))
+    coefficients, variable = jnp.expand_dims(coefficients, extra), variable[None]
 
+    def step(total: Array, coefficient: Array) -> tuple[Array, None]:
+        return total * variable + coefficient, None
 
-@partial(_sum.defjvp, symbolic_zeros=True)
-def _sum_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
-    # The derivatives are series too. Differentiating Horner's rule would store each of its steps.
-    coefficients, variable = primals
-    change = []
-    if not isinstance(tangents[0], SymbolicZero):
-        change.append(_sum(tangents[0], variable))
-    if not isinstance(tangents[1], SymbolicZero):
-        powers = np.arange(1.0, len(coefficients)).reshape((-1,) + (1,) * (coefficients.ndim - 1))
-        change.append(_sum(stored(coefficients[1:] * powers), variable) * tangents[1][None])
-    return _sum(coefficients, variable), sum(change[1:], change[0])
+    start = jnp.zeros(jnp.broadcast_shapes(coefficients.shape[1:], variable.shape))
+    return jax.lax.scan(step, start, coefficients, reverse=True, unroll=8 if extra else 1)[0]
 
 
 def _sum_in_w(coefficients: Array, scale: Array, x: Array, y: Array) -> tuple[Array, Array]:
@@ -105,7 +95,9 @@ def _sum_in_y(coefficients: Array, h: Array, y: Array) -> tuple[Array, Array]:
     angle = s * jnp.broadcast_to(h, y.shape)
     cos, sin_over_h = stored((cos_sin(angle)[0], s * sinc(angle)))
     parts = _sum(coefficients, y)
-    return parts[0] * cos + parts[1] * sin_over_h, (parts[2] * cos + parts[3] * sin_over_h) / (1 - y)
+    return parts[0] * cos + parts[1] * sin_over_h, (parts[2] * cos + parts[3] * sin_over_h) / (
+        1 - y
+    )
 
 
 def series(a0: Array, h: Array, y_min: Array) -> Series:

@@ -3,10 +3,11 @@
 They are in units of alpha r_e^2 Z^2. The paper's J1, J2 and J3 cancel by many orders of magnitude,
 so the Dirac equation is first used to shorten the operator between the free spinors to
 
-    q^2 O = 2 e.G + (alpha.e) (b_up P_up + b_down P_down) + kappa (alpha.n) (alpha.e)
+    q^2 O = 2 e.G + (alpha.e) (b_up P_up + b_down P_down) + kappa (alpha.n_perp) (alpha.e)
 
-Here e is the polarisation, n the electron's direction, and P projects on alpha_z = +-1 along the
-photon. Each coefficient stays finite at the tip. Once the phase of V and W is taken out, the real
+Here e is the polarisation, n_perp the part of the electron's direction across the photon, and P
+projects on alpha_z = +-1 along it. Each coefficient stays finite at the tip.
+Once the phase of V and W is taken out, the real
 part of O is the Born operator times U' and its imaginary part is proportional to U (see
 `hypergeometric`). Elwert-Haug is the trace of O with itself. Roche, Ducos and Proriol add a
 multiple of alpha.e to O: its interference is their third-order term, and its square the fourth.
@@ -75,40 +76,37 @@ class _Operator(NamedTuple):
 
 def _operator(c: Collision, f: Field, e: Outgoing, born: Array, W: Array) -> _Operator:
     """`born` times the Born operator, plus W times the rest."""
-    inverse_Delta, coupling = 1 / e.Delta, f.zeta / (c.mu * c.p0)
+    inverse_Delta, coupling = 1 / e.Delta, f.zeta * c.k / (c.mu * c.p0)
     drift = W * (2 * f.h * c.p)
-    up = coupling * (2 * c.E * c.p0 * (c.p0 + c.p + c.k * e.nz) - c.k * (c.E0 + c.E) * e.Delta)
-    up, down = up - f.a0, coupling * c.k**2 * c.Delta0
+    both, across2 = c.p0 + c.p, e.nx**2 + e.ny2
+    down = coupling * (both * e.nz + c.k) * c.Delta0
+    gap = coupling * (c.p0 * (c.cos - e.nz) * (both * e.nz + c.k) - both**2 * across2)
     inverse_D = inverse_Delta / (2 * c.k)
     return _Operator(
         Gx=(born * (e.qx + e.qz * (c.p0 * c.sin / c.Delta0)) + drift * e.nx) * inverse_D,
         gy=(drift - born * c.p) * inverse_D,
-        b_up=(W * up - born) * inverse_Delta,
+        b_up=(W * (down + gap) - born) * inverse_Delta,
         b_down=(W * down - born) * (1 / c.Delta0),
-        kappa=W * (coupling * c.k * (c.p0 + c.p)),
-        b_gap=W * (up - down),
+        kappa=W * (coupling * both),
+        b_gap=W * gap,
     )
 
 
 def elwert_haug(c: Collision, f: Field, w: Waves, e: Outgoing) -> Array:
     Gx, gy, b_up, b_down, kappa, b_gap = _operator(c, f, e, w.ratio * w.W, w.W)
     p0x, p0z, pz = c.p0 * c.sin, c.p0 * c.cos, c.p * e.nz
-    heavy = c.E0 * c.E + 1
+    heavy, across2 = c.E0 * c.E + 1 + p0z * pz, e.nx**2 + e.ny2
     G_n, G_p0 = Gx * e.nx + gy * e.ny2, Gx * p0x
+    # E + pz and E0 + p0z, which would cancel against the photon.
+    plus, plus0 = (1 + c.p**2 * across2) / e.Delta, (1 + p0x**2) / c.Delta0
 
-    # E + pz is (1 + p_perp^2) / Delta, and likewise for the beam.
-    p_perp2 = c.p**2 * (e.nx**2 + e.ny2)
-    trace = 2 * (Gx**2 + gy**2 * e.ny2) * (heavy + p0z * pz + p0x * c.p * e.nx)
+    trace = 2 * (Gx**2 + gy**2 * e.ny2) * (heavy + p0x * c.p * e.nx)
     trace += (b_gap**2 / e.Delta + (b_up * p0x) ** 2 * e.Delta) * (0.5 / c.Delta0)
-    trace += b_down**2 * p_perp2 * (0.5 * c.Delta0) / e.Delta
-    trace += b_up * (G_p0 * e.Delta + G_n * (c.p * (1 + p0x**2) / c.Delta0))
-    trace += b_down * (G_p0 * (1 + p_perp2) / e.Delta + G_n * (c.p * c.Delta0))
-    trace += kappa * (
-        kappa * (heavy - p0z * pz)
-        + 2 * (G_n * heavy + G_p0 * c.p)
-        + (b_up + b_down) * (c.p * c.E0 - c.E * p0z * e.nz)
-        + (b_up - b_down) * (c.p * p0z - heavy * e.nz)
-    )
+    trace += (b_down * c.p) ** 2 * across2 * (0.5 * c.Delta0) / e.Delta
+    trace += b_up * (G_p0 * e.Delta + G_n * c.p * plus0)
+    trace += b_down * (G_p0 * plus + G_n * c.p * c.Delta0)
+    trace += kappa * heavy * (kappa * across2 + 2 * G_n)
+    trace += kappa * c.p * across2 * (2 * G_p0 + b_up * plus0 + b_down * c.Delta0)
     return f.norm * (w.real**2 * bethe_heitler(c, e) + c.k / (jnp.pi**2 * c.p0) * trace / e.q2**2)
 
 
@@ -124,20 +122,20 @@ def higher_orders(
     """The third-order and the fourth-order term. `angle` is the `phase`."""
     cos, sin = cos_sin(angle)
     W = -w.W * sin  # the operator is now Re(O e^(i Phi))
-    Gx, gy, b_up, b_down, kappa, _ = _operator(c, f, e, w.real * cos + w.ratio * W, W)
-    p0x, p0z, pz = c.p0 * c.sin, c.p0 * c.cos, c.p * e.nz
-    up = 0.5 * (e.Delta * (c.E0 + p0z) - 1)
-    down = 0.5 * (c.Delta0 * (c.E + pz) - 1)
+    Gx, gy, b_up, b_down, kappa, b_gap = _operator(c, f, e, w.real * cos + w.ratio * W, W)
+    p0x, across2 = c.p0 * c.sin, e.nx**2 + e.ny2
+    inverse_Delta, inverse_Delta0 = 1 / e.Delta, 1 / c.Delta0
+    up = 0.5 * e.Delta * p0x**2 * inverse_Delta0
+    down = 0.5 * c.Delta0 * c.p**2 * across2 * inverse_Delta
+    apart = 0.5 * e.qz * inverse_Delta * inverse_Delta0
     interference = (
         Gx * (c.E * p0x + c.E0 * c.p * e.nx)
-        + gy * (c.E0 * c.p * e.ny2)
-        + b_up * up
-        + b_down * down
-        + kappa * (c.p * c.E0 - c.E * p0z * e.nz)
+        + c.E0 * c.p * (gy * e.ny2 + kappa * across2)
+        + (b_up * up + b_down * down + b_gap * apart)
     )
-    added = e.qz / (jnp.sqrt(e.q2) * e.Delta) * (jnp.pi * f.zeta / (2 * c.D0))
+    added = e.qz * inverse_Delta / jnp.sqrt(e.q2) * (jnp.pi * f.zeta / (2 * c.D0))
     norm = f.norm * c.k / (jnp.pi**2 * c.p0)
-    return 2 * norm * added * interference / e.q2, norm * added**2 * (up + down)
+    return 2 * norm * added * interference / e.q2, norm * added**2 * (up + down + e.qz * apart)
 
 
 def triply_differential(c: Collision, zeta: Array, e: Outgoing) -> tuple[Array, Array, Array]:

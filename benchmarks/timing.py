@@ -1,0 +1,43 @@
+"""The benchmarks' clock, their unit and their points."""
+
+import time
+from collections.abc import Callable
+
+import jax
+import numpy as np
+from flint import acb, ctx
+
+from jaxbrem.constants import ALPHA, ELECTRON_KEV
+
+Points = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+def seconds(work: Callable[[], object], repeats: int = 1) -> float:
+    """The shortest of several runs."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        jax.block_until_ready(work())
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def scattered_points(count: int = 8192) -> Points:
+    """T and k in keV, and theta, with no two points alike."""
+    rng = np.random.default_rng(0)
+    T = np.exp(rng.uniform(np.log(10), np.log(5e4), count))
+    return T, T * rng.uniform(0.01, 0.99, count), rng.uniform(0, np.pi, count)
+
+
+def flint_v_and_w(a0: float, a: float, x: float) -> tuple[complex, complex]:
+    V = acb(x).hypgeom_2f1(acb(0, -a0), acb(0, a), 1)
+    return complex(V), complex(acb(x).hypgeom_2f1(acb(1, -a0), acb(1, a), 2))
+
+
+def unit_seconds() -> float:
+    """What python-flint takes for one V and one W at 53 bits, on tungsten at our points."""
+    ctx.prec = 53
+    T, k, _ = scattered_points(1000)
+    a0, a = (74 * ALPHA / np.sqrt(1 - (1 + x / ELECTRON_KEV) ** -2) for x in (T, T - k))
+    x = np.random.default_rng(1).uniform(0, 4 * a0 * a / (a0 + a) ** 2)
+    return seconds(lambda: len(list(map(flint_v_and_w, a0, a, x))), 3) / len(x)

@@ -1,0 +1,5 @@
+"""`python -m jaxbrem`."""
+
+from .cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,48 @@
+"""The `jaxbrem` command. Commands import the library only when they run, so help is immediate."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from cyclopts import App, CycloptsError, Parameter
+
+from ..version import __version__
+from . import compare, spectra
+
+app = App(
+    name="jaxbrem",
+    help="Electron-ion bremsstrahlung for atoms in any state of ionization.",
+    version=__version__,
+    default_parameter=Parameter(negative=()),
+    result_action="return_value",
+)
+for command in (spectra.ddcs, compare.compare):
+    app.command(command)
+
+
+def _tell(kind: str, message: object) -> None:
+    print(f"jaxbrem: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        try:
+            app(arguments, exit_on_error=False, print_error=False)
+            sys.stdout.flush()
+        except BrokenPipeError:  # as under `| head`
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except KeyboardInterrupt:
+            _tell("stopped", "interrupted")
+            return 130
+        except OSError as error:
+            _tell("error", f"{error.filename}: {error.strerror}" if error.filename else error)
+            return 2
+        except (CycloptsError, ValueError, MemoryError, ImportError) as error:
+            _tell("error", error)
+            return 2
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        _tell("warning", message)
+    return 0

@@ -1,0 +1,81 @@
+"""`jaxbrem compare`."""
+
+from functools import cache
+from math import isclose
+from pathlib import Path
+
+from . import quantities
+from .options import DEFAULT_PHYSICS, Physics
+from .output import check_destinations, deliver
+
+_MAX_PANELS = 64
+_NAMES = ("source", "ion", "electron_kev", "theta_deg", "points", "median", "lowest", "highest")
+
+
+def compare(
+    file: Path,
+    /,
+    *,
+    element: str | None = None,
+    energy: str | None = None,
+    window: str = "0.05,0.9",
+    physics: Physics = DEFAULT_PHYSICS,
+    out: Path | None = None,
+    plot: Path | None = None,
+) -> None:
+    """Measured / model for each spectrum in a file.
+
+    Args:
+        file: A table with the columns Z, electron_kev, theta_deg, photon_kev and ddcs in
+            barn/(keV sr), and optionally source, statistical and systematic.
+        element: Only these elements, as in Al,Au.
+        energy: Only these beam energies, as in 1.7MeV,2.5MeV.
+        window: The range of k/T over which the ratio is taken.
+        out: A CSV file for the table.
+        plot: A PNG, SVG or PDF file for the points and the curves.
+    """
+    check_destinations(out, plot, [file, physics.yukawa])
+    limits = quantities.numbers("--window", window.replace(":", ","))
+    if len(limits) != 2 or not limits[0] < limits[1] <= 1:
+        raise ValueError(f"--window {window}: give two rising values of k/T, as in 0.05,0.9")
+
+    import numpy as np
+
+    from ..comparison import ratios
+    from ..files.measured import read_measured
+    from ..files.output import provenance
+    from ..ions.elements import atomic_number, ion_name, symbol
+
+    spectra = read_measured(file)
+    if element is not None:
+        present = ", ".join(dict.fromkeys(symbol(s.Z) for s in spectra))
+        wanted = [atomic_number(name) for name in element.split(",")]
+        if not (spectra := [s for s in spectra if s.Z in wanted]):
+            raise ValueError(f"{file} has no spectra of {element}; it has {present}")
+    if energy is not None:
+        present = ", ".join(f"{T:g}" for T in sorted({s.electron_kev for s in spectra}))
+        beams = quantities.energies("--energy", energy)
+        spectra = [
+            s for s in spectra if any(isclose(s.electron_kev, T, rel_tol=1e-6) for T in beams)
+        ]
+        if not spectra:
+            raise ValueError(f"{file} has no such spectra at {energy}; it has {present} keV")
+    if plot and len({(s.Z, s.charge, s.electron_kev) for s in spectra}) > _MAX_PANELS:
+        raise ValueError(f"--plot has room for {_MAX_PANELS} panels: use --element or --energy")
+
+    ion = cache(physics.ion)
+    rows = []
+    for s in spectra:
+        found = ratios(s, ion(s.Z, s.charge), physics.model, (limits[0], limits[1]))
+        summary = np.quantile(found, [0.5, 0, 1]) if found.size else [""] * 3
+        rows.append(
+            (s.source, ion_name(s.Z, s.charge), s.electron_kev, s.theta_deg, found.size, *summary)
+        )
+    notes = {**provenance("measured / model"), **physics.notes()}
+    notes["window"] = f"{limits[0]:g} < k/T < {limits[1]:g}"
+    if plot:
+        from ..plots.figure import save
+        from ..plots.measured import plot_comparison
+
+        save(plot_comparison(spectra, lambda s: ion(s.Z, s.charge), physics.model), plot, notes)
+    deliver(out, notes, _NAMES, rows)

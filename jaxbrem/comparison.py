@@ -1,0 +1,53 @@
+"""A model against measured spectra."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .cross_sections import ddcs
+from .ions.elements import ion_name
+from .ions.target import TargetLike
+
+# Detectors and models are both at their worst at the two ends of a spectrum.
+WINDOW = (0.05, 0.9)
+_BLOCK = 64
+
+
+class Spectrum(NamedTuple):
+    """Points in barn / (keV sr). An uncertainty that is not known is NaN."""
+
+    Z: int
+    charge: float
+    electron_kev: float
+    theta_deg: float
+    source: str
+    photon_kev: NDArray[np.float64]
+    ddcs: NDArray[np.float64]
+    statistical: NDArray[np.float64]
+    systematic: NDArray[np.float64]
+
+    @property
+    def title(self) -> str:
+        return f"{ion_name(self.Z, self.charge)}, {self.electron_kev:g} keV, {self.theta_deg:g}°"
+
+
+def predict(
+    spectrum: Spectrum, ion: TargetLike, photon_kev: NDArray[np.float64], model: str
+) -> NDArray[np.float64]:
+    """The model in the conditions of a spectrum."""
+    # Spectra of every length share a few compiled shapes. Above T the padding costs nothing new.
+    padded = np.pad(
+        photon_kev, (0, -len(photon_kev) % _BLOCK), constant_values=2 * spectrum.electron_kev
+    )
+    values = ddcs(ion, spectrum.electron_kev, padded, np.radians(spectrum.theta_deg), model)
+    return np.asarray(values)[: len(photon_kev)]
+
+
+def ratios(
+    spectrum: Spectrum, ion: TargetLike, model: str, window: tuple[float, float] = WINDOW
+) -> NDArray[np.float64]:
+    """Measured / model at the points whose k / T lies strictly inside the window."""
+    fraction = spectrum.photon_kev / spectrum.electron_kev
+    inside = (fraction > window[0]) & (fraction < window[1])
+    return spectrum.ddcs[inside] / predict(spectrum, ion, spectrum.photon_kev[inside], model)

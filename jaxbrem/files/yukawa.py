@@ -1,0 +1,139 @@
+"""Files of Yukawa parameters."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..checks import Numbers
+from ..constants import ALPHA, BOHR_ANGSTROM
+from ..ions.elements import ion_name
+from ..ions.lookup import identify
+from ..ions.yukawa import Ion
+from .columns import atomic_numbers, in_units, rows_of_ion
+from .output import notes_of, provenance, write_csv
+from .table import Table, read_table
+from .text import PathName
+
+COLUMNS = ("Z", "charge", "weight", "inverse_length_per_bohr")
+# Factors to 1/bohr, by the spelling of a reciprocal unit in a column's name.
+PER_LENGTH = {
+    spelling.format(name): factor
+    for names, factor in (
+        (("bohr", "a0"), 1.0),
+        (("angstrom", "ångström", "ang", "å", "a"), BOHR_ANGSTROM),
+    )
+    for name in names
+    for spelling in ("1{}", "per{}", "inv{}", "{}1")
+} | {"au": 1.0, "atomicunits": 1.0, "mc": 1 / ALPHA, "mec": 1 / ALPHA}
+_LENGTH_STEMS = ("inverse length", "inverse lengths", "lambda", "λ", "alpha")
+_Terms = tuple[NDArray[np.float64], NDArray[np.float64]]
+
+
+def _terms_in_one_row(table: Table) -> _Terms:
+    """The layout A1, A2, ..., lambda1, lambda2, ..."""
+    if len(table.rows) > 1:
+        raise ValueError(f"{table.path}: lines {table.lines[:2]} describe the same ion")
+    weights: list[float] = []
+    lambdas = []
+    while (column := table.find(f"a {len(weights) + 1}", f"weight {len(weights) + 1}")) is not None:
+        weights.append(table.numbers(column)[0])
+        stems = tuple(f"{stem} {len(weights)}" for stem in _LENGTH_STEMS)
+        lambdas.append(in_units(table, stems, {"": 1.0} | PER_LENGTH)[0])
+    return np.array(weights), np.array(lambdas)
+
+
+def _terms(table: Table, terms: int | None) -> _Terms:
+    if (column := table.find("order", "terms", exact=True)) is not None:
+        orders = table.numbers(column)
+        if terms not in orders and (terms or len(set(orders)) > 1):
+            listed = ", ".join(f"{order:g}" for order in np.unique(orders))
+            raise ValueError(f"{table.path} has tables of {listed} terms: choose one with --terms")
+        table = table.where(orders == (terms or orders[0]))
+    if table.find("a 1", "weight 1") is not None:
+        return _terms_in_one_row(table)
+    weights = table.numbers(table.require("weight", "weights", "a"))
+    return weights, in_units(table, _LENGTH_STEMS, {"": 1.0} | PER_LENGTH)
+
+
+def _one_ion(table: Table, Z: int, charge: float, terms: int | None) -> Ion:
+    if charge == Z:
+        # A bare nucleus needs no parameters, and tables leave it out or fill it with zeros.
+        with suppress(ValueError):
+            return Ion(Z, charge, *_terms(rows_of_ion(table, Z, charge), terms))
+        return Ion(Z, charge, [1.0], [1.0])
+    rows = rows_of_ion(table, Z, charge)
+    parameters = _terms(rows, terms)
+    try:
+        return Ion(Z, charge, *parameters)
+    except ValueError as error:
+        place = f"{table.path}, {ion_name(Z, charge)} from line {rows.lines[0]}"
+        raise ValueError(f"{place}: {error}") from None
+
+
+def _own_ions(table: Table) -> tuple[int, Numbers]:
+    """The one element that a file describes, and its charges."""
+    column = table.find("z", "element", exact=True)
+    elements = np.empty(0) if column is None else np.unique(atomic_numbers(table, column))
+    if len(elements) != 1:
+        raise ValueError(f"{table.path} does not describe exactly one element: name the element")
+    column = table.find("charge", exact=True)
+    charges = [0.0] if column is None else list(dict.fromkeys(table.numbers(column)))
+    return int(elements[0]), charges if len(charges) > 1 else charges[0]
+
+
+def read_yukawa(
+    path: PathName,
+    element: str | float | None = None,
+    charge: Numbers | None = None,
+    terms: int | None = None,
+) -> Ion:
+    """Read an ion, or a batch of charge states, from a table of Yukawa parameters.
+
+    Args:
+        path: A table with the columns weight and lambda (1/bohr), and optionally Z and charge.
+        element: As for `ion`. Without it, every charge state of the file's one element is read.
+        charge: As for `ion`.
+        terms: Which table to take, if the file has several in a column "order".
+    """
+    table = read_table(path).named(COLUMNS, COLUMNS[2:])
+    exponent = float(notes_of(table).get("exponent", 2))
+    if element is None:
+        element, own_charges = _own_ions(table)
+        charge = own_charges if charge is None else charge
+    Z, charges = identify(element, charge)
+    ions = [_one_ion(table, Z, one, terms) for one in charges.ravel()]
+    longest = max(ion.terms for ion in ions)
+
+    def stacked(arrays: list[Numbers]) -> NDArray[np.float64]:
+        padded = [np.pad(array, (0, longest - np.size(array))) for array in arrays]
+        return np.reshape(padded, (*charges.shape, longest))
+
+    weights, lambdas = (
+        stacked([i.weights for i in ions]),
+        stacked([i.inverse_lengths for i in ions]),
+    )
+    return Ion(Z, charges, weights, lambdas, exponent)
+
+
+def parameter_rows(ion: Ion) -> Iterator[tuple[float, ...]]:
+    """One row of COLUMNS for each term of each ion."""
+    flat = ion.flatten()
+    for Z, charge, *terms in zip(
+        *map(np.asarray, (flat.Z, flat.charge, flat.weights, flat.inverse_lengths)), strict=True
+    ):
+        yield from ((Z, charge, *term) for term in zip(*terms, strict=True))
+
+
+def parameter_notes(ion: Ion) -> dict[str, object]:
+    return {
+        **provenance("screening parameters"),
+        "model": "F(q) = (Z - charge) sum weight / (1 + (q / inverse_length)^exponent)",
+        "exponent": f"{ion.exponent:.17g}",
+    }
+
+
+def write_yukawa(path: PathName, ion: Ion, notes: Mapping[str, object] | None = None) -> None:
+    """Write an ion or a batch as CSV, which `read_yukawa` reads back exactly."""
+    write_csv(path, parameter_notes(ion) | dict(notes or {}), COLUMNS, parameter_rows(ion))

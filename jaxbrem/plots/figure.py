@@ -1,0 +1,70 @@
+"""What all figures share."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..files.output import one_line, provenance, replacing
+from ..files.text import PathName
+
+PHOTON_LABEL = "photon energy $k$ (keV)"
+DDCS_LABEL = r"$d^2\sigma\,/\,dk\,d\Omega$ (barn / keV sr)"
+_DESCRIPTION_KEYS = {".png": "Description", ".svg": "Description", ".pdf": "Subject"}
+
+
+def literal(text: str) -> str:
+    """Text that Matplotlib will not read as mathematics."""
+    return one_line(text).replace("$", r"\$")
+
+
+def panels(count: int, size: tuple[float, float] = (5.6, 4.0)) -> tuple[Figure, list[Axes]]:
+    """A figure with `count` axes in a nearly square grid."""
+    columns = count if count <= 3 else int(np.ceil(np.sqrt(count)))
+    rows = -(-count // columns)
+    figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    axes = [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+    for ax in axes:
+        ax.grid(alpha=0.25)
+    return figure, axes
+
+
+def draw_family(
+    ax: Axes, x: np.ndarray, curves: Sequence[np.ndarray], labels: Sequence[str]
+) -> None:
+    """Curves with a legend, which names only some of them if they are many."""
+    many = len(curves) > 10
+    named = np.linspace(0, len(curves) - 1, min(len(curves), 8 if many else 10)).round()
+    for i, (curve, label) in enumerate(zip(curves, labels, strict=True)):
+        ax.plot(
+            x,
+            curve,
+            color=colormaps["viridis"](0.95 * i / (len(curves) - 1)) if many else f"C{i}",
+            marker="o" if len(x) < 10 else None,
+            linewidth=1.0 if many else 1.6,
+            label=label if i in named else None,
+        )
+    if any(labels):
+        ax.legend(fontsize="small")
+
+
+def log_scale_if_positive(ax: Axes) -> None:
+    """A logarithmic y axis, unless it would hide that a model has gone negative."""
+    values = np.concatenate([np.ravel(line.get_ydata()) for line in ax.lines])
+    if np.any(values > 0) and not np.any(values < 0):
+        ax.set_yscale("log", nonpositive="mask")
+    elif np.any(values):
+        ax.set_yscale("symlog", linthresh=1e-4 * np.nanmax(np.abs(values)))
+
+
+def save(figure: Figure, path: PathName, notes: Mapping[str, object]) -> None:
+    """Write a PNG, SVG or PDF file that carries its provenance."""
+    key = _DESCRIPTION_KEYS[Path(path).suffix.lower()]
+    described = {**notes, **provenance("figure")}
+    description = "; ".join(f"{name}: {one_line(value)}" for name, value in described.items())
+    dpi = min(130.0, 5000 / max(figure.get_size_inches()))
+    with replacing(path) as draft:
+        figure.savefig(draft, dpi=dpi, metadata={key: description})

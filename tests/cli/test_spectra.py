@@ -1,0 +1,97 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import jaxbrem as jb
+from tests.support import assert_close, assert_refused, parse_csv
+
+VALUE = "ddcs_barn_per_kev_sr"
+
+
+def test_main_job(run):
+    status, out, err = run("ddcs Au --energy 4.54MeV --angle 0,3.01 --plot gold.png")
+    table = parse_csv(out)
+    assert (status, err, len(table)) == (0, "", 198)
+    expected = jb.ddcs(jb.ion("Au"), 4540, table["photon_kev"], np.radians(table["theta_deg"]))
+    assert_close(table[VALUE], expected, 1e-12)
+    assert b"format_version: 1" in Path("gold.png").read_bytes()
+
+
+def test_lists_ranges_and_units(run):
+    options = "--energy 1MeV,2e5eV --photon 1:100:3:log --angle 0.5rad --screening botto"
+    assert run(f"ddcs W --charge 20:22,30.5 {options} --model born --out w.csv") == (0, "", "")
+    text = Path("w.csv").read_text()
+    table = parse_csv(text)
+    ions = jb.ion("W", [20, 21, 22, 30.5], "botto")
+    expected = jb.ddcs(ions, [[1000], [200]], [1, 10, 100], 0.5, "born")
+    assert_close(table[VALUE], expected.ravel(), 1e-12)
+    for note in ("model: born", "screening: botto", f"jaxbrem_version: {jb.__version__}"):
+        assert note in text
+
+
+def test_four_curves_obey_the_additivity_rule(run):
+    out = run("ddcs Au --energy 1.7MeV --angle 10 --curves --plot c.svg")[1]
+    sauter, born, rdp, total = (parse_csv(out)[name] for name in parse_csv(out).dtype.names[-4:])
+    assert_close(total, rdp + born - sauter, 1e-10)
+    assert np.all(born < sauter)
+
+
+def test_own_parameters(run):
+    ion = jb.Ion(29, 2, [0.3, 0.7], [2.0, 9.0])
+    jb.write_yukawa("cu.csv", ion)
+    table = parse_csv(run("ddcs Cu2+ --yukawa cu.csv --energy 100 --photon 5 --angle 0")[1])
+    assert_close(table[VALUE], jb.ddcs(ion, 100, 5, 0), 1e-12)
+    assert_refused(
+        run("ddcs Cu2+ --yukawa cu.csv --energy 100 --out cu.csv"), "overwrite the input"
+    )
+
+
+def test_a_terminal_gets_a_readable_table(run, monkeypatch):
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    out = run("ddcs Al13+ --energy 10MeV --photon 5MeV --angle 2 --model born")[1]
+    assert out.splitlines()[-1].split() == ["13", "13", "10000", "2", "5000", "0.0130743"]
+
+
+def test_a_warning_is_one_line_on_standard_error(run):
+    status, out, err = run("ddcs Au --energy 4540 --photon 4535 --model rdp")
+    assert (status, err.count("\n")) == (0, 1)
+    assert "negative" in err
+    assert parse_csv(out)[VALUE] < 0
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("Xx --energy 1", "unknown element"),
+        ("Ar --energy 100 --charge 19", "charge = 19"),
+        ("Ar8+ --energy 100 --charge 3", "twice"),
+        ("Ar", "--energy"),
+        ("Ar --energy 1GeV", "cannot read '1GeV'"),
+        ("Ar --energy 1meV", "cannot read"),
+        ("Ar --energy=-5", "must be positive"),
+        ("Ar --energy 100 --angle 200", "between 0 and 180"),
+        ("Ar --energy 100 --photon 1:50", "first:last:count"),
+        ("Ar --energy 100 --photon 1:50:9999999999", "a range has"),
+        ("Ar --energy 100 --model magic", "unknown model"),
+        ("Ar --energy 100 --yukawa missing.csv", "missing.csv: No such file"),
+        ("Ar --energy 100 --out nowhere/x.csv", "missing or read-only"),
+        ("Ar --energy 100 --plot x.bmp", "must end in"),
+        ("Ar --energy 100 --colour red", "--colour"),
+    ],
+)
+def test_mistakes(run, line, message):
+    assert_refused(run(f"ddcs {line}"), message)
+    assert not list(Path().iterdir())
+
+
+def test_help_does_not_load_jax():
+    script = (
+        "import sys, jaxbrem.cli as c; c.main(['ddcs', '--help']); assert 'jax' not in sys.modules"
+    )
+    result = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
+    assert "--energy" in result.stdout

@@ -1,0 +1,34 @@
+import jax
+import numpy as np
+import pytest
+from mpmath import mp
+
+from jaxbrem.numerics.elementary import cos_sin, exprel, sinc
+from jaxbrem.numerics.quadrature import peak_rule
+from tests.support import assert_close
+
+
+def test_cos_and_sin():
+    x = np.linspace(-60, 60, 4001)
+    np.testing.assert_allclose(cos_sin(x), [np.cos(x), np.sin(x)], rtol=0, atol=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("ours", "exact", "switch"),
+    [(exprel, lambda x: mp.hyp1f1(1, 2, x), 0.2), (sinc, mp.sinc, np.pi / 2)],
+)
+def test_values_and_slopes_on_both_sides_of_each_switch(ours, exact, switch):
+    x = np.array([1e-12, -1e-5, 7.0, *np.outer([switch, -switch], [1 - 1e-9, 1 + 1e-9]).ravel()])
+    assert_close(ours(x), [float(exact(one)) for one in x], 1e-14)
+    assert_close(jax.vmap(jax.grad(ours))(x), [float(mp.diff(exact, one)) for one in x], 1e-12)
+    assert ours(np.zeros(1)) == 1
+
+
+@pytest.mark.parametrize("centre", [-0.5, 1e-4, 0.3, 1.0, 40.0])
+def test_peak_rule_integrates_a_pole_and_a_lorentzian(centre):
+    pole, width = 1e-9, 1e-3
+    x, rest, weights = peak_rule(*np.array([[pole], [centre], [width**2]]), (48, 32))
+    lorentzian = np.arctan2(width, width**2 - centre * (1 - centre))
+    assert_close(np.sum(weights * width / ((x - centre) ** 2 + width**2)), lorentzian, 1e-8)
+    assert_close(np.sum(weights / (x + pole)), np.log1p(1 / pole), 1e-8)
+    assert_close(x + rest, 1.0, 1e-13)
