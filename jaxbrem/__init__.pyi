@@ -4,6 +4,13 @@ from .cross_sections import sdcs as sdcs
 from .cross_sections import tdcs as tdcs
 from .files.yukawa import read_yukawa as read_yukawa
 from .files.yukawa import write_yukawa as write_yukawa
+from .fitting.densities import density_form_factor as density_form_factor
+from .fitting.densities import fit_density as fit_density
+from .fitting.densities import match_moments as match_moments
+from .fitting.form_factors import fit_yukawa as fit_yukawa
+from .fitting.losses import fit_loss as fit_loss
+from .fitting.result import Fit as Fit
+from .fitting.result import FitWarning as FitWarning
 from .ions.lookup import ion as ion
 from .ions.tabulated import TabulatedIon as TabulatedIon
 from .ions.target import form_factor as form_factor

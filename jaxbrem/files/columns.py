@@ -5,8 +5,19 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from ..constants import ALPHA, BOHR_ANGSTROM
 from ..ions.elements import atomic_number, ion_name
 from .table import Table, words
+
+# Factors to bohr and to 1/bohr, by the spelling of the unit in a column's name.
+LENGTH = dict.fromkeys(("bohr", "a0"), 1.0) | dict.fromkeys(
+    ("angstrom", "ångström", "ang", "å", "a"), 1 / BOHR_ANGSTROM
+)
+PER_LENGTH = {
+    spelling.format(name): 1 / factor
+    for name, factor in LENGTH.items()
+    for spelling in ("1{}", "per{}", "inv{}", "{}1")
+} | {"au": 1.0, "atomicunits": 1.0, "mc": 1 / ALPHA, "mec": 1 / ALPHA}
 
 
 def unit_of(table: Table, column: int, stems: tuple[str, ...]) -> str:
@@ -49,7 +60,7 @@ def rows_of_ion(table: Table, Z: int, charge: float) -> Table:
     if (column := table.find("z", "element", "atomic number", exact=True)) is not None:
         keep &= atomic_numbers(table, column) == Z
         if charge and table.find("charge", exact=True) is None and len(set(table.text(column))) > 1:
-            raise ValueError(f"{table.path} lists elements with no column 'charge', so no ions")
+            raise ValueError(f"{table.path} has no column 'charge', so it lists neutral atoms only")
     if (column := table.find("charge", exact=True)) is not None:
         keep &= table.numbers(column) == charge
     if not keep.any():

@@ -7,26 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..checks import Numbers
-from ..constants import ALPHA, BOHR_ANGSTROM
 from ..ions.elements import ion_name
 from ..ions.lookup import identify
 from ..ions.yukawa import Ion
-from .columns import atomic_numbers, in_units, rows_of_ion
+from .columns import PER_LENGTH, atomic_numbers, in_units, rows_of_ion
 from .output import notes_of, provenance, write_csv
 from .table import Table, read_table
 from .text import PathName
 
 COLUMNS = ("Z", "charge", "weight", "inverse_length_per_bohr")
-# Factors to 1/bohr, by the spelling of a reciprocal unit in a column's name.
-PER_LENGTH = {
-    spelling.format(name): factor
-    for names, factor in (
-        (("bohr", "a0"), 1.0),
-        (("angstrom", "ångström", "ang", "å", "a"), BOHR_ANGSTROM),
-    )
-    for name in names
-    for spelling in ("1{}", "per{}", "inv{}", "{}1")
-} | {"au": 1.0, "atomicunits": 1.0, "mc": 1 / ALPHA, "mec": 1 / ALPHA}
 _LENGTH_STEMS = ("inverse length", "inverse lengths", "lambda", "λ", "alpha")
 _Terms = tuple[NDArray[np.float64], NDArray[np.float64]]
 

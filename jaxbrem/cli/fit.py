@@ -1,0 +1,138 @@
+"""`jaxbrem fit`."""
+
+import math
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from cyclopts import Parameter
+
+from .output import check_destinations, deliver
+
+if TYPE_CHECKING:
+    from ..files.form_factors import FormFactorData
+
+# Real atoms agree with the default screening to far better than the first factor, and the closest
+# two units differ by 1.9.
+_SUSPICIOUS, _IMPOSSIBLE = 1.45, 5.0
+_POOR = 0.1
+
+
+def _check_unit(data: "FormFactorData", Z: int, charge: float) -> None:
+    from ..files.form_factors import Q_UNITS
+    from ..fitting.samples import scale_against
+    from ..ions.lookup import ion
+
+    scale = scale_against(ion(Z, charge), data.q, data.f)
+    if scale is None or 1 / _SUSPICIOUS < scale < _SUSPICIOUS:
+        return
+    misses = {name: abs(math.log(scale * x / Q_UNITS[data.unit])) for name, x in Q_UNITS.items()}
+    best = min(misses, key=misses.__getitem__)
+    message = (
+        f"read in the unit {data.unit}, F falls at {scale:.3g} times the q expected of this ion"
+    )
+    message += f"; the unit {best} would fit better" if best != data.unit else ""
+    if not 1 / _IMPOSSIBLE < scale < _IMPOSSIBLE:
+        raise ValueError(message + ". If the unit is right, add --trust-unit")
+    warnings.warn(message, stacklevel=1)
+
+
+def fit(
+    file: Path,
+    /,
+    *,
+    ion: str,
+    terms: int | None = None,
+    tolerance: float | None = None,
+    nonnegative: bool = False,
+    method: Literal["fit", "moments"] = "fit",
+    unit: Annotated[str | None, Parameter(alias="--q-unit")] = None,
+    trust_unit: bool = False,
+    normalisation: Literal["N", "1", "N/Z"] = "N",
+    q_column: Annotated[str | None, Parameter(alias="--r-column")] = None,
+    f_column: Annotated[str | None, Parameter(alias="--density-column")] = None,
+    sigma_column: str | None = None,
+    out: Path | None = None,
+    plot: Path | None = None,
+) -> None:
+    """Fit Yukawa parameters to a form factor or a radial density.
+
+    Args:
+        file: A table of q and F, and optionally sigma; or of r and the density per volume.
+        ion: The ion, as in Cu2+. It also picks the rows, if there are columns Z and charge.
+        terms: The number of terms (default 3); with --tolerance, the most (default 8).
+        tolerance: Use the fewest terms whose largest relative error of Z - F is below this.
+        nonnegative: Forbid negative weights.
+        method: The paper's moment method needs a density.
+        unit: Where the header has none: 1/bohr, 1/angstrom, mc, or x for sin(theta/2)/wavelength
+            in 1/angstrom; for a density, bohr or angstrom.
+        trust_unit: Do not check that the data suit the unit.
+        normalisation: What F is at q = 0, with N the number of electrons.
+        q_column: A name, or a number from 1.
+        f_column: A name, or a number from 1.
+        sigma_column: The uncertainties of F: a name, a number, or none.
+        out: A CSV file for the parameters, which --yukawa reads.
+        plot: A PNG, SVG or PDF file for the data, the fit and the residual.
+    """
+    check_destinations(out, plot, [file])
+    import numpy as np
+
+    from ..files import form_factors, yukawa
+    from ..fitting import densities
+    from ..fitting.form_factors import USUAL_TERMS, fit_yukawa, samples
+    from ..ions.lookup import identify
+
+    Z, charge = identify(ion, None)
+    if charge == Z:
+        raise ValueError(f"{ion} has no electrons, so there is nothing to fit")
+    layout = form_factors.Layout(unit, q_column, f_column, sigma_column)
+    data = form_factors.read_screening_data(file, Z, charge, layout)
+    scale = {"N": 1, "1": Z - charge, "N/Z": Z}[normalisation]
+    matched = None
+    if isinstance(data, form_factors.DensityData):
+        source, q = (data.r, scale * data.density, Z, charge), densities.FIT_Q
+        if method == "moments":
+            matched = densities.match_moments(*source, USUAL_TERMS if terms is None else terms)
+        data = form_factors.FormFactorData(
+            q, densities.normalised_form_factor(*source, q), None, ""
+        )
+    elif method == "moments":
+        raise ValueError(f"--method moments needs a density, and {file} has a form factor")
+    else:
+        data = data._replace(
+            f=scale * data.f, sigma=None if data.sigma is None else scale * data.sigma
+        )
+
+    if matched is None:
+        options = {"tolerance": tolerance, "nonnegative": nonnegative}
+        result = fit_yukawa(data.q, data.f, Z, charge, terms, data.sigma, **options)  # type: ignore[arg-type]
+        errors = result.standard_errors.reshape(2, -1).T
+    elif tolerance is not None or nonnegative:
+        raise ValueError("--tolerance and --nonnegative do not apply to --method moments")
+    else:
+        points = samples(Z, charge, data.q, data.f, None, matched.terms)
+        result = points.assess(np.array(matched.weights), np.array(matched.inverse_lengths), True)
+        errors = np.full((matched.terms, 2), "")
+    if data.unit and not trust_unit:
+        _check_unit(data, Z, charge)
+    if result.max_error > _POOR and data.sigma is None:
+        warnings.warn(f"Z - F is off by up to {result.max_error:.0%}: try more terms", stacklevel=1)
+
+    notes = yukawa.parameter_notes(result.ion) | {
+        "method": f"{method}, from {file.name}",
+        "converged": "yes" if result.converged else "NO",
+        "largest_error": f"{result.max_error:.3g} of Z - F",
+        "rms_error": f"{result.rms_error:.3g} of Z - F",
+    }
+    if data.sigma is not None:
+        notes["chi_squared"] = f"{result.loss:.5g} for {np.count_nonzero(data.q)} points"
+    if plot:
+        from ..plots.figure import save
+        from ..plots.fit import plot_fit
+
+        save(plot_fit(result.ion, data.q, data.f, data.sigma), plot, notes)
+    rows = [
+        (*row, *error) for row, error in zip(yukawa.parameter_rows(result.ion), errors, strict=True)
+    ]
+    for destination in dict.fromkeys((out, None)):
+        deliver(destination, notes, (*yukawa.COLUMNS, "sigma_weight", "sigma_inverse_length"), rows)

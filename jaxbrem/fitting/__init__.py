@@ -1,0 +1,1 @@
+"""Screening parameters from form factors, densities or any loss."""

@@ -1,0 +1,107 @@
+"""Screening parameters from a radial density: by fitting, or by the paper's moment method."""
+
+from math import factorial
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..checks import Numbers
+from ..ions.yukawa import Ion
+from ..numerics.fourier import RadialDensity, Vector
+from .form_factors import MAX_POINTS, fit_yukawa
+from .result import Fit
+
+# In 1/bohr. Below this range Z - F is constant or proportional to q^2; above it F is negligible.
+FIT_Q = np.geomspace(0.05, 1000.0, 128)
+_RADIUS = checks.Quantity("r", "bohr", 0.0, 1e10, "finite and not negative", 1.0)
+
+
+def _spline(r: Numbers, density: Numbers) -> RadialDensity:
+    radii, values = _RADIUS.convert(r), checks.as_float64("density", density)
+    if radii.ndim != 1 or radii.shape != values.shape or not 10 <= len(radii) <= MAX_POINTS:
+        raise ValueError(
+            f"r and density must be vectors of one length, from 10 to {MAX_POINTS} points, "
+            f"got {radii.shape} and {values.shape}"
+        )
+    fine = np.isfinite(values) & (values >= -1e-9 * np.nanmax(values, initial=0.0))
+    checks.require(fine, "density", values, "1/bohr^3", "finite and not negative")
+    order = np.argsort(radii)
+    checks.require(np.diff(radii[order]) > 0, "r", radii[order][1:], "bohr", "given only once")
+    return RadialDensity(radii[order], values[order])
+
+
+def _normalised(r: Numbers, density: Numbers, Z: float, charge: float) -> RadialDensity:
+    checks.require_charge(checks.as_float64("charge", charge), checks.NUCLEAR_CHARGE.convert(Z))
+    held, electrons = _spline(r, density).moment(0), Z - charge
+    if not abs(held - electrons) < 2e-3 * electrons:
+        raise ValueError(
+            f"the density holds {held:.6g} electrons, not Z - charge = {electrons:g}: it must be "
+            "in electrons per bohr^3, without a factor 4 pi r^2, and reach out to where it vanishes"
+        )
+    return _spline(r, np.multiply(density, electrons / held))  # type: ignore[arg-type]
+
+
+def density_form_factor(r: Numbers, density: Numbers, q: Numbers) -> Vector:
+    """The form factor at q (1/bohr) of a density in electrons per bohr^3 at the radii r (bohr)."""
+    return _spline(r, density).transform(checks.RECOIL.convert(q))
+
+
+def normalised_form_factor(
+    r: Numbers, density: Numbers, Z: float, charge: float, q: Numbers
+) -> Vector:
+    """The same with F(0) = Z - charge exactly, on which Z - F at small q depends."""
+    return _normalised(r, density, Z, charge).transform(checks.RECOIL.convert(q))
+
+
+def fit_density(
+    r: Numbers,
+    density: Numbers,
+    Z: float,
+    charge: float = 0,
+    terms: int | None = None,
+    *,
+    q: Numbers = FIT_Q,
+    **options: Any,
+) -> Fit:
+    """`fit_yukawa`, with its options, on the form factor of a density at the points q.
+
+    Args:
+        r: Radii in bohr.
+        density: Electrons per bohr^3.
+        Z: The nuclear charge.
+        charge: The net charge.
+        terms: As for `fit_yukawa`.
+        q: In 1/bohr; by default 128 points from 0.05 to 1000.
+    """
+    return fit_yukawa(
+        q, normalised_form_factor(r, density, Z, charge, q), Z, charge, terms, **options
+    )
+
+
+def _prony(moments: Vector, terms: int) -> tuple[Vector, Vector] | None:
+    """Weights and lengths x with sum_i weight_i x_i^(n - 1) = moments[n], if they are physical."""
+    hankel = np.lib.stride_tricks.sliding_window_view(moments[: 2 * terms], terms)
+    if np.linalg.cond(hankel[:terms]) > 1e12:
+        return None
+    x = np.polynomial.polynomial.polyroots(
+        np.append(np.linalg.solve(hankel[:terms], -hankel[terms]), 1)
+    )
+    if np.any(np.iscomplex(x)) or np.any(x.real <= 0):
+        return None
+    x = np.sort(x.real)[::-1]
+    return x * np.linalg.solve(np.vander(x, increasing=True).T, moments[:terms]), x
+
+
+def match_moments(r: Numbers, density: Numbers, Z: float, charge: float = 0, terms: int = 3) -> Ion:
+    """The paper's method: Yukawa terms that have the density's <r^n> for n = -1 ... 2 terms - 2.
+
+    Where that has no solution with real, positive lengths, the ion has fewer terms.
+    """
+    checks.require_count("terms", terms, 1, 8)
+    spline = _normalised(r, density, Z, charge)
+    moments = np.array([spline.moment(n) / factorial(n + 1) for n in range(-1, 2 * terms - 1)])
+    unit = moments[1] / moments[0]  # a length, in which the moments are of order one
+    moments /= moments[1] * unit ** np.arange(-1, 2 * terms - 1)
+    weights, x = next(found for n in range(terms, 0, -1) if (found := _prony(moments, n)))
+    return Ion(Z, charge, weights, 1 / (x * unit))

@@ -1,0 +1,214 @@
+"""`fit_yukawa`: screening parameters from a form factor."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..checks import Numbers
+from ..ions.elements import atomic_number
+from ..ions.yukawa import Ion
+from ..numerics.chunks import is_traced
+from ..numerics.fourier import Vector
+from .result import Fit, covariance_from, warn
+from .samples import check_normalisation
+from .search import Data, Ladder, search
+
+USUAL_TERMS = 3
+ROOM = 8  # fits of up to this many terms share one compiled search
+MAX_TERMS = 16
+MAX_POINTS = 100_000
+STEPS = 500
+
+
+@dataclass(frozen=True)
+class Samples:
+    """The points of one ion that say something, in order of q."""
+
+    Z: float
+    charge: float
+    q: Vector
+    f: Vector
+    sigma: Vector | None
+
+    @property
+    def electrons(self) -> float:
+        return self.Z - self.charge
+
+    @property
+    def scale(self) -> Vector:
+        """What each error of F is divided by."""
+        return self.Z - self.f if self.sigma is None else self.sigma
+
+    def padded(self, length: int) -> Data:
+        if not self.electrons:  # a bare nucleus: any parameters are exact, so fit something easy
+            q2 = np.geomspace(1e-2, 1e2, length)
+            return Data(q2, q2 / (q2 + 1), np.ones(length))  # type: ignore[arg-type]
+        fields = (self.q**2, 1 - self.f / self.electrons, self.electrons / self.scale)
+        fills = zip(fields, (1.0, 0.0, 0.0), strict=True)
+        return Data(*(np.append(x, np.full(length - len(x), fill)) for x, fill in fills))  # type: ignore[arg-type]
+
+    def assess(self, weights: Vector, inverse_lengths: Vector, converged: bool) -> Fit:
+        """Parameters with their errors against these points."""
+        order = np.argsort(inverse_lengths)
+        weights, lambdas = weights[order], inverse_lengths[order]
+        ion = Ion(self.Z, self.charge, weights, lambdas)
+        lost = self.q[:, None] ** 2 / (self.q[:, None] ** 2 + lambdas**2)
+        miss = self.electrons * lost @ weights - (self.electrons - self.f)
+        # Noise can bring the measured Z - F to zero, so with uncertainties divide by the fitted one.
+        relative = miss / (self.Z - self.f + (0 if self.sigma is None else miss))
+        loss = np.sum((miss / self.scale) ** 2)
+        slopes = np.hstack([lost, -2 * lost * (1 - lost) * weights / lambdas])
+        covariance = covariance_from(self.electrons * slopes / self.scale[:, None])
+        if self.sigma is None:
+            covariance *= loss / (len(self.q) - 2 * len(weights) + 1)
+        rms = np.sqrt(np.mean(relative**2))
+        return Fit(
+            ion, bool(converged), float(loss), float(np.abs(relative).max()), float(rms), covariance
+        )
+
+
+def samples(
+    Z: float, charge: float, q: Vector, f: Vector, sigma: Vector | None, terms: int
+) -> Samples:
+    """Checked points. F(0) = N holds for any parameters, so q = 0 is left out."""
+    order = np.lexsort((f, q))
+    q, f, errors = q[order], f[order], np.zeros_like(f) if sigma is None else sigma[order]
+    keep = (q > 0) & ((f < Z) | (errors > 0))
+    if (count := len(np.unique(q[keep]))) < 2 * terms:
+        raise ValueError(
+            f"too few points: {terms} terms need {2 * terms} with different q > 0 and F < Z, "
+            f"and there are {count}"
+        )
+    check_normalisation(q, f, errors, Z, charge)
+    if dropped := np.count_nonzero(~keep & (q > 0)):
+        warn(f"left out {dropped} points where F has been rounded to Z, so that Z - F is unknown")
+    return Samples(Z, charge, q[keep], f[keep], None if sigma is None else errors[keep])
+
+
+def ladders(batch: list[Samples], terms: int, nonnegative: bool, steps: int) -> list[list[Fit]]:
+    """For each ion its best fits with 1 to `terms` terms."""
+    longest = max(len(one.q) for one in batch)
+    length = max(128, 2 ** int(np.ceil(np.log2(longest))))  # few lengths, so few compilations
+    data = Data(*map(np.stack, zip(*(one.padded(length) for one in batch), strict=True)))
+    found = Ladder(*map(np.asarray, search(data, terms, steps, max(terms, ROOM), nonnegative)))
+    return [
+        [one.assess(w[n, : n + 1], b[n, : n + 1], converged[n]) for n in range(terms)]
+        for one, w, b, converged in zip(batch, *found, strict=True)
+    ]
+
+
+def _stacked(fits: list[Fit], Z: Any, charge: Any, shape: tuple[int, ...]) -> Fit:
+    """One result for a batch. Shorter fits are filled with terms of weight 0."""
+    terms = max(fit.ion.terms for fit in fits)
+    weights, lambdas = np.zeros((2, len(fits), terms))
+    covariance = np.zeros((len(fits), 2 * terms, 2 * terms))
+    for i, fit in enumerate(fits):
+        own = np.arange(fit.ion.terms)
+        weights[i, own] = fit.ion.weights
+        lambdas[i] = np.pad(fit.ion.inverse_lengths, (0, terms - len(own)), "edge")
+        both = np.append(own, own + terms)
+        covariance[i][np.ix_(both, both)] = fit.covariance
+    return Fit(
+        Ion(Z, charge, weights.reshape(*shape, terms), lambdas.reshape(*shape, terms)),
+        *(
+            np.reshape([getattr(fit, name) for fit in fits], shape)
+            for name in ("converged", "loss", "max_error", "rms_error")
+        ),
+        covariance.reshape(*shape, 2 * terms, 2 * terms),
+    )
+
+
+def _shortest(ladder: list[Fit], tolerance: float | None) -> Fit:
+    if tolerance is None:
+        return ladder[-1]
+    return next(
+        (fit for fit in ladder if fit.max_error <= tolerance),
+        Fit(**vars(ladder[-1]) | {"converged": False}),
+    )
+
+
+def _checked_arrays(q: Numbers, f: Numbers, sigma: Numbers | None) -> dict[str, Any]:
+    if is_traced((q, f, sigma)):
+        raise TypeError(
+            "fit_yukawa checks its data, so it cannot be traced; it takes batches as arrays"
+        )
+    arrays = {"q": checks.RECOIL.convert(q), "f": checks.as_float64("f", f)}
+    checks.require(np.isfinite(arrays["f"]), "f", arrays["f"], "electrons", "finite")
+    if not arrays["q"].ndim or arrays["q"].shape[-1:] != arrays["f"].shape[-1:]:
+        shapes = " and ".join(str(x.shape) for x in arrays.values())
+        raise ValueError(f"q and f must have the same points along their last axis, got {shapes}")
+    if arrays["q"].shape[-1] > MAX_POINTS:
+        raise ValueError(f"{arrays['q'].shape[-1]} points are more than the limit of {MAX_POINTS}")
+    if sigma is not None:
+        arrays["sigma"] = errors = checks.as_float64("sigma", sigma)
+        checks.require((errors > 0) & (errors < np.inf), "sigma", errors, "electrons", "positive")
+    return arrays
+
+
+def fit_yukawa(
+    q: Numbers,
+    f: Numbers,
+    Z: Numbers | str,
+    charge: Numbers = 0,
+    terms: int | None = None,
+    sigma: Numbers | None = None,
+    *,
+    tolerance: float | None = None,
+    nonnegative: bool = False,
+    steps: int = STEPS,
+) -> Fit:
+    """Fit Yukawa terms to a form factor. It needs no guess, and is deterministic.
+
+    It minimises the squared relative error of Z - F, or chi-squared if `sigma` is given.
+
+    Args:
+        q: Momentum transfers in 1/bohr, along the last axis and in any order.
+        f: The form factor in electrons. Leading axes make a batch, as with `charge`.
+        Z: The nuclear charge, or the element's name.
+        charge: The net charge of each ion.
+        terms: The number of terms (default 3). With `tolerance`, the most (default 8).
+        sigma: The standard uncertainties of `f`. Without them, the covariance is scaled by the
+            scatter of the residuals.
+        tolerance: Use the fewest terms whose largest relative error of Z - F is at most this.
+        nonnegative: Forbid negative weights.
+        steps: The most iterations of each minimiser.
+    """
+    arrays = _checked_arrays(q, f, sigma)
+    Zs = checks.NUCLEAR_CHARGE.convert(atomic_number(Z) if isinstance(Z, str) else Z)
+    charges = checks.as_float64("charge", charge)
+    *shape, points = checks.broadcast_shape(
+        **{name: x.shape for name, x in arrays.items()},
+        Z=(*Zs.shape, 1),
+        charge=(*charges.shape, 1),
+    )
+    checks.require_charge(charges, Zs)
+    if tolerance is not None:
+        checks.require(0 < tolerance < 1, "tolerance", tolerance, "", "between 0 and 1")
+    if terms is None:
+        terms = USUAL_TERMS if tolerance is None else max(1, min(ROOM, (points - 1) // 2))
+    checks.require_count("terms", terms, 1, MAX_TERMS)
+    checks.require_count("steps", steps, 1, 10**6)
+
+    batch = []
+    for index in np.ndindex(*shape):
+        own = {name: np.broadcast_to(x, (*shape, points))[index] for name, x in arrays.items()}
+        nucleus, net = (float(np.broadcast_to(x, shape)[index]) for x in (Zs, charges))
+        batch.append(samples(nucleus, net, own["q"], own["f"], own.get("sigma"), terms))
+    if not batch:
+        raise ValueError("the batch is empty")
+    fits = [
+        _shortest(ladder, tolerance) for ladder in ladders(batch, int(terms), nonnegative, steps)
+    ]
+
+    if failed := [fit for fit in fits if not fit.converged]:
+        worst = max(failed, key=lambda fit: fit.max_error)
+        missed = tolerance is not None and worst.max_error > tolerance
+        problem = f"misses the tolerance {tolerance:g}" if missed else "did not converge"
+        remedy = "allow more terms" if missed else "try fewer terms or more steps"
+        warn(
+            f"the fit for charge {worst.ion.charge:g} ({len(failed)} of {len(fits)} fits) {problem}: "
+            f"its largest error with {terms} terms is {worst.max_error:.2g}; {remedy}"
+        )
+    return _stacked(fits, Zs, charges, tuple(shape)) if shape else fits[0]

@@ -1,0 +1,88 @@
+"""The two minimisers behind every fit. Both can be jitted and vmapped."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import optax
+from jax import Array
+from jax.scipy.linalg import cho_solve, solve_triangular
+
+Function = Callable[[Array], Array]
+# A minimum counts as reached when a step gains less than this share of the loss.
+STATIONARY = 1e-8
+# Weights of this size cost a fit as much as its whole loss. That is nothing for ordinary weights
+# and for exact data, but it stops two terms from merging into a huge cancelling pair.
+LARGE_WEIGHT = 25.0
+
+
+def _damped_factor(jacobian: Array, damping: Array | float) -> Array:
+    normal = jacobian.T @ jacobian
+    shift = damping * jnp.max(jnp.diag(normal)) + 1e-300
+    return jnp.linalg.cholesky(normal + shift * jnp.eye(len(normal)), symmetrize_input=False)
+
+
+def levenberg_marquardt(
+    residuals: Function, jacobian: Function, x: Array, steps: Array | int, gain: float
+) -> tuple[Array, Array]:
+    """The point reached and its sum of squares. It stops when a step gains less than `gain`."""
+
+    def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        x, r, damping, _, count = state
+        J = jacobian(x)
+        move = -cho_solve((_damped_factor(J, damping), True), J.T @ r)
+        move /= jnp.maximum(1.0, jnp.max(jnp.abs(move)))
+        trial = residuals(x + move)
+        better = trial @ trial < r @ r
+        done = jnp.where(better, trial @ trial > (1 - gain) * (r @ r), damping > 1e3)
+        damping = jnp.where(better, jnp.maximum(damping / 8, 1e-14), damping * 10)
+        return jnp.where(better, x + move, x), jnp.where(better, trial, r), damping, done, count + 1
+
+    start: tuple[Array, ...] = (x, residuals(x), jnp.array(1e-3), jnp.array(False), jnp.array(0))
+    x, r, *_ = jax.lax.while_loop(lambda state: ~state[3] & (state[4] < steps), step, start)
+    return x, jnp.nan_to_num(r @ r, nan=jnp.inf)
+
+
+def lbfgs(loss: Function, x: Array, steps: Array | int, gain: Array | float) -> tuple[Array, Array]:
+    """The point reached, and whether three steps in a row gained less than `gain` by then."""
+    search = optax.scale_by_backtracking_linesearch(40, decrease_factor=0.5, increase_factor=1e12)
+    optimiser, value_and_grad = optax.lbfgs(linesearch=search), jax.value_and_grad(loss)
+
+    def step(state: tuple[Any, ...]) -> tuple[Any, ...]:
+        x, value, gradient, memory, idle, count = state
+        move, memory = optimiser.update(
+            gradient, memory, x, value=value, grad=gradient, value_fn=loss
+        )
+        trial = (x + move, *value_and_grad(x + move))
+        kept = jax.tree.map(
+            lambda new, old: jnp.where(trial[1] < value, new, old), trial, state[:3]
+        )
+        return *kept, memory, jnp.where(trial[1] < value - gain, 0, idle + 1), count + 1
+
+    start: tuple[Any, ...] = (x, *value_and_grad(x), optimiser.init(x), 0, 0)
+    x, value, gradient, _, idle, _ = jax.lax.while_loop(
+        lambda state: (state[4] < 3) & (state[5] < steps), step, start
+    )
+    return x, (idle >= 3) & jnp.isfinite(value + gradient @ gradient)
+
+
+def least_squares(
+    residuals: Function, jacobian: Function, x: Array, steps: Array | int, exact: Array | float
+) -> tuple[Array, Array]:
+    """A local minimum, and whether it was reached. A sum of squares below `exact` counts as 0.
+
+    Levenberg-Marquardt follows the valleys, but crawls where the residuals stay large. L-BFGS
+    finishes, in coordinates in which the Gauss-Newton matrix is the identity.
+    """
+    x, value = levenberg_marquardt(residuals, jacobian, x, steps, STATIONARY)
+    factor = _damped_factor(jacobian(x), 1e-11) / jnp.sqrt(value + exact)
+
+    def point(z: Array) -> Array:
+        return x + solve_triangular(factor.T, z)
+
+    def loss(z: Array) -> Array:
+        return 0.5 * jnp.sum(residuals(point(z)) ** 2) / (value + exact)
+
+    z, converged = lbfgs(loss, jnp.zeros_like(x), steps, STATIONARY + exact / (value + exact))
+    return point(z), converged

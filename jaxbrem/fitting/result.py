@@ -1,0 +1,84 @@
+"""What a fit returns."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from ..ions.yukawa import Ion
+
+
+class FitWarning(UserWarning):
+    """A fit did not converge, missed its tolerance, or left data out."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, FitWarning, stacklevel=3)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Fitted screening parameters. For a batch, every field leads with the batch axes.
+
+    Attributes:
+        ion: The result, with its terms in order of rising inverse length.
+        converged: Whether a minimum was reached, and the tolerance met if there was one.
+        loss: The sum of squared residuals, which is chi-squared if uncertainties were given.
+        max_error: The largest relative error of Z - F. From `fit_loss`, the largest residual.
+        rms_error: The root mean square of the same.
+        covariance: Of the weights followed by the inverse lengths. It is singular, since the
+            weights sum to one.
+    """
+
+    ion: Ion
+    converged: Any
+    loss: Any
+    max_error: Any
+    rms_error: Any
+    covariance: NDArray[np.float64]
+
+    @property
+    def standard_errors(self) -> NDArray[np.float64]:
+        """Of the weights followed by the inverse lengths."""
+        return np.sqrt(np.diagonal(self.covariance, axis1=-2, axis2=-1))
+
+    def error_band(self, function: Callable[[Ion], Array]) -> Array:
+        """The standard deviation of `function(ion)`, to first order in the parameters' errors.
+
+        For a batch, the function's result must lead with the batch axes, as cross sections do.
+        """
+        ion, terms = self.ion, self.ion.terms
+
+        def of_parameters(x: Array) -> Array:
+            leaves = (ion.Z, ion.charge, x[..., :terms], x[..., terms:])
+            return function(jax.tree.unflatten(jax.tree.structure(ion), leaves))
+
+        # Independent displacements of one standard deviation each, from the correlation matrix.
+        sigma = np.where(self.standard_errors > 0, self.standard_errors, 1.0)[..., None]
+        variances, axes = np.linalg.eigh(self.covariance / (sigma * np.swapaxes(sigma, -1, -2)))
+        moves = sigma * axes * np.sqrt(np.abs(variances))[..., None, :]
+        x = jnp.concatenate([ion.weights, ion.inverse_lengths], axis=-1)
+        changes = jax.vmap(lambda move: jax.jvp(of_parameters, (x,), (move,))[1], in_axes=-1)(moves)
+        return jnp.sqrt(jnp.sum(changes**2, axis=0))
+
+
+def constrained_basis(terms: int) -> NDArray[np.float64]:
+    """Columns that span the changes of (weights, inverse lengths) that keep the sum of weights."""
+    basis = np.eye(2 * terms)
+    basis[0, :terms] = -1
+    return basis[:, 1:]
+
+
+def covariance_from(jacobian: NDArray[np.float64]) -> NDArray[np.float64]:
+    """From the derivatives of residuals of unit variance in (weights, inverse lengths)."""
+    basis = constrained_basis(jacobian.shape[1] // 2)
+    norms = np.linalg.norm(jacobian @ basis, axis=0)
+    basis = basis / np.where(norms > 0, norms, np.inf)
+    spread = basis @ np.linalg.pinv(jacobian @ basis, rcond=1e-12)
+    return spread @ spread.T

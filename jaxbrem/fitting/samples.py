@@ -1,0 +1,62 @@
+"""Checks on form factors that are about to be fitted."""
+
+import numpy as np
+
+from ..ions.target import Target, form_factor
+from ..numerics.fourier import Vector
+
+
+def _limit_at_zero(q: Vector, f: Vector, sigma: Vector) -> tuple[float, float] | None:
+    """F(0) and its uncertainty, if the data come close enough to q = 0 to tell."""
+    fallen = np.flatnonzero((f < 0.8 * f[0]) & (f > 0) & (q > q[0]))
+    if not fallen.size:
+        return None
+    # 1 / F is nearly linear in q^2.
+    near = fallen[0]
+    missing = (f[0] / f[near] - 1) * q[0] ** 2 / (q[near] ** 2 - q[0] ** 2)
+    if missing > 0.05:
+        return None
+    plateau = f[q <= 2 * q[0]]
+    return f[0] / (1 - missing), 6 * missing * f[0] + 5 * sigma[0] + 2 * np.ptp(plateau)
+
+
+def check_normalisation(q: Vector, f: Vector, sigma: Vector, Z: float, charge: float) -> None:
+    """Raise unless F tends to Z - charge as q -> 0. The points are in order of q."""
+    electrons = Z - charge
+    # Noise of several percent is let through where no uncertainties say how large it is.
+    noise = 0.0 if np.any(sigma) else 4 * np.median(np.abs(np.diff(f[:8], 2)))
+    too_large = f > min(1.02 * electrons + noise, Z * (1 + 1e-5)) + 5 * sigma
+    limit = _limit_at_zero(q, f, sigma + noise / 5)
+    if limit is None:
+        # No atom has lost all but one electron's worth of its form factor by q = 1 / bohr.
+        at_zero, wrong = f.max(), electrons >= 3 and q[0] < 1 and f.max() < 1.02
+    else:
+        at_zero, wrong = limit[0], abs(limit[0] - electrons) > limit[1] + min(0.02 * electrons, 0.4)
+    if wrong:
+        guesses = {Z: "to Z", electrons / Z: "to N/Z", 1.0: "to 1"}
+        named = [guesses[x] for x in sorted(guesses, key=lambda x: abs(at_zero - x)) if abs(at_zero - x) < min(0.03 * x, 0.4)]
+        hint = f"it looks normalised {named[0]}" if named else "check the ion and the normalisation"
+        raise ValueError(
+            f"F tends to {at_zero:.4g} at small q, but must be in electrons and tend to "
+            f"N = Z - charge = {electrons:g}: {hint}"
+        )
+    if np.any(too_large):
+        at = np.argmax(too_large)
+        bound = f"Z = {Z:g}" if f[at] > Z else f"Z - charge = {electrons:g}"
+        raise ValueError(f"f = {f[at]:.8g} electrons at q = {q[at]:g} 1/bohr is above {bound}")
+    if electrons and f[-1] > f[0] + 5 * (sigma[0] + sigma[-1]):
+        raise ValueError("f rises with q, which no form factor does: are the columns swapped?")
+
+
+def scale_against(reference: Target, q: Vector, f: Vector) -> float | None:
+    """How much larger q is in the data than in `reference`, at the same F on the way down."""
+    grid = np.geomspace(1e-3, 1e5, 200)
+    expected = np.asarray(form_factor(reference, grid))
+    falling = (f > 0.1 * expected[0]) & (f < 0.9 * expected[0]) & (q > 0)
+    if not np.any(falling):
+        falling = (f > 0.001 * expected[0]) & (f < 0.999 * expected[0]) & (q > 0)
+    if not np.any(falling):
+        return None
+    return float(
+        np.exp(np.median(np.log(q[falling]) - np.interp(-f[falling], -expected, np.log(grid))))
+    )

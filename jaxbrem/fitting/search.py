@@ -1,0 +1,186 @@
+"""The global search for the best sum of Yukawa terms, in one compiled function.
+
+For given lengths the best weights solve a linear problem, so only ln(lambda) is searched. The fit
+with n terms starts from the best one with n - 1 and a new term in each of several places, and from
+evenly spread lengths. Arrays have room for the largest n, and a mask says which terms are in use.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.linalg import cho_solve
+
+from .optimise import LARGE_WEIGHT, Function, least_squares, levenberg_marquardt
+
+_SEARCH_POINTS = 256
+_SEARCH_STEPS = 25
+_INSERTIONS = 9
+_ROUNDS = 20
+# The centre and the width, in e-folds, of the evenly spread starts.
+_SPREADS = np.array([[0.0, 1.5], [0.7, 3.0], [1.5, 5.0]])
+_BEYOND_DATA = 4.0  # e-folds by which lambda may leave the range of q
+
+
+class Data(NamedTuple):
+    """The residual at q^2 is scale * (sum_i w_i q^2 / (q^2 + lambda_i^2) - lost)."""
+
+    q2: Array
+    lost: Array  # 1 - F / N
+    scale: Array  # 0 for padding
+
+
+class _Problem(NamedTuple):
+    data: Data
+    used: Array
+    bounds: Array  # of ln(lambda)
+    nonnegative: bool
+    ridge: Array  # the loss that the restraint on the weights is scaled by
+
+    def lambdas(self, x: Array) -> Array:
+        return jnp.exp(jnp.clip(x, self.bounds[0], self.bounds[1]))
+
+    def columns(self, x: Array) -> Array:
+        """The residuals of each term on its own, followed by those that restrain the weights."""
+        q2, lost, scale = (field[None] for field in self.data)
+        misses = scale * (q2 / (q2 + self.lambdas(x)[:, None] ** 2) - lost)
+        return jnp.hstack([misses, jnp.sqrt(self.ridge) / LARGE_WEIGHT * jnp.eye(len(x))])
+
+    def _weights(self, columns: Array, used: Array) -> tuple[Array, Function]:
+        """The best weights, and the map from a gradient in them to a Newton step."""
+        # As anchor + basis @ z they sum to one for any z.
+        anchor = (jnp.arange(len(used)) == jnp.argmax(used)).astype(float)
+        free = used * (1 - anchor)
+        basis = (jnp.eye(len(used)) - anchor[:, None]) * free[None]
+        reduced = columns.T @ basis
+        regular = jnp.diag(1 - free + 1e-13 * jnp.linalg.norm(reduced, axis=0) + 1e-150)
+        factor = jnp.linalg.qr(jnp.vstack([reduced, regular]), mode="r")
+
+        def newton(gradient: Array) -> Array:
+            return -basis @ cho_solve((factor, False), basis.T @ gradient)
+
+        weights = anchor
+        for _ in range(2):  # the second pass regains the digits lost to the normal equations
+            weights += newton(columns @ (weights @ columns))
+        return weights, newton
+
+    def weights(self, columns: Array) -> tuple[Array, Function]:
+        # The loss is stationary in the weights, so its gradient need not pass through them.
+        columns = jax.lax.stop_gradient(columns)
+
+        def drop_most_negative(_: int, used: Array) -> Array:
+            weights = self._weights(columns, used)[0]
+            return used & ((weights > jnp.min(weights)) | (weights >= 0))
+
+        used = self.used
+        if self.nonnegative:
+            used = jax.lax.fori_loop(1, len(used), drop_most_negative, used)
+        return self._weights(columns, used)
+
+    def residuals(self, x: Array) -> Array:
+        columns = self.columns(x)
+        return self.weights(columns)[0] @ columns
+
+    def loss(self, x: Array) -> Array:
+        """Without the restraint."""
+        return jnp.sum(self.residuals(x)[: -len(x)] ** 2)
+
+    def jacobian(self, x: Array) -> Array:
+        """Golub and Pereyra's. Each column depends on one x, which `jacfwd` would not exploit."""
+        columns, slopes = jax.jvp(self.columns, (x,), (jnp.ones_like(x),))
+        weights, newton = self.weights(columns)
+        direct = slopes * weights[:, None]
+        by_x = newton(columns @ direct.T + jnp.diag(slopes @ (weights @ columns)))
+        return direct.T + columns.T @ by_x
+
+
+def _settle(problem: _Problem, x: Array, steps: Array, exact: Array) -> tuple[Array, Array, Array]:
+    """Minimise until the restraint is scaled by the loss that it leads to."""
+
+    def again(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        x, _, loss, _, count = state
+        current = problem._replace(ridge=loss)
+        x, converged = least_squares(current.residuals, current.jacobian, x, steps, exact)
+        return x, loss, current.loss(x), converged, count + 1
+
+    def unsettled(state: tuple[Array, ...]) -> Array:
+        _, ridge, loss, _, count = state
+        return (jnp.abs(loss - ridge) > 0.1 * loss + exact) & (count < _ROUNDS)
+
+    start: tuple[Array, ...] = (
+        x,
+        jnp.array(jnp.inf),
+        problem.loss(x),
+        jnp.array(False),
+        jnp.array(0),
+    )
+    x, ridge, _, converged, _ = jax.lax.while_loop(unsettled, again, start)
+    return x, ridge, converged
+
+
+def _starts(previous: Array, terms: Array, middle: Array, bounds: Array) -> Array:
+    index = jnp.arange(len(previous))
+    spread = (index + 0.5) / terms - 0.5
+    even = middle + _SPREADS[:, :1] + _SPREADS[:, 1:] * jnp.where(index < terms, spread, 0.0)[None]
+    known = index < terms - 1
+    low = jnp.min(jnp.where(known, previous, middle)) - 1.1
+    high = jnp.minimum(jnp.max(jnp.where(known, previous, middle)) + 1.7, bounds[1])
+    new = jnp.linspace(low, high, _INSERTIONS)
+    return jnp.concatenate([even, jnp.where(known[None], previous[None], new[:, None])])
+
+
+class Ladder(NamedTuple):
+    """The fits with 1, 2, ... terms along the first axis. Unused terms have weight 0."""
+
+    weights: Array
+    inverse_lengths: Array
+    converged: Array
+
+
+def _climb(data: Data, terms: Array, steps: Array, room: int, nonnegative: bool) -> Ladder:
+    log_q, real = 0.5 * jnp.log(data.q2), data.scale > 0
+    bounds = jnp.array([
+        jnp.min(log_q, where=real, initial=jnp.inf) - _BEYOND_DATA,
+        jnp.max(log_q, where=real, initial=-jnp.inf) + _BEYOND_DATA,
+    ])  # fmt: skip
+    middle = log_q[jnp.argmin(jnp.where(real, jnp.abs(data.lost - 0.5), jnp.inf))]
+    exact = 1e-22 * jnp.sum((data.scale * data.lost) ** 2)
+    stride = -(-len(log_q) // _SEARCH_POINTS)
+    sample = Data(*(field[::stride] for field in data))
+
+    def rung(n: Array, state: tuple[Ladder, Array]) -> tuple[Ladder, Array]:
+        ladder, previous_loss = state
+        # One more term lowers the loss about this much.
+        full = _Problem(data, jnp.arange(room) <= n, bounds, nonnegative, previous_loss / 10)
+        rough = full._replace(data=sample, ridge=full.ridge / stride)
+        starts = _starts(jnp.log(ladder.inverse_lengths[n - 1]), n + 1, middle, bounds)
+        budget = jnp.minimum(steps, _SEARCH_STEPS)
+        ends, losses = jax.lax.map(
+            lambda x: levenberg_marquardt(rough.residuals, rough.jacobian, x, budget, 1e-3), starts
+        )
+        x, ridge, converged = _settle(full, ends[jnp.argmin(losses)], steps, exact)
+        full = full._replace(ridge=ridge)
+        found = Ladder(full.weights(full.columns(x))[0], full.lambdas(x), converged)
+        # At the limit of the arithmetic a term may make things worse. Then it gets weight 0.
+        loss = full.loss(x)
+        worse = (n > 0) & ~(loss <= previous_loss)
+        lambdas = ladder.inverse_lengths[n - 1]
+        kept = Ladder(ladder.weights[n - 1], lambdas.at[n].set(lambdas[0]), ladder.converged[n - 1])
+        ladder = jax.tree.map(
+            lambda rungs, old, new: rungs.at[n].set(jnp.where(worse, old, new)), ladder, kept, found
+        )
+        return ladder, jnp.where(worse, previous_loss, loss)
+
+    empty = Ladder(jnp.zeros((room, room)), jnp.ones((room, room)), jnp.zeros(room, bool))
+    return jax.lax.fori_loop(0, terms, rung, (empty, jnp.array(0.0)))[0]
+
+
+@partial(jax.jit, static_argnames=("room", "nonnegative"))
+def search(data: Data, terms: int, steps: int, room: int, nonnegative: bool) -> Ladder:
+    """The ladder of each data set along the first axis, up to `terms` <= `room` terms."""
+    return jax.lax.map(
+        partial(_climb, terms=terms, steps=steps, room=room, nonnegative=nonnegative), data
+    )
