@@ -1,3 +1,5 @@
+from .atoms.solver import Atom as Atom
+from .atoms.solver import solve_atom as solve_atom
 from .checks import DomainWarning as DomainWarning
 from .cross_sections import ddcs as ddcs
 from .cross_sections import sdcs as sdcs

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from cyclopts import App, CycloptsError, Parameter
 
 from ..version import __version__
-from . import compare, fit, spectra
+from . import compare, fit, ion, spectra
 
 app = App(
     name="jaxbrem",
@@ -17,7 +17,7 @@ app = App(
     default_parameter=Parameter(negative=()),
     result_action="return_value",
 )
-for command in (spectra.ddcs, fit.fit, compare.compare):
+for command in (spectra.ddcs, ion.ion, fit.fit, compare.compare):
     app.command(command)
 
 

@@ -18,7 +18,7 @@ class Physics:
 
     Args:
         model: auto, born, elwert, elwert-haug, rdp (the paper's model) or rdp-1972.
-        screening: avdonina (the default), moliere, botto or kirillov.
+        screening: fit (the default), moliere, avdonina, botto or kirillov.
         yukawa: A file of Yukawa parameters, in place of --screening.
         terms: The number of Yukawa terms, where there is a choice.
     """
@@ -33,13 +33,13 @@ class Physics:
         from ..ions.lookup import ion
 
         if self.yukawa is None:
-            return ion(Z, charge, self.screening or "avdonina")
+            return ion(Z, charge, self.screening or "fit", self.terms)
         if self.screening is not None:
             raise ValueError("give --screening or --yukawa, not both")
         return read_yukawa(self.yukawa, Z, charge, self.terms)
 
     def notes(self) -> dict[str, object]:
-        screening = f"file {self.yukawa.name}" if self.yukawa else self.screening or "avdonina"
+        screening = f"file {self.yukawa.name}" if self.yukawa else self.screening or "fit"
         terms = "" if self.terms is None else f" with {self.terms} terms"
         return {"model": self.model, "screening": screening + terms}
 

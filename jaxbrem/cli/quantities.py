@@ -74,7 +74,7 @@ def angles(option: str, text: str) -> list[float]:
     return values
 
 
-def charges(option: str, text: str, Z: int) -> list[float]:
+def _charges(option: str, text: str, Z: int) -> list[float]:
     """Charges: also "all", and first:last for every whole charge between the two."""
     if text.strip().lower() == "all":
         text = f"0:{Z}"
@@ -85,3 +85,15 @@ def charges(option: str, text: str, Z: int) -> list[float]:
 
     text = re.sub(r"(?<![^,])(\d+):(\d+)(?![^,])", with_count, text)
     return _values(option, text, {"": 1.0, "+": 1.0})
+
+
+def element_and_charges(name: str, charge: str | None) -> tuple[int, list[float]]:
+    """From the ion's name and --charge."""
+    from ..ions.elements import parse_ion
+    from ..ions.lookup import identify
+
+    Z = parse_ion(name)[0]
+    wanted = None if charge is None else _charges("--charge", charge, Z)
+    return Z, identify(name, wanted[0] if wanted and len(wanted) == 1 else wanted)[
+        1
+    ].ravel().tolist()

@@ -41,7 +41,7 @@ def ddcs(
     from ..ions.lookup import identify
 
     Z = parse_ion(ion)[0]
-    charges = np.atleast_1d(identify(ion, charge and quantities.charges("--charge", charge, Z))[1])
+    charges = np.atleast_1d(identify(ion, charge and quantities._charges("--charge", charge, Z))[1])
     T = np.array(quantities.energies("--energy", energy))[:, None, None]
     theta = np.array(quantities.angles("--angle", angle))[None, :, None]
     k = np.array(quantities.energies("--photon", photon)) if photon else T * np.arange(1, 100) / 100

@@ -34,7 +34,11 @@ def check_normalisation(q: Vector, f: Vector, sigma: Vector, Z: float, charge: f
         at_zero, wrong = limit[0], abs(limit[0] - electrons) > limit[1] + min(0.02 * electrons, 0.4)
     if wrong:
         guesses = {Z: "to Z", electrons / Z: "to N/Z", 1.0: "to 1"}
-        named = [guesses[x] for x in sorted(guesses, key=lambda x: abs(at_zero - x)) if abs(at_zero - x) < min(0.03 * x, 0.4)]
+        named = [
+            guesses[x]
+            for x in sorted(guesses, key=lambda x: abs(at_zero - x))
+            if abs(at_zero - x) < min(0.03 * x, 0.4)
+        ]
         hint = f"it looks normalised {named[0]}" if named else "check the ion and the normalisation"
         raise ValueError(
             f"F tends to {at_zero:.4g} at small q, but must be in electrons and tend to "

@@ -6,6 +6,7 @@ import numpy as np
 
 from .. import checks
 from ..numerics.chunks import is_traced
+from . import shipped
 from .closed_forms import CLOSED_FORMS
 from .elements import parse_ion
 from .yukawa import Ion
@@ -26,17 +27,27 @@ def identify(element: str | float, charge: checks.Numbers | None) -> tuple[int, 
 def ion(
     element: str | float,
     charge: checks.Numbers | None = None,
-    screening: str = "avdonina",
+    screening: str = "fit",
+    terms: int | None = None,
 ) -> Ion:
     """An atom, an ion, or a batch of charge states of one element.
 
     Args:
         element: A symbol, a name, an atomic number, or an ion such as "W20+".
         charge: From 0 (the default) to Z. It may be fractional, an array, or traced.
-        screening: "moliere", "avdonina", "botto" or "kirillov".
+        screening: "fit" for the table of fits to self-consistent atoms, or a closed form:
+            "moliere", "avdonina", "botto" or "kirillov".
+        terms: The number of terms of the fit, from 1 to 8 (the default). A fractional or traced
+            charge has twice as many: those of both its neighbours.
     """
     Z, charges = identify(element, charge)
-    checks.require_choice("screening", screening, list(CLOSED_FORMS))
+    checks.require_choice("screening", screening, ["fit", *CLOSED_FORMS])
+    if screening == "fit":
+        terms = shipped.TERMS if terms is None else terms
+        checks.require_count("terms", terms, 1, shipped.TERMS)
+        return shipped.fitted_ion(Z, charges, terms)
+    if terms is not None:
+        raise ValueError(f'terms applies to screening="fit", not to "{screening}"')
     if screening == "moliere" and not is_traced(charges) and np.any(charges % Z):
         checks.warn(
             "Moliere's screening describes neutral atoms, and an ion only rescales it: "

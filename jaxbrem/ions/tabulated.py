@@ -52,7 +52,8 @@ class TabulatedIon(Target):
                 "it must be in electrons and reach small q"
             )
         pieces = CubicSpline(knots, np.log1p(-fs[usable][first] / (Z - charge))).c
-        leaves = (jnp.asarray(x, dtype=float) for x in (Z, charge, knots, pieces))
+        with jax.ensure_compile_time_eval():
+            leaves = [jnp.asarray(x, dtype=float) for x in (Z, charge, knots, pieces)]
         vars(self).update(zip(_LEAVES, leaves, strict=True))
 
     def tree_flatten(self) -> tuple[list[Array], None]:

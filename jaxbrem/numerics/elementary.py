@@ -5,6 +5,7 @@ The circular ones are polynomials, because XLA calls scalar code for float64 sin
 
 from collections.abc import Sequence
 from math import factorial, pi
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -16,7 +17,7 @@ _COS = [(-1) ** n / factorial(2 * n) for n in range(11)]
 _EXPREL = [1 / factorial(n + 1) for n in range(11)]
 
 
-def horner(coefficients: Sequence[float] | Array, x: Array) -> Array:
+def horner(coefficients: Sequence[float], x: Any) -> Any:
     """sum_n coefficients[n] x^n, unrolled so that it compiles to one loop over x."""
     total = coefficients[len(coefficients) - 1] * x
     for n in range(len(coefficients) - 2, 0, -1):

@@ -1,0 +1,1 @@
+"""The structure of atoms and ions from first principles, in atomic units."""

@@ -1,0 +1,37 @@
+"""The relativistic local-density approximation of NIST's atomic reference data.
+
+Slater exchange with the factors of MacDonald and Vosko, and the correlation of Vosko, Wilk and
+Nusair, for an unpolarised gas.
+"""
+
+import numpy as np
+
+from ..numerics.fourier import Vector
+
+# NIST's value. Today's would move the total energy of uranium by 4e-4 hartree.
+LIGHT_SPEED = 137.0359895
+_A, _Y0, _B, _C = 0.0621814 / 2, -0.10498, 3.72744, 12.9352
+
+
+def _exchange(density: Vector) -> tuple[Vector, Vector]:
+    fermi = np.cbrt(3 * np.pi**2 * density)
+    beta = fermi / LIGHT_SPEED
+    mu, rapidity = np.sqrt(1 + beta**2), np.arcsinh(beta)
+    excess = np.where(beta < 1e-4, 2 * beta / 3, (beta * mu - rapidity) / beta**2)
+    energy = -0.75 / np.pi * fermi * (1 - 1.5 * excess**2)
+    return energy, -fermi / np.pi * (1.5 * rapidity / (beta * mu) - 0.5)
+
+
+def _correlation(density: Vector) -> tuple[Vector, Vector]:
+    y = (3 / (4 * np.pi * density)) ** (1 / 6)
+    Y, Y0, Q = y * y + _B * y + _C, _Y0**2 + _B * _Y0 + _C, np.sqrt(4 * _C - _B**2)
+    angle = 2 / Q * np.arctan(Q / (2 * y + _B))
+    shifted = np.log((y - _Y0) ** 2 / Y) + (_B + 2 * _Y0) * angle
+    energy = _A * (np.log(y * y / Y) + _B * angle - _B * _Y0 / Y0 * shifted)
+    return energy, energy - _A / 3 * (_C * (y - _Y0) - _B * _Y0 * y) / ((y - _Y0) * Y)
+
+
+def exchange_correlation(density: Vector) -> tuple[Vector, Vector]:
+    """The energy per electron and the potential."""
+    exchange, correlation = (part(density + 1e-100) for part in (_exchange, _correlation))
+    return exchange[0] + correlation[0], exchange[1] + correlation[1]

@@ -1,0 +1,107 @@
+"""Bound states of the radial Dirac equation, for all orbitals of an atom at once.
+
+    dP/dr = -kappa P / r + (E - V + 2 c^2) Q / c        dQ/dr = kappa Q / r - (E - V) P / c
+
+Arrays have the axes (orbital, radius). The potential is passed as r V.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg.lapack import dtbtrs
+
+from ..numerics import magnus
+from ..numerics.fourier import Vector
+from .functional import LIGHT_SPEED
+from .grid import Grid
+
+Integers = NDArray[np.int_]
+_DECAY = 30.0  # e-folds from the turning point to where an orbital counts as 0
+_WEAKEST = -1e-4  # hartree; an orbital above this is taken as unbound
+_ATTEMPTS = 120
+
+
+class States(NamedTuple):
+    energies: Vector
+    large: Vector
+    small: Vector
+    bound: NDArray[np.bool_]
+
+
+def orbital_momentum(kappa: Integers) -> Integers:
+    return np.where(kappa > 0, kappa, -kappa - 1)
+
+
+def _recurrence(steps: list[Vector], sources: Vector) -> Vector:
+    """y[i + 1] = steps[i] y[i] + sources[i + 1], which LAPACK solves as one banded system."""
+    band = np.zeros((*sources.shape, 4))
+    band[:, :-1, 0, 2], band[:, :-1, 1, 1], band[:, :-1, 0, 3], band[:, :-1, 1, 2] = steps
+    solution, _ = dtbtrs(-band.reshape(-1, 4).T, sources.reshape(-1, 1), uplo="L", diag="U")
+    return solution.reshape(sources.shape)
+
+
+def _shoot(
+    grid: Grid, rV: Vector, kappa: Integers, E: Vector
+) -> tuple[Vector, Vector, Integers, Vector]:
+    """P and Q from both ends, the nodes of P, and the change of E that would close the gap in Q."""
+    r, h, c, rows = grid.r, grid.step, LIGHT_SPEED, np.arange(len(E))
+    ell, index = orbital_momentum(kappa), np.arange(len(r))
+    barrier = ((ell + 0.5) ** 2)[:, None] + 2 * r * (rV - E[:, None] * r)  # (r times decay rate)^2
+    # They meet at the last turning point, or at the bottom of the well if E lies below it.
+    joint = np.where(barrier <= np.maximum(barrier.min(1), 0)[:, None], index, 0).max(1)
+    joint = np.clip(joint, 1, len(r) - 3)
+    outside = index >= joint[:, None]
+    decay = h * np.cumsum(np.sqrt(np.abs(barrier)) * outside, axis=1)
+    end = np.clip(np.sum(decay < _DECAY, axis=1), joint + 1, len(r) - 1)
+
+    def generator(r: Vector, rV: Vector) -> magnus.Generator:
+        kinetic = h / c * (E[:, None] * r - rV)
+        return -h * kappa[:, None], kinetic + 2 * c * h * r, -kinetic
+
+    m00, m01, m10, m11 = magnus.exponential(
+        magnus.exponent(*map(generator, grid.nodes, grid.at_nodes(rV)))
+    )
+    sources = np.zeros((2, len(E), len(r), 2))
+    zeta = -rV[0] / c
+    sources[0, :, 0] = np.transpose([np.full(len(E), zeta), np.sqrt(kappa**2 - zeta**2) + kappa])
+    sources[1, rows, len(r) - 1 - end, 0] = 1.0
+    inner, outer = ~outside[:, :-1], outside[:, :-1] & (index[:-1] < end[:, None])
+    outward = _recurrence([m * inner for m in (m00, m01, m10, m11)], sources[0])
+    inward = _recurrence([(m * outer)[:, ::-1] for m in (m11, -m01, -m10, m00)], sources[1])[
+        :, ::-1
+    ]
+
+    outward, inward = (y / y[rows, joint, 0][:, None, None] for y in (outward, inward))
+    P, Q = (np.where(outside, inward[..., i], outward[..., i]) for i in range(2))
+    norm = grid.integral(P * P + Q * Q)
+    correction = c * (outward[rows, joint, 1] - inward[rows, joint, 1]) / norm
+    scale = (np.sign(P[:, 0]) / np.sqrt(norm))[:, None]
+    return P * scale, Q * scale, np.sum(P[:, 1:] * P[:, :-1] < 0, axis=1), correction
+
+
+def bound_states(
+    grid: Grid, rV: Vector, n: Integers, kappa: Integers, guesses: Vector, tolerance: float
+) -> States:
+    """Newton's method on each energy, inside a bracket that the count of nodes narrows."""
+    wanted = n - orbital_momentum(kappa) - 1
+    low, high = -1.5 * (rV.min() / n) ** 2 - 1, np.full(len(n), _WEAKEST)
+    E = np.clip(guesses, low, 2 * high)
+    large, small = np.zeros((2, len(n), len(grid.r)))
+    bound, i = np.zeros(len(n), bool), np.arange(len(n))
+    for _ in range(_ATTEMPTS):
+        large[i], small[i], nodes, correction = _shoot(grid, rV, kappa[i], E[i])
+        right = nodes == wanted[i]
+        too_low = np.where(right, correction > 0, nodes < wanted[i])
+        low[i], high[i] = np.where(too_low, E[i], low[i]), np.where(too_low, high[i], E[i])
+        bound[i] = right & (np.abs(correction) < tolerance * np.abs(E[i]))
+        newton = E[i] + correction
+        # Without a Newton step, stay close: the guess is usually good.
+        bisected = np.clip(-np.sqrt(low[i] * high[i]), 1.5 * E[i], E[i] / 1.5)
+        E[i] = np.where(
+            bound[i] | (right & (newton > low[i]) & (newton < high[i])), newton, bisected
+        )
+        i = i[~bound[i] & (high[i] - low[i] > 1e-3 * tolerance * np.abs(E[i]))]
+        if not i.size:
+            break
+    return States(E, large, small, bound)

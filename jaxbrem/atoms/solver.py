@@ -1,0 +1,228 @@
+"""`solve_atom`: the self-consistent Dirac-Kohn-Sham atom."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import checks
+from ..ions import shipped
+from ..ions.configurations import LETTERS, Configuration, format_configuration, parse_configuration
+from ..ions.elements import ion_name
+from ..ions.lookup import identify
+from ..ions.tabulated import TabulatedIon
+from ..ions.target import Target
+from ..ions.yukawa import Ion
+from ..numerics.fourier import RadialDensity, Vector
+from .functional import exchange_correlation
+from .grid import Grid
+from .orbitals import bound_states
+
+FUNCTIONALS = ("rlda", "exact-exchange")
+STEP = 0.035
+_TOLERANCE = 1e-8  # on r V, weighted by the orbitals
+_CYCLES = 200
+_MIXING, _MEMORY = 0.5, 6
+
+
+class ConvergenceError(ValueError):
+    """No self-consistent bound solution was found."""
+
+
+class Orbital(NamedTuple):
+    """The energy is in hartree, without the rest mass. large^2 + small^2 integrates to 1 over r."""
+
+    n: int
+    kappa: int
+    occupation: float
+    energy: float
+    large: Vector
+    small: Vector
+
+    @property
+    def l(self) -> int:  # noqa: E743
+        return self.kappa if self.kappa > 0 else -self.kappa - 1
+
+    @property
+    def j(self) -> float:
+        return abs(self.kappa) - 0.5
+
+    @property
+    def name(self) -> str:
+        return f"{self.n}{LETTERS[self.l]}{2 * abs(self.kappa) - 1}/2"
+
+    def __repr__(self) -> str:
+        return f"Orbital({self.name}, occupation={self.occupation:g}, energy={self.energy:.6f})"
+
+
+@dataclass(frozen=True, eq=False)
+class Atom:
+    """A solved atom or ion. The cross sections take it in place of an `Ion`.
+
+    Attributes:
+        total_energy: In hartree, without rest masses.
+        r: Radii in bohr.
+        density: Electrons per bohr^3.
+        potential: The Kohn-Sham potential energy of a bound electron, in hartree.
+        electrostatic_potential: That of the nucleus and the cloud alone, which a projectile sees.
+    """
+
+    Z: int
+    charge: float
+    configuration: str
+    functional: str
+    total_energy: float
+    orbitals: tuple[Orbital, ...] = field(repr=False)
+    r: Vector = field(repr=False)
+    density: Vector = field(repr=False)
+    potential: Vector = field(repr=False)
+    electrostatic_potential: Vector = field(repr=False)
+
+    def form_factor(self, q: checks.Numbers) -> Vector:
+        """In electrons, at q in 1/bohr."""
+        spline = RadialDensity(self.r, self.density)
+        scale = (self.Z - self.charge) / (spline.moment(0) or 1.0)
+        return scale * spline.transform(checks.RECOIL.convert(q))
+
+    @cached_property
+    def _target(self) -> Target:
+        if self.charge == self.Z:
+            return Ion(self.Z, self.Z, [1.0], [1.0])
+        q = np.geomspace(0.005 * (self.charge + 1), 1e5, 300)
+        return TabulatedIon(self.Z, self.charge, q, self.form_factor(q))
+
+    def as_target(self) -> Target:
+        return self._target
+
+
+def _subshells(shells: Configuration) -> tuple[np.ndarray, np.ndarray, Vector]:
+    """n, kappa and occupations. The two j of an open shell share it in proportion to 2j + 1."""
+    rows = [
+        (n, kappa, count * abs(kappa) / (2 * ell + 1))
+        for (n, ell), count in shells.items()
+        for kappa in (ell, -ell - 1)
+        if kappa
+    ]
+    n, kappa, occupations = map(np.array, zip(*rows, strict=True))
+    return n, kappa, occupations
+
+
+def _interaction(grid: Grid, radial: Vector, functional: str) -> tuple[Vector, Vector, float]:
+    """r times the Hartree potential and the electrons' whole potential, and their energy."""
+    r, beyond = grid.r, grid.running_integral(radial / grid.r)
+    hartree = grid.running_integral(radial) + r * (beyond[-1] - beyond)
+    coulomb = float(grid.integral(radial * hartree / r)) / 2
+    if functional == "exact-exchange":
+        others = 1 - 1 / float(grid.integral(radial))
+        return hartree, others * hartree, others * coulomb
+    energy, potential = exchange_correlation(radial / (4 * np.pi * r**2))
+    return hartree, hartree + r * potential, coulomb + float(grid.integral(radial * energy))
+
+
+def _anderson(inputs: list[Vector], residuals: list[Vector], weight: Vector) -> Vector:
+    """The next input potential, from the mixture of earlier ones with the least residual."""
+    x, f = np.array(inputs[-_MEMORY:]), np.array(residuals[-_MEMORY:])
+    dx, df = x[:-1] - x[-1], f[:-1] - f[-1]
+    shares = np.linalg.lstsq((df * weight).T, -f[-1] * weight, rcond=1e-8)[0]
+    return x[-1] + shares @ dx + _MIXING * (f[-1] + shares @ df)
+
+
+def _self_consistent(
+    Z: int, charge: float, shells: Configuration, functional: str, step: float
+) -> Atom:
+    n, kappa, occupations = _subshells(shells)
+    grid = Grid(1e-8 / Z, (3 * n.max() ** 2 + 25 * n.max()) / (charge + 1), step)
+    r, others = grid.r, max(Z - charge - 1, 0)
+    # The first guess is a Thomas-Fermi-like cloud of the other electrons.
+    size = 0.7 * ((others + 1) / Z) ** (2 / 3) / (1 + charge / Z)
+    cloud = others * (
+        1 - 1 / (1 + size * (others + 1) ** 0.4 * np.expm1(np.minimum(r / size, 200)))
+    )
+    inside = np.cumsum(occupations) - occupations / 2 - 0.5
+    energies = -0.5 * ((Z - np.maximum(inside, 0)) / n) ** 2
+    inputs: list[Vector] = []
+    residuals: list[Vector] = []
+    error = 1.0
+    for _ in range(_CYCLES):
+        precision = np.clip(1e-3 * error, 1e-11, 1e-4)
+        states = bound_states(grid, cloud - Z, n, kappa, energies, precision)
+        if inputs and not states.bound.all():
+            # The step has pushed an orbital out of its well: take half of it.
+            cloud = (cloud + inputs[-1]) / 2
+            del inputs[:-1], residuals[:-1]
+            continue
+        if not states.bound.all():
+            cloud = 0.9 * cloud
+            continue
+        probabilities = states.large**2 + states.small**2
+        radial = occupations @ probabilities
+        hartree, produced, interaction = _interaction(grid, radial, functional)
+        weight = np.sqrt(step * r * probabilities.sum(0) / len(n))
+        error = float(np.linalg.norm((produced - cloud) * weight))
+        if max(error, precision) < _TOLERANCE:
+            energy = occupations @ states.energies - grid.integral(radial * cloud / r) + interaction
+            orbitals = map(
+                Orbital,
+                n.tolist(),
+                kappa.tolist(),
+                occupations.tolist(),
+                states.energies.tolist(),
+                states.large,
+                states.small,
+            )
+            return Atom(
+                Z, charge, format_configuration(shells), functional, float(energy), tuple(orbitals),
+                r, radial / (4 * np.pi * r**2), (cloud - Z) / r, (hartree - Z) / r,
+            )  # fmt: skip
+        inputs.append(cloud)
+        residuals.append(produced - cloud)
+        cloud = _anderson(inputs, residuals, weight)
+        energies = states.energies + grid.integral(probabilities * (cloud - inputs[-1]) / r)
+    raise ConvergenceError(
+        f"{ion_name(Z, charge)} in {format_configuration(shells)} did not converge: "
+        "its outer orbital may not be bound in the local-density approximation"
+    )
+
+
+def solve_atom(
+    element: str | float,
+    charge: float | None = None,
+    configuration: str | None = None,
+    *,
+    functional: str = "rlda",
+    step: float = STEP,
+) -> Atom:
+    """Solve the radial Dirac-Kohn-Sham equations of a spherical atom with a point nucleus.
+
+    Args:
+        element: As for `ion`.
+        charge: The net charge. By default it is 0, or what the configuration leaves.
+        configuration: Such as "[Xe] 4f14 5d4 6s2". By default the ground configuration.
+        functional: "rlda", or "exact-exchange" for one electron or an s^2 pair, which is free of
+            self-interaction.
+        step: The spacing of the grid in ln r.
+    """
+    checks.require_choice("functional", functional, FUNCTIONALS)
+    checks.require(1e-3 <= step <= 0.06, "step", step, "", "between 0.001 and 0.06")
+    Z, charges = identify(element, charge)
+    if charges.ndim:
+        raise ValueError("solve_atom takes one charge at a time")
+    net = float(charges)
+    if configuration is None:
+        shells = shipped.ground_configuration(Z, net)
+    else:
+        shells = parse_configuration(configuration)
+        left = Z - sum(shells.values())
+        if left < -1e-9 or (abs(left - net) > 1e-9 and (net or charge is not None)):
+            raise ValueError(
+                f"{configuration!r} has {Z - left:g} electrons, but {ion_name(Z, net)} has {Z - net:g}"
+            )
+        net = max(round(left, 9), 0.0)
+    if not shells:
+        r = Grid(1e-8 / Z, 10.0, step).r
+        return Atom(Z, net, "", functional, 0.0, (), r, np.zeros_like(r), -Z / r, -Z / r)
+    paired = Z - net == 2 and [ell for _, ell in shells] == [0]
+    if functional == "exact-exchange" and not (Z - net == 1 or paired):
+        raise ValueError('functional="exact-exchange" needs one electron, or two in one s shell')
+    return _self_consistent(Z, net, shells, functional, step)

@@ -1,0 +1,81 @@
+"""The package's table of ground configurations and fits, which fits/build_ions.py makes."""
+
+from functools import cache, partial
+from importlib.resources import files
+from types import ModuleType
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..numerics.chunks import is_traced
+from .configurations import Configuration
+from .yukawa import Ion
+
+FORMAT_VERSION = 1
+MAX_Z = 100
+TERMS = 8  # of the default fit; every shorter fit is there too
+SHELLS = [(n, ell) for n in range(1, 8) for ell in range(min(n, 4))]
+
+
+@cache
+def _table() -> dict[str, np.ndarray]:
+    """A row for each ion, by Z and then charge. The fits stand side by side, shortest first."""
+    with (files("jaxbrem") / "data" / "ions.npz").open("rb") as file, np.load(file) as table:
+        if table["format_version"] != FORMAT_VERSION:
+            raise RuntimeError("the table of ions belongs to another version: reinstall jaxbrem")
+        return dict(table)
+
+
+def _rows(Z: int) -> slice:
+    if Z > MAX_Z:
+        raise ValueError(
+            f"the table of ions ends at Z = {MAX_Z}: for Z = {Z} choose a closed-form screening, "
+            "or give solve_atom a configuration"
+        )
+    return slice(Z * (Z - 1) // 2, Z * (Z + 1) // 2)
+
+
+def columns(terms: int) -> slice:
+    return slice(terms * (terms - 1) // 2, terms * (terms + 1) // 2)
+
+
+def ground_configuration(Z: int, charge: float) -> Configuration:
+    """A fractional charge mixes the configurations of its neighbours."""
+    counts = np.vstack([_table()["occupations"][_rows(Z)], np.zeros(len(SHELLS))])
+    mixed = (np.interp(charge, np.arange(Z + 1), column) for column in counts.T)
+    return {shell: float(count) for shell, count in zip(SHELLS, mixed, strict=True) if count}
+
+
+def fit_errors(Z: int, terms: int = TERMS) -> np.ndarray:
+    """The largest relative error of Z - F for each charge from 0 to Z."""
+    return np.append(_table()["max_error"][_rows(Z), terms - 1], 0.0)
+
+
+def _between(xp: ModuleType, Z: Any, charge: Any, weights: Any, lambdas: Any) -> Ion:
+    """The terms of both neighbours, weighted so that F is linear in the charge."""
+    below = xp.clip(xp.floor(charge), 0, Z - 1).astype(int)
+    above = xp.minimum(below + 1, Z - 1)
+    electrons = xp.where(below < Z - 1, Z - charge, 1.0)
+    share = ((charge - below) * (Z - below - 1) / electrons)[..., None]
+    mixed = xp.concatenate([(1 - share) * weights[below], share * weights[above]], axis=-1)
+    return Ion(Z, charge, mixed, xp.concatenate([lambdas[below], lambdas[above]], axis=-1))
+
+
+_traced_between = jax.jit(partial(_between, jnp))
+
+
+def fitted_ion(Z: int, charge: Any, terms: int) -> Ion:
+    weights, lambdas = (
+        _table()[name][_rows(Z), columns(terms)].astype(float)
+        for name in ("weights", "inverse_lengths")
+    )
+    weights /= weights.sum(axis=1, keepdims=True)
+    if is_traced(charge):
+        return _traced_between(Z, charge, weights, lambdas)
+    if np.any(charge % 1):
+        return _between(np, Z, charge, weights, lambdas)
+    # A bare nucleus has no electrons to describe, and borrows the terms of its last one.
+    rows = np.minimum(charge, Z - 1).astype(int)
+    return Ion(Z, charge, weights[rows], lambdas[rows])
