@@ -1,10 +1,12 @@
 """The cost of one point of `ddcs`, in units of one python-flint evaluation of V and W.
 
-Run: python benchmarks/kernels.py
+Run: python benchmarks/kernels.py. It uses whatever device JAX has.
 """
 
 import warnings
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import jax
 from timing import scattered_points, seconds, unit_seconds
@@ -12,21 +14,39 @@ from timing import scattered_points, seconds, unit_seconds
 import jaxbrem as jb
 
 
+def gradients(model: str) -> list[Callable[..., Any]]:
+    """In reverse mode: for the screening and the charge, the whole ion, and every argument."""
+
+    def total(*arguments: Any) -> jax.Array:
+        return jb.ddcs(*arguments, model=model).sum()
+
+    def screening(ion: jb.Ion, *points: Any) -> Any:
+        leaves = (ion.charge, ion.weights, ion.inverse_lengths)
+        return jax.grad(lambda free: total(jb.Ion(ion.Z, *free), *points))(leaves)
+
+    return [screening, jax.grad(total), jax.grad(total, (0, 1, 2, 3))]
+
+
 def main() -> None:
     warnings.simplefilter("ignore", jb.DomainWarning)
-    points, ion = scattered_points(), jb.Ion(74, 20, [0.3, 0.5, 0.2], [3.0, 9.0, 50.0])
-    unit = unit_seconds()
+    points, unit = jax.device_put(scattered_points()), unit_seconds()
+    one, every = jb.ion("W", 20, terms=3), jb.ion("W", range(75), terms=3)
     print(f"{jax.devices()[0].device_kind}, JAX {jax.__version__}; the unit is {unit * 1e6:.0f} us")
-    print(f"{'model':12} {'first call (s)':>14} {'plain call':>11} {'under jit':>10}")
+    print(
+        "| Model | First call (s) | Plain call | Under jit | 75 states / one | Gradient / value: screening | ion | all |"
+    )
+    print("|---" * 8 + "|")
     for model in ("rdp", "elwert-haug", "auto", "born"):
         jax.clear_caches()
         plain = partial(jb.ddcs, model=model)
-        first = seconds(partial(plain, ion, *points))
-        costs = [
-            seconds(partial(f, ion, *points), 10) / (unit * len(points[0]))
-            for f in (plain, jax.jit(plain))
-        ]
-        print(f"{model:12} {first:14.1f} {costs[0]:11.4f} {costs[1]:10.4f}")
+        first = seconds(partial(plain, one, *points))
+        eager, jitted = (seconds(partial(f, one, *points), 20) for f in (plain, jax.jit(plain)))
+        unit = unit_seconds()  # again, since a shared machine changes its pace
+        batch = seconds(partial(jax.jit(plain), every, *points), 6)
+        slopes = [seconds(partial(jax.jit(g), one, *points), 5) for g in gradients(model)]
+        costs = [f"{x / (unit * len(points[0])):.3g}" for x in (eager, jitted)]
+        ratios = [f"{x / jitted:.1f}" for x in (batch, *slopes)]
+        print(f"| {' | '.join([model, f'{first:.1f}', *costs, *ratios])} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -35,9 +35,9 @@ def flint_v_and_w(a0: float, a: float, x: float) -> tuple[complex, complex]:
 
 
 def unit_seconds() -> float:
-    """What python-flint takes for one V and one W at 53 bits, on tungsten at our points."""
+    """What python-flint takes for one V and one W at 53 bits, for tungsten and 0 < x < 1."""
     ctx.prec = 53
     T, k, _ = scattered_points(1000)
     a0, a = (74 * ALPHA / np.sqrt(1 - (1 + x / ELECTRON_KEV) ** -2) for x in (T, T - k))
-    x = np.random.default_rng(1).uniform(0, 4 * a0 * a / (a0 + a) ** 2)
+    x = np.random.default_rng(1).uniform(0, 1, len(a))
     return seconds(lambda: len(list(map(flint_v_and_w, a0, a, x))), 3) / len(x)

@@ -18,4 +18,8 @@ from .ions.tabulated import TabulatedIon as TabulatedIon
 from .ions.target import form_factor as form_factor
 from .ions.yukawa import Ion as Ion
 from .models import MODELS as MODELS
+from .sweeps.derivatives import error_band as error_band
+from .sweeps.derivatives import sensitivity as sensitivity
+from .sweeps.product import sweep as sweep
+from .sweeps.transport import transport_table as transport_table
 from .version import __version__ as __version__

@@ -73,6 +73,12 @@ def _outside_domain(Z: Any, T: Any, k: Any) -> str | None:
     return None
 
 
+def warn_outside_domain(Z: Any, T: Any, k: Any, stacklevel: int) -> None:
+    if not is_traced((Z, T, k)) and (reason := _outside_domain(Z, T, k)):
+        message = f'{reason}, outside the domain of every model; model="auto" is the safest there'
+        checks.warn(message, stacklevel + 1)
+
+
 def _prepare(
     ion: TargetLike, model: str, arguments: dict[Quantity, Numbers]
 ) -> tuple[Target, _Problem]:
@@ -81,15 +87,11 @@ def _prepare(
     arrays = {quantity.name: quantity.convert(value) for quantity, value in arguments.items()}
     checks.broadcast_shape(**{name: x.shape for name, x in arrays.items()})
     energies = (checks.concrete(target.Z), arrays["electron_kev"], arrays["photon_kev"])
-    if not is_traced(energies) and (reason := _outside_domain(*energies)):
-        checks.warn(
-            f'{reason}, outside the domain of every model; model="auto" is the safest there',
-            stacklevel=3,
-        )
+    warn_outside_domain(*energies, stacklevel=3)
     return target, _to_natural_units(tuple(arguments), list(arrays.values()))
 
 
-def _warn_if_negative(result: Array, model: str, stacklevel: int) -> None:
+def warn_if_negative(result: Any, model: str, stacklevel: int) -> None:
     if not is_traced(result) and (count := np.count_nonzero(np.asarray(result) < 0)):
         checks.warn(
             f'model="{model}" gives a negative cross section at {count} of {result.size} points, '
@@ -112,7 +114,7 @@ def _integrated(
     if born_method == "closed-form" and not (isinstance(target, Ion) and target.exponent == 2):
         raise ValueError('born_method="closed-form" needs Yukawa terms: use "quadrature"')
     value = _to_barns(integrate(order), target, problem)
-    _warn_if_negative(value, model, stacklevel=3)
+    warn_if_negative(value, model, stacklevel=3)
     if not return_error:
         return value
     return Estimate(value, jnp.abs(value - _to_barns(integrate(2 * order), target, problem)))
@@ -146,7 +148,7 @@ def tdcs(
     value = _to_barns(
         models.triply_differential(target, problem.kinematics, model), target, problem
     )
-    _warn_if_negative(value, model, stacklevel=2)
+    warn_if_negative(value, model, stacklevel=2)
     return value
 
 
@@ -191,6 +193,18 @@ def ddcs(
         return models.doubly_differential(target, k, left, angle, model, order, born_method)
 
     return _integrated(integrate, target, problem, model, order, born_method, return_error)
+
+
+def ddcs_fan(target: Target, T: Array, k: Array, theta: Array, model: str, order: int) -> Array:
+    """`ddcs` for vectors T and k, with several angles for each along the first axis of theta."""
+    _, problem = _prepare(
+        target, model, {checks.ELECTRON: T[None], checks.PHOTON: k[None], checks.THETA: theta}
+    )
+    k, left, theta = problem.kinematics
+    result = models.doubly_differential(
+        target, k, left, theta, model, order, "quadrature", fan=True
+    )
+    return _to_barns(result, target, problem)
 
 
 @overload

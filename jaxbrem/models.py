@@ -17,7 +17,7 @@ from .ions.yukawa import Ion
 from .kinematics import TIP_FLOOR_RESOLVED, Collision, collision, outgoing
 from .numerics.chunks import Kernel, map_chunks, pointwise
 from .numerics.elementary import safe_sqrt
-from .numerics.fusion import node_sum, stored
+from .numerics.fusion import node_sum
 from .theory import born, closed_form, coulomb, coulomb_integral
 
 # The highest power of alpha Z in the Coulomb term, where Elwert-Haug counts as 2.
@@ -30,12 +30,14 @@ CLOSED_FORM_TOLERANCE = 1e-9
 
 def _by_quadrature(c: Collision, targets: Target, order: int) -> Array:
     """Sauter's cross section and then each target's screened one, over p."""
-    q2, shares = born.recoil_spectrum(c, order)
-    q2, shares = stored((q2 / ALPHA**2, shares))
-    screened = jax.lax.map(
-        jax.checkpoint(lambda ion: node_sum(shares * ion.unscreened_share(q2) ** 2)), targets
-    )
-    return jnp.concatenate([jnp.sum(shares, axis=0)[None], screened])
+    spectra = [(q2 / ALPHA**2, shares) for q2, shares in born.recoil_spectra(c, order)]
+
+    def screened(ion: Target) -> Array:
+        lower, upper = (node_sum(shares * ion.unscreened_share(q2) ** 2) for q2, shares in spectra)
+        return lower + upper
+
+    sauter = node_sum(spectra[0][1]) + node_sum(spectra[1][1])
+    return jnp.concatenate([sauter[None], jax.lax.map(jax.checkpoint(screened), targets)])
 
 
 def _by_closed_form(c: Collision, targets: Ion, order: int) -> Array:
@@ -64,9 +66,14 @@ def _born_kernel(order: int, method: str) -> Kernel:
 
 @cache
 def _coulomb_kernel(highest: int, order: int) -> Kernel:
-    def kernel(Z: Array, k: Array, left: Array, theta: Array) -> Array:
-        c = collision(k, left, theta)
-        return coulomb_integral.doubly_differential(c, ALPHA * Z, highest, order)
+    def kernel(Z: Array, k: Array, left: Array, *angles: Array) -> Array:
+        f, series = coulomb_integral.prepare(collision(k, left, angles[0]), ALPHA * Z)
+
+        def at(theta: Array) -> Array:
+            c = collision(k, left, theta)
+            return coulomb_integral.doubly_differential(c, f, series, highest, order)
+
+        return at(angles[0])[None] if len(angles) == 1 else jax.lax.map(at, jnp.stack(angles))
 
     return kernel
 
@@ -110,15 +117,27 @@ def _combine(
 
 
 def doubly_differential(
-    target: Target, k: Array, left: Array, theta: Array, model: str, order: int, born_method: str
+    target: Target,
+    k: Array,
+    left: Array,
+    theta: Array,
+    model: str,
+    order: int,
+    born_method: str,
+    fan: bool = False,
 ) -> Array:
+    """In a fan the energies do not vary along the first axis, which saves work."""
     born_over_p = map_chunks(
         _born_kernel(order, born_method), [k.ravel(), left.ravel(), theta.ravel()], target
     )
     bare = None
     if model in _COULOMB_ORDER:
         kernel = _coulomb_kernel(_COULOMB_ORDER[model], order)
-        bare = pointwise(kernel, target.repeats, *_outer(target, k, left, theta))
+        if fan:
+            bare = pointwise(kernel, target.repeats, *_outer(target, k[0], left[0], *theta))
+            bare = jnp.moveaxis(bare, 0, len(target.shape))
+        else:
+            bare = pointwise(kernel, target.repeats, *_outer(target, k, left, theta))[0]
     return _combine(model, target, k, left, born_over_p, bare)
 
 

@@ -16,10 +16,12 @@ settings.load_profile("seeded")
 
 def pytest_configure(config):
     """Let the workers of one run share what they compile."""
-    if not hasattr(config, "workerinput"):
-        os.environ["JAX_COMPILATION_CACHE_DIR"] = folder = tempfile.mkdtemp()
+    if "JAXBREM_TEST_CACHE" not in os.environ:
+        os.environ["JAXBREM_TEST_CACHE"] = folder = tempfile.mkdtemp()
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
-    jax.config.update("jax_compilation_cache_dir", os.environ["JAX_COMPILATION_CACHE_DIR"])
+    os.environ["JAX_COMPILATION_CACHE_DIR"] = os.environ["JAXBREM_TEST_CACHE"]
+    jax.config.update("jax_compilation_cache_dir", os.environ["JAXBREM_TEST_CACHE"])
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
 
 
 @pytest.fixture

@@ -4,8 +4,10 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 
 from cyclopts import App, CycloptsError, Parameter
+from platformdirs import user_cache_dir
 
 from ..version import __version__
 from . import compare, fit, ion, spectra
@@ -17,8 +19,26 @@ app = App(
     default_parameter=Parameter(negative=()),
     result_action="return_value",
 )
-for command in (spectra.ddcs, ion.ion, fit.fit, compare.compare):
+for command in (
+    spectra.ddcs,
+    spectra.sdcs,
+    spectra.sensitivity,
+    spectra.transport,
+    ion.ion,
+    fit.fit,
+    compare.compare,
+):
     app.command(command)
+
+
+def _keep_compiled_code() -> None:
+    """Point JAX's persistent cache at the user's cache folder, unless it has been set."""
+    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+        with suppress(OSError):  # without a cache everything still works
+            folder = user_cache_dir("jaxbrem", ensure_exists=True)
+            if os.access(folder, os.W_OK):
+                os.environ["JAX_COMPILATION_CACHE_DIR"] = folder
+    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
 
 
 def _tell(kind: str, message: object) -> None:
@@ -27,6 +47,7 @@ def _tell(kind: str, message: object) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
+    _keep_compiled_code()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         try:

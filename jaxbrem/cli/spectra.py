@@ -1,20 +1,110 @@
-"""`jaxbrem ddcs`."""
+"""The commands that compute on a grid: ddcs, sdcs, sensitivity and transport."""
 
+import math
+from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cyclopts import Parameter
 
 from . import quantities
 from .options import DEFAULT_PHYSICS, Physics
 from .output import check_destinations, deliver
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from ..ions.yukawa import Ion
+
+_SUFFIXES = (".csv", ".nc")
+
+
+@Parameter(name="*", group="Grid")
+@dataclass(frozen=True, kw_only=True)
+class Grid:
+    """Each takes a value, a list a,b,c or a range first:last:count[:log].
+
+    Args:
+        energy: The electron's kinetic energies, in eV, keV (the default) or MeV: 4.54MeV, a list
+            1MeV,2MeV or a range 1MeV:5MeV:9, with :log for equal ratios.
+        photon: Photon energies.
+        fraction: k/T, in place of --photon. The default is 0.01:0.99:99.
+        charge: Charge states: 20, a list 0,20,46, a range 20:46, or all.
+    """
+
+    energy: str
+    photon: str | None = None
+    fraction: str | None = None
+    charge: str | None = None
+
+    def axes(self, angle: str | None) -> dict[str, list[float]]:
+        """Arguments of `sweep`."""
+        axes = {"electron_kev": quantities.energies("--energy", self.energy)}
+        if self.photon is None:
+            axes["fraction"] = quantities.numbers("--fraction", self.fraction or "0.01:0.99:99")
+        elif self.fraction is None:
+            axes["photon_kev"] = quantities.energies("--photon", self.photon)
+        else:
+            raise ValueError("give --photon or --fraction, not both")
+        if angle is not None:
+            axes["theta"] = list(map(math.radians, quantities.angles("--angle", angle)))
+        return axes
+
+
+def _request(
+    ion: str,
+    grid: Grid,
+    angle: str | None,
+    physics: Physics,
+    out: Path | None,
+    plot: Path | None,
+    families: bool = True,
+) -> tuple["Ion", dict[str, Any]]:
+    """The ions and the axes, once everything that could be refused has been."""
+    check_destinations(out, plot, [physics.yukawa], _SUFFIXES)
+    axes = grid.axes(angle)
+    Z, charges = quantities.element_and_charges(ion, grid.charge)
+    if plot:
+        from ..plots.spectra import check_size
+
+        check_size({name: len(x) for name, x in ({"charge": charges} | axes).items()}, families)
+    return physics.ion(Z, charges), axes
+
+
+def _draw(data: "xr.Dataset", plot: Path | None, kind: str) -> None:
+    if plot:
+        from ..plots import figure, spectra
+
+        figure.save(getattr(spectra, f"plot_{kind}")(data), plot, data.attrs)
+
+
+def _deliver(data: "xr.Dataset", out: Path | None) -> None:
+    from ..files.datasets import as_table, write_dataset
+
+    if out is None:
+        deliver(None, data.attrs, *as_table(data))
+    else:
+        write_dataset(out, data)
+
+
+def _spectra(
+    ion: str, grid: Grid, angle: str | None, physics: Physics, out: Path | None, plot: Path | None
+) -> None:
+    ions, axes = _request(ion, grid, angle, physics, out, plot)
+    from ..sweeps.product import sweep
+
+    data = sweep(ions, **axes, model=physics.model, out=out, notes=physics.notes())
+    _draw(data, plot, "spectra")
+    if out is None:
+        _deliver(data, None)
 
 
 def ddcs(
     ion: str,
     /,
     *,
-    energy: str,
+    grid: Grid,
     angle: str = "0",
-    photon: str | None = None,
-    charge: str | None = None,
     physics: Physics = DEFAULT_PHYSICS,
     curves: bool = False,
     out: Path | None = None,
@@ -24,69 +114,93 @@ def ddcs(
 
     Args:
         ion: An element or an ion: Au, tungsten, 74, W20+.
-        energy: The electron's kinetic energies: 4.54MeV, a list 1MeV,2MeV or a range 1MeV:5MeV:9.
         angle: The photon's angles from the beam, in deg (the default) or rad.
-        photon: Photon energies. The default is k/T = 0.01, 0.02, ... 0.99.
-        charge: Charge states: 20, a list 0,20,46, a range 20:46, or all.
         curves: Give the paper's four curves: Sauter, screened Born, RDP and their total.
-        out: A CSV file for the table.
+        out: A .csv or .nc file. If the run is interrupted, the same command resumes it.
         plot: A PNG, SVG or PDF file for a figure.
     """
-    check_destinations(out, plot, [physics.yukawa])
-    import numpy as np
+    if not curves:
+        return _spectra(ion, grid, angle, physics, out, plot)
+    if physics.model not in ("auto", "rdp"):
+        raise ValueError(f"--curves shows the parts of the model rdp, not of {physics.model}")
+    ions, axes = _request(ion, grid, angle, physics, out, plot, families=False)
+    from ..sweeps.curves import four_curves
 
-    from .. import cross_sections
-    from ..files.output import provenance
-    from ..ions.elements import ion_name, parse_ion
-    from ..ions.lookup import identify
+    data = four_curves(ions, **axes, notes=physics.notes() | {"model": "born and rdp"})
+    _draw(data, plot, "four_curves")
+    return _deliver(data, out)
 
-    Z = parse_ion(ion)[0]
-    charges = np.atleast_1d(identify(ion, charge and quantities._charges("--charge", charge, Z))[1])
-    T = np.array(quantities.energies("--energy", energy))[:, None, None]
-    theta = np.array(quantities.angles("--angle", angle))[None, :, None]
-    k = np.array(quantities.energies("--photon", photon)) if photon else T * np.arange(1, 100) / 100
-    ions = physics.ion(Z, charges)
-    wanted = {"ddcs": (ions, physics.model)}
-    if curves:
-        bare = physics.ion(Z, np.full_like(charges, Z))
-        wanted = {
-            "sauter": (bare, "born"),
-            "screened_born": (ions, "born"),
-            "rdp_bare": (bare, "rdp"),
-            "rdp_total": (ions, "rdp"),
-        }
-    values = {
-        name: np.asarray(cross_sections.ddcs(i, T, k, np.radians(theta), m))
-        for name, (i, m) in wanted.items()
-    }
-    axes = np.broadcast_arrays(Z, charges[:, None, None, None], T, theta, k)
-    notes = {**provenance("ddcs"), **physics.notes()}
-    if plot:
-        from ..plots import figure, spectra
 
-        cases = list(np.ndindex(axes[0].shape[:3]))
-        labels = [
-            f"{ion_name(Z, charges[c])}, {T[e, 0, 0]:g} keV, {theta[0, a, 0]:g}°"
-            for c, e, a in cases
-        ]
-        drawing, panels = figure.panels(len(cases) if curves else len(T))
-        for i, ax in enumerate(panels):
-            if curves:
-                spectra.draw_four_curves(
-                    ax, axes[4][cases[i]], {n: v[cases[i]] for n, v in values.items()}
-                )
-                ax.set_title(labels[i])
-            else:
-                own = [j for j, case in enumerate(cases) if case[1] == i]
-                figure.draw_family(
-                    ax,
-                    axes[4][0, i, 0],
-                    [values["ddcs"][cases[j]] for j in own],
-                    [labels[j] for j in own],
-                )
-                ax.set(xlabel=figure.PHOTON_LABEL, ylabel=figure.DDCS_LABEL)
-                figure.log_scale_if_positive(ax)
-        figure.save(drawing, plot, notes)
-    names = ["Z", "charge", "electron_kev", "theta_deg", "photon_kev"]
-    names += [f"{name}_barn_per_kev_sr" for name in values]
-    deliver(out, notes, names, zip(*(x.ravel() for x in (*axes, *values.values())), strict=True))
+def sdcs(
+    ion: str,
+    /,
+    *,
+    grid: Grid,
+    physics: Physics = DEFAULT_PHYSICS,
+    out: Path | None = None,
+    plot: Path | None = None,
+) -> None:
+    """The cross section per photon energy, over all angles, in barn/keV.
+
+    Args:
+        ion: An element or an ion: Au, tungsten, 74, W20+.
+        out: A .csv or .nc file. If the run is interrupted, the same command resumes it.
+        plot: A PNG, SVG or PDF file for a figure.
+    """
+    _spectra(ion, grid, None, physics, out, plot)
+
+
+def sensitivity(
+    ion: str,
+    /,
+    *,
+    grid: Grid,
+    angle: str | None = None,
+    physics: Physics = DEFAULT_PHYSICS,
+    out: Path | None = None,
+    plot: Path | None = None,
+) -> None:
+    """Derivatives with respect to the screening, the charge, Z, the energies and the angle.
+
+    The derivative in the charge holds Z and the shape of the electron cloud fixed.
+
+    Args:
+        ion: An element or an ion: Au, tungsten, 74, W20+.
+        angle: The photon's angles. Without them, the cross section is integrated over all.
+        out: A .csv or .nc file.
+        plot: A PNG, SVG or PDF file for the logarithmic derivatives.
+    """
+    ions, axes = _request(ion, grid, angle, physics, out, plot, families=False)
+    from ..sweeps import derivatives
+
+    data = derivatives.sensitivity(ions, **axes, model=physics.model)
+    data = data.expand_dims("element").assign_coords(
+        Z=("element", [float(ions.Z[0])]), element=[ion]
+    )
+    data.attrs |= physics.notes()
+    _draw(data, plot, "sensitivity")
+    _deliver(data, out)
+
+
+def transport(
+    ion: str,
+    /,
+    *,
+    grid: Grid,
+    angle: str = "0:180:91",
+    physics: Physics = DEFAULT_PHYSICS,
+    out: Path | None = None,
+) -> None:
+    """For transport codes: (beta^2 / Z^2) k dsigma/dk in mb, and the angular shape per sr.
+
+    Args:
+        ion: An element or an ion: Au, tungsten, 74, W20+.
+        angle: The photon's angles from the beam, in deg (the default) or rad.
+        out: A .csv or .nc file.
+    """
+    if grid.photon is not None:
+        raise ValueError("a transport table is in k/T: use --fraction, not --photon")
+    ions, axes = _request(ion, grid, angle, physics, out, None)
+    from ..sweeps.transport import transport_table
+
+    _deliver(transport_table(ions, **axes, model=physics.model, notes=physics.notes()), out)

@@ -5,6 +5,7 @@ whatever the shape of the input.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
 
@@ -17,6 +18,7 @@ from jax.custom_derivatives import SymbolicZero
 
 # Takes vectors with one entry per point, and returns an array whose last axis is the point.
 Kernel = Callable[..., Array]
+_BLOCK = 12  # chunks for each call from Python
 
 
 def is_traced(tree: Any) -> bool:
@@ -28,8 +30,28 @@ def chunk_size() -> int:
     return 360 if jax.default_backend() == "cpu" else 65536
 
 
+@dataclass(frozen=True)
+class _WithPartials:
+    """A kernel that stacks the value and its derivatives in the active arguments."""
+
+    kernel: Kernel
+    active: tuple[int, ...]
+
+    def __call__(self, *points: Array) -> Array:
+        def varied(*values: Array) -> Array:
+            changed = dict(zip(self.active, values, strict=True))
+            return self.kernel(*(changed.get(i, x) for i, x in enumerate(points)))
+
+        def along(direction: Array) -> tuple[Array, Array]:
+            tangents = [jnp.full_like(points[0], step) for step in direction]
+            return jax.jvp(varied, [points[i] for i in self.active], tangents)
+
+        value, partials = jax.vmap(along, out_axes=(None, 0))(jnp.eye(len(self.active)))
+        return jnp.concatenate([value[None], partials])
+
+
 @cache
-def _compiler_options() -> dict[str, bool]:
+def _older_generator() -> dict[str, bool]:
     """XLA's older CPU code generator, where it still exists: it compiles twice as fast."""
     options = {"xla_cpu_use_fusion_emitters": False}
     try:
@@ -37,21 +59,6 @@ def _compiler_options() -> dict[str, bool]:
     except jax.errors.JaxRuntimeError:
         return {}
     return options
-
-
-@cache
-def _compiled(kernel: Kernel) -> Kernel:
-    def on_chunk(points: Array, shared: tuple[Any, ...]) -> Array:
-        return kernel(*points, *shared)
-
-    return jax.jit(on_chunk, compiler_options=_compiler_options())
-
-
-def _python_loop(kernel: Kernel, points: Sequence[Array], shared: tuple[Any, ...]) -> Array:
-    count, size = len(points[0]), chunk_size()
-    padded = np.pad(np.stack(points), ((0, 0), (0, -count % size)), mode="edge")
-    chunks = [_compiled(kernel)(padded[:, i : i + size], shared) for i in range(0, count, size)]
-    return jax.device_put(np.concatenate(chunks, axis=-1)[..., :count])
 
 
 @partial(jax.jit, static_argnums=0)
@@ -66,30 +73,40 @@ def _compiled_loop(kernel: Kernel, points: Sequence[Array], shared: tuple[Any, .
     return jnp.moveaxis(result, 0, -2).reshape(*result.shape[1:-1], chunks * size)[..., :count]
 
 
+@cache
+def _block_function(kernel: Kernel) -> Kernel:
+    """Runs the first `chunks` rows of a block. That number is no part of any shape."""
+
+    def run(block: Array, chunks: int, shared: tuple[Any, ...]) -> Array:
+        def fill(row: Array, results: Array) -> Array:
+            return results.at[row].set(on_row(block[:, row]))
+
+        on_row = jax.jit(lambda points: kernel(*points, *shared))
+        shape = jax.eval_shape(on_row, block[:, 0]).shape
+        return jax.lax.fori_loop(0, chunks, fill, jnp.zeros((block.shape[1], *shape)))
+
+    # The older generator runs values slower, but not derivatives, which take longest to compile.
+    options = _older_generator() if isinstance(kernel, _WithPartials) else {}
+    return jax.jit(run, compiler_options=options)
+
+
+def _python_loop(kernel: Kernel, points: Sequence[Array], shared: tuple[Any, ...]) -> Array:
+    count, size = len(points[0]), chunk_size()
+    padded = np.pad(np.stack(points), ((0, 0), (0, -count % (_BLOCK * size))), mode="edge")
+    blocks = padded.reshape(len(points), -1, _BLOCK, size)
+    rows = np.diff(np.minimum(_BLOCK * np.arange(blocks.shape[1] + 1), -(-count // size)))
+    results = [_block_function(kernel)(blocks[:, i], n, shared) for i, n in enumerate(rows)]
+    chunks = [
+        chunk for block, n in zip(results, rows, strict=True) for chunk in np.asarray(block)[:n]
+    ]
+    return jax.device_put(np.concatenate(chunks, axis=-1)[..., :count])
+
+
 def map_chunks(kernel: Kernel, points: Sequence[Array], *shared: Any) -> Array:
     """`kernel(*points, *shared)`. The kernel must be hashable, and equal from call to call."""
     if is_traced((points, shared)) or not len(points[0]):
         return _compiled_loop(kernel, points, shared)
     return _python_loop(kernel, points, shared)
-
-
-@cache
-def _with_partials(kernel: Kernel, active: tuple[int, ...]) -> Kernel:
-    """A kernel that stacks the value and its derivatives in the active arguments."""
-
-    def value_and_partials(*points: Array) -> Array:
-        def along(direction: Array) -> tuple[Array, Array]:
-            def varied(*values: Array) -> Array:
-                changed = dict(zip(active, values, strict=True))
-                return kernel(*(changed.get(i, x) for i, x in enumerate(points)))
-
-            tangents = [jnp.full_like(points[0], step) for step in direction]
-            return jax.jvp(varied, [points[i] for i in active], tangents)
-
-        value, partials = jax.vmap(along, out_axes=(None, 0))(jnp.eye(len(active)))
-        return jnp.concatenate([value[None], partials])
-
-    return value_and_partials
 
 
 @cache
@@ -143,7 +160,7 @@ def _pointwise_jvp(
     kernel: Kernel, repeats: tuple[int, ...], arrays: tuple[Array, ...], tangents: tuple[Any, ...]
 ) -> tuple[Array, Array]:
     active = tuple(i for i, t in enumerate(tangents) if not isinstance(t, SymbolicZero))
-    value, *partials = pointwise(_with_partials(kernel, active), repeats, *arrays)
+    value, *partials = pointwise(_WithPartials(kernel, active), repeats, *arrays)
     terms = [
         slope * jnp.broadcast_to(tangents[i], slope.shape)
         for i, slope in zip(active, partials, strict=True)

@@ -4,6 +4,7 @@ from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 Tree = TypeVar("Tree")
@@ -24,5 +25,7 @@ def stored(tree: Tree) -> Tree:
 
 def node_sum(terms: Array) -> Array:
     """The sum over the first axis. Under `jnp.sum`, XLA would leave the summand unvectorised."""
+    if len(terms) > 16:
+        return jnp.tensordot(np.ones(len(terms)), terms, 1)
     terms = stored(terms)
-    return sum(terms[1:], terms[0]) if len(terms) <= 16 else jnp.sum(terms, axis=0)
+    return sum(terms[1:], terms[0])

@@ -46,9 +46,9 @@ def _sinh_cosh(u: Array) -> tuple[Array, Array]:
     return rising - falling, rising + falling
 
 
-def peak_rule(
+def peak_panels(
     pole: Array, centre: Array, width2: Array, orders: tuple[int, int], focus: float | None = None
-) -> Rule:
+) -> tuple[Rule, Rule]:
     """A rule for a function that is singular at x = -pole and at x = centre +- i sqrt(width2).
 
     Two Gauss-Legendre panels meet at the peak. Their nodes are spaced logarithmically in the
@@ -65,10 +65,15 @@ def peak_rule(
 
     nodes, weights = gauss_legendre(orders[0], pole.ndim - 1)
     length = stored(jnp.arcsinh(joint * reach / (pole * gap)))
-    sinh, cosh = _sinh_cosh(length * nodes)
-    shrink = 1 / (1 + gap / reach * sinh)
-    x = (joint - pole * gap / reach * sinh) * shrink
-    lower = Rule(x, above + gap * sinh * shrink, gap * length * cosh * shrink**2 * weights)
+    pull, slope = stored((pole * gap / reach, gap / reach))
+    rising = jnp.exp(length * nodes)
+    sinh, cosh = 0.5 * (rising**2 - 1), 0.5 * (rising**2 + 1)  # both times `rising`
+    shrink = 1 / (rising + slope * sinh)
+    lower = Rule(
+        (joint * rising - pull * sinh) * shrink,
+        above + gap * sinh * shrink,
+        gap * length * cosh * rising * shrink**2 * weights,
+    )
 
     nodes, weights = gauss_legendre(orders[1], pole.ndim - 1)
     length = stored(jnp.arcsinh(above / gap))
@@ -79,5 +84,8 @@ def peak_rule(
         sinh, cosh = _sinh_cosh(first + (last - first) * nodes)
         u, du = middle + focus * sinh, focus * cosh * (last - first) * weights
     sinh, cosh = _sinh_cosh(u)
-    upper = Rule(joint + gap * sinh, above - gap * sinh, gap * cosh * du)
-    return stored(jax.tree.map(lambda *panels: jnp.concatenate(panels), lower, upper))
+    return lower, Rule(joint + gap * sinh, above - gap * sinh, gap * cosh * du)
+
+
+def joined(panels: tuple[Rule, Rule]) -> Rule:
+    return stored(jax.tree.map(lambda *parts: jnp.concatenate(parts), *panels))

@@ -10,7 +10,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..kinematics import Collision, Outgoing
-from ..numerics.quadrature import peak_rule
+from ..numerics.fusion import stored
+from ..numerics.quadrature import Rule, peak_panels
 
 
 def bethe_heitler(c: Collision, e: Outgoing) -> Array:
@@ -34,22 +35,51 @@ class RecoilSpectrum(NamedTuple):
     shares: Array
 
 
-def recoil_spectrum(c: Collision, order: int) -> RecoilSpectrum:
-    """Bethe-Heitler on nodes in q^2, with the azimuth about p0 - k done in closed form.
+class _Factors(NamedTuple):
+    """What the nodes of one point share."""
+
+    sin_g: Array
+    cos_g: Array
+    even: Array  # over the recoil along p0 - k
+    odd: Array
+    ku: Array
+    odd_mixed: Array
+    flip: Array
+    norm: Array
+
+
+def recoil_spectra(c: Collision, order: int) -> list[RecoilSpectrum]:
+    """Bethe-Heitler on two panels of nodes in q^2, with the azimuth about p0 - k in closed form.
 
     A screened cross section is the sum of the shares times (1 - F/Z)^2. Each is positive.
     """
     # g is the angle from the photon to p0 - k. The peak is where the electron follows the photon.
     sin_g, cos_g = c.p0 * c.sin / c.Q, (c.p0 * c.cos - c.k) / c.Q
-    peak = c.p - c.E * cos_g
-    rule = peak_rule(
+    panels = peak_panels(
         pole=c.q_min**2 / (4 * c.p * c.Q),
-        centre=peak / (2 * c.p),
+        centre=(c.p - c.E * cos_g) / (2 * c.p),
         width2=(sin_g / (2 * c.p)) ** 2,
         orders=(3 * order, order + order // 4),
     )
-    c, sin_g, cos_g, peak = c.expand(), sin_g[None], cos_g[None], peak[None]
+    # The vectors w and E0 w - k u Delta of `bethe_heitler` are (even + odd r cos phi, r sin phi)
+    # and (even' + odd' r cos phi, E0 r sin phi).
+    u = c.p0 * c.sin / c.Delta0
+    odd = cos_g - sin_g * u
+    factors = _Factors(
+        sin_g=sin_g,
+        cos_g=cos_g,
+        even=sin_g + cos_g * u,
+        odd=odd,
+        ku=c.k * u,
+        odd_mixed=c.E0 * odd + c.k * u * sin_g,
+        flip=2 * c.k**2 / c.Delta0,
+        norm=1 / (jnp.pi * c.k * c.p0),
+    )
+    factors = _Factors(*(factor[None] for factor in stored(factors)))
+    return [_on_panel(c.expand(), factors, rule) for rule in panels]
 
+
+def _on_panel(c: Collision, f: _Factors, rule: Rule) -> RecoilSpectrum:
     # The electron's momentum is p - lag along p0 - k, and r across it.
     lag = 2 * c.p * rule.x
     r2 = 2 * c.p * lag * rule.rest
@@ -57,22 +87,18 @@ def recoil_spectrum(c: Collision, order: int) -> RecoilSpectrum:
     q_along = c.q_min + lag
 
     # Delta = mean - r sin_g cos(phi), and R^2 is the product of its extremes.
-    mean = c.E - (c.p - lag) * cos_g
-    R2 = (lag - peak) ** 2 + sin_g**2
+    mean = c.E - (c.p - lag) * f.cos_g
+    R2 = (c.p - lag - c.E * f.cos_g) ** 2 + f.sin_g**2
     R = jnp.sqrt(R2)
-    inverse_R, inverse_sum, inverse_mean = 1 / R, 1 / (mean + R), 1 / mean
 
-    def mean_square(even: Array, odd: Array, out_of_plane: Array | float) -> Array:
-        """Mean of |vector / Delta|^2 for (even + odd r cos phi, out_of_plane r sin phi)."""
-        centred = (even * mean + odd * r2 * sin_g) ** 2 * inverse_R**3
-        spread = r2 * inverse_sum * (odd**2 * inverse_mean + out_of_plane**2 * inverse_R)
-        return centred * inverse_mean + spread
-
-    # The three squares of `bethe_heitler`.
-    u = c.p0 * c.sin / c.Delta0
-    w_even, w_odd = q_along * (sin_g + cos_g * u), cos_g - sin_g * u
-    mixed = mean_square(c.E0 * w_even - c.k * u * mean, c.E0 * w_odd + c.k * u * sin_g, c.E0)
-    recoil = (sin_g * (q_along + cos_g * r2 * inverse_sum)) ** 2 * inverse_R
-    recoil += r2 * inverse_sum * (1 + cos_g**2)
-    A = 4 * mixed - q2 * mean_square(w_even, w_odd, 1.0) + 2 * c.k**2 / c.Delta0 * recoil
-    return RecoilSpectrum(q2, A * rule.weights / (jnp.pi * c.k * c.p0 * q2**2))
+    # The mean over phi of each square is the square of a mean plus a variance, over one denominator.
+    even, tilt = q_along * f.even, r2 * f.sin_g
+    w = even * mean + f.odd * tilt
+    mixed = (c.E0 * even - f.ku * mean) * mean + f.odd_mixed * tilt
+    variances = (4 * f.odd_mixed**2 - q2 * f.odd**2) * R + (4 * c.E0**2 - q2) * mean
+    both = mean + R
+    recoil = (q_along * f.sin_g * both + f.cos_g * tilt) ** 2 + r2 * R * both * (1 + f.cos_g**2)
+    A = (
+        (4 * mixed**2 - q2 * w**2) * both + r2 * R2 * variances
+    ) * both + f.flip * recoil * R2 * mean
+    return RecoilSpectrum(q2, A * f.norm * rule.weights / (R2 * R * mean * (both * q2) ** 2))

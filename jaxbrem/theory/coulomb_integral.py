@@ -20,7 +20,7 @@ from ..kinematics import Collision, Outgoing
 from ..numerics import hypergeometric
 from ..numerics.elementary import exprel
 from ..numerics.fusion import node_sum, stored
-from ..numerics.quadrature import Rule, peak_rule
+from ..numerics.quadrature import Rule, joined, peak_panels
 from . import coulomb
 
 
@@ -39,13 +39,14 @@ class _Ring(NamedTuple):
 def _polar_rule(c: Collision, order: int) -> Rule:
     """Nodes in sin^2(psi/2). The singularities are at y = 0 and at t_min = 0."""
     sin_b, cos_b = c.k * c.sin / c.Q, (c.p0 - c.k * c.cos) / c.Q
-    return peak_rule(
+    panels = peak_panels(
         pole=c.k**2 / (c.mu * c.p0 * c.p),
         centre=sin_b**2 / (2 + 2 * cos_b) - cos_b * c.q_min**2 / (4 * c.p * c.Q),
         width2=(sin_b * c.D0 / (4 * c.p * c.Q)) ** 2,
         orders=(order, 2 * order),
         focus=6.0,
     )
+    return joined(panels)
 
 
 def _ring(c: Collision, rule: Rule) -> _Ring:
@@ -120,10 +121,16 @@ def _mean_higher_orders(
     return node_sum(third * weights), node_sum(fourth * weights)
 
 
-def doubly_differential(c: Collision, zeta: Array, highest: int, order: int) -> Array:
-    """The sum of the terms up to (alpha Z)^highest, where Elwert-Haug counts as 2."""
+def prepare(c: Collision, zeta: Array) -> tuple[coulomb.Field, hypergeometric.Series]:
+    """The part of the work that is the same for every photon angle."""
     f = stored(coulomb.field(c, zeta))
-    prepared = hypergeometric.series(f.a0, f.h, (2 * c.k / c.mu) ** 2)
+    return f, hypergeometric.series(f.a0, f.h, (2 * c.k / c.mu) ** 2)
+
+
+def doubly_differential(
+    c: Collision, f: coulomb.Field, prepared: hypergeometric.Series, highest: int, order: int
+) -> Array:
+    """The sum of the terms up to (alpha Z)^highest, where Elwert-Haug counts as 2."""
     rule = _polar_rule(c, order)
     c, f = c.expand(), f.expand()
     ring = stored(_ring(c, rule))

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import jaxbrem as jb
 from tests.support import assert_close, assert_refused, parse_csv
@@ -79,6 +80,8 @@ def test_a_warning_is_one_line_on_standard_error(run):
         ("Ar --energy 100 --yukawa missing.csv", "missing.csv: No such file"),
         ("Ar --energy 100 --out nowhere/x.csv", "missing or read-only"),
         ("Ar --energy 100 --plot x.bmp", "must end in"),
+        ("W --charge all --energy 1:9:99999 --photon 1:9:99999", "GB"),
+        ("W --energy 1:9:99 --angle 0,9 --plot x.png", "99 panels"),
         ("Ar --energy 100 --colour red", "--colour"),
     ],
 )
@@ -95,3 +98,24 @@ def test_help_does_not_load_jax():
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )
     assert "--energy" in result.stdout
+
+
+def test_sdcs_agrees_with_other_programs_in_every_unit_and_file(run):
+    line = "sdcs Al13+ --energy 0.045MeV --photon 40000eV --model elwert"
+    assert_close(parse_csv(run(line)[1])["sdcs_barn_per_kev"], 0.11468, 5e-5)
+    assert run(f"{line} --out al.nc") == run(f"{line} --out al.csv") == (0, "", "")
+    assert_close(parse_csv(Path("al.csv").read_text())["sdcs_barn_per_kev"], 0.11468, 5e-5)
+    data = xr.load_dataset("al.nc")
+    assert_close(data.sdcs, 0.11468, 5e-5)
+    assert (data.sdcs.units, data.model, data.screening) == ("barn / keV", "elwert", "fit")
+
+
+def test_transport(run):
+    table = parse_csv(
+        run("transport Ar --energy 100 --fraction 0.5 --angle 0:180:181 --model born")[1]
+    )
+    theta = np.radians(table["theta_deg"])
+    assert_close(
+        np.trapezoid(2 * np.pi * np.sin(theta) * table["angular_shape_per_sr"], theta), 1, 1e-3
+    )
+    assert len(set(table["chi_mb"])) == 1

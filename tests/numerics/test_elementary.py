@@ -4,7 +4,7 @@ import pytest
 from mpmath import mp
 
 from jaxbrem.numerics.elementary import cos_sin, exprel, sinc
-from jaxbrem.numerics.quadrature import peak_rule
+from jaxbrem.numerics.quadrature import joined, peak_panels
 from tests.support import assert_close
 
 
@@ -27,7 +27,7 @@ def test_values_and_slopes_on_both_sides_of_each_switch(ours, exact, switch):
 @pytest.mark.parametrize("centre", [-0.5, 1e-4, 0.3, 1.0, 40.0])
 def test_peak_rule_integrates_a_pole_and_a_lorentzian(centre):
     pole, width = 1e-9, 1e-3
-    x, rest, weights = peak_rule(*np.array([[pole], [centre], [width**2]]), (48, 32))
+    x, rest, weights = joined(peak_panels(*np.array([[pole], [centre], [width**2]]), (48, 32)))
     lorentzian = np.arctan2(width, width**2 - centre * (1 - centre))
     assert_close(np.sum(weights * width / ((x - centre) ** 2 + width**2)), lorentzian, 1e-8)
     assert_close(np.sum(weights / (x + pole)), np.log1p(1 / pole), 1e-8)

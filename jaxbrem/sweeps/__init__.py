@@ -1,0 +1,1 @@
+"""Cross sections and their derivatives on product grids, as labelled xarray Datasets."""

@@ -1,0 +1,73 @@
+"""A folder of finished chunks, from which an interrupted sweep goes on."""
+
+import hashlib
+import json
+import re
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from ..files.output import provenance, replacing, require_readable
+from ..numerics.fourier import Vector
+
+_OWN_FILE = re.compile(r"\.?(settings|chunk_\d+)(\.\w+\.tmp)?\.(json|npy)")
+
+
+def digest(tree: Any) -> str:
+    """A fingerprint of every number in a pytree."""
+    leaves = (np.asarray(leaf, float) for leaf in jax.tree.leaves(tree))
+    return hashlib.sha256(b"".join(str(x.shape).encode() + x.tobytes() for x in leaves)).hexdigest()
+
+
+class Checkpoint:
+    def __init__(self, folder: Path, settings: dict[str, Any], lanes: int) -> None:
+        """`lanes` is the size of a chunk. A folder in use keeps its own, whatever the devices."""
+        self.folder, self.lanes = folder, lanes
+        self._record = provenance("unfinished sweep") | settings | {"lanes": lanes}
+        if (folder / "settings.json").exists():
+            self._accept(folder / "settings.json")
+        elif folder.exists() and not all(f.name.startswith(".settings") for f in folder.iterdir()):
+            raise ValueError(f"{folder} is in the way: it does not hold an unfinished sweep")
+
+    def _accept(self, path: Path) -> None:
+        try:
+            earlier = json.loads(path.read_text())
+            version, self.lanes = int(earlier["format_version"]), int(earlier["lanes"])
+        except (ValueError, KeyError, TypeError):
+            raise ValueError(f"{path} is damaged: delete its folder to start again") from None
+        require_readable(path, version)
+        if changed := [
+            k for k, value in self._record.items() if k != "lanes" and earlier.get(k) != value
+        ]:
+            raise ValueError(
+                f"{self.folder} holds a sweep with other settings ({', '.join(changed)}): "
+                "repeat those settings to resume it, or delete the folder to start again"
+            )
+
+    def _path(self, chunk: int) -> Path:
+        return self.folder / f"chunk_{chunk}.npy"
+
+    def load(self, chunk: int, shape: tuple[int, ...]) -> Vector | None:
+        """None if the chunk is missing, or was cut short by a crash of the machine."""
+        with suppress(FileNotFoundError, EOFError, ValueError):
+            return np.load(self._path(chunk)).reshape(shape)
+        return None
+
+    def store(self, chunk: int, values: Vector) -> None:
+        if not (self.folder / "settings.json").exists():
+            self.folder.mkdir(exist_ok=True)
+            with replacing(self.folder / "settings.json") as draft:
+                draft.write_text(json.dumps(self._record, indent=1))
+        with replacing(self._path(chunk)) as draft:
+            np.save(draft, values)
+
+    def remove(self) -> None:
+        """Delete what the sweep wrote, and nothing else. The settings go last."""
+        with suppress(OSError):
+            for file in sorted(self.folder.iterdir()):
+                if _OWN_FILE.fullmatch(file.name):
+                    file.unlink()
+            self.folder.rmdir()

@@ -1,0 +1,62 @@
+"""One chunk of a sweep, spread over JAX's devices and hosts."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+from jax.experimental import multihost_utils
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from .. import cross_sections
+from ..ions.target import Target
+from ..numerics.fourier import Vector
+
+
+@cache
+def _compiled(mesh: Mesh, model: str, order: int) -> Callable[..., Array]:
+    def on_device(target: Target, T: Array, k: Array, theta: Array | None) -> Array:
+        if theta is None:
+            return cross_sections.sdcs(target, T, k, model, order=order)[:, None]
+        return cross_sections.ddcs_fan(target, T, k, theta, model, order)
+
+    whole, lanes = PartitionSpec(), PartitionSpec("lanes")
+    sharded = jax.shard_map(
+        on_device,
+        mesh=mesh,
+        in_specs=(whole, lanes, lanes, PartitionSpec(None, "lanes")),
+        out_specs=PartitionSpec(None, None, "lanes"),
+        check_vma=False,
+    )
+    return jax.jit(sharded, out_shardings=NamedSharding(mesh, whole))
+
+
+def evaluate(
+    devices: Sequence[Any],
+    model: str,
+    order: int,
+    target: Target,
+    T: Vector,
+    k: Vector,
+    theta: Vector | None,
+) -> Vector:
+    """Cross sections with the axes (charge, angle, lane), on every host."""
+    spare = -len(T) % len(devices)
+    padded = jax.tree.map(
+        lambda x: np.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, spare)], "edge"), (T, k, theta)
+    )
+    compiled = _compiled(Mesh(np.array(devices), ("lanes",)), model, order)
+    return np.asarray(compiled(jax.tree.map(np.asarray, target), *padded))[..., : len(T)]
+
+
+class Hosts:
+    """The processes that own some devices. The first one alone touches files."""
+
+    def __init__(self, devices: Sequence[Any]) -> None:
+        self.several = len({device.process_index for device in devices}) > 1
+        self.is_first = not self.several or jax.process_index() == 0
+
+    def from_first(self, value: Any) -> Any:
+        return multihost_utils.broadcast_one_to_all(value) if self.several else value

@@ -1,0 +1,156 @@
+"""The axes of a sweep, checked and labelled."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..checks import Numbers
+from ..ions.elements import parse_ion, symbol
+from ..ions.lookup import ion
+from ..ions.target import Target, TargetLike, checked_target
+from ..numerics.fourier import Vector
+
+FRACTION = checks.Quantity("fraction", "of T", 1e-300, 1.0, "above 0 and at most 1", 0.5)
+Ions = str | int | TargetLike | Sequence[str | int | TargetLike]
+_UNITS = {
+    "charge": "e",
+    "electron_kev": "keV",
+    "photon_kev": "keV",
+    "fraction": "1",
+    "theta": "rad",
+}
+
+
+def _axis(quantity: checks.Quantity, values: Numbers) -> Vector:
+    array = np.atleast_1d(quantity.convert(values))
+    if array.ndim != 1 or not array.size:
+        raise ValueError(
+            f"{quantity.name} must be a number or a list of numbers, not shape {array.shape}"
+        )
+    return array
+
+
+@dataclass(frozen=True)
+class Kinematics:
+    """Electron energies, photon energies or k / T, and angles unless they are integrated over."""
+
+    electron_kev: Vector
+    photons: Vector
+    photon_axis: str
+    theta: Vector | None
+
+    @classmethod
+    def of(
+        cls,
+        electron_kev: Numbers,
+        photon_kev: Numbers | None,
+        fraction: Numbers | None,
+        theta: Numbers | None,
+    ) -> "Kinematics":
+        if (photon_kev is None) == (fraction is None):
+            raise ValueError("give either photon_kev or fraction (k / T)")
+        quantity, photons = (
+            (FRACTION, fraction) if photon_kev is None else (checks.PHOTON, photon_kev)
+        )
+        T = _axis(checks.ELECTRON, electron_kev)
+        checks.require(T > 0, "electron_kev", T, "keV", "positive")
+        angles = None if theta is None else _axis(checks.THETA, theta)
+        return cls(T, _axis(quantity, photons), quantity.name, angles)  # type: ignore[arg-type]
+
+    @property
+    def axes(self) -> dict[str, Vector]:
+        energies = {"electron_kev": self.electron_kev, self.photon_axis: self.photons}
+        return energies if self.theta is None else energies | {"theta": self.theta}
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.axes.values()))
+
+    @property
+    def quantity(self) -> tuple[str, str]:
+        """The name and the unit of the cross section on these axes."""
+        return ("sdcs", "barn / keV") if self.theta is None else ("ddcs", "barn / (keV sr)")
+
+    def energies(self, electron: Any, photon: Any) -> tuple[Vector, Vector]:
+        """T and k in keV at these indices."""
+        T, k = self.electron_kev[electron], self.photons[photon]
+        return T, k * T if self.photon_axis == "fraction" else k
+
+    def open_mesh(self) -> list[Vector]:
+        """T, k and perhaps theta, shaped to broadcast over the axes."""
+        electron, photon, *angle = np.ix_(*map(range, self.shape))
+        return [
+            *self.energies(electron, photon),
+            *([] if self.theta is None else [self.theta[angle[0]]]),
+        ]
+
+
+def coordinates(axes: dict[str, Any]) -> dict[str, Any]:
+    return {
+        name: (name, x, {"units": _UNITS[name]} if name in _UNITS else {})
+        for name, x in axes.items()
+    }
+
+
+@dataclass(frozen=True)
+class Species:
+    """For each element, a batch with one ion for each charge. A charge above Z stands in as bare."""
+
+    targets: list[Target]
+    charges: Vector
+    screening: str
+
+    @classmethod
+    def of(
+        cls, ions: Ions, charge: Numbers | str | None, screening: str, terms: int | None
+    ) -> "Species":
+        entries: list[Any] = (
+            list(ions) if isinstance(ions, list | tuple | range | np.ndarray) else [ions]
+        )
+        given = [hasattr(entry, "as_target") for entry in entries]
+        if not entries or any(given) != all(given):
+            raise ValueError("ions must be elements, or else batches of ions, and at least one")
+        if all(given):
+            if charge is not None or screening != "fit" or terms is not None:
+                raise ValueError(
+                    "charge, screening and terms apply to elements, not to ready-made ions"
+                )
+            return cls._of_targets([checked_target(entry).flatten() for entry in entries])
+        Zs, named = zip(*map(parse_ion, entries), strict=True)
+        if set(named) != {None}:
+            if charge is not None or len(set(named)) > 1:
+                raise ValueError(
+                    "a sweep is a product: name the elements, and list the charges in charge"
+                )
+            charge = named[0]
+        if isinstance(charge, str):
+            checks.require_choice("charge", charge, ["all"])
+            charge = range(max(Zs) + 1)
+        wanted = checks.Quantity("charge", "e", 0, max(Zs), f"between 0 and Z = {max(Zs)}", 0)
+        charges = _axis(wanted, 0 if charge is None else charge)
+        targets: list[Target] = [
+            ion(Z, np.minimum(charges, Z), screening, terms) for Z in dict.fromkeys(Zs)
+        ]
+        return cls(targets, charges, screening + ("" if terms is None else f" with {terms} terms"))
+
+    @classmethod
+    def _of_targets(cls, targets: list[Target]) -> "Species":
+        charges = np.asarray(targets[0].charge)
+        for target in targets:
+            if np.ptp(np.asarray(target.Z)) or not np.array_equal(target.charge, charges):
+                raise ValueError(
+                    "each batch of a sweep must be one element, all with the same charges"
+                )
+        return cls(targets, charges, "as given")
+
+    @property
+    def Z(self) -> Vector:
+        return np.array([np.asarray(target.Z)[0] for target in self.targets])
+
+    @property
+    def axes(self) -> dict[str, Any]:
+        names = [symbol(Z) if Z in range(1, 119) else f"Z={Z:g}" for Z in self.Z]
+        return {"element": names, "charge": self.charges}

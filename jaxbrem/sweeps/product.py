@@ -1,0 +1,171 @@
+"""`sweep`: cross sections on a product of elements, charges, energies and angles."""
+
+import os
+import shutil
+from collections.abc import Sequence
+from dataclasses import replace
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+import xarray as xr
+from rich.console import Console
+from rich.progress import track
+
+from .. import checks, cross_sections, models
+from ..checks import Numbers
+from ..files import datasets
+from ..files.output import provenance
+from ..files.text import PathName
+from ..numerics.fourier import Vector
+from .checkpoint import Checkpoint, digest
+from .chunks import Chunking
+from .devices import Hosts, evaluate
+from .grid import Ions, Kinematics, Species, coordinates
+
+_MEMORY_SHARE = 0.7
+
+
+def _require_room(count: int, out: Path | None) -> None:
+    size = f"the sweep has {count:.3g} results and needs"
+    if hasattr(os, "sysconf"):
+        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+        if 8 * count > _MEMORY_SHARE * memory:
+            raise ValueError(
+                f"{size} {8e-9 * count:.3g} GB, too much for {memory / 1e9:.3g} GB of memory: split it"
+            )
+    if out is not None:
+        needed, free = (
+            (8 + datasets.bytes_per_value(out)) * count,
+            shutil.disk_usage(out.parent).free,
+        )
+        if needed > free:
+            raise ValueError(
+                f"{size} {needed / 1e9:.3g} GB of disk, and {free / 1e9:.3g} GB are free"
+            )
+
+
+def _open_checkpoint(
+    out: Path | None, settings: dict[str, Any], lanes: int, hosts: Hosts
+) -> tuple[Checkpoint | None, int]:
+    """The first host's checkpoint, and the size of a chunk. If it refuses, all hosts stop."""
+    checkpoint = None
+    if out is not None and hosts.is_first:
+        try:
+            checkpoint = Checkpoint(out.with_name(out.name + ".partial"), settings, lanes)
+        except (ValueError, OSError):
+            hosts.from_first(0)
+            raise
+    lanes = int(hosts.from_first(checkpoint.lanes if checkpoint else lanes))
+    if not lanes:
+        raise ValueError(f"the first process cannot resume {out}")
+    return checkpoint, lanes
+
+
+def _fill(
+    species: Species,
+    chunking: Chunking,
+    settings: tuple[Sequence[Any], str, int],
+    checkpoint: Checkpoint | None,
+    progress: bool | None,
+) -> Vector:
+    hosts = Hosts(settings[0])
+    result = np.empty((len(species.targets), len(species.charges), prod(chunking.grid.shape)))
+    shape = (len(species.charges), chunking.depth, chunking.lanes)
+    count = len(species.targets) * chunking.count
+    console = Console(stderr=True)
+    shown = hosts.is_first and (console.is_terminal and count > 1 if progress is None else progress)
+    for number in track(range(count), "sweep", console=console, disable=not shown):
+        element, chunk = divmod(number, chunking.count)
+        points, places = chunking.points(chunk)
+        values = checkpoint.load(number, shape) if checkpoint else None
+        if hosts.from_first(values is not None):
+            values = hosts.from_first(np.zeros(shape) if values is None else values)
+        else:
+            values = evaluate(*settings, species.targets[element], *points)
+            if checkpoint and count > 1:
+                checkpoint.store(number, values)
+        result[element][:, places] = values
+    result[species.charges > species.Z[:, None]] = np.nan
+    return result
+
+
+def sweep(
+    ions: Ions,
+    electron_kev: Numbers,
+    photon_kev: Numbers | None = None,
+    theta: Numbers | None = None,
+    model: str = "auto",
+    *,
+    fraction: Numbers | None = None,
+    charge: Numbers | str | None = None,
+    screening: str = "fit",
+    terms: int | None = None,
+    order: int = cross_sections.ORDER,
+    out: PathName | None = None,
+    devices: Sequence[Any] | None = None,
+    progress: bool | None = None,
+    notes: dict[str, Any] | None = None,
+) -> xr.Dataset:
+    """`ddcs`, or without angles `sdcs`, on the product of the axes that are given.
+
+    The result has the dimensions element, charge, electron_kev, photon_kev or fraction, and theta.
+
+    Args:
+        ions: One element or several; or else one batch of charge states, or several.
+        electron_kev: Kinetic energies in keV.
+        photon_kev: Photon energies in keV.
+        theta: Photon angles in radians.
+        model: One of `MODELS`.
+        fraction: k / T, in place of `photon_kev`.
+        charge: The charges of the elements, or "all". Where a charge is above Z the result is NaN.
+        screening: As for `ion`.
+        terms: As for `ion`.
+        order: As for `ddcs`.
+        out: A .nc or .csv file. Until it is written, finished chunks are kept in the folder
+            `<out>.partial`, and the same call goes on from there.
+        devices: The JAX devices to share the work; by default all, on every host.
+        progress: Whether to show a bar on standard error; by default only on a terminal.
+        notes: More attributes for the Dataset.
+    """
+    checks.require_choice("model", model, models.MODELS)
+    checks.require_count("order", order, 4, 256)
+    grid = Kinematics.of(electron_kev, photon_kev, fraction, theta)
+    species = Species.of(ions, charge, screening, terms)
+    devices = tuple(devices or jax.devices())
+    hosts = Hosts(devices)
+    path = None if out is None else Path(out)
+    if path is not None and hosts.is_first:
+        datasets.check_destination(path)
+    axes = species.axes | grid.axes
+    _require_room(prod(map(len, axes.values())), path if hosts.is_first else None)
+    cross_sections.warn_outside_domain(
+        species.Z, *grid.energies(slice(None), grid.photons.argmin()), stacklevel=2
+    )
+
+    attributes = provenance(grid.quantity[0]) | {
+        "model": model,
+        "screening": species.screening,
+        "order": order,
+    }
+    settings = attributes | {name: digest(x) for name, x in grid.axes.items()}
+    settings["ions"] = digest(species.targets)
+    chunking = Chunking.of(grid, len(species.charges), len(devices))
+    checkpoint, lanes = _open_checkpoint(path, settings, chunking.lanes, hosts)
+    values = _fill(
+        species, replace(chunking, lanes=lanes), (devices, model, order), checkpoint, progress
+    )
+    cross_sections.warn_if_negative(values, model, stacklevel=2)
+
+    name, unit = grid.quantity
+    data = xr.Dataset(
+        {name: (tuple(axes), values.reshape([len(x) for x in axes.values()]), {"units": unit})},
+        coordinates(axes) | {"Z": ("element", species.Z)},
+        attributes | (notes or {}),
+    )
+    if path is not None and checkpoint is not None:
+        datasets.write_dataset(path, data)
+        checkpoint.remove()
+    return data
