@@ -1,0 +1,181 @@
+"""Every fast model against measured spectra and Seltzer-Berger, with no fitted scale factor.
+
+Run: python benchmarks/validate.py FOLDER, where FOLDER holds measured_ddcs.csv and
+sb1986_nuclear_nrc.csv. It rewrites the tables and figures of docs/validation.md.
+"""
+
+import re
+import sys
+import warnings
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+import jaxbrem as jb
+from jaxbrem.comparison import Spectrum, ratios
+from jaxbrem.constants import ELECTRON_KEV
+from jaxbrem.files.measured import read_measured
+from jaxbrem.files.output import replacing
+from jaxbrem.files.table import read_table
+from jaxbrem.ions.elements import symbol
+from jaxbrem.plots.figure import panels, save
+
+DOCS = Path(__file__).parents[1] / "docs"
+Medians = dict[str, np.ndarray]
+FRACTIONS = np.arange(1, 9) / 10
+ELEMENT_GROUPS = {"Be, Al": (4, 13), "Cu, Sn": (29, 50), "Au": (79,)}
+
+
+def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
+
+
+def span(values: np.ndarray) -> str:
+    return f"{np.median(values):.2f} ({values.min():.2f}–{values.max():.2f})"
+
+
+def measured_tables(spectra: Sequence[Spectrum], medians: Medians) -> dict[str, str]:
+    Z, T, theta = np.transpose([(s.Z, s.electron_kev, s.theta_deg) for s in spectra])
+    regions = {
+        "up to 200 keV": T <= 200,
+        "1–2.5 MeV, to 10°": (T > 200) & (T <= 2500) & (theta <= 10),
+    }
+    regions |= {
+        "1–2.5 MeV, wider": (T > 200) & (T <= 2500) & (theta > 10),
+        "2.7–9.7 MeV, to 6°": T > 2500,
+    }
+    groups = [
+        (elements, region, chosen)
+        for elements, Zs in ELEMENT_GROUPS.items()
+        for region, inside in regions.items()
+        if (chosen := np.isin(Z, Zs) & inside).any()
+    ]
+    summary = [
+        [e, r, str(chosen.sum()), *(span(x[chosen]) for x in medians.values())]
+        for e, r, chosen in groups
+    ]
+    each = [
+        [s.title, s.source, *(f"{x[i]:.2f}" for x in medians.values())]
+        for i, s in enumerate(spectra)
+    ]
+    return {
+        "measured": markdown(["Target", "Beam and angle", "Spectra", *medians], summary),
+        "spectra": markdown(["Spectrum", "Source", *medians], each),
+    }
+
+
+def measured_figure(spectra: Sequence[Spectrum], medians: Medians) -> Figure:
+    figure, axes = panels(len(medians), (3.9, 3.1))
+    Z, theta = np.transpose([(s.Z, s.theta_deg) for s in spectra])
+    for ax, (model, values) in zip(axes, medians.items(), strict=True):
+        for element in np.unique(Z):
+            ax.plot(
+                theta[element == Z],
+                values[element == Z],
+                "o",
+                markersize=3.5,
+                label=symbol(element),
+            )
+        ax.axhline(1, color="black", linewidth=0.8)
+        ax.set(
+            title=f'"{model}"',
+            xlabel="photon angle (deg)",
+            ylabel="measured / model",
+            ylim=(0.5, 3.2),
+        )
+        ax.set_xscale("function", functions=(np.arcsinh, np.sinh))
+        ax.set_xticks([0, 1, 3, 10, 30, 100])
+    axes[0].legend(fontsize="small", ncols=2)
+    return figure
+
+
+def over_seltzer_berger(path: Path) -> xr.DataArray:
+    """Model / table, with the dimensions model, Z, T and fraction."""
+    table = read_table(path)
+    Z, T, fraction, chi = (table.numbers(i) for i in range(4))
+    keep = np.isin(fraction, FRACTIONS) & (T >= 0.01) & (T <= 50) & (Z > 2)
+    axes = {"Z": np.unique(Z[keep]), "T": 1e3 * np.unique(T[keep]), "fraction": FRACTIONS}
+    theirs = chi[keep][np.lexsort((fraction[keep], T[keep], Z[keep]))].reshape(
+        [len(x) for x in axes.values()]
+    )
+    T, k = axes["T"][:, None], axes["T"][:, None] * FRACTIONS
+    scale = 1e3 * k * (1 - (1 + T / ELECTRON_KEV) ** -2)
+    ours = [
+        [scale / Z**2 * np.asarray(jb.sdcs(jb.ion(Z), T, k, m)) for Z in axes["Z"]]
+        for m in jb.MODELS
+    ]
+    return xr.DataArray(ours / theirs, {"model": list(jb.MODELS), **axes})
+
+
+def seltzer_berger_table(ratio: xr.DataArray) -> str:
+    rows = []
+    for name, Zs in (
+        ("Be to Ar", slice(4, 18)),
+        ("Fe to Xe", slice(26, 54)),
+        ("W to U", slice(74, 92)),
+    ):
+        for label, T in (
+            ("10–80 keV", slice(10, 99)),
+            ("0.1–2 MeV", slice(99, 2001)),
+            ("3–50 MeV", slice(2001, 5e4)),
+        ):
+            rows.append([name, label, *(span(x) for x in ratio.sel(Z=Zs, T=T).values)])
+    return markdown(["Elements", "Beam", *ratio.model.values], rows)
+
+
+def seltzer_berger_figure(ratio: xr.DataArray) -> Figure:
+    figure, axes = panels(3, (3.9, 3.3))
+    for ax, Z in zip(axes, (13, 29, 74), strict=True):
+        for i, model in enumerate(("auto", "rdp", "born")):
+            own = ratio.sel(model=model, Z=Z)
+            ax.fill_between(
+                own["T"],
+                own.min("fraction"),
+                own.max("fraction"),
+                color=f"C{i}",
+                alpha=0.25,
+                linewidth=0,
+            )
+            ax.plot(own["T"], own.sel(fraction=0.5), color=f"C{i}", label=f'"{model}"')
+        ax.axhline(1, color="black", linewidth=0.8)
+        ax.set(
+            xscale="log",
+            ylim=(0.4, 1.3),
+            title=symbol(Z),
+            xlabel="electron energy $T$ (keV)",
+            ylabel="model / Seltzer-Berger",
+        )
+    axes[0].legend(fontsize="small", loc="lower right")
+    return figure
+
+
+def main(folder: Path) -> None:
+    warnings.simplefilter("ignore", jb.DomainWarning)
+    spectra = read_measured(folder / "measured_ddcs.csv")
+    medians = {
+        m: np.array([np.median(ratios(s, jb.ion(s.Z), m)) for s in spectra]) for m in jb.MODELS
+    }
+    ratio = over_seltzer_berger(folder / "sb1986_nuclear_nrc.csv")
+    save(measured_figure(spectra, medians), DOCS / "figures" / "measured.png", {"model": "all"})
+    save(
+        seltzer_berger_figure(ratio),
+        DOCS / "figures" / "seltzer_berger.png",
+        {"model": "auto, rdp, born"},
+    )
+
+    page = (DOCS / "validation.md").read_text("utf-8")
+    for name, table in (
+        measured_tables(spectra, medians) | {"seltzer-berger": seltzer_berger_table(ratio)}
+    ).items():
+        page = re.sub(
+            f"(<!-- {name} -->).*?(<!-- end -->)", f"\\1\n\n{table}\n\n\\2", page, flags=re.DOTALL
+        )
+    with replacing(DOCS / "validation.md") as draft:
+        draft.write_text(page, "utf-8")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

@@ -1,0 +1,63 @@
+"""The manual and the notebooks say what the code does."""
+
+import inspect
+import re
+import shutil
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+import jaxbrem as jb
+from tests.support import ROOT, slow
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = re.compile(r"^```(python|sh)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+
+
+@slow
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if EXAMPLES.search(p.read_text("utf-8"))], ids=lambda p: p.name
+)
+def test_examples(page, run):
+    shutil.copytree(ROOT / "fits", "fits", ignore=shutil.ignore_patterns("work"))
+    names = {}
+    for language, code in EXAMPLES.findall(page.read_text("utf-8")):
+        if language == "python":
+            exec(code, names)
+        for line in re.findall(r"(?:^|&& )jaxbrem (.*)", code, re.MULTILINE):
+            status, _, errors = run(line)
+            assert (status, errors) == (0, ""), line
+
+
+@slow
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.name)
+def test_notebooks(path, tmp_path):
+    notebook = nbformat.read(path, as_version=4)
+
+    def figures():
+        outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+        return sum("image/png" in output.get("data", {}) for output in outputs)
+
+    shown = figures()
+    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
+    assert figures() == shown > 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_reference_has_every_public_name_and_argument():
+    text = (ROOT / "docs" / "api.md").read_text("utf-8")
+    for name in jb.__all__:
+        assert f"`{name}" in text
+        if call := re.search(rf"\| (?:`[^`]*`, )?`{name}\((.*?)\)`", text):
+            parameters = inspect.signature(getattr(jb, name)).parameters.values()
+            assert call[1].split(", ") == [p.name for p in parameters if p.kind != p.VAR_KEYWORD]
