@@ -84,10 +84,10 @@ def measured_figure(spectra: Sequence[Spectrum], medians: Medians) -> Figure:
             title=f'"{model}"',
             xlabel="photon angle (deg)",
             ylabel="measured / model",
-            ylim=(0.5, 3.2),
+            ylim=(0.5, 3.6),
         )
         ax.set_xscale("function", functions=(np.arcsinh, np.sinh))
-        ax.set_xticks([0, 1, 3, 10, 30, 100])
+        ax.set(xticks=[0, 1, 3, 10, 30, 100], xlim=(-0.3, 160))
     axes[0].legend(fontsize="small", ncols=2)
     return figure
 

@@ -12,8 +12,8 @@ import numpy as np
 from resumable import Arrays, run_jobs, save
 
 import jaxbrem as jb
-from jaxbrem.atoms.reference import table_entry
 from jaxbrem.files.output import replacing
+from jaxbrem.fitting.reference import table_entry
 from jaxbrem.ions import shipped
 from jaxbrem.ions.elements import ion_name
 

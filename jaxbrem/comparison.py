@@ -1,6 +1,6 @@
 """A model against measured spectra."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,21 +33,29 @@ class Spectrum(NamedTuple):
 
 
 def predict(
-    spectrum: Spectrum, ion: TargetLike, photon_kev: NDArray[np.float64], model: str
+    spectrum: Spectrum, ion: TargetLike, photon_kev: NDArray[np.float64], model: str, **options: Any
 ) -> NDArray[np.float64]:
     """The model in the conditions of a spectrum."""
     # Spectra of every length share a few compiled shapes. Above T the padding costs nothing new.
     padded = np.pad(
         photon_kev, (0, -len(photon_kev) % _BLOCK), constant_values=2 * spectrum.electron_kev
     )
-    values = ddcs(ion, spectrum.electron_kev, padded, np.radians(spectrum.theta_deg), model)
+    values = ddcs(
+        ion, spectrum.electron_kev, padded, np.radians(spectrum.theta_deg), model, **options
+    )
     return np.asarray(values)[: len(photon_kev)]
 
 
 def ratios(
-    spectrum: Spectrum, ion: TargetLike, model: str, window: tuple[float, float] = WINDOW
+    spectrum: Spectrum,
+    ion: TargetLike,
+    model: str,
+    window: tuple[float, float] = WINDOW,
+    **options: Any,
 ) -> NDArray[np.float64]:
     """Measured / model at the points whose k / T lies strictly inside the window."""
     fraction = spectrum.photon_kev / spectrum.electron_kev
     inside = (fraction > window[0]) & (fraction < window[1])
-    return spectrum.ddcs[inside] / predict(spectrum, ion, spectrum.photon_kev[inside], model)
+    return spectrum.ddcs[inside] / predict(
+        spectrum, ion, spectrum.photon_kev[inside], model, **options
+    )

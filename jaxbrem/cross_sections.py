@@ -18,11 +18,13 @@ from .kinematics import photon_angle_rule
 from .numerics.chunks import is_traced
 
 ORDER = 16
+ALL_MODELS = (*models.MODELS, "dirac")
+TOLERANCE, MAX_SECONDS = 3e-4, 60.0
 LOWEST_KEV, HIGHEST_KEV, SOFTEST, HEAVIEST = 1.0, 1e5, 1e-6, 100
 
 
 class Estimate(NamedTuple):
-    """A cross section and an estimate of its quadrature error, in the same unit."""
+    """A cross section and an estimate of its numerical error, in the same unit."""
 
     value: Array
     error: Array
@@ -82,7 +84,7 @@ def warn_outside_domain(Z: Any, T: Any, k: Any, stacklevel: int) -> None:
 def _prepare(
     ion: TargetLike, model: str, arguments: dict[Quantity, Numbers]
 ) -> tuple[Target, _Problem]:
-    checks.require_choice("model", model, models.MODELS)
+    checks.require_choice("model", model, ALL_MODELS)
     target = checked_target(ion)
     arrays = {quantity.name: quantity.convert(value) for quantity, value in arguments.items()}
     checks.broadcast_shape(**{name: x.shape for name, x in arrays.items()})
@@ -120,6 +122,23 @@ def _integrated(
     return Estimate(value, jnp.abs(value - _to_barns(integrate(2 * order), target, problem)))
 
 
+def _partial_waves(
+    ion: TargetLike, point: tuple[Numbers, ...], tolerance: float, max_seconds: float
+) -> Estimate:
+    from .dirac import interface  # it brings SciPy, which the fast models need not wait for
+
+    interface.require_concrete(point, jnp.zeros(()))
+    T, k, theta = (np.asarray(x, float) for x in point)
+    return Estimate(
+        *jnp.asarray(interface.doubly_differential(ion, T, k, theta, tolerance, max_seconds))
+    )
+
+
+def _over_angles(values: Array, solid_angles: Array) -> Array:
+    batch_axes = values.ndim - solid_angles.ndim
+    return jnp.sum(values * solid_angles[(None,) * batch_axes], axis=batch_axes)
+
+
 def tdcs(
     ion: TargetLike,
     electron_kev: Numbers,
@@ -144,6 +163,8 @@ def tdcs(
         model: One of `MODELS`.
     """
     arguments = {checks.ELECTRON: electron_kev, checks.PHOTON: photon_kev, checks.THETA: theta}
+    if model == "dirac":
+        raise ValueError('model="dirac" sums over the electron\'s direction, so it has no tdcs')
     target, problem = _prepare(ion, model, arguments | {checks.THETA_E: theta_e, checks.PHI: phi})
     value = _to_barns(
         models.triply_differential(target, problem.kinematics, model), target, problem
@@ -155,12 +176,14 @@ def tdcs(
 @overload
 def ddcs(
     ion: TargetLike, electron_kev: Numbers, photon_kev: Numbers, theta: Numbers, model: str = ...,
-    *, order: int = ..., born_method: str = ..., return_error: Literal[False] = ...,
+    *, order: int = ..., born_method: str = ..., tolerance: float = ..., max_seconds: float = ...,
+    return_error: Literal[False] = ...,
 ) -> Array: ...  # fmt: skip
 @overload
 def ddcs(
     ion: TargetLike, electron_kev: Numbers, photon_kev: Numbers, theta: Numbers, model: str = ...,
-    *, order: int = ..., born_method: str = ..., return_error: Literal[True],
+    *, order: int = ..., born_method: str = ..., tolerance: float = ..., max_seconds: float = ...,
+    return_error: Literal[True],
 ) -> Estimate: ...  # fmt: skip
 def ddcs(
     ion: TargetLike,
@@ -171,6 +194,8 @@ def ddcs(
     *,
     order: int = ORDER,
     born_method: str = "quadrature",
+    tolerance: float = TOLERANCE,
+    max_seconds: float = MAX_SECONDS,
     return_error: bool = False,
 ) -> Array | Estimate:
     """The doubly differential cross section, in barn / (keV sr).
@@ -180,13 +205,19 @@ def ddcs(
         electron_kev: The kinetic energy of the incident electron, in keV.
         photon_kev: The photon energy, in keV. Above `electron_kev` the result is 0.
         theta: The photon's angle from the incident electron, in radians.
-        model: One of `MODELS`.
+        model: One of `MODELS`, or "dirac" for exact partial waves, which cannot be traced.
         order: Scales the number of quadrature nodes along every axis. It is static.
         born_method: "quadrature", or "closed-form" for the paper's analytic Born term.
-        return_error: Also return the distance to the result at twice the order.
+        tolerance: For "dirac", the relative error to stay below.
+        max_seconds: "dirac" refuses a pair of energies that it expects to take longer than this.
+        return_error: Also return an error estimate: the distance to the result at twice the
+            order, or for "dirac" that of the waves left out.
     """
     arguments = {checks.ELECTRON: electron_kev, checks.PHOTON: photon_kev, checks.THETA: theta}
     target, problem = _prepare(ion, model, arguments)
+    if model == "dirac":
+        exact = _partial_waves(ion, (electron_kev, photon_kev, theta), tolerance, max_seconds)
+        return exact if return_error else exact.value
     k, left, angle = problem.kinematics
 
     def integrate(order: int) -> Array:
@@ -210,12 +241,14 @@ def ddcs_fan(target: Target, T: Array, k: Array, theta: Array, model: str, order
 @overload
 def sdcs(
     ion: TargetLike, electron_kev: Numbers, photon_kev: Numbers, model: str = ...,
-    *, order: int = ..., born_method: str = ..., return_error: Literal[False] = ...,
+    *, order: int = ..., born_method: str = ..., tolerance: float = ..., max_seconds: float = ...,
+    return_error: Literal[False] = ...,
 ) -> Array: ...  # fmt: skip
 @overload
 def sdcs(
     ion: TargetLike, electron_kev: Numbers, photon_kev: Numbers, model: str = ...,
-    *, order: int = ..., born_method: str = ..., return_error: Literal[True],
+    *, order: int = ..., born_method: str = ..., tolerance: float = ..., max_seconds: float = ...,
+    return_error: Literal[True],
 ) -> Estimate: ...  # fmt: skip
 def sdcs(
     ion: TargetLike,
@@ -225,16 +258,46 @@ def sdcs(
     *,
     order: int = ORDER,
     born_method: str = "quadrature",
+    tolerance: float = TOLERANCE,
+    max_seconds: float = MAX_SECONDS,
     return_error: bool = False,
 ) -> Array | Estimate:
     """`ddcs` integrated over the photon's direction, in barn / keV."""
     target, problem = _prepare(
         ion, model, {checks.ELECTRON: electron_kev, checks.PHOTON: photon_kev}
     )
+    if model == "dirac":
+        *_, theta, solid_angles = photon_angle_rule(*problem.kinematics, 24)
+        parts = _partial_waves(ion, (electron_kev, photon_kev, theta), tolerance, max_seconds)
+        exact = Estimate(*(_over_angles(part, solid_angles) for part in parts))
+        return exact if return_error else exact.value
 
     def integrate(order: int) -> Array:
         k, left, theta, solid_angles = photon_angle_rule(*problem.kinematics, order + order // 2)
         values = models.doubly_differential(target, k, left, theta, model, order, born_method)
-        return jnp.sum(values * solid_angles[(None,) * len(target.shape)], axis=len(target.shape))
+        return _over_angles(values, solid_angles)
 
     return _integrated(integrate, target, problem, model, order, born_method, return_error)
+
+
+def soft_photon_limit(
+    ion: TargetLike, electron_kev: Numbers, photon_kev: Numbers, theta: Numbers
+) -> Array:
+    """What `ddcs` with model="dirac" tends to as k / T -> 0, in barn / (keV sr).
+
+    It comes from the elastic phase shifts, is cheap at any energy, and cannot be traced.
+    """
+    from .dirac import interface
+
+    interface.require_concrete(electron_kev, photon_kev, theta, jnp.zeros(()))
+    point = (electron_kev, photon_kev, theta)
+    total = np.array(ddcs(ion, *point, "born"))
+    T, k, angle = np.broadcast_arrays(*(np.asarray(x, float) for x in point))
+    total += np.where(k <= T, interface.soft_excess(ion, T, angle) / k, 0.0)
+    # Far away an ion is a point charge, whose Coulomb correction sits at recoils of the order of k.
+    # The elastic cross section knows nothing of those.
+    for index, charge in np.ndenumerate(np.asarray(ion.as_target().charge)):
+        if charge:
+            far = Ion(charge, charge, [1.0], [1.0])
+            total[index] += np.asarray(ddcs(far, *point, "elwert-haug") - ddcs(far, *point, "born"))
+    return jnp.asarray(total)

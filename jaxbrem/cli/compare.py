@@ -63,10 +63,13 @@ def compare(
     if plot and len({(s.Z, s.charge, s.electron_kev) for s in spectra}) > _MAX_PANELS:
         raise ValueError(f"--plot has room for {_MAX_PANELS} panels: use --element or --energy")
 
+    if plot and physics.model == "dirac":
+        raise ValueError("--plot draws whole spectra, which dirac cannot afford: use --model auto")
+
     ion = cache(physics.ion)
     rows = []
     for s in spectra:
-        found = ratios(s, ion(s.Z, s.charge), physics.model, (limits[0], limits[1]))
+        found = ratios(s, ion(s.Z, s.charge), window=(limits[0], limits[1]), **physics.options())
         summary = np.quantile(found, [0.5, 0, 1]) if found.size else [""] * 3
         rows.append(
             (s.source, ion_name(s.Z, s.charge), s.electron_kev, s.theta_deg, found.size, *summary)

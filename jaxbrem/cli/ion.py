@@ -46,7 +46,7 @@ def ion(
         "largest_error": "relative, of Z - F, for q from 0.05 to 1000 per bohr",
     }
     if plot:
-        from ..atoms.reference import reference_atom
+        from ..fitting.reference import reference_atom
         from ..plots.atom import plot_atoms
         from ..plots.figure import save
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from cyclopts import Parameter
 
@@ -17,16 +17,32 @@ class Physics:
     """The model and the screening.
 
     Args:
-        model: auto, born, elwert, elwert-haug, rdp (the paper's model) or rdp-1972.
+        model: auto, born, elwert, elwert-haug, rdp (the paper's model), rdp-1972, or dirac for
+            exact partial waves.
         screening: fit (the default), moliere, avdonina, botto or kirillov.
         yukawa: A file of Yukawa parameters, in place of --screening.
         terms: The number of Yukawa terms, where there is a choice.
+        tolerance: The relative error that dirac stays below (default 3e-4).
+        max_seconds: The longest that dirac may expect to take for one photon energy (default 60).
     """
 
     model: str = "auto"
     screening: str | None = None
     yukawa: Path | None = None
     terms: int | None = None
+    tolerance: float | None = None
+    max_seconds: float | None = None
+
+    def options(self) -> dict[str, Any]:
+        """The model and its settings, as arguments of `ddcs`."""
+        limits = {
+            name: x
+            for name in ("tolerance", "max_seconds")
+            if (x := getattr(self, name)) is not None
+        }
+        if limits and self.model != "dirac":
+            raise ValueError("--tolerance and --max-seconds apply to --model dirac")
+        return {"model": self.model, **limits}
 
     def ion(self, Z: int, charge: "Numbers") -> "Ion":
         from ..files.yukawa import read_yukawa

@@ -28,7 +28,7 @@ class Grid:
         energy: The electron's kinetic energies, in eV, keV (the default) or MeV: 4.54MeV, a list
             1MeV,2MeV or a range 1MeV:5MeV:9, with :log for equal ratios.
         photon: Photon energies.
-        fraction: k/T, in place of --photon. The default is 0.01:0.99:99.
+        fraction: k/T, in place of --photon. The default is 0.01:0.99:99, and 0.65:1:8 for dirac.
         charge: Charge states: 20, a list 0,20,46, a range 20:46, or all.
     """
 
@@ -37,11 +37,12 @@ class Grid:
     fraction: str | None = None
     charge: str | None = None
 
-    def axes(self, angle: str | None) -> dict[str, list[float]]:
+    def axes(self, angle: str | None, model: str) -> dict[str, list[float]]:
         """Arguments of `sweep`."""
         axes = {"electron_kev": quantities.energies("--energy", self.energy)}
         if self.photon is None:
-            axes["fraction"] = quantities.numbers("--fraction", self.fraction or "0.01:0.99:99")
+            default = "0.65:1:8" if model == "dirac" else "0.01:0.99:99"
+            axes["fraction"] = quantities.numbers("--fraction", self.fraction or default)
         elif self.fraction is None:
             axes["photon_kev"] = quantities.energies("--photon", self.photon)
         else:
@@ -62,7 +63,7 @@ def _request(
 ) -> tuple["Ion", dict[str, Any]]:
     """The ions and the axes, once everything that could be refused has been."""
     check_destinations(out, plot, [physics.yukawa], _SUFFIXES)
-    axes = grid.axes(angle)
+    axes = grid.axes(angle, physics.model)
     Z, charges = quantities.element_and_charges(ion, grid.charge)
     if plot:
         from ..plots.spectra import check_size
@@ -93,7 +94,7 @@ def _spectra(
     ions, axes = _request(ion, grid, angle, physics, out, plot)
     from ..sweeps.product import sweep
 
-    data = sweep(ions, **axes, model=physics.model, out=out, notes=physics.notes())
+    data = sweep(ions, **axes, **physics.options(), out=out, notes=physics.notes())
     _draw(data, plot, "spectra")
     if out is None:
         _deliver(data, None)
@@ -203,4 +204,4 @@ def transport(
     ions, axes = _request(ion, grid, angle, physics, out, None)
     from ..sweeps.transport import transport_table
 
-    _deliver(transport_table(ions, **axes, model=physics.model, notes=physics.notes()), out)
+    _deliver(transport_table(ions, **axes, **physics.options(), notes=physics.notes()), out)

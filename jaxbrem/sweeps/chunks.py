@@ -39,6 +39,11 @@ class Chunking:
             lanes *= 2
         return replace(chunking, lanes=max(min(lanes, most), 1))
 
+    @classmethod
+    def for_partial_waves(cls, grid: Kinematics) -> "Chunking":
+        """All angles come from one calculation, and a few photons share their initial waves."""
+        return cls(grid, 1 if grid.theta is None else len(grid.theta), min(len(grid.photons), 4))
+
     @property
     def _groups(self) -> int:
         return 1 if self.grid.theta is None else -(-len(self.grid.theta) // self.depth)

@@ -24,6 +24,8 @@ HELD_FIXED = (
 
 
 def _cross_section(grid: Kinematics, model: str) -> Callable[..., Array]:
+    if model == "dirac":
+        raise ValueError('model="dirac" has no derivatives: use model="auto"')
     function = cross_sections.sdcs if grid.theta is None else cross_sections.ddcs
     return lambda ion, *point: function(ion, *point, model)  # type: ignore[operator]
 

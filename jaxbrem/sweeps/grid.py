@@ -102,6 +102,7 @@ class Species:
     targets: list[Target]
     charges: Vector
     screening: str
+    sources: list[TargetLike]  # the same, but a solved atom keeps its potential
 
     @classmethod
     def of(
@@ -118,7 +119,7 @@ class Species:
                 raise ValueError(
                     "charge, screening and terms apply to elements, not to ready-made ions"
                 )
-            return cls._of_targets([checked_target(entry).flatten() for entry in entries])
+            return cls._of_ions(entries)
         Zs, named = zip(*map(parse_ion, entries), strict=True)
         if set(named) != {None}:
             if charge is not None or len(set(named)) > 1:
@@ -134,17 +135,23 @@ class Species:
         targets: list[Target] = [
             ion(Z, np.minimum(charges, Z), screening, terms) for Z in dict.fromkeys(Zs)
         ]
-        return cls(targets, charges, screening + ("" if terms is None else f" with {terms} terms"))
+        return cls(
+            targets,
+            charges,
+            screening + ("" if terms is None else f" with {terms} terms"),
+            [*targets],
+        )
 
     @classmethod
-    def _of_targets(cls, targets: list[Target]) -> "Species":
+    def _of_ions(cls, ions: list[TargetLike]) -> "Species":
+        targets = [checked_target(ion).flatten() for ion in ions]
         charges = np.asarray(targets[0].charge)
         for target in targets:
             if np.ptp(np.asarray(target.Z)) or not np.array_equal(target.charge, charges):
                 raise ValueError(
                     "each batch of a sweep must be one element, all with the same charges"
                 )
-        return cls(targets, charges, "as given")
+        return cls(targets, charges, "as given", ions)
 
     @property
     def Z(self) -> Vector:

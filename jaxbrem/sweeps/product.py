@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from math import prod
 from pathlib import Path
@@ -14,7 +14,7 @@ import xarray as xr
 from rich.console import Console
 from rich.progress import track
 
-from .. import checks, cross_sections, models
+from .. import checks, cross_sections
 from ..checks import Numbers
 from ..files import datasets
 from ..files.output import provenance
@@ -26,6 +26,8 @@ from .devices import Hosts, evaluate
 from .grid import Ions, Kinematics, Species, coordinates
 
 _MEMORY_SHARE = 0.7
+# From the index of an element, T, k and theta to an array with the axes (charge, angle, lane).
+Compute = Callable[[int, Vector, Vector, Vector | None], Vector]
 
 
 def _require_room(count: int, out: Path | None) -> None:
@@ -64,27 +66,56 @@ def _open_checkpoint(
     return checkpoint, lanes
 
 
+def _partial_waves(
+    species: Species, grid: Kinematics, tolerance: float, max_seconds: float
+) -> Compute:
+    from ..dirac import interface
+
+    # A refusal comes before any work. The softest photon is the dearest.
+    energies = np.broadcast_arrays(*grid.energies(slice(None), grid.photons.argmin()))
+    for ion in species.sources:
+        for field in interface.potentials(ion):
+            for T, k in zip(*energies, strict=True):
+                interface.plans(field, T, np.array([k]), tolerance, max_seconds)
+
+    def compute(element: int, T: Vector, k: Vector, theta: Vector | None) -> Vector:
+        options: dict[str, Any] = {
+            "model": "dirac",
+            "tolerance": tolerance,
+            "max_seconds": max_seconds,
+        }
+        ion = species.sources[element]
+        values = (
+            cross_sections.sdcs(ion, T, k, **options)
+            if theta is None
+            else cross_sections.ddcs(ion, T, k, theta, **options)
+        )
+        return np.reshape(values, (len(species.charges), -1, len(T)))
+
+    return compute
+
+
 def _fill(
     species: Species,
     chunking: Chunking,
-    settings: tuple[Sequence[Any], str, int],
+    compute: Compute,
+    hosts: Hosts,
     checkpoint: Checkpoint | None,
     progress: bool | None,
 ) -> Vector:
-    hosts = Hosts(settings[0])
     result = np.empty((len(species.targets), len(species.charges), prod(chunking.grid.shape)))
     shape = (len(species.charges), chunking.depth, chunking.lanes)
     count = len(species.targets) * chunking.count
     console = Console(stderr=True)
-    shown = hosts.is_first and (console.is_terminal and count > 1 if progress is None else progress)
-    for number in track(range(count), "sweep", console=console, disable=not shown):
+    shown = hosts.is_first and (console.is_terminal if progress is None else progress)
+    for number in track(range(count), "sweep", console=console, transient=True, disable=not shown):
         element, chunk = divmod(number, chunking.count)
         points, places = chunking.points(chunk)
         values = checkpoint.load(number, shape) if checkpoint else None
         if hosts.from_first(values is not None):
             values = hosts.from_first(np.zeros(shape) if values is None else values)
         else:
-            values = evaluate(*settings, species.targets[element], *points)
+            values = compute(element, *points)
             if checkpoint and count > 1:
                 checkpoint.store(number, values)
         result[element][:, places] = values
@@ -104,6 +135,8 @@ def sweep(
     screening: str = "fit",
     terms: int | None = None,
     order: int = cross_sections.ORDER,
+    tolerance: float = cross_sections.TOLERANCE,
+    max_seconds: float = cross_sections.MAX_SECONDS,
     out: PathName | None = None,
     devices: Sequence[Any] | None = None,
     progress: bool | None = None,
@@ -118,19 +151,21 @@ def sweep(
         electron_kev: Kinetic energies in keV.
         photon_kev: Photon energies in keV.
         theta: Photon angles in radians.
-        model: One of `MODELS`.
+        model: As for `ddcs`. "dirac" runs on one device.
         fraction: k / T, in place of `photon_kev`.
         charge: The charges of the elements, or "all". Where a charge is above Z the result is NaN.
         screening: As for `ion`.
         terms: As for `ion`.
         order: As for `ddcs`.
+        tolerance: As for `ddcs`.
+        max_seconds: As for `ddcs`.
         out: A .nc or .csv file. Until it is written, finished chunks are kept in the folder
             `<out>.partial`, and the same call goes on from there.
         devices: The JAX devices to share the work; by default all, on every host.
         progress: Whether to show a bar on standard error; by default only on a terminal.
         notes: More attributes for the Dataset.
     """
-    checks.require_choice("model", model, models.MODELS)
+    checks.require_choice("model", model, cross_sections.ALL_MODELS)
     checks.require_count("order", order, 4, 256)
     grid = Kinematics.of(electron_kev, photon_kev, fraction, theta)
     species = Species.of(ions, charge, screening, terms)
@@ -145,18 +180,23 @@ def sweep(
         species.Z, *grid.energies(slice(None), grid.photons.argmin()), stacklevel=2
     )
 
-    attributes = provenance(grid.quantity[0]) | {
-        "model": model,
-        "screening": species.screening,
-        "order": order,
-    }
+    attributes = provenance(grid.quantity[0]) | {"model": model, "screening": species.screening}
+    attributes |= {"tolerance": f"{tolerance:g}"} if model == "dirac" else {"order": order}
+    if model == "dirac":
+        chunking, compute = (
+            Chunking.for_partial_waves(grid),
+            _partial_waves(species, grid, tolerance, max_seconds),
+        )
+    else:
+        chunking = Chunking.of(grid, len(species.charges), len(devices))
+
+        def compute(element: int, /, *points: Any) -> Vector:
+            return evaluate(devices, model, order, species.targets[element], *points)
+
     settings = attributes | {name: digest(x) for name, x in grid.axes.items()}
     settings["ions"] = digest(species.targets)
-    chunking = Chunking.of(grid, len(species.charges), len(devices))
     checkpoint, lanes = _open_checkpoint(path, settings, chunking.lanes, hosts)
-    values = _fill(
-        species, replace(chunking, lanes=lanes), (devices, model, order), checkpoint, progress
-    )
+    values = _fill(species, replace(chunking, lanes=lanes), compute, hosts, checkpoint, progress)
     cross_sections.warn_if_negative(values, model, stacklevel=2)
 
     name, unit = grid.quantity

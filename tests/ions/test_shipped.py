@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 import jaxbrem as jb
-from jaxbrem.atoms.reference import reference_atom, table_entry
 from jaxbrem.fitting.densities import FIT_Q
+from jaxbrem.fitting.reference import reference_atom, table_entry
 from jaxbrem.ions import shipped
 from tests.support import assert_close, outside_table, random_points
 

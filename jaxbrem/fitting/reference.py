@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..fitting.densities import FIT_Q
-from ..fitting.form_factors import STEPS, ladders, samples
+from ..atoms.solver import Atom, ConvergenceError, solve_atom
 from ..ions import shipped
 from ..ions.configurations import parse_configuration
 from ..ions.elements import ion_name
-from .solver import Atom, ConvergenceError, solve_atom
+from .densities import FIT_Q
+from .form_factors import STEPS, ladders, samples
 
 
 def reference_atom(Z: int, charge: float, configuration: str | None = None) -> Atom:

@@ -1,0 +1,116 @@
+"""`model="dirac"` and the soft-photon limit: units, checks and the limit on the cost."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+import numpy as np
+
+from .. import checks
+from ..atoms.solver import Atom
+from ..constants import ALPHA, CROSS_SECTION_BARN, ELECTRON_KEV
+from ..ions.target import TargetLike, checked_target
+from ..ions.yukawa import Ion
+from ..numerics.chunks import is_traced
+from ..numerics.fourier import Vector
+from . import potential, soft
+from .plan import Plan, plan
+from .potential import Potential
+from .spectrum import spectrum
+from .summation import NotConverged
+
+BARNS = CROSS_SECTION_BARN / ELECTRON_KEV
+
+
+def require_concrete(*arguments: Any) -> None:
+    if is_traced(arguments):
+        raise TypeError(
+            "partial waves choose their own sizes, so they cannot run under jit, vmap or grad: "
+            'use model="auto"'
+        )
+
+
+def potentials(ion: TargetLike) -> list[Potential]:
+    """One for each ion of a batch."""
+    target = checked_target(ion)
+    require_concrete(target)
+    checks.require(np.asarray(target.Z) <= 118, "Z", target.Z, "", "at most 118 for partial waves")
+    if isinstance(ion, Atom):
+        return [potential.of_atom(ion)]
+    if not isinstance(target, Ion):
+        raise ValueError(
+            "partial waves need an Ion or a solved atom: fit the table with fit_yukawa"
+        )
+    return [potential.of_ion(one) for one in target.flatten()]
+
+
+def plans(
+    field: Potential, T: float, photon_kev: Vector, tolerance: float, max_seconds: float
+) -> list[Plan]:
+    """The plan for each photon energy up to T, unless one of them is too dear."""
+    checks.require(1e-6 <= tolerance <= 0.1, "tolerance", tolerance, "", "between 1e-6 and 0.1")
+    checks.require(max_seconds > 0, "max_seconds", max_seconds, "s", "positive")
+    found = []
+    for k in photon_kev[photon_kev <= T]:
+        found.append(plan(field, T / ELECTRON_KEV, k / ELECTRON_KEV, tolerance))
+        if found[-1].seconds > max_seconds:
+            raise ValueError(
+                f'model="dirac" would take about {found[-1].seconds:.2g} s for k = {k:g} keV at '
+                f"T = {T:g} keV, with {found[-1].final} final waves, and the limit is {max_seconds:g} s. "
+                'Raise max_seconds (--max-seconds), or use model="auto" or soft_photon_limit'
+            )
+    return found
+
+
+def _groups(values: Vector, among: np.ndarray) -> Iterator[tuple[float, np.ndarray]]:
+    for value in np.unique(values[among]):
+        yield float(value), among[values[among] == value]
+
+
+def doubly_differential(
+    ion: TargetLike, T: Vector, k: Vector, theta: Vector, tolerance: float, max_seconds: float
+) -> Vector:
+    """The cross section in barn / (keV sr) and its error, along a new first axis."""
+    fields = potentials(ion)
+    T, k, theta = np.broadcast_arrays(T, k, theta)
+    result = np.zeros((2, len(fields), T.size))
+    shape, (T, k, theta) = T.shape, (x.ravel() for x in (T, k, theta))
+    beams = [(energy, dict(_groups(k, own))) for energy, own in _groups(T, np.flatnonzero(k <= T))]
+    # Everything is planned first, so that a refusal comes at once.
+    work = [
+        (
+            i,
+            plans(field, energy, np.array(list(photons)), tolerance, max_seconds),
+            list(photons.values()),
+        )
+        for i, field in enumerate(fields)
+        for energy, photons in beams
+    ]
+    for i, planned, places in work:
+        angles = [np.unique(theta[own], return_inverse=True) for own in places]
+        results = spectrum(fields[i], planned, [distinct for distinct, _ in angles])
+        for own, (_, back) in zip(places, angles, strict=True):
+            try:
+                result[:, i, own] = (
+                    np.array(next(results))[:, back] * (fields[i].at_origin / ALPHA) ** 2 * BARNS
+                )
+            except NotConverged as reason:
+                raise ValueError(
+                    f'model="dirac" did not reach the tolerance {tolerance:g} for k = {k[own[0]]:g} keV '
+                    f"at T = {T[own[0]]:g} keV ({reason}): try a larger tolerance"
+                ) from None
+    return result.reshape(2, *ion.as_target().shape, *shape)
+
+
+def soft_excess(ion: TargetLike, T: Vector, theta: Vector) -> Vector:
+    """k times (exact - Born) as k -> 0, in barn / sr."""
+    fields, targets = potentials(ion), ion.as_target().flatten()
+    T, theta = np.broadcast_arrays(T, theta)
+    result = np.zeros((len(fields), T.size))
+    for i, field in enumerate(fields):
+        one = jax.tree.map(lambda leaf, i=i: leaf[i], targets)
+        for energy, own in _groups(T.ravel(), np.flatnonzero(T > 0)):
+            angles, back = np.unique(theta.ravel()[own], return_inverse=True)
+            excess = soft.excess_over_born(field, one, energy / ELECTRON_KEV, angles)
+            result[i, own] = excess[back] * float(one.Z) ** 2 * CROSS_SECTION_BARN
+    return result.reshape(*ion.as_target().shape, *T.shape)

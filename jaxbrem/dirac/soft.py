@@ -1,0 +1,46 @@
+"""The soft-photon limit: elastic scattering times the classical radiation factor (Low's theorem)."""
+
+import jax.numpy as jnp
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from ..constants import ALPHA
+from ..ions.target import Target
+from ..numerics.fourier import Vector
+from ..numerics.quadrature import gauss_legendre
+from .elastic import cross_section
+from .potential import Potential
+
+_ANGLES = 400
+
+
+def excess_over_born(potential: Potential, target: Target, T: float, theta: Vector) -> Vector:
+    """k times (exact - Born) as k -> 0 at fixed recoil, in units of alpha r_e^2 Z^2.
+
+    The difference is finite even for an ion, whose cross section itself grows as ln(1 / k).
+    """
+    E, p = 1 + T, np.sqrt(T * (T + 2))
+    # The elastic cross section is needed from recoils far below the cloud's inverse size.
+    least = min(0.02 * np.clip(potential.decay, 2e-3, 0.05) / p, 2e-3)
+    u = np.linspace(np.log(np.tan(least / 4)), 0, _ANGLES + 1)  # ln tan(angle / 4)
+    angles = 4 * np.arctan(np.exp(u[:-1] + np.diff(u) / 2))
+    x = np.sin(angles / 2) ** 2
+    rutherford = (potential.at_origin * E / (2 * p * p * x)) ** 2
+    born = np.asarray(target.unscreened_share(jnp.asarray(x * (2 * p / ALPHA) ** 2))) ** 2 * (
+        1 - (p / E) ** 2 * x
+    )
+    excess = CubicSpline(np.log(x), cross_section(potential, T, angles) / rutherford - born)
+
+    # x = sin^2(angle / 2), in panels that close in on the peak where the electron follows the photon.
+    nodes, weights = gauss_legendre(10, 1)
+    result = np.empty(len(theta))
+    for i, (cos, sin) in enumerate(zip(np.cos(theta), np.sin(theta), strict=True)):
+        near = (p - E * cos) / (2 * p) + np.outer([1, -1], np.geomspace(1e-3 / (E * E), 1, 40))
+        edges = np.unique(np.clip(np.append(np.geomspace(x[0], 1, 120), near), x[0], 1))
+        at = edges[:-1] + np.diff(edges) * nodes
+        Delta0, mean = E - p * cos, E - p * cos * (1 - 2 * at)
+        R = np.hypot(E * cos - p * (1 - 2 * at), sin)
+        spread = 4 * at * (1 - at) * (p * sin) ** 2 / (mean + R)  # mean - R
+        radiated = 4 * p * p * at / (R * Delta0) - (1 / R - 1 / Delta0) ** 2 - spread / R**3
+        result[i] = np.sum(np.diff(edges) * weights * excess(np.log(at)) * radiated / at**2)
+    return result * E**2 / (4 * np.pi * p**4)

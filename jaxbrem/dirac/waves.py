@@ -1,0 +1,176 @@
+"""Continuum solutions of the radial Dirac equation, with their norms and phase shifts.
+
+    dP/dr = -kappa P / r + (E + 1 - V) Q        dQ/dr = kappa Q / r - (E - 1 - V) P
+
+Far out, P tends to sqrt((E + 1) / 2E) sin(p r - l pi / 2 + eta ln 2pr + delta).
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..numerics import magnus
+from ..numerics.fourier import Vector
+from ..numerics.fusion import stored
+from ..numerics.quadrature import gauss_legendre
+from .potential import Potential
+
+_FIRST_RADIUS = 1e-5
+_NODES_PER_E_FOLD = 4.0
+_SUBSTEPS = 6
+_INTERVALS, _WAVES = 64, 128  # in one compiled block
+_BARRIER = 22.0  # e-folds by which a wave grows between its start and its turning point
+_TAIL_NODES, _TAIL_E_FOLDS = 96, 14.0
+
+
+class RadialGrid(NamedTuple):
+    """Nodes that are evenly spaced in a smooth variable, so that a plain sum is an integral."""
+
+    r: Vector
+    weights: Vector
+
+
+def _density_terms(zeta: float, p: float) -> Vector:
+    """Nodes per unit r are these over r, sqrt(r) and 1: two for each of the shortest wavelength."""
+    return np.array([_NODES_PER_E_FOLD, 1.1 * np.sqrt(2 * zeta) / np.pi, 1.1 * p / np.pi])
+
+
+def node_count(zeta: float, p: float, r: Vector | float) -> Vector:
+    """The number of nodes up to r."""
+    a, b, c = _density_terms(zeta, p)
+    return a * np.log(r / _FIRST_RADIUS) + 2 * b * np.sqrt(r) + c * r
+
+
+def radial_grid(zeta: float, p: float, last: float, first: float = _FIRST_RADIUS) -> RadialGrid:
+    """A grid that resolves the product of two waves of momentum up to p."""
+    a, b, c = _density_terms(zeta, p)
+    t = np.arange(node_count(zeta, p, first), node_count(zeta, p, last) + 1)
+    rough = np.geomspace(first, 3 * last, 2000)
+    r = np.exp(np.interp(t, node_count(zeta, p, rough), np.log(rough)))
+    for _ in range(3):
+        r -= (node_count(zeta, p, r) - t) / (a / r + b / np.sqrt(r) + c)
+    return RadialGrid(r, 1 / (a / r + b / np.sqrt(r) + c))
+
+
+@jax.jit
+def _advance(
+    state: Array, kappa: Array, step: Array, upper: Array, lower: Array, started: Array
+) -> Array:
+    """(P, Q) after each interval. `upper` and `lower` are r times the equation's off-diagonals."""
+    generators = [
+        (-step[:, None] * kappa[None], (step * b)[:, None], (step * c)[:, None])
+        for b, c in zip(upper, lower, strict=True)
+    ]
+    moving = jnp.repeat(started, _SUBSTEPS, axis=0)
+    exponent = stored(tuple(jnp.where(moving, x, 0.0) for x in magnus.exponent(*generators)))
+    m00, m01, m10, m11 = stored(magnus.exponential(exponent))
+
+    def substep(y: Array, columns: tuple[Array, Array]) -> tuple[Array, Array]:
+        y = columns[0] * y[:1] + columns[1] * y[1:]
+        return y, y
+
+    path = jax.lax.scan(substep, state, (jnp.stack([m00, m10], 1), jnp.stack([m01, m11], 1)))[1]
+    return path[_SUBSTEPS - 1 :: _SUBSTEPS]
+
+
+def _integrate(potential: Potential, kinetic: float, kappa: Vector, r: Vector) -> Vector:
+    """The regular solutions, of any norm, with the axes (radius, P or Q, kappa)."""
+    spare = -(len(r) - 1) % _INTERVALS
+    log_r = np.log(np.pad(r, (0, spare), "edge"))
+    edges = np.interp(
+        np.arange((len(log_r) - 1) * _SUBSTEPS + 1) / _SUBSTEPS, np.arange(len(log_r)), log_r
+    )
+    step = np.diff(edges)
+    nodes = np.exp(edges[:-1] + np.outer(magnus.NODES, step))
+    lower = -(kinetic * nodes + potential.strength(nodes))
+    upper = 2 * nodes - lower
+
+    # A wave starts deep under its barrier, where it has time to forget how it was started.
+    reach = (r * potential.momentum(kinetic, r))[:-1, None]
+    growth = np.sqrt(np.maximum(kappa**2 - reach**2, 0)) * np.diff(np.log(r))[:, None]
+    started = np.cumsum(growth[::-1], axis=0)[::-1] - growth < _BARRIER
+    started = np.pad(started, ((0, spare), (0, 0)), "edge")
+    zeta, gamma = potential.at_origin, np.sqrt(kappa**2 - potential.at_origin**2)
+    path = np.zeros((len(log_r), 2, len(kappa)))
+    path[0] = np.where(
+        kappa < 0, [gamma - kappa, -zeta + 0 * kappa], [zeta + 0 * kappa, gamma + kappa]
+    )
+    for i in range(0, len(log_r) - 1, _INTERVALS):
+        rows, fine = slice(i, i + _INTERVALS), slice(i * _SUBSTEPS, (i + _INTERVALS) * _SUBSTEPS)
+        path[1:][rows] = path[i]
+        if started[rows].any():
+            path[1:][rows] = _advance(
+                path[i], kappa, step[fine], upper[:, fine], lower[:, fine], started[rows]
+            )
+    path[:-1] *= (
+        np.roll(started, 1, axis=0) & (np.arange(len(started)) > 0)[:, None] | started[:1]
+    )[:, None]
+    return path[: len(r)]
+
+
+@cache
+def _tail_rule() -> tuple[Vector, Vector, Vector, Vector]:
+    """Nodes and weights in ln(r / R), the derivative at the nodes, and the value at the two ends."""
+    legendre = np.polynomial.legendre
+    nodes, weights = gauss_legendre(_TAIL_NODES)
+    to_series = np.linalg.inv(legendre.legvander(2 * nodes - 1, _TAIL_NODES - 1))
+    derivative = legendre.legval(2 * nodes - 1, legendre.legder(to_series)).T * 2 / _TAIL_E_FOLDS
+    ends = legendre.legvander([-1.0, 1.0], _TAIL_NODES - 1) @ to_series
+    return _TAIL_E_FOLDS * nodes, _TAIL_E_FOLDS * weights, derivative, ends
+
+
+def _asymptote(
+    potential: Potential, kinetic: float, kappa: Vector, R: float, P: Vector, Q: Vector
+) -> tuple[Vector, Vector]:
+    """The amplitude of P at infinity and the phase shift, from P and Q at R.
+
+    For a travelling wave the ratio z = Q / P does not oscillate, and iterating its Riccati equation
+    gives the WKB series. That covers a Coulomb tail and the rest of the cloud alike.
+    """
+    u, weights, derivative, ends = _tail_rule()
+    r, E, p = R * np.exp(u)[:, None], 1 + kinetic, np.sqrt(kinetic * (kinetic + 2))
+    local = kinetic + potential.strength(r) / r
+    slope = np.zeros((1, len(kappa)), complex)
+    for _ in range(4):
+        z = (kappa / r + 1j * np.sqrt((local + 2) * (local + slope) - (kappa / r) ** 2)) / (
+            local + 2
+        )
+        slope = derivative @ z / r
+    eta = potential.at_infinity * E / p
+    lag = r * ((local + 2) * z.imag - p) - eta  # beyond the last node it falls as 1 / r
+    z = ends[0] @ z
+    wave = P + 1j * (P * z.real - Q) / z.imag
+    ell = np.where(kappa > 0, kappa, -kappa - 1)
+    phase = np.angle(wave) + weights @ lag + ends[1] @ lag - p * R - eta * np.log(2 * p * R)
+    return np.abs(wave) * np.sqrt(z.imag * (E + 1) / p), phase + (ell + 1) * np.pi / 2
+
+
+class Waves(NamedTuple):
+    """For |kappa| = n from 1. Side 0 has the orbital momentum n - 1, and side 1 has n."""
+
+    radial: Vector  # (P or Q, the side of that component, n, radius)
+    shifts: Vector  # (the side of P, n)
+
+
+def continuum(potential: Potential, kinetic: float, count: int, r: Vector) -> Waves:
+    """The waves with |kappa| up to `count` at the radii r, which come from `radial_grid`."""
+    p = np.sqrt(kinetic * (kinetic + 2))
+    radial, shifts = [], []
+    for first in range(1, count + 1, _WAVES // 2):
+        n = np.arange(first, first + _WAVES // 2, dtype=float)
+        kappa, far = np.append(-n, n), (50 + 1.6 * n[-1]) / p
+        beyond = radial_grid(potential.at_origin, p, far, r[-1]).r[1:] if far > r[-1] else []
+        radii = np.append(r, beyond)
+        path = _integrate(potential, kinetic, kappa, radii)
+        amplitude, shift = _asymptote(potential, kinetic, kappa, radii[-1], *path[-1])
+        scale = np.sqrt((kinetic + 2) / (2 * kinetic + 2)) / amplitude
+        P, Q = (path[: len(r)] * scale).transpose(1, 2, 0).reshape(2, 2, len(n), len(r))
+        radial.append([P, Q[::-1]])
+        shifts.append(shift.reshape(2, -1))
+    return Waves(
+        np.concatenate(radial, axis=2)[:, :, :count], np.concatenate(shifts, axis=1)[:, :count]
+    )
