@@ -15,17 +15,18 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import jaxbrem as jb
-from jaxbrem.comparison import Spectrum, ratios
+from jaxbrem.comparison import Spectrum, predict, ratios
 from jaxbrem.constants import ELECTRON_KEV
 from jaxbrem.files.measured import read_measured
 from jaxbrem.files.output import replacing
 from jaxbrem.files.table import read_table
 from jaxbrem.ions.elements import symbol
-from jaxbrem.plots.figure import panels, save
+from jaxbrem.plots.figure import DDCS_LABEL, PHOTON_LABEL, panels, save
+from jaxbrem.plots.measured import draw_points
 
 DOCS = Path(__file__).parents[1] / "docs"
 Medians = dict[str, np.ndarray]
-FRACTIONS = np.arange(1, 9) / 10
+FRACTIONS = np.arange(1, 10) / 10
 ELEMENT_GROUPS = {"Be, Al": (4, 13), "Cu, Sn": (29, 50), "Au": (79,)}
 
 
@@ -110,6 +111,44 @@ def over_seltzer_berger(path: Path) -> xr.DataArray:
     return xr.DataArray(ours / theirs, {"model": list(jb.MODELS), **axes})
 
 
+def partial_wave_table(ratio: xr.DataArray) -> str:
+    rows, fractions = [], np.array([0.3, 0.6, 0.9])
+    for Z in (13, 29, 74, 79):
+        cells = []
+        for T in (50, 200, 500, 1000):
+            exact = jb.sdcs(jb.ion(Z), T, T * fractions, "dirac", tolerance=3e-3)
+            fast = ratio.sel(model="auto", Z=Z, T=T, fraction=fractions).values
+            cells.append(
+                ", ".join(f"{x:.3f}" for x in fast * exact / jb.sdcs(jb.ion(Z), T, T * fractions))
+            )
+        rows.append([symbol(Z), *cells])
+    return markdown(["Element", "50 keV", "200 keV", "500 keV", "1 MeV"], rows)
+
+
+def gold_figure(spectra: Sequence[Spectrum]) -> Figure:
+    figure, axes = panels(2, (4.8, 3.9))
+    own = [
+        s for s in spectra if (s.Z, s.electron_kev) == (79, 1700) and s.theta_deg in (0, 10, 30, 60)
+    ]
+    k = np.linspace(100, 1680, 64)
+    for ax, model, title in zip(
+        axes, ("rdp", "auto"), ("The paper's model", "jaxbrem's default"), strict=True
+    ):
+        for i, spectrum in enumerate(own):
+            ax.plot(k, predict(spectrum, jb.ion("Au"), k, model), color=f"C{i}")
+            draw_points(ax, spectrum, f"C{i}", f"{spectrum.theta_deg:g}°")
+        ax.set(
+            yscale="log",
+            ylim=(3e-5, 5),
+            xlabel=PHOTON_LABEL,
+            ylabel=DDCS_LABEL,
+            title=f'{title}, "{model}"',
+        )
+    axes[1].legend(ncols=4, fontsize="small", columnspacing=0.6)
+    figure.suptitle("Gold at 1.7 MeV; points measured by Rester and Dance (1967)")
+    return figure
+
+
 def seltzer_berger_table(ratio: xr.DataArray) -> str:
     rows = []
     for name, Zs in (
@@ -159,6 +198,10 @@ def main(folder: Path) -> None:
         m: np.array([np.median(ratios(s, jb.ion(s.Z), m)) for s in spectra]) for m in jb.MODELS
     }
     ratio = over_seltzer_berger(folder / "sb1986_nuclear_nrc.csv")
+    tables = measured_tables(spectra, medians) | {"partial-waves": partial_wave_table(ratio)}
+    ratio = ratio.sel(fraction=slice(0.1, 0.8))
+    tables["seltzer-berger"] = seltzer_berger_table(ratio)
+    save(gold_figure(spectra), DOCS / "figures" / "gold.png", {"model": "rdp, auto"})
     save(measured_figure(spectra, medians), DOCS / "figures" / "measured.png", {"model": "all"})
     save(
         seltzer_berger_figure(ratio),
@@ -167,9 +210,7 @@ def main(folder: Path) -> None:
     )
 
     page = (DOCS / "validation.md").read_text("utf-8")
-    for name, table in (
-        measured_tables(spectra, medians) | {"seltzer-berger": seltzer_berger_table(ratio)}
-    ).items():
+    for name, table in tables.items():
         page = re.sub(
             f"(<!-- {name} -->).*?(<!-- end -->)", f"\\1\n\n{table}\n\n\\2", page, flags=re.DOTALL
         )

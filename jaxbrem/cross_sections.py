@@ -151,7 +151,8 @@ def tdcs(
     """The triply differential cross section, in barn / (keV sr^2).
 
     The additivity rule holds only once the electron's direction is integrated out. Here every
-    model is screened by the factor (1 - F/Z)^2, and "auto" is "elwert-haug".
+    model is screened by the factor (1 - F/Z)^2, and "auto" is "elwert-haug", without the
+    partial-wave correction that it has in `ddcs`.
 
     Args:
         ion: An ion or a batch of ions, whose axes come first in the result.

@@ -16,9 +16,9 @@ from .ions.target import Target
 from .ions.yukawa import Ion
 from .kinematics import TIP_FLOOR_RESOLVED, Collision, collision, outgoing
 from .numerics.chunks import Kernel, map_chunks, pointwise
-from .numerics.elementary import safe_sqrt
+from .numerics.elementary import horner, safe_sqrt
 from .numerics.fusion import node_sum
-from .theory import born, closed_form, coulomb, coulomb_integral
+from .theory import born, closed_form, correction, coulomb, coulomb_integral
 
 # The highest power of alpha Z in the Coulomb term, where Elwert-Haug counts as 2.
 _COULOMB_ORDER = {"auto": 2, "elwert-haug": 2, "rdp": 3, "rdp-1972": 4}
@@ -88,6 +88,21 @@ def _resolved_coulomb_kernel(highest: int) -> Kernel:
     return kernel
 
 
+def _correction_kernel(k: Array, left: Array, theta: Array, parts: list[correction.Part]) -> Array:
+    return correction.log_ratio_coefficients(collision(k, left, theta), parts)
+
+
+def _correction(points: list[Array], target: Target, one_element: bool = False) -> Array:
+    return map_chunks(
+        _correction_kernel, points, correction.parts(correction.table(), target, one_element)
+    )
+
+
+# Charge states share their Z for the value, but each needs its own for a derivative.
+_shared_correction = jax.custom_jvp(lambda points, target: _correction(points, target, True))
+_shared_correction.defjvp(lambda primals, tangents: jax.jvp(_correction, primals, tangents))
+
+
 def _outer(target: Target, *kinematics: Array) -> list[Array]:
     """Z and the kinematic arrays, with each other's axes added."""
     Z = target.Z.reshape(target.shape + (1,) * kinematics[0].ndim)
@@ -101,19 +116,28 @@ def _final_momentum(left: Array) -> Array:
 
 @partial(jax.jit, static_argnums=0)
 def _combine(
-    model: str, target: Target, k: Array, left: Array, born_over_p: Array, bare: Array | None
+    model: str,
+    target: Target,
+    k: Array,
+    left: Array,
+    born_over_p: Array,
+    bare: Array | None,
+    series: Array | None,
 ) -> Array:
     Z, k, left = _outer(target, k, left)
-    sauter = born_over_p[0].reshape(k.shape)
-    screened = born_over_p[1:].reshape(jnp.broadcast_shapes(Z.shape, k.shape))
+    shape = jnp.broadcast_shapes(Z.shape, k.shape)
+    sauter, screened = born_over_p[0].reshape(k.shape), born_over_p[1:].reshape(shape)
     if model == "born":
         return screened * _final_momentum(left)
-    if bare is None:
-        c = collision(k, left, jnp.zeros_like(k))
-        bare = sauter * c.p * coulomb.elwert_factor(c, ALPHA * Z)
-    if model == "auto":
-        return bare * (screened / sauter)
-    return bare + (screened - sauter) * _final_momentum(left)
+    c = collision(k, left, jnp.zeros_like(k))
+    elwert = sauter * c.p * coulomb.elwert_factor(c, ALPHA * Z)
+    bare = elwert if bare is None else bare
+    if series is None:
+        return bare + (screened - sauter) * _final_momentum(left)
+    powers = [series[:, i].reshape(shape) for i in range(series.shape[1])]
+    return (
+        bare * (screened / sauter) * jnp.exp(horner(powers, correction.coulomb_share(bare, elwert)))
+    )
 
 
 def doubly_differential(
@@ -127,9 +151,12 @@ def doubly_differential(
     fan: bool = False,
 ) -> Array:
     """In a fan the energies do not vary along the first axis, which saves work."""
-    born_over_p = map_chunks(
-        _born_kernel(order, born_method), [k.ravel(), left.ravel(), theta.ravel()], target
-    )
+    points = [k.ravel(), left.ravel(), theta.ravel()]
+    born_over_p = map_chunks(_born_kernel(order, born_method), points, target)
+    series = None
+    if model == "auto":
+        many_charges = len(target.repeats) == len(target.shape) and target.Z.size > 4
+        series = (_shared_correction if many_charges else _correction)(points, target)
     bare = None
     if model in _COULOMB_ORDER:
         kernel = _coulomb_kernel(_COULOMB_ORDER[model], order)
@@ -138,7 +165,7 @@ def doubly_differential(
             bare = jnp.moveaxis(bare, 0, len(target.shape))
         else:
             bare = pointwise(kernel, target.repeats, *_outer(target, k, left, theta))[0]
-    return _combine(model, target, k, left, born_over_p, bare)
+    return _combine(model, target, k, left, born_over_p, bare, series)
 
 
 @partial(jax.jit, static_argnums=0)

@@ -61,12 +61,6 @@ def test_additivity_rule(model):
     )
 
 
-def test_auto_is_elwert_haug_times_the_born_screening_ratio():
-    points, bare = random_points(50), jb.ion("Au", 79, "moliere")
-    ratio = jb.ddcs(GOLD, *points, "born") / jb.ddcs(bare, *points, "born")
-    assert_close(jb.ddcs(GOLD, *points), jb.ddcs(bare, *points, "elwert-haug") * ratio, 1e-12)
-
-
 @given(
     st.integers(1, 100), st.floats(0, 1), st.floats(0, 5), st.floats(1e-6, 1), st.floats(0, np.pi)
 )

@@ -114,7 +114,7 @@ def test_compiled_gradient_over_many_chunks():
 
 
 def test_each_ion_of_a_batch_has_its_own_derivative_in_z():
-    ions = jb.ion("W", [0, 20, 74], "botto")
+    ions = jb.ion("W", [0, 20, 40, 60, 74], "botto")
 
     def f(ion):
         return jb.ddcs(ion, 500.0, 200.0, 0.4).sum()

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..numerics import magnus
-from ..numerics.fourier import Vector
 from ..numerics.quadrature import gauss_legendre
+from ..numerics.types import Vector
 
 _STENCIL = np.arange(-3, 5)
 

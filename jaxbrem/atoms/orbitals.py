@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.linalg.lapack import dtbtrs
 
 from ..numerics import magnus
-from ..numerics.fourier import Vector
+from ..numerics.types import Vector
 from .functional import LIGHT_SPEED
 from .grid import Grid
 

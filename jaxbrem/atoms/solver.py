@@ -14,7 +14,8 @@ from ..ions.lookup import identify
 from ..ions.tabulated import TabulatedIon
 from ..ions.target import Target
 from ..ions.yukawa import Ion
-from ..numerics.fourier import RadialDensity, Vector
+from ..numerics.fourier import RadialDensity
+from ..numerics.types import Vector
 from .functional import exchange_correlation
 from .grid import Grid
 from .orbitals import bound_states

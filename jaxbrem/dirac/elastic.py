@@ -9,8 +9,8 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.special import erfc, j0, j1
 
-from ..numerics.fourier import Vector
 from ..numerics.quadrature import gauss_legendre
+from ..numerics.types import Vector
 from .potential import Potential
 from .waves import continuum, radial_grid
 

@@ -12,7 +12,7 @@ from ..constants import ALPHA, CROSS_SECTION_BARN, ELECTRON_KEV
 from ..ions.target import TargetLike, checked_target
 from ..ions.yukawa import Ion
 from ..numerics.chunks import is_traced
-from ..numerics.fourier import Vector
+from ..numerics.types import Vector
 from . import potential, soft
 from .plan import Plan, plan
 from .potential import Potential

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import CubicSpline
 
-from ..numerics.fourier import Vector
 from ..numerics.quadrature import gauss_legendre
+from ..numerics.types import Vector
 from .potential import Potential
 from .tiles import FINAL, INITIAL
 from .waves import node_count
@@ -57,11 +57,13 @@ class Plan:
         return beyond(x) / beyond(np.array([-1.0]))
 
 
+def slowest_final(T: float, far_strength: float) -> float:
+    return min(_SLOWEST_ON_ION if far_strength > 0.005 else _SLOWEST_ON_ATOM, 0.02 * T)
+
+
 def plan(potential: Potential, T: float, k: float, tolerance: float, margin: float = 1.0) -> Plan:
-    slowest = _SLOWEST_ON_ION if potential.at_infinity > 0.005 else _SLOWEST_ON_ATOM
-    left = max(T - k, min(slowest, 0.02 * T))
-    k = min(k, T - left) if left < slowest and T - k < left else k
-    T = k + left
+    left = max(T - k, slowest_final(T, potential.at_infinity))
+    k = T - left if left > T - k else k
     p0, p = (np.sqrt(x * (x + 2)) for x in (T, left))
     q_min = k * (1 / (1 + T + p0) + 1 / (1 + left + p)) / (p0 + p)
 

@@ -9,7 +9,7 @@ from scipy.interpolate import make_interp_spline
 from ..atoms.solver import Atom
 from ..constants import ALPHA
 from ..ions.yukawa import Ion
-from ..numerics.fourier import Vector
+from ..numerics.types import Vector
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from scipy.interpolate import CubicSpline
 
 from ..constants import ALPHA
 from ..ions.target import Target
-from ..numerics.fourier import Vector
 from ..numerics.quadrature import gauss_legendre
+from ..numerics.types import Vector
 from .elastic import cross_section
 from .potential import Potential
 

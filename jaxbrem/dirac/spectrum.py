@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..numerics.fourier import Vector
+from ..numerics.types import Vector
 from .plan import Plan, plan
 from .potential import Potential
 from .summation import NotConverged, partial_wave_sum
@@ -54,15 +54,10 @@ def spectrum(
     potential: Potential, plans: Sequence[Plan], angles: Sequence[Vector]
 ) -> Iterator[tuple[Vector, Vector]]:
     """For each plan, the cross section at its angles and the error. They share the initial waves."""
-    shared: dict[float, tuple[RadialGrid, Waves]] = {}
+    shared = _initial_waves(potential, plans)
     for own, theta in zip(plans, angles, strict=True):
-        T = round(own.T, 13)  # the tip may have moved it
-        if T not in shared:
-            shared[T] = _initial_waves(
-                potential, [other for other in plans if round(other.T, 13) == T]
-            )
         try:
-            yield _at_angles(potential, own, shared[T], theta)
+            yield _at_angles(potential, own, shared, theta)
         except NotConverged:
             wider = plan(potential, own.T, own.k, own.tolerance, _RETRY_MARGIN)
             yield _at_angles(potential, wider, _initial_waves(potential, [wider]), theta)

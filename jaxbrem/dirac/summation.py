@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from ..numerics.fourier import Vector
+from ..numerics.types import Vector
 from . import tiles
 from .plan import Plan, rounded_up
 from .potential import Potential

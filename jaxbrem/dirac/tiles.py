@@ -14,8 +14,8 @@ import numpy as np
 from jax import Array
 from scipy.special import roots_legendre
 
-from ..numerics.fourier import Vector
 from ..numerics.fusion import stored
+from ..numerics.types import Vector
 
 FINAL, INITIAL = 8, 16  # values of n = |kappa| in a tile
 _BELL = np.kaiser(INITIAL + 1, 7.0)

@@ -14,9 +14,9 @@ import numpy as np
 from jax import Array
 
 from ..numerics import magnus
-from ..numerics.fourier import Vector
 from ..numerics.fusion import stored
 from ..numerics.quadrature import gauss_legendre
+from ..numerics.types import Vector
 from .potential import Potential
 
 _FIRST_RADIUS = 1e-5

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..constants import ALPHA, BOHR_ANGSTROM
-from ..numerics.fourier import Vector
+from ..numerics.types import Vector
 from .columns import LENGTH, PER_LENGTH, rows_of_ion, unit_of
 from .output import notes_of
 from .table import Table, read_table, words

@@ -8,7 +8,8 @@ import numpy as np
 from .. import checks
 from ..checks import Numbers
 from ..ions.yukawa import Ion
-from ..numerics.fourier import RadialDensity, Vector
+from ..numerics.fourier import RadialDensity
+from ..numerics.types import Vector
 from .form_factors import MAX_POINTS, fit_yukawa
 from .result import Fit
 

@@ -10,7 +10,7 @@ from ..checks import Numbers
 from ..ions.elements import atomic_number
 from ..ions.yukawa import Ion
 from ..numerics.chunks import is_traced
-from ..numerics.fourier import Vector
+from ..numerics.types import Vector
 from .result import Fit, covariance_from, warn
 from .samples import check_normalisation
 from .search import Data, Ladder, search

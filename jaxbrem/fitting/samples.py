@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..ions.target import Target, form_factor
-from ..numerics.fourier import Vector
+from ..numerics.types import Vector
 
 
 def _limit_at_zero(q: Vector, f: Vector, sigma: Vector) -> tuple[float, float] | None:

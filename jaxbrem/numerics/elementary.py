@@ -17,7 +17,7 @@ _COS = [(-1) ** n / factorial(2 * n) for n in range(11)]
 _EXPREL = [1 / factorial(n + 1) for n in range(11)]
 
 
-def horner(coefficients: Sequence[float], x: Any) -> Any:
+def horner(coefficients: Sequence[Any], x: Any) -> Any:
     """sum_n coefficients[n] x^n, unrolled so that it compiles to one loop over x."""
     total = coefficients[len(coefficients) - 1] * x
     for n in range(len(coefficients) - 2, 0, -1):
@@ -63,3 +63,12 @@ def safe_sqrt(x: Array) -> Array:
     """sqrt(x), and 0 with a zero gradient for x <= 0."""
     positive = x > 0
     return jnp.where(positive, jnp.sqrt(jnp.where(positive, x, 1.0)), 0.0)
+
+
+def chebyshev(x: Array, count: int) -> Array:
+    """The first polynomials, along a new first axis."""
+
+    def step(pair: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
+        return (pair[1], 2 * x * pair[1] - pair[0]), pair[0]
+
+    return jax.lax.scan(step, (jnp.ones_like(x), x), length=count)[1]

@@ -1,12 +1,11 @@
 """Integrals of a spherical density that is known on a radial grid."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 
 from .quadrature import gauss_legendre
+from .types import Vector
 
-Vector = NDArray[np.float64]
 _BLOCK = 200_000  # (q, interval) pairs at a time
 
 

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from ..ions.elements import ion_name
 from ..ions.target import form_factor
 from ..ions.yukawa import Ion
-from ..numerics.fourier import Vector
+from ..numerics.types import Vector
 
 
 def plot_fit(ion: Ion, q: Vector, f: Vector, sigma: Vector | None) -> Figure:

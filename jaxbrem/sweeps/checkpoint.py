@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from ..files.output import provenance, replacing, require_readable
-from ..numerics.fourier import Vector
+from ..numerics.types import Vector
 
 _OWN_FILE = re.compile(r"\.?(settings|chunk_\d+)(\.\w+\.tmp)?\.(json|npy)")
 

@@ -10,7 +10,7 @@ from math import prod
 import numpy as np
 
 from ..numerics.chunks import chunk_size
-from ..numerics.fourier import Vector
+from ..numerics.types import Vector
 from .grid import Kinematics
 
 _MAX_DEPTH = 8

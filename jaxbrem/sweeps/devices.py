@@ -12,7 +12,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from .. import cross_sections
 from ..ions.target import Target
-from ..numerics.fourier import Vector
+from ..numerics.types import Vector
 
 
 @cache

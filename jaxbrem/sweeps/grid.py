@@ -11,7 +11,7 @@ from ..checks import Numbers
 from ..ions.elements import parse_ion, symbol
 from ..ions.lookup import ion
 from ..ions.target import Target, TargetLike, checked_target
-from ..numerics.fourier import Vector
+from ..numerics.types import Vector
 
 FRACTION = checks.Quantity("fraction", "of T", 1e-300, 1.0, "above 0 and at most 1", 0.5)
 Ions = str | int | TargetLike | Sequence[str | int | TargetLike]

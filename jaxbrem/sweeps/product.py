@@ -19,7 +19,7 @@ from ..checks import Numbers
 from ..files import datasets
 from ..files.output import provenance
 from ..files.text import PathName
-from ..numerics.fourier import Vector
+from ..numerics.types import Vector
 from .checkpoint import Checkpoint, digest
 from .chunks import Chunking
 from .devices import Hosts, evaluate
