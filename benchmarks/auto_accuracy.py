@@ -18,8 +18,8 @@ def random_case(
     rng: np.random.Generator, low: float, high: float, limit: float
 ) -> tuple[str, np.ndarray]:
     """A description, and the relative errors of "auto" and "rdp" at each angle."""
-    Z, T = rng.integers(1, 101), np.exp(rng.uniform(np.log(low), np.log(high)))
-    ion = jb.ion(Z, rng.choice([0, rng.integers(Z + 1), rng.integers(Z + 1), Z]))
+    Z, T = int(rng.integers(1, 101)), np.exp(rng.uniform(np.log(low), np.log(high)))
+    ion = jb.ion(Z, rng.choice([0, int(rng.integers(Z + 1)), int(rng.integers(Z + 1)), Z]))
     while True:
         k = T * rng.uniform(1e-3, 1)
         try:

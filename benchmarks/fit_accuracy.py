@@ -46,7 +46,8 @@ def main(folder: Path) -> None:
             ours = errors["fit", n]
             if error @ error < ours @ ours:
                 print(
-                    f"{symbol(Z)}, {n} terms: {method} has a lower loss than the fit, with weights to {np.abs(ions[method, n].weights).max():.0f}"
+                    f"{symbol(Z)}, {n} terms: {method} has a lower loss than the fit, with "
+                    f"weights to {np.abs(ions[method, n].weights).max():.0f}"
                 )
     print("| Terms | fit | moments | paper | Salvat |\n|---|---|---|---|---|")
     for n in TERMS:

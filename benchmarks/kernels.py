@@ -17,8 +17,8 @@ import jaxbrem as jb
 def gradients(model: str) -> list[Callable[..., Any]]:
     """In reverse mode: for the screening and the charge, the whole ion, and every argument."""
 
-    def total(*arguments: Any) -> jax.Array:
-        return jb.ddcs(*arguments, model=model).sum()
+    def total(ion: jb.Ion, T: jax.Array, k: jax.Array, theta: jax.Array) -> jax.Array:
+        return jb.ddcs(ion, T, k, theta, model).sum()
 
     def screening(ion: jb.Ion, *points: Any) -> Any:
         leaves = (ion.charge, ion.weights, ion.inverse_lengths)
@@ -33,7 +33,8 @@ def main() -> None:
     one, every = jb.ion("W", 20, terms=3), jb.ion("W", range(75), terms=3)
     print(f"{jax.devices()[0].device_kind}, JAX {jax.__version__}; the unit is {unit * 1e6:.0f} us")
     print(
-        "| Model | First call (s) | Plain call | Under jit | 75 states / one | Gradient / value: screening | ion | all |"
+        "| Model | First call (s) | Plain call | Under jit | 75 states / one | Gradient / "
+        "value: screening | ion | all |"
     )
     print("|---" * 8 + "|")
     for model in ("rdp", "elwert-haug", "auto", "born"):

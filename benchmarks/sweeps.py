@@ -6,6 +6,7 @@ Run: python benchmarks/sweeps.py. Each size runs in a new process, so that its p
 import resource
 import subprocess
 import sys
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -15,6 +16,7 @@ import jaxbrem as jb
 
 
 def measure(kind: str, results: int) -> None:
+    work: Callable[[], object]
     if kind == "ddcs":
         work = partial(jb.ddcs, jb.ion("W20+"), *scattered_points(results))
     else:
@@ -27,7 +29,8 @@ def measure(kind: str, results: int) -> None:
         1 if sys.platform == "darwin" else 1024
     )
     print(
-        f"| `{kind}` | {results:.0e} | {time:.2f} | {1e6 * time / results:.2f} | {(peak - 8 * results) / 1e9:.2f} |"
+        f"| `{kind}` | {results:.0e} | {time:.2f} | {1e6 * time / results:.2f} | "
+        f"{(peak - 8 * results) / 1e9:.2f} |"
     )
 
 

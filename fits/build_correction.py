@@ -45,10 +45,13 @@ def report(raw: Arrays, errors: np.ndarray, failed: int) -> str:
     lines = [
         '# Quality of the correction in model="auto"',
         "",
-        f"Written by `python fits/build_correction.py` with jaxbrem {jb.__version__}, for format version {FORMAT_VERSION}.",
-        f"It rests on {np.sum(~soft)} partial-wave sums at the tolerance {TOLERANCE:g} and {np.sum(soft)} soft-photon",
+        f"Written by `python fits/build_correction.py` with jaxbrem {jb.__version__}, "
+        f"for format version {FORMAT_VERSION}.",
+        f"It rests on {np.sum(~soft)} partial-wave sums at the tolerance {TOLERANCE:g} "
+        f"and {np.sum(soft)} soft-photon",
         f"limits, each at {errors.shape[1]} angles. {failed} more sums did not converge.",
-        "Each sample is predicted from all the others, and its error is the largest over its angles.",
+        "Each sample is predicted from all the others.",
+        "Its error is the largest over its angles.",
         "",
         "| T (keV) | k/T | Lowest k/T | Samples | Median (%) | 90th percentile (%) | Largest (%) |",
         "|---" * 7 + "|",

@@ -42,7 +42,8 @@ def report(table: Arrays) -> str:
         f"Written by `python fits/build_ions.py` with jaxbrem {jb.__version__}, for format version "
         f"{shipped.FORMAT_VERSION}.",
         f"All {len(names)} ions were solved self-consistently, and all their fits converged.",
-        "An ion's error is the largest relative error of Z - F against the solver, for q from 0.05 to",
+        "An ion's error is the largest relative error of Z - F against the solver, "
+        "for q from 0.05 to",
         f"1000 per bohr. The fit with {shipped.TERMS} terms is the default.",
         "",
         "| Terms | Median ion (%) | 99th percentile (%) | Worst ion (%) | Largest weight |",
@@ -52,7 +53,8 @@ def report(table: Arrays) -> str:
         median, most, worst = np.quantile(errors, [0.5, 0.99, 1])
         weight = np.abs(table["weights"][:, shipped.columns(terms)]).max()
         lines.append(
-            f"| {terms} | {median:.2g} | {most:.2g} | {worst:.2g} ({names[errors.argmax()]}) | {weight:.1f} |"
+            f"| {terms} | {median:.2g} | {most:.2g} | {worst:.2g} ({names[errors.argmax()]}) | "
+            f"{weight:.1f} |"
         )
     return "\n".join(lines) + "\n"
 

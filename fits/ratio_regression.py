@@ -61,9 +61,11 @@ _THEORY_POINTS = 150
 
 
 def fast_models(ions: jb.Ion, T: Array, k: Array, theta: Array) -> dict[str, Array]:
-    def of_one(ion: jb.Ion, *point: Array) -> dict[str, jax.Array]:
+    def of_one(ion: jb.Ion, T: Array, k: Array, theta: Array) -> dict[str, jax.Array]:
         pair = jb.Ion(ion.Z, [ion.Z, ion.charge], ion.weights, ion.inverse_lengths)
-        return {model: jb.ddcs(pair, *point, model) for model in ("born", "elwert", "elwert-haug")}
+        return {
+            model: jb.ddcs(pair, T, k, theta, model) for model in ("born", "elwert", "elwert-haug")
+        }
 
     found = jax.tree.map(
         np.asarray, jax.lax.map(lambda row: of_one(*row), (ions, T, k, theta), batch_size=120)
@@ -158,7 +160,7 @@ def _factors(samples: Samples, part: Part) -> list[tuple[Array, Array]]:
 
 
 def regress(samples: Samples) -> tuple[list[Array], Array]:
-    """The coefficients of nucleus and cloud at each angle, and the leave-one-out errors of ln ratio."""
+    """The coefficients of nucleus and cloud at each angle, and the leave-one-out errors."""
     factors = [_factors(samples, part) for part in PRIOR]
     kernels = [
         reduce(np.multiply, (basis @ prior @ basis.T for basis, prior in own)) for own in factors

@@ -1,3 +1,4 @@
+from . import plasma as plasma
 from .atoms.solver import Atom as Atom
 from .atoms.solver import solve_atom as solve_atom
 from .checks import DomainWarning as DomainWarning
@@ -5,6 +6,8 @@ from .cross_sections import ddcs as ddcs
 from .cross_sections import sdcs as sdcs
 from .cross_sections import soft_photon_limit as soft_photon_limit
 from .cross_sections import tdcs as tdcs
+from .files.distributions import read_distribution as read_distribution
+from .files.distributions import read_dream as read_dream
 from .files.yukawa import read_yukawa as read_yukawa
 from .files.yukawa import write_yukawa as write_yukawa
 from .fitting.densities import density_form_factor as density_form_factor

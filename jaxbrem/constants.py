@@ -7,6 +7,7 @@ ALPHA = 7.2973525643e-3
 ELECTRON_KEV = 510.99895069
 ELECTRON_RADIUS_M = 2.8179403205e-15
 BOHR_ANGSTROM = 0.529177210544
+LIGHT_SPEED_M_S = 299792458.0
 BARN_M2 = 1e-28
 
 # alpha r_e^2: every kernel returns its cross section in units of this times Z^2.

@@ -274,7 +274,9 @@ def sdcs(
         return exact if return_error else exact.value
 
     def integrate(order: int) -> Array:
-        k, left, theta, solid_angles = photon_angle_rule(*problem.kinematics, order + order // 2)
+        # The correction of "auto" has finer structure in the angle than the other models.
+        count = 3 * order if model == "auto" else order + order // 2
+        k, left, theta, solid_angles = photon_angle_rule(*problem.kinematics, count)
         values = models.doubly_differential(target, k, left, theta, model, order, born_method)
         return _over_angles(values, solid_angles)
 

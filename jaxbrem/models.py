@@ -14,7 +14,7 @@ from jax import Array
 from .constants import ALPHA
 from .ions.target import Target
 from .ions.yukawa import Ion
-from .kinematics import TIP_FLOOR_RESOLVED, Collision, collision, outgoing
+from .kinematics import TIP_FLOOR_RESOLVED, Collision, collision, momentum, outgoing
 from .numerics.chunks import Kernel, map_chunks, pointwise
 from .numerics.elementary import horner, safe_sqrt
 from .numerics.fusion import node_sum
@@ -109,6 +109,13 @@ def _outer(target: Target, *kinematics: Array) -> list[Array]:
     return [Z, *(x.reshape((1,) * len(target.shape) + x.shape) for x in kinematics)]
 
 
+@jax.jit
+def _within_reach(Z: Array, k: Array, left: Array) -> Array:
+    """Far below the domain, a lighter nucleus stands in. Both are in the classical limit there."""
+    T = jax.lax.stop_gradient(k + left)
+    return jnp.minimum(Z, 0.999 * coulomb.STRONGEST / ALPHA * momentum(T) / (1 + T))
+
+
 def _final_momentum(left: Array) -> Array:
     """Unlike `Collision.p`, it reaches 0 at the tip, and the Born cross sections with it."""
     return safe_sqrt(left * (left + 2))
@@ -160,11 +167,11 @@ def doubly_differential(
     bare = None
     if model in _COULOMB_ORDER:
         kernel = _coulomb_kernel(_COULOMB_ORDER[model], order)
-        if fan:
-            bare = pointwise(kernel, target.repeats, *_outer(target, k[0], left[0], *theta))
-            bare = jnp.moveaxis(bare, 0, len(target.shape))
-        else:
-            bare = pointwise(kernel, target.repeats, *_outer(target, k, left, theta))[0]
+        Z, *point = _outer(target, *((k[0], left[0], *theta) if fan else (k, left, theta)))
+        if model == "auto":
+            Z = _within_reach(Z, *point[:2])
+        bare = pointwise(kernel, target.repeats, Z, *point)
+        bare = jnp.moveaxis(bare, 0, len(target.shape)) if fan else bare[0]
     return _combine(model, target, k, left, born_over_p, bare, series)
 
 

@@ -64,7 +64,8 @@ def assert_derivative(f, derivative, x):
 @pytest.mark.parametrize(
     ("model", "function"),
     [
-        *((model, jb.ddcs) for model in jb.MODELS if model != "rdp-1972"),
+        *((model, jb.ddcs) for model in jb.MODELS if not model.startswith("rdp")),
+        pytest.param("rdp", jb.ddcs, marks=slow),
         ("born", jb.tdcs),
         pytest.param("rdp-1972", jb.ddcs, marks=slow),
         pytest.param("rdp-1972", jb.tdcs, marks=slow),
@@ -81,9 +82,8 @@ def test_gradients_are_right_and_finite_at_singular_points(model, function):
         assert np.all(np.isfinite([reverse(x), forward(x)])), x
 
 
-@pytest.mark.parametrize(
-    "model", ["born", *(pytest.param(m, marks=slow) for m in jb.MODELS if m != "born")]
-)
+@slow
+@EVERY_MODEL
 def test_hessians(model):
     f = of_vector(model)
     hessian = jax.hessian(f)
@@ -113,6 +113,7 @@ def test_compiled_gradient_over_many_chunks():
     assert_close(by_ion.charge, (up - down).sum() / 2e-3, 1e-6)
 
 
+@slow
 def test_each_ion_of_a_batch_has_its_own_derivative_in_z():
     ions = jb.ion("W", [0, 20, 40, 60, 74], "botto")
 

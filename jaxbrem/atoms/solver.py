@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.interpolate import make_interp_spline
 
 from .. import checks
 from ..ions import shipped
@@ -82,7 +83,11 @@ class Atom:
 
     def form_factor(self, q: checks.Numbers) -> Vector:
         """In electrons, at q in 1/bohr."""
-        spline = RadialDensity(self.r, self.density)
+        # The transform is only of fourth order, so it gets a finer grid than the solver needs.
+        log_r = np.linspace(*np.log(self.r[[0, -1]]), 2 * len(self.r) - 1)
+        spline = RadialDensity(
+            np.exp(log_r), make_interp_spline(np.log(self.r), self.density, k=7)(log_r)
+        )
         scale = (self.Z - self.charge) / (spline.moment(0) or 1.0)
         return scale * spline.transform(checks.RECOIL.convert(q))
 
@@ -217,7 +222,8 @@ def solve_atom(
         left = Z - sum(shells.values())
         if left < -1e-9 or (abs(left - net) > 1e-9 and (net or charge is not None)):
             raise ValueError(
-                f"{configuration!r} has {Z - left:g} electrons, but {ion_name(Z, net)} has {Z - net:g}"
+                f"{configuration!r} has {Z - left:g} electrons, but {ion_name(Z, net)} has "
+                f"{Z - net:g}"
             )
         net = max(round(left, 9), 0.0)
     if not shells:

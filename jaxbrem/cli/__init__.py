@@ -10,7 +10,7 @@ from cyclopts import App, CycloptsError, Parameter
 from platformdirs import user_cache_dir
 
 from ..version import __version__
-from . import compare, fit, ion, spectra
+from . import compare, emit, fit, ion, spectra
 
 app = App(
     name="jaxbrem",
@@ -24,6 +24,7 @@ for command in (
     spectra.sdcs,
     spectra.sensitivity,
     spectra.transport,
+    emit.emit,
     ion.ion,
     fit.fit,
     compare.compare,

@@ -4,6 +4,10 @@ import os
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
@@ -50,3 +54,12 @@ def deliver(
         print()
         for row in (names, ["-" * width for width in widths], *cells):
             print("  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)))
+
+
+def deliver_dataset(data: "xr.Dataset", out: Path | None) -> None:
+    from ..files.datasets import as_table, write_dataset
+
+    if out is None:
+        deliver(None, data.attrs, *as_table(data))
+    else:
+        write_dataset(out, data)

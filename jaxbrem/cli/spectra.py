@@ -9,7 +9,7 @@ from cyclopts import Parameter
 
 from . import quantities
 from .options import DEFAULT_PHYSICS, Physics
-from .output import check_destinations, deliver
+from .output import check_destinations, deliver_dataset
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -79,15 +79,6 @@ def _draw(data: "xr.Dataset", plot: Path | None, kind: str) -> None:
         figure.save(getattr(spectra, f"plot_{kind}")(data), plot, data.attrs)
 
 
-def _deliver(data: "xr.Dataset", out: Path | None) -> None:
-    from ..files.datasets import as_table, write_dataset
-
-    if out is None:
-        deliver(None, data.attrs, *as_table(data))
-    else:
-        write_dataset(out, data)
-
-
 def _spectra(
     ion: str, grid: Grid, angle: str | None, physics: Physics, out: Path | None, plot: Path | None
 ) -> None:
@@ -97,7 +88,7 @@ def _spectra(
     data = sweep(ions, **axes, **physics.options(), out=out, notes=physics.notes())
     _draw(data, plot, "spectra")
     if out is None:
-        _deliver(data, None)
+        deliver_dataset(data, None)
 
 
 def ddcs(
@@ -129,7 +120,7 @@ def ddcs(
 
     data = four_curves(ions, **axes, notes=physics.notes() | {"model": "born and rdp"})
     _draw(data, plot, "four_curves")
-    return _deliver(data, out)
+    return deliver_dataset(data, out)
 
 
 def sdcs(
@@ -180,7 +171,7 @@ def sensitivity(
     )
     data.attrs |= physics.notes()
     _draw(data, plot, "sensitivity")
-    _deliver(data, out)
+    deliver_dataset(data, out)
 
 
 def transport(
@@ -204,4 +195,4 @@ def transport(
     ions, axes = _request(ion, grid, angle, physics, out, None)
     from ..sweeps.transport import transport_table
 
-    _deliver(transport_table(ions, **axes, **physics.options(), notes=physics.notes()), out)
+    deliver_dataset(transport_table(ions, **axes, **physics.options(), notes=physics.notes()), out)

@@ -56,7 +56,8 @@ def plans(
         if found[-1].seconds > max_seconds:
             raise ValueError(
                 f'model="dirac" would take about {found[-1].seconds:.2g} s for k = {k:g} keV at '
-                f"T = {T:g} keV, with {found[-1].final} final waves, and the limit is {max_seconds:g} s. "
+                f"T = {T:g} keV, with {found[-1].final} final waves, "
+                f"and the limit is {max_seconds:g} s. "
                 'Raise max_seconds (--max-seconds), or use model="auto" or soft_photon_limit'
             )
     return found
@@ -96,7 +97,8 @@ def doubly_differential(
                 )
             except NotConverged as reason:
                 raise ValueError(
-                    f'model="dirac" did not reach the tolerance {tolerance:g} for k = {k[own[0]]:g} keV '
+                    f'model="dirac" did not reach the tolerance {tolerance:g} '
+                    f"for k = {k[own[0]]:g} keV "
                     f"at T = {T[own[0]]:g} keV ({reason}): try a larger tolerance"
                 ) from None
     return result.reshape(2, *ion.as_target().shape, *shape)

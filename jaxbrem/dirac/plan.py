@@ -96,7 +96,8 @@ def plan(potential: Potential, T: float, k: float, tolerance: float, margin: flo
     nodes = node_count(potential.at_origin, p0, radii[-1])
     operations = tiles * 16 * FINAL * INITIAL * 0.4 * middle * (nodes + 5 * final)
     operations += 3e4 * nodes * (initial + final)
+    seconds = float(operations / _OPERATIONS_PER_SECOND)
     return Plan(
         T, k, left, tolerance, final, initial, 2 * np.hypot(q_min, screened) / p,
-        radii, closure[inside], sharpness, (reach0, reach), float(operations / _OPERATIONS_PER_SECOND),
+        radii, closure[inside], sharpness, (reach0, reach), seconds,
     )  # fmt: skip

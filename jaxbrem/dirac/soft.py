@@ -1,4 +1,4 @@
-"""The soft-photon limit: elastic scattering times the classical radiation factor (Low's theorem)."""
+"""The soft-photon limit: elastic scattering times classical radiation (Low's theorem)."""
 
 import jax.numpy as jnp
 import numpy as np
@@ -31,7 +31,7 @@ def excess_over_born(potential: Potential, target: Target, T: float, theta: Vect
     )
     excess = CubicSpline(np.log(x), cross_section(potential, T, angles) / rutherford - born)
 
-    # x = sin^2(angle / 2), in panels that close in on the peak where the electron follows the photon.
+    # x = sin^2(angle / 2), in panels that close in on where the electron follows the photon.
     nodes, weights = gauss_legendre(10, 1)
     result = np.empty(len(theta))
     for i, (cos, sin) in enumerate(zip(np.cos(theta), np.sin(theta), strict=True)):

@@ -53,7 +53,7 @@ def _at_angles(
 def spectrum(
     potential: Potential, plans: Sequence[Plan], angles: Sequence[Vector]
 ) -> Iterator[tuple[Vector, Vector]]:
-    """For each plan, the cross section at its angles and the error. They share the initial waves."""
+    """For each plan, the cross section at its angles and the error, from shared initial waves."""
     shared = _initial_waves(potential, plans)
     for own, theta in zip(plans, angles, strict=True):
         try:

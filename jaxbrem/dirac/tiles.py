@@ -1,9 +1,9 @@
 """The matrix elements between a few final and a few initial waves. This is the heavy work.
 
-The photon runs along z and lowers m by one, so that both spinors have Y(l, mu) with one mu. For each
-pair of waves the radial integral against exp(-i k r x) is taken at Gauss nodes x = cos(polar angle),
-as one matrix product. A Gauss sum over x then gives every mu, with no 3j symbols. Only x > 0 is
-needed: the parity of l + l0 picks the cosine or the sine.
+The photon runs along z and lowers m by one, so that both spinors have Y(l, mu) with one mu. For
+each pair of waves, the radial integral against exp(-i k r x) is taken at Gauss nodes in the polar
+cosine x, as one matrix product. A Gauss sum over x then gives every mu, with no 3j symbols. Only
+x > 0 is needed: the parity of l + l0 picks the cosine or the sine.
 """
 
 from functools import cache
@@ -79,9 +79,9 @@ def radial_integrals(final: Array, initial: Array, photon: Array) -> Array:
     """P Q0 and Q P0 against `plane_wave`: (x, parity, parity0, product, wave, wave0)."""
     final, initial = (x[:, *_by_parity(x.shape[2])].swapaxes(0, 1) for x in (final, initial[::-1]))
     integrals = []
-    for odd, partners in enumerate((initial, initial[::-1])):
+    for kind, partners in enumerate((initial, initial[::-1])):
         products = stored(final[:, :, :, None] * partners[:, :, None])
-        integrals.append(jnp.einsum("acfgr,rx->xacfg", products, photon[odd]))
+        integrals.append(jnp.einsum("acfgr,rx->xacfg", products, photon[kind]))
     even, odd = integrals
     return jnp.stack(
         [jnp.stack([even[:, 0], odd[:, 0]], 1), jnp.stack([odd[:, 1], even[:, 1]], 1)], 1
@@ -114,7 +114,7 @@ def _by_side(sums: Array) -> Array:
 
 @cache
 def spinors(first: int, count: int, orders: int, shift: float) -> Vector:
-    """The coefficients of spin up and down in Omega(n, m = mu + shift): (spin, side, n, +-, |mu|)."""
+    """The two components of Omega(n, m = mu + shift): (spin, side, n, +-, |mu|)."""
     n = np.arange(first, first + count)[:, None, None]
     m = np.outer([1, -1], np.arange(orders)) + shift
     exists = np.abs(m) < n
@@ -144,7 +144,7 @@ def amplitudes(sums: Array, up: Array, spinors0: Array, phases: Array, beam: Arr
     up, down = up[:, :, None, None], spinors0[1][None, None]
     # The side of Q is the opposite of its wave's.
     matrix = (up * down * sums[0])[:, :, ::-1] - (up * down * sums[1])[::-1]
-    # i^l0 from the beam and the -i of the sine leave this sign, and a phase that depends on l alone.
+    # i^l0 from the beam and the -i of the sine leave this sign, and a phase of l alone.
     ell, ell0 = (np.arange(2)[:, None] + np.arange(count) for count in (FINAL, INITIAL))
     matrix *= (-1.0) ** ((ell[:, :, None, None] + ell0 + 1) // 2)[..., None, None]
 

@@ -6,7 +6,7 @@ Far out, P tends to sqrt((E + 1) / 2E) sin(p r - l pi / 2 + eta ln 2pr + delta).
 """
 
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -39,7 +39,7 @@ def _density_terms(zeta: float, p: float) -> Vector:
     return np.array([_NODES_PER_E_FOLD, 1.1 * np.sqrt(2 * zeta) / np.pi, 1.1 * p / np.pi])
 
 
-def node_count(zeta: float, p: float, r: Vector | float) -> Vector:
+def node_count(zeta: float, p: float, r: Vector | float) -> Any:
     """The number of nodes up to r."""
     a, b, c = _density_terms(zeta, p)
     return a * np.log(r / _FIRST_RADIUS) + 2 * b * np.sqrt(r) + c * r
@@ -113,8 +113,8 @@ def _integrate(potential: Potential, kinetic: float, kappa: Vector, r: Vector) -
 
 
 @cache
-def _tail_rule() -> tuple[Vector, Vector, Vector, Vector]:
-    """Nodes and weights in ln(r / R), the derivative at the nodes, and the value at the two ends."""
+def _tail_rule() -> tuple[np.ndarray, ...]:
+    """Nodes and weights in ln(r / R), and matrices for the derivative and for the two ends."""
     legendre = np.polynomial.legendre
     nodes, weights = gauss_legendre(_TAIL_NODES)
     to_series = np.linalg.inv(legendre.legvander(2 * nodes - 1, _TAIL_NODES - 1))
@@ -163,7 +163,7 @@ def continuum(potential: Potential, kinetic: float, count: int, r: Vector) -> Wa
     for first in range(1, count + 1, _WAVES // 2):
         n = np.arange(first, first + _WAVES // 2, dtype=float)
         kappa, far = np.append(-n, n), (50 + 1.6 * n[-1]) / p
-        beyond = radial_grid(potential.at_origin, p, far, r[-1]).r[1:] if far > r[-1] else []
+        beyond = radial_grid(potential.at_origin, p, far, r[-1]).r[1:] if far > r[-1] else r[:0]
         radii = np.append(r, beyond)
         path = _integrate(potential, kinetic, kappa, radii)
         amplitude, shift = _asymptote(potential, kinetic, kappa, radii[-1], *path[-1])

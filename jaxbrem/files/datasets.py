@@ -41,9 +41,11 @@ def as_table(data: xr.Dataset) -> tuple[list[str], Iterator[tuple[object, ...]]]
     for dim in map(str, dims):
         if dim == "element":
             columns["Z"] = data.Z
-        elif dim == "theta":
-            degrees = [float(f"{x:.13g}") for x in np.degrees(data.theta.values)]
-            columns["theta_deg"] = data.theta.copy(data=degrees)
+        elif dim in ("theta", "view_angle"):
+            degrees = [float(f"{x:.13g}") for x in np.degrees(data[dim].values)]
+            columns[f"{dim}_deg"] = data[dim].copy(data=degrees)
+        elif dim in ("time", "radius"):
+            columns[_column_name(dim, data[dim])] = data[dim]
         elif dim == "fraction":
             columns |= {"k_over_T": data.fraction, "photon_kev": data.fraction * data.electron_kev}
         else:

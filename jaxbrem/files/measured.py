@@ -53,7 +53,7 @@ def read_measured(path: PathName) -> list[Spectrum]:
     statistical = _uncertainty(table, ("statistical", "sigma", "uncertainty", "error"), scale)
     systematic = _uncertainty(table, ("systematic",), scale)
     source, charge = table.find("source"), table.find("charge", exact=True)
-    sources = [""] * len(Z) if source is None else table.text(source)
+    sources = [""] * len(Z) if source is None else [" ".join(x.split()) for x in table.text(source)]
     charges = np.zeros(len(Z)) if charge is None else table.numbers(charge)
     if charge is not None:
         table.check((charges >= 0) & (charges <= Z), charge, "must be between 0 and Z")

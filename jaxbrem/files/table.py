@@ -4,7 +4,7 @@ import csv
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,16 +13,23 @@ from numpy.typing import NDArray
 from .text import PathName, read_lines
 
 _DELIMITERS = ";\t,| "
-_COMMENT = re.compile(r"""^[\s"']*(?:#|!|%|//)+""")
+_COMMENT = re.compile(
+    r"""^[\s"']*(?!#(?:N/A|DIV/0!|(?:VALUE|REF|NUM|NULL)!|NAME\?))(?:#|!|%|//)+"""
+)
 _NUMBER = re.compile(r"([+-]?(?:\d[\d.,]*|[.,]\d+))(?:[ed]([+-]?\d+)|([+-]\d{3}))?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*")
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)")
 _UNIT = re.compile(r"[(\[].*[)\]]|.*/.*|[km]?ev|deg(rees)?|rad|bohr|electrons|-|")
+_OPEN_QUOTE = re.compile(r'^(?![\s"]*[#!%])(?:.*[,;\t])?"[^"]*$')
 _SAMPLE_LINES = 400
 
 
 def _plain(cell: str) -> str:
-    return cell.lower().replace("−", "-").replace("–", "-").lstrip("'")
+    cell = cell.lower().lstrip("'")
+    if cell.isascii():
+        return cell
+    cell = re.sub(r"(?<=\d)[\xa0\u2009\u202f](?=\d{3})", "", cell)  # spaces between thousands
+    return cell.replace("−", "-").replace("–", "-").replace("．", ".")
 
 
 def _looks_numeric(cell: str) -> bool:
@@ -194,11 +201,11 @@ def _first_data_row(rows: Sequence[Sequence[str]]) -> int | None:
 
     first = next((i for i, row in enumerate(rows) if usual and hits(row) == len(usual)), None)
     # A row with a bad cell is data too, to be reported, while a title such as "Copper 29" is not.
-    while first and 2 * hits(rows[first - 1]) >= len(usual):
+    while first and 2 * hits(rows[first - 1]) >= min(len(usual), 4):
         row = rows[first - 1]
         below_header = first > 1 and len(rows[first - 2]) == len(row) and not hits(rows[first - 2])
-        title = row[0][:1].isalpha() and len(usual) == 2 and not below_header
-        if title or len(row) != len(rows[first]):
+        title = hits(row) < 2 and row[0][:1].isalpha() and not below_header
+        if title or (hits(row) < 2 and len(row) != len(rows[first])):
             break
         first -= 1
     return first
@@ -229,12 +236,24 @@ def _header(above: Sequence[str], delimiter: str, width: int, most: int) -> list
     return []
 
 
+def _records(lines: list[str]) -> Iterator[tuple[int, str]]:
+    """Numbered lines, joined where a quoted cell runs over a line break."""
+    start = 0
+    while start < len(lines):
+        end = start
+        if lines[start].count('"') % 2 and _OPEN_QUOTE.search(lines[start]):
+            closing = (i for i in range(start + 1, min(start + 20, len(lines))) if '"' in lines[i])
+            end = next(closing, start)
+        yield start + 1, " ".join(lines[start : end + 1])
+        start = end + 1
+
+
 def read_table(path: PathName) -> Table:
     """Read a table of two or more columns. docs/files.md lists the forms that it takes."""
     text = [
         (number, line)
-        for number, line in enumerate(read_lines(path), 1)
-        if not re.fullmatch(r'[\s;,|"]*|[-=+|:\s]{4,}|"?sep=."?', line)
+        for number, line in _records(read_lines(path))
+        if not re.fullmatch(r'[\s;,|"]*|[-=+|:\s]{4,}|"?sep=."?|```\w*', line)
     ]
     comments = [_COMMENT.sub("", line).strip() for _, line in text if _COMMENT.match(line)]
     body = [(number, line) for number, line in text if not _COMMENT.match(line)]

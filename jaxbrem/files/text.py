@@ -27,7 +27,10 @@ def _encoding(data: bytes) -> str:
     try:
         data.decode()
     except UnicodeDecodeError:
-        return _legacy_encoding(data)
+        # A stray byte does not undo a file that is otherwise UTF-8.
+        text = data.decode(errors="replace")
+        if 4 * text.count("\ufffd") > len(text) - len(text.encode("ascii", "ignore")):
+            return _legacy_encoding(data)
     return "utf-8"
 
 

@@ -40,7 +40,7 @@ def _normalised(r: Numbers, density: Numbers, Z: float, charge: float) -> Radial
             f"the density holds {held:.6g} electrons, not Z - charge = {electrons:g}: it must be "
             "in electrons per bohr^3, without a factor 4 pi r^2, and reach out to where it vanishes"
         )
-    return _spline(r, np.multiply(density, electrons / held))  # type: ignore[arg-type]
+    return _spline(r, np.multiply(density, electrons / held))
 
 
 def density_form_factor(r: Numbers, density: Numbers, q: Numbers) -> Vector:

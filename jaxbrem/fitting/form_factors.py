@@ -1,6 +1,6 @@
 """`fit_yukawa`: screening parameters from a form factor."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -44,10 +44,10 @@ class Samples:
     def padded(self, length: int) -> Data:
         if not self.electrons:  # a bare nucleus: any parameters are exact, so fit something easy
             q2 = np.geomspace(1e-2, 1e2, length)
-            return Data(q2, q2 / (q2 + 1), np.ones(length))  # type: ignore[arg-type]
+            return Data(q2, q2 / (q2 + 1), np.ones(length))
         fields = (self.q**2, 1 - self.f / self.electrons, self.electrons / self.scale)
         fills = zip(fields, (1.0, 0.0, 0.0), strict=True)
-        return Data(*(np.append(x, np.full(length - len(x), fill)) for x, fill in fills))  # type: ignore[arg-type]
+        return Data(*(np.append(x, np.full(length - len(x), fill)) for x, fill in fills))
 
     def assess(self, weights: Vector, inverse_lengths: Vector, converged: bool) -> Fit:
         """Parameters with their errors against these points."""
@@ -56,7 +56,7 @@ class Samples:
         ion = Ion(self.Z, self.charge, weights, lambdas)
         lost = self.q[:, None] ** 2 / (self.q[:, None] ** 2 + lambdas**2)
         miss = self.electrons * lost @ weights - (self.electrons - self.f)
-        # Noise can bring the measured Z - F to zero, so with uncertainties divide by the fitted one.
+        # Noise can bring the measured Z - F to zero, so then divide by the fitted one.
         relative = miss / (self.Z - self.f + (0 if self.sigma is None else miss))
         loss = np.sum((miss / self.scale) ** 2)
         slopes = np.hstack([lost, -2 * lost * (1 - lost) * weights / lambdas])
@@ -110,14 +110,12 @@ def _stacked(fits: list[Fit], Z: Any, charge: Any, shape: tuple[int, ...]) -> Fi
         lambdas[i] = np.pad(fit.ion.inverse_lengths, (0, terms - len(own)), "edge")
         both = np.append(own, own + terms)
         covariance[i][np.ix_(both, both)] = fit.covariance
-    return Fit(
-        Ion(Z, charge, weights.reshape(*shape, terms), lambdas.reshape(*shape, terms)),
-        *(
-            np.reshape([getattr(fit, name) for fit in fits], shape)
-            for name in ("converged", "loss", "max_error", "rms_error")
-        ),
-        covariance.reshape(*shape, 2 * terms, 2 * terms),
-    )
+    ion = Ion(Z, charge, weights.reshape(*shape, terms), lambdas.reshape(*shape, terms))
+    summary = {
+        name: np.reshape([getattr(fit, name) for fit in fits], shape)
+        for name in ("converged", "loss", "max_error", "rms_error")
+    }
+    return Fit(ion, **summary, covariance=covariance.reshape(*shape, 2 * terms, 2 * terms))
 
 
 def _shortest(ladder: list[Fit], tolerance: float | None) -> Fit:
@@ -125,7 +123,7 @@ def _shortest(ladder: list[Fit], tolerance: float | None) -> Fit:
         return ladder[-1]
     return next(
         (fit for fit in ladder if fit.max_error <= tolerance),
-        Fit(**vars(ladder[-1]) | {"converged": False}),
+        replace(ladder[-1], converged=False),
     )
 
 
@@ -208,7 +206,8 @@ def fit_yukawa(
         problem = f"misses the tolerance {tolerance:g}" if missed else "did not converge"
         remedy = "allow more terms" if missed else "try fewer terms or more steps"
         warn(
-            f"the fit for charge {worst.ion.charge:g} ({len(failed)} of {len(fits)} fits) {problem}: "
+            f"the fit for charge {worst.ion.charge:g} ({len(failed)} of {len(fits)} fits) "
+            f"{problem}: "
             f"its largest error with {terms} terms is {worst.max_error:.2g}; {remedy}"
         )
     return _stacked(fits, Zs, charges, tuple(shape)) if shape else fits[0]

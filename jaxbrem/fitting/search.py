@@ -6,7 +6,7 @@ evenly spread lengths. Arrays have room for the largest n, and a mask says which
 """
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -28,9 +28,9 @@ _BEYOND_DATA = 4.0  # e-folds by which lambda may leave the range of q
 class Data(NamedTuple):
     """The residual at q^2 is scale * (sum_i w_i q^2 / (q^2 + lambda_i^2) - lost)."""
 
-    q2: Array
-    lost: Array  # 1 - F / N
-    scale: Array  # 0 for padding
+    q2: Any
+    lost: Any  # 1 - F / N
+    scale: Any  # 0 for padding
 
 
 class _Problem(NamedTuple):
@@ -97,7 +97,7 @@ class _Problem(NamedTuple):
         return direct.T + columns.T @ by_x
 
 
-def _settle(problem: _Problem, x: Array, steps: Array, exact: Array) -> tuple[Array, Array, Array]:
+def _settle(problem: _Problem, x: Array, steps: int, exact: Array) -> tuple[Array, Array, Array]:
     """Minimise until the restraint is scaled by the loss that it leads to."""
 
     def again(state: tuple[Array, ...]) -> tuple[Array, ...]:
@@ -135,12 +135,12 @@ def _starts(previous: Array, terms: Array, middle: Array, bounds: Array) -> Arra
 class Ladder(NamedTuple):
     """The fits with 1, 2, ... terms along the first axis. Unused terms have weight 0."""
 
-    weights: Array
-    inverse_lengths: Array
-    converged: Array
+    weights: Any
+    inverse_lengths: Any
+    converged: Any
 
 
-def _climb(data: Data, terms: Array, steps: Array, room: int, nonnegative: bool) -> Ladder:
+def _climb(data: Data, terms: int, steps: int, room: int, nonnegative: bool) -> Ladder:
     log_q, real = 0.5 * jnp.log(data.q2), data.scale > 0
     bounds = jnp.array([
         jnp.min(log_q, where=real, initial=jnp.inf) - _BEYOND_DATA,

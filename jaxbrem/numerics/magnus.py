@@ -8,7 +8,7 @@ from typing import Any
 
 from .elementary import horner
 
-Generator = tuple[Any, Any, Any]  # a, b, c
+Generator = tuple[Any, ...]  # a, b, c
 NODES = (0.5 - sqrt(0.15), 0.5, 0.5 + sqrt(0.15))
 # Good to 1e-10 for a step that turns or grows by up to 2.5.
 _COSH = [1 / factorial(2 * n) for n in range(10)]

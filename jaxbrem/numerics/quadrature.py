@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
+from .elementary import exprel
 from .fusion import stored
 
 
@@ -89,3 +90,20 @@ def peak_panels(
 
 def joined(panels: tuple[Rule, Rule]) -> Rule:
     return stored(jax.tree.map(lambda *parts: jnp.concatenate(parts), *panels))
+
+
+class AzimuthRule(NamedTuple):
+    s: Array  # sin^2(phi / 2)
+    log_ratio: Array  # ln(t / least)
+    weights: Array
+
+
+def azimuth_rule(least: Array, span: Array, order: int) -> AzimuthRule:
+    """For the mean over phi of a function of t = least + span sin^2(phi/2): Chebyshev in ln t."""
+    length = stored(jnp.log1p(span / least))[None]
+    nodes = np.sin(np.pi * (np.arange(order) + 0.5) / (2 * order)) ** 2
+    nodes = nodes.reshape((order,) + (1,) * (length.ndim - 1))
+    rise = stored(exprel(length * nodes))
+    # The nodes are symmetric, so the reversed array belongs to the other end of the interval.
+    weights = jnp.sqrt((1 + length * nodes * rise) / (rise * rise[::-1])) / order
+    return AzimuthRule(nodes * rise * stored(1 / exprel(length)), length * nodes, weights)

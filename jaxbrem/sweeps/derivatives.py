@@ -1,6 +1,7 @@
 """Sensitivities of a cross section to everything that it depends on."""
 
 from collections.abc import Callable
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -26,8 +27,10 @@ HELD_FIXED = (
 def _cross_section(grid: Kinematics, model: str) -> Callable[..., Array]:
     if model == "dirac":
         raise ValueError('model="dirac" has no derivatives: use model="auto"')
-    function = cross_sections.sdcs if grid.theta is None else cross_sections.ddcs
-    return lambda ion, *point: function(ion, *point, model)  # type: ignore[operator]
+    function: Callable[..., Array] = (
+        cross_sections.sdcs if grid.theta is None else cross_sections.ddcs
+    )
+    return partial(function, model=model)
 
 
 def _axes(ion: Ion, grid: Kinematics) -> dict[str, np.ndarray]:

@@ -97,7 +97,7 @@ def coordinates(axes: dict[str, Any]) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Species:
-    """For each element, a batch with one ion for each charge. A charge above Z stands in as bare."""
+    """For each element, a batch of all the charges. A bare nucleus stands in above Z."""
 
     targets: list[Target]
     charges: Vector

@@ -36,7 +36,8 @@ def _require_room(count: int, out: Path | None) -> None:
         memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
         if 8 * count > _MEMORY_SHARE * memory:
             raise ValueError(
-                f"{size} {8e-9 * count:.3g} GB, too much for {memory / 1e9:.3g} GB of memory: split it"
+                f"{size} {8e-9 * count:.3g} GB, too much for {memory / 1e9:.3g} GB of memory: "
+                "split it"
             )
     if out is not None:
         needed, free = (

@@ -91,7 +91,7 @@ def _on_panel(c: Collision, f: _Factors, rule: Rule) -> RecoilSpectrum:
     R2 = (c.p - lag - c.E * f.cos_g) ** 2 + f.sin_g**2
     R = jnp.sqrt(R2)
 
-    # The mean over phi of each square is the square of a mean plus a variance, over one denominator.
+    # Each mean square over phi is a squared mean plus a variance, all over one denominator.
     even, tilt = q_along * f.even, r2 * f.sin_g
     w = even * mean + f.odd * tilt
     mixed = (c.E0 * even - f.ku * mean) * mean + f.odd_mixed * tilt

@@ -12,6 +12,7 @@ the Born term vanishes and Elwert-Haug is at its worst, which the series alone w
 
 from functools import cache, partial
 from importlib.resources import files
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -80,7 +81,7 @@ def cloud_terms(ion: Target) -> Array:
     return jnp.stack([u, n, u * u, u * n, n * n, n**4, m, m * m])
 
 
-def coulomb_share(elwert_haug: Array, elwert: Array) -> Array:
+def coulomb_share(elwert_haug: Any, elwert: Any) -> Array:
     return (elwert_haug - elwert) / (elwert_haug + elwert)
 
 

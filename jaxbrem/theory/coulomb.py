@@ -25,6 +25,10 @@ from ..numerics.fusion import stored
 from .born import bethe_heitler
 
 
+# Beyond this a0 the hypergeometric series lose their digits. The domain reaches 11.7.
+STRONGEST = 13.0
+
+
 class Field(NamedTuple):
     """The strength of the Coulomb field for one collision."""
 
@@ -41,7 +45,7 @@ def field(c: Collision, zeta: Array) -> Field:
     a0 = zeta * c.E0 / c.p0
     h = zeta * c.k * (c.E0 + c.E) / (2 * c.p0 * c.p * (c.E * c.p0 + c.E0 * c.p))
     N = 1 / (exprel(2 * jnp.pi * a0) * exprel(-2 * jnp.pi * (a0 + 2 * h)))
-    return Field(zeta, a0, h, c.p * N)
+    return Field(zeta, a0, h, c.p * N * jnp.where(a0 <= STRONGEST, 1.0, jnp.nan))
 
 
 def elwert_factor(c: Collision, zeta: Array) -> Array:

@@ -13,14 +13,12 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from ..kinematics import Collision, Outgoing
 from ..numerics import hypergeometric
-from ..numerics.elementary import exprel
 from ..numerics.fusion import node_sum, stored
-from ..numerics.quadrature import Rule, joined, peak_panels
+from ..numerics.quadrature import Rule, azimuth_rule, joined, peak_panels
 from . import coulomb
 
 
@@ -106,18 +104,13 @@ def _mean_elwert_haug(c: Collision, f: coulomb.Field, w: coulomb.Waves, ring: _R
 def _mean_higher_orders(
     c: Collision, f: coulomb.Field, w: coulomb.Waves, ring: _Ring, order: int
 ) -> tuple[Array, Array]:
-    """The means over phi of the higher orders / t^2, by Gauss-Chebyshev in ln t."""
-    length = jnp.log1p(ring.t_span / ring.t_min)
-    start = stored(coulomb.phase(c, f, w, _outgoing(c, ring, jnp.zeros_like(length))[0]))
-    c, f, w, ring, length, start = jax.tree.map(lambda x: x[None], (c, f, w, ring, length, start))
-
-    nodes = np.sin(np.pi * (np.arange(order) + 0.5) / (2 * order)) ** 2
-    nodes = nodes.reshape((order,) + (1,) * (length.ndim - 1))
-    rise = stored(exprel(length * nodes))
-    e, inverse_t = _outgoing(c, ring, nodes * rise * stored(1 / exprel(length)))
-    # The nodes are symmetric, so the reversed array belongs to the other end of the interval.
-    weights = inverse_t * jnp.sqrt(inverse_t / (ring.t_min * rise * rise[::-1])) / order
-    third, fourth = coulomb.higher_orders(c, f, w, e, start - (f.a0 + 2 * f.h) * length * nodes)
+    """The means over phi of the higher orders / t^2."""
+    rule = azimuth_rule(ring.t_min, ring.t_span, order)
+    start = stored(coulomb.phase(c, f, w, _outgoing(c, ring, jnp.zeros_like(ring.y))[0]))
+    c, f, w, ring, start = jax.tree.map(lambda x: x[None], (c, f, w, ring, start))
+    e, inverse_t = _outgoing(c, ring, rule.s)
+    third, fourth = coulomb.higher_orders(c, f, w, e, start - (f.a0 + 2 * f.h) * rule.log_ratio)
+    weights = rule.weights * inverse_t**2
     return node_sum(third * weights), node_sum(fourth * weights)
 
 

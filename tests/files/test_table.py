@@ -21,6 +21,8 @@ FORMS = {
     "empty rows and columns": ",,,\n,q,F,\n,0.001,28.5,\n,,,\n,1.25,20,\n\n,1500,-0.125,\n",
     "excel's hint": "sep=;\n" + CLEAN.replace(",", ";"),
     "old line ends": CLEAN.replace("\n", "\r"),
+    "spaces between thousands": "q;F\n0,001;28,5\n1,25;20\n1\xa0500;-0,125\n",
+    "a line break in a cell": 'name,q,F\n"two\nlines",0.001,28.5\nb,1.25,20\nc,1500,-0.125\n',
     "typeset minus": CLEAN.replace("-", "−").replace(",", " ,\xa0"),
 }
 
@@ -59,6 +61,8 @@ def test_no_header(tmp_path):
         (CLEAN.replace("20", "2o"), "line 3, column 'F': '2o' is not a finite number"),
         (CLEAN.replace("28.5", "oops"), "line 2.*oops"),
         (CLEAN.replace("0.001", "oops"), "line 2.*oops"),
+        (CLEAN.replace("0.001", "#DIV/0!"), "line 2.*DIV"),
+        ("n,q,F,a,b,c\nx,1,2,3\ny,1,2,3,4,5\nz,1,,3,4,5\n", "line 4.*empty"),
         (CLEAN.replace("20", "NaN"), "line 3.*finite"),
         (CLEAN.replace("20", "1e999"), "line 3.*finite"),
         (CLEAN.replace(",20", ","), "line 3.*empty"),

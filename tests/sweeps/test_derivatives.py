@@ -35,7 +35,8 @@ def test_the_error_band_is_the_covariance_carried_by_the_derivatives():
 
 def test_the_command(run):
     status, out, _ = run(
-        "sensitivity Ar18+ --energy 100 --photon 5,50 --angle 30 --model born --terms 2 --plot s.png"
+        "sensitivity Ar18+ --energy 100 --photon 5,50 --angle 30 --model born --terms 2 "
+        "--plot s.png"
     )
     table = parse_csv(out)
     assert (status, len(table), "held_fixed: charge" in out) == (0, 18, True)

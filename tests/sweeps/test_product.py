@@ -136,8 +136,10 @@ from jaxbrem.sweeps import chunks
 chunks._BLOCKS = 1
 jax.config.update("jax_num_cpu_devices", int(sys.argv[1]))
 if len(sys.argv) > 3:
-    jax.distributed.initialize(sys.argv[3], 2, int(sys.argv[4]), coordinator_bind_address=sys.argv[3])
-data = jb.sweep("W", np.geomspace(50, 5000, int(sys.argv[2])), fraction=np.linspace(0.1, 1, 31), theta=np.linspace(0, 3, 11), charge=[0, 40], out="w.nc")
+    address, rank = sys.argv[3:]
+    jax.distributed.initialize(address, 2, int(rank), coordinator_bind_address=address)
+data = jb.sweep("W", np.geomspace(50, 5000, int(sys.argv[2])), fraction=np.linspace(0.1, 1, 31),
+                theta=np.linspace(0, 3, 11), charge=[0, 40], out="w.nc")
 print(json.dumps([jax.device_count(), float(data.ddcs.sum())]))
 """
 

@@ -86,3 +86,10 @@ def test_sdcs_against_a_fine_grid_in_the_photon_angle(model):
     assert_close(
         jb.sdcs(gold, T, k, model), weights @ jb.ddcs(gold, T, k, theta[:, None], model), 1e-5
     )
+
+
+def test_beyond_the_reach_of_the_series_there_is_nan_and_not_a_wrong_number():
+    assert np.isnan(jb.ddcs(bare(74), [0.5, 0.1], 0.05, 1.0, "elwert-haug")).tolist() == [
+        False,
+        True,
+    ]

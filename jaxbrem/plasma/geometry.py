@@ -1,0 +1,103 @@
+"""The emission cone of a gyrating electron, as an observer sees it.
+
+At tens of MeV a Legendre series needs hundreds of terms, and rings where the emission is faint.
+But Delta^2.5 times the cross section, with Delta = E - p cos(angle), is a short Chebyshev series in
+ln Delta. With that the pitch and the gyrophase are integrated directly.
+"""
+
+from functools import cache
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..numerics.fusion import stored
+from ..numerics.quadrature import azimuth_rule, gauss_legendre
+
+ANGLES = 48
+_FLATTENING = 2.5
+_GYROPHASES = 16
+_PITCHES = 40  # in each of four panels
+
+
+def _forward(p: Any) -> Any:
+    """The least Delta, E - p."""
+    return 1 / (jnp.sqrt(1 + p * p) + p)
+
+
+def _width(p: Any) -> Any:
+    """Delta lies between exp(-width) and exp(width)."""
+    return jnp.arcsinh(p)
+
+
+def photon_angles(p: Array) -> tuple[Array, Array]:
+    """Where the cross section is needed, and the solid angles, along a new last axis."""
+    nodes, weights = (x.reshape((1,) * p.ndim + (-1,)) for x in gauss_legendre(ANGLES))
+    p = p[..., None]
+    rise = _forward(p) * jnp.expm1(2 * _width(p) * nodes)  # Delta - (E - p)
+    return 2 * jnp.arcsin(jnp.sqrt(rise / (2 * p))), 4 * jnp.pi * _width(p) / p * (
+        rise + _forward(p)
+    ) * weights
+
+
+@cache
+def _to_chebyshev() -> np.ndarray:
+    return np.linalg.inv(
+        np.polynomial.chebyshev.chebvander(2 * gauss_legendre(ANGLES)[0] - 1, ANGLES - 1)
+    )
+
+
+def series(p: Array, values: Array) -> Array:
+    """From values at the `photon_angles` of p, along the last axis, to the series."""
+    flattening = jnp.exp(
+        _FLATTENING * jnp.tensordot(_width(p), 2 * gauss_legendre(ANGLES)[0] - 1, 0)
+    )
+    return (values * jnp.broadcast_to(flattening, values.shape)) @ _to_chebyshev().T
+
+
+def gyration(p: Array, pitch: Array, view: Array) -> tuple[Array, Array]:
+    """The series' variable at each gyrophase, along a new first axis, and the weights."""
+    nearest = _forward(p) + 2 * p * jnp.sin((pitch - view) / 2) ** 2
+    rule = azimuth_rule(nearest, 2 * p * jnp.sin(pitch) * jnp.sin(view), _GYROPHASES)
+    log_Delta = jnp.log(nearest)[None] + rule.log_ratio
+    return stored((log_Delta / _width(p)[None], rule.weights * jnp.exp(-_FLATTENING * log_Delta)))
+
+
+def mean_over_gyration(coefficients: Array, p: Array, pitch: Array, view: Array) -> Array:
+    """`coefficients` has the series along its first axis, and then the axes of p."""
+    x, weights = gyration(p, pitch, view)
+    return jnp.sum(stored(_clenshaw(coefficients[:, None], x)) * weights, axis=0)
+
+
+def _clenshaw(coefficients: Array, x: Array) -> Array:
+    def step(pair: tuple[Array, Array], coefficient: Array) -> tuple[tuple[Array, Array], None]:
+        return (coefficient + 2 * x * pair[0] - pair[1], pair[0]), None
+
+    (first, second), _ = jax.lax.scan(step, (0 * x, 0 * x), coefficients, reverse=True, unroll=4)
+    return first - x * second
+
+
+def pitch_rule(p: Array, view: Array | float) -> tuple[Array, Array]:
+    """Pitch angles and their weights in xi, along a new last axis.
+
+    They crowd towards the field's two directions, where f can be narrow, and towards the observer,
+    where the emission is.
+    """
+    nodes, weights = (x[None] for x in gauss_legendre(_PITCHES))
+    cone, pole = 1 / jnp.sqrt(1 + p * p)[:, None], jnp.full((len(p), 1), 5e-4)
+    before, after = view / 2, (jnp.pi - view) / 2
+    angles, steps = [], []
+    for origin, span, scale in (
+        (0, before, pole),
+        (view, -before, cone),
+        (view, after, cone),
+        (jnp.pi, -after, pole),
+    ):
+        scale = 1 / (1 / scale + 1 / (jnp.hypot(origin * (jnp.pi - origin), 5e-4)))
+        length = jnp.arcsinh(span / scale)
+        angles.append(origin + scale * jnp.sinh(length * nodes))
+        steps.append(scale * jnp.cosh(length * nodes) * jnp.abs(length) * weights)
+    pitch = jnp.concatenate(angles, axis=1)
+    return pitch, jnp.concatenate(steps, axis=1) * jnp.sin(pitch)

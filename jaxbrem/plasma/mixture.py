@@ -1,0 +1,101 @@
+"""The ions of a plasma, and the rate at which an electron radiates on them."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .. import checks, cross_sections, models
+from ..constants import BARN_M2, ELECTRON_KEV, LIGHT_SPEED_M_S
+from ..ions.target import Target, TargetLike, checked_target
+from ..kinematics import momentum
+from ..numerics.chunks import is_traced
+
+Ions = TargetLike | Sequence[TargetLike]
+_DENSITY = checks.Quantity("ion_density", "m^-3", 0.0, 1e300, "finite and not negative", 0.0)
+_NEGLIGIBLE_SHARE = 1e-3
+
+
+@contextmanager
+def without_domain_warnings() -> Iterator[None]:
+    """For quadrature nodes, which always reach a little beyond the domain."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", checks.DomainWarning)
+        yield
+
+
+def outside_domain(T: Any, k: Any) -> Any:
+    return (
+        (T < cross_sections.LOWEST_KEV)
+        | (T > cross_sections.HIGHEST_KEV)
+        | (k < cross_sections.SOFTEST * T)
+    )
+
+
+def warn_of_share(emission: Array, outside: Array, model: str) -> None:
+    """`outside` is the part of `emission` from electrons or photons beyond the domain."""
+    if is_traced((emission, outside)) or not emission.size:
+        return
+    share = np.max(np.abs(outside) / np.where(np.asarray(emission) == 0, np.inf, np.abs(emission)))
+    if not share <= _NEGLIGIBLE_SHARE:
+        checks.warn(
+            f"up to {100 * share:.3g} % of the emission at one photon energy comes from "
+            "outside the domain "
+            f"of the models: T from {cross_sections.LOWEST_KEV:g} keV to "
+            f"{cross_sections.HIGHEST_KEV / 1e3:g} MeV, and k/T above {cross_sections.SOFTEST:g}",
+            stacklevel=3,
+        )
+    cross_sections.warn_if_negative(emission, model, stacklevel=3)
+
+
+class Mixture:
+    """One batch of ions, or a list of batches whose densities then come as a list too."""
+
+    def __init__(self, ions: Ions, model: str) -> None:
+        checks.require_choice("model", model, models.MODELS)
+        self._is_list, self.model = isinstance(ions, list | tuple), model
+        self.targets: list[Target] = list(map(checked_target, ions if self._is_list else [ions]))  # type: ignore[arg-type]
+        if not self.targets:
+            raise ValueError("a plasma needs at least one ion")
+
+    def _listed(self, ion_density: Any) -> list[Any]:
+        given = ion_density if self._is_list else [ion_density]
+        if not hasattr(given, "__len__") or len(given) != len(self.targets):
+            raise ValueError(
+                f"ion_density must list one entry for each of the {len(self.targets)} ions"
+            )
+        return list(map(_DENSITY.convert, given))
+
+    def varies(self, ion_density: Any) -> bool:
+        """Whether the densities have axes in front of the ions' own."""
+        return any(
+            n.ndim > len(t.shape)
+            for t, n in zip(self.targets, self._listed(ion_density), strict=True)
+        )
+
+    def densities(self, ion_density: Any, front: tuple[int, ...] = ()) -> Array:
+        """All the densities along one last axis, after the axes `front`."""
+        columns = []
+        for target, density in zip(self.targets, self._listed(ion_density), strict=True):
+            shape = front + target.shape
+            if checks.broadcast_shape(ions=shape, ion_density=density.shape) != shape:
+                raise ValueError(
+                    f"ion_density has the shape {density.shape}, where the ions need {shape}"
+                )
+            checked = density * jnp.where(_DENSITY.allows(density), 1.0, jnp.nan)
+            columns.append(jnp.broadcast_to(checked, shape).reshape(*front, target.Z.size))
+        return jnp.concatenate(columns, axis=-1)
+
+    def rates(self, T: Array, k: Array, theta: Array) -> Array:
+        """v times ddcs in m^3 / (s keV sr), for each ion along the first axis."""
+        speed = LIGHT_SPEED_M_S * momentum(T / ELECTRON_KEV) / (1 + T / ELECTRON_KEV)
+        with without_domain_warnings():
+            parts = [
+                cross_sections.ddcs(target.flatten(), T, k, theta, self.model)
+                for target in self.targets
+            ]
+        return BARN_M2 * speed[None] * jnp.concatenate(parts)
