@@ -1,5 +1,7 @@
 """The `jaxbrem` command. Commands import the library only when they run, so help is immediate."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -68,3 +70,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for message in dict.fromkeys(str(warning.message) for warning in caught):
         _tell("warning", message)
     return 0
+
+
+def program() -> int:
+    """`main` as a process of its own."""
+    # Importing and tracing make millions of objects that stay, and collecting would scan them
+    # again and again, and once more at exit.
+    gc.set_threshold(1_000_000)
+    atexit.register(gc.freeze)
+    return main()

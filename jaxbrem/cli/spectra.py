@@ -163,12 +163,12 @@ def sensitivity(
         plot: A PNG, SVG or PDF file for the logarithmic derivatives.
     """
     ions, axes = _request(ion, grid, angle, physics, out, plot, families=False)
+    from ..ions.elements import symbol
     from ..sweeps import derivatives
 
+    Z = float(ions.Z[0])
     data = derivatives.sensitivity(ions, **axes, model=physics.model)
-    data = data.expand_dims("element").assign_coords(
-        Z=("element", [float(ions.Z[0])]), element=[ion]
-    )
+    data = data.expand_dims("element").assign_coords(Z=("element", [Z]), element=[symbol(Z)])
     data.attrs |= physics.notes()
     _draw(data, plot, "sensitivity")
     deliver_dataset(data, out)
