@@ -2,7 +2,7 @@
 
 Run: pip install -e ".[tables]" && python fits/build_ions.py
 
-Finished elements are kept in fits/work/ions. Delete that folder after a change of method.
+Finished elements are kept in fits/unfinished/ions. Delete that folder after a change of method.
 """
 
 from functools import partial
@@ -61,7 +61,7 @@ def report(table: Arrays) -> str:
 
 def main() -> None:
     jobs = {f"{Z:03}": partial(build_element, Z, own) for Z, own in nist_configurations().items()}
-    elements = run_jobs(HERE / "work" / "ions", jobs, {name: int(name) for name in jobs})
+    elements = run_jobs(HERE / "unfinished" / "ions", jobs, {name: int(name) for name in jobs})
     table = {name: np.concatenate([element[name] for element in elements]) for name in elements[0]}
     about = {
         "format_version": shipped.FORMAT_VERSION,

@@ -20,7 +20,7 @@ EXAMPLES = re.compile(r"^```(python|sh)\n(.*?)^```", re.DOTALL | re.MULTILINE)
     "page", [p for p in PAGES if EXAMPLES.search(p.read_text("utf-8"))], ids=lambda p: p.name
 )
 def test_examples(page, run):
-    shutil.copytree(ROOT / "fits", "fits", ignore=shutil.ignore_patterns("work"))
+    shutil.copytree(ROOT / "fits", "fits", ignore=shutil.ignore_patterns("unfinished", "dirac"))
     names = {}
     for language, code in EXAMPLES.findall(page.read_text("utf-8")):
         if language == "python":

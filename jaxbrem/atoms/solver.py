@@ -84,7 +84,7 @@ class Atom:
     def form_factor(self, q: checks.Numbers) -> Vector:
         """In electrons, at q in 1/bohr."""
         # The transform is only of fourth order, so it gets a finer grid than the solver needs.
-        log_r = np.linspace(*np.log(self.r[[0, -1]]), 2 * len(self.r) - 1)
+        log_r = np.linspace(np.log(self.r[0]), np.log(self.r[-1]), 2 * len(self.r) - 1)
         spline = RadialDensity(
             np.exp(log_r), make_interp_spline(np.log(self.r), self.density, k=7)(log_r)
         )

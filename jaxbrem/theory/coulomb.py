@@ -24,7 +24,6 @@ from ..numerics.elementary import cos_sin, exprel
 from ..numerics.fusion import stored
 from .born import bethe_heitler
 
-
 # Beyond this a0 the hypergeometric series lose their digits. The domain reaches 11.7.
 STRONGEST = 13.0
 
