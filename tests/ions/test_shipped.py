@@ -29,7 +29,9 @@ def test_rebuilt_entries_have_the_shipped_form_factors(Z, charge):
         own = [entry[name][shipped.columns(terms)] for name in ("weights", "inverse_lengths")]
         ours = Z - jb.form_factor(jb.ion(Z, charge, terms=terms), FIT_Q)
         assert_close(ours, Z - jb.form_factor(jb.Ion(Z, charge, *own), FIT_Q), 1e-4)
-        assert_close(ours, exact, shipped.fit_errors(Z, terms)[charge] + 1e-8)
+        # The table stores each error rounded to float32.
+        stored = np.float32(shipped.fit_errors(Z, terms)[charge])
+        assert_close(ours, exact, float(stored) + float(np.spacing(stored)) + 1e-8)
 
 
 @pytest.mark.parametrize("name", ["Li", "Ar", "Ar16+", "Xe", "W", "W20+", "W46+", "Au3+", "U"])
