@@ -8,6 +8,7 @@ ELECTRON_KEV = 510.99895069
 ELECTRON_RADIUS_M = 2.8179403205e-15
 BOHR_ANGSTROM = 0.529177210544
 LIGHT_SPEED_M_S = 299792458.0
+BOLTZMANN_KEV_K = 1.380649e-23 / 1.602176634e-16
 BARN_M2 = 1e-28
 
 # alpha r_e^2: every kernel returns its cross section in units of this times Z^2.

@@ -1,0 +1,186 @@
+"""The units that jaxbrem works in, and a reader of units as people write them in a header.
+
+Units packages want one exact grammar. Headers have `b/keV sr`, `mb/sr/MeV`, `Å⁻¹`, `invA` and
+`barn_per_kev_sr`, in any letter case.
+"""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
+
+from .constants import ALPHA, BOHR_ANGSTROM, BOLTZMANN_KEV_K, ELECTRON_KEV, LIGHT_SPEED_M_S
+
+_BOHR_M = 1e-10 * BOHR_ANGSTROM
+_MC = ELECTRON_KEV / LIGHT_SPEED_M_S  # in keV s / m
+
+
+@dataclass(frozen=True)
+class Unit:
+    """One of our units.
+
+    Attributes:
+        forms: Other units in which the same thing can be given, each with its size in ours. They
+            are spelled so that astropy, pint and `factor` all read them.
+        is_atomic: Whether "a.u." means this unit.
+    """
+
+    symbol: str
+    forms: tuple[tuple[str, float], ...]
+    is_atomic: bool = False
+
+    def __str__(self) -> str:
+        return self.symbol
+
+
+NUMBER = Unit("", (("", 1.0),))
+ELECTRONS = Unit("electrons", NUMBER.forms, is_atomic=True)
+CHARGE = Unit("e", (("", 1.0), ("C", 1 / 1.602176634e-19)), is_atomic=True)
+KEV = Unit("keV", (("keV", 1.0),))
+TEMPERATURE = Unit("keV", (("keV", 1.0), ("K", BOLTZMANN_KEV_K)))
+RADIAN = Unit("rad", (("rad", 1.0),))
+DEGREE = Unit("deg", (("deg", 1.0),))
+SECOND = Unit("s", (("s", 1.0),))
+BOHR = Unit("bohr", (("m", 1 / _BOHR_M),), is_atomic=True)
+PER_BOHR = Unit("1/bohr", (("m**-1", _BOHR_M), ("keV*s/m", 1 / (ALPHA * _MC))), is_atomic=True)
+PER_BOHR3 = Unit("1/bohr^3", (("m**-3", _BOHR_M**3),), is_atomic=True)
+PER_M3 = Unit("m^-3", (("m**-3", 1.0),))
+MC = Unit("m c", (("", 1.0), ("keV*s/m", 1 / _MC)))
+PHASE_DENSITY = Unit("m^-3 (m c)^-3", (("m**-3", 1.0), ("keV**-3*s**-3", _MC**3)))
+DDCS = Unit("barn / (keV sr)", (("barn/keV/sr", 1.0),))
+RESPONSE = Unit("s m^3 sr", (("s*m**3*sr", 1.0), ("s*m**3", 1.0), ("", 1.0)))
+
+
+class UnknownUnit(ValueError):
+    """Text that is no unit at all, as opposed to a unit of something else."""
+
+
+class _Symbol(NamedTuple):
+    size: float  # in m, keV, s, rad, sr and K
+    powers: dict[str, int]
+
+
+def _named(powers: dict[str, int], sizes: dict[str, float]) -> dict[str, _Symbol]:
+    return {name: _Symbol(x, powers) for names, x in sizes.items() for name in names.split()}
+
+
+_ENERGIES = {"ev": 1e-3, "kev": 1.0, "mev": 1e3, "gev": 1e6}
+_LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "nm": 1e-9, "pm": 1e-12, "fm": 1e-15}
+_ATOMIC_LENGTHS = {"bohr bohrs": _BOHR_M, "angstrom angstroms ångström ang aa å a": 1e-10}
+_AREAS = {"barn barns b": 1e-28, "mbarn millibarn mb": 1e-31, "μbarn ubarn μb ub": 1e-34}
+_ANGLES = {"rad radian radians": 1.0, "mrad": 1e-3, "deg degree degrees °": math.pi / 180}
+_MOMENTA = {f"{name}c": kev / LIGHT_SPEED_M_S for name, kev in _ENERGIES.items()}
+_SYMBOLS = (
+    _named({"m": 1}, _LENGTHS | _ATOMIC_LENGTHS)
+    | _named({"m": 2}, _AREAS | {"nb": 1e-37})
+    | _named({"keV": 1}, _ENERGIES | {"mcc": ELECTRON_KEV})
+    | _named({"keV": 1, "s": 1, "m": -1}, _MOMENTA | {"mc": _MC})
+    | _named({"s": 1}, {"s": 1.0})
+    | _named({"rad": 1}, _ANGLES)
+    | _named({"sr": 1}, {"sr ster steradian": 1.0})
+    | _named({"K": 1}, {"k kelvin": 1.0})
+    | _named({"C": 1}, {"c": 1.0})
+    | _named({}, {"% percent pct": 1e-2, "‰ permille": 1e-3, "ppm": 1e-6})
+    | _named({}, {"e el eu electron electrons atom dimensionless": 1.0})
+)
+_ATOMIC = re.compile(r"[\W_]*(a[\W_]*u|atomic[\W_]*units?)[\W_]*")
+_SUPERSCRIPTS = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+_RESPELLINGS = [
+    (r"[{}$\\]", ""),
+    (r"\*\*", "^"),
+    (r"[−–]", "-"),
+    (r"\^\s*\(([+-]?\d+)\)", r"^\1"),
+    (r"(?<![a-z])in(?![a-z])(\s+units\s+of)?", " "),
+    (r"(?<![a-z])m[_ ]?[e0]?[_* ]?c(?![a-z])", "mc"),
+    (r"mc\^?2", "mcc"),
+    (r"ev\s*(/|_per_|_)\s*c(?![a-z])", "evc"),
+    (r"a_?0", "bohr"),
+    (r"(?:[x×]\s*)?10\^([+-]?\d+)", r" 1e\1"),
+]
+_TOKEN = re.compile(
+    r"(?P<divide>/|per(?!cent|mille)|inverse|inv)"
+    rf"|(?P<symbol>{'|'.join(sorted(_SYMBOLS, key=len, reverse=True))})"
+    r"(?:\)?\s*\^?(?P<power>[+-]?\d)(?![\de]))?"
+    r"|(?P<number>1(?:\.0*)?e[+-]?\d{1,2})|(?P<one>1(?!\d))"
+    r"|[\s_.,*·()\[\]-]"
+)
+_MAX_SYMBOLS = 6
+
+
+def _plain(text: str) -> str:
+    if "meV" in text:
+        raise UnknownUnit("meV is not read, since it may be meant as MeV")
+    text = _SUPERSCRIPTS.sub(lambda raised: f"^{raised[0]}", text)
+    text = unicodedata.normalize("NFKC", text).lower()
+    for pattern, replacement in _RESPELLINGS:
+        text = re.sub(pattern, replacement, text)
+    # (keV sr)^-1 becomes a division, which reaches to the end.
+    return re.sub(r"\(([^()/^]+)\)\^-1\W*$", r"/\1", text)
+
+
+def _factors(text: str) -> list[tuple[_Symbol, int]]:
+    """Each symbol with its power. All that follows the first division is divided by."""
+    plain, found, sign, position = _plain(text), [], 1, 0
+    while position < len(plain):
+        token = _TOKEN.match(plain, position)
+        if token is None or len(found) > _MAX_SYMBOLS:
+            raise UnknownUnit(f"the unit {text.strip()!r} is not known")
+        position = token.end()
+        if token["divide"]:
+            sign = -1
+        elif token["symbol"]:
+            found.append((_SYMBOLS[token["symbol"]], sign * int(token["power"] or 1)))
+        elif token["number"]:
+            found.append((_Symbol(float(token["number"]), {}), sign))
+    return found
+
+
+def _multiplied(factors: list[tuple[_Symbol, int]]) -> _Symbol:
+    powers: dict[str, int] = {}
+    for symbol, power in factors:
+        for base, own in symbol.powers.items():
+            powers[base] = powers.get(base, 0) + own * power
+    size = math.prod(symbol.size**power for symbol, power in factors)
+    return _Symbol(size, {base: power for base, power in powers.items() if power})
+
+
+def _readings(text: str) -> list[_Symbol]:
+    """What the text may mean. Programs that tidy names drop the signs, as in b_kev_sr or 1_A."""
+    text = re.sub(r"(?<=[a-zA-ZåÅ])[_.]+(?=\d(?!\d|e))", "", text)
+    factors = _factors(text)
+    plain = _plain(text)
+    has_signs = re.search(r"[/^]|per|inv|-\d", plain)
+    is_lone_symbol = len(factors) == 1 and not re.search(r"\d", plain)
+    if has_signs or is_lone_symbol or any(not symbol.powers for symbol, _ in factors):
+        return [_multiplied(factors)]
+    return [
+        _multiplied([(s, sign * power) for (s, power), sign in zip(factors, signs, strict=True)])
+        for signs in product((1, -1), repeat=len(factors))
+    ]
+
+
+def is_symbol(word: str) -> bool:
+    return word.lower() in _SYMBOLS or word.lower() in ("per", "inv", "au")
+
+
+def is_unit(text: str) -> bool:
+    try:
+        return bool(_ATOMIC.fullmatch(text.lower()) or _factors(text))
+    except UnknownUnit:
+        return False
+
+
+def factor(text: str, unit: Unit) -> float:
+    """What turns numbers in the unit `text` into `unit`. Text that names no unit gives 1."""
+    if unit.is_atomic and _ATOMIC.fullmatch(text.lower()):
+        return 1.0
+    readings = _readings(text)
+    if readings[0] == _Symbol(1.0, {}):
+        return 1.0
+    for reading, (form, size) in product(readings, unit.forms):
+        known = _multiplied(_factors(form))
+        if reading.powers == known.powers:
+            return float(f"{reading.size / known.size * size:.15g}")
+    raise ValueError(f"the unit {text.strip()!r} cannot be turned into {unit.symbol or 'a number'}")
