@@ -1,14 +1,22 @@
 """Names of elements and ions."""
 
 import re
+import unicodedata
 from functools import cache
 from numbers import Real
+from typing import Any
 
+import numpy as np
 import periodictable
 
 _SPELLINGS = {"aluminium": 13, "sulphur": 16, "caesium": 55, "wolfram": 74, "d": 1, "t": 1}
 _NUMBER = r"\d+(?:\.\d+)?"
-_ION = re.compile(rf"([a-z]+)[ ^]*(?:({_NUMBER})?\+|\+({_NUMBER})|(0))")
+_CHARGED = re.compile(rf"([a-z]+)[ ^_]*(?:({_NUMBER})\+|\+({_NUMBER})|(0)\+?|(\++))")
+_SPECTRUM = re.compile(r"([A-Za-z]+)[ _-]+([IVXLCivxlc]+)|([A-Z][a-z]?)([IVXLC]+)")
+_SEQUENCE = re.compile(r"([a-z]+)[ -]?like +([a-z]+)")
+_ROMAN_TENS = ("", "X", "XX", "XXX", "XL", "L", "LX", "LXX", "LXXX", "XC", "C", "CX")
+_ROMAN_ONES = ("", "I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX")
+_ROMAN = [tens + ones for tens in _ROMAN_TENS for ones in _ROMAN_ONES]
 
 
 @cache
@@ -25,17 +33,42 @@ def atomic_number(element: str | float) -> int:
     if key not in _atomic_numbers():
         raise ValueError(
             f"unknown element {element!r}: give a symbol (W), a name (tungsten), "
-            "an atomic number (74) or an ion (W20+)"
+            "an atomic number (74) or an ion (W20+, Fe XXV)"
         )
     return _atomic_numbers()[key]
 
 
-def parse_ion(name: str | float) -> tuple[int, float | None]:
-    """Z, and the charge if the name has one, as in W20+, W+20 or Ar+."""
-    match = _ION.fullmatch(name.strip().lower()) if isinstance(name, str) else None
-    if match is None or match[1] not in _atomic_numbers():
+def _element_and_charge(name: str) -> tuple[str, float] | None:
+    known = _atomic_numbers()
+    if match := _CHARGED.fullmatch(name.lower()):
+        return match[1], float(match[2] or match[3] or match[4] or len(match[5]))
+    if match := _SPECTRUM.fullmatch(name):
+        numeral = (match[2] or match[4]).upper()
+        # Spectroscopists count from the neutral atom, which is I.
+        return (match[1] or match[3], _ROMAN.index(numeral) - 1.0) if numeral in _ROMAN else None
+    if (match := _SEQUENCE.fullmatch(name.lower())) and {match[1], match[2]} <= known.keys():
+        return match[2], float(known[match[2]] - known[match[1]])
+    return None
+
+
+def parse_ion(name: Any) -> tuple[int, float | None]:
+    """Z, and the charge if the name has one, as in W20+, W+20, Ar++, Fe XXV or He-like Fe."""
+    name = element_array(name).item()
+    if not isinstance(name, str):
         return atomic_number(name), None
-    return atomic_number(match[1]), float(match[2] or match[3] or match[4] or 1)
+    plain = " ".join(re.sub("[{}$]", "", unicodedata.normalize("NFKC", name)).split())
+    # An element comes first, so that NI stays nickel.
+    found = None if plain.lower() in _atomic_numbers() else _element_and_charge(plain)
+    if found is None or found[0].lower() not in _atomic_numbers():
+        return atomic_number(name), None
+    return atomic_number(found[0]), found[1]
+
+
+def element_array(elements: Any) -> np.ndarray:
+    """Names or atomic numbers as an array of Python objects, from whatever holds them."""
+    if np.ma.is_masked(elements):
+        raise ValueError("the elements have masked entries: take them out")
+    return np.asarray(elements, dtype=object)
 
 
 def symbol(Z: float) -> str:
