@@ -22,6 +22,7 @@ from .ions.tabulated import TabulatedIon as TabulatedIon
 from .ions.target import form_factor as form_factor
 from .ions.yukawa import Ion as Ion
 from .models import MODELS as MODELS
+from .notices import UnitWarning as UnitWarning
 from .sweeps.derivatives import error_band as error_band
 from .sweeps.derivatives import sensitivity as sensitivity
 from .sweeps.product import sweep as sweep

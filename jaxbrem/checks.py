@@ -1,17 +1,18 @@
-"""Conversion and validation of user input: errors for concrete values, masks under a trace."""
+"""Validation of user input: errors for concrete values, masks under a trace."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from . import units
+from .arrays import as_float64, as_scalar
+from .notices import warn_caller
 from .numerics.chunks import is_traced
+from .units import Unit
 
 Numbers = ArrayLike | Sequence[Any]
 
@@ -20,29 +21,11 @@ class DomainWarning(UserWarning):
     """A result lies where its model is not to be trusted."""
 
 
-def warn(message: str, stacklevel: int = 2) -> None:
-    warnings.warn(message, DomainWarning, stacklevel=stacklevel + 1)
+def warn(message: str) -> None:
+    warn_caller(message, DomainWarning)
 
 
-def as_float64(name: str, value: Numbers) -> Any:
-    """A float64 array: NumPy's for concrete input, so that checking it compiles nothing."""
-    if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
-        raise RuntimeError(
-            "jaxbrem needs float64, which has been turned off: "
-            'call jax.config.update("jax_enable_x64", True)'
-        )
-    if is_traced(value):
-        return jnp.asarray(value, dtype=jnp.float64)
-    try:
-        array = np.asarray(value)
-    except ValueError:
-        raise ValueError(f"{name} must be a rectangular array of numbers") from None
-    if array.dtype.kind not in "fiu":
-        raise ValueError(f"{name} must be real numbers, got {value!r:.60}")
-    return array.astype(np.float64, copy=False)
-
-
-def require(ok: Any, name: str, value: Any, unit: str, wanted: str) -> None:
+def require(ok: Any, name: str, value: Any, unit: Unit | str, wanted: str) -> None:
     """Raise for the first element of `value` that is not `ok`. Traced values pass."""
     if is_traced((ok, value)) or np.all(ok):
         return
@@ -60,7 +43,7 @@ class Quantity:
     """An argument and the closed interval in which it makes sense."""
 
     name: str
-    unit: str
+    unit: Unit
     low: float
     high: float
     wanted: str
@@ -70,25 +53,37 @@ class Quantity:
         return (value >= self.low) & (value <= self.high)
 
     def convert(self, value: Numbers) -> Any:
-        array = as_float64(self.name, value)
+        array = as_float64(self.name, value, self.unit)
         require(self.allows(array), self.name, array, self.unit, self.wanted)
         return array
+
+    def scalar(self, value: Numbers) -> float:
+        return float(self.convert(as_scalar(self.name, value, self.unit)))
 
 
 _HUGE, _TINY = float(np.finfo(float).max), float(np.finfo(float).tiny)
 _PI = np.pi * (1 + 1e-7)  # pi in float32 is a little larger
 _DEGREES = "; angles are radians, so convert degrees with numpy.radians"
-ELECTRON = Quantity("electron_kev", "keV", 0.0, _HUGE, "finite and not negative", 1000.0)
-PHOTON = Quantity("photon_kev", "keV", _TINY, _HUGE, "finite and positive", 500.0)
-THETA = Quantity("theta", "rad", 0.0, _PI, "between 0 and pi" + _DEGREES, 1.0)
-THETA_E = Quantity("theta_e", "rad", 0.0, _PI, THETA.wanted, 1.0)
-PHI = Quantity("phi", "rad", -2 * _PI, 2 * _PI, "between -2 pi and 2 pi" + _DEGREES, 1.0)
-RECOIL = Quantity("q", "1/bohr", 0.0, _HUGE, "finite and not negative", 1.0)
-NUCLEAR_CHARGE = Quantity("Z", "e", _TINY, 137.0, "positive and at most 137", 1.0)
+ELECTRON = Quantity("electron_kev", units.KEV, 0.0, _HUGE, "finite and not negative", 1000.0)
+PHOTON = Quantity("photon_kev", units.KEV, _TINY, _HUGE, "finite and positive", 500.0)
+THETA = Quantity("theta", units.RADIAN, 0.0, _PI, "between 0 and pi" + _DEGREES, 1.0)
+THETA_E = Quantity("theta_e", units.RADIAN, 0.0, _PI, THETA.wanted, 1.0)
+PHI = Quantity("phi", units.RADIAN, -2 * _PI, 2 * _PI, "between -2 pi and 2 pi" + _DEGREES, 1.0)
+RECOIL = Quantity("q", units.PER_BOHR, 0.0, _HUGE, "finite and not negative", 1.0)
+NUCLEAR_CHARGE = Quantity("Z", units.CHARGE, _TINY, 137.0, "positive and at most 137", 1.0)
+
+
+def one_nucleus(Z: Numbers, charge: Numbers) -> tuple[float, float]:
+    """The checked Z and charge of a single, concrete ion."""
+    nucleus, net = NUCLEAR_CHARGE.scalar(Z), as_scalar("charge", charge, units.CHARGE)
+    require_charge(net, nucleus)
+    return nucleus, net
 
 
 def require_charge(charge: Any, Z: Any) -> None:
-    limit = f"Z = {float(Z):g}" if np.ndim(Z) == 0 and not is_traced(Z) else "Z"
+    if is_traced((charge, Z)):
+        return
+    limit = f"Z = {float(Z):g}" if np.ndim(Z) == 0 else "Z"
     require((charge >= 0) & (charge <= Z), "charge", charge, "e", f"between 0 and {limit}")
 
 
@@ -105,7 +100,9 @@ def require_choice(name: str, value: object, choices: Sequence[str]) -> None:
         raise ValueError(f"unknown {name} {value!r}: choose one of {', '.join(choices)}")
 
 
-def require_count(name: str, value: object, low: int, high: int) -> None:
-    whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
-    if not whole or value not in range(low, high + 1):
+def count(name: str, value: Any, low: int, high: int) -> int:
+    """A whole number from `low` to `high`, from any type that holds one."""
+    number = np.asarray(value)
+    if number.ndim or number.dtype.kind not in "iu" or not low <= number <= high:
         raise ValueError(f"{name} = {value!r}: it must be a whole number from {low} to {high}")
+    return int(number)

@@ -1,6 +1,6 @@
 """The public cross sections: units, validation and warnings around `models`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, Literal, NamedTuple, overload
 
@@ -75,30 +75,31 @@ def _outside_domain(Z: Any, T: Any, k: Any) -> str | None:
     return None
 
 
-def warn_outside_domain(Z: Any, T: Any, k: Any, stacklevel: int) -> None:
+def warn_outside_domain(Z: Any, T: Any, k: Any) -> None:
     if not is_traced((Z, T, k)) and (reason := _outside_domain(Z, T, k)):
         message = f'{reason}, outside the domain of every model; model="auto" is the safest there'
-        checks.warn(message, stacklevel + 1)
+        checks.warn(message)
 
 
 def _prepare(
     ion: TargetLike, model: str, arguments: dict[Quantity, Numbers]
-) -> tuple[Target, _Problem]:
+) -> tuple[Target, list[Any], _Problem]:
+    """The checked target, the arguments in keV and radians, and the same for the kernels."""
     checks.require_choice("model", model, ALL_MODELS)
     target = checked_target(ion)
     arrays = {quantity.name: quantity.convert(value) for quantity, value in arguments.items()}
     checks.broadcast_shape(**{name: x.shape for name, x in arrays.items()})
     energies = (checks.concrete(target.Z), arrays["electron_kev"], arrays["photon_kev"])
-    warn_outside_domain(*energies, stacklevel=3)
-    return target, _to_natural_units(tuple(arguments), list(arrays.values()))
+    warn_outside_domain(*energies)
+    point = list(arrays.values())
+    return target, point, _to_natural_units(tuple(arguments), point)
 
 
-def warn_if_negative(result: Any, model: str, stacklevel: int) -> None:
+def warn_if_negative(result: Any, model: str) -> None:
     if not is_traced(result) and (count := np.count_nonzero(np.asarray(result) < 0)):
         checks.warn(
             f'model="{model}" gives a negative cross section at {count} of {result.size} points, '
-            'where it breaks down: use model="auto"',
-            stacklevel=stacklevel + 1,
+            'where it breaks down: use model="auto"'
         )
 
 
@@ -111,27 +112,26 @@ def _integrated(
     born_method: str,
     return_error: bool,
 ) -> Array | Estimate:
-    checks.require_count("order", order, 4, 256)
+    order = checks.count("order", order, 4, 256)
     checks.require_choice("born_method", born_method, models.BORN_METHODS)
     if born_method == "closed-form" and not (isinstance(target, Ion) and target.exponent == 2):
         raise ValueError('born_method="closed-form" needs Yukawa terms: use "quadrature"')
     value = _to_barns(integrate(order), target, problem)
-    warn_if_negative(value, model, stacklevel=3)
+    warn_if_negative(value, model)
     if not return_error:
         return value
     return Estimate(value, jnp.abs(value - _to_barns(integrate(2 * order), target, problem)))
 
 
 def _partial_waves(
-    ion: TargetLike, point: tuple[Numbers, ...], tolerance: float, max_seconds: float
+    ion: TargetLike, point: Sequence[Any], tolerance: float, max_seconds: float
 ) -> Estimate:
     from .dirac import interface  # it brings SciPy, which the fast models need not wait for
 
     interface.require_concrete(point, jnp.zeros(()))
-    T, k, theta = (np.asarray(x, float) for x in point)
-    return Estimate(
-        *jnp.asarray(interface.doubly_differential(ion, T, k, theta, tolerance, max_seconds))
-    )
+    T, k, theta = map(np.asarray, point)
+    limits = interface.checked_limits(tolerance, max_seconds)
+    return Estimate(*jnp.asarray(interface.doubly_differential(ion, T, k, theta, *limits)))
 
 
 def _over_angles(values: Array, solid_angles: Array) -> Array:
@@ -166,11 +166,12 @@ def tdcs(
     arguments = {checks.ELECTRON: electron_kev, checks.PHOTON: photon_kev, checks.THETA: theta}
     if model == "dirac":
         raise ValueError('model="dirac" sums over the electron\'s direction, so it has no tdcs')
-    target, problem = _prepare(ion, model, arguments | {checks.THETA_E: theta_e, checks.PHI: phi})
+    arguments |= {checks.THETA_E: theta_e, checks.PHI: phi}
+    target, _, problem = _prepare(ion, model, arguments)
     value = _to_barns(
         models.triply_differential(target, problem.kinematics, model), target, problem
     )
-    warn_if_negative(value, model, stacklevel=2)
+    warn_if_negative(value, model)
     return value
 
 
@@ -215,9 +216,9 @@ def ddcs(
             order, or for "dirac" that of the waves left out.
     """
     arguments = {checks.ELECTRON: electron_kev, checks.PHOTON: photon_kev, checks.THETA: theta}
-    target, problem = _prepare(ion, model, arguments)
+    target, point, problem = _prepare(ion, model, arguments)
     if model == "dirac":
-        exact = _partial_waves(ion, (electron_kev, photon_kev, theta), tolerance, max_seconds)
+        exact = _partial_waves(ion, point, tolerance, max_seconds)
         return exact if return_error else exact.value
     k, left, angle = problem.kinematics
 
@@ -229,7 +230,7 @@ def ddcs(
 
 def ddcs_fan(target: Target, T: Array, k: Array, theta: Array, model: str, order: int) -> Array:
     """`ddcs` for vectors T and k, with several angles for each along the first axis of theta."""
-    _, problem = _prepare(
+    *_, problem = _prepare(
         target, model, {checks.ELECTRON: T[None], checks.PHOTON: k[None], checks.THETA: theta}
     )
     k, left, theta = problem.kinematics
@@ -264,12 +265,12 @@ def sdcs(
     return_error: bool = False,
 ) -> Array | Estimate:
     """`ddcs` integrated over the photon's direction, in barn / keV."""
-    target, problem = _prepare(
+    target, energies, problem = _prepare(
         ion, model, {checks.ELECTRON: electron_kev, checks.PHOTON: photon_kev}
     )
     if model == "dirac":
         *_, theta, solid_angles = photon_angle_rule(*problem.kinematics, 24)
-        parts = _partial_waves(ion, (electron_kev, photon_kev, theta), tolerance, max_seconds)
+        parts = _partial_waves(ion, (*energies, theta), tolerance, max_seconds)
         exact = Estimate(*(_over_angles(part, solid_angles) for part in parts))
         return exact if return_error else exact.value
 
@@ -292,10 +293,14 @@ def soft_photon_limit(
     """
     from .dirac import interface
 
-    interface.require_concrete(electron_kev, photon_kev, theta, jnp.zeros(()))
-    point = (electron_kev, photon_kev, theta)
+    point = (
+        checks.ELECTRON.convert(electron_kev),
+        checks.PHOTON.convert(photon_kev),
+        checks.THETA.convert(theta),
+    )
+    interface.require_concrete(point, jnp.zeros(()))
     total = np.array(ddcs(ion, *point, "born"))
-    T, k, angle = np.broadcast_arrays(*(np.asarray(x, float) for x in point))
+    T, k, angle = np.broadcast_arrays(*point)
     total += np.where(k <= T, interface.soft_excess(ion, T, angle) / k, 0.0)
     # Far away an ion is a point charge, whose Coulomb correction sits at recoils of the order of k.
     # The elastic cross section knows nothing of those.

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from .. import checks
+from ..arrays import as_scalar
 from ..ions import shipped
 from ..ions.configurations import LETTERS, Configuration, format_configuration, parse_configuration
 from ..ions.elements import ion_name
@@ -210,6 +211,7 @@ def solve_atom(
         step: The spacing of the grid in ln r.
     """
     checks.require_choice("functional", functional, FUNCTIONALS)
+    step = as_scalar("step", step)
     checks.require(1e-3 <= step <= 0.06, "step", step, "", "between 0.001 and 0.06")
     Z, charges = identify(element, charge)
     if charges.ndim:

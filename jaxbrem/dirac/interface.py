@@ -6,7 +6,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from .. import checks
+from .. import checks, units
+from ..arrays import as_scalar
 from ..atoms.solver import Atom
 from ..constants import ALPHA, CROSS_SECTION_BARN, ELECTRON_KEV
 from ..ions.target import TargetLike, checked_target
@@ -30,6 +31,14 @@ def require_concrete(*arguments: Any) -> None:
         )
 
 
+def checked_limits(tolerance: float, max_seconds: float) -> tuple[float, float]:
+    tolerance = as_scalar("tolerance", tolerance)
+    max_seconds = as_scalar("max_seconds", max_seconds, units.SECOND)
+    checks.require(1e-6 <= tolerance <= 0.1, "tolerance", tolerance, "", "between 1e-6 and 0.1")
+    checks.require(max_seconds > 0, "max_seconds", max_seconds, "s", "positive")
+    return tolerance, max_seconds
+
+
 def potentials(ion: TargetLike) -> list[Potential]:
     """One for each ion of a batch."""
     target = checked_target(ion)
@@ -48,8 +57,6 @@ def plans(
     field: Potential, T: float, photon_kev: Vector, tolerance: float, max_seconds: float
 ) -> list[Plan]:
     """The plan for each photon energy up to T, unless one of them is too dear."""
-    checks.require(1e-6 <= tolerance <= 0.1, "tolerance", tolerance, "", "between 1e-6 and 0.1")
-    checks.require(max_seconds > 0, "max_seconds", max_seconds, "s", "positive")
     found = []
     for k in photon_kev[photon_kev <= T]:
         found.append(plan(field, T / ELECTRON_KEV, k / ELECTRON_KEV, tolerance))

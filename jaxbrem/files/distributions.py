@@ -9,7 +9,7 @@ import numpy as np
 from ..ions.lookup import ion
 from ..ions.yukawa import Ion
 from ..numerics.types import Vector
-from ..plasma.distributions import Sum, Tabulated
+from ..plasma import Sum, Tabulated
 from .columns import in_units
 from .table import read_table
 from .text import PathName

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
+from .. import checks, units
+from ..arrays import unmasked_points
 from ..checks import Numbers
 from ..ions.yukawa import Ion
 from ..numerics.fourier import RadialDensity
@@ -15,37 +16,37 @@ from .result import Fit
 
 # In 1/bohr. Below this range Z - F is constant or proportional to q^2; above it F is negligible.
 FIT_Q = np.geomspace(0.05, 1000.0, 128)
-_RADIUS = checks.Quantity("r", "bohr", 0.0, 1e10, "finite and not negative", 1.0)
+_RADIUS = checks.Quantity("r", units.BOHR, 0.0, 1e10, "finite and not negative", 1.0)
 
 
-def _spline(r: Numbers, density: Numbers) -> RadialDensity:
-    radii, values = _RADIUS.convert(r), checks.as_float64("density", density)
-    if radii.ndim != 1 or radii.shape != values.shape or not 10 <= len(radii) <= MAX_POINTS:
-        raise ValueError(
-            f"r and density must be vectors of one length, from 10 to {MAX_POINTS} points, "
-            f"got {radii.shape} and {values.shape}"
-        )
+def _points(r: Numbers, density: Numbers) -> tuple[Vector, Vector]:
+    """The checked radii in rising order, and the density there."""
+    radii, values = unmasked_points(r=(r, units.BOHR), density=(density, units.PER_BOHR3))
+    _RADIUS.convert(radii)
+    if not 10 <= len(radii) <= MAX_POINTS:
+        raise ValueError(f"a density needs 10 to {MAX_POINTS} points, not {len(radii)}")
     fine = np.isfinite(values) & (values >= -1e-9 * np.nanmax(values, initial=0.0))
     checks.require(fine, "density", values, "1/bohr^3", "finite and not negative")
     order = np.argsort(radii)
     checks.require(np.diff(radii[order]) > 0, "r", radii[order][1:], "bohr", "given only once")
-    return RadialDensity(radii[order], values[order])
+    return radii[order], values[order]
 
 
 def _normalised(r: Numbers, density: Numbers, Z: float, charge: float) -> RadialDensity:
-    checks.require_charge(checks.as_float64("charge", charge), checks.NUCLEAR_CHARGE.convert(Z))
-    held, electrons = _spline(r, density).moment(0), Z - charge
+    Z, charge = checks.one_nucleus(Z, charge)
+    radii, values = _points(r, density)
+    held, electrons = RadialDensity(radii, values).moment(0), Z - charge
     if not abs(held - electrons) < 2e-3 * electrons:
         raise ValueError(
             f"the density holds {held:.6g} electrons, not Z - charge = {electrons:g}: it must be "
             "in electrons per bohr^3, without a factor 4 pi r^2, and reach out to where it vanishes"
         )
-    return _spline(r, np.multiply(density, electrons / held))
+    return RadialDensity(radii, values * (electrons / held))
 
 
 def density_form_factor(r: Numbers, density: Numbers, q: Numbers) -> Vector:
     """The form factor at q (1/bohr) of a density in electrons per bohr^3 at the radii r (bohr)."""
-    return _spline(r, density).transform(checks.RECOIL.convert(q))
+    return RadialDensity(*_points(r, density)).transform(checks.RECOIL.convert(q))
 
 
 def normalised_form_factor(
@@ -75,9 +76,9 @@ def fit_density(
         terms: As for `fit_yukawa`.
         q: In 1/bohr; by default 128 points from 0.05 to 1000.
     """
-    return fit_yukawa(
-        q, normalised_form_factor(r, density, Z, charge, q), Z, charge, terms, **options
-    )
+    (recoils,) = unmasked_points(q=(q, units.PER_BOHR))
+    f = normalised_form_factor(r, density, Z, charge, recoils)
+    return fit_yukawa(recoils, f, Z, charge, terms, **options)
 
 
 def _prony(moments: Vector, terms: int) -> tuple[Vector, Vector] | None:
@@ -99,7 +100,7 @@ def match_moments(r: Numbers, density: Numbers, Z: float, charge: float = 0, ter
 
     Where that has no solution with real, positive lengths, the ion has fewer terms.
     """
-    checks.require_count("terms", terms, 1, 8)
+    terms = checks.count("terms", terms, 1, 8)
     spline = _normalised(r, density, Z, charge)
     moments = np.array([spline.moment(n) / factorial(n + 1) for n in range(-1, 2 * terms - 1)])
     unit = moments[1] / moments[0]  # a length, in which the moments are of order one

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
+from .. import checks, units
+from ..arrays import as_float64, as_scalar, with_mask
 from ..checks import Numbers
 from ..ions.elements import atomic_number
 from ..ions.yukawa import Ion
@@ -128,11 +129,19 @@ def _shortest(ladder: list[Fit], tolerance: float | None) -> Fit:
 
 
 def _checked_arrays(q: Numbers, f: Numbers, sigma: Numbers | None) -> dict[str, Any]:
-    if is_traced((q, f, sigma)):
-        raise TypeError(
-            "fit_yukawa checks its data, so it cannot be traced; it takes batches as arrays"
-        )
-    arrays = {"q": checks.RECOIL.convert(q), "f": checks.as_float64("f", f)}
+    """The arguments by name, and which points are "masked" in any of them."""
+    given = {"q": (q, units.PER_BOHR), "f": (f, units.ELECTRONS)}
+    given |= {} if sigma is None else {"sigma": (sigma, units.ELECTRONS)}
+    arrays, masks = {}, []
+    for name, (value, unit) in given.items():
+        array, mask = with_mask(name, value, unit)
+        if is_traced(array):
+            raise TypeError(
+                "fit_yukawa checks its data, so it cannot be traced; it takes batches as arrays"
+            )
+        arrays[name] = np.where(mask, 1.0, array)
+        masks.append(mask)
+    checks.RECOIL.convert(arrays["q"])
     checks.require(np.isfinite(arrays["f"]), "f", arrays["f"], "electrons", "finite")
     if not arrays["q"].ndim or arrays["q"].shape[-1:] != arrays["f"].shape[-1:]:
         shapes = " and ".join(str(x.shape) for x in arrays.values())
@@ -140,9 +149,10 @@ def _checked_arrays(q: Numbers, f: Numbers, sigma: Numbers | None) -> dict[str, 
     if arrays["q"].shape[-1] > MAX_POINTS:
         raise ValueError(f"{arrays['q'].shape[-1]} points are more than the limit of {MAX_POINTS}")
     if sigma is not None:
-        arrays["sigma"] = errors = checks.as_float64("sigma", sigma)
+        errors = arrays["sigma"]
         checks.require((errors > 0) & (errors < np.inf), "sigma", errors, "electrons", "positive")
-    return arrays
+    checks.broadcast_shape(**{name: x.shape for name, x in arrays.items()})
+    return arrays | {"masked": np.any(np.broadcast_arrays(*masks), axis=0)}
 
 
 def fit_yukawa(
@@ -162,7 +172,8 @@ def fit_yukawa(
     It minimises the squared relative error of Z - F, or chi-squared if `sigma` is given.
 
     Args:
-        q: Momentum transfers in 1/bohr, along the last axis and in any order.
+        q: Momentum transfers in 1/bohr, along the last axis and in any order. Points that are
+            masked in any argument are left out.
         f: The form factor in electrons. Leading axes make a batch, as with `charge`.
         Z: The nuclear charge, or the element's name.
         charge: The net charge of each ion.
@@ -175,7 +186,7 @@ def fit_yukawa(
     """
     arrays = _checked_arrays(q, f, sigma)
     Zs = checks.NUCLEAR_CHARGE.convert(atomic_number(Z) if isinstance(Z, str) else Z)
-    charges = checks.as_float64("charge", charge)
+    charges = as_float64("charge", charge, units.CHARGE)
     *shape, points = checks.broadcast_shape(
         **{name: x.shape for name, x in arrays.items()},
         Z=(*Zs.shape, 1),
@@ -183,22 +194,23 @@ def fit_yukawa(
     )
     checks.require_charge(charges, Zs)
     if tolerance is not None:
+        tolerance = as_scalar("tolerance", tolerance)
         checks.require(0 < tolerance < 1, "tolerance", tolerance, "", "between 0 and 1")
     if terms is None:
-        terms = USUAL_TERMS if tolerance is None else max(1, min(ROOM, (points - 1) // 2))
-    checks.require_count("terms", terms, 1, MAX_TERMS)
-    checks.require_count("steps", steps, 1, 10**6)
+        usable = points - np.max(np.sum(np.atleast_1d(arrays["masked"]), axis=-1), initial=0)
+        terms = USUAL_TERMS if tolerance is None else max(1, min(ROOM, (usable - 1) // 2))
+    terms = checks.count("terms", terms, 1, MAX_TERMS)
+    steps = checks.count("steps", steps, 1, 10**6)
 
     batch = []
     for index in np.ndindex(*shape):
         own = {name: np.broadcast_to(x, (*shape, points))[index] for name, x in arrays.items()}
+        own = {name: x[~own["masked"]] for name, x in own.items()}
         nucleus, net = (float(np.broadcast_to(x, shape)[index]) for x in (Zs, charges))
         batch.append(samples(nucleus, net, own["q"], own["f"], own.get("sigma"), terms))
     if not batch:
         raise ValueError("the batch is empty")
-    fits = [
-        _shortest(ladder, tolerance) for ladder in ladders(batch, int(terms), nonnegative, steps)
-    ]
+    fits = [_shortest(ladder, tolerance) for ladder in ladders(batch, terms, nonnegative, steps)]
 
     if failed := [fit for fit in fits if not fit.converged]:
         worst = max(failed, key=lambda fit: fit.max_error)

@@ -51,7 +51,7 @@ def fit_loss(
     """
     if start.shape:
         raise ValueError(f"start must be a single ion, not a batch of shape {start.shape}")
-    checks.require_count("steps", steps, 1, 10**6)
+    steps = checks.count("steps", steps, 1, 10**6)
     x, ion = _coordinates(start, nonnegative)
     evaluate = jax.jit(lambda x: jnp.asarray(loss(ion(x))))
     first = np.asarray(evaluate(x))

@@ -1,6 +1,5 @@
 """What a fit returns."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +11,7 @@ from jax import Array
 from numpy.typing import NDArray
 
 from ..ions.yukawa import Ion
+from ..notices import warn_caller
 
 
 class FitWarning(UserWarning):
@@ -19,7 +19,7 @@ class FitWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, FitWarning, stacklevel=3)
+    warn_caller(message, FitWarning)
 
 
 @dataclass(frozen=True)

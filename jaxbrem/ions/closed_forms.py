@@ -28,7 +28,8 @@ def _contraction(Z: Array, charge: Array) -> Array:
 
 @jax.jit
 def moliere(Z: Array, charge: Array) -> Ion:
-    return Ion(Z, charge, [0.35, 0.55, 0.10], jnp.array([0.3, 1.2, 6.0]) * jnp.cbrt(Z) / 0.8853)
+    inverse_lengths = jnp.tensordot(jnp.cbrt(Z) / 0.8853, jnp.array([0.3, 1.2, 6.0]), 0)
+    return Ion(Z, charge, [0.35, 0.55, 0.10], inverse_lengths)
 
 
 @jax.jit

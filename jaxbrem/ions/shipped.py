@@ -53,29 +53,34 @@ def fit_errors(Z: int, terms: int = TERMS) -> np.ndarray:
     return np.append(_table()["max_error"][_rows(Z), terms - 1], 0.0)
 
 
-def _between(xp: ModuleType, Z: Any, charge: Any, weights: Any, lambdas: Any) -> Ion:
+def _between(xp: ModuleType, Z: Any, charge: Any, first: Any, weights: Any, lambdas: Any) -> Ion:
     """The terms of both neighbours, weighted so that F is linear in the charge."""
-    below = xp.clip(xp.floor(charge), 0, Z - 1).astype(int)
-    above = xp.minimum(below + 1, Z - 1)
-    electrons = xp.where(below < Z - 1, Z - charge, 1.0)
-    share = ((charge - below) * (Z - below - 1) / electrons)[..., None]
-    mixed = xp.concatenate([(1 - share) * weights[below], share * weights[above]], axis=-1)
-    return Ion(Z, charge, mixed, xp.concatenate([lambdas[below], lambdas[above]], axis=-1))
+    nucleus, net, first = xp.broadcast_arrays(Z, charge, first)
+    below = xp.clip(xp.floor(net), 0, nucleus - 1).astype(int)
+    above = xp.minimum(below + 1, nucleus - 1)
+    electrons = xp.where(below < nucleus - 1, nucleus - net, 1.0)
+    share = ((net - below) * (nucleus - below - 1) / electrons)[..., None]
+    lower, upper = first + below, first + above
+    mixed = xp.concatenate([(1 - share) * weights[lower], share * weights[upper]], axis=-1)
+    return Ion(Z, charge, mixed, xp.concatenate([lambdas[lower], lambdas[upper]], axis=-1))
 
 
 _traced_between = jax.jit(partial(_between, jnp))
 
 
-def fitted_ion(Z: int, charge: Any, terms: int) -> Ion:
+def fitted_ion(Z: np.ndarray, charge: Any, terms: int) -> Ion:
+    elements = np.unique(Z)
+    rows = np.r_[tuple(map(_rows, elements))]
     weights, lambdas = (
-        _table()[name][_rows(Z), columns(terms)].astype(float)
+        _table()[name][rows, columns(terms)].astype(float)
         for name in ("weights", "inverse_lengths")
     )
     weights /= weights.sum(axis=1, keepdims=True)
+    first = (np.cumsum(elements) - elements)[np.searchsorted(elements, Z)]  # each atom's row
     if is_traced(charge):
-        return _traced_between(Z, charge, weights, lambdas)
+        return _traced_between(Z, charge, first, weights, lambdas)
     if np.any(charge % 1):
-        return _between(np, Z, charge, weights, lambdas)
+        return _between(np, Z, charge, first, weights, lambdas)
     # A bare nucleus has no electrons to describe, and borrows the terms of its last one.
-    rows = np.minimum(charge, Z - 1).astype(int)
-    return Ion(Z, charge, weights[rows], lambdas[rows])
+    own = first + np.minimum(charge, Z - 1).astype(int)
+    return Ion(Z, charge, weights[own], lambdas[own])

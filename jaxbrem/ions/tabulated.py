@@ -8,7 +8,8 @@ import numpy as np
 from jax import Array
 from scipy.interpolate import CubicSpline
 
-from .. import checks
+from .. import checks, units
+from ..arrays import unmasked_points
 from ..checks import Numbers
 from .target import Target
 
@@ -17,9 +18,8 @@ _LEAVES = ("Z", "charge", "knots", "pieces")
 
 def checked_samples(q: Numbers, f: Numbers, electrons: float) -> tuple[Any, Any]:
     """q and F as vectors in the order of q, or an error that says what is wrong with them."""
-    qs, fs = checks.RECOIL.convert(q), checks.as_float64("f", f)
-    if qs.ndim != 1 or qs.shape != fs.shape:
-        raise ValueError(f"q and f must be vectors of one length, got {qs.shape} and {fs.shape}")
+    qs, fs = unmasked_points(q=(q, units.PER_BOHR), f=(f, units.ELECTRONS))
+    checks.RECOIL.convert(qs)
     checks.require(np.isfinite(fs), "f", fs, "electrons", "finite")
     limit = f"at most Z - charge = {electrons:g}"
     checks.require(fs <= electrons * (1 + 1e-3), "f", fs, "electrons", limit)
@@ -39,7 +39,7 @@ class TabulatedIon(Target):
     pieces: Array
 
     def __init__(self, Z: float, charge: float, q: Numbers, f: Numbers) -> None:
-        checks.require_charge(checks.as_float64("charge", charge), checks.NUCLEAR_CHARGE.convert(Z))
+        Z, charge = checks.one_nucleus(Z, charge)
         qs, fs = checked_samples(q, f, Z - charge)
         # Rounded tables start with a run of F = N, which says nothing of the approach to it.
         usable = (qs > 0) & (fs < Z - charge)

@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import checks
+from .. import checks, units
+from ..arrays import as_float64, as_scalar
 from ..checks import Numbers
 from ..numerics.chunks import is_traced
 from .target import Target
@@ -16,7 +17,7 @@ from .target import Target
 WEIGHT_TOLERANCE = 1e-3
 _LEAVES = ("Z", "charge", "weights", "inverse_lengths")
 _INVERSE_LENGTH = checks.Quantity(
-    "inverse_lengths", "1/bohr", 0.0, 1e150, "finite and not negative", 1.0
+    "inverse_lengths", units.PER_BOHR, 0.0, 1e150, "finite and not negative", 1.0
 )
 
 
@@ -75,8 +76,8 @@ class Ion(Target):
         inverse_lengths: Numbers,
         exponent: float = 2.0,
     ) -> None:
-        Zs, charges = checks.NUCLEAR_CHARGE.convert(Z), checks.as_float64("charge", charge)
-        shares = checks.as_float64("weights", weights)
+        Zs, charges = checks.NUCLEAR_CHARGE.convert(Z), as_float64("charge", charge, units.CHARGE)
+        shares = as_float64("weights", weights)
         lambdas = _INVERSE_LENGTH.convert(inverse_lengths)
         shares, lambdas = (x if x.ndim else x[None] for x in (shares, lambdas))
         if shares.shape[-1] != lambdas.shape[-1]:
@@ -90,6 +91,7 @@ class Ion(Target):
             inverse_lengths=lambdas.shape[:-1],
         )
         checks.require_charge(charges, Zs)
+        exponent = as_scalar("exponent", exponent)
         checks.require(0 < exponent < np.inf, "exponent", exponent, "", "positive")
         last_varying = max((i for i, n in enumerate(Zs.shape, -Zs.ndim) if n != 1), default=None)
         vars(self).update(
@@ -97,7 +99,7 @@ class Ion(Target):
             charge=_broadcast(charges, shape),
             weights=_broadcast(_normalised(shares), (*shape, shares.shape[-1])),
             inverse_lengths=_broadcast(lambdas, (*shape, shares.shape[-1])),
-            exponent=float(exponent),
+            exponent=exponent,
             same_element_axes=len(shape) if last_varying is None else -last_varying - 1,
         )
 
@@ -138,9 +140,18 @@ class Ion(Target):
         return super().is_possible() & lengths & _sums_to_one(jnp.sum(self.weights, axis=-1))
 
     def check(self) -> None:
-        super().check()
-        _INVERSE_LENGTH.convert(self.inverse_lengths)
-        _check_weights(checks.concrete(self.weights))
+        try:
+            super().check()
+            _INVERSE_LENGTH.convert(self.inverse_lengths)
+            _check_weights(checks.concrete(self.weights))
+        except ValueError as error:
+            # The constructor would have refused this, so something has changed the leaves.
+            raise ValueError(f"{error}. To optimise an ion, use jaxbrem.parametrize") from None
+
+    def flatten(self) -> "Ion":
+        one_element = len(self.repeats) == len(self.shape)
+        leaves = jax.tree.leaves(super().flatten())
+        return self.tree_unflatten((self.exponent, int(one_element)), leaves)
 
     def __len__(self) -> int:
         if not self.shape:

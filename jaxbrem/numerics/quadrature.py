@@ -32,6 +32,27 @@ def gauss_legendre(order: int, ndim: int = 0) -> tuple[NDArray[np.float64], NDAr
     return (0.5 * (nodes + 1)).reshape(shape), (0.5 * weights).reshape(shape)
 
 
+def interpolation_matrix(nodes: NDArray[np.float64], x: Array, stencil: int = 12) -> Array:
+    """From values at rising `nodes` to values at the vector x, by the nearest `stencil` of them.
+
+    Unlike one polynomial through all nodes, it keeps its relative accuracy where values are small.
+    """
+    windows = np.lib.stride_tricks.sliding_window_view(nodes, stencil)
+    identity = np.eye(stencil, dtype=bool)
+    denominators = np.prod(np.where(identity, 1, windows[:, :, None] - windows[:, None]), axis=2)
+    first = jnp.clip(
+        jnp.searchsorted(nodes, x, method="compare_all") - stencil // 2, 0, len(windows) - 1
+    )
+    gaps = x[:, None] - jnp.asarray(windows)[first]
+    numerators = jnp.prod(jnp.where(identity[None], 1, gaps[:, None]), axis=2)
+    places = jnp.arange(len(x))[:, None], first[:, None] + jnp.arange(stencil)[None]
+    return (
+        jnp.zeros((len(x), len(nodes)))
+        .at[places]
+        .set(numerators / jnp.asarray(denominators)[first])
+    )
+
+
 def logarithmic_rule(pole: Array, order: int) -> Rule:
     """A rule that is Gauss-Legendre in ln(x + pole)."""
     nodes, weights = gauss_legendre(order, pole.ndim)

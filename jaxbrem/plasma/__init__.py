@@ -1,16 +1,10 @@
 """Bremsstrahlung from a plasma: electron distributions folded with the cross sections."""
 
-from .distributions import (
-    Beam,
-    Distribution,
-    FromFunction,
-    MaxwellJuttner,
-    PowerLaw,
-    Runaway,
-    Sum,
-    Tabulated,
-)
-from .emission import binned_emissivity, detector_counts, emissivity, total_emissivity
+from .base import Distribution, Sum
+from .cells import Tabulated
+from .detectors import binned_emissivity, detector_counts
+from .distributions import Beam, FromFunction, MaxwellJuttner, PowerLaw, Runaway
+from .emission import emissivity, total_emissivity
 from .kernel import EmissionKernel
 from .rates import radiative_stopping_power, thermal_gaunt_factor
 

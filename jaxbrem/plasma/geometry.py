@@ -42,6 +42,11 @@ def photon_angles(p: Array) -> tuple[Array, Array]:
     ) * weights
 
 
+def over_directions(p: Array, values: Array) -> Array:
+    """The integral over the sphere of values at the `photon_angles` of p, along the last axis."""
+    return jnp.sum(values * photon_angles(p)[1], axis=-1)
+
+
 @cache
 def _to_chebyshev() -> np.ndarray:
     return np.linalg.inv(

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import checks
+from .. import checks, units
 from ..checks import Numbers
 from ..constants import ELECTRON_KEV
 from ..kinematics import momentum
@@ -17,13 +17,17 @@ from ..numerics.elementary import chebyshev
 from ..numerics.quadrature import gauss_legendre
 from ..numerics.types import Vector
 from . import geometry
-from .distributions import check_cells, checked_edges, kinetic_kev
-from .mixture import Ions, Mixture, outside_domain, warn_of_share
+from .base import kinetic_kev
+from .cells import check_cells, checked_grid
+from .mixture import Ions, Mixture, outside_domain, warn_if_negative, warn_of_share
 
-VIEW_ANGLE = checks.Quantity("view_angle", "rad", 0.0, checks.THETA.high, checks.THETA.wanted, 1.0)
+VIEW_ANGLE = checks.Quantity(
+    "view_angle", units.RADIAN, 0.0, checks.THETA.high, checks.THETA.wanted, 1.0
+)
 _NODES_IN_CELL = 3
 _WIDEST_CELL = 1.5  # as a ratio of momenta; wider ones are integrated in pieces
 _MAX_BYTES = 8e9
+_BLOCK_VALUES = 2**23  # in the largest intermediate array, however many distributions there are
 
 
 def _pieces(p_edges: Vector) -> tuple[Vector, np.ndarray]:
@@ -79,10 +83,25 @@ def _geometry(reference: Vector, xi_edges: Vector, view: float) -> Array:
 @jax.jit
 def _apply(spectra: Array, seen: Array, cell: Array, f: Array, densities: Array) -> Array:
     """f has the axes (case, p, xi), and the densities (case or 1, ion)."""
-    folded = jnp.einsum("cpx,vpjx->cvpj", f[:, cell], seen)
-    if len(densities) == 1:
-        return jnp.einsum("cvpj,kpj->ckv", folded, jnp.einsum("i,kipj->kpj", densities[0], spectra))
-    return jnp.einsum("cvki,ci->ckv", jnp.einsum("cvpj,kipj->cvki", folded, spectra), densities)
+    photons, ions, pieces, terms = spectra.shape
+    views, is_shared = len(seen), len(densities) == 1
+    mixed = jnp.einsum("i,kipj->kpj", densities[0], spectra) if is_shared else None
+
+    def of_case(case: tuple[Array, Array]) -> Array:
+        cells, own_densities = case
+        folded = jnp.einsum("px,vpjx->vpj", cells[cell], seen)
+        if is_shared:
+            return jnp.einsum("vpj,kpj->kv", folded, mixed)
+        if views <= 2:  # one large matrix product then beats a small one for each case
+            return jnp.einsum(
+                "vki,i->kv", jnp.einsum("vpj,kipj->vki", folded, spectra), own_densities
+            )
+        return jnp.einsum("vpj,kpj->kv", folded, jnp.einsum("i,kipj->kpj", own_densities, spectra))
+
+    widest = views if is_shared or views <= 2 else max(views, photons)
+    block = max(_BLOCK_VALUES // (widest * pieces * terms), 1)
+    cases = f, jnp.broadcast_to(densities, (len(f), ions))
+    return jax.lax.map(of_case, cases, batch_size=block)
 
 
 class EmissionKernel:
@@ -108,10 +127,7 @@ class EmissionKernel:
         model: str = "auto",
     ) -> None:
         self._mixture = Mixture(ions, model)
-        self.p_edges, self.xi_edges = (
-            checked_edges("p_edges", p_edges, 0, 1e9),
-            checked_edges("xi_edges", xi_edges, -1, 1),
-        )
+        self.p_edges, self.xi_edges = checked_grid(p_edges, xi_edges)
         self.photon_kev = checks.PHOTON.convert(photon_kev).ravel()
         edges, self._cell = _pieces(self.p_edges)
         count = sum(target.Z.size for target in self._mixture.targets)
@@ -131,7 +147,9 @@ class EmissionKernel:
             spectra.append(
                 _momentum_sum(self._mixture.rates(T[..., None], k, theta), weights, reference)
             )
-        self._spectra = jnp.stack(spectra)
+        self._spectra = jnp.array(spectra).reshape(
+            len(spectra), count, len(reference), geometry.ANGLES
+        )
         self._middles = kinetic_kev((edges[1:] + edges[:-1]) / 2)
 
         if view_angle is None:
@@ -142,12 +160,15 @@ class EmissionKernel:
             views = VIEW_ANGLE.convert(view_angle)
             if is_traced(views):
                 raise TypeError("the viewing angles of a tabulated distribution cannot be traced")
-            self._seen = jnp.stack(
-                [_geometry(reference, self.xi_edges, view) for view in views.ravel()]
-            )
+            seen = [_geometry(reference, self.xi_edges, view) for view in views.ravel()]
+            shape = len(seen), len(reference), geometry.ANGLES, len(self.xi_edges) - 1
+            self._seen = jnp.array(seen).reshape(shape)
 
     def with_share_outside(self, f: Any, densities: Array) -> tuple[Array, Array]:
         """For checked f (case, p, xi): the emission, and its part from beyond the domain."""
+        shape = len(f), len(self._spectra), len(self._seen)
+        if 0 in shape:
+            return jnp.zeros(shape), jnp.zeros(shape)
         emission = _apply(self._spectra, self._seen, self._cell, f, densities)
         beyond = outside_domain(self._middles[None], self.photon_kev[:, None])
         if is_traced(emission) or not np.any(beyond & (self._middles > self.photon_kev[:, None])):
@@ -171,5 +192,6 @@ class EmissionKernel:
         emission, outside = self.with_share_outside(
             cells.reshape(-1, *cells.shape[-2:]), densities.reshape(-1, densities.shape[-1])
         )
-        warn_of_share(emission, outside, self._mixture.model)
+        warn_of_share(emission, outside)
+        warn_if_negative(emission, self._mixture.model, not is_traced(cells) and np.any(cells < 0))
         return emission.reshape(*front, *emission.shape[1:])

@@ -9,15 +9,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import checks, cross_sections, models
+from .. import checks, cross_sections, models, units
 from ..constants import BARN_M2, ELECTRON_KEV, LIGHT_SPEED_M_S
 from ..ions.target import Target, TargetLike, checked_target
 from ..kinematics import momentum
 from ..numerics.chunks import is_traced
 
 Ions = TargetLike | Sequence[TargetLike]
-_DENSITY = checks.Quantity("ion_density", "m^-3", 0.0, 1e300, "finite and not negative", 0.0)
+_DENSITY = checks.Quantity("ion_density", units.PER_M3, 0.0, 1e300, "finite and not negative", 0.0)
 _NEGLIGIBLE_SHARE = 1e-3
+_SOLVER_NOISE = 1e-12  # of the largest emission: what specks of negative f may give
 
 
 @contextmanager
@@ -36,7 +37,7 @@ def outside_domain(T: Any, k: Any) -> Any:
     )
 
 
-def warn_of_share(emission: Array, outside: Array, model: str) -> None:
+def warn_of_share(emission: Array, outside: Array) -> None:
     """`outside` is the part of `emission` from electrons or photons beyond the domain."""
     if is_traced((emission, outside)) or not emission.size:
         return
@@ -46,10 +47,20 @@ def warn_of_share(emission: Array, outside: Array, model: str) -> None:
             f"up to {100 * share:.3g} % of the emission at one photon energy comes from "
             "outside the domain "
             f"of the models: T from {cross_sections.LOWEST_KEV:g} keV to "
-            f"{cross_sections.HIGHEST_KEV / 1e3:g} MeV, and k/T above {cross_sections.SOFTEST:g}",
-            stacklevel=3,
+            f"{cross_sections.HIGHEST_KEV / 1e3:g} MeV, and k/T above {cross_sections.SOFTEST:g}"
         )
-    cross_sections.warn_if_negative(emission, model, stacklevel=3)
+
+
+def warn_if_negative(emission: Any, model: str, has_negative_cells: bool = False) -> None:
+    if is_traced(emission) or not emission.size:
+        return
+    values = np.asarray(emission)
+    noise = _SOLVER_NOISE * np.max(np.abs(values)) if has_negative_cells else 0.0
+    if count := np.count_nonzero(values < -noise):
+        checks.warn(
+            f"the emission is negative at {count} of {values.size} points, where f is negative or "
+            f'model="{model}" breaks down' + ("" if model == "auto" else ': try model="auto"')
+        )
 
 
 class Mixture:
@@ -64,7 +75,10 @@ class Mixture:
 
     def _listed(self, ion_density: Any) -> list[Any]:
         given = ion_density if self._is_list else [ion_density]
-        if not hasattr(given, "__len__") or len(given) != len(self.targets):
+        is_ragged = getattr(given, "dtype", None) == np.dtype(object) and np.ndim(given) > 0
+        if not (isinstance(given, list | tuple) or is_ragged):
+            given = _DENSITY.convert(given)
+        if getattr(given, "ndim", 1) == 0 or len(given) != len(self.targets):
             raise ValueError(
                 f"ion_density must list one entry for each of the {len(self.targets)} ions"
             )

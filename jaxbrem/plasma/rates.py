@@ -9,6 +9,7 @@ from ..checks import Numbers
 from ..constants import BARN_M2, CROSS_SECTION_BARN, ELECTRON_KEV, LIGHT_SPEED_M_S
 from ..ions.target import TargetLike, checked_target
 from ..numerics.quadrature import gauss_legendre
+from .base import PARAMETERS
 from .distributions import MaxwellJuttner
 from .emission import total_emissivity
 from .mixture import without_domain_warnings
@@ -17,7 +18,7 @@ from .mixture import without_domain_warnings
 def radiative_stopping_power(ion: TargetLike, electron_kev: Numbers, model: str = "auto") -> Array:
     """The integral of k dsigma/dk, in keV barn. Times the ion density: the loss per length."""
     T = checks.ELECTRON.convert(electron_kev)
-    cross_sections.warn_outside_domain(checks.concrete(checked_target(ion).Z), T, T, stacklevel=2)
+    cross_sections.warn_outside_domain(checks.concrete(checked_target(ion).Z), T, T)
     # k / T = sin^4 follows the logarithm at the soft end and the square root at the tip.
     nodes, weights = gauss_legendre(32)
     sin, cos = np.sin(np.pi / 2 * nodes), np.cos(np.pi / 2 * nodes)
@@ -26,7 +27,7 @@ def radiative_stopping_power(ion: TargetLike, electron_kev: Numbers, model: str 
         spectrum = cross_sections.sdcs(ion, T[..., None], k, model)
     power = spectrum @ (2 * np.pi * sin**7 * cos * weights)
     power *= jnp.broadcast_to(T * T, power.shape)
-    cross_sections.warn_if_negative(power, model, stacklevel=2)
+    cross_sections.warn_if_negative(power, model)
     return power
 
 
@@ -37,8 +38,8 @@ def thermal_gaunt_factor(
     target, k = checked_target(ion), checks.PHOTON.convert(photon_kev)
     if target.shape:
         raise ValueError("thermal_gaunt_factor takes one ion; for a batch use jax.vmap")
-    emission = total_emissivity(MaxwellJuttner(1.0, temperature_kev), ion, 1.0, k, model)
-    Te = jnp.asarray(temperature_kev, float)
+    Te = PARAMETERS["temperature_kev"].convert(temperature_kev)
+    emission = total_emissivity(MaxwellJuttner(1.0, Te), ion, 1.0, k, model)
     constant = 16 / 3 * np.sqrt(2 * np.pi / 3) * CROSS_SECTION_BARN * BARN_M2 * LIGHT_SPEED_M_S
     checks.require(k < 600 * Te, "photon_kev", k, "keV", "below 600 times the temperature")
     return emission / (constant * target.Z**2 * jnp.sqrt(ELECTRON_KEV / Te) * jnp.exp(-k / Te) / k)

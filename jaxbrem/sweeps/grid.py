@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
+from .. import checks, units
 from ..checks import Numbers
-from ..ions.elements import parse_ion, symbol
+from ..ions.elements import element_array, parse_ion, symbol
 from ..ions.lookup import ion
 from ..ions.target import Target, TargetLike, checked_target
 from ..numerics.types import Vector
 
-FRACTION = checks.Quantity("fraction", "of T", 1e-300, 1.0, "above 0 and at most 1", 0.5)
+FRACTION = checks.Quantity("fraction", units.NUMBER, 1e-300, 1.0, "above 0 and at most 1", 0.5)
 Ions = str | int | TargetLike | Sequence[str | int | TargetLike]
 _UNITS = {
     "charge": "e",
@@ -109,7 +109,11 @@ class Species:
         cls, ions: Ions, charge: Numbers | str | None, screening: str, terms: int | None
     ) -> "Species":
         entries: list[Any] = (
-            list(ions) if isinstance(ions, list | tuple | range | np.ndarray) else [ions]
+            [ions]
+            if hasattr(ions, "as_target")
+            else list(ions)
+            if isinstance(ions, list | tuple)
+            else element_array(ions).ravel().tolist()
         )
         given = [hasattr(entry, "as_target") for entry in entries]
         if not entries or any(given) != all(given):
@@ -130,7 +134,9 @@ class Species:
         if isinstance(charge, str):
             checks.require_choice("charge", charge, ["all"])
             charge = range(max(Zs) + 1)
-        wanted = checks.Quantity("charge", "e", 0, max(Zs), f"between 0 and Z = {max(Zs)}", 0)
+        wanted = checks.Quantity(
+            "charge", units.CHARGE, 0, max(Zs), f"between 0 and Z = {max(Zs)}", 0
+        )
         charges = _axis(wanted, 0 if charge is None else charge)
         targets: list[Target] = [
             ion(Z, np.minimum(charges, Z), screening, terms) for Z in dict.fromkeys(Zs)

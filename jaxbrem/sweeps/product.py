@@ -167,7 +167,7 @@ def sweep(
         notes: More attributes for the Dataset.
     """
     checks.require_choice("model", model, cross_sections.ALL_MODELS)
-    checks.require_count("order", order, 4, 256)
+    order = checks.count("order", order, 4, 256)
     grid = Kinematics.of(electron_kev, photon_kev, fraction, theta)
     species = Species.of(ions, charge, screening, terms)
     devices = tuple(devices or jax.devices())
@@ -178,17 +178,21 @@ def sweep(
     axes = species.axes | grid.axes
     _require_room(prod(map(len, axes.values())), path if hosts.is_first else None)
     cross_sections.warn_outside_domain(
-        species.Z, *grid.energies(slice(None), grid.photons.argmin()), stacklevel=2
+        species.Z, *grid.energies(slice(None), grid.photons.argmin())
     )
 
     attributes = provenance(grid.quantity[0]) | {"model": model, "screening": species.screening}
-    attributes |= {"tolerance": f"{tolerance:g}"} if model == "dirac" else {"order": order}
     if model == "dirac":
+        from ..dirac.interface import checked_limits
+
+        tolerance, max_seconds = checked_limits(tolerance, max_seconds)
+        attributes["tolerance"] = f"{tolerance:g}"
         chunking, compute = (
             Chunking.for_partial_waves(grid),
             _partial_waves(species, grid, tolerance, max_seconds),
         )
     else:
+        attributes["order"] = order
         chunking = Chunking.of(grid, len(species.charges), len(devices))
 
         def compute(element: int, /, *points: Any) -> Vector:
@@ -198,7 +202,7 @@ def sweep(
     settings["ions"] = digest(species.targets)
     checkpoint, lanes = _open_checkpoint(path, settings, chunking.lanes, hosts)
     values = _fill(species, replace(chunking, lanes=lanes), compute, hosts, checkpoint, progress)
-    cross_sections.warn_if_negative(values, model, stacklevel=2)
+    cross_sections.warn_if_negative(values, model)
 
     name, unit = grid.quantity
     data = xr.Dataset(

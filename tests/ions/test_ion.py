@@ -126,3 +126,39 @@ def test_an_unused_term_is_harmless_at_q_zero():
 def test_bad_tables_of_form_factors(f, message):
     with pytest.raises(ValueError, match=message):
         jb.TabulatedIon(29, 0, [0.1, 1, 10, 100], f)
+
+
+@pytest.mark.parametrize(
+    ("names", "Z", "charge"),
+    [
+        (["Fe XXV", "FeXXV", "fe xxv", "Fe_XXV", "iron XXV", "Fe²⁴⁺", "Fe^{24+}"], 26, 24),
+        (["He-like Fe", "helium-like iron", "Fe 24+"], 26, 24),
+        (["Ar++", "Ar III", "Ar+2"], 18, 2),
+        (["W I", "W0+"], 74, 0),
+        (["W XLVII", "Ni-like W"], 74, 46),
+        (["S II", "SII"], 16, 1),
+        (["SiI", "SI"], 14, 0),
+    ],
+)
+def test_names_of_spectroscopists(names, Z, charge):
+    assert [(jb.ion(name).Z, jb.ion(name).charge) for name in names] == [(Z, charge)] * len(names)
+
+
+@pytest.mark.parametrize("name", ["Fe XXVIII", "Fe IIII", "Fe 25", "Fe(II)", "Fe-like He"])
+def test_names_that_are_impossible_or_ambiguous(name):
+    with pytest.raises(ValueError, match=r"unknown element|charge ="):
+        jb.ion(name)
+
+
+@pytest.mark.parametrize("screening", ["fit", "botto", "moliere"])
+@pytest.mark.parametrize("charge", [2, [[0], [2.5]]])
+def test_a_list_of_elements_is_a_batch(charge, screening):
+    charge = np.multiply(charge, screening != "moliere")
+    batch = jb.ion(["W", "Ar"], charge, screening)
+    singles = [jb.form_factor(jb.ion(name, charge, screening), 3.0) for name in ("W", "Ar")]
+    assert_close(jb.form_factor(batch, 3.0), np.hstack(singles), 1e-14)
+
+
+def test_a_list_of_named_ions_and_a_flattened_mixture():
+    assert jb.ion(["Ar8+", "W XXI", "D"]).charge.tolist() == [8, 20, 0]
+    assert np.all(jb.ion([["Ar"], ["W"]], [0, 1, 2]).flatten().is_possible())

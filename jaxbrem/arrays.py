@@ -1,0 +1,154 @@
+"""The one gate through which users' numbers come in, whatever holds them.
+
+Units packages, xarray, pandas and SciPy are recognised by what their objects offer, and are never
+imported.
+"""
+
+from collections.abc import Mapping
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from . import units
+from .notices import UnitWarning, warn_caller
+from .numerics.chunks import is_traced
+from .units import Unit
+
+_PLAIN = (float, int, np.float64, np.float32, np.int64)
+
+
+def _holder(value: Any) -> Any:
+    """The quantity inside a table's column or a labelled array, or else the value itself."""
+    if hasattr(value, "dims") and hasattr(value, "data"):  # xarray
+        return value.data
+    if hasattr(getattr(value, "dtype", None), "units"):  # pandas with pint
+        return getattr(value, "array", value).quantity
+    if getattr(value, "unit", None) is not None and hasattr(value, "quantity"):  # astropy's tables
+        return value.quantity
+    return value
+
+
+def _from_quantity(name: str, quantity: Any, unit: Unit) -> tuple[Any, float]:
+    """The magnitude, and the factor that brings it to `unit`."""
+    own = quantity.units if hasattr(quantity, "units") else quantity.unit
+    magnitude_in = quantity.m_as if hasattr(quantity, "m_as") else quantity.to_value
+    # A percentage of electrons would be relative to something that is not known here.
+    is_relative = unit is units.ELECTRONS and str(own) in ("%", "percent")
+    for form, size in () if is_relative else unit.forms:
+        try:
+            return magnitude_in(form), size
+        except Exception:  # each package has its own error for a wrong dimension
+            continue
+    wanted = unit.symbol or "a plain number"
+    raise ValueError(f"{name} is in {str(own) or 'no unit'}, which cannot be turned into {wanted}")
+
+
+def _check_label(name: str, value: Any, unit: Unit) -> None:
+    """Arithmetic carries a label along unchanged, so it may be stale and is never applied."""
+    attributes = getattr(value, "attrs", None)
+    if isinstance(attributes, Mapping):
+        label = attributes.get("units")
+    else:
+        label = getattr(value, "units", None)
+    if label is None:
+        return
+    label = label.decode(errors="replace") if isinstance(label, bytes) else str(label)
+    try:
+        agrees = abs(units.factor(label, unit) - 1) < 1e-9
+    except ValueError:
+        agrees = not units.is_unit(label)
+    if not agrees:
+        warn_caller(
+            f"{name} is labelled {label!r}, but its numbers are taken as they are, in "
+            f"{unit.symbol or 'no unit'}: convert them, and correct or drop the label",
+            UnitWarning,
+        )
+
+
+def _from_objects(name: str, array: np.ndarray) -> np.ndarray:
+    """Integers beyond 64 bits, fractions, and columns of pandas that have no numeric type."""
+    for item in array.flat:
+        if isinstance(item, bool) or not isinstance(item, Real | Decimal):
+            raise ValueError(f"{name} must be real numbers, got {item!r:.60}")
+    try:
+        return array.astype(np.float64)
+    except OverflowError:
+        raise ValueError(f"{name} is too large for a float") from None
+
+
+def _from_items(name: str, items: list[Any] | tuple[Any, ...], unit: Unit) -> tuple[Any, Any]:
+    arrays, masks = zip(*(with_mask(name, item, unit) for item in items), strict=True)
+    if len({array.shape for array in arrays}) > 1:
+        raise ValueError(f"{name} must be a rectangular array of numbers")
+    stacked = (jnp if is_traced(arrays) else np).stack(arrays)
+    if not any(map(np.any, masks)):
+        return stacked, False
+    return stacked, np.stack([np.broadcast_to(mask, arrays[0].shape) for mask in masks])
+
+
+def with_mask(name: str, value: Any, unit: Unit) -> tuple[Any, Any]:
+    """`value` in `unit` as a float64 array, and where it is masked (or just False).
+
+    The array is NumPy's for concrete input, so that checking it compiles nothing.
+    """
+    if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
+        raise RuntimeError(
+            "jaxbrem needs float64, which has been turned off: "
+            'call jax.config.update("jax_enable_x64", True)'
+        )
+    if isinstance(value, jax.core.Tracer):
+        return jnp.asarray(value, dtype=jnp.float64), False
+    if isinstance(value, list | tuple) and not all(type(item) in _PLAIN for item in value):
+        return _from_items(name, value, unit)
+
+    holder = _holder(value)
+    if hasattr(holder, "m_as") or hasattr(holder, "to_value"):
+        magnitude, size = _from_quantity(name, holder, unit)
+        array, mask = with_mask(name, magnitude, unit)
+        column_mask = value.mask if isinstance(value, np.ma.MaskedArray) else False
+        scaled = array * size if is_traced(array) else np.asarray(array * size)
+        return scaled, mask | column_mask
+    if type(value) not in (*_PLAIN, np.ndarray):
+        _check_label(name, value, unit)
+
+    array = np.asanyarray(holder.toarray() if hasattr(holder, "toarray") else holder)
+    mask = np.array(array.mask) if hasattr(array, "mask") else False
+    array = np.asarray(getattr(array, "unmasked", array))
+    if array.dtype == object:
+        return _from_objects(name, np.where(mask, 0, array)), mask
+    if array.dtype.kind not in "fiu" and array.dtype != jnp.bfloat16:
+        raise ValueError(f"{name} must be real numbers, got {value!r:.60}")
+    return array.astype(np.float64, copy=False), mask
+
+
+def as_float64(name: str, value: Any, unit: Unit = units.NUMBER) -> Any:
+    """`with_mask` for an argument in which a masked entry has no meaning."""
+    array, mask = with_mask(name, value, unit)
+    if np.any(mask):
+        raise ValueError(
+            f"{name} has {np.count_nonzero(mask)} masked entries: "
+            "take them out, or give them a value with .filled()"
+        )
+    return array
+
+
+def as_scalar(name: str, value: Any, unit: Unit = units.NUMBER) -> float:
+    """One concrete number, such as a tolerance."""
+    array = as_float64(name, value, unit)
+    if array.ndim or is_traced(array):
+        raise ValueError(f"{name} must be one concrete number")
+    return float(array)
+
+
+def unmasked_points(**columns: tuple[Any, Unit]) -> list[Any]:
+    """Vectors of one length, without the points at which any of them is masked."""
+    arrays, masks = zip(*(with_mask(name, *given) for name, given in columns.items()), strict=True)
+    if arrays[0].ndim != 1 or len({array.shape for array in arrays}) > 1:
+        shapes = " and ".join(str(array.shape) for array in arrays)
+        raise ValueError(f"{' and '.join(columns)} must be vectors of one length, got {shapes}")
+    kept = ~np.any([np.broadcast_to(mask, arrays[0].shape) for mask in masks], axis=0)
+    return [array[kept] for array in arrays]

@@ -1,0 +1,141 @@
+"""Emission in bins of photon energy, and the counts of a detector."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .. import checks, units
+from ..arrays import as_float64
+from ..checks import Numbers
+from ..numerics.chunks import is_traced
+from ..numerics.quadrature import gauss_legendre
+from ..numerics.types import Vector
+from .base import Distribution
+from .cells import checked_edges
+from .emission import report
+from .folding import fold, populations
+from .kernel import VIEW_ANGLE
+from .mixture import Ions, Mixture
+
+_NODES_IN_PIECE = 12
+_WIDEST_PIECE = 3.5  # as a ratio: a thermal spectrum can fall by many orders in one wide bin
+_PIECES_AT_A_TIME = 16
+_SOFTEST = 1e-3  # a bin from 0 starts at this share of its upper edge
+_NEGLIGIBLE_SHARE = 1e-3
+
+
+def _pieces(edges: Vector, bins: np.ndarray, cutoffs: tuple[Any, ...]) -> tuple[Any, Any, Any]:
+    """The two ends in ln k of pieces that cover `bins`, and the bin of each piece."""
+    ends = np.log(edges)
+    counts = np.ceil(np.diff(ends)[bins] / np.log(_WIDEST_PIECE)).astype(int)
+    splits = [np.linspace(ends[i], ends[i + 1], n + 1) for i, n in zip(bins, counts, strict=True)]
+    xp: Any = jnp if is_traced(cutoffs) else np
+    low, high = (xp.concatenate([x[part] for x in splits]) for part in (np.s_[:-1], np.s_[1:]))
+    owners = xp.repeat(bins, counts)
+    for cutoff in cutoffs:
+        # The piece that holds the cutoff becomes two. If there is none, one of them is empty.
+        place = xp.log(cutoff + 1e-300)
+        is_cut = xp.arange(len(low)) == xp.argmin(xp.maximum(low - place, place - high))
+        at = xp.argmax(is_cut)
+        place = xp.where(place < low[at], low[at], xp.where(place > high[at], high[at], place))
+        low, high = xp.append(low, place), xp.append(xp.where(is_cut, place, high), high[at])
+        owners = xp.append(owners, owners[at])
+    return low, high, owners
+
+
+def _in_bins(
+    electrons: Distribution,
+    mixture: Mixture,
+    ion_density: Any,
+    edges: Vector,
+    bins: np.ndarray,
+    view_angle: Numbers | None,
+) -> Array:
+    """The emission and its part from beyond the domain: (2, ..., bin). Only `bins` are filled."""
+    densities = mixture.densities(ion_density)
+    view = None if view_angle is None else VIEW_ANGLE.convert(view_angle)[..., None, None]
+    nodes, weights = (x[None] for x in gauss_legendre(_NODES_IN_PIECE))
+    edges = np.append(edges[0] or _SOFTEST * edges[1], edges[1:])
+    total = jnp.zeros((2, *np.shape(view)[:-2], len(edges) - 1))
+    for population in populations(electrons) if len(bins) else ():
+        low, high, owners = _pieces(edges, bins, population.prepared()[0].cutoffs())
+        widths = (high - low)[:, None]
+        k = (jnp if is_traced(low) else np).exp(low[:, None] + widths * nodes)
+        dk = k * widths * weights
+        # A loop in Python bounds the memory, but under a trace it would be unrolled.
+        is_plain = not is_traced((population, mixture.targets, densities, view, jnp.zeros(())))
+        step = _PIECES_AT_A_TIME if is_plain else len(k)
+        for block in (slice(start, start + step) for start in range(0, len(k), step)):
+            spectrum = fold(population, mixture, densities, k[block], view)
+            total = total.at[..., owners[block]].add(
+                jnp.einsum("...pn,pn->...p", spectrum, dk[block])
+            )
+    return total
+
+
+def _warn_of_soft_end(edges: Vector, first_bin: Array, whole: Array) -> None:
+    """`first_bin` is the part of `whole` that comes from the lowest bin."""
+    if edges[0] or is_traced(whole):
+        return
+    if np.any(np.abs(first_bin) > _NEGLIGIBLE_SHARE * np.abs(whole)):
+        checks.warn(
+            "the number of photons diverges logarithmically at k = 0, so the first bin starts at "
+            f"{_SOFTEST * edges[1]:g} keV: start it at the detector's threshold"
+        )
+
+
+def _checked_bins(edges_kev: Numbers) -> Vector:
+    return checked_edges("edges_kev", edges_kev, units.KEV, 0.0, 1e12)
+
+
+def binned_emissivity(
+    electrons: Distribution,
+    ions: Ions,
+    ion_density: Any,
+    edges_kev: Numbers,
+    view_angle: Numbers | None = None,
+    model: str = "auto",
+) -> Array:
+    """`emissivity` integrated over bins of photon energy, in photons / (s m^3 sr).
+
+    The bins run along the last axis, after those of `view_angle`. Without an angle the result is
+    integrated over all directions too. A bin from 0 would hold infinitely many photons: it starts
+    at a thousandth of its upper edge, with a warning.
+    """
+    edges = _checked_bins(edges_kev)
+    every_bin = np.arange(len(edges) - 1)
+    binned = _in_bins(electrons, Mixture(ions, model), ion_density, edges, every_bin, view_angle)
+    _warn_of_soft_end(edges, binned[0, ..., 0], binned[0, ..., 0])
+    return report(binned, electrons, model)
+
+
+def detector_counts(
+    electrons: Distribution,
+    ions: Ions,
+    ion_density: Any,
+    edges_kev: Numbers,
+    view_angle: Numbers | None,
+    response: Numbers,
+    model: str = "auto",
+) -> Array:
+    """The counts in each channel of a detector, along the last axis.
+
+    `response` has the axes (channel, bin), and may be sparse. It holds the counts per
+    photon / (s m^3 sr) in each bin, so it includes the exposure time, the volume seen and the solid
+    angle. Bins that no channel sees are not computed.
+    """
+    edges, matrix = _checked_bins(edges_kev), as_float64("response", response, units.RESPONSE)
+    bins = len(edges) - 1
+    if matrix.ndim != 2 or matrix.shape[1] != bins:
+        raise ValueError(
+            f"response must have the shape (channels, {bins} bins), not {matrix.shape}"
+        )
+    checks.require(abs(matrix) < np.inf, "response", matrix, "", "finite")
+    seen = np.arange(bins) if is_traced(matrix) else np.flatnonzero(np.any(matrix, axis=0))
+    binned = _in_bins(electrons, Mixture(ions, model), ion_density, edges, seen, view_angle)
+    counts = binned @ matrix.T
+    _warn_of_soft_end(edges, binned[0, ..., :1] @ matrix.T[:1], counts[0])
+    # A response with negative entries is the user's own matter, so signs are judged in the bins.
+    return report(counts, electrons, model, signed=binned[0])

@@ -1,0 +1,129 @@
+"""One population of electrons folded with the cross sections of a mixture of ions."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..constants import ELECTRON_KEV
+from ..kinematics import momentum
+from ..numerics.quadrature import gauss_legendre
+from . import geometry
+from .base import Distribution
+from .cells import Tabulated, check_cells
+from .distributions import Beam, FromFunction, Smooth
+from .energies import ENERGIES, energy_rule
+from .kernel import VIEW_ANGLE, EmissionKernel
+from .mixture import Mixture, outside_domain
+from .sampling import sampled_emission
+
+
+@jax.jit
+def _energies(electrons: Smooth | Beam, k: Array) -> tuple[Array, Array]:
+    """Kinetic energies and the weights of p^2 dp, with the axes (photon, node)."""
+    if isinstance(electrons, Beam):
+        return jnp.full((len(k), 1), electrons.energy_kev, float), jnp.ones((len(k), 1))
+    return energy_rule(electrons.support(k), k, gauss_legendre(ENERGIES))
+
+
+@jax.jit
+def _over_all_directions(electrons: Smooth | Beam, p: Array, rates: Array) -> Array:
+    """Per unit p^2 dp, with the axes (photon, node)."""
+    total = geometry.over_directions(p, rates)
+    if isinstance(electrons, Beam):
+        return electrons.density * total
+    if electrons.isotropic:
+        return 4 * jnp.pi * electrons.f(p, jnp.zeros_like(p)) * total
+    pitch, weights = geometry.pitch_rule(jnp.zeros(1), jnp.pi / 2)
+    f = electrons.f(p[..., None], jnp.cos(pitch)[None])
+    return 2 * jnp.pi * total * jnp.sum(f * weights[None], axis=-1)
+
+
+@jax.jit
+def _towards(
+    electrons: Smooth | Beam, p: Array, rates: Array, photons: Array, views: Array
+) -> Array:
+    """Per unit p^2 dp, for pairs of a photon's index and a viewing angle: (pair, node)."""
+    coefficients = geometry.series(p, rates)
+
+    def of_pair(pair: tuple[Array, Array]) -> Array:
+        momenta, series, view = p[pair[0]][:, None], coefficients[pair[0]].T[..., None], pair[1]
+        if isinstance(electrons, Beam):
+            pitch, weights = jnp.full((1, 1), electrons.pitch_angle, float), electrons.density
+        else:
+            pitch, weights = jax.lax.stop_gradient(geometry.pitch_rule(momenta[:, 0], view))
+            weights = 2 * jnp.pi * weights * electrons.f(momenta, jnp.cos(pitch))
+        return jnp.sum(weights * geometry.mean_over_gyration(series, momenta, pitch, view), axis=1)
+
+    return jax.lax.map(jax.checkpoint(of_pair), (photons, views))
+
+
+def _of_formula(
+    electrons: Smooth | Beam, mixture: Mixture, densities: Array, k: Any, photons: Any, views: Any
+) -> Array:
+    """For pairs of an index into k and a viewing angle, or None for all directions."""
+    T, weights = _energies(electrons, k)
+    p = momentum(T / ELECTRON_KEV)
+    per_ion = mixture.rates(T[..., None], k[:, None, None], geometry.photon_angles(p)[0])
+    rates = jnp.tensordot(densities, per_ion, 1)
+
+    if isinstance(electrons, FromFunction):
+        by_photon = np.argsort(photons, kind="stable")
+        rows = None if views is None else views[by_photon].reshape(len(k), -1)
+        emission = sampled_emission(electrons, k, p, rates, rows)
+        return emission.reshape(2, -1)[:, np.argsort(by_photon)]
+    if views is None:
+        parts = _over_all_directions(electrons, p, rates)[photons]
+    elif isinstance(electrons, Smooth) and electrons.isotropic:
+        parts = _over_all_directions(electrons, p, rates)[photons] / (4 * jnp.pi)
+    else:
+        parts = _towards(electrons, p, rates, photons, views)
+    parts *= weights[photons]
+    is_outside = outside_domain(T, k[:, None])[photons]
+    return jnp.stack([jnp.sum(parts, axis=1), jnp.sum(parts * is_outside, axis=1)])
+
+
+def _of_table(electrons: Tabulated, mixture: Mixture, densities: Array, k: Any, view: Any) -> Array:
+    """With the axes (2, photon, view)."""
+    grid = np.array(electrons.p_edges), np.array(electrons.xi_edges)
+    f = check_cells(electrons.f, *grid)
+    if f.ndim != 2:
+        raise ValueError(
+            "a Tabulated distribution has the axes (p, xi); for many use an EmissionKernel"
+        )
+    kernel = EmissionKernel(mixture.targets, *grid, k, view, mixture.model)
+    return jnp.concatenate(kernel.with_share_outside(f[None], densities[None]))
+
+
+def _indices(array: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """For each entry of the broadcast shape, the flat index of its entry in `array`."""
+    return np.broadcast_to(np.arange(np.size(array)).reshape(np.shape(array)), shape).ravel()
+
+
+def populations(electrons: Distribution) -> tuple[Distribution, ...]:
+    parts = electrons.parts() if isinstance(electrons, Distribution) else (electrons,)
+    for part in parts:
+        if not isinstance(part, Smooth | Beam | Tabulated):
+            raise TypeError(
+                f"expected a distribution, such as MaxwellJuttner, but got {part!r:.60}"
+            )
+    return parts
+
+
+def fold(population: Any, mixture: Mixture, densities: Array, k: Any, view: Any) -> Array:
+    """The emission and its part from beyond the domain, along a new first axis."""
+    shape = np.broadcast_shapes(k.shape, np.shape(view))
+    photons, views = _indices(k, shape), _indices(view, shape)
+    electrons, factor = population.prepared()
+    if not photons.size:
+        return jnp.zeros((2, *shape))
+    if isinstance(electrons, Tabulated):
+        emission = _of_table(electrons, mixture, densities, k, view)[:, photons, views]
+        return emission.reshape(2, *shape)
+    angles = None if view is None else view.ravel()[views]
+    if angles is not None:
+        factor *= jnp.where(VIEW_ANGLE.allows(angles), 1.0, jnp.nan)[None]
+    emission = _of_formula(electrons, mixture, densities, k.ravel(), photons, angles)
+    return (emission * factor).reshape(2, *shape)
