@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import jaxbrem as jb
-from jaxbrem.files.table import read_table
+from jaxbrem.files.parsing import read_table
 from jaxbrem.fitting.densities import FIT_Q, normalised_form_factor
 from jaxbrem.ions.elements import symbol
 

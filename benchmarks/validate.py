@@ -19,7 +19,7 @@ from jaxbrem.comparison import Spectrum, predict, ratios
 from jaxbrem.constants import ELECTRON_KEV
 from jaxbrem.files.measured import read_measured
 from jaxbrem.files.output import replacing
-from jaxbrem.files.table import read_table
+from jaxbrem.files.parsing import read_table
 from jaxbrem.ions.elements import symbol
 from jaxbrem.plots.figure import DDCS_LABEL, PHOTON_LABEL, panels, save
 from jaxbrem.plots.measured import draw_points

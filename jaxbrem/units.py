@@ -45,6 +45,7 @@ DEGREE = Unit("deg", (("deg", 1.0),))
 SECOND = Unit("s", (("s", 1.0),))
 BOHR = Unit("bohr", (("m", 1 / _BOHR_M),), is_atomic=True)
 PER_BOHR = Unit("1/bohr", (("m**-1", _BOHR_M), ("keV*s/m", 1 / (ALPHA * _MC))), is_atomic=True)
+PER_LENGTH = Unit("1/bohr", PER_BOHR.forms[:1], is_atomic=True)  # and no momentum
 PER_BOHR3 = Unit("1/bohr^3", (("m**-3", _BOHR_M**3),), is_atomic=True)
 PER_M3 = Unit("m^-3", (("m**-3", 1.0),))
 MC = Unit("m c", (("", 1.0), ("keV*s/m", 1 / _MC)))
@@ -122,7 +123,8 @@ def _plain(text: str) -> str:
 
 def _factors(text: str) -> list[tuple[_Symbol, int]]:
     """Each symbol with its power. All that follows the first division is divided by."""
-    plain, found, sign, position = _plain(text), [], 1, 0
+    found: list[tuple[_Symbol, int]] = []
+    plain, sign, position = _plain(text), 1, 0
     while position < len(plain):
         token = _TOKEN.match(plain, position)
         if token is None or len(found) > _MAX_SYMBOLS:

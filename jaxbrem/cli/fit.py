@@ -1,6 +1,5 @@
 """`jaxbrem fit`."""
 
-import math
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -19,19 +18,16 @@ _POOR = 0.1
 
 
 def _check_unit(data: "FormFactorData", Z: int, charge: float) -> None:
-    from ..files.form_factors import Q_UNITS
+    from ..files.form_factors import better_unit
     from ..fitting.samples import scale_against
     from ..ions.lookup import ion
 
     scale = scale_against(ion(Z, charge), data.q, data.f)
-    if scale is None or 1 / _SUSPICIOUS < scale < _SUSPICIOUS:
+    if data.axis is None or scale is None or 1 / _SUSPICIOUS < scale < _SUSPICIOUS:
         return
-    misses = {name: abs(math.log(scale * x / Q_UNITS[data.unit])) for name, x in Q_UNITS.items()}
-    best = min(misses, key=misses.__getitem__)
-    message = (
-        f"read in the unit {data.unit}, F falls at {scale:.3g} times the q expected of this ion"
-    )
-    message += f"; the unit {best} would fit better" if best != data.unit else ""
+    unit, best = data.axis.name, better_unit(data.axis.scale, scale)
+    message = f"read in the unit {unit}, F falls at {scale:.3g} times the q expected of this ion"
+    message += f"; the unit {best} would fit better" if best != unit else ""
     if not 1 / _IMPOSSIBLE < scale < _IMPOSSIBLE:
         raise ValueError(message + ". If the unit is right, add --trust-unit")
     warnings.warn(message, stacklevel=1)
@@ -52,6 +48,8 @@ def fit(
     q_column: Annotated[str | None, Parameter(alias="--r-column")] = None,
     f_column: Annotated[str | None, Parameter(alias="--density-column")] = None,
     sigma_column: str | None = None,
+    density_form: Literal["rho", "4pi-rho", "r2-rho", "4pi-r2-rho"] | None = None,
+    block: int | None = None,
     out: Path | None = None,
     plot: Path | None = None,
 ) -> None:
@@ -59,7 +57,7 @@ def fit(
 
     Args:
         file: A table of q and F, and optionally sigma; or of r and the density per volume.
-        ion: The ion, as in Cu2+. It also picks the rows, if there are columns Z and charge.
+        ion: The ion, as in Cu2+. It also picks the rows or the block, if the file has several ions.
         terms: The number of terms (default 3); with --tolerance, the most (default 8).
         tolerance: Use the fewest terms whose largest relative error of Z - F is below this.
         nonnegative: Forbid negative weights.
@@ -71,6 +69,9 @@ def fit(
         q_column: A name, or a number from 1.
         f_column: A name, or a number from 1.
         sigma_column: The uncertainties of F: a name, a number, or none.
+        density_form: What the column of a density holds, with rho in electrons per volume. By
+            default it is the form that gives the ion's number of electrons.
+        block: Which table to take, from 1, if the file has several for this ion.
         out: A CSV file for the parameters, which --yukawa reads.
         plot: A PNG, SVG or PDF file for the data, the fit and the residual.
     """
@@ -85,23 +86,20 @@ def fit(
     Z, charge = identify(ion, None)
     if charge == Z:
         raise ValueError(f"{ion} has no electrons, so there is nothing to fit")
-    layout = form_factors.Layout(unit, q_column, f_column, sigma_column)
+    layout = form_factors.Layout(
+        unit, q_column, f_column, sigma_column, normalisation, density_form, block
+    )
     data = form_factors.read_screening_data(file, Z, charge, layout)
-    scale = {"N": 1, "1": Z - charge, "N/Z": Z}[normalisation]
     matched = None
     if isinstance(data, form_factors.DensityData):
-        source, q = (data.r, scale * data.density, Z, charge), densities.FIT_Q
+        source, q = (data.r, data.density, Z, charge), densities.FIT_Q
         if method == "moments":
             matched = densities.match_moments(*source, USUAL_TERMS if terms is None else terms)
         data = form_factors.FormFactorData(
-            q, densities.normalised_form_factor(*source, q), None, ""
+            q, densities.normalised_form_factor(*source, q), None, None
         )
     elif method == "moments":
         raise ValueError(f"--method moments needs a density, and {file} has a form factor")
-    else:
-        data = data._replace(
-            f=scale * data.f, sigma=None if data.sigma is None else scale * data.sigma
-        )
 
     if matched is None:
         options = {"tolerance": tolerance, "nonnegative": nonnegative}
@@ -113,7 +111,7 @@ def fit(
         points = samples(Z, charge, data.q, data.f, None, matched.terms)
         result = points.assess(np.array(matched.weights), np.array(matched.inverse_lengths), True)
         errors = np.full((matched.terms, 2), "")
-    if data.unit and not trust_unit:
+    if data.axis and not trust_unit:
         _check_unit(data, Z, charge)
     if result.max_error > _POOR and data.sigma is None:
         warnings.warn(f"Z - F is off by up to {result.max_error:.0%}: try more terms", stacklevel=1)
@@ -134,5 +132,7 @@ def fit(
     rows = [
         (*row, *error) for row, error in zip(yukawa.parameter_rows(result.ion), errors, strict=True)
     ]
-    for destination in dict.fromkeys((out, None)):
-        deliver(destination, notes, (*yukawa.COLUMNS, "sigma_weight", "sigma_inverse_length"), rows)
+    names = (*yukawa.COLUMNS, "sigma_weight", "sigma_inverse_length")
+    if out is not None:
+        deliver(out, notes, names, rows)
+    deliver(None, notes, names, rows, plot)

@@ -1,45 +1,127 @@
-"""Columns that several kinds of table share: the element, and numbers with a unit."""
+"""Columns that several kinds of table share: the ion, numbers with a unit, and uncertainties."""
 
-from collections.abc import Mapping
+import re
+import unicodedata
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..constants import ALPHA, BOHR_ANGSTROM
-from ..ions.elements import atomic_number, ion_name
-from .table import Table, words
+from .. import units
+from ..ions.elements import atomic_number, ion_name, parse_ion
+from ..notices import UnitWarning, warn_caller
+from ..numerics.types import Vector
+from ..units import Unit
+from .table import WORD, Table, words
 
-# Factors to bohr and to 1/bohr, by the spelling of the unit in a column's name.
-LENGTH = dict.fromkeys(("bohr", "a0"), 1.0) | dict.fromkeys(
-    ("angstrom", "ångström", "ang", "å", "a"), 1 / BOHR_ANGSTROM
-)
-PER_LENGTH = {
-    spelling.format(name): 1 / factor
-    for name, factor in LENGTH.items()
-    for spelling in ("1{}", "per{}", "inv{}", "{}1")
-} | {"au": 1.0, "atomicunits": 1.0, "mc": 1 / ALPHA, "mec": 1 / ALPHA}
-
-
-def unit_of(table: Table, column: int, stems: tuple[str, ...]) -> str:
-    """What follows the stem in a column's name, as one word: "q (1/bohr)" gives "1bohr"."""
-    name = words(table.names[column]) if table.names else []
-    for stem in sorted(map(words, stems), key=len, reverse=True):
-        if name[: len(stem)] == stem:
-            name = name[len(stem) :]
-            break
-    return "".join(word for word in name if word != "in")
+UNCERTAINTY = ("sigma", "σ", "uncertainty", "error", "err")
+_ARGUMENT = r"(?:[qxrpzkt]|xi|ξ|mu|μ|theta|θ)"
+_ARGUMENTS = re.compile(rf"\(\s*{_ARGUMENT}(?:\s*[,;]\s*{_ARGUMENT})*\s*\)", re.I)
+_LABEL = re.compile(r"[\s_.,:-]*([^\W_]+)")
+_RELATIVE = ("rel", "relative", "frac", "fractional")
+_PERCENT = ("%", "percent", "pct")
 
 
-def in_units(
-    table: Table, stems: tuple[str, ...], factors: Mapping[str, float]
-) -> NDArray[np.float64]:
-    """The column that has one of `stems`, times the factor of the unit in its name."""
+def after_stem(table: Table, column: int, stems: Sequence[str]) -> str:
+    """What follows the stem, or else the first word, in a column's name, less any "(q)"."""
+    name = table.names[column] if table.names else ""
+    found = list(WORD.finditer(name))
+    own = [unicodedata.normalize("NFKC", match[0]).lower() for match in found]
+    length = max((len(stem) for stem in map(words, stems) if own[: len(stem)] == stem), default=1)
+    rest = name[found[length - 1].end() :] if found else ""
+    return _ARGUMENTS.sub("", rest).lstrip(")]").strip()
+
+
+def _factor(text: str, unit: Unit) -> float:
+    """A leading slash means "in" in T/MeV, and "per" in f /cm^3."""
+    if text.startswith("/"):
+        try:
+            return units.factor(text[1:], unit)
+        except ValueError:
+            pass
+    return units.factor(text, unit)
+
+
+def _without_label(text: str, unit: Unit) -> str:
+    """The text less the words in front that only describe the column, as in f_hot (m^-3)."""
+    while match := _LABEL.match(text):
+        word = match[1]
+        is_power_of_ten = re.match(r"[\s_]*(1e[+-]?\d|10\^|1\s*/)", text, re.I)
+        if is_power_of_ten or (len(word) > 1 and units.is_symbol(word.rstrip("0123456789"))):
+            return text
+        try:
+            if not word.isdigit():
+                _factor(text, unit)
+                return text
+        except ValueError:
+            pass
+        text = text[match.end() :].lstrip()
+    return text
+
+
+def unit_text(table: Table, column: int, stems: Sequence[str], unit: Unit) -> str:
+    """The unit in the name of a column of values, which may also have a label."""
+    return _without_label(after_stem(table, column, stems), unit)
+
+
+def scale_of(table: Table, column: int, text: str, unit: Unit) -> float:
+    """The factor from the unit `text` of a column to `unit`."""
+    place = f"{table.path}, {table.label(column)}"
+    try:
+        return _factor(text, unit)
+    except ValueError as error:
+        is_remark = isinstance(error, units.UnknownUnit) and not re.search(r"[/^*²³]", text)
+        if is_remark and unit.forms == units.NUMBER.forms:
+            warn_caller(f"{place}: {text!r} is taken for a remark, not for a unit", UnitWarning)
+            return 1.0
+        raise ValueError(f"{place}: {error}; give it in {unit.symbol or 'no unit'}") from None
+
+
+def scaled(numbers: Vector, scale: float) -> Vector:
+    """Without the noise of the product: 1.001 MeV is 1001 keV exactly."""
+    return numbers if scale == 1 else np.array([float(f"{x:.15g}") for x in numbers * scale])
+
+
+def in_units(table: Table, stems: Sequence[str], unit: Unit, has_label: bool = False) -> Vector:
+    """The column that has one of `stems`, converted from the unit in its name.
+
+    Unless it may have a label, all that follows the stem must be a unit: p_par is not p.
+    """
     column = table.require(*stems)
-    unit = unit_of(table, column, stems)
-    if unit not in factors:
-        known = ", ".join(name for name in factors if name)
-        raise ValueError(f"{table.path}: unknown unit in {table.label(column)}; known are {known}")
-    return table.numbers(column) * factors[unit]
+    text = unit_text(table, column, stems, unit) if has_label else after_stem(table, column, stems)
+    return scaled(table.numbers(column), scale_of(table, column, text, unit))
+
+
+def with_relative(stems: Sequence[str]) -> tuple[str, ...]:
+    """The names of an uncertainty, also as in "relative error" and "% error"."""
+    return (*stems, *(f"{word} {stem}" for word in _RELATIVE + _PERCENT for stem in stems))
+
+
+def absolute_uncertainty(
+    table: Table, column: int, stems: Sequence[str], values: Vector, unit: Unit, scale: float
+) -> Vector:
+    """The uncertainty of `values`, with NaN for empty cells. Its unit defaults to their `scale`."""
+    numbers = table.numbers(column, optional=True)
+    name = table.names[column] if table.names else ""
+    own = words(name)
+    for marks, share in ((_PERCENT, 1e-2), (("ppm",), 1e-6), (_RELATIVE, 1.0)):
+        if set(own) & set(marks):
+            return share * numbers * np.abs(values)
+    if re.search(r"/\s*(f0?|ff|ddcs|value)\b", name, re.I):
+        return numbers * np.abs(values)
+    text = unit_text(table, column, stems, unit)
+    is_unstated = re.fullmatch(r"[\W_]*(abs|absolute|1\s*(sigma|σ))?[\W_]*", text, re.I)
+    return numbers * (scale if is_unstated else scale_of(table, column, text, unit))
+
+
+def explain_repeats(table: Table, used: Sequence[int | None], keys: np.ndarray) -> str:
+    """A clause that names a column which is not `used` and tells rows with equal `keys` apart."""
+    for column in (i for i in range(table.width) if i not in used):
+        cells = table.text(column)
+        is_a_category = 2 * len(set(cells)) <= len(cells)
+        if is_a_category and len(set(zip(cells, keys, strict=True))) == len(cells):
+            return f"; {table.label(column)} tells these rows apart, and is not used"
+    return ""
 
 
 def atomic_numbers(table: Table, column: int) -> NDArray[np.int_]:
@@ -54,15 +136,38 @@ def atomic_numbers(table: Table, column: int) -> NDArray[np.int_]:
     return np.array([known[cell] for cell in cells])
 
 
+def element_column(table: Table) -> int | None:
+    return table.find("z", "element", "atomic number", "z e", exact=True)
+
+
+def charge_column(table: Table) -> int | None:
+    names = ("charge", "charge state", "ion charge")
+    return table.find(*names, *(f"{name} e" for name in names), exact=True)
+
+
+def _named_ions(table: Table, column: int) -> Vector | None:
+    """Z and the charge of each row, if every cell of the column names an ion."""
+    try:
+        known = {cell: parse_ion(cell) for cell in set(table.text(column))}
+    except ValueError:
+        return None
+    if any(cell.isdigit() for cell in known):
+        return None
+    return np.array([(known[cell][0], known[cell][1] or 0) for cell in table.text(column)])
+
+
 def rows_of_ion(table: Table, Z: int, charge: float) -> Table:
-    """The rows of one ion, where the table has columns for the element or the charge."""
-    keep = np.ones(len(table.rows), bool)
-    if (column := table.find("z", "element", "atomic number", exact=True)) is not None:
+    """The rows of one ion, where the table has columns for the element, the charge or the ion."""
+    keep, charges = np.ones(len(table.rows), bool), charge_column(table)
+    if (column := element_column(table)) is not None:
         keep &= atomic_numbers(table, column) == Z
-        if charge and table.find("charge", exact=True) is None and len(set(table.text(column))) > 1:
+        if charge and charges is None and len(set(table.text(column))) > 1:
             raise ValueError(f"{table.path} has no column 'charge', so it lists neutral atoms only")
-    if (column := table.find("charge", exact=True)) is not None:
-        keep &= table.numbers(column) == charge
+    if charges is not None:
+        keep &= table.numbers(charges) == charge
+    elif (column := table.find("ion", "species", exact=True)) is not None:
+        named = _named_ions(table, column)
+        keep &= named is None or np.all(named == (Z, charge), axis=1)
     if not keep.any():
         raise ValueError(f"{table.path} has no rows for {ion_name(Z, charge)}")
     return table.where(keep)

@@ -1,161 +1,97 @@
-"""Electron distributions from files: a plain table, or the output of the kinetic code DREAM."""
+"""Electron distributions from a table."""
 
-from dataclasses import dataclass
-from math import prod
-from typing import Any, NamedTuple
+import re
 
 import numpy as np
 
-from ..ions.lookup import ion
-from ..ions.yukawa import Ion
+from .. import units
+from ..notices import UnitWarning, warn_caller
 from ..numerics.types import Vector
-from ..plasma import Sum, Tabulated
-from .columns import in_units
-from .table import read_table
+from ..plasma import Tabulated
+from . import columns
+from .parsing import read_table
+from .table import Table
 from .text import PathName
 
-MAX_VALUES = 250_000_000  # in one dataset: 2 GB
+_P = ("p", "momentum")
+_F = ("f", "distribution")
+_ANGLE = ("pitch angle", "theta", "θ", "angle", "pitch")
+_COSINE = ("xi", "ξ", "ksi", "mu", "μ", "mhu", "cos", "pitch cosine", "costheta")
+
+
+def _pitch_without_unit(table: Table, column: int, values: Vector) -> Vector:
+    """The cosines, if the range of the values leaves no doubt of what they are."""
+    place = f"{table.path}, {table.label(column)}"
+    may_be_cosine = table.find(*_ANGLE[:-1]) is None
+    if may_be_cosine and np.all(np.abs(values) <= 1):
+        if values.min() >= 0 and values.max() < 1:
+            warn_caller(f"{place}: read as the cosine of the pitch angle, xi", UnitWarning)
+        return values
+    if values.max() > 3.2:
+        return _cosines(table, column, np.radians(values))
+    if abs(values.min() + values.max() - np.pi) < 0.01:
+        return _cosines(table, column, values)
+    raise ValueError(f"{place}: add (deg) or (rad) to its name, or call it xi if it is a cosine")
+
+
+def _cosines(table: Table, column: int, angles: Vector) -> Vector:
+    table.check((angles >= 0) & (angles < np.pi + 2e-3), column, "must be from 0 to 180 degrees")
+    return np.cos(angles)
+
+
+def _pitch(table: Table) -> tuple[int | None, Vector]:
+    """The column that gives the pitch, if any, and xi."""
+    if (column := table.find(*_COSINE)) is not None:
+        xi = columns.in_units(table, _COSINE, units.NUMBER, has_label=True)
+        problem = "must be between -1 and 1: it is the cosine of the pitch angle"
+        table.check(np.abs(xi) <= 1, column, problem)
+        return column, xi
+    if (column := table.find(*_ANGLE)) is None:
+        return None, np.zeros(len(table.rows))
+    if re.search(r"[\w°]", columns.unit_text(table, column, _ANGLE, units.RADIAN)):
+        angles = columns.in_units(table, _ANGLE, units.RADIAN, has_label=True)
+        return column, _cosines(table, column, angles)
+    return column, _pitch_without_unit(table, column, table.numbers(column))
+
+
+def _warn_of_momentum_unit(table: Table) -> None:
+    """If p is not in m c, then f may not be per (m c)^3 either."""
+    p, f = table.require(*_P), table.require(*_F)
+    scale = columns.scale_of(table, p, columns.after_stem(table, p, _P), units.MC)
+    text = columns.unit_text(table, f, _F, units.PHASE_DENSITY)
+    if scale != 1 and not re.search(r"ev|m_?e?\s?c(?!m)", text, re.I):
+        warn_caller(
+            f"{table.path}: {table.label(f)} is read as per (m c)^3, though p is in another unit; "
+            "say which in its name, as in f (m^-3 (MeV/c)^-3)",
+            UnitWarning,
+        )
 
 
 def read_distribution(path: PathName) -> Tabulated:
-    """A table of p (in m c), xi and f, with a row for every pair; without xi, it is isotropic."""
+    """A table of p, the pitch and f, with a row for every pair; without a pitch, it is isotropic.
+
+    Unless the header gives other units, p is in m c and f in m^-3 per (m c)^3. The pitch is a
+    cosine (xi, mu) or an angle (theta, with its unit).
+    """
     table = read_table(path).named(("p", "xi", "f"), ("p", "f"))
-    p, f = (
-        in_units(table, ("p", "momentum"), {"": 1.0, "mc": 1.0, "mec": 1.0}),
-        table.numbers(table.require("f")),
-    )
-    table.check(p >= 0, table.require("p", "momentum"), "must not be negative")
-    xi = np.zeros(len(p))
-    if (column := table.find("xi", "ξ")) is not None:
-        xi = table.numbers(column)
-        table.check(
-            np.abs(xi) <= 1, column, "must be between -1 and 1: it is the cosine of the pitch angle"
-        )
-    (momenta, rows), (cosines, columns) = (np.unique(x, return_inverse=True) for x in (p, xi))
-    places = rows * len(cosines) + columns
-    first = np.isin(np.arange(len(p)), np.unique(places, return_index=True)[1])
-    table.check(first, table.require("p", "momentum"), "repeats a pair of p and xi")
+    p = columns.in_units(table, _P, units.MC)
+    f = columns.in_units(table, _F, units.PHASE_DENSITY, has_label=True)
+    table.check(p >= 0, table.require(*_P), "must not be negative")
+    _warn_of_momentum_unit(table)
+    pitch, xi = _pitch(table)
+
+    (momenta, rows), (cosines, places) = (np.unique(x, return_inverse=True) for x in (p, xi))
+    places = rows * len(cosines) + places
+    is_first = np.isin(np.arange(len(p)), np.unique(places, return_index=True)[1])
+    if not is_first.all():
+        used = [table.require(*_P), table.require(*_F), pitch]
+        problem = "repeats a momentum" if pitch is None else "repeats a pair of p and xi"
+        problem += columns.explain_repeats(table, used, places)
+        advice = ": if it is the pitch, call it xi or theta (deg)" if pitch is None else ""
+        table.check(is_first, table.require(*_P), problem + advice)
     if len(p) != len(momenta) * len(cosines):
         raise ValueError(
             f"{path} has {len(p)} rows, but {len(momenta)} momenta and {len(cosines)} values "
             "of xi: every pair needs a row"
         )
     return Tabulated.at_points(momenta, cosines, f[np.argsort(places)].reshape(len(momenta), -1))
-
-
-class DreamGrid(NamedTuple):
-    """One of DREAM's two momentum grids."""
-
-    p_edges: Vector
-    xi_edges: Vector
-    f: Vector  # (time, radius, p, xi), at the minimum of the magnetic field
-    density: Vector  # (time, radius), averaged over the flux surface
-
-
-@dataclass(frozen=True)
-class DreamRun:
-    """What bremsstrahlung needs of a DREAM output file.
-
-    Attributes:
-        time: In seconds.
-        radius: In metres.
-        grids: "hottail" and "runaway", where the run had them. The cold electrons are not added,
-            since the hot grid may hold them already.
-        names: The label of each species.
-        ions: For each species, its charge states from 0 to Z.
-        ion_densities: For each species, in m^-3, with the axes (time, radius, charge).
-    """
-
-    time: Vector
-    radius: Vector
-    grids: dict[str, DreamGrid]
-    names: list[str]
-    ions: list[Ion]
-    ion_densities: list[Vector]
-
-    def electrons(self, time: int = -1, radius: int = 0) -> Sum:
-        """The distribution at one index in time and one in radius."""
-        return Sum(
-            tuple(Tabulated(g.p_edges, g.xi_edges, g.f[time, radius]) for g in self.grids.values())
-        )
-
-
-def _array(file: Any, name: str, *shape: int) -> Vector:
-    if name not in file:
-        raise ValueError(f"{file.filename} is not a DREAM output file: it has no {name}")
-    if file[name].size > MAX_VALUES:
-        raise ValueError(f"{file.filename}: {name} has more than the limit of {MAX_VALUES} values")
-    values = np.asarray(file[name], float)
-    # DREAM drops axes of length 1.
-    if shape and (
-        values.size != prod(shape) or values.squeeze().shape != tuple(n for n in shape if n != 1)
-    ):
-        raise ValueError(
-            f"{file.filename}: {name} has the shape {values.shape}, and its grids make it {shape}"
-        )
-    return values.reshape(shape or -1)
-
-
-def _grid(file: Any, name: str, f_name: str, times: int, radii: int) -> DreamGrid:
-    group = f"grid/{name}"
-    if _array(file, f"{group}/type")[0] != 1:
-        raise ValueError(
-            f"{file.filename}: the {name} grid is in parallel and perpendicular momentum; only "
-            "p and xi are read"
-        )
-    p_edges, xi_edges = (_array(file, f"{group}/{axis}_f") for axis in ("p1", "p2"))
-    shape = (radii, len(xi_edges) - 1, len(p_edges) - 1)
-    f, jacobian = (
-        _array(file, f"eqsys/{f_name}", times, *shape),
-        _array(file, f"{group}/Vprime", *shape),
-    )
-    if shape[1] == 1:  # averaged over pitch, and not a beam
-        xi_edges = np.array([-1.0, 1.0])
-    weights = jacobian / _array(file, "grid/VpVol", radii)[:, None, None]
-    density = np.einsum(
-        "trxp,rxp,x,p->tr", f, weights, _array(file, f"{group}/dp2", shape[1]), np.diff(p_edges)
-    )
-
-    # Trapped electrons with xi < 0 are counted at -xi, and their own cells have no volume. Locally
-    # they are there all the same.
-    centres = (xi_edges[1:] + xi_edges[:-1]) / 2
-    mirror = np.clip(np.searchsorted(xi_edges, -centres) - 1, 0, shape[1] - 1)
-    f = np.where((jacobian == 0) & (centres < 0)[:, None], f[:, :, mirror], f)
-    return DreamGrid(p_edges, xi_edges, f.swapaxes(2, 3), density)
-
-
-def _names(file: Any, count: int) -> list[str]:
-    stored = np.ravel(file["ionmeta/names"][()] if "ionmeta/names" in file else "")
-    text = "".join(
-        x.decode(errors="replace") if isinstance(x, bytes) else x if isinstance(x, str) else chr(x)
-        for x in stored.tolist()
-    )
-    return (text.strip("\0").split(";") + [""] * count)[:count]
-
-
-def read_dream(path: PathName) -> DreamRun:
-    """Read the distributions and the ions of a DREAM output file."""
-    import h5py
-
-    open(path, "rb").close()  # h5py's own message for a missing file is a long one
-    if not h5py.is_hdf5(path):
-        raise ValueError(f"{path} is not an HDF5 file")
-    with h5py.File(path) as file:
-        time, radius, Zs = (_array(file, name) for name in ("grid/t", "grid/r", "ionmeta/Z"))
-        grids = {
-            name: _grid(file, name, f_name, len(time), len(radius))
-            for name, f_name in (("hottail", "f_hot"), ("runaway", "f_re"))
-            if f"grid/{name}" in file and f"eqsys/{f_name}" in file
-        }
-        if not grids:
-            raise ValueError(f"{path} has neither f_hot nor f_re: the run had no kinetic grid")
-        ends = np.cumsum(Zs.astype(int) + 1)
-        densities = _array(file, "eqsys/n_i", len(time), ends[-1], len(radius)).swapaxes(1, 2)
-        # The solver leaves specks of negative density, far below its own tolerance.
-        densities = np.where(
-            np.abs(densities) < 1e-9 * densities.max(initial=0), np.abs(densities), densities
-        )
-        ions = [ion(int(Z), range(int(Z) + 1)) for Z in Zs]
-        return DreamRun(
-            time, radius, grids, _names(file, len(Zs)), ions, np.split(densities, ends[:-1], axis=2)
-        )

@@ -1,15 +1,21 @@
 """Files of form factors and of radial densities."""
 
+import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from .. import units
 from ..constants import ALPHA, BOHR_ANGSTROM
+from ..fitting.samples import scale_against
+from ..ions.lookup import ion
+from ..notices import UnitWarning, warn_caller
 from ..numerics.types import Vector
-from .columns import LENGTH, PER_LENGTH, rows_of_ion, unit_of
+from . import columns, densities
+from .blocks import read_block
 from .output import notes_of
-from .table import Table, read_table, words
+from .table import Table, words
 from .text import PathName
 
 # Factors to q in 1/bohr. "x" is sin(theta/2) / wavelength in 1/angstrom.
@@ -32,8 +38,7 @@ _X = (
 )
 _R = ("r", "radius")
 _F = ("f", "ff", "form factor")
-_DENSITY = ("rho", "density", "ρ", "n")
-_SIGMA = ("sigma", "σ", "uncertainty", "error", "err", "df")
+_SIGMA = columns.with_relative((*columns.UNCERTAINTY, "df"))
 
 
 @dataclass(frozen=True)
@@ -44,13 +49,24 @@ class Layout:
     x_column: str | None = None
     y_column: str | None = None
     sigma_column: str | None = None
+    normalisation: str = "N"
+    density_form: str | None = None
+    block: int | None = None
+
+
+class Axis(NamedTuple):
+    """The unit of the first column."""
+
+    name: str
+    scale: float  # to 1/bohr or to bohr
+    is_radius: bool
 
 
 class FormFactorData(NamedTuple):
     q: Vector  # 1/bohr
     f: Vector
     sigma: Vector | None
-    unit: str  # in which q was given
+    axis: Axis | None  # in which q was given
 
 
 class DensityData(NamedTuple):
@@ -58,80 +74,157 @@ class DensityData(NamedTuple):
     density: Vector  # electrons per bohr^3
 
 
+_AXES = {name: Axis(name, x, name in R_UNITS) for name, x in (Q_UNITS | R_UNITS).items()}
+_CHOICES = "--unit " + ", ".join(_AXES)
+
+
+def better_unit(scale: float, misfit: float) -> str:
+    """The key of Q_UNITS for data that, times `scale`, have q too large by the factor `misfit`."""
+    return min(Q_UNITS, key=lambda name: abs(np.log(misfit * Q_UNITS[name] / scale)))
+
+
+def _has_complement(table: Table, Z: int) -> bool:
+    """PENELOPE writes q, F and Z - F without a header."""
+    if table.names or table.width != 3:
+        return False
+    first, second = (table.numbers(column, optional=True) for column in (1, 2))
+    return bool(np.allclose(first + second, Z, rtol=1e-4, atol=0))
+
+
 def _column(
-    table: Table, choice: str | None, stems: tuple[str, ...], position: int, option: str
+    table: Table, choice: str | None, stems: tuple[str, ...], default: int | None, option: str
 ) -> int:
     if choice is not None:
         return table.choose(choice)
     if (found := table.find(*stems)) is not None:
         return found
-    if table.width == 2:
-        return position
+    if default is not None:
+        return default
     present = ", ".join(table.names) or f"{table.width} columns and no header"
     raise ValueError(
         f"{table.path} has {present:.200}: choose the column of {stems[0]} with {option}"
     )
 
 
-def _unit_in_header(table: Table, column: int) -> str | None:
-    """The key of Q_UNITS or R_UNITS that a column's name gives."""
-    name = "".join(words(table.names[column])) if table.names else ""
-    options = [(_Q, PER_LENGTH, 1.0, Q_UNITS), (_X, PER_LENGTH, 4 * np.pi, Q_UNITS)]
-    for stems, spellings, scale, units in (*options, (_R, LENGTH | {"au": 1.0}, 1.0, R_UNITS)):
-        unit = unit_of(table, column, stems)
-        if unit != name and unit in spellings:
-            return next(
-                (u for u, x in units.items() if np.isclose(x, scale * spellings[unit])), None
-            )
+def _axis_in_header(table: Table, column: int) -> Axis | None:
+    """The unit in the name of a column of q, x or r."""
+    name = words(table.names[column]) if table.names else []
+    kinds = [(_Q, units.PER_BOHR, 1.0), (_X, units.PER_LENGTH, 4 * np.pi), (_R, units.BOHR, 1.0)]
+    for stems, unit, factor in kinds:
+        if any(name[: len(stem)] == stem for stem in map(words, stems)):
+            text = columns.unit_text(table, column, stems, unit)
+            if re.match(r"[\W_]*2|²", columns.after_stem(table, column, stems)):
+                raise ValueError(f"{table.path}: {table.label(column)} is a square: give its root")
+            if not re.search(r"\w", text):
+                return None
+            scale, is_radius = factor * columns.scale_of(table, column, text, unit), stems is _R
+            known = (a for a in _AXES.values() if a.is_radius == is_radius)
+            same = (axis for axis in known if np.isclose(axis.scale, scale, rtol=1e-9, atol=0))
+            return next(same, Axis(text.strip("()[]_ "), scale, is_radius))
     return None
 
 
-def _unit(table: Table, column: int, stated: str | None) -> str:
-    choices = "--unit " + ", ".join(Q_UNITS | R_UNITS)
-    own = _unit_in_header(table, column)
-    if stated is None and own is None:
-        raise ValueError(
-            f"{table.path} does not give a unit for {table.label(column)}: choose one of {choices}"
-        )
-    if stated is not None and stated not in Q_UNITS | R_UNITS:
-        raise ValueError(f"unknown unit {stated!r}: choose one of {choices}")
-    if stated and own and stated != own:
-        raise ValueError(
-            f"{table.path}: --unit {stated} contradicts {table.label(column)}, which means {own}"
-        )
-    return stated or str(own)
+def _check_stated_unit(table: Table, column: int, stated: Axis) -> None:
+    """A column of another name may be q or x, so its unit only has to be that of one of them."""
+    unit = units.BOHR if stated.is_radius else units.PER_BOHR
+    text = columns.unit_text(table, column, (), unit)
+    if units.is_unit(text):
+        own = columns.scale_of(table, column, text, unit) * (4 * np.pi if stated.name == "x" else 1)
+        if not np.isclose(own, stated.scale):
+            raise ValueError(
+                f"{table.path}: --unit {stated.name} contradicts {table.label(column)}"
+            )
 
 
-def _sigma(table: Table, choice: str | None, taken: tuple[int, int]) -> Vector | None:
-    column = (
-        table.find(*_SIGMA)
-        if choice is None
-        else None
-        if choice == "none"
-        else table.choose(choice)
+def _axis(table: Table, column: int, stated: str | None) -> Axis | None:
+    if stated is not None and stated not in _AXES:
+        raise ValueError(f"unknown unit {stated!r}: choose one of {_CHOICES}")
+    own = _axis_in_header(table, column)
+    if stated and own and own != _AXES[stated]:
+        raise ValueError(
+            f"{table.path}: --unit {stated} contradicts {table.label(column)}, "
+            f"which means {own.name}"
+        )
+    if stated and not own:
+        _check_stated_unit(table, column, _AXES[stated])
+        return _AXES[stated]
+    return own
+
+
+def _missing_unit(table: Table, first: int, second: int, Z: int, charge: float) -> ValueError:
+    message = (
+        f"{table.path} does not give a unit for {table.label(first)}: choose one of {_CHOICES}"
     )
+    x, y = table.numbers(first), table.numbers(second)
+    is_form_factor = Z <= 100 and abs(y.max() / (Z - charge) - 1) < 0.2
+    if is_form_factor and (misfit := scale_against(ion(Z, charge), x, y)):
+        message += f"; the numbers suit --unit {better_unit(1.0, misfit)}"
+    return ValueError(message)
+
+
+def _normalisation(table: Table, column: int, stated: str) -> tuple[str, str]:
+    """What F is at q = 0, as the option or a name such as F/Z says, and the rest of the name."""
+    text = columns.unit_text(table, column, _F, units.ELECTRONS)
+    if not (divisor := re.match(r"/\s*([NZ])\b", text, re.I)):
+        return stated, text
+    own = {"N": "1", "Z": "N/Z"}[divisor[1].upper()]
+    return own if stated == "N" else stated, text[divisor.end() :]
+
+
+def _sigma(
+    table: Table, choice: str | None, taken: tuple[int, int], f: Vector, scale: float
+) -> Vector | None:
+    if choice == "none":
+        return None
+    column = table.find(*_SIGMA) if choice is None else table.choose(choice)
     if column is None or column in taken:
         return None
-    sigma = table.numbers(column)
-    table.check(sigma > 0, column, "must be a positive uncertainty")
-    return sigma
+    table.check(table.numbers(column) > 0, column, "must be a positive uncertainty")
+    return columns.absolute_uncertainty(table, column, _SIGMA, f, units.ELECTRONS, scale)
+
+
+def _warn_of_several_tables(table: Table, used: tuple[int, int], x: Vector) -> None:
+    if 4 * len(set(x)) > 3 * len(x):
+        return
+    if reason := columns.explain_repeats(table, used, x):
+        message = (
+            f"{table.path} repeats the values of {table.label(used[0])}, all of which are fitted"
+        )
+        warn_caller(message + reason, UnitWarning)
 
 
 def read_screening_data(
     path: PathName, Z: int, charge: float, layout: Layout
 ) -> FormFactorData | DensityData:
     """A form factor or, if the unit of the first column is a length, a radial density."""
-    table = rows_of_ion(read_table(path), Z, charge)
+    table = columns.rows_of_ion(read_block(path, Z, charge, layout.block), Z, charge)
     notes_of(table)
-    first = _column(table, layout.x_column, _Q + _X + _R, 0, "--q-column")
-    unit = _unit(table, first, layout.unit)
-    stems = _DENSITY if unit in R_UNITS else _F
-    second = _column(table, layout.y_column, stems, int(first == 0), "--f-column")
+    table.require_no_stray_units()
+    is_pair = table.width == 2 or _has_complement(table, Z)
+    first = _column(table, layout.x_column, _Q + _X + _R, 0 if is_pair else None, "--q-column")
+    axis = _axis(table, first, layout.unit)
+    other = int(first == 0)
+    if axis is None:
+        raise _missing_unit(table, first, table.find(*_F) or other, Z, charge)
+    stems = densities.STEMS if axis.is_radius else _F
+    second = _column(table, layout.y_column, stems, other if is_pair else None, "--f-column")
     if first == second:
         raise ValueError(f"{path}: {table.label(first)} cannot be both axes")
-    x, y = table.numbers(first), table.numbers(second)
+    x = table.numbers(first)
     table.check(x >= 0, first, "must not be negative")
-    if unit in R_UNITS:
-        return DensityData(x * R_UNITS[unit], y / R_UNITS[unit] ** 3)
-    sigma = _sigma(table, layout.sigma_column, (first, second))
-    return FormFactorData(x * Q_UNITS[unit], y, sigma, unit)
+    _warn_of_several_tables(table, (first, second), x)
+
+    scales = {"N": 1.0, "1": Z - charge, "N/Z": Z}
+    if axis.is_radius:
+        r, scale = x * axis.scale, scales[layout.normalisation]
+        held, form = (Z - charge) / scale, layout.density_form
+        return DensityData(
+            r, scale * densities.read_density(table, second, r, axis.scale, held, form)
+        )
+    if layout.density_form is not None:
+        raise ValueError(f"--density-form applies to a density, and {path} has a form factor")
+    normalisation, text = _normalisation(table, second, layout.normalisation)
+    scale = scales[normalisation] * columns.scale_of(table, second, text, units.ELECTRONS)
+    f = scale * table.numbers(second)
+    sigma = _sigma(table, layout.sigma_column, (first, second), f, scale)
+    return FormFactorData(x * axis.scale, f, sigma, axis)

@@ -3,7 +3,7 @@ import pytest
 
 from jaxbrem.files import text
 from jaxbrem.files.output import replacing, write_csv
-from jaxbrem.files.table import read_table
+from jaxbrem.files.parsing import read_table
 
 VALUES = [[0.001, 28.5], [1.25, 20.0], [1500.0, -0.125]]
 CLEAN = "q,F\n0.001,28.5\n1.25,20\n1500,-0.125\n"

@@ -55,7 +55,7 @@ def test_a_choice_of_tables_and_a_bare_nucleus(file):
     [
         ("Z,weight,lambda\n79,1,3\n", "no rows for Cu"),
         ("weight,lambda\n0.5,3\n0.4,5\n", "from line 2: the sum of weights = 0.9"),
-        ("weight,lambda (1/nm)\n1,3\n", "unknown unit"),
+        ("weight,lambda (nm)\n1,3\n", "cannot be turned into 1/bohr"),
         ("# format_version: 2\nweight,lambda\n1,3\n", "upgrade jaxbrem"),
     ],
 )

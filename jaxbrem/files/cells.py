@@ -1,0 +1,61 @@
+"""Lines of text as cells, and which cells are numbers."""
+
+import csv
+import re
+from collections.abc import Sequence
+
+_DELIMITERS = ";\t,| "
+COMMENT = re.compile(r"""^[\s"']*(?!#(?:N/A|DIV/0!|(?:VALUE|REF|NUM|NULL)!|NAME\?))(?:#|!|%|//)+""")
+# Fortran drops the E before an exponent of three digits, and ENDF before any.
+NUMBER = re.compile(
+    r"([+-]?(?:\d[\d.,]*|[.,]\d+))"
+    r"(?:[ed]([+-]?\d+)|([+-]\d{3}|(?:(?<=\d[.,]\d{4})|(?<=\d[.,]\d{5})|(?<=\d[.,]\d{6}))[+-]\d\d?))?"
+)
+GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*")
+_NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)")
+
+
+def plain(cell: str) -> str:
+    cell = cell.lower().lstrip("'")
+    if cell.isascii():
+        return cell
+    cell = re.sub(r"(?<=\d)[\xa0\u2009\u202f](?=\d{3})", "", cell)  # spaces between thousands
+    return cell.replace("−", "-").replace("–", "-").replace("．", ".")
+
+
+def looks_numeric(cell: str) -> bool:
+    text = plain(cell)
+    if match := NUMBER.fullmatch(text):
+        grouped = GROUPED.fullmatch(re.sub(r"[.,]\d*$", "", match[1]))
+        return bool(grouped) or match[1].count(",") + match[1].count(".") <= 1
+    return bool(_NOT_FINITE.fullmatch(text))
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    if not line.lstrip().startswith('"'):
+        line = re.sub(r"\s[#!]\s[^\"]*$", "", line)
+    if delimiter == " ":
+        line = " ".join(line.split())
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(delimiter)]
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+    return [cell.strip() for cell in cells]
+
+
+def best_delimiter(lines: Sequence[str]) -> str:
+    """The delimiter that leaves the most numbers and the fewest other cells."""
+
+    def score(delimiter: str) -> int:
+        rows = [[cell for cell in split(line, delimiter) if cell] for line in lines]
+        counts = [(sum(map(looks_numeric, row)), len(row)) for row in rows if len(row) > 1]
+        return sum(3 * numeric - cells for numeric, cells in counts if numeric)
+
+    return max(_DELIMITERS, key=score)
+
+
+def filled(row: Sequence[str]) -> int:
+    """The number of cells up to the last that is not empty."""
+    return max((i + 1 for i, cell in enumerate(row) if cell), default=0)

@@ -1,0 +1,75 @@
+"""A column of radial densities, in whichever convention an atomic code wrote it."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import units
+from ..fitting.densities import holds
+from ..notices import UnitWarning, warn_caller
+from ..numerics.types import Vector
+from . import columns
+from .table import Table
+
+STEMS = ("rho", "density", "ρ", "n", "electron density")
+
+
+class _Form(NamedTuple):
+    """The column is factor * r^power * rho, with rho in electrons per volume."""
+
+    formula: str
+    factor: float
+    power: int
+
+
+FORMS = {
+    "rho": _Form("rho", 1.0, 0),
+    "4pi-rho": _Form("4 pi rho", 4 * np.pi, 0),
+    "r2-rho": _Form("r^2 rho", 1.0, 2),
+    "4pi-r2-rho": _Form("4 pi r^2 rho", 4 * np.pi, 2),
+}
+
+
+def _unit_text(table: Table, column: int, unit: units.Unit) -> str:
+    """A formula in the name, as in D(r)=r^2*rho(r), has its unit in the last brackets, if any."""
+    text = columns.after_stem(table, column, STEMS)
+    if not re.search(r"rho|ρ|pi|π|=", text, re.I):
+        return columns.unit_text(table, column, STEMS, unit)
+    last = re.search(r"[(\[][^()\[\]]*[)\]]\s*$", text)
+    return last[0] if last else ""
+
+
+def _per_volume(table: Table, column: int, form: _Form, r: Vector, r_scale: float) -> Vector:
+    unit = units.PER_LENGTH if form.power else units.PER_BOHR3
+    text = _unit_text(table, column, unit)
+    has_unit = re.search(r"\w", text)
+    scale = columns.scale_of(table, column, text, unit) if has_unit else r_scale ** (form.power - 3)
+    divisor = form.factor * np.where(r > 0, r, np.inf) ** form.power
+    return scale * table.numbers(column) / divisor
+
+
+def read_density(
+    table: Table, column: int, r: Vector, r_scale: float, electrons: float, stated: str | None
+) -> Vector:
+    """Per bohr^3. Unless the convention is `stated`, it is the one that holds `electrons`.
+
+    `r` is in bohr, and was multiplied by `r_scale` to get there. A column without a unit of its own
+    has that of r.
+    """
+    if stated is not None:
+        return _per_volume(table, column, FORMS[stated], r, r_scale)
+    for name, form in FORMS.items():
+        try:
+            density = _per_volume(table, column, form, r, r_scale)
+        except ValueError:  # the unit belongs to another convention
+            continue
+        if holds(r, density, electrons):
+            if name != "rho":
+                warn_caller(
+                    f"{table.path}: {table.label(column)} is read as {form.formula}, since only "
+                    f"then does it hold the ion's electrons; --density-form {name} confirms that",
+                    UnitWarning,
+                )
+            return density
+    return _per_volume(table, column, FORMS["rho"], r, r_scale)
