@@ -6,8 +6,9 @@ from .cross_sections import ddcs as ddcs
 from .cross_sections import sdcs as sdcs
 from .cross_sections import soft_photon_limit as soft_photon_limit
 from .cross_sections import tdcs as tdcs
+from .dream.reader import read_dream as read_dream
+from .dream.run import DreamRun as DreamRun
 from .files.distributions import read_distribution as read_distribution
-from .files.distributions import read_dream as read_dream
 from .files.yukawa import read_yukawa as read_yukawa
 from .files.yukawa import write_yukawa as write_yukawa
 from .fitting.densities import density_form_factor as density_form_factor

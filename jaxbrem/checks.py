@@ -57,6 +57,15 @@ class Quantity:
         require(self.allows(array), self.name, array, self.unit, self.wanted)
         return array
 
+    def vector(self, value: Numbers) -> Any:
+        """One axis of a labelled result."""
+        array = np.atleast_1d(self.convert(value))
+        if array.ndim != 1 or not array.size:
+            raise ValueError(
+                f"{self.name} must be a number or a list of numbers, not shape {array.shape}"
+            )
+        return array
+
     def scalar(self, value: Numbers) -> float:
         return float(self.convert(as_scalar(self.name, value, self.unit)))
 

@@ -1,16 +1,20 @@
 """`jaxbrem emit`."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import MISSING, asdict, dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cyclopts import Parameter
 
+from ..files.destinations import DATASETS
 from . import quantities
 from .output import check_destinations, deliver_dataset
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from ..ions.yukawa import Ion
     from ..plasma import Distribution
 
@@ -21,6 +25,9 @@ _NAMED = {
     "beam": "Beam",
 }
 _MAX_SPECTRA = 100_000  # photon energies times angles
+_MAX_PANELS = 16
+_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6}
+_METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
 
 
 @Parameter(name="*", group="Named distributions")
@@ -63,8 +70,7 @@ class Electrons:
                 )
             elif parameter.default is MISSING:
                 raise ValueError(f"{source} needs --{name}")
-        if given:
-            raise ValueError(f"--{next(iter(given)).replace('_', '-')} does not apply to {source}")
+        _refuse_options(given, source)
         return kind(**arguments)
 
 
@@ -72,14 +78,44 @@ def _one_value(name: str, is_energy: bool, text: str | float) -> float:
     if not isinstance(text, str):
         return text
     option = f"--{name.replace('_', '-')}"
-    values = (
-        quantities.energies(option, text)
-        if is_energy
-        else list(map(math.radians, quantities.angles(option, text)))
-    )
-    if len(values) != 1:
-        raise ValueError(f"{option} takes one value")
-    return values[0]
+    if is_energy:
+        return quantities.only(option, quantities.energies(option, text, zero=True))
+    return math.radians(quantities.only(option, quantities.angles(option, text)))
+
+
+@Parameter(name="*", group="DREAM's output")
+@dataclass(frozen=True, kw_only=True)
+class Dream:
+    """Which part of a run to take.
+
+    Args:
+        time: Indices and slices as in Python (-1, 0:100:10), or the nearest to a time (2.5ms).
+            By default all. --plot shows the last.
+        radius: The same for the radii (0, 12cm). --plot shows the first.
+        no_bulk: Leave out the thermal bulk where no grid holds it.
+        history: Plot against time, with a curve for each photon energy.
+    """
+
+    time: str | None = None
+    radius: str | None = None
+    no_bulk: bool = False
+    history: bool = False
+
+    def given(self) -> list[str]:
+        return [name for name, value in asdict(self).items() if value not in (None, False)]
+
+    def emission(
+        self, path: Path, ions: str | None, k: list[float], views: list[float] | None, model: str
+    ) -> "xr.Dataset":
+        from ..dream.reader import read_dream
+
+        run = read_dream(path, lazy=True)
+        times = quantities.indices("--time", self.time or ":", run.time.tolist(), _SECONDS)
+        radii = quantities.indices("--radius", self.radius or ":", run.radius.tolist(), _METRES)
+        species, densities = (None, None) if ions is None else _ions(ions)
+        options = {"bulk": not self.no_bulk, "ions": species, "ion_density": densities}
+        data = run.emissivity(k, views, times, radii, model=model, **options)  # type: ignore[arg-type]
+        return data.assign_attrs(ions=ions) if ions else data
 
 
 def _ions(text: str) -> tuple[list["Ion"], list[Any]]:
@@ -92,29 +128,33 @@ def _ions(text: str) -> tuple[list["Ion"], list[Any]]:
         if not equals:
             raise ValueError(f"--ions: write {item!r} as ion=density in m^-3, as in W20+=1e17")
         Z, charge = identify(name, None)
-        elements.setdefault(Z, []).append((float(charge), quantities.numbers("--ions", density)[0]))
-    return [ion(Z, [c for c, _ in own]) for Z, own in elements.items()], [
-        [n for _, n in own] for own in elements.values()
-    ]
+        value = quantities.only(f"--ions {name}", quantities.numbers("--ions", density, zero=True))
+        elements.setdefault(Z, []).append((float(charge), value))
+    batches = [ion(Z, [charge for charge, _ in own]) for Z, own in elements.items()]
+    return batches, [[value for _, value in own] for own in elements.values()]
 
 
-def _of_dream(
-    path: Path, ions: str | None, k: list[float], views: list[float], model: str
-) -> tuple[Any, dict[str, Any]]:
-    from ..files.distributions import read_dream
-    from ..plasma import EmissionKernel
+def _of_distribution(
+    electrons: "Distribution",
+    name: str,
+    ions: str,
+    k: list[float],
+    views: list[float] | None,
+    model: str,
+) -> "xr.Dataset":
+    from .. import plasma
+    from ..files.datasets import emission_dataset
 
-    run = read_dream(path)
-    species, densities = (run.ions, run.ion_densities) if ions is None else _ions(ions)
-    kernels = (
-        (EmissionKernel(species, g.p_edges, g.xi_edges, k, views, model), g.f)
-        for g in run.grids.values()
-    )
-    axes = {
-        "time": ("time", run.time, {"units": "s"}),
-        "radius": ("radius", run.radius, {"units": "m"}),
-    }
-    return sum(kernel(f, densities) for kernel, f in kernels), axes
+    if views is None:
+        values = plasma.total_emissivity(electrons, *_ions(ions), k, model)
+    else:
+        values = plasma.emissivity(electrons, *_ions(ions), [[x] for x in k], [views], model)
+    return emission_dataset(values, k, views, {"model": model, "electrons": name, "ions": ions})
+
+
+def _refuse_options(names: Iterable[str], source: str) -> None:
+    for name in names:
+        raise ValueError(f"--{name.replace('_', '-')} does not apply to {source}")
 
 
 def emit(
@@ -125,6 +165,7 @@ def emit(
     ions: str | None = None,
     view: str = "90",
     electrons: Electrons = Electrons(),
+    dream: Dream = Dream(),
     model: str = "auto",
     out: Path | None = None,
     plot: Path | None = None,
@@ -136,57 +177,43 @@ def emit(
         photon: Photon energies, as in 10keV:1MeV:40:log.
         ions: Ions and their densities in m^-3, as in D+=1e20,W20+=1e16. DREAM's files have theirs.
         view: Angles between the photons and the magnetic field, in deg (the default) or rad.
+            "all" integrates over directions, and for DREAM averages over the flux surface.
         model: auto, born, elwert, elwert-haug, rdp or rdp-1972.
         out: A .csv or .nc file.
         plot: A PNG, SVG or PDF file for a figure.
     """
     path = None if source in _NAMED else Path(source)
-    check_destinations(out, plot, [path], (".csv", ".nc"))
-    k, views = (
-        quantities.energies("--photon", photon),
-        list(map(math.radians, quantities.angles("--view", view))),
-    )
-    if len(k) * len(views) > _MAX_SPECTRA:
+    check_destinations(out, plot, [path], DATASETS)
+    k, views = quantities.energies("--photon", photon), None
+    if view.strip().lower() != "all":
+        views = list(map(math.radians, quantities.angles("--view", view)))
+    if len(k) * len(views or [0]) > _MAX_SPECTRA:
         raise ValueError(f"--photon times --view has more than the limit of {_MAX_SPECTRA} values")
-    if path is not None and not path.is_file():
-        raise ValueError(f"{source} is neither a file nor one of {', '.join(_NAMED)}")
-    if path is not None and electrons.given():
-        raise ValueError(
-            f"--{next(iter(electrons.given())).replace('_', '-')} does not apply to a file"
-        )
+    if path is not None:
+        if not path.is_file():
+            raise ValueError(f"{source} is neither a file nor one of {', '.join(_NAMED)}")
+        _refuse_options(electrons.given(), "a file")
+    if dream.history and (plot is None or len(views or [0]) > _MAX_PANELS):
+        raise ValueError(f"--history needs --plot, and has room for {_MAX_PANELS} views")
 
     import h5py
-    import numpy as np
-    import xarray as xr
 
-    from .. import plasma
-    from ..files.distributions import read_distribution
-    from ..files.output import provenance
-
-    axes: dict[str, Any] = {}
     if path is not None and h5py.is_hdf5(path):
-        values, axes = _of_dream(path, ions, k, views, model)
+        data = dream.emission(path, ions, k, views, model)
     elif ions is None:
         raise ValueError("--ions is needed, as in --ions D+=1e20,W20+=1e16")
     else:
+        from ..files.distributions import read_distribution
+
+        _refuse_options(dream.given(), f"{source}, only to DREAM's output")
         distribution = electrons.distribution(source) if path is None else read_distribution(path)
-        values = plasma.emissivity(distribution, *_ions(ions), np.array(k)[:, None], [views], model)
-    axes |= {
-        "photon_kev": ("photon_kev", k, {"units": "keV"}),
-        "view_angle": ("view_angle", views, {"units": "rad"}),
-    }
-    described = ", ".join(
-        [path.name if path else source, *(f"{name} {x}" for name, x in electrons.given().items())]
-    )
-    data = xr.Dataset(
-        {"emissivity": (tuple(axes), np.asarray(values), {"units": "photons / (s m3 keV sr)"})},
-        axes,
-        provenance("emissivity")
-        | {"model": model, "electrons": described, "ions": ions or "from the file"},
-    )
+        settings = (f"{name} {value}" for name, value in electrons.given().items())
+        described = ", ".join([path.name if path else source, *settings])
+        data = _of_distribution(distribution, described, ions, k, views, model)
     if plot:
-        from ..plots.emission import plot_emission
+        from ..plots.emission import plot_emission, plot_history
         from ..plots.figure import save
 
-        save(plot_emission(data), plot, data.attrs)
-    deliver_dataset(data, out)
+        figure = (plot_history if dream.history else plot_emission)(data)
+        save(figure, plot, data.attrs | {"shown": figure.get_suptitle()})
+    deliver_dataset(data, out, plot)

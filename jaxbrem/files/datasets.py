@@ -1,32 +1,74 @@
 """xarray Datasets as netCDF files and as rows of a table."""
 
+import os
 import re
-from collections.abc import Iterator
+import shutil
+from collections.abc import Iterator, Mapping
 from math import prod
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .output import replacing, write_csv
+from .output import provenance, replacing, write_csv
 
-SUFFIXES = (".csv", ".nc")
 _BLOCK = 50_000
+_MEMORY_SHARE = 0.7
+_PER_STERADIAN, _ALL_DIRECTIONS = "m-3 s-1 keV-1 sr-1", "m-3 s-1 keV-1"
+# The `units` attributes are UDUNITS'. A column's name spells them as one would say them.
+_SPOKEN = {_PER_STERADIAN: "photons / (s m3 keV sr)", _ALL_DIRECTIONS: "photons / (s m3 keV)"}
 
 
-def check_destination(path: Path) -> None:
-    if path.suffix.lower() not in SUFFIXES:
-        raise ValueError(f"cannot write {path}: the name must end in {' or '.join(SUFFIXES)}")
-    if path.is_dir() or not path.parent.is_dir():
-        raise ValueError(f"cannot write {path}: it is a folder, or its folder does not exist")
+def require_room(what: str, count: int, out: Path | None = None) -> None:
+    """Refuse a result that would not fit in memory, or with its checkpoint on the disk."""
+    size = f"{what} has {count:.3g} results and needs"
+    if hasattr(os, "sysconf"):
+        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+        if 8 * count > _MEMORY_SHARE * memory:
+            raise ValueError(
+                f"{size} {8e-9 * count:.3g} GB, too much for {memory / 1e9:.3g} GB of memory: "
+                "split it"
+            )
+    if out is not None:
+        needed = (8 + (8 if out.suffix.lower() == ".nc" else 80)) * count
+        if needed > (free := shutil.disk_usage(out.parent).free):
+            raise ValueError(
+                f"{size} {needed / 1e9:.3g} GB of disk, and {free / 1e9:.3g} GB are free"
+            )
 
 
-def bytes_per_value(path: Path) -> int:
-    return 8 if path.suffix.lower() == ".nc" else 80
+def emission_dataset(
+    values: Any,
+    photon_kev: Any,
+    view_angle: Any,
+    notes: Mapping[str, object],
+    leading: Mapping[str, tuple[Any, str]] | None = None,
+) -> xr.Dataset:
+    """`values` has the `leading` axes, each with its unit, then the photons and the views."""
+    axes = {**(leading or {}), "photon_kev": (photon_kev, "keV")}
+    if view_angle is None:
+        about = {"units": _ALL_DIRECTIONS, "long_name": "photons emitted in all directions"}
+    else:
+        axes["view_angle"] = (view_angle, "rad")
+        about = {"units": _PER_STERADIAN, "long_name": "photons emitted"}
+    shape = [len(points) for points, _ in axes.values()]
+    return xr.Dataset(
+        {"emissivity": (tuple(axes), np.reshape(values, shape), about)},
+        {name: (name, points, {"units": unit}) for name, (points, unit) in axes.items()},
+        provenance("emissivity") | dict(notes),
+    )
+
+
+def _as_typed(values: xr.DataArray) -> xr.DataArray:
+    """Without the rounding noise of a conversion: 1543.6, not 1543.6000000000001."""
+    rounded = [float(f"{x:.13g}") for x in values.values.flat]
+    return values.copy(data=np.reshape(rounded, values.shape))
 
 
 def _column_name(name: str, variable: xr.DataArray) -> str:
-    unit = re.sub(r"\W+", "_", variable.attrs.get("units", "1").replace("/", "per")).strip("_")
+    written = variable.attrs.get("units", variable.attrs.get("mixed_units", "1"))
+    unit = re.sub(r"\W+", "_", _SPOKEN.get(written, written).replace("/", "per")).strip("_")
     return name if unit == "1" else f"{name}_{unit.removeprefix('1_').lower()}"
 
 
@@ -42,12 +84,12 @@ def as_table(data: xr.Dataset) -> tuple[list[str], Iterator[tuple[object, ...]]]
         if dim == "element":
             columns["Z"] = data.Z
         elif dim in ("theta", "view_angle"):
-            degrees = [float(f"{x:.13g}") for x in np.degrees(data[dim].values)]
-            columns[f"{dim}_deg"] = data[dim].copy(data=degrees)
+            columns[f"{dim}_deg"] = _as_typed(data[dim] * (180 / np.pi))
         elif dim in ("time", "radius"):
-            columns[_column_name(dim, data[dim])] = data[dim]
+            columns[_column_name(dim, data[dim])] = _as_typed(data[dim])
         elif dim == "fraction":
-            columns |= {"k_over_T": data.fraction, "photon_kev": data.fraction * data.electron_kev}
+            photon_kev = _as_typed(data.fraction * data.electron_kev)
+            columns |= {"k_over_T": data.fraction, "photon_kev": photon_kev}
         else:
             columns[dim] = data[dim]
     columns |= {

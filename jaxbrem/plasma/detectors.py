@@ -55,7 +55,7 @@ def _in_bins(
 ) -> Array:
     """The emission and its part from beyond the domain: (2, ..., bin). Only `bins` are filled."""
     densities = mixture.densities(ion_density)
-    view = None if view_angle is None else VIEW_ANGLE.convert(view_angle)[..., None, None]
+    view: Any = None if view_angle is None else VIEW_ANGLE.convert(view_angle)[..., None, None]
     nodes, weights = (x[None] for x in gauss_legendre(_NODES_IN_PIECE))
     edges = np.append(edges[0] or _SOFTEST * edges[1], edges[1:])
     total = jnp.zeros((2, *np.shape(view)[:-2], len(edges) - 1))

@@ -193,5 +193,7 @@ class EmissionKernel:
             cells.reshape(-1, *cells.shape[-2:]), densities.reshape(-1, densities.shape[-1])
         )
         warn_of_share(emission, outside)
-        warn_if_negative(emission, self._mixture.model, not is_traced(cells) and np.any(cells < 0))
+        warn_if_negative(
+            emission, self._mixture.model, not is_traced(cells) and bool(np.any(cells < 0))
+        )
         return emission.reshape(*front, *emission.shape[1:])

@@ -37,11 +37,18 @@ def outside_domain(T: Any, k: Any) -> Any:
     )
 
 
+def share_outside(emission: Any, outside: Any) -> float:
+    """The largest share of `emission` that is `outside`: from beyond the domain."""
+    whole = np.where(np.asarray(emission) == 0, np.inf, np.abs(emission))
+    return float(np.max(np.abs(outside) / whole, initial=0))
+
+
 def warn_of_share(emission: Array, outside: Array) -> None:
-    """`outside` is the part of `emission` from electrons or photons beyond the domain."""
-    if is_traced((emission, outside)) or not emission.size:
-        return
-    share = np.max(np.abs(outside) / np.where(np.asarray(emission) == 0, np.inf, np.abs(emission)))
+    if not is_traced((emission, outside)):
+        warn_if_outside(share_outside(emission, outside))
+
+
+def warn_if_outside(share: float) -> None:
     if not share <= _NEGLIGIBLE_SHARE:
         checks.warn(
             f"up to {100 * share:.3g} % of the emission at one photon energy comes from "
@@ -55,7 +62,7 @@ def warn_if_negative(emission: Any, model: str, has_negative_cells: bool = False
     if is_traced(emission) or not emission.size:
         return
     values = np.asarray(emission)
-    noise = _SOLVER_NOISE * np.max(np.abs(values)) if has_negative_cells else 0.0
+    noise = _SOLVER_NOISE * values.max() if has_negative_cells else 0.0
     if count := np.count_nonzero(values < -noise):
         checks.warn(
             f"the emission is negative at {count} of {values.size} points, where f is negative or "

@@ -77,7 +77,7 @@ def _seen(p: Array, series: Array, view: Array) -> Array:
     nodes, fine = gauss_legendre(_PITCHES)[0], np.pi * _fine_rule(_FINE_PITCHES)[0]
     centre, cone = jax.lax.stop_gradient((view, 1 / jnp.sqrt(1 + p[-1] ** 2)))
     lengths = jnp.arcsinh(jnp.stack([-centre, np.pi - centre]) / cone)
-    pitch = jnp.clip(centre + cone * jnp.sinh(jnp.outer(lengths, nodes)), 0, np.pi)
+    pitch = jnp.clip(centre + cone * jnp.sinh(lengths[:, None] * nodes[None]), 0, np.pi)
     values = geometry.mean_over_gyration(
         series.T[..., None], p[:, None], pitch.reshape(1, -1), view
     )

@@ -2,22 +2,69 @@
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
-from .figure import PHOTON_LABEL, draw_family, log_scale_if_positive, panels
+from .figure import PHOTON_LABEL, draw_family, literal, log_scale_if_positive, panels
 
 EMISSIVITY_LABEL = "photons / (s m³ keV sr)"
+_SHOWN_DECADES = 14  # a thermal spectrum falls by hundreds
+
+
+def _views(data: xr.Dataset) -> list[tuple[str, xr.DataArray]]:
+    if "view_angle" not in data.dims:
+        return [("all directions", data.emissivity)]
+    return [
+        (f"{angle:g}° from the field", data.emissivity.isel(view_angle=i))
+        for i, angle in enumerate(np.degrees(data.view_angle.values))
+    ]
+
+
+def _one_of(data: xr.Dataset, dim: str, index: int) -> str:
+    """Such as "t = 0.02 s (the last of 5)"."""
+    value, count = data[dim].values[index], data.sizes[dim]
+    which = f" (the {'last' if index else 'first'} of {count})" if count > 1 else ""
+    return f"{dim[0]} = {value:.4g} {data[dim].units}{which}"
+
+
+def _finish(ax: Axes, data: xr.Dataset) -> None:
+    has_views = "view_angle" in data.dims
+    ax.set_ylabel(EMISSIVITY_LABEL if has_views else "photons / (s m³ keV)")
+    log_scale_if_positive(ax)
+    highest = max(np.max(line.get_ydata()) for line in ax.lines)
+    if ax.get_yscale() == "log" and ax.get_ylim()[0] < (lowest := highest / 10**_SHOWN_DECADES):
+        ax.set_ylim(lowest, 4 * highest)
+
+
+def _run_title(figure: Figure, data: xr.Dataset, *choices: str) -> None:
+    about = f"{data.attrs['place']}; thermal bulk {data.attrs['thermal_bulk']}"
+    figure.suptitle(literal(", ".join(choices)) + "\n" + literal(about), fontsize="small")
 
 
 def plot_emission(data: xr.Dataset) -> Figure:
     """One curve for each viewing angle; of a run in time, its last step at its first radius."""
     figure, (ax,) = panels(1)
     if "time" in data.dims:
+        _run_title(figure, data, _one_of(data, "time", -1), _one_of(data, "radius", 0))
         data = data.isel(time=-1, radius=0)
-        ax.set_title(f"t = {data.time.item():g} s, r = {data.radius.item():g} m")
     data = data.sortby("photon_kev")
-    labels = [f"{x:g}° from the field" for x in np.degrees(data.view_angle.values)]
-    draw_family(ax, data.photon_kev.values, list(data.emissivity.values.T), labels)
-    ax.set(xscale="log", xlabel=PHOTON_LABEL, ylabel=EMISSIVITY_LABEL)
-    log_scale_if_positive(ax)
+    labels, curves = zip(*_views(data), strict=True)
+    draw_family(ax, data.photon_kev.values, [curve.values for curve in curves], labels)
+    ax.set(xscale="log", xlabel=PHOTON_LABEL)
+    _finish(ax, data)
+    return figure
+
+
+def plot_history(data: xr.Dataset) -> Figure:
+    """At the first radius: a panel for each viewing angle, and a curve for each photon energy."""
+    views = _views(data.isel(radius=0).sortby(["time", "photon_kev"]))
+    figure, axes = panels(len(views))
+    _run_title(figure, data, _one_of(data, "radius", 0))
+    for ax, (title, history) in zip(axes, views, strict=True):
+        labels = [f"{k:.4g} keV" for k in history.photon_kev.values]
+        draw_family(ax, history.time.values, list(history.values.T), labels)
+        ax.set(xlabel="time (s)", title=title)
+        ax.xaxis.set_major_locator(MaxNLocator(5))
+        _finish(ax, data)
     return figure

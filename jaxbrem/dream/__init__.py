@@ -1,0 +1,1 @@
+"""The output of the kinetic code DREAM, and its emission."""

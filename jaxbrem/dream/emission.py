@@ -1,0 +1,251 @@
+"""The emission of a run of DREAM, a block of times at once."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+import xarray as xr
+
+from .. import checks, cross_sections
+from ..checks import Numbers
+from ..files.datasets import emission_dataset, require_room
+from ..numerics.types import Vector
+from ..plasma.base import kinetic_kev
+from ..plasma.cells import cell_volumes, negative_share, warn_of_negative_cells
+from ..plasma.kernel import VIEW_ANGLE, EmissionKernel
+from ..plasma.mixture import Ions, Mixture, share_outside, warn_if_negative, warn_if_outside
+from ..plasma.thermal import ThermalKernel, total_rates
+from ..progress import tracked
+from .contents import Contents
+from .grids import cases_per_block
+
+_BLOCK_RESULTS = 2**22
+# The file does not say how fast the runaways on no grid are. Their emission per keV hardly depends
+# on it, so a typical energy tells whether they matter.
+_TYPICAL_RUNAWAY_KEV = 1e4
+_NEGLIGIBLE_SHARE = 0.01
+
+
+def _indices(name: str, choice: Any, count: int) -> np.ndarray:
+    """The chosen indices; without an axis if `choice` is one index."""
+    if choice is None or isinstance(choice, slice):
+        chosen = np.arange(count)[choice or slice(None)]
+    else:
+        given = np.asarray(choice)
+        if given.dtype.kind not in "iub" or given.ndim > 1 or np.ma.is_masked(choice):
+            raise ValueError(
+                f"{name} must be an index, a slice or a list of indices: {choice!r:.60}"
+            )
+        try:
+            chosen = np.asarray(np.arange(count)[given])
+        except IndexError:
+            raise ValueError(
+                f"{name} = {choice!r:.60}: the run has indices 0 to {count - 1}"
+            ) from None
+    if not chosen.size or chosen.ndim > 1:
+        raise ValueError(f"{name} = {choice!r:.60} selects none of the indices 0 to {count - 1}")
+    return chosen
+
+
+class Request(NamedTuple):
+    k: Vector
+    views: Vector | None
+    times: np.ndarray
+    radii: np.ndarray
+
+    @classmethod
+    def of(
+        cls, run: Contents, photon_kev: Numbers, view_angle: Numbers | None, time: Any, radius: Any
+    ) -> "Request":
+        return cls(
+            checks.PHOTON.vector(photon_kev),
+            None if view_angle is None else VIEW_ANGLE.vector(view_angle),
+            _indices("time", time, len(run.time)),
+            _indices("radius", radius, len(run.radius)),
+        )
+
+
+class Species(NamedTuple):
+    mixture: Mixture
+    densities: Vector  # (time, radius, ion)
+    origin: str
+
+    @classmethod
+    def of(cls, run: Contents, ions: Ions | None, ion_density: Any, model: str) -> "Species":
+        if (ions is None) != (ion_density is None):
+            raise ValueError("give ions and ion_density together, or neither for the run's own")
+        if ions is None:
+            return cls(
+                Mixture(run.ions, model), np.concatenate(run.ion_densities, 2), "from the file"
+            )
+        mixture = Mixture(ions, model)
+        same = np.asarray(mixture.densities(ion_density))
+        return cls(
+            mixture, np.broadcast_to(same, (len(run.time), len(run.radius), len(same))), "as given"
+        )
+
+
+@dataclass(frozen=True)
+class _Block:
+    """Some of the chosen times, at all chosen radii. Each pair of them is a case."""
+
+    times: np.ndarray
+    radii: np.ndarray
+
+    def cases(self, name: str, array: Any) -> Vector:
+        """From the axes (time, radius, ...) to (case, ...), checked."""
+        values = array[self.times][:, self.radii]
+        is_finite = np.isfinite(values).reshape(*values.shape[:2], -1).all(axis=2)
+        if not is_finite.all():
+            time, radius = np.argwhere(~is_finite)[0]
+            raise ValueError(
+                f"{name} is not finite at time index {self.times[time]} and radius index "
+                f"{self.radii[radius]}: choose other times"
+            )
+        return values.reshape(-1, *values.shape[2:])
+
+
+class _Grid:
+    """The emission of one momentum grid, which also keeps count of its negative cells."""
+
+    def __init__(self, run: Contents, name: str, request: Request, mixture: Mixture) -> None:
+        self._run, self._name, self._is_averaged = run, name, request.views is None
+        edges = run.grids[name][:2]
+        self._kernel = EmissionKernel(
+            mixture.targets, *edges, request.k, request.views, mixture.model
+        )
+        self._volumes = cell_volumes(*edges)
+        self.label = {"hottail": "f_hot", "runaway": "f_re"}.get(name, name)
+        self.negative_cells, self.negative_share = 0, 0.0
+
+    def emission(self, block: _Block, densities: Vector) -> Vector:
+        """With its part from beyond the domain: (2, case, photon, view)."""
+        stored = block.cases(self.label, self._run.grids[self._name].f)
+        radii = np.tile(block.radii, len(block.times))
+        f = self._run.weighted(self._name, stored, radii, self._is_averaged)
+        if count := int(np.count_nonzero(f < 0)):
+            self.negative_cells += count
+            self.negative_share = max(self.negative_share, negative_share(f, self._volumes).max())
+        return np.stack(self._kernel.with_share_outside(f, jnp.asarray(densities)))
+
+
+def adds_bulk(run: Contents) -> bool:
+    """Whether there is a bulk to add. One that the file does not describe gives a warning."""
+    if not run.bulk.is_on_grid and not run.bulk.is_known:
+        checks.warn(
+            f"{run.source}: the thermal bulk is left out, since no grid holds it and the file "
+            "lacks n_cold or T_cold"
+        )
+    return not run.bulk.is_on_grid and run.bulk.is_known
+
+
+def _blocks(
+    run: Contents, request: Request, results_per_case: int
+) -> Iterator[tuple[slice, _Block]]:
+    limits = [cases_per_block(grid.f) for grid in run.grids.values()]
+    step = max(min([_BLOCK_RESULTS // results_per_case, *limits]) // len(run.radius), 1)
+    times, radii = request.times.ravel(), request.radii.ravel()
+    for start in range(0, len(times), step):
+        yield slice(start, start + step), _Block(times[start : start + step], radii)
+
+
+class _MissingRunaways:
+    """Keeps the largest share of runaways on no grid, among the cases where they would be seen."""
+
+    def __init__(self, run: Contents, request: Request, mixture: Mixture) -> None:
+        self._missing, self._free = run.runaways_on_no_grid, run.free_electrons
+        self._rates = np.zeros((sum(t.Z.size for t in mixture.targets), len(request.k)))
+        if np.any(self._missing > 0):
+            T = np.clip(2 * request.k, _TYPICAL_RUNAWAY_KEV, cross_sections.HIGHEST_KEV)
+            rates = total_rates(mixture, jnp.asarray(T), jnp.asarray(request.k))
+            self._rates = np.asarray(rates) / (1 if request.views is None else 4 * np.pi)
+        self.share, self.place = 0.0, (0, 0)
+
+    def update(self, block: _Block, densities: Vector, emission: Vector) -> None:
+        missing, free = (block.cases("n_re", x) for x in (self._missing, self._free))
+        would_emit = (missing[:, None] * (densities @ self._rates))[..., None]
+        matters = np.any(would_emit > _NEGLIGIBLE_SHARE * np.abs(emission), axis=(1, 2))
+        shares = np.divide(missing, free, out=np.zeros_like(free), where=matters)
+        if shares.max() > self.share:
+            time, radius = divmod(int(shares.argmax()), len(block.radii))
+            self.share, self.place = shares.max(), (block.times[time], block.radii[radius])
+
+
+def _left_out(run: Contents, request: Request, runaways: _MissingRunaways) -> Iterator[str]:
+    if runaways.share:
+        time, radius = runaways.place
+        yield (
+            f"up to {100 * runaways.share:.2g} % of the electrons are runaways that n_re counts "
+            f"and no grid holds (time index {time}, radius index {radius}), "
+            "and their emission is left out"
+        )
+    top = max((kinetic_kev(grid.p_edges[-1]) for grid in run.grids.values()), default=np.inf)
+    if request.k.max() >= top:
+        yield (
+            f"photons from {request.k[request.k >= top].min():g} keV are above the top of the "
+            f"grids, {top:.4g} keV, and the emission of faster electrons is left out"
+        )
+
+
+def _bulk_note(run: Contents, wanted: bool) -> str:
+    if run.bulk.is_on_grid:
+        return "in f_hot"
+    return "added from n_cold and T_cold" if wanted and run.bulk.is_known else "left out"
+
+
+def emissivity(
+    run: Contents, request: Request, species: Species, bulk: bool, progress: bool | None
+) -> xr.Dataset:
+    directions = 1 if request.views is None else len(request.views)
+    shape = request.times.size, request.radii.size, len(request.k), directions
+    require_room("the emissivity", int(np.prod(shape)))
+    grids = [_Grid(run, name, request, species.mixture) for name in run.grids]
+    thermal = None
+    if bulk and adds_bulk(run):
+        temperatures = run.bulk.temperature_kev
+        hottest = np.max(temperatures, where=np.isfinite(temperatures), initial=1e-3)
+        thermal = ThermalKernel(species.mixture, request.k, hottest)
+    runaways = _MissingRunaways(run, request, species.mixture)
+
+    result, most_outside = np.empty(shape), 0.0
+    blocks = list(_blocks(run, request, shape[2] * shape[3]))
+    for place, block in tracked(blocks, "emission", progress):
+        densities = block.cases("n_i", species.densities)
+        total = np.zeros((2, len(densities), *shape[2:]))
+        for grid in grids:
+            total += grid.emission(block, densities)
+        if thermal is not None:
+            cold = block.cases("n_cold", run.bulk.density), block.cases("T_cold", temperatures)
+            solid_angle = 1 if request.views is None else 4 * np.pi
+            total += np.asarray(thermal(*cold, densities))[..., None] / solid_angle
+        runaways.update(block, densities, total[0])
+        most_outside = max(most_outside, share_outside(*total))
+        result[place] = total[0].reshape(-1, *shape[1:])
+
+    for grid in grids:
+        warn_of_negative_cells(grid.label, grid.negative_cells, grid.negative_share)
+    warn_if_outside(most_outside)
+    warn_if_negative(result, species.mixture.model, any(grid.negative_cells for grid in grids))
+    left_out = list(_left_out(run, request, runaways))
+    for reason in left_out:
+        checks.warn(f"{run.source}: {reason}")
+
+    held = [grid.label for grid in grids] + ([] if thermal is None else ["the thermal bulk"])
+    notes = {
+        "model": species.mixture.model,
+        "electrons": f"{run.source}: {' + '.join(held) or 'none'}",
+        "ions": species.origin,
+        "thermal_bulk": _bulk_note(run, bulk),
+        "place": "flux-surface average"
+        if request.views is None
+        else "minimum of the magnetic field",
+    } | ({"left_out": "; ".join(left_out)} if left_out else {})
+    axes = {
+        "time": (run.time[request.times.ravel()], "s"),
+        "radius": (run.radius[request.radii.ravel()], "m"),
+    }
+    data = emission_dataset(result, request.k, request.views, notes, axes)
+    single = {"time": request.times.ndim == 0, "radius": request.radii.ndim == 0}
+    return data.isel({name: 0 for name, is_single in single.items() if is_single})

@@ -1,0 +1,184 @@
+"""`read_dream`: the layout of DREAM's output files."""
+
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from .. import checks
+from ..files.text import PathName
+from ..ions.elements import ion_name
+from ..ions.lookup import ion
+from ..numerics.types import Vector
+from .contents import Bulk
+from .grids import DreamGrid, Orbits, cases_per_block
+from .run import DreamRun
+
+MAX_VALUES = 250_000_000  # of one dataset in memory: 2 GB
+_GRIDS = {"hottail": "f_hot", "runaway": "f_re"}
+_P_AND_XI, _FULL_COLLISIONS = 1, 2
+_SOLVER_NOISE = 1e-9  # of the largest value
+
+
+def _dataset(file: h5py.File, name: str, shape: tuple[int, ...]) -> h5py.Dataset:
+    if name not in file:
+        raise ValueError(f"{file.filename} is not a DREAM output file: it has no {name}")
+    stored = file[name].shape
+    # Some files drop axes of length 1.
+    if shape and [n for n in stored if n != 1] != [n for n in shape if n != 1]:
+        raise ValueError(
+            f"{file.filename}: {name} has the shape {stored}, and its grids make it {shape}"
+        )
+    return file[name]
+
+
+def _array(file: h5py.File, name: str, *shape: int) -> Vector:
+    dataset = _dataset(file, name, shape)
+    if dataset.size > MAX_VALUES:
+        raise ValueError(f"{file.filename}: {name} has more than the limit of {MAX_VALUES} values")
+    return np.asarray(dataset, float).reshape(shape or -1)
+
+
+def _optional(file: h5py.File, name: str, *shape: int) -> Vector | None:
+    return _array(file, name, *shape) if name in file else None
+
+
+class StoredDistribution:
+    """f with the axes (time, radius, p, xi), read from the file for the times asked for."""
+
+    def __init__(self, path: Path, name: str, shape: tuple[int, int, int, int]) -> None:
+        self._path, self._name, self.shape = path.resolve(), name, shape
+        self._stamp = self._path.stat().st_mtime_ns
+
+    def __getitem__(self, index: Any) -> Vector:
+        if self._path.stat().st_mtime_ns != self._stamp:
+            raise ValueError(f"{self._path} has changed since it was opened: read it again")
+        when, *rest = index if isinstance(index, tuple) else (index,)
+        times = np.arange(self.shape[0])[when]
+        distinct, back = np.unique(times, return_inverse=True)
+        with h5py.File(self._path) as file:
+            values = file[self._name][() if self.shape[0] == 1 else distinct]
+        _, radii, momenta, pitches = self.shape
+        f = np.asarray(values, float).reshape(-1, radii, pitches, momenta).swapaxes(2, 3)
+        return f[back.reshape(times.shape)][(*[slice(None)] * times.ndim, *rest)]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Vector:
+        return self[:]
+
+
+def _grid(
+    file: h5py.File, name: str, times: int, radii: int, lazy: bool
+) -> tuple[DreamGrid, Orbits]:
+    group, f_name = f"grid/{name}", f"eqsys/{_GRIDS[name]}"
+    if _array(file, f"{group}/type")[0] != _P_AND_XI:
+        raise ValueError(
+            f"{file.filename}: the {name} grid is in parallel and perpendicular momentum; only "
+            "p and xi are read"
+        )
+    p_edges, xi_edges = (_array(file, f"{group}/{axis}_f") for axis in ("p1", "p2"))
+    momenta, pitches = len(p_edges) - 1, len(xi_edges) - 1
+    stored = times, radii, pitches, momenta
+    if _dataset(file, f_name, stored).size > MAX_VALUES or lazy:
+        f: Any = StoredDistribution(Path(file.filename), f_name, (times, radii, momenta, pitches))
+    else:
+        f = _array(file, f_name, *stored).swapaxes(2, 3)
+
+    jacobian = _array(file, f"{group}/Vprime", *stored[1:]).swapaxes(1, 2)
+    jacobian = jacobian / _array(file, "grid/VpVol", radii)[:, None, None]
+    jacobian *= _array(file, f"{group}/dp2", pitches)
+    step = -(-cases_per_block(f) // radii)
+    blocks = (f[start : start + step] for start in range(0, times, step))
+    density = [np.einsum("trpx,rpx,p->tr", block, jacobian, np.diff(p_edges)) for block in blocks]
+
+    if pitches == 1:  # averaged over pitch, and not a beam
+        xi_edges = np.array([-1.0, 1.0])
+    centres = (p_edges[1:] + p_edges[:-1]) / 2
+    uniform = 2 * np.pi * np.outer(centres**2, np.diff(xi_edges))
+    boundary = _optional(file, "grid/geometry/xi0TrappedBoundary", radii)
+    orbits = Orbits.of(
+        jacobian / uniform, xi_edges, np.zeros(radii) if boundary is None else boundary
+    )
+    return DreamGrid(p_edges, xi_edges, f, np.concatenate(density)), orbits
+
+
+def _names(file: h5py.File, count: int) -> list[str]:
+    stored = np.ravel(file["ionmeta/names"][()] if "ionmeta/names" in file else "")
+    text = "".join(
+        x.decode(errors="replace") if isinstance(x, bytes) else x if isinstance(x, str) else chr(x)
+        for x in stored.tolist()
+    )
+    return (text.strip("\0").split(";") + [""] * count)[:count]
+
+
+def _not_negative(path: PathName, values: Vector, labels: list[str]) -> Vector:
+    """`values` (time, radius, label) with 0 for those below it. Beyond noise, that warns."""
+    finite = np.where(np.isfinite(values), values, 0)
+    lowest, largest = finite.min(initial=0), finite.max(initial=0)
+    if lowest < -_SOLVER_NOISE * largest:
+        time, radius, label = np.unravel_index(np.argmin(finite), values.shape)
+        count = np.count_nonzero(finite < -_SOLVER_NOISE * largest)
+        checks.warn(
+            f"{path}: {labels[label]} is negative at time index {time} and radius index {radius}: "
+            f"{lowest:.3g}, where the largest value is {largest:.3g}. "
+            f"Negative cells ({count} in all) are taken as 0"
+        )
+    return np.where(values < 0, 0.0, values)
+
+
+def _bulk(file: h5py.File, shape: tuple[int, int], hot: DreamGrid | None) -> Bulk:
+    density, temperature = (
+        None if values is None else _not_negative(file.filename, values[..., None], [name])[..., 0]
+        for name in ("n_cold", "T_cold")
+        for values in [_optional(file, f"eqsys/{name}", *shape)]
+    )
+    mode = _optional(file, "settings/collisions/collfreq_mode")
+    if hot is None or mode is not None:
+        is_on_grid = hot is not None and mode is not None and mode[0] == _FULL_COLLISIONS
+    elif density is None or temperature is None:
+        is_on_grid = True  # nothing in the file speaks of other electrons
+    else:
+        # Without the settings: a grid that holds the bulk has n_cold more electrons than n_hot.
+        counted = _optional(file, "eqsys/n_hot", *shape)
+        beyond_hot = hot.density - (0 if counted is None else counted)
+        is_on_grid = np.nansum(beyond_hot) > np.nansum(density) / 2
+    return Bulk(density, None if temperature is None else temperature / 1e3, bool(is_on_grid))
+
+
+def read_dream(path: PathName, *, lazy: bool = False) -> DreamRun:
+    """Read the electrons and the ions of a DREAM output file.
+
+    Args:
+        path: An HDF5 file.
+        lazy: Leave the distributions in the file, and read them as they are needed. Those above
+            2 GB always stay there.
+    """
+    open(path, "rb").close()  # h5py's own message for a missing file is a long one
+    if not h5py.is_hdf5(path):
+        raise ValueError(f"{path} is not an HDF5 file")
+    with h5py.File(path) as file:
+        time, radius, Zs = (_array(file, name) for name in ("grid/t", "grid/r", "ionmeta/Z"))
+        shape, nuclei = (len(time), len(radius)), Zs.astype(int).tolist()
+        grids, orbits = {}, {}
+        for name, f_name in _GRIDS.items():
+            if f"grid/{name}" in file and f"eqsys/{f_name}" in file:
+                grids[name], orbits[name] = _grid(file, name, *shape, lazy)
+        bulk = _bulk(file, shape, grids.get("hottail"))
+        if not grids and not bulk.is_known:
+            raise ValueError(f"{path} has neither f_hot nor f_re, nor n_cold with T_cold")
+
+        labels = [f"n_i of {ion_name(Z, charge)}" for Z in nuclei for charge in range(Z + 1)]
+        densities = _array(file, "eqsys/n_i", len(time), len(labels), len(radius)).swapaxes(1, 2)
+        ends = np.cumsum(np.add(nuclei, 1))
+        return DreamRun(
+            time,
+            radius,
+            grids,
+            names=_names(file, len(nuclei)),
+            ions=[ion(Z, range(Z + 1)) for Z in nuclei],
+            ion_densities=np.split(_not_negative(path, densities, labels), ends[:-1], axis=2),
+            orbits=orbits,
+            bulk=bulk,
+            runaway_density=_optional(file, "eqsys/n_re", *shape),
+            source=Path(path).name,
+        )

@@ -1,0 +1,79 @@
+"""`DreamRun`: a run of DREAM, and its emission."""
+
+from typing import Any
+
+import xarray as xr
+
+from .. import checks
+from ..checks import Numbers
+from ..plasma import Distribution, MaxwellJuttner, Sum, Tabulated
+from ..plasma.mixture import Ions
+from . import emission
+from .contents import Contents
+
+
+class DreamRun(Contents):
+    """What `read_dream` returns.
+
+    Attributes:
+        time: In seconds.
+        radius: In metres.
+        grids: "hottail" and "runaway", where the run had them.
+        names: The label of each species.
+        ions: For each species, its charge states from 0 to Z.
+        ion_densities: For each species, in m^-3, with the axes (time, radius, charge).
+        bulk: The `density` and `temperature_kev` of the cold electrons, and whether the hot grid
+            holds them (`is_on_grid`).
+        runaway_density: n_re in m^-3, whether or not a grid holds them.
+    """
+
+    def electrons(self, time: int = -1, radius: int = 0, *, bulk: bool | None = None) -> Sum:
+        """The distribution at the minimum of the field, for one index in time and one in radius.
+
+        A thermal bulk that no grid holds is added with `bulk=True`. By default it is left out with
+        a warning, and with `bulk=False` in silence.
+        """
+        parts: list[Distribution] = [
+            Tabulated(g.p_edges, g.xi_edges, self.weighted(name, g.f[time, radius], radius, False))
+            for name, g in self.grids.items()
+        ]
+        if bulk and emission.adds_bulk(self):
+            density, temperature = self.bulk.density, self.bulk.temperature_kev
+            parts.append(MaxwellJuttner(density[time, radius], temperature[time, radius]))
+        elif bulk is None and self.bulk.is_known and not self.bulk.is_on_grid:
+            checks.warn("no grid of this run holds the thermal bulk: add it with bulk=True")
+        return Sum(tuple(parts))
+
+    def emissivity(
+        self,
+        photon_kev: Numbers,
+        view_angle: Numbers | None = None,
+        time: Any = None,
+        radius: Any = None,
+        *,
+        bulk: bool = True,
+        model: str = "auto",
+        ions: Ions | None = None,
+        ion_density: Any = None,
+        progress: bool | None = None,
+    ) -> xr.Dataset:
+        """A Dataset whose `emissivity` has the axes (time, radius, photon_kev, view_angle).
+
+        Its attributes say which electrons it holds. Warnings say which it lacks.
+
+        Args:
+            photon_kev: A vector of photon energies in keV.
+            view_angle: A vector of angles from the magnetic field, in radians. The result is then
+                in photons / (s m^3 keV sr), at the minimum of the field. Without angles it is over
+                all directions and averaged over the flux surface, in photons / (s m^3 keV).
+            time: An index, a slice or a list of indices, as for xarray's `isel`. By default all.
+            radius: The same for the radii.
+            bulk: Add a Maxwell-Juttner population for n_cold and T_cold, if no grid holds it.
+            model: One of `MODELS`.
+            ions: With `ion_density`, as for `plasma.emissivity`: they replace the run's own.
+            ion_density: In m^-3, the same at every time and radius.
+            progress: Whether to show a bar on standard error; by default only on a terminal.
+        """
+        request = emission.Request.of(self, photon_kev, view_angle, time, radius)
+        species = emission.Species.of(self, ions, ion_density, model)
+        return emission.emissivity(self, request, species, bulk, progress)
