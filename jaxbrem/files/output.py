@@ -5,15 +5,20 @@ import os
 import re
 import secrets
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
+
+import numpy as np
 
 from ..version import __version__
 from .table import Table
 from .text import PathName
 
 FORMAT_VERSION = 1
+_NOTE_NAME = re.compile(r"[^\W_][^/\x00-\x1f]{0,199}")
+_HDF5_NAMES = ("CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST")
+_PROTECTED = ("format_version", "exponent")
 
 
 @contextmanager
@@ -51,6 +56,29 @@ def notes_of(table: Table) -> dict[str, str]:
     if notes.get("format_version", "").isdigit():
         require_readable(table.path, int(notes["format_version"]))
     return notes
+
+
+def with_notes(own: Mapping[str, object], notes: Mapping[str, object] | None) -> dict[str, Any]:
+    """A file's own record and a user's notes, in types that CSV and netCDF both hold."""
+    merged = dict(own)
+    for key, value in (notes or {}).items():
+        if not isinstance(key, str) or not _NOTE_NAME.fullmatch(key) or key in _HDF5_NAMES:
+            raise ValueError(f"{key!r:.60} cannot name a note: use letters, digits, _ and spaces")
+        if key.lower() in _PROTECTED and key.lower() in own and str(value) != str(own[key.lower()]):
+            raise ValueError(f"a note cannot replace {key!r}, which says how to read the file")
+        merged[key] = _storable(value)
+    return merged
+
+
+def _storable(value: object) -> object:
+    """Numbers and vectors of them as they are, and anything else as its text."""
+    if isinstance(value, int | float | np.generic | np.ndarray | list | tuple):
+        with suppress(ValueError):
+            array = np.asarray(value)
+            is_names = array.dtype.kind == "U" and array.ndim == 1 and isinstance(value, list)
+            if array.size and array.ndim <= 1 and (array.dtype.kind in "fiu" or is_names):
+                return value
+    return str(value).replace("\0", " ").encode(errors="backslashreplace").decode()
 
 
 def one_line(text: object) -> str:

@@ -6,13 +6,15 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import units
 from ..checks import Numbers
 from ..ions.elements import ion_name
 from ..ions.lookup import identify
 from ..ions.yukawa import Ion
-from .columns import PER_LENGTH, atomic_numbers, in_units, rows_of_ion
-from .output import notes_of, provenance, write_csv
-from .table import Table, read_table
+from .columns import atomic_numbers, charge_column, element_column, in_units, rows_of_ion
+from .output import notes_of, provenance, with_notes, write_csv
+from .parsing import read_table
+from .table import Table
 from .text import PathName
 
 COLUMNS = ("Z", "charge", "weight", "inverse_length_per_bohr")
@@ -26,10 +28,12 @@ def _terms_in_one_row(table: Table) -> _Terms:
         raise ValueError(f"{table.path}: lines {table.lines[:2]} describe the same ion")
     weights: list[float] = []
     lambdas = []
-    while (column := table.find(f"a {len(weights) + 1}", f"weight {len(weights) + 1}")) is not None:
-        weights.append(table.numbers(column)[0])
+    while (
+        table.find(*(names := (f"a {len(weights) + 1}", f"weight {len(weights) + 1}"))) is not None
+    ):
+        weights.append(in_units(table, names, units.NUMBER, has_label=True)[0])
         stems = tuple(f"{stem} {len(weights)}" for stem in _LENGTH_STEMS)
-        lambdas.append(in_units(table, stems, {"": 1.0} | PER_LENGTH)[0])
+        lambdas.append(in_units(table, stems, units.PER_BOHR)[0])
     return np.array(weights), np.array(lambdas)
 
 
@@ -42,8 +46,8 @@ def _terms(table: Table, terms: int | None) -> _Terms:
         table = table.where(orders == (terms or orders[0]))
     if table.find("a 1", "weight 1") is not None:
         return _terms_in_one_row(table)
-    weights = table.numbers(table.require("weight", "weights", "a"))
-    return weights, in_units(table, _LENGTH_STEMS, {"": 1.0} | PER_LENGTH)
+    weights = in_units(table, ("weight", "weights", "a"), units.NUMBER, has_label=True)
+    return weights, in_units(table, _LENGTH_STEMS, units.PER_BOHR)
 
 
 def _one_ion(table: Table, Z: int, charge: float, terms: int | None) -> Ion:
@@ -63,11 +67,11 @@ def _one_ion(table: Table, Z: int, charge: float, terms: int | None) -> Ion:
 
 def _own_ions(table: Table) -> tuple[int, Numbers]:
     """The one element that a file describes, and its charges."""
-    column = table.find("z", "element", exact=True)
+    column = element_column(table)
     elements = np.empty(0) if column is None else np.unique(atomic_numbers(table, column))
     if len(elements) != 1:
         raise ValueError(f"{table.path} does not describe exactly one element: name the element")
-    column = table.find("charge", exact=True)
+    column = charge_column(table)
     charges = [0.0] if column is None else list(dict.fromkeys(table.numbers(column)))
     return int(elements[0]), charges if len(charges) > 1 else charges[0]
 
@@ -125,4 +129,4 @@ def parameter_notes(ion: Ion) -> dict[str, object]:
 
 def write_yukawa(path: PathName, ion: Ion, notes: Mapping[str, object] | None = None) -> None:
     """Write an ion or a batch as CSV, which `read_yukawa` reads back exactly."""
-    write_csv(path, parameter_notes(ion) | dict(notes or {}), COLUMNS, parameter_rows(ion))
+    write_csv(path, with_notes(parameter_notes(ion), notes), COLUMNS, parameter_rows(ion))

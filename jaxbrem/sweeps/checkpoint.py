@@ -12,14 +12,26 @@ import numpy as np
 
 from ..files.output import provenance, replacing, require_readable
 from ..numerics.types import Vector
+from ..theory import correction
+from ..version import package_digest
 
 _OWN_FILE = re.compile(r"\.?(settings|chunk_\d+)(\.\w+\.tmp)?\.(json|npy)")
 
 
 def digest(tree: Any) -> str:
-    """A fingerprint of every number in a pytree."""
-    leaves = (np.asarray(leaf, float) for leaf in jax.tree.leaves(tree))
-    return hashlib.sha256(b"".join(str(x.shape).encode() + x.tobytes() for x in leaves)).hexdigest()
+    """A fingerprint of a pytree: every number, and static parts such as an ion's exponent."""
+    leaves, structure = jax.tree.flatten(tree)
+    arrays = (np.asarray(leaf, float) for leaf in leaves)
+    content = b"".join(str(x.shape).encode() + x.tobytes() for x in arrays)
+    return hashlib.sha256(str(structure).encode() + content).hexdigest()
+
+
+def program_digests() -> dict[str, str]:
+    """Fingerprints of the code and the tables, which can change under one version number."""
+    return {
+        "code": package_digest("*.py"),
+        "shipped tables": digest(correction.table()) + package_digest("*.npz"),
+    }
 
 
 class Checkpoint:
@@ -43,8 +55,9 @@ class Checkpoint:
             k for k, value in self._record.items() if k != "lanes" and earlier.get(k) != value
         ]:
             raise ValueError(
-                f"{self.folder} holds a sweep with other settings ({', '.join(changed)}): "
-                "repeat those settings to resume it, or delete the folder to start again"
+                f"{self.folder} holds a sweep with other settings ({', '.join(changed)}): to "
+                f"resume it, repeat those with jaxbrem {earlier.get('jaxbrem_version')} as it was "
+                "installed; or delete the folder to start again"
             )
 
     def _path(self, chunk: int) -> Path:

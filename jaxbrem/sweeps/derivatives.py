@@ -88,7 +88,11 @@ def sensitivity(
     return xr.Dataset(
         {
             name: (tuple(axes), value, {"units": unit}),
-            "derivative": (("parameter", *axes), slopes, {"units": f"{unit} per parameter_unit"}),
+            "derivative": (
+                ("parameter", *axes),
+                slopes,
+                {"mixed_units": f"{unit} per parameter_unit"},
+            ),
             "log_derivative": (("parameter", *axes), logarithmic, {"units": "1"}),
         },
         coordinates(axes)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
@@ -13,6 +13,9 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from .. import cross_sections
 from ..ions.target import Target
 from ..numerics.types import Vector
+
+Result = TypeVar("Result")
+_MESSAGE_BYTES = 1024
 
 
 @cache
@@ -60,3 +63,17 @@ class Hosts:
 
     def from_first(self, value: Any) -> Any:
         return multihost_utils.broadcast_one_to_all(value) if self.several else value
+
+    def on_first(self, work: Callable[[], Result]) -> Result | None:
+        """Run `work` on the first host. If it refuses, every host raises its message."""
+        result, refusal = None, None
+        try:
+            result = work() if self.is_first else None
+        except (ValueError, TypeError, OSError) as error:
+            refusal = error
+        message = b"" if refusal is None else str(refusal).encode(errors="replace") or b"refused"
+        sent = np.frombuffer(message[:_MESSAGE_BYTES].ljust(_MESSAGE_BYTES), np.uint8)
+        received = bytes(np.asarray(self.from_first(sent), np.uint8)).strip()
+        if received:
+            raise refusal or ValueError(received.decode(errors="replace"))
+        return result

@@ -24,15 +24,6 @@ _UNITS = {
 }
 
 
-def _axis(quantity: checks.Quantity, values: Numbers) -> Vector:
-    array = np.atleast_1d(quantity.convert(values))
-    if array.ndim != 1 or not array.size:
-        raise ValueError(
-            f"{quantity.name} must be a number or a list of numbers, not shape {array.shape}"
-        )
-    return array
-
-
 @dataclass(frozen=True)
 class Kinematics:
     """Electron energies, photon energies or k / T, and angles unless they are integrated over."""
@@ -55,10 +46,10 @@ class Kinematics:
         quantity, photons = (
             (FRACTION, fraction) if photon_kev is None else (checks.PHOTON, photon_kev)
         )
-        T = _axis(checks.ELECTRON, electron_kev)
+        T = checks.ELECTRON.vector(electron_kev)
         checks.require(T > 0, "electron_kev", T, "keV", "positive")
-        angles = None if theta is None else _axis(checks.THETA, theta)
-        return cls(T, _axis(quantity, photons), quantity.name, angles)  # type: ignore[arg-type]
+        angles = None if theta is None else checks.THETA.vector(theta)
+        return cls(T, quantity.vector(photons), quantity.name, angles)  # type: ignore[arg-type]
 
     @property
     def axes(self) -> dict[str, Vector]:
@@ -137,7 +128,7 @@ class Species:
         wanted = checks.Quantity(
             "charge", units.CHARGE, 0, max(Zs), f"between 0 and Z = {max(Zs)}", 0
         )
-        charges = _axis(wanted, 0 if charge is None else charge)
+        charges = wanted.vector(0 if charge is None else charge)
         targets: list[Target] = [
             ion(Z, np.minimum(charges, Z), screening, terms) for Z in dict.fromkeys(Zs)
         ]

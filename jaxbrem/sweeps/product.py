@@ -1,9 +1,8 @@
 """`sweep`: cross sections on a product of elements, charges, energies and angles."""
 
-import os
-import shutil
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -11,60 +10,29 @@ from typing import Any
 import jax
 import numpy as np
 import xarray as xr
-from rich.console import Console
-from rich.progress import track
 
 from .. import checks, cross_sections
 from ..checks import Numbers
 from ..files import datasets
-from ..files.output import provenance
+from ..files.destinations import DATASETS, check_destination
+from ..files.output import provenance, with_notes
 from ..files.text import PathName
 from ..numerics.types import Vector
-from .checkpoint import Checkpoint, digest
+from ..progress import tracked
+from .checkpoint import Checkpoint, digest, program_digests
 from .chunks import Chunking
 from .devices import Hosts, evaluate
 from .grid import Ions, Kinematics, Species, coordinates
 
-_MEMORY_SHARE = 0.7
 # From the index of an element, T, k and theta to an array with the axes (charge, angle, lane).
 Compute = Callable[[int, Vector, Vector, Vector | None], Vector]
 
 
-def _require_room(count: int, out: Path | None) -> None:
-    size = f"the sweep has {count:.3g} results and needs"
-    if hasattr(os, "sysconf"):
-        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-        if 8 * count > _MEMORY_SHARE * memory:
-            raise ValueError(
-                f"{size} {8e-9 * count:.3g} GB, too much for {memory / 1e9:.3g} GB of memory: "
-                "split it"
-            )
-    if out is not None:
-        needed, free = (
-            (8 + datasets.bytes_per_value(out)) * count,
-            shutil.disk_usage(out.parent).free,
-        )
-        if needed > free:
-            raise ValueError(
-                f"{size} {needed / 1e9:.3g} GB of disk, and {free / 1e9:.3g} GB are free"
-            )
-
-
-def _open_checkpoint(
-    out: Path | None, settings: dict[str, Any], lanes: int, hosts: Hosts
-) -> tuple[Checkpoint | None, int]:
-    """The first host's checkpoint, and the size of a chunk. If it refuses, all hosts stop."""
-    checkpoint = None
-    if out is not None and hosts.is_first:
-        try:
-            checkpoint = Checkpoint(out.with_name(out.name + ".partial"), settings, lanes)
-        except (ValueError, OSError):
-            hosts.from_first(0)
-            raise
-    lanes = int(hosts.from_first(checkpoint.lanes if checkpoint else lanes))
-    if not lanes:
-        raise ValueError(f"the first process cannot resume {out}")
-    return checkpoint, lanes
+def _open_checkpoint(out: PathName, count: int, settings: dict[str, Any], lanes: int) -> Checkpoint:
+    path = Path(out)
+    check_destination("out", path, DATASETS)
+    datasets.require_room("the sweep", count, path)
+    return Checkpoint(path.with_name(path.name + ".partial"), settings, lanes)
 
 
 def _partial_waves(
@@ -107,9 +75,7 @@ def _fill(
     result = np.empty((len(species.targets), len(species.charges), prod(chunking.grid.shape)))
     shape = (len(species.charges), chunking.depth, chunking.lanes)
     count = len(species.targets) * chunking.count
-    console = Console(stderr=True)
-    shown = hosts.is_first and (console.is_terminal if progress is None else progress)
-    for number in track(range(count), "sweep", console=console, transient=True, disable=not shown):
+    for number in tracked(range(count), "sweep", progress if hosts.is_first else False):
         element, chunk = divmod(number, chunking.count)
         points, places = chunking.points(chunk)
         values = checkpoint.load(number, shape) if checkpoint else None
@@ -164,7 +130,7 @@ def sweep(
             `<out>.partial`, and the same call goes on from there.
         devices: The JAX devices to share the work; by default all, on every host.
         progress: Whether to show a bar on standard error; by default only on a terminal.
-        notes: More attributes for the Dataset.
+        notes: More attributes for the Dataset. With `out`, all but numbers become text.
     """
     checks.require_choice("model", model, cross_sections.ALL_MODELS)
     order = checks.count("order", order, 4, 256)
@@ -172,11 +138,9 @@ def sweep(
     species = Species.of(ions, charge, screening, terms)
     devices = tuple(devices or jax.devices())
     hosts = Hosts(devices)
-    path = None if out is None else Path(out)
-    if path is not None and hosts.is_first:
-        datasets.check_destination(path)
     axes = species.axes | grid.axes
-    _require_room(prod(map(len, axes.values())), path if hosts.is_first else None)
+    count = prod(map(len, axes.values()))
+    datasets.require_room("the sweep", count)
     cross_sections.warn_outside_domain(
         species.Z, *grid.energies(slice(None), grid.photons.argmin())
     )
@@ -198,9 +162,18 @@ def sweep(
         def compute(element: int, /, *points: Any) -> Vector:
             return evaluate(devices, model, order, species.targets[element], *points)
 
-    settings = attributes | {name: digest(x) for name, x in grid.axes.items()}
-    settings["ions"] = digest(species.targets)
-    checkpoint, lanes = _open_checkpoint(path, settings, chunking.lanes, hosts)
+    checkpoint = None
+    if out is None:
+        attributes |= notes or {}
+    else:
+        settings = (
+            attributes | program_digests() | {name: digest(x) for name, x in grid.axes.items()}
+        )
+        potentials = [getattr(ion, "electrostatic_potential", None) for ion in species.sources]
+        settings["ions"] = digest((species.targets, potentials))
+        attributes = with_notes(attributes, notes)
+        checkpoint = hosts.on_first(partial(_open_checkpoint, out, count, settings, chunking.lanes))
+    lanes = int(hosts.from_first(checkpoint.lanes if checkpoint else chunking.lanes))
     values = _fill(species, replace(chunking, lanes=lanes), compute, hosts, checkpoint, progress)
     cross_sections.warn_if_negative(values, model)
 
@@ -208,9 +181,9 @@ def sweep(
     data = xr.Dataset(
         {name: (tuple(axes), values.reshape([len(x) for x in axes.values()]), {"units": unit})},
         coordinates(axes) | {"Z": ("element", species.Z)},
-        attributes | (notes or {}),
+        attributes,
     )
-    if path is not None and checkpoint is not None:
-        datasets.write_dataset(path, data)
+    if out is not None and checkpoint is not None:
+        datasets.write_dataset(Path(out), data)
         checkpoint.remove()
     return data

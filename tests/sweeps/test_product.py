@@ -4,6 +4,7 @@ import socket
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -11,7 +12,8 @@ import pytest
 import xarray as xr
 
 import jaxbrem as jb
-from jaxbrem.sweeps import chunks, product
+from jaxbrem.sweeps import checkpoint, chunks, product
+from jaxbrem.theory import correction
 from tests.support import assert_close, ignore_domain, slow
 
 T, FRACTION, THETA = np.geomspace(50, 5000, 30), np.linspace(0.1, 1, 31), np.linspace(0, 3, 11)
@@ -94,6 +96,44 @@ def test_resuming(many_chunks, monkeypatch, tmp_path):
     xr.testing.assert_identical(resumed, xr.load_dataset(out))
 
 
+@pytest.mark.parametrize("change", ["shipped tables", "code", "ions"])
+def test_a_sweep_is_not_resumed_with_another_model(many_chunks, monkeypatch, tmp_path, change):
+    def sweep(exponent=2.0):
+        axes = {name: x for name, x in SMALL.items() if name != "charge"}
+        return jb.sweep(jb.Ion(74, 0, 1, 5, exponent), model="born", out=tmp_path / "w.nc", **axes)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(checkpoint.Checkpoint, "remove", lambda self: None)
+        sweep()
+    if change == "shipped tables":
+        nucleus, cloud = correction.table()
+        monkeypatch.setattr(correction, "table", lambda: (nucleus * 1.001, cloud))
+    elif change == "code":
+        own = checkpoint.package_digest
+        monkeypatch.setattr(checkpoint, "package_digest", lambda x: own(x.replace(".py", ".pyi")))
+    with pytest.raises(ValueError, match=rf"other settings \({change}\)"):
+        sweep(1.5 if change == "ions" else 2.0)
+
+
+@pytest.mark.parametrize("name", ["w.nc", "w.csv"])
+def test_notes_of_any_type_are_written_and_bad_names_refused(tmp_path, name):
+    notes = {"final": True, "by": None, "input": Path("a.txt"), "n": 10**20, "x": [1, 2], "d": {}}
+    data = jb.sweep("W", 100, 50, 0, "born", out=tmp_path / name, notes=notes)
+    assert [data.attrs[key] for key in notes] == [
+        "True",
+        "None",
+        "a.txt",
+        str(10**20),
+        [1, 2],
+        "{}",
+    ]
+    assert b"a.txt" in (tmp_path / name).read_bytes()
+    for key in ("a/b", 3, "format_version", "two\nlines"):
+        with pytest.raises(ValueError, match="note"):
+            jb.sweep("W", 100, 50, 0, "born", out=tmp_path / f"other{name}", notes={key: 7})
+    assert list(tmp_path.iterdir()) == [tmp_path / name]
+
+
 def test_a_folder_of_the_users_is_left_alone(tmp_path):
     (tmp_path / "w.nc.partial").mkdir()
     (tmp_path / "w.nc.partial" / "thesis.tex").touch()
@@ -138,6 +178,11 @@ jax.config.update("jax_num_cpu_devices", int(sys.argv[1]))
 if len(sys.argv) > 3:
     address, rank = sys.argv[3:]
     jax.distributed.initialize(address, 2, int(rank), coordinator_bind_address=address)
+try:
+    jb.sweep("W", 100, 50, 0, out="missing/w.nc")
+    sys.exit("not refused")
+except ValueError as error:
+    assert "missing or read-only" in str(error)
 data = jb.sweep("W", np.geomspace(50, 5000, int(sys.argv[2])), fraction=np.linspace(0.1, 1, 31),
                 theta=np.linspace(0, 3, 11), charge=[0, 40], out="w.nc")
 print(json.dumps([jax.device_count(), float(data.ddcs.sum())]))

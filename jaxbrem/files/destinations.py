@@ -1,0 +1,21 @@
+"""Where a result may be written. Nothing here is slow to import."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+TABLES, DATASETS, FIGURES = (".csv",), (".csv", ".nc"), (".png", ".svg", ".pdf")
+_LONGEST_NAME = 240  # bytes; file systems take 255, and ".partial" is added
+
+
+def check_destination(label: str, path: Path, suffixes: Sequence[str]) -> None:
+    """Refuse a destination before any work is done for it."""
+    if path.suffix.lower() not in suffixes:
+        raise ValueError(f"{label} {path}: the name must end in {' or '.join(suffixes)}")
+    if len(os.fsencode(path.name)) > _LONGEST_NAME:
+        raise ValueError(f"{label} {path}: the name is longer than {_LONGEST_NAME} bytes")
+    if path.exists() and not path.is_file():
+        raise ValueError(f"{label} {path}: it is a folder, or not a regular file")
+    folder = path.resolve().parent
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise ValueError(f"{label} {path}: the folder {path.parent} is missing or read-only")
