@@ -35,7 +35,7 @@ def compare(
         plot: A PNG, SVG or PDF file for the points and the curves.
     """
     check_destinations(out, plot, [file, physics.yukawa])
-    limits = quantities.numbers("--window", window.replace(":", ","))
+    limits = quantities.numbers("--window", window.replace(":", ","), zero=True)
     if len(limits) != 2 or not limits[0] < limits[1] <= 1:
         raise ValueError(f"--window {window}: give two rising values of k/T, as in 0.05,0.9")
 
@@ -81,4 +81,4 @@ def compare(
         from ..plots.measured import plot_comparison
 
         save(plot_comparison(spectra, lambda s: ion(s.Z, s.charge), physics.model), plot, notes)
-    deliver(out, notes, _NAMES, rows)
+    deliver(out, notes, _NAMES, rows, plot)

@@ -52,4 +52,4 @@ def ion(
 
         save(plot_atoms([reference_atom(Z, one) for one in charges], ions), plot, notes)
     rows = (row + about[row[1]] for row in yukawa.parameter_rows(ions))
-    deliver(out, notes, (*yukawa.COLUMNS, "largest_error", "configuration"), rows)
+    deliver(out, notes, (*yukawa.COLUMNS, "largest_error", "configuration"), rows, plot)

@@ -1,65 +1,100 @@
 """Where results go."""
 
-import os
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain, islice
+from math import prod
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+from ..files.destinations import FIGURES, TABLES, check_destination
 
 if TYPE_CHECKING:
     import xarray as xr
 
-PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+Row = Sequence[object]
+_SHORT_ROWS = 10  # on a terminal, when a figure shows the rest
+_ALIGNED_ROWS = 5000  # that set the widths of the columns
 
 
 def check_destinations(
     out: Path | None,
     plot: Path | None,
     inputs: Sequence[Path | None] = (),
-    out_suffixes: Sequence[str] = (".csv",),
+    out_suffixes: Sequence[str] = TABLES,
 ) -> None:
     """Refuse a destination before any work is done for it."""
-    for option, path, suffixes in (("--out", out, out_suffixes), ("--plot", plot, PLOT_SUFFIXES)):
+    for option, path, suffixes in (("--out", out, out_suffixes), ("--plot", plot, FIGURES)):
         if path is None:
             continue
-        if path.suffix.lower() not in suffixes:
-            raise ValueError(f"{option} {path}: the name must end in {' or '.join(suffixes)}")
-        if path.is_dir():
-            raise ValueError(f"{option} {path}: it is a folder")
-        if not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
-            raise ValueError(f"{option} {path}: the folder {path.parent} is missing or read-only")
+        check_destination(option, path, suffixes)
         if path.exists() and any(i and i.exists() and path.samefile(i) for i in inputs):
             raise ValueError(f"{option} {path} would overwrite the input file")
+
+
+def _readable(row: Row) -> list[str]:
+    """Six digits, or up to ten where that is all that the number has, as on a grid."""
+    from ..files.output import one_line
+
+    def number(x: object) -> str:
+        return typed if float(typed := f"{x:.10g}") == x else f"{x:.6g}"
+
+    return [one_line(x) if isinstance(x, str) else number(x) for x in row]
+
+
+def _print_table(notes: Mapping[str, object], names: Row, rows: Iterator[Row]) -> None:
+    for key, value in notes.items():
+        if not key.endswith("_version"):
+            print(f"{key}: {_readable([str(value)])[0]}")
+    print()
+    first = [_readable(row) for row in (names, *islice(rows, _ALIGNED_ROWS))]
+    widths = [max(map(len, column)) for column in zip(*first, strict=True)]
+    first.insert(1, ["-" * width for width in widths])
+    for row in chain(first, map(_readable, rows)):
+        print("  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)))
 
 
 def deliver(
     out: Path | None,
     notes: Mapping[str, object],
     names: Sequence[str],
-    rows: Iterable[Sequence[object]],
+    rows: Iterable[Row],
+    plot: Path | None = None,
+    count: int | None = None,
 ) -> None:
-    """A table to `out`, or else to standard output: readable on a terminal, CSV in a pipe."""
-    from ..files.output import one_line, write_csv, write_rows
+    """A table to `out`, or else to standard output: readable on a terminal, CSV in a pipe.
+
+    On a terminal, a table that is drawn in `plot` is cut short. `count` saves reading its rows.
+    """
+    from ..files.output import write_csv, write_rows
 
     if out is not None:
         write_csv(out, notes, names, rows)
     elif not sys.stdout.isatty():
         write_rows(sys.stdout, notes, names, rows)
+    elif plot is None:
+        _print_table(notes, names, iter(rows))
     else:
-        cells = [[one_line(x) if isinstance(x, str) else f"{x:.6g}" for x in row] for row in rows]
-        widths = [max(map(len, column)) for column in zip(names, *cells, strict=True)]
-        for key, value in notes.items():
-            if not key.endswith("_version"):
-                print(f"{key}: {one_line(value)}")
-        print()
-        for row in (names, ["-" * width for width in widths], *cells):
-            print("  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)))
+        rest = iter(rows)
+        shown = list(islice(rest, 2 * _SHORT_ROWS))
+        count = count or len(shown) + sum(1 for _ in rest)
+        is_cut = count > len(shown)
+        _print_table(notes, names, iter(shown[:_SHORT_ROWS] if is_cut else shown))
+        if is_cut:
+            print(f"... and {count - _SHORT_ROWS} more rows: --out or a pipe gives them all")
+    announce(plot)
 
 
-def deliver_dataset(data: "xr.Dataset", out: Path | None) -> None:
+def announce(plot: Path | None) -> None:
+    if plot is not None and sys.stdout.isatty():
+        print(f"figure: {plot}")
+
+
+def deliver_dataset(data: "xr.Dataset", out: Path | None, plot: Path | None = None) -> None:
     from ..files.datasets import as_table, write_dataset
 
     if out is None:
-        deliver(None, data.attrs, *as_table(data))
+        deliver(None, data.attrs, *as_table(data), plot, prod(data.sizes.values()))
     else:
         write_dataset(out, data)
+        announce(plot)

@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from collections.abc import Mapping
 
 MAX_VALUES = 1_000_000
@@ -40,29 +41,83 @@ def _range(option: str, text: str, units: Mapping[str, float]) -> list[float]:
     return [float(f"{value:.13g}") for value in values]
 
 
+def _warn_of_doubt(option: str, text: str, units: Mapping[str, float]) -> None:
+    """A comma may have been meant as a decimal mark, and one unit as that of a whole list."""
+    parts = [part for item in text.split(",") for part in item.split(":")[:2]]
+    found = [match for part in parts if (match := _VALUE.fullmatch(part))]
+    default = next((name for name, x in units.items() if name.isalpha() and x == 1), "")
+    # 0 is the same in every unit, unless it is the start of 0,5rad.
+    is_fraction = re.fullmatch(r"0,\d+rad", text.strip())
+    bare = [match[1] for match in found if not match[2] and (float(match[1]) or is_fraction)]
+    if default and bare and any(match[2] for match in found):
+        reading = f"{bare[0]} has no unit, and is read as {bare[0]} {default}"
+    elif match := re.search(r"(\d+),(0\d+)", text):
+        reading = f"{match[0]} is read as two values, {match[1]} and {int(match[2])}"
+    else:
+        return
+    warnings.warn(f"{option} {text}: {reading}; the decimal mark is a point", stacklevel=1)
+
+
 def _values(option: str, text: str, units: Mapping[str, float]) -> list[float]:
     values: list[float] = []
     for item in text.split(","):
         values += _range(option, item, units) if ":" in item else [_value(option, item, units)]
         if len(values) > MAX_VALUES:
             raise ValueError(f"{option} has more than {MAX_VALUES} values")
+    _warn_of_doubt(option, text, units)
     return list(dict.fromkeys(values))
 
 
-def numbers(option: str, text: str) -> list[float]:
-    """Positive numbers without a unit."""
-    values = _values(option, text, {"": 1.0})
-    if min(values) <= 0:
-        raise ValueError(f"{option}: {min(values):g} must be positive")
+def _positive(option: str, values: list[float], unit: str, zero: bool) -> list[float]:
+    if min(values) < 0 or (min(values) == 0 and not zero):
+        wanted = "not be negative" if zero else "be positive"
+        raise ValueError(f"{option}: {f'{min(values):g} {unit}'.strip()} must {wanted}")
     return values
 
 
-def energies(option: str, text: str) -> list[float]:
+def numbers(option: str, text: str, zero: bool = False) -> list[float]:
+    """Positive numbers without a unit, or also `zero`."""
+    return _positive(option, _values(option, text, {"": 1.0}), "", zero)
+
+
+def energies(option: str, text: str, zero: bool = False) -> list[float]:
     """Energies in keV."""
-    values = _values(option, text, _KEV)
-    if min(values) <= 0:
-        raise ValueError(f"{option}: {min(values):g} keV must be positive")
-    return values
+    return _positive(option, _values(option, text, _KEV), "keV", zero)
+
+
+def only(option: str, values: list[float]) -> float:
+    if len(values) != 1:
+        raise ValueError(f"{option} takes one value")
+    return values[0]
+
+
+def indices(option: str, text: str, axis: list[float], units: Mapping[str, float]) -> list[int]:
+    """Indices and slices as in Python, or values with a unit, which mean the nearest point."""
+    everything, chosen = range(len(axis)), []
+    for item in text.split(","):
+        if re.fullmatch(r"\s*-?\d+\s*", item):
+            if not -len(axis) <= int(item) < len(axis):
+                raise ValueError(f"{option} {item}: the run has indices 0 to {len(axis) - 1}")
+            chosen.append(everything[int(item)])
+        elif re.fullmatch(r"(-?\d+)?:(-?\d+)?(:-?0*[1-9]\d*)?", item.strip()):
+            chosen += everything[slice(*(int(x) if x.strip() else None for x in item.split(":")))]
+        elif (match := _VALUE.fullmatch(item)) and match[2] in units:
+            value = float(match[1]) * units[match[2]]
+            margin = (max(axis) - min(axis)) / max(len(axis) - 1, 1) or abs(axis[0])
+            if not min(axis) - margin <= value <= max(axis) + margin:
+                unit = next(name for name, x in units.items() if x == 1)
+                raise ValueError(
+                    f"{option} {item}: the run has {min(axis):g} to {max(axis):g} {unit}"
+                )
+            chosen.append(min(everything, key=lambda i: abs(axis[i] - value)))
+        else:
+            raise ValueError(
+                f"{option}: write {item!r} as an index (-1), a slice (0:100:10) or a value in "
+                + " or ".join(units)
+            )
+    if not chosen:
+        raise ValueError(f"{option} {text} selects none of the indices 0 to {len(axis) - 1}")
+    return list(dict.fromkeys(chosen))
 
 
 def angles(option: str, text: str) -> list[float]:
@@ -94,6 +149,5 @@ def element_and_charges(name: str, charge: str | None) -> tuple[int, list[float]
 
     Z = parse_ion(name)[0]
     wanted = None if charge is None else _charges("--charge", charge, Z)
-    return Z, identify(name, wanted[0] if wanted and len(wanted) == 1 else wanted)[
-        1
-    ].ravel().tolist()
+    _, charges = identify(name, wanted[0] if wanted and len(wanted) == 1 else wanted)
+    return Z, charges.ravel().tolist()

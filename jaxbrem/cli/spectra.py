@@ -7,16 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 from cyclopts import Parameter
 
+from ..files.destinations import DATASETS
 from . import quantities
 from .options import DEFAULT_PHYSICS, Physics
-from .output import check_destinations, deliver_dataset
+from .output import announce, check_destinations, deliver_dataset
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from ..ions.yukawa import Ion
-
-_SUFFIXES = (".csv", ".nc")
 
 
 @Parameter(name="*", group="Grid")
@@ -62,7 +61,7 @@ def _request(
     families: bool = True,
 ) -> tuple["Ion", dict[str, Any]]:
     """The ions and the axes, once everything that could be refused has been."""
-    check_destinations(out, plot, [physics.yukawa], _SUFFIXES)
+    check_destinations(out, plot, [physics.yukawa], DATASETS)
     axes = grid.axes(angle, physics.model)
     Z, charges = quantities.element_and_charges(ion, grid.charge)
     if plot:
@@ -88,7 +87,9 @@ def _spectra(
     data = sweep(ions, **axes, **physics.options(), out=out, notes=physics.notes())
     _draw(data, plot, "spectra")
     if out is None:
-        deliver_dataset(data, None)
+        deliver_dataset(data, None, plot)
+    else:
+        announce(plot)
 
 
 def ddcs(
@@ -120,7 +121,7 @@ def ddcs(
 
     data = four_curves(ions, **axes, notes=physics.notes() | {"model": "born and rdp"})
     _draw(data, plot, "four_curves")
-    return deliver_dataset(data, out)
+    return deliver_dataset(data, out, plot)
 
 
 def sdcs(
@@ -171,7 +172,7 @@ def sensitivity(
     data = data.expand_dims("element").assign_coords(Z=("element", [Z]), element=[symbol(Z)])
     data.attrs |= physics.notes()
     _draw(data, plot, "sensitivity")
-    deliver_dataset(data, out)
+    deliver_dataset(data, out, plot)
 
 
 def transport(

@@ -69,5 +69,5 @@ def ion(
             "use the default screening"
         )
     ndim = max(Z.ndim, charges.ndim)
-    aligned = (x.reshape((1,) * (ndim - x.ndim) + x.shape) for x in (Z.astype(float), charges))
+    aligned: list[Any] = [x[(None,) * (ndim - x.ndim)] for x in (Z.astype(float), charges)]
     return CLOSED_FORMS[screening](*aligned)

@@ -1,9 +1,12 @@
+import io
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import jaxbrem as jb
+from jaxbrem.files.measured import read_measured
 from tests.support import assert_close, assert_refused, parse_csv
 
 HEADER = "source,Z,electron_kev,theta_deg,photon_kev,ddcs,statistical,systematic"
@@ -48,6 +51,31 @@ def test_units_in_the_header(run):
         f"Element,T (MeV),Angle (rad),k (MeV),DDCS (mb/MeV sr)\nAl,2,0.1,1,{value}"
     )
     assert_close(parse_csv(run("compare m.csv")[1])["median"], 1.0, 1e-12)
+
+
+@pytest.mark.parametrize(
+    ("ddcs", "error", "cells"),
+    [
+        ("ddcs (mb/sr/MeV)", "error (%)", "2e5,5"),
+        ("ddcs_cm2_per_MeV_sr", "relative uncertainty", "2e-22,0.05"),
+        ("DDCS [10^-24 cm^2 keV^-1 sr^-1]", "error (mb/keV/sr)", "0.2,10"),
+        ("cross section (µb/(eV sr))", "statistical", "200,10"),
+    ],
+)
+def test_an_uncertainty_has_its_own_unit(tmp_path, ddcs, error, cells):
+    path = tmp_path / "m.csv"
+    header = f"Z,charge (e),T/MeV,theta,k,{ddcs},{error}"
+    path.write_text(f"{header}\n79,2,1.001,10,300,{cells}", "utf-8")
+    (spectrum,) = read_measured(path)
+    assert (spectrum.charge, spectrum.electron_kev) == (2, 1001)
+    assert_close([spectrum.ddcs, spectrum.statistical], [[0.2], [0.01]], 1e-12)
+
+
+def test_a_label_that_the_code_page_lacks(rows, run, monkeypatch):
+    Path("m.csv").write_text(f"{HEADER}\nŁódź,13,500,10,100,1,,", "utf-8")
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    assert run("compare m.csv")[0] == 0
+    assert "\\u0141ód\\u017a,Al,500" in sys.stdout.buffer.getvalue().decode("cp1252")
 
 
 def test_a_bad_cell_is_reported_with_its_line(run, rows):

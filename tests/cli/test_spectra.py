@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 import xarray as xr
 
 import jaxbrem as jb
+from jaxbrem.cli import spectra
 from tests.support import assert_close, assert_refused, parse_csv
 
 VALUE = "ddcs_barn_per_kev_sr"
@@ -54,6 +56,42 @@ def test_a_terminal_gets_a_readable_table(run, monkeypatch):
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
     out = run("ddcs Al13+ --energy 10MeV --photon 5MeV --angle 2 --model born")[1]
     assert out.splitlines()[-1].split() == ["13", "13", "10000", "2", "5000", "0.0130743"]
+
+
+def test_with_a_plot_a_terminal_gets_a_short_table_and_a_pipe_every_row(run, monkeypatch):
+    line = "ddcs Al --energy 4.54MeV --model born --plot al.png"
+    assert ",0.34,1543.6," in (piped := run(line)[1])
+    assert len(parse_csv(piped)) == 99
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    lines = run(line)[1].splitlines()
+    assert len(lines) < 22
+    assert (lines[-2].split(":")[0], lines[-1]) == ("... and 89 more rows", "figure: al.png")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--energy 1,7MeV", "1 has no unit, and is read as 1 keV"),
+        ("--energy 2:3MeV:2", "2 has no unit"),
+        ("--energy 9 --angle 0,1rad", "is read as 0 deg"),
+        ("--energy 9 --angle 3,01", "3,01 is read as two values, 3 and 1"),
+    ],
+)
+def test_values_that_may_be_meant_otherwise(run, options, message):
+    status, _, err = run(f"ddcs Al {options} --fraction 0.5 --model born")
+    assert (status, err.count("\n")) == (0, 1)
+    assert message in err
+
+
+def test_other_libraries_deprecations_do_not_reach_the_user(run, monkeypatch):
+    class Outdated(UserWarning, DeprecationWarning):
+        pass
+
+    def deprecated(*arguments):
+        warnings.warn("use the new name", Outdated, stacklevel=1)
+
+    monkeypatch.setattr(spectra, "_draw", deprecated)
+    assert run("ddcs Al --energy 9 --angle 0,0.5rad --fraction 0.5 --model born")[::2] == (0, "")
 
 
 def test_a_warning_is_one_line_on_standard_error(run):

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+from cf_units import Unit
 
 import jaxbrem as jb
 from tests.released import record
@@ -75,6 +76,15 @@ def test_files_keep_their_layout_and_numbers(release, name, run):
             np.testing.assert_allclose(now[column], then[column], rtol=1e-5, atol=1e-15)
         else:
             assert now[column].tolist() == then[column].tolist()
+
+
+@pytest.mark.parametrize("name", ["ddcs", "sdcs", "transport", "sensitivity", "emit"])
+def test_udunits_reads_every_unit(name, run):
+    assert run([*record.arguments(f"{name}.csv", ""), "--out", "result.nc"])[0] == 0
+    variables = xr.load_dataset("result.nc").variables.values()
+    units = [Unit(x.attrs["units"]) for x in variables if "units" in x.attrs]
+    assert len(units) > 2
+    assert not any(unit.is_unknown() for unit in units)
 
 
 def assert_parameters_open_whole(path):
