@@ -16,6 +16,7 @@ from .fitting.densities import fit_density as fit_density
 from .fitting.densities import match_moments as match_moments
 from .fitting.form_factors import fit_yukawa as fit_yukawa
 from .fitting.losses import fit_loss as fit_loss
+from .fitting.parameters import parametrize as parametrize
 from .fitting.result import Fit as Fit
 from .fitting.result import FitWarning as FitWarning
 from .ions.lookup import ion as ion

@@ -1,0 +1,90 @@
+"""`parametrize`: an ion as unconstrained numbers, for any optimiser or sampler."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .. import checks
+from ..arrays import as_float64
+from ..ions.target import checked_target
+from ..ions.yukawa import Ion
+from ..numerics.chunks import first_along
+
+Parameters = dict[str, Array]
+# Far beyond any atom, and short of overflow or of rounding that would spoil the sum of the weights.
+_LARGEST_LOG, _LARGEST_WEIGHT = 100.0, 1e6
+_LIGHTEST, _HEAVIEST = 1e-3, checks.NUCLEAR_CHARGE.high
+
+
+def _bounded(x: Array, low: Any, high: Any) -> Array:
+    """Unlike `jnp.clip`, it has the whole slope on a bound."""
+    return jnp.where(x < low, low, jnp.where(x > high, high, x))
+
+
+def _reflected(x: Array, low: Any, high: Any) -> Array:
+    """x, folded back at both bounds. A sigmoid could not start on one, as a neutral atom must."""
+    width = jnp.maximum(high - low, 1e-300)
+    phase = jnp.mod(x - low, 2 * width)
+    return _bounded(low + jnp.where(phase <= width, phase, 2 * width - phase), low, high)
+
+
+def _weights(free: Array, nonnegative: bool) -> Array:
+    if nonnegative:
+        return jax.nn.softmax(jnp.concatenate([jnp.zeros((*free.shape[:-1], 1)), free], axis=-1))
+    free = _bounded(free, -_LARGEST_WEIGHT, _LARGEST_WEIGHT)
+    return jnp.concatenate([1 - free.sum(axis=-1, keepdims=True), free], axis=-1)
+
+
+def parametrize(
+    ion: Ion, *, nonnegative: bool = False, fit_charge: bool = False, fit_Z: bool = False
+) -> tuple[Parameters, Callable[[Parameters], Ion]]:
+    """The parameters of an ion, and a function that builds a valid `Ion` from any values of them.
+
+    An optimiser that steps the leaves of an `Ion` leaves the set of possible ions at once. Step
+    these instead. They are a dict of arrays, in which a change of 0.01 is small:
+
+        log_inverse_lengths   the logarithm of each inverse length in 1/bohr
+        weights               all but the first, which makes the sum 1; with `nonnegative`, their
+                              logarithms relative to the first
+        ionization            with `fit_charge`: charge / Z, reflected at 0 and at 1
+        log_Z                 with `fit_Z`: ln Z, reflected at 137 and at a fixed charge
+
+    Args:
+        ion: An `Ion` or a batch. `build(parameters)` gives it back.
+        nonnegative: Keep the weights positive.
+        fit_charge: Let the charge vary too. The cloud loses electrons and keeps its shape.
+        fit_Z: Let Z vary too. A batch of one element stays one element.
+    """
+    if not isinstance(checked_target(ion), Ion) or ion is not ion.as_target():
+        raise TypeError("only Yukawa terms have parameters: fit some with fit_yukawa")
+    weights = ion.weights / ion.weights.sum(axis=-1, keepdims=True)
+    if nonnegative:
+        checks.require(weights > 0, "weights", weights, "", "positive for a nonnegative fit")
+        weights = jnp.log(weights / weights[..., :1])
+    parameters = {
+        "log_inverse_lengths": jnp.log(jnp.maximum(ion.inverse_lengths, np.exp(-_LARGEST_LOG))),
+        "weights": weights[..., 1:],
+    }
+    own_Z = first_along(ion.Z, ion.repeats)
+    if fit_charge:
+        parameters["ionization"] = ion.charge / ion.Z
+    if fit_Z:
+        parameters["log_Z"] = jnp.log(own_Z)
+    most_charged = ion.charge.max(axis=ion.repeats, keepdims=True)
+    lightest = _LIGHTEST if fit_charge else jnp.maximum(most_charged, _LIGHTEST)
+
+    def build(values: Parameters) -> Ion:
+        x = {name: jnp.asarray(as_float64(name, values[name])) for name in parameters}
+        Z = own_Z
+        if fit_Z:
+            log_Z = _reflected(x["log_Z"], jnp.log(lightest), np.log(_HEAVIEST))
+            Z = _bounded(jnp.exp(log_Z), lightest, _HEAVIEST)
+        charge = Z * _reflected(x["ionization"], 0.0, 1.0) if fit_charge else ion.charge
+        lambdas = jnp.exp(_bounded(x["log_inverse_lengths"], -_LARGEST_LOG, _LARGEST_LOG))
+        return Ion(Z, charge, _weights(x["weights"], nonnegative), lambdas, ion.exponent)
+
+    return parameters, build
