@@ -46,8 +46,8 @@ def _normalised(r: Numbers, density: Numbers, Z: float, charge: float) -> Radial
     if not abs(held - electrons) < _COUNT_TOLERANCE * electrons:
         raise ValueError(
             f"the density holds {held:.6g} electrons, not Z - charge = {electrons:g}: it must be "
-            "in electrons per bohr^3, without a factor 4 pi or r^2 (see --density-form), and "
-            "reach out to where it vanishes"
+            "in electrons per bohr^3, without a factor 4 pi r^2 or 4 pi, and reach out to where "
+            "it vanishes"
         )
     return RadialDensity(radii, values * (electrons / held))
 

@@ -13,7 +13,7 @@ from ..ions.yukawa import Ion
 from ..numerics.chunks import is_traced
 from ..numerics.types import Vector
 from .result import Fit, covariance_from, warn
-from .samples import check_normalisation
+from .samples import check_normalisation, rounding_floor
 from .search import Data, Ladder, search
 
 USUAL_TERMS = 3
@@ -32,6 +32,7 @@ class Samples:
     q: Vector
     f: Vector
     sigma: Vector | None
+    floor: float = 0.0  # of Z - F, where rounding in F would rule its relative error
 
     @property
     def electrons(self) -> float:
@@ -40,7 +41,7 @@ class Samples:
     @property
     def scale(self) -> Vector:
         """What each error of F is divided by."""
-        return self.Z - self.f if self.sigma is None else self.sigma
+        return np.hypot(self.Z - self.f, self.floor) if self.sigma is None else self.sigma
 
     def padded(self, length: int) -> Data:
         if not self.electrons:  # a bare nucleus: any parameters are exact, so fit something easy
@@ -58,7 +59,7 @@ class Samples:
         lost = self.q[:, None] ** 2 / (self.q[:, None] ** 2 + lambdas**2)
         miss = self.electrons * lost @ weights - (self.electrons - self.f)
         # Noise can bring the measured Z - F to zero, so then divide by the fitted one.
-        relative = miss / (self.Z - self.f + (0 if self.sigma is None else miss))
+        relative = miss / (self.scale if self.sigma is None else self.Z - self.f + miss)
         loss = np.sum((miss / self.scale) ** 2)
         slopes = np.hstack([lost, -2 * lost * (1 - lost) * weights / lambdas])
         covariance = covariance_from(self.electrons * slopes / self.scale[:, None])
@@ -85,7 +86,9 @@ def samples(
     check_normalisation(q, f, errors, Z, charge)
     if dropped := np.count_nonzero(~keep & (q > 0)):
         warn(f"left out {dropped} points where F has been rounded to Z, so that Z - F is unknown")
-    return Samples(Z, charge, q[keep], f[keep], None if sigma is None else errors[keep])
+    if sigma is not None:
+        return Samples(Z, charge, q[keep], f[keep], errors[keep])
+    return Samples(Z, charge, q[keep], f[keep], None, rounding_floor(q[keep], f[keep], Z, charge))
 
 
 def ladders(batch: list[Samples], terms: int, nonnegative: bool, steps: int) -> list[list[Fit]]:
@@ -169,7 +172,8 @@ def fit_yukawa(
 ) -> Fit:
     """Fit Yukawa terms to a form factor. It needs no guess, and is deterministic.
 
-    It minimises the squared relative error of Z - F, or chi-squared if `sigma` is given.
+    It minimises the squared relative error of Z - F, or chi-squared if `sigma` is given. Where
+    rounding in F shows at small q, errors there count relative to a floor under Z - F.
 
     Args:
         q: Momentum transfers in 1/bohr, along the last axis and in any order. Points that are

@@ -1,4 +1,4 @@
-"""The two minimisers behind every fit. Both can be jitted and vmapped."""
+"""The minimisers behind `fit_yukawa`, which can be jitted, and the test for a minimum."""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,11 +10,21 @@ from jax import Array
 from jax.scipy.linalg import cho_solve, solve_triangular
 
 Function = Callable[[Array], Array]
-# A minimum counts as reached when a step gains less than this share of the loss.
-STATIONARY = 1e-8
+STATIONARY = 1e-8  # the share of the loss that may be left to gain at a minimum
+_FLAT = 1e-7  # or the share by which it may change over a unit step
 # Weights of this size cost a fit as much as its whole loss. That is nothing for ordinary weights
 # and for exact data, but it stops two terms from merging into a huge cancelling pair.
 LARGE_WEIGHT = 25.0
+
+
+def is_stationary(loss: Any, gradient: Any, curvature: Any, negligible: Any) -> Any:
+    """Whether the gradient is small along each coordinate, whatever the scale of the loss.
+
+    Either Newton's step along it, by its own `curvature`, would gain no more than is
+    `negligible`, or the loss is flat along it.
+    """
+    gains_nothing = gradient**2 <= 2 * curvature * negligible
+    return (gains_nothing | (abs(gradient) <= _FLAT * loss)).all()
 
 
 def _damped_factor(jacobian: Array, damping: Array | float) -> Array:
@@ -44,33 +54,31 @@ def levenberg_marquardt(
     return x, jnp.nan_to_num(r @ r, nan=jnp.inf)
 
 
-def lbfgs(loss: Function, x: Array, steps: Array | int, gain: Array | float) -> tuple[Array, Array]:
-    """The point reached, and whether three steps in a row gained less than `gain` by then."""
-    search = optax.scale_by_backtracking_linesearch(40, decrease_factor=0.5, increase_factor=1e12)
-    optimiser, value_and_grad = optax.lbfgs(linesearch=search), jax.value_and_grad(loss)
+def lbfgs(loss: Function, x: Array, steps: Array | int, gain: Array | float) -> Array:
+    """The point at which three steps in a row have gained less than `gain`."""
+    # Without Wolfe's test of the curvature, a step can leave L-BFGS with a direction uphill.
+    search = optax.scale_by_zoom_linesearch(20, initial_guess_strategy="one")
+    optimiser = optax.lbfgs(linesearch=search)
 
     def step(state: tuple[Any, ...]) -> tuple[Any, ...]:
         x, value, gradient, memory, idle, count = state
         move, memory = optimiser.update(
             gradient, memory, x, value=value, grad=gradient, value_fn=loss
         )
-        trial = (x + move, *value_and_grad(x + move))
+        trial = x + move, memory[-1].value, memory[-1].grad
         kept = jax.tree.map(
             lambda new, old: jnp.where(trial[1] < value, new, old), trial, state[:3]
         )
         return *kept, memory, jnp.where(trial[1] < value - gain, 0, idle + 1), count + 1
 
-    start: tuple[Any, ...] = (x, *value_and_grad(x), optimiser.init(x), 0, 0)
-    x, value, gradient, _, idle, _ = jax.lax.while_loop(
-        lambda state: (state[4] < 3) & (state[5] < steps), step, start
-    )
-    return x, (idle >= 3) & jnp.isfinite(value + gradient @ gradient)
+    start: tuple[Any, ...] = (x, *jax.value_and_grad(loss)(x), optimiser.init(x), 0, 0)
+    return jax.lax.while_loop(lambda state: (state[4] < 3) & (state[5] < steps), step, start)[0]
 
 
 def least_squares(
     residuals: Function, jacobian: Function, x: Array, steps: Array | int, exact: Array | float
 ) -> tuple[Array, Array]:
-    """A local minimum, and whether it was reached. A sum of squares below `exact` counts as 0.
+    """A local minimum, and whether it is one. A sum of squares below `exact` counts as 0.
 
     Levenberg-Marquardt follows the valleys, but crawls where the residuals stay large. L-BFGS
     finishes, in coordinates in which the Gauss-Newton matrix is the identity.
@@ -84,5 +92,7 @@ def least_squares(
     def loss(z: Array) -> Array:
         return 0.5 * jnp.sum(residuals(point(z)) ** 2) / (value + exact)
 
-    z, converged = lbfgs(loss, jnp.zeros_like(x), steps, STATIONARY + exact / (value + exact))
-    return point(z), converged
+    end = point(lbfgs(loss, jnp.zeros_like(x), steps, STATIONARY + exact / (value + exact)))
+    r, J = residuals(end), jacobian(end)
+    rounding = exact + 2 * jnp.sqrt(exact * (r @ r))  # of the loss, from that of the residuals
+    return end, is_stationary(r @ r, 2 * r @ J, 2 * jnp.sum(J * J, axis=0), STATIONARY * (r @ r) + rounding)

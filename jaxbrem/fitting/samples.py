@@ -5,6 +5,35 @@ import numpy as np
 from ..ions.target import Target, form_factor
 from ..numerics.types import Vector
 
+_ROUNDING = 2e-3  # of Z: how far above it a rounded F may lie
+_SMALL_Q = 0.3  # 1/bohr: up to here N - F of any atom is a short series in q^2
+_SERIES_TERMS = 4
+_ROUGH = 0.01  # of Z - F: a miss of that series which shows rounding
+_WANTED = 1e-3  # the relative error that rounding may still stand for
+_HIGHEST_FLOOR = 0.1  # of Z: below it, (Z - F)^2 hardly counts in a cross section
+
+
+def rounding_floor(q: Vector, f: Vector, Z: float, charge: float) -> float:
+    """What to put under Z - F, so that rounding in F cannot rule its relative error. Mostly 0.
+
+    The points are in order of q. At small q, N - F of a neutral atom vanishes as q^2, and the last
+    digit of F can be all of it. How far the first points are from such a series shows that digit.
+    """
+    count = max(np.count_nonzero(q <= _SMALL_Q), _SERIES_TERMS + 2)
+    q2, f = q[:count] ** 2, f[:count]
+    if np.all(Z - f > _HIGHEST_FLOOR * Z):
+        return 0.0
+    powers = np.arange(1, min(_SERIES_TERMS, len(f) - 1) + 1)
+    series, lost = (q2 / (q2 + q2[-1]))[:, None] ** powers, Z - charge - f
+
+    def largest_miss(scale: Vector) -> float:
+        columns, wanted = series / scale[:, None], lost / scale
+        return np.abs(wanted - columns @ np.linalg.lstsq(columns, wanted)[0]).max()
+
+    if largest_miss(Z - f) < _ROUGH:
+        return 0.0
+    return min(largest_miss(np.ones_like(f)) / _WANTED, _HIGHEST_FLOOR * Z)
+
 
 def _limit_at_zero(q: Vector, f: Vector, sigma: Vector) -> tuple[float, float] | None:
     """F(0) and its uncertainty, if the data come close enough to q = 0 to tell."""
@@ -25,7 +54,7 @@ def check_normalisation(q: Vector, f: Vector, sigma: Vector, Z: float, charge: f
     electrons = Z - charge
     # Noise of several percent is let through where no uncertainties say how large it is.
     noise = 0.0 if np.any(sigma) else 4 * np.median(np.abs(np.diff(f[:8], 2)))
-    too_large = f > min(1.02 * electrons + noise, Z * (1 + 1e-5)) + 5 * sigma
+    too_large = f > min(1.02 * electrons + noise, Z * (1 + _ROUNDING)) + 5 * sigma
     limit = _limit_at_zero(q, f, sigma + noise / 5)
     if limit is None:
         # No atom has lost all but one electron's worth of its form factor by q = 1 / bohr.

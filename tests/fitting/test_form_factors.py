@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from scipy.optimize import least_squares
@@ -131,3 +133,31 @@ def test_points_that_were_rounded_to_z_are_reported():
 def test_bad_data(q, f, charge, message):
     with pytest.raises(ValueError, match=message):
         jb.fit_yukawa(q, f, 79, charge)
+
+
+@pytest.mark.parametrize("steps", [1, 3, 500])
+def test_no_fit_converges_away_from_a_stationary_point(steps):
+    rng, count = np.random.default_rng(2), 200 if steps == 500 else 40
+    lambdas = np.exp(rng.uniform(0, 4, (count, 4)))
+    truths = jb.Ion(60, 10, rng.dirichlet(np.ones(4), count), lambdas)
+    f = np.array(jb.form_factor(truths, Q)) + 0.05 * rng.normal(size=(count, len(Q)))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", jb.FitWarning)
+        fits = jb.fit_yukawa(Q, f, 60, 10, 2, 0.05, steps=steps)
+    weights, lambdas = np.array([fits.ion.weights, fits.ion.inverse_lengths])[:, :, None]
+    shapes = 1 / (1 + (Q[:, None] / lambdas) ** 2)
+    misses = (50 * np.sum(weights * shapes, axis=2) - f) / 0.05
+    slopes = 100 * weights * shapes * (1 - shapes) / 0.05
+    cosines = np.einsum("fq,fqt->ft", misses, slopes) / np.linalg.norm(slopes, axis=1)
+    is_stationary = np.abs(cosines).max(axis=1) < 1e-3 * np.linalg.norm(misses, axis=1)
+    assert np.all(is_stationary[fits.converged])
+    assert np.all(fits.converged) or steps < 500
+
+
+@pytest.mark.parametrize("offset", [-0.01, 0.004])
+def test_rounding_at_small_q_does_not_rule_the_fit(offset):
+    copper, q = jb.ion("Cu"), np.append([0.033, 0.05, 0.07, 0.085, 0.1], np.geomspace(0.2, 500, 45))
+    f = np.round(np.array(jb.form_factor(copper, q)) + offset * (q < 0.15), 3)
+    fit, point = jb.fit_yukawa(q, f, 29), (1700, [17, 170, 850], [[0], [0.2]], "born")
+    assert_close(jb.ddcs(fit.ion, *point), jb.ddcs(copper, *point), 0.005)
+    assert fit.max_error < 0.02
