@@ -3,12 +3,10 @@
 Run: python benchmarks/partial_waves.py
 """
 
-import resource
-import sys
 from functools import partial
 
 import numpy as np
-from timing import seconds, unit_seconds
+from timing import peak_bytes, seconds, unit_seconds
 
 import jaxbrem as jb
 
@@ -32,9 +30,7 @@ def main() -> None:
     print(f"| T (keV) | {' | '.join(f'k/T = {x}' for x in FRACTIONS)} |\n" + "|---" * 6 + "|")
     for T in (50, 500, 1700, 4540):
         print(f"| {T} | {' | '.join(cell(T, x, unit) for x in FRACTIONS)} |", flush=True)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
+    peak = peak_bytes()
     print(f"Peak memory: {peak / 1e9:.1f} GB")
 
 

@@ -3,13 +3,11 @@
 Run: python benchmarks/plasma.py
 """
 
-import resource
-import sys
 import time
 from functools import partial
 
 import numpy as np
-from timing import seconds, unit_seconds
+from timing import peak_bytes, seconds, unit_seconds
 
 import jaxbrem as jb
 
@@ -27,9 +25,7 @@ def main() -> None:
         )
     for name, taken in times.items():
         print(f"{name}: {taken:.2f} s ({taken / unit:.0f} units)")
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
+    peak = peak_bytes()
     print(f"Peak memory: {peak / 1e9:.1f} GB")
 
 

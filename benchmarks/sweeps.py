@@ -3,14 +3,13 @@
 Run: python benchmarks/sweeps.py. Each size runs in a new process, so that its peak is its own.
 """
 
-import resource
 import subprocess
 import sys
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from timing import scattered_points, seconds
+from timing import peak_bytes, scattered_points, seconds
 
 import jaxbrem as jb
 
@@ -25,9 +24,7 @@ def measure(kind: str, results: int) -> None:
         work = partial(jb.sweep, "W", T, charge=range(0, 70, 7), **axes)  # type: ignore[arg-type]
     # The first run compiles. One later run is enough, but for the shortest.
     time = seconds(work, 3 if results < 1e6 else 2)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
+    peak = peak_bytes()
     print(
         f"| `{kind}` | {results:.0e} | {time:.2f} | {1e6 * time / results:.2f} | "
         f"{(peak - 8 * results) / 1e9:.2f} |"

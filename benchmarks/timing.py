@@ -1,5 +1,7 @@
 """The benchmarks' clock, their unit and their points."""
 
+import resource
+import sys
 import time
 from collections.abc import Callable
 
@@ -20,6 +22,12 @@ def seconds(work: Callable[[], object], repeats: int = 1) -> float:
         jax.block_until_ready(work())
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def peak_bytes() -> int:
+    """The most memory that this process has held."""
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
 
 
 def scattered_points(count: int = 8192) -> Points:
