@@ -122,6 +122,10 @@ def fit(
         "largest_error": f"{result.max_error:.3g} of Z - F",
         "rms_error": f"{result.rms_error:.3g} of Z - F",
     }
+    if result.floor:
+        notes["rounding"] = (
+            f"F is rounded at small q, so errors are relative to hypot(Z - F, {result.floor:.2g})"
+        )
     if data.sigma is not None:
         notes["chi_squared"] = f"{result.loss:.5g} for {np.count_nonzero(data.q)} points"
     if plot:

@@ -1,7 +1,8 @@
 """The emission of a run of DREAM, a block of times at once."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from math import prod
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -14,14 +15,15 @@ from ..files.datasets import emission_dataset, require_room
 from ..numerics.types import Vector
 from ..plasma.base import kinetic_kev
 from ..plasma.cells import cell_volumes, negative_share, warn_of_negative_cells
-from ..plasma.kernel import VIEW_ANGLE, EmissionKernel
+from ..plasma.kernel import VIEW_ANGLE, EmissionKernel, kernel_bytes
 from ..plasma.mixture import Ions, Mixture, share_outside, warn_if_negative, warn_if_outside
 from ..plasma.thermal import ThermalKernel, total_rates
 from ..progress import tracked
 from .contents import Contents
 from .grids import cases_per_block
 
-_BLOCK_RESULTS = 2**22
+_BLOCK_RESULTS = 2**21
+_KERNEL_BYTES = 10**8  # more photon energies than fit in this go in several passes
 # The file does not say how fast the runaways on no grid are. Their emission per keV hardly depends
 # on it, so a typical energy tells whether they matter.
 _TYPICAL_RUNAWAY_KEV = 1e4
@@ -151,35 +153,43 @@ def _blocks(
         yield slice(start, start + step), _Block(times[start : start + step], radii)
 
 
-class _MissingRunaways:
-    """Keeps the largest share of runaways on no grid, among the cases where they would be seen."""
+def _runaway_rates(run: Contents, k: Vector, mixture: Mixture) -> Vector:
+    """What a typical runaway emits in all directions, with the axes (ion, photon)."""
+    if not np.any(run.runaways_on_no_grid > 0):
+        return np.zeros((mixture.count, len(k)))
+    T = np.clip(2 * k, _TYPICAL_RUNAWAY_KEV, cross_sections.HIGHEST_KEV)
+    return np.asarray(total_rates(mixture, jnp.asarray(T), jnp.asarray(k)))
 
-    def __init__(self, run: Contents, request: Request, mixture: Mixture) -> None:
-        self._missing, self._free = run.runaways_on_no_grid, run.free_electrons
-        self._rates = np.zeros((sum(t.Z.size for t in mixture.targets), len(request.k)))
-        if np.any(self._missing > 0):
-            T = np.clip(2 * request.k, _TYPICAL_RUNAWAY_KEV, cross_sections.HIGHEST_KEV)
-            rates = total_rates(mixture, jnp.asarray(T), jnp.asarray(request.k))
-            self._rates = np.asarray(rates) / (1 if request.views is None else 4 * np.pi)
-        self.share, self.place = 0.0, (0, 0)
 
-    def update(self, block: _Block, densities: Vector, emission: Vector) -> None:
-        missing, free = (block.cases("n_re", x) for x in (self._missing, self._free))
-        would_emit = (missing[:, None] * (densities @ self._rates))[..., None]
+@dataclass
+class _Findings:
+    """What there is to warn of, over all blocks."""
+
+    outside: float = 0.0  # the largest share of the emission from beyond the domain
+    runaways: float = 0.0  # the largest share of the electrons on no grid, where they would be seen
+    runaway_place: tuple[int, int] = (0, 0)
+    negative: dict[str, tuple[int, float]] = field(default_factory=dict)  # cells and their share
+
+    def note_runaways(self, run: Contents, block: _Block, rates: Vector, emission: Vector) -> None:
+        missing, free = (
+            block.cases("n_re", x) for x in (run.runaways_on_no_grid, run.free_electrons)
+        )
+        would_emit = (missing[:, None] * rates)[..., None]
         matters = np.any(would_emit > _NEGLIGIBLE_SHARE * np.abs(emission), axis=(1, 2))
         shares = np.divide(missing, free, out=np.zeros_like(free), where=matters)
-        if shares.max() > self.share:
+        if shares.max() > self.runaways:
             time, radius = divmod(int(shares.argmax()), len(block.radii))
-            self.share, self.place = shares.max(), (block.times[time], block.radii[radius])
+            self.runaways = shares.max()
+            self.runaway_place = block.times[time], block.radii[radius]
 
 
-def _left_out(run: Contents, request: Request, runaways: _MissingRunaways) -> Iterator[str]:
-    if runaways.share:
-        time, radius = runaways.place
+def _left_out(run: Contents, request: Request, findings: _Findings) -> Iterator[str]:
+    if findings.runaways:
+        time, radius = findings.runaway_place
         yield (
-            f"up to {100 * runaways.share:.2g} % of the electrons are runaways that n_re counts "
-            f"and no grid holds (time index {time}, radius index {radius}), "
-            "and their emission is left out"
+            f"up to {100 * findings.runaways:.2g} % of the electrons are runaways that n_re counts "
+            f"and no grid holds (time index {time}, radius index {radius}); their emission, which "
+            f"may be more than {_NEGLIGIBLE_SHARE:.0%} of the result, is left out"
         )
     top = max((kinetic_kev(grid.p_edges[-1]) for grid in run.grids.values()), default=np.inf)
     if request.k.max() >= top:
@@ -189,10 +199,42 @@ def _left_out(run: Contents, request: Request, runaways: _MissingRunaways) -> It
         )
 
 
-def _bulk_note(run: Contents, wanted: bool) -> str:
+def _bulk_note(run: Contents, is_added: bool) -> str:
     if run.bulk.is_on_grid:
         return "in f_hot"
-    return "added from n_cold and T_cold" if wanted and run.bulk.is_known else "left out"
+    return "added from n_cold and T_cold" if is_added else "left out"
+
+
+def _fill(
+    result: Vector,
+    run: Contents,
+    request: Request,
+    species: Species,
+    has_bulk: bool,
+    findings: _Findings,
+    progress: bool | None,
+) -> None:
+    grids = [_Grid(run, name, request, species.mixture) for name in run.grids]
+    solid_angle = 1 if request.views is None else 4 * np.pi
+    runaway_rates = _runaway_rates(run, request.k, species.mixture) / solid_angle
+    if has_bulk:
+        temperatures = run.bulk.temperature_kev
+        hottest = np.max(temperatures, where=np.isfinite(temperatures), initial=1e-3)
+        thermal = ThermalKernel(species.mixture, request.k, hottest)
+
+    blocks = list(_blocks(run, request, result[0, 0].size))
+    for place, block in tracked(blocks, "emission", progress):
+        densities = block.cases("n_i", species.densities)
+        total = np.zeros((2, len(densities), *result.shape[2:]))
+        for grid in grids:
+            total += grid.emission(block, densities)
+        if has_bulk:
+            cold = block.cases("n_cold", run.bulk.density), block.cases("T_cold", temperatures)
+            total += np.asarray(thermal(*cold, densities))[..., None] / solid_angle
+        findings.outside = max(findings.outside, share_outside(*total))
+        findings.note_runaways(run, block, densities @ runaway_rates, total[0])
+        result[place] = total[0].reshape(-1, *result.shape[1:])
+    findings.negative = {g.label: (g.negative_cells, g.negative_share) for g in grids}
 
 
 def emissivity(
@@ -200,44 +242,29 @@ def emissivity(
 ) -> xr.Dataset:
     directions = 1 if request.views is None else len(request.views)
     shape = request.times.size, request.radii.size, len(request.k), directions
-    require_room("the emissivity", int(np.prod(shape)))
-    grids = [_Grid(run, name, request, species.mixture) for name in run.grids]
-    thermal = None
-    if bulk and adds_bulk(run):
-        temperatures = run.bulk.temperature_kev
-        hottest = np.max(temperatures, where=np.isfinite(temperatures), initial=1e-3)
-        thermal = ThermalKernel(species.mixture, request.k, hottest)
-    runaways = _MissingRunaways(run, request, species.mixture)
+    require_room("the emissivity", prod(shape))
+    result, findings, has_bulk = np.empty(shape), _Findings(), bulk and adds_bulk(run)
+    per_photon = sum(kernel_bytes(species.mixture, grid.p_edges) for grid in run.grids.values())
+    step = max(_KERNEL_BYTES // max(per_photon, 1), 1)
+    for photons in (slice(start, start + step) for start in range(0, len(request.k), step)):
+        part = request._replace(k=request.k[photons])
+        _fill(result[:, :, photons], run, part, species, has_bulk, findings, progress)
 
-    result, most_outside = np.empty(shape), 0.0
-    blocks = list(_blocks(run, request, shape[2] * shape[3]))
-    for place, block in tracked(blocks, "emission", progress):
-        densities = block.cases("n_i", species.densities)
-        total = np.zeros((2, len(densities), *shape[2:]))
-        for grid in grids:
-            total += grid.emission(block, densities)
-        if thermal is not None:
-            cold = block.cases("n_cold", run.bulk.density), block.cases("T_cold", temperatures)
-            solid_angle = 1 if request.views is None else 4 * np.pi
-            total += np.asarray(thermal(*cold, densities))[..., None] / solid_angle
-        runaways.update(block, densities, total[0])
-        most_outside = max(most_outside, share_outside(*total))
-        result[place] = total[0].reshape(-1, *shape[1:])
-
-    for grid in grids:
-        warn_of_negative_cells(grid.label, grid.negative_cells, grid.negative_share)
-    warn_if_outside(most_outside)
-    warn_if_negative(result, species.mixture.model, any(grid.negative_cells for grid in grids))
-    left_out = list(_left_out(run, request, runaways))
+    for label, (count, share) in findings.negative.items():
+        warn_of_negative_cells(label, count, share)
+    warn_if_outside(findings.outside)
+    has_negative_cells = any(count for count, _ in findings.negative.values())
+    warn_if_negative(result, species.mixture.model, has_negative_cells)
+    left_out = list(_left_out(run, request, findings))
     for reason in left_out:
         checks.warn(f"{run.source}: {reason}")
 
-    held = [grid.label for grid in grids] + ([] if thermal is None else ["the thermal bulk"])
+    held = [*findings.negative, *(["the thermal bulk"] if has_bulk else [])]
     notes = {
         "model": species.mixture.model,
         "electrons": f"{run.source}: {' + '.join(held) or 'none'}",
         "ions": species.origin,
-        "thermal_bulk": _bulk_note(run, bulk),
+        "thermal_bulk": _bulk_note(run, has_bulk),
         "place": "flux-surface average"
         if request.views is None
         else "minimum of the magnetic field",

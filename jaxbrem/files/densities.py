@@ -1,12 +1,13 @@
 """A column of radial densities, in whichever convention an atomic code wrote it."""
 
 import re
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import units
-from ..fitting.densities import holds
+from ..fitting.densities import COUNT_TOLERANCE, electrons_in
 from ..notices import UnitWarning, warn_caller
 from ..numerics.types import Vector
 from . import columns
@@ -59,17 +60,25 @@ def read_density(
     """
     if stated is not None:
         return _per_volume(table, column, FORMS[stated], r, r_scale)
+    densities = {}
     for name, form in FORMS.items():
-        try:
-            density = _per_volume(table, column, form, r, r_scale)
-        except ValueError:  # the unit belongs to another convention
-            continue
-        if holds(r, density, electrons):
-            if name != "rho":
-                warn_caller(
-                    f"{table.path}: {table.label(column)} is read as {form.formula}, since only "
-                    f"then does it hold the ion's electrons; --density-form {name} confirms that",
-                    UnitWarning,
-                )
-            return density
-    return _per_volume(table, column, FORMS["rho"], r, r_scale)
+        with suppress(ValueError):  # the unit may belong to another convention
+            densities[name] = _per_volume(table, column, form, r, r_scale)
+    if not densities:
+        return _per_volume(table, column, FORMS["rho"], r, r_scale)  # raises, and says why
+    held = {name: electrons_in(r, density) for name, density in densities.items()}
+    name = min(held, key=lambda name: abs(held[name] - electrons))
+    place = f"{table.path}: {table.label(column)}"
+    if not abs(held[name] - electrons) < COUNT_TOLERANCE * electrons:
+        listed = ", ".join(f"{held[name]:.5g} as {FORMS[name].formula}" for name in held)
+        raise ValueError(
+            f"{place} does not hold {electrons:g} electrons in any --density-form, but {listed}: "
+            "check the ion and the units, and that it reaches out to where it vanishes"
+        )
+    if name != "rho":
+        warn_caller(
+            f"{place} is read as {FORMS[name].formula}, since only then does it hold the ion's "
+            f"electrons; --density-form {name} confirms that",
+            UnitWarning,
+        )
+    return densities[name]

@@ -16,7 +16,7 @@ from .result import Fit
 
 # In 1/bohr. Below this range Z - F is constant or proportional to q^2; above it F is negligible.
 FIT_Q = np.geomspace(0.05, 1000.0, 128)
-_COUNT_TOLERANCE = 2e-3
+COUNT_TOLERANCE = 2e-3
 _RADIUS = checks.Quantity("r", units.BOHR, 0.0, 1e10, "finite and not negative", 1.0)
 
 
@@ -33,17 +33,15 @@ def _points(r: Numbers, density: Numbers) -> tuple[Vector, Vector]:
     return radii[order], values[order]
 
 
-def holds(r: Numbers, density: Numbers, electrons: float) -> bool:
-    """Whether the density holds this many electrons, as closely as a fit requires."""
-    held = RadialDensity(*_points(r, density)).moment(0)
-    return abs(held - electrons) < _COUNT_TOLERANCE * electrons
+def electrons_in(r: Numbers, density: Numbers) -> float:
+    return RadialDensity(*_points(r, density)).moment(0)
 
 
 def _normalised(r: Numbers, density: Numbers, Z: float, charge: float) -> RadialDensity:
     Z, charge = checks.one_nucleus(Z, charge)
     radii, values = _points(r, density)
     held, electrons = RadialDensity(radii, values).moment(0), Z - charge
-    if not abs(held - electrons) < _COUNT_TOLERANCE * electrons:
+    if not abs(held - electrons) < COUNT_TOLERANCE * electrons:
         raise ValueError(
             f"the density holds {held:.6g} electrons, not Z - charge = {electrons:g}: it must be "
             "in electrons per bohr^3, without a factor 4 pi r^2 or 4 pi, and reach out to where "

@@ -66,9 +66,8 @@ class Samples:
         if self.sigma is None:
             covariance *= loss / (len(self.q) - 2 * len(weights) + 1)
         rms = np.sqrt(np.mean(relative**2))
-        return Fit(
-            ion, bool(converged), float(loss), float(np.abs(relative).max()), float(rms), covariance
-        )
+        largest = float(np.abs(relative).max())
+        return Fit(ion, bool(converged), float(loss), largest, float(rms), covariance, self.floor)
 
 
 def samples(
@@ -117,7 +116,7 @@ def _stacked(fits: list[Fit], Z: Any, charge: Any, shape: tuple[int, ...]) -> Fi
     ion = Ion(Z, charge, weights.reshape(*shape, terms), lambdas.reshape(*shape, terms))
     summary = {
         name: np.reshape([getattr(fit, name) for fit in fits], shape)
-        for name in ("converged", "loss", "max_error", "rms_error")
+        for name in ("converged", "loss", "max_error", "rms_error", "floor")
     }
     return Fit(ion, **summary, covariance=covariance.reshape(*shape, 2 * terms, 2 * terms))
 

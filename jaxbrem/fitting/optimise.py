@@ -95,4 +95,6 @@ def least_squares(
     end = point(lbfgs(loss, jnp.zeros_like(x), steps, STATIONARY + exact / (value + exact)))
     r, J = residuals(end), jacobian(end)
     rounding = exact + 2 * jnp.sqrt(exact * (r @ r))  # of the loss, from that of the residuals
-    return end, is_stationary(r @ r, 2 * r @ J, 2 * jnp.sum(J * J, axis=0), STATIONARY * (r @ r) + rounding)
+    return end, is_stationary(
+        r @ r, 2 * r @ J, 2 * jnp.sum(J * J, axis=0), STATIONARY * (r @ r) + rounding
+    )

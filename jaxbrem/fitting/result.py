@@ -34,6 +34,8 @@ class Fit:
         rms_error: The root mean square of the same.
         covariance: Of the weights followed by the inverse lengths. It is singular, since the
             weights sum to one.
+        floor: In electrons. Where F was found to be rounded at small q, the errors are relative to
+            hypot(Z - F, floor). For clean data it is 0.
     """
 
     ion: Ion
@@ -42,6 +44,7 @@ class Fit:
     max_error: Any
     rms_error: Any
     covariance: NDArray[np.float64]
+    floor: Any = 0.0
 
     @property
     def standard_errors(self) -> NDArray[np.float64]:

@@ -27,7 +27,7 @@ VIEW_ANGLE = checks.Quantity(
 _NODES_IN_CELL = 3
 _WIDEST_CELL = 1.5  # as a ratio of momenta; wider ones are integrated in pieces
 _MAX_BYTES = 8e9
-_BLOCK_VALUES = 2**23  # in the largest intermediate array, however many distributions there are
+_BLOCK_VALUES = 2**20  # in the largest intermediate array, however many distributions there are
 
 
 def _pieces(p_edges: Vector) -> tuple[Vector, np.ndarray]:
@@ -52,19 +52,19 @@ def _momentum_rule(edges: Array, k: Array) -> tuple[Array, Array]:
 
 @jax.jit
 def _momentum_sum(rates: Array, weights: Array, reference: Array) -> Array:
-    return geometry.series(reference, jnp.einsum("ipnj,pn->ipj", rates, weights))
+    return geometry.series(reference, jnp.einsum("ipnj,pn->ipj", rates, weights)).swapaxes(0, 1)
 
 
 @partial(jax.jit, static_argnums=4)
 def _seen(
     reference: Array, pitch: Array, weights: Array, view: Array, cells: int, cell: Array
 ) -> Array:
-    """Each polynomial of the series, integrated over each cell in xi: (piece, polynomial, cell)."""
+    """Each polynomial of the series, integrated over each cell in xi: (piece, cell, polynomial)."""
 
     def of_momentum(p: Array) -> Array:
         x, mean = geometry.gyration(p[None], pitch, view)
         per_node = jnp.sum(chebyshev(x, geometry.ANGLES) * mean[None], axis=1) * weights[None]
-        return 2 * jnp.pi * jax.ops.segment_sum(per_node.T, cell, cells).T
+        return 2 * jnp.pi * jax.ops.segment_sum(per_node.T, cell, cells)
 
     return jax.lax.map(of_momentum, reference)
 
@@ -82,26 +82,34 @@ def _geometry(reference: Vector, xi_edges: Vector, view: float) -> Array:
 
 @jax.jit
 def _apply(spectra: Array, seen: Array, cell: Array, f: Array, densities: Array) -> Array:
-    """f has the axes (case, p, xi), and the densities (case or 1, ion)."""
-    photons, ions, pieces, terms = spectra.shape
-    views, is_shared = len(seen), len(densities) == 1
-    mixed = jnp.einsum("i,kipj->kpj", densities[0], spectra) if is_shared else None
+    """f has the axes (case, p, xi), and the densities (case or 1, ion).
+
+    `spectra` has the axes (piece, ion, photon, term), and `seen` (piece, xi, view, term).
+    """
+    photons, views, is_shared = spectra.shape[2], seen.shape[2], len(densities) == 1
 
     def of_case(case: tuple[Array, Array]) -> Array:
-        cells, own_densities = case
-        folded = jnp.einsum("px,vpjx->vpj", cells[cell], seen)
-        if is_shared:
-            return jnp.einsum("vpj,kpj->kv", folded, mixed)
-        if views <= 2:  # one large matrix product then beats a small one for each case
-            return jnp.einsum(
-                "vki,i->kv", jnp.einsum("vpj,kipj->vki", folded, spectra), own_densities
-            )
-        return jnp.einsum("vpj,kpj->kv", folded, jnp.einsum("i,kipj->kpj", own_densities, spectra))
+        cells, own_densities = case[0], densities[0] if is_shared else case[1]
 
-    widest = views if is_shared or views <= 2 else max(views, photons)
-    block = max(_BLOCK_VALUES // (widest * pieces * terms), 1)
-    cases = f, jnp.broadcast_to(densities, (len(f), ions))
+        def add_piece(total: Array, piece: tuple[Array, Array, Array]) -> tuple[Array, None]:
+            by_ion, by_pitch, index = piece
+            spectrum = jnp.tensordot(own_densities, by_ion, 1)
+            return total + spectrum @ jnp.tensordot(cells[index], by_pitch, 1).T, None
+
+        return jax.lax.scan(add_piece, jnp.zeros((photons, views)), (spectra, seen, cell))[0]
+
+    block = max(_BLOCK_VALUES // (max(views, photons) * geometry.ANGLES), 1)
+    cases = f, jnp.broadcast_to(densities, (len(f), densities.shape[1]))
     return jax.lax.map(of_case, cases, batch_size=block)
+
+
+def _along_third_axis(series: list[Array], front: tuple[int, int]) -> Array:
+    return jnp.stack(series, axis=2) if series else jnp.zeros((*front, 0, geometry.ANGLES))
+
+
+def kernel_bytes(mixture: Mixture, p_edges: Vector) -> int:
+    """The size of an `EmissionKernel`, for each photon energy."""
+    return 8 * geometry.ANGLES * mixture.count * len(_pieces(p_edges)[1])
 
 
 class EmissionKernel:
@@ -130,10 +138,8 @@ class EmissionKernel:
         self.p_edges, self.xi_edges = checked_grid(p_edges, xi_edges)
         self.photon_kev = checks.PHOTON.convert(photon_kev).ravel()
         edges, self._cell = _pieces(self.p_edges)
-        count = sum(target.Z.size for target in self._mixture.targets)
-        if (
-            size := 8 * geometry.ANGLES * count * len(self.photon_kev) * len(self._cell)
-        ) > _MAX_BYTES:
+        size = kernel_bytes(self._mixture, self.p_edges) * len(self.photon_kev)
+        if size > _MAX_BYTES:
             raise ValueError(
                 f"the kernel would take {size / 1e9:.3g} GB, and the limit is "
                 f"{_MAX_BYTES / 1e9:g}: split the photon energies"
@@ -147,26 +153,23 @@ class EmissionKernel:
             spectra.append(
                 _momentum_sum(self._mixture.rates(T[..., None], k, theta), weights, reference)
             )
-        self._spectra = jnp.array(spectra).reshape(
-            len(spectra), count, len(reference), geometry.ANGLES
-        )
+        self._spectra = _along_third_axis(spectra, (len(reference), self._mixture.count))
         self._middles = kinetic_kev((edges[1:] + edges[:-1]) / 2)
 
         if view_angle is None:
             # Over all directions, every electron emits as an isotropic population does.
             whole = _geometry(reference, np.array([-1.0, 1.0]), 0.0)
-            self._seen = (2 * np.pi * whole * np.diff(self.xi_edges)[None, None])[None]
+            self._seen = (2 * np.pi * whole * np.diff(self.xi_edges)[None, :, None])[:, :, None]
         else:
             views = VIEW_ANGLE.convert(view_angle)
             if is_traced(views):
                 raise TypeError("the viewing angles of a tabulated distribution cannot be traced")
             seen = [_geometry(reference, self.xi_edges, view) for view in views.ravel()]
-            shape = len(seen), len(reference), geometry.ANGLES, len(self.xi_edges) - 1
-            self._seen = jnp.array(seen).reshape(shape)
+            self._seen = _along_third_axis(seen, (len(reference), len(self.xi_edges) - 1))
 
     def with_share_outside(self, f: Any, densities: Array) -> tuple[Array, Array]:
         """For checked f (case, p, xi): the emission, and its part from beyond the domain."""
-        shape = len(f), len(self._spectra), len(self._seen)
+        shape = len(f), self._spectra.shape[2], self._seen.shape[2]
         if 0 in shape:
             return jnp.zeros(shape), jnp.zeros(shape)
         emission = _apply(self._spectra, self._seen, self._cell, f, densities)
@@ -174,7 +177,7 @@ class EmissionKernel:
         if is_traced(emission) or not np.any(beyond & (self._middles > self.photon_kev[:, None])):
             return emission, jnp.zeros_like(emission)
         return emission, _apply(
-            self._spectra * beyond[:, None, :, None], self._seen, self._cell, f, densities
+            self._spectra * beyond.T[:, None, :, None], self._seen, self._cell, f, densities
         )
 
     def __call__(self, f: Numbers, ion_density: Any) -> Array:

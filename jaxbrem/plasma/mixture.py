@@ -80,6 +80,10 @@ class Mixture:
         if not self.targets:
             raise ValueError("a plasma needs at least one ion")
 
+    @property
+    def count(self) -> int:
+        return sum(target.Z.size for target in self.targets)
+
     def _listed(self, ion_density: Any) -> list[Any]:
         given = ion_density if self._is_list else [ion_density]
         is_ragged = getattr(given, "dtype", None) == np.dtype(object) and np.ndim(given) > 0

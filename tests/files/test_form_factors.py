@@ -118,6 +118,7 @@ def test_a_density_has_its_own_unit(read):
     ("content", "layout", "message"),
     [
         (grasp(2), {}, r"blocks 1 \(line 3\), 2 \(line 205\): choose one with --block"),
+        ("r_bohr rho\n" + rows(R, RHO / 29 * 8 * np.pi), {}, "--density-form.* 2 as 4 pi rho"),
         (dabax(28, "Ni"), {}, "no block for Cu; it has Ni"),
         (" 29   12\n" + rows(Q / 137.036, F, 29 - F), {}, "the numbers suit --unit mc"),
         ("q (1/nm)  F\n" + rows(Q, F), {"unit": "1/bohr"}, "contradicts"),
@@ -127,7 +128,7 @@ def test_a_density_has_its_own_unit(read):
         ("q_au  F^2\n" + rows(Q, F), {}, "not known"),
         ("q_au  F (fm)\n" + rows(Q, F), {}, "cannot be turned into electrons"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_refusals(read, content, layout, message):
     with pytest.raises(ValueError, match=message):
