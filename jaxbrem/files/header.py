@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from ..units import is_unit
 from .cells import COMMENT, filled, looks_numeric, split
+from .table import words
 
 _NAME = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[](?:[^()\[\]]|\([^()]*\))*[)\]])*[^\s(\[]*|\S+')
 _BRACKETED = re.compile(r"[(\[](?:[^()\[\]]|\([^()]*\))*[)\]]")
@@ -54,6 +55,12 @@ def _row_of_units(line: str, above: str, delimiter: str, names: list[str]) -> li
     return units
 
 
+def _with_unit(name: str, unit: str) -> str:
+    own = words(unit)
+    is_repeated = own and words(name)[1:][-len(own) :] == own
+    return name if unit.lower() in _NO_UNIT or is_repeated else f"{name} {unit}"
+
+
 def _has_units(line: str) -> bool:
     """Whether the line is mostly units, as a header is and a sentence is not."""
     text = _uncommented(line)
@@ -91,10 +98,7 @@ def read_header(
             units = next((row for row in rows if row and any(row)), None)
             stray = "" if units else next(filter(_has_units, below), "")
             if units:
-                names = [
-                    name if unit.lower() in _NO_UNIT else f"{name} {unit}"
-                    for name, unit in zip(names, units, strict=True)
-                ]
+                names = list(map(_with_unit, names, units))
             if units or index == candidates[-1] or (stray and not names_at(candidates[-1])):
                 return [name.strip('" ') for name in names], stray.strip()
     return [], next(filter(_has_units, above[-2:]), "").strip()

@@ -31,6 +31,7 @@ def read(tmp_path):
         ("p (mc),xi,f (cm^-3)", {"f": F / 1e6}),
         ("p,xi,f_re_per_cm3", {"f": F / 1e6}),
         ("p,xi,f\nmc,,1e15 m-3", {"f": F / 1e15}),
+        ("p,xi,f (cm^-3)\n(mc),,cm^-3", {"f": F / 1e6}),
         ("p,xi,f\n# (mc),-,(cm^-3)", {"f": F / 1e6}),
         ("p     xi    f\n(mc)        (cm^-3)", {"f": F / 1e6, "delimiter": " "}),
         ("p (MeV/c),xi,f (m^-3 (MeV/c)^-3)", {"p": P * 0.51099895069, "f": F / 0.51099895069**3}),
