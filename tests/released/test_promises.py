@@ -71,7 +71,7 @@ def test_files_keep_their_layout_and_numbers(release, name, run):
     then, now = (parse_csv(path.read_text()) for path in (release / name, Path(name)))
     assert now.dtype.names == then.dtype.names
     for column in then.dtype.names:
-        if then[column].dtype.kind == "f":
+        if then[column].dtype.kind in "fi":
             # The derivative in a lone weight is rounding noise about 0.
             np.testing.assert_allclose(now[column], then[column], rtol=1e-5, atol=1e-15)
         else:
