@@ -60,7 +60,7 @@ def _check_label(name: str, value: Any, unit: Unit) -> None:
     try:
         agrees = abs(units.factor(label, unit) - 1) < 1e-9
     except ValueError:
-        agrees = not units.is_unit(label)
+        agrees = label.lower() in ("none", "-", "n/a", "unitless")
     if not agrees:
         warn_caller(
             f"{name} is labelled {label!r}, but its numbers are taken as they are, in "
@@ -118,9 +118,16 @@ def with_mask(name: str, value: Any, unit: Unit) -> tuple[Any, Any]:
     array = np.asanyarray(holder.toarray() if hasattr(holder, "toarray") else holder)
     mask = np.array(array.mask) if hasattr(array, "mask") else False
     array = np.asarray(getattr(array, "unmasked", array))
+    if array.dtype == object and array.size and hasattr(array.flat[0], "shape"):
+        return (
+            _from_items(name, array.tolist(), unit)
+            if array.ndim
+            else with_mask(name, array.item(), unit)
+        )
     if array.dtype == object:
         return _from_objects(name, np.where(mask, 0, array)), mask
-    if array.dtype.kind not in "fiu" and array.dtype != jnp.bfloat16:
+    kinds = "fiub" if unit is units.RESPONSE else "fiu"  # a response may just select bins
+    if array.dtype.kind not in kinds and array.dtype != jnp.bfloat16:
         raise ValueError(f"{name} must be real numbers, got {value!r:.60}")
     return array.astype(np.float64, copy=False), mask
 

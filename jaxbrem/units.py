@@ -36,7 +36,7 @@ class Unit:
 
 
 NUMBER = Unit("", (("", 1.0),))
-ELECTRONS = Unit("electrons", NUMBER.forms, is_atomic=True)
+ELECTRONS = Unit("electrons", (("", 1.0), ("electron", 1.0)), is_atomic=True)
 CHARGE = Unit("e", (("", 1.0), ("C", 1 / 1.602176634e-19)), is_atomic=True)
 KEV = Unit("keV", (("keV", 1.0),))
 TEMPERATURE = Unit("keV", (("keV", 1.0), ("K", BOLTZMANN_KEV_K)))
@@ -49,7 +49,9 @@ PER_LENGTH = Unit("1/bohr", PER_BOHR.forms[:1], is_atomic=True)  # and no moment
 PER_BOHR3 = Unit("1/bohr^3", (("m**-3", _BOHR_M**3),), is_atomic=True)
 PER_M3 = Unit("m^-3", (("m**-3", 1.0),))
 MC = Unit("m c", (("", 1.0), ("keV*s/m", 1 / _MC)))
-PHASE_DENSITY = Unit("m^-3 (m c)^-3", (("m**-3", 1.0), ("keV**-3*s**-3", _MC**3)))
+PHASE_DENSITY = Unit(
+    "m^-3 (m c)^-3", (("m**-3", 1.0), ("m**-3/sr", 1.0), ("keV**-3*s**-3", _MC**3))
+)
 DDCS = Unit("barn / (keV sr)", (("barn/keV/sr", 1.0),))
 RESPONSE = Unit("s m^3 sr", (("s*m**3*sr", 1.0), ("s*m**3", 1.0), ("", 1.0)))
 
@@ -76,6 +78,7 @@ _MOMENTA = {f"{name}c": kev / LIGHT_SPEED_M_S for name, kev in _ENERGIES.items()
 _SYMBOLS = (
     _named({"m": 1}, _LENGTHS | _ATOMIC_LENGTHS)
     | _named({"m": 2}, _AREAS | {"nb": 1e-37})
+    | _named({"m": 3}, {"cc": 1e-6})
     | _named({"keV": 1}, _ENERGIES | {"mcc": ELECTRON_KEV})
     | _named({"keV": 1, "s": 1, "m": -1}, _MOMENTA | {"mc": _MC})
     | _named({"s": 1}, {"s": 1.0})
@@ -83,8 +86,8 @@ _SYMBOLS = (
     | _named({"sr": 1}, {"sr ster steradian": 1.0})
     | _named({"K": 1}, {"k kelvin": 1.0})
     | _named({"C": 1}, {"c": 1.0})
-    | _named({}, {"% percent pct": 1e-2, "‰ permille": 1e-3, "ppm": 1e-6})
-    | _named({}, {"e el eu electron electrons atom dimensionless": 1.0})
+    | _named({}, {"% percent perc pct": 1e-2, "‰ permille": 1e-3, "ppm": 1e-6})
+    | _named({}, {"e el eu electron electrons atom # particles dimensionless si": 1.0})
 )
 _ATOMIC = re.compile(r"[\W_]*(a[\W_]*u|atomic[\W_]*units?)[\W_]*")
 _SUPERSCRIPTS = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
@@ -98,11 +101,11 @@ _RESPELLINGS = [
     (r"([kmg]e)[ _]v", r"\1v"),
     (r"mc\^?2", "mcc"),
     (r"ev\s*(/|_per_|_)\s*c(?![a-z])", "evc"),
-    (r"a_?0", "bohr"),
+    (r"a_?(0|bohr|b(?![a-z]))", "bohr"),
     (r"(?:[x×]\s*)?10\^([+-]?\d+)", r" 1e\1"),
 ]
 _TOKEN = re.compile(
-    r"(?P<divide>/|per(?!cent|mille)|inverse|inv)"
+    r"(?P<divide>/|per(?!cent|mille|c(?![mc]))|inverse|inv)"
     rf"|(?P<symbol>{'|'.join(sorted(_SYMBOLS, key=len, reverse=True))})"
     r"(?:\)?\s*\^?(?P<power>[+-]?\d)(?![\de]))?"
     r"|(?P<number>1(?:\.0*)?e[+-]?\d{1,2})|(?P<one>1(?!\d))"
@@ -125,18 +128,23 @@ def _plain(text: str) -> str:
 def _factors(text: str) -> list[tuple[_Symbol, int]]:
     """Each symbol with its power. All that follows the first division is divided by."""
     found: list[tuple[_Symbol, int]] = []
-    plain, sign, position = _plain(text), 1, 0
+    plain, sign, position, divided_at = _plain(text), 1, 0, 0
     while position < len(plain):
         token = _TOKEN.match(plain, position)
         if token is None or len(found) > _MAX_SYMBOLS:
             raise UnknownUnit(f"the unit {text.strip()!r} is not known")
         position = token.end()
         if token["divide"]:
-            sign = -1
+            sign, divided_at = -1, position
         elif token["symbol"]:
             found.append((_SYMBOLS[token["symbol"]], sign * int(token["power"] or 1)))
         elif token["number"]:
-            found.append((_Symbol(float(token["number"]), {}), sign))
+            # A power of ten scales the whole unit, unless it opens the divisor.
+            is_divisor = sign < 0 and not plain[divided_at : token.start()].strip(" (_")
+            found.append((_Symbol(float(token["number"]), {}), -1 if is_divisor else 1))
+    bases = [tuple(symbol.powers) for symbol, _ in found if symbol.powers]
+    if len(set(bases)) < len(bases):  # letters that merely spell symbols, as "ab" spells Å barn
+        raise UnknownUnit(f"the unit {text.strip()!r} is not known")
     return found
 
 
@@ -179,6 +187,8 @@ def factor(text: str, unit: Unit) -> float:
     """What turns numbers in the unit `text` into `unit`. Text that names no unit gives 1."""
     if unit.is_atomic and _ATOMIC.fullmatch(text.lower()):
         return 1.0
+    if unit.is_atomic:
+        text = re.sub(r"(?<![a-z])a\.?u(?![a-z])\.?", "bohr", text, flags=re.I)
     readings = _readings(text)
     if readings[0] == _Symbol(1.0, {}):
         return 1.0

@@ -108,6 +108,7 @@ def test_every_container_gives_the_result_of_plain_floats(name):
         Masked([1.7, 0.02] * u.MeV),
         xr.DataArray(PINT.Quantity(np.array([1.7, 0.02]), "MeV")),
         xr.DataArray([1700, 20], attrs={"units": "keV"}),
+        pd.Series([1.7 * u.MeV, 20 * u.keV]),
         pd.Series([1700, 20], index=[1, 0]),
         pd.Series([1700, 20], dtype="Int64"),
         pd.Series([1700.0, 20], dtype=object),
@@ -146,9 +147,10 @@ def test_a_percentage_is_no_number_of_electrons():
         jb.fit_yukawa(Q, F, 29, 2, sigma=1 * u.percent)
 
 
-def test_a_label_that_names_another_unit_is_reported_at_the_callers_line():
-    with pytest.warns(jb.UnitWarning, match="temperature_kev is labelled 'eV'") as caught:
-        plasma.MaxwellJuttner(1.0, xr.DataArray(2000.0, attrs={"units": "eV"}))
+@pytest.mark.parametrize("label", ["eV", "electron_volt", "J"])
+def test_a_label_that_names_another_unit_is_reported_at_the_callers_line(label):
+    with pytest.warns(jb.UnitWarning, match=f"temperature_kev is labelled '{label}'") as caught:
+        plasma.MaxwellJuttner(1.0, xr.DataArray(2000.0, attrs={"units": label}))
     assert caught[0].filename == __file__
 
 

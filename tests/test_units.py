@@ -11,6 +11,10 @@ BOHR = 0.529177210544
     [
         (units.PER_BOHR, BOHR, "1/Å|Å⁻¹|A^-1|invA|per angstrom|1_A|A_1|..1.A.|$\\AA^{-1}$|A**-1"),
         (units.PER_BOHR, 1, "a.u.|au|1/a0|bohr^-1|per_bohr|atomic units|"),
+        (units.PER_BOHR, 1, "a_B^-1|1/a_B|1/a.u.|a.u.^-1"),
+        (units.PER_BOHR3, 1, "e/a.u.^3|au^-3"),
+        (units.DDCS, 1e-6, "cm2/MeV/sr x 10^-27|(cm2/MeV/sr) (10^-27)|b/(1e6 keV sr)"),
+        (units.PHASE_DENSITY, 1e6, "cc^-1|per_cc|#/cm3|particles/cm^3|/m3 x10^6"),
         (units.PER_BOHR, BOHR / 10, "1/nm"),
         (units.PER_BOHR, 137.035999177, "mc|m_e c|in units of m c"),
         (units.MC, 1 / 0.51099895069, "MeV/c|MEV/C|MeV_c"),
@@ -38,6 +42,7 @@ def test_spellings(unit, factor, spellings):
         (units.PER_BOHR, "Å"),
         (units.BOHR, "1/bohr"),
         (units.KEV, "meV"),
+        (units.PER_BOHR, "b/cm^3"),
         (units.KEV, "a.u."),
         (units.DDCS, "b/sr"),
         (units.DDCS, "b keV/sr"),

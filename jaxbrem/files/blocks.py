@@ -15,9 +15,8 @@ _SCAN = re.compile(r"#S\s+(\d+)\s*(.*)")  # DABAX
 _LABELS = re.compile(r"#L\s+(.*)")
 _LEVEL = re.compile(r"\s*\d+\s+\d+(/2)?\s+[+-]\s*")  # GRASP: position, J and parity
 _COUNT = re.compile(r"\s*(?:(\d+)\s+)?(\d+)\s*")  # PENELOPE: Z and the number of rows
-_TITLE = re.compile(
-    r"\s*(?:z\s*[=:]\s*(\d+)|(?:(?:element|ion)\s*[=:]?\s*)?([a-z].{0,14}?))\s*", re.I
-)
+_SETTING = re.compile(r"\b(z|charge|q|n)\s*[=:]\s*\+?(\d+)(?![\d.]\d|\w)", re.I)
+_FILLER = re.compile(r"\b(element|ion|atom|neutral|form factors?|density|of|for)\b|[=:]", re.I)
 _ENDF_FORM_FACTOR = "27502"  # MF and MT
 _ENDF_FIELD = 11
 
@@ -64,10 +63,22 @@ def _starts(text: Sequence[Line]) -> Iterator[tuple[int, tuple[int, float | None
             yield index, _ion_of(match[1] or "")
 
 
+def _ion_in_title(line: str) -> tuple[int, float | None] | None:
+    """From "Z = 29, charge = 2", "Z=29 N=27", "Copper (Z=29)" or "Cu2+ ion"."""
+    text = COMMENT.sub("", line)
+    stated = {name.lower(): int(number) for name, number in _SETTING.findall(text)}
+    name = _FILLER.sub("", _SETTING.sub("", text)).strip(" \t(),;-")
+    named = _ion_of(name) if name[:1].isalpha() else None
+    if "z" not in stated:
+        return named and (named[0], stated.get("charge", named[1]))
+    charge = stated["z"] - stated["n"] if "n" in stated else named[1] if named else None
+    return stated["z"], stated.get("charge", stated.get("q", charge))
+
+
 def _titled(text: Sequence[Line]) -> list[tuple[int, tuple[int, float | None] | None]]:
     """The same for lines that only name an ion, if there are rows between them."""
-    matches = ((i, _TITLE.fullmatch(COMMENT.sub("", line))) for i, (_, line) in enumerate(text))
-    titles = [(i, ion) for i, match in matches if match and (ion := _ion_of(match[1] or match[2]))]
+    texts = ((i, line) for i, (_, line) in enumerate(text) if not line.lstrip()[:1].isdigit())
+    titles = [(i, ion) for i, line in texts if (ion := _ion_in_title(line))]
     between = text[titles[0][0] : titles[-1][0]] if titles else []
     return [*titles] if any(_is_data(line) for _, line in between) else []
 
@@ -112,13 +123,20 @@ def _blocks(text: Sequence[Line]) -> list[Block]:
     ]
 
 
-def read_block(path: PathName, Z: int, charge: float, choice: int | None = None) -> Table:
-    """The table of one ion, or the block whose number from 1 is `choice`."""
+def read_block(
+    path: PathName, Z: int, charge: float, choice: int | None
+) -> tuple[Table, int | None]:
+    """The table of one ion, or the block whose number from 1 is `choice`.
+
+    If the file marks no blocks, the choice comes back, to be made where the axis starts again.
+    """
     blocks = _blocks(numbered_lines(path))
+    if len(blocks) == 1 and blocks[0].ion is None:
+        return parse_table(path, blocks[0].lines), choice
     if choice is not None:
         if not 1 <= choice <= len(blocks):
             raise ValueError(f"{path} has blocks 1 to {len(blocks)}, and no block {choice}")
-        return parse_table(path, blocks[choice - 1].lines)
+        return parse_table(path, blocks[choice - 1].lines), None
     is_labelled = any(block.ion for block in blocks)
     own = [i for i, b in enumerate(blocks) if not is_labelled or b.ion in ((Z, charge), (Z, None))]
     if not own:
@@ -127,4 +145,4 @@ def read_block(path: PathName, Z: int, charge: float, choice: int | None = None)
     if len(own) > 1:
         listed = ", ".join(f"{i + 1} (line {blocks[i].start})" for i in own)
         raise ValueError(f"{path} has the blocks {listed:.200}: choose one with --block")
-    return parse_table(path, blocks[own[0]].lines)
+    return parse_table(path, blocks[own[0]].lines), None

@@ -14,12 +14,15 @@ from ..numerics.types import Vector
 from ..units import Unit
 from .table import WORD, Table, words
 
-UNCERTAINTY = ("sigma", "σ", "uncertainty", "error", "err")
+UNCERTAINTY = ("sigma", "σ", "uncertainty", "error", "err", "unc", "std", "stddev", "sd")
 _ARGUMENT = r"(?:[qxrpzkt]|xi|ξ|mu|μ|theta|θ)"
 _ARGUMENTS = re.compile(rf"\(\s*{_ARGUMENT}(?:\s*[,;]\s*{_ARGUMENT})*\s*\)", re.I)
 _LABEL = re.compile(r"[\s_.,:-]*([^\W_]+)")
-_RELATIVE = ("rel", "relative", "frac", "fractional")
-_PERCENT = ("%", "percent", "pct")
+_RELATIVE = ("rel", "relative", "frac", "fractional", "relerr")
+_PERCENT = ("%", "percent", "perc", "pct")
+_HARMLESS = re.compile(r"^[\s_]+(i|lab|exp|meas|measured|kin|kinetic)(?![a-z])", re.I)
+# Words that change what the numbers mean. "x 1000" may be a unit, or what they were multiplied by.
+_NO_LABEL = re.compile(r"[\s_]*(?:[x×*]\s*\d|(?:log|ln|lg|log10|cgs)(?![a-z]))", re.I)
 
 
 def after_stem(table: Table, column: int, stems: Sequence[str]) -> str:
@@ -29,7 +32,7 @@ def after_stem(table: Table, column: int, stems: Sequence[str]) -> str:
     own = [unicodedata.normalize("NFKC", match[0]).lower() for match in found]
     length = max((len(stem) for stem in map(words, stems) if own[: len(stem)] == stem), default=1)
     rest = name[found[length - 1].end() :] if found else ""
-    return _ARGUMENTS.sub("", rest).lstrip(")]").strip()
+    return _HARMLESS.sub("", _ARGUMENTS.sub("", rest).lstrip(")]")).strip()
 
 
 def _factor(text: str, unit: Unit) -> float:
@@ -47,7 +50,11 @@ def _without_label(text: str, unit: Unit) -> str:
     while match := _LABEL.match(text):
         word = match[1]
         is_power_of_ten = re.match(r"[\s_]*(1e[+-]?\d|10\^|1\s*/)", text, re.I)
-        if is_power_of_ten or (len(word) > 1 and units.is_symbol(word.rstrip("0123456789"))):
+        if (
+            is_power_of_ten
+            or _NO_LABEL.match(text)
+            or (len(word) > 1 and units.is_symbol(word.rstrip("0123456789")))
+        ):
             return text
         try:
             if not word.isdigit():
@@ -67,11 +74,15 @@ def unit_text(table: Table, column: int, stems: Sequence[str], unit: Unit) -> st
 def scale_of(table: Table, column: int, text: str, unit: Unit) -> float:
     """The factor from the unit `text` of a column to `unit`."""
     place = f"{table.path}, {table.label(column)}"
+    if _NO_LABEL.match(text):
+        raise ValueError(
+            f"{place}: cannot tell what {text!r} means; give plain values and their unit"
+        )
     try:
         return _factor(text, unit)
     except ValueError as error:
         is_remark = isinstance(error, units.UnknownUnit) and not re.search(r"[/^*²³]", text)
-        if is_remark and unit.forms == units.NUMBER.forms:
+        if is_remark and unit in (units.NUMBER, units.ELECTRONS):
             warn_caller(f"{place}: {text!r} is taken for a remark, not for a unit", UnitWarning)
             return 1.0
         raise ValueError(f"{place}: {error}; give it in {unit.symbol or 'no unit'}") from None
@@ -94,7 +105,8 @@ def in_units(table: Table, stems: Sequence[str], unit: Unit, has_label: bool = F
 
 def with_relative(stems: Sequence[str]) -> tuple[str, ...]:
     """The names of an uncertainty, also as in "relative error" and "% error"."""
-    return (*stems, *(f"{word} {stem}" for word in _RELATIVE + _PERCENT for stem in stems))
+    relative = (f"{word} {stem}" for word in _RELATIVE + _PERCENT for stem in stems)
+    return (*stems, *relative, *(["relerr"] if "err" in stems else []))
 
 
 def absolute_uncertainty(
@@ -104,7 +116,12 @@ def absolute_uncertainty(
     numbers = table.numbers(column, optional=True)
     name = table.names[column] if table.names else ""
     own = words(name)
-    for marks, share in ((_PERCENT, 1e-2), (("ppm",), 1e-6), (_RELATIVE, 1.0)):
+    for marks, share in (
+        (_PERCENT, 1e-2),
+        (("‰", "permille"), 1e-3),
+        (("ppm",), 1e-6),
+        (_RELATIVE, 1.0),
+    ):
         if set(own) & set(marks):
             return share * numbers * np.abs(values)
     if re.search(r"/\s*(f0?|ff|ddcs|value)\b", name, re.I):
@@ -141,12 +158,14 @@ def element_column(table: Table) -> int | None:
 
 
 def charge_column(table: Table) -> int | None:
-    names = ("charge", "charge state", "ion charge")
+    names = ("charge", "charge state", "ion charge", "z ion")
     return table.find(*names, *(f"{name} e" for name in names), exact=True)
 
 
-def _named_ions(table: Table, column: int) -> Vector | None:
-    """Z and the charge of each row, if every cell of the column names an ion."""
+def named_ions(table: Table) -> Vector | None:
+    """Z and the charge of each row, if the table has a column of names such as W20+."""
+    if (column := table.find("ion", "species", exact=True)) is None:
+        return None
     try:
         known = {cell: parse_ion(cell) for cell in set(table.text(column))}
     except ValueError:
@@ -165,9 +184,8 @@ def rows_of_ion(table: Table, Z: int, charge: float) -> Table:
             raise ValueError(f"{table.path} has no column 'charge', so it lists neutral atoms only")
     if charges is not None:
         keep &= table.numbers(charges) == charge
-    elif (column := table.find("ion", "species", exact=True)) is not None:
-        named = _named_ions(table, column)
-        keep &= named is None or np.all(named == (Z, charge), axis=1)
+    elif (named := named_ions(table)) is not None:
+        keep &= np.all(named == (Z, charge), axis=1)
     if not keep.any():
         raise ValueError(f"{table.path} has no rows for {ion_name(Z, charge)}")
     return table.where(keep)

@@ -44,7 +44,8 @@ def _unit_text(table: Table, column: int, unit: units.Unit) -> str:
 def _per_volume(table: Table, column: int, form: _Form, r: Vector, r_scale: float) -> Vector:
     unit = units.PER_LENGTH if form.power else units.PER_BOHR3
     text = _unit_text(table, column, unit)
-    has_unit = re.search(r"\w", text)
+    # A remark such as (total) can do no harm, since the number of electrons is checked.
+    has_unit = units.is_unit(text) or re.search(r"[/^*\d]", text)
     scale = columns.scale_of(table, column, text, unit) if has_unit else r_scale ** (form.power - 3)
     divisor = form.factor * np.where(r > 0, r, np.inf) ** form.power
     return scale * table.numbers(column) / divisor

@@ -38,7 +38,9 @@ _X = (
 )
 _R = ("r", "radius")
 _F = ("f", "ff", "form factor")
-_SIGMA = columns.with_relative((*columns.UNCERTAINTY, "df"))
+_SIGMA = columns.with_relative(
+    (*columns.UNCERTAINTY, *(f"f {x}" for x in columns.UNCERTAINTY), "df", "delta f")
+)
 
 
 @dataclass(frozen=True)
@@ -113,7 +115,7 @@ def _axis_in_header(table: Table, column: int) -> Axis | None:
     for stems, unit, factor in kinds:
         if any(name[: len(stem)] == stem for stem in map(words, stems)):
             text = columns.unit_text(table, column, stems, unit)
-            if re.match(r"[\W_]*2|²", columns.after_stem(table, column, stems)):
+            if re.match(r"(\^|\*\*)?2(?!\s*(pi|π))|²", columns.after_stem(table, column, stems)):
                 raise ValueError(f"{table.path}: {table.label(column)} is a square: give its root")
             if not re.search(r"\w", text):
                 return None
@@ -184,20 +186,39 @@ def _sigma(
 
 
 def _warn_of_several_tables(table: Table, used: tuple[int, int], x: Vector) -> None:
-    if 4 * len(set(x)) > 3 * len(x):
-        return
-    if reason := columns.explain_repeats(table, used, x):
-        message = (
-            f"{table.path} repeats the values of {table.label(used[0])}, all of which are fitted"
+    place = f"{table.path}, {table.label(used[0])}"
+    is_repeated = 4 * len(set(x)) <= 3 * len(x)
+    if is_repeated and (reason := columns.explain_repeats(table, used, x)):
+        warn_caller(f"{place}: values repeat, and all of them are fitted{reason}", UnitWarning)
+    elif starts := _restarts(table, x):
+        warn_caller(
+            f"{place} starts again at line {table.lines[starts[0]]}, and all rows are fitted as "
+            "one ion: choose a part with --block",
+            UnitWarning,
         )
-        warn_caller(message + reason, UnitWarning)
+
+
+def _restarts(table: Table, x: Vector) -> list[int]:
+    """The rows at which an ordered axis starts again, after a line that holds no data."""
+    steps = np.sign(np.diff(x))
+    turns = np.flatnonzero(steps * steps.sum() < 0) + 1
+    after_gaps = [int(row) for row in turns if table.lines[row] > table.lines[row - 1] + 1]
+    return after_gaps if len(after_gaps) == len(turns) and 4 * len(turns) < len(x) else []
+
+
+def _chosen_part(table: Table, x: Vector, choice: int) -> Table:
+    starts = [0, *_restarts(table, x), len(x)]
+    if not 1 <= choice < len(starts):
+        raise ValueError(f"{table.path} has blocks 1 to {len(starts) - 1}, and no block {choice}")
+    return table.where([starts[choice - 1] <= row < starts[choice] for row in range(len(x))])
 
 
 def read_screening_data(
     path: PathName, Z: int, charge: float, layout: Layout
 ) -> FormFactorData | DensityData:
     """A form factor or, if the unit of the first column is a length, a radial density."""
-    table = columns.rows_of_ion(read_block(path, Z, charge, layout.block), Z, charge)
+    block, choice = read_block(path, Z, charge, layout.block)
+    table = columns.rows_of_ion(block, Z, charge)
     notes_of(table)
     table.require_no_stray_units()
     is_pair = table.width == 2 or _has_complement(table, Z)
@@ -210,6 +231,8 @@ def read_screening_data(
     second = _column(table, layout.y_column, stems, other if is_pair else None, "--f-column")
     if first == second:
         raise ValueError(f"{path}: {table.label(first)} cannot be both axes")
+    if choice is not None:
+        table = _chosen_part(table, table.numbers(first), choice)
     x = table.numbers(first)
     table.check(x >= 0, first, "must not be negative")
     _warn_of_several_tables(table, (first, second), x)

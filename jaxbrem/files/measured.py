@@ -1,5 +1,7 @@
 """Files of measured spectra."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .. import units
@@ -8,25 +10,53 @@ from ..numerics.types import Vector
 from . import columns
 from .output import notes_of
 from .parsing import read_table
-from .table import Table
+from .table import Table, words
 from .text import PathName
 
 _COLUMNS = ("source", "Z", "electron_kev", "theta_deg", "photon_kev", "ddcs")
 _ERRORS = ("statistical", "systematic")
 _DDCS = ("ddcs", "cross section")
-_STATISTICAL = ("statistical", "stat", *columns.UNCERTAINTY)
+_STATISTICAL = (
+    "statistical",
+    "stat",
+    *columns.UNCERTAINTY,
+    *(f"ddcs {x}" for x in columns.UNCERTAINTY),
+)
 _SYSTEMATIC = ("systematic", "syst", "sys")
 
 
 def _uncertainty(table: Table, stems: tuple[str, ...], ddcs: Vector) -> Vector:
     stems = columns.with_relative(stems)
-    column, values = table.find(*stems), table.require(*_DDCS)
+    # A name such as err_sys starts like the statistical error, so the systematic one is set apart.
+    is_systematic = [bool(set(words(name)) & set(_SYSTEMATIC)) for name in table.names]
+    if stems[0] in _SYSTEMATIC:
+        column = is_systematic.index(True) if any(is_systematic) else None
+    else:
+        others = [
+            "" if apart else name for name, apart in zip(table.names, is_systematic, strict=True)
+        ]
+        column = replace(table, names=others).find(*stems)
+    values = table.require(*_DDCS)
     if column is None:
         return np.full(len(table.rows), np.nan)
     scale = columns.scale_of(table, values, columns.after_stem(table, values, _DDCS), units.DDCS)
     errors = columns.absolute_uncertainty(table, column, stems, ddcs, units.DDCS, scale)
     table.check(~(errors < 0), column, "is a negative uncertainty")
     return errors
+
+
+def _ions(table: Table) -> tuple[np.ndarray, Vector]:
+    """Z and the charge of each row."""
+    named, column = columns.named_ions(table), columns.charge_column(table)
+    column = table.find("q", exact=True) if column is None else column
+    if named is not None and column is None:
+        return named[:, 0], named[:, 1]
+    Z = columns.atomic_numbers(table, table.require("Z", "element", "ion"))
+    if column is None:
+        return Z, np.zeros(len(Z))
+    charges = table.numbers(column)
+    table.check((charges >= 0) & (charges <= Z), column, "must be between 0 and Z")
+    return Z, charges
 
 
 def read_measured(path: PathName) -> list[Spectrum]:
@@ -43,19 +73,20 @@ def read_measured(path: PathName) -> list[Spectrum]:
         table.check((values >= low) & (values <= high), table.require(*stems), problem)
         return values
 
-    Z = columns.atomic_numbers(table, table.require("Z", "element"))
-    T = column(("electron", "electron energy", "t"), units.KEV, 1e-300, np.inf, "must be positive")
-    k = column(("photon", "photon energy", "k"), units.KEV, 1e-300, np.inf, "must be positive")
+    Z, charges = _ions(table)
+    T = column(("electron energy", "electron", "t"), units.KEV, 1e-300, np.inf, "must be positive")
+    k = column(("photon energy", "photon", "k"), units.KEV, 1e-300, np.inf, "must be positive")
     theta = column(
-        ("theta", "angle", "θ"), units.DEGREE, 0.0, 180 + 1e-5, "must be 0 to 180 degrees"
+        ("theta", "angle", "θ", "photon angle"),
+        units.DEGREE,
+        0.0,
+        180 + 1e-5,
+        "must be 0 to 180 degrees",
     )
     ddcs = columns.in_units(table, _DDCS, units.DDCS)
     statistical, systematic = (_uncertainty(table, x, ddcs) for x in (_STATISTICAL, _SYSTEMATIC))
-    source, charge = table.find("source"), columns.charge_column(table)
+    source = table.find("source")
     sources = [""] * len(Z) if source is None else [" ".join(x.split()) for x in table.text(source)]
-    charges = np.zeros(len(Z)) if charge is None else table.numbers(charge)
-    if charge is not None:
-        table.check((charges >= 0) & (charges <= Z), charge, "must be between 0 and Z")
 
     groups: dict[tuple[int, float, float, float, str], list[int]] = {}
     for row in np.lexsort((ddcs, k)):

@@ -75,7 +75,9 @@ def _storable(value: object) -> object:
     if isinstance(value, int | float | np.generic | np.ndarray | list | tuple):
         with suppress(ValueError):
             array = np.asarray(value)
-            is_names = array.dtype.kind == "U" and array.ndim == 1 and isinstance(value, list)
+            is_names = isinstance(value, list) and all(
+                isinstance(x, str) and x.isprintable() for x in value
+            )
             if array.size and array.ndim <= 1 and (array.dtype.kind in "fiu" or is_names):
                 return value
     return str(value).replace("\0", " ").encode(errors="backslashreplace").decode()

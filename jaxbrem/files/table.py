@@ -8,10 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from ..notices import UnitWarning, warn_caller
 from .cells import GROUPED, NUMBER, filled, looks_numeric, plain
 
-WORD = re.compile(r"[^\W\d_]+|\d+|[°%]")
-_FORMULA = re.compile(r"\w+\s*[*^²]")
+WORD = re.compile(r"[^\W\d_]+|\d+|[°%‰]")
+# r^2*rho is no second r, nor is ddcs_err a second ddcs.
+_DERIVED = re.compile(r"\w+\s*[*^²]|.+[ _](err|unc|sigma|std)", re.I)
 
 
 def words(name: str) -> list[str]:
@@ -51,6 +53,9 @@ class Table:
         return self
 
     def require_no_stray_units(self) -> None:
+        if (column := self.find("unit", "units", exact=True)) is not None:
+            message = f"{self.label(column)} is not read: put each unit in its column's name"
+            warn_caller(f"{self.path}: {message}", UnitWarning)
         if self.stray_units:
             raise ValueError(
                 f"{self.path}: cannot tell to which columns the units in {self.stray_units!r:.80} "
@@ -64,8 +69,8 @@ class Table:
             found = [i for i, name in enumerate(names) if name == stem]
             if not found and not exact:
                 found = [i for i, name in enumerate(names) if name[: len(stem)] == stem]
-            if len(found) > 1:  # r^2*rho is no second r
-                found = [i for i in found if not _FORMULA.match(self.names[i])] or found
+            if len(found) > 1:
+                found = [i for i in found if not _DERIVED.match(self.names[i])] or found
             if len(found) > 1:
                 listed = " and ".join(repr(self.names[i]) for i in found)
                 raise ValueError(f"{self.path}: the columns {listed} are ambiguous: rename one")

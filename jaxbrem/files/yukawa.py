@@ -34,6 +34,10 @@ def _terms_in_one_row(table: Table) -> _Terms:
         weights.append(in_units(table, names, units.NUMBER, has_label=True)[0])
         stems = tuple(f"{stem} {len(weights)}" for stem in _LENGTH_STEMS)
         lambdas.append(in_units(table, stems, units.PER_BOHR)[0])
+    stems = tuple(f"{stem} {len(weights) + 1}" for stem in _LENGTH_STEMS)
+    if table.find(*stems) is not None:  # the last weight is left out, as the sum implies it
+        weights.append(1 - sum(weights))
+        lambdas.append(in_units(table, stems, units.PER_BOHR)[0])
     return np.array(weights), np.array(lambdas)
 
 

@@ -54,6 +54,7 @@ def _element_and_charge(name: str) -> tuple[str, float] | None:
 def parse_ion(name: Any) -> tuple[int, float | None]:
     """Z, and the charge if the name has one, as in W20+, W+20, Ar++, Fe XXV or He-like Fe."""
     name = element_array(name).item()
+    name = name.decode(errors="replace") if isinstance(name, bytes) else name
     if not isinstance(name, str):
         return atomic_number(name), None
     plain = " ".join(re.sub("[{}$]", "", unicodedata.normalize("NFKC", name)).split())

@@ -166,10 +166,14 @@ def sampled_emission(
     """
     folded = jnp.moveaxis(_fold(electrons, k, p, rates, views), -1, 0)
     frozen, photons, (emission, _, error) = jax.lax.stop_gradient((electrons, k, folded))
+    # A parameter of exactly 0 is the usual way to an empty cell.
+    may_be_empty = jnp.array(
+        [jnp.all(x == 0) for x in jax.tree.leaves(frozen.parameters)], bool
+    ).any()
     findings = (
         jnp.max(error / (jnp.abs(emission) + _UNDERFLOW)),
         _slips_through(frozen, photons),
-        jnp.all(emission == 0) & (jnp.min(photons) < frozen.max_kev),
+        jnp.all(emission == 0) & (jnp.min(photons) < frozen.max_kev) & ~may_be_empty,
     )
     if is_traced(findings):
         jax.debug.callback(_report, *findings)

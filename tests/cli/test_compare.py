@@ -71,6 +71,14 @@ def test_an_uncertainty_has_its_own_unit(tmp_path, ddcs, error, cells):
     assert_close([spectrum.ddcs, spectrum.statistical], [[0.2], [0.01]], 1e-12)
 
 
+def test_named_ions_and_labelled_columns(tmp_path):
+    header = "ion,T,photon angle (deg),photon energy (MeV),ddcs_exp,err_sys (%),ddcs_err"
+    (tmp_path / "m.csv").write_text(f"{header}\nW60+,900,10,0.3,2,5,0.3\nW20+,900,10,0.3,2,5,0.3")
+    first, second = read_measured(tmp_path / "m.csv")
+    assert (first.Z, first.charge, second.charge, first.photon_kev) == (74, 20, 60, 300)
+    assert_close([first.statistical, first.systematic], [[0.3], [0.1]], 1e-12)
+
+
 def test_a_label_that_the_code_page_lacks(rows, run, monkeypatch):
     Path("m.csv").write_text(f"{HEADER}\nŁódź,13,500,10,100,1,,", "utf-8")
     monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "cp1252"))

@@ -51,6 +51,8 @@ def test_names_and_units(read, header, columns):
         ("p,xi,f (a.u.)", {}, "'f .a.u..': the unit"),
         ("p,xi,f (s^3/m^6)", {}, "cannot be turned into"),
         ("p,xi (deg),f", {}, "cannot be turned into"),
+        ("p,xi,f_log10", {}, "cannot tell what"),
+        ("p,xi,f x 1e19", {}, "cannot tell what"),
         ("p_par,xi,f", {}, "not known"),
         ("p xi f\n      (mc) (cm^-3)", {"delimiter": " "}, "to which columns the units"),
     ],

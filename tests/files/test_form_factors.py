@@ -50,6 +50,8 @@ SHAPES = {
     "counted blocks": (f"28 12\n{rows(Q, F / 2)}29 12\n{rows(Q, F)}", {"unit": "1/bohr"}),
     "DABAX": ("#F f0\n" + dabax(28, "Ni") + dabax(29, "Cu") + dabax(27, "Cu2+"), {}),
     "titled blocks": (f"q_au F\n# Cu\n{rows(Q, F)}# Z = 30\n{rows(Q, 2 * F)}", {}),
+    "rich titles": (f"q_au F\n# Z = 29, charge = 2\n{rows(Q, F / 2)}# Cu atom\n{rows(Q, F)}", {}),
+    "a blank line": (f"q_au F\n{rows(Q, F / 2)}\n{rows(Q, F)}", {"block": 2}),
     "ENDF's numbers": ("".join(f"{endf(x)}{endf(f)}\n" for x, f in np.c_[X, F]), {"unit": "x"}),
     "ENDF's records": (endf_section(28) + endf_section(29), {}),
     "R's row names": ('"q_au" "F"\n' + ROW_NAMES, {}),
@@ -80,6 +82,8 @@ def test_shapes(read, shape):
         ("err_pct", 2),
         ("rel. error", 0.02),
         ("dF/F", 0.02),
+        ("F_err", 0.02 * F),
+        ("std (‰)", 20),
     ],
 )
 def test_uncertainties(read, name, values):
@@ -133,6 +137,11 @@ def test_a_density_has_its_own_unit(read):
 def test_refusals(read, content, layout, message):
     with pytest.raises(ValueError, match=message):
         read(content, **layout)
+
+
+def test_an_axis_that_starts_again_is_reported(read):
+    with pytest.warns(jb.UnitWarning, match="starts again at line 15.*--block"):
+        read(f"q_au F\n{rows(Q, F / 2)}# another\n{rows(Q, F)}")
 
 
 def test_a_column_that_explains_repeated_rows_is_named(read):

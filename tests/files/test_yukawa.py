@@ -62,3 +62,12 @@ def test_a_choice_of_tables_and_a_bare_nucleus(file):
 def test_refusals(file, content, message):
     with pytest.raises(ValueError, match=message):
         jb.read_yukawa(file(content), "Cu")
+
+
+@pytest.mark.parametrize(
+    "content", ["A1,alpha1,alpha2\n0.25,2,9\n", "A_i (%),lambda_i (1/a_B)\n25,2\n75,9\n"]
+)
+def test_an_implied_last_weight_and_labelled_columns(tmp_path, content):
+    (tmp_path / "y.csv").write_text(content)
+    ion = jb.read_yukawa(tmp_path / "y.csv", "Cu")
+    assert [ion.weights.tolist(), ion.inverse_lengths.tolist()] == [[0.25, 0.75], [2, 9]]

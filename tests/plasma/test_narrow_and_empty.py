@@ -59,11 +59,17 @@ def test_a_narrow_ring_in_pitch_as_well():
 
 @pytest.mark.parametrize(
     "parameters",
-    [(40.0, 0, 9, 0), (1.0, 0, 9, 0), (3.0, 0, 9, 1e3), (500.0, 0.5, 1e-4, 1e-3), (1e-3, 0, 9, 0)],
+    [(40.0, 0, 9, 0), (1.0, 0, 9, 0), (3.0, 0, 9, 1e3), (500.0, 0.5, 1e-4, 1e-3)],
 )
 def test_what_is_too_narrow_is_reported(parameters):
     with pytest.warns(jb.DomainWarning, match="not resolved"):
         of_bump(*map(float, parameters))
+
+
+def test_a_function_that_is_never_seen_is_reported():
+    electrons = FromFunction(lambda p, xi: bump(p, xi, 1e-4, 0, 9, 0), 10.0, 5e4)
+    with pytest.warns(jb.DomainWarning, match="0 wherever it was sampled"):
+        emissivity(electrons, ARGON, 1.0, 100.0, VIEWS, "born")
 
 
 @slow
@@ -119,6 +125,11 @@ def test_specks_of_negative_f_give_no_warning():
 )
 def test_an_empty_cell_emits_nothing(electrons):
     assert emissivity(electrons, ARGON, 0.0, 5.0, 1.0, "born") == 0
+
+
+def test_a_function_with_no_density_emits_nothing():
+    electrons = FromFunction(lambda p, xi, n: n * jnp.exp(-p + xi), 10.0, 1e3, (0.0,))
+    assert emissivity(electrons, ARGON, 1.0, 50.0, 1.0, "born") == 0
 
 
 def test_a_profile_that_falls_to_zero_has_finite_gradients():

@@ -117,7 +117,14 @@ def test_a_sweep_is_not_resumed_with_another_model(many_chunks, monkeypatch, tmp
 
 @pytest.mark.parametrize("name", ["w.nc", "w.csv"])
 def test_notes_of_any_type_are_written_and_bad_names_refused(tmp_path, name):
-    notes = {"final": True, "by": None, "input": Path("a.txt"), "n": 10**20, "x": [1, 2], "d": {}}
+    notes = {
+        "final": True,
+        "by": None,
+        "input": Path("a.txt"),
+        "n": 10**20,
+        "x": [1, 2],
+        "d": [1, "a"],
+    }
     data = jb.sweep("W", 100, 50, 0, "born", out=tmp_path / name, notes=notes)
     assert [data.attrs[key] for key in notes] == [
         "True",
@@ -125,7 +132,7 @@ def test_notes_of_any_type_are_written_and_bad_names_refused(tmp_path, name):
         "a.txt",
         str(10**20),
         [1, 2],
-        "{}",
+        "[1, 'a']",
     ]
     assert b"a.txt" in (tmp_path / name).read_bytes()
     for key in ("a/b", 3, "format_version", "two\nlines"):
