@@ -1,10 +1,11 @@
 """Energies and momenta of one collision, in units of m c^2, in forms that do not cancel."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from .numerics.fusion import stored
@@ -45,8 +46,10 @@ class Collision(NamedTuple):
         return Collision(*(field[None] for field in self))
 
 
-def momentum(kinetic: Array) -> Array:
-    return jnp.sqrt(kinetic * (kinetic + 2))
+def momentum(kinetic: Any) -> Any:
+    """In NumPy for NumPy's numbers, and in JAX for JAX's."""
+    sqrt = jnp.sqrt if isinstance(kinetic, Array) else np.sqrt
+    return sqrt(kinetic * (kinetic + 2))
 
 
 def collision(k: Array, left: Array, theta: Array, floor: float = TIP_FLOOR) -> Collision:

@@ -20,7 +20,7 @@ from ..numerics.fourier import RadialDensity
 from ..numerics.types import Vector
 from .functional import exchange_correlation
 from .grid import Grid
-from .orbitals import bound_states
+from .orbitals import bound_states, orbital_momentum
 
 FUNCTIONALS = ("rlda", "exact-exchange")
 STEP = 0.035
@@ -45,7 +45,7 @@ class Orbital(NamedTuple):
 
     @property
     def l(self) -> int:  # noqa: E743
-        return self.kappa if self.kappa > 0 else -self.kappa - 1
+        return int(orbital_momentum(np.asarray(self.kappa)))
 
     @property
     def j(self) -> float:

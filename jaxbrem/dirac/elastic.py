@@ -9,6 +9,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.special import erfc, j0, j1
 
+from ..kinematics import momentum
 from ..numerics.quadrature import gauss_legendre
 from ..numerics.types import Vector
 from .potential import Potential
@@ -20,7 +21,7 @@ _FADE = 9.0  # the width of the fade in radians of n times the angle
 
 def _wkb_shifts(potential: Potential, T: float, n: Vector) -> Vector:
     """The mean phase shift of kappa = +-n, with the turning point at r0 and r = r0 cosh u."""
-    E, p = 1 + T, np.sqrt(T * (T + 2))
+    E, p = 1 + T, momentum(T)
     eta = potential.at_infinity * E / p
     low, high = np.zeros_like(n), 2 * n / p
     for _ in range(60):
@@ -48,7 +49,7 @@ def _fade(x: Vector) -> Vector:
 
 def cross_section(potential: Potential, T: float, angles: Vector) -> Vector:
     """d sigma / d Omega at scattering angles strictly between 0 and pi."""
-    E, p = 1 + T, np.sqrt(T * (T + 2))
+    E, p = 1 + T, momentum(T)
     # The fade starts beyond the waves that are deflected by this angle.
     deflected = 3 * potential.at_origin * E / p
     last = max((deflected + 9 * _FADE) / angles.min(), 2 * _SUMMED)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import CubicSpline
 
+from ..kinematics import momentum
 from ..numerics.quadrature import gauss_legendre
 from ..numerics.types import Vector
 from .potential import Potential
@@ -64,7 +65,7 @@ def slowest_final(T: float, far_strength: float) -> float:
 def plan(potential: Potential, T: float, k: float, tolerance: float, margin: float = 1.0) -> Plan:
     left = max(T - k, slowest_final(T, potential.at_infinity))
     k = T - left if left > T - k else k
-    p0, p = (np.sqrt(x * (x + 2)) for x in (T, left))
+    p0, p = (momentum(x) for x in (T, left))
     q_min = k * (1 / (1 + T + p0) + 1 / (1 + left + p)) / (p0 + p)
 
     # The integrands oscillate no slower than the least recoil at the local momenta. Waves that turn

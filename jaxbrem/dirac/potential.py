@@ -9,6 +9,7 @@ from scipy.interpolate import make_interp_spline
 from ..atoms.solver import Atom
 from ..constants import ALPHA
 from ..ions.yukawa import Ion
+from ..kinematics import momentum
 from ..numerics.types import Vector
 
 
@@ -24,7 +25,7 @@ class Potential:
     def momentum(self, kinetic: float, r: Vector) -> Vector:
         """The local momentum of an electron that has this kinetic energy far away."""
         local = np.maximum(kinetic + self.strength(r) / r, 0.01 * kinetic)
-        return np.sqrt(local * (local + 2))
+        return momentum(local)
 
 
 def _yukawa_terms(ion: Ion) -> tuple[Vector, Vector]:

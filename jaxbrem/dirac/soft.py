@@ -6,6 +6,7 @@ from scipy.interpolate import CubicSpline
 
 from ..constants import ALPHA
 from ..ions.target import Target
+from ..kinematics import momentum
 from ..numerics.quadrature import gauss_legendre
 from ..numerics.types import Vector
 from .elastic import cross_section
@@ -19,7 +20,7 @@ def excess_over_born(potential: Potential, target: Target, T: float, theta: Vect
 
     The difference is finite even for an ion, whose cross section itself grows as ln(1 / k).
     """
-    E, p = 1 + T, np.sqrt(T * (T + 2))
+    E, p = 1 + T, momentum(T)
     # The elastic cross section is needed from recoils far below the cloud's inverse size.
     least = min(0.02 * np.clip(potential.decay, 2e-3, 0.05) / p, 2e-3)
     u = np.linspace(np.log(np.tan(least / 4)), 0, _ANGLES + 1)  # ln tan(angle / 4)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ..kinematics import momentum
 from ..numerics.types import Vector
 from .plan import Plan, plan
 from .potential import Potential
@@ -16,9 +17,7 @@ _RETRY_MARGIN = 1.4
 
 def _initial_waves(potential: Potential, plans: Sequence[Plan]) -> tuple[RadialGrid, Waves]:
     T = plans[0].T
-    grid = radial_grid(
-        potential.at_origin, np.sqrt(T * (T + 2)), max(one.radii[-1] for one in plans)
-    )
+    grid = radial_grid(potential.at_origin, momentum(T), max(one.radii[-1] for one in plans))
     return grid, continuum(potential, T, max(one.initial for one in plans), grid.r)
 
 
@@ -31,7 +30,7 @@ def _at_angles(
         return value[: len(theta)], error[: len(theta)]
 
     # For more angles, interpolate: ln(sigma) is a smooth function of ln(E0 - p0 cos theta).
-    E0, p0 = 1 + own.T, np.sqrt(own.T * (own.T + 2))
+    E0, p0 = 1 + own.T, momentum(own.T)
     nodes, width = np.polynomial.chebyshev.chebpts1(_ANGLE_COUNTS[-1]), np.log(E0 + p0)
     value, error = partial_wave_sum(
         potential, own, *shared, np.arccos((E0 - np.exp(width * nodes)) / p0)

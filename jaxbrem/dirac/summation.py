@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 
+from ..kinematics import momentum
 from ..numerics.types import Vector
 from . import tiles
 from .plan import Plan, rounded_up
@@ -126,7 +127,7 @@ def partial_wave_sum(
         # The grid, the window and the waves themselves are planned for a tenth of the tolerance.
         error = np.maximum(drift, 0.2 * tail) + cut + 0.1 * plan.tolerance * guess
         if np.all(error < plan.tolerance * guess):
-            p0, p = (np.sqrt(x * (x + 2)) for x in (plan.T, plan.left))
+            p0, p = (momentum(x) for x in (plan.T, plan.left))
             factor = (
                 16
                 / np.pi

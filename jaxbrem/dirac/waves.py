@@ -13,6 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..atoms.orbitals import orbital_momentum
+from ..kinematics import momentum
 from ..numerics import magnus
 from ..numerics.fusion import stored
 from ..numerics.quadrature import gauss_legendre
@@ -132,7 +134,7 @@ def _asymptote(
     gives the WKB series. That covers a Coulomb tail and the rest of the cloud alike.
     """
     u, weights, derivative, ends = _tail_rule()
-    r, E, p = R * np.exp(u)[:, None], 1 + kinetic, np.sqrt(kinetic * (kinetic + 2))
+    r, E, p = R * np.exp(u)[:, None], 1 + kinetic, momentum(kinetic)
     local = kinetic + potential.strength(r) / r
     slope = np.zeros((1, len(kappa)), complex)
     for _ in range(4):
@@ -144,7 +146,7 @@ def _asymptote(
     lag = r * ((local + 2) * z.imag - p) - eta  # beyond the last node it falls as 1 / r
     z = ends[0] @ z
     wave = P + 1j * (P * z.real - Q) / z.imag
-    ell = np.where(kappa > 0, kappa, -kappa - 1)
+    ell = orbital_momentum(kappa)
     phase = np.angle(wave) + weights @ lag + ends[1] @ lag - p * R - eta * np.log(2 * p * R)
     return np.abs(wave) * np.sqrt(z.imag * (E + 1) / p), phase + (ell + 1) * np.pi / 2
 
@@ -158,7 +160,7 @@ class Waves(NamedTuple):
 
 def continuum(potential: Potential, kinetic: float, count: int, r: Vector) -> Waves:
     """The waves with |kappa| up to `count` at the radii r, which come from `radial_grid`."""
-    p = np.sqrt(kinetic * (kinetic + 2))
+    p = momentum(kinetic)
     radial, shifts = [], []
     for first in range(1, count + 1, _WAVES // 2):
         n = np.arange(first, first + _WAVES // 2, dtype=float)
