@@ -1,6 +1,5 @@
 """Energies and momenta of one collision, in units of m c^2, in forms that do not cancel."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -80,7 +79,6 @@ def collision(k: Array, left: Array, theta: Array, floor: float = TIP_FLOOR) -> 
     return stored(c)
 
 
-@partial(jax.jit, static_argnums=2)
 def photon_angle_rule(k: Array, left: Array, order: int) -> tuple[Array, Array, Array, Array]:
     """k, left, photon angles and their solid angles, along a new first axis.
 

@@ -1,6 +1,7 @@
 """Elementary functions that are smooth at their removable singularities.
 
-The circular ones are polynomials, because XLA calls scalar code for float64 sin and cos on a CPU.
+The circular ones and the logarithm are polynomials, because on a CPU XLA calls scalar code for them
+in float64.
 """
 
 from collections.abc import Sequence
@@ -14,6 +15,8 @@ from jax import Array
 # Taylor series in r^2, good to rounding for |r| <= pi/2.
 _SINC = [(-1) ** n / factorial(2 * n + 1) for n in range(10)]
 _COS = [(-1) ** n / factorial(2 * n) for n in range(11)]
+_ATANH = [2 / (2 * n + 1) for n in range(11)]
+_LN_2, _ROOT_HALF_BITS = 0.6931471805599453, 0x3FE6A09E667F3BCD
 _EXPREL = [1 / factorial(n + 1) for n in range(11)]
 
 
@@ -50,6 +53,19 @@ def sinc(x: Array) -> Array:
     """sin(x) / x."""
     n, r, sign = _half_turns(x)
     return horner(_SINC, r * r) * jnp.where(n == 0, 1.0, sign * r / jnp.where(n == 0, 1.0, x))
+
+
+@jax.custom_jvp
+def log(x: Array) -> Array:
+    """ln x to a few roundings, for a positive, normal x."""
+    bits = jax.lax.bitcast_convert_type(x, jnp.int64)
+    exponent = (bits - _ROOT_HALF_BITS) >> 52
+    mantissa = jax.lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
+    r = (mantissa - 1) / (mantissa + 1)  # the mantissa is within a factor sqrt 2 of 1
+    return exponent.astype(jnp.int32).astype(float) * _LN_2 + r * horner(_ATANH, r * r)
+
+
+log.defjvps(lambda tangent, _, x: tangent / x)
 
 
 def exprel(x: Array) -> Array:

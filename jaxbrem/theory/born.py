@@ -48,6 +48,11 @@ class _Factors(NamedTuple):
     norm: Array
 
 
+def orders(order: int) -> tuple[int, int]:
+    """The number of nodes on each panel."""
+    return 3 * order, order
+
+
 def recoil_spectra(c: Collision, order: int) -> list[RecoilSpectrum]:
     """Bethe-Heitler on two panels of nodes in q^2, with the azimuth about p0 - k in closed form.
 
@@ -59,7 +64,7 @@ def recoil_spectra(c: Collision, order: int) -> list[RecoilSpectrum]:
         pole=c.q_min**2 / (4 * c.p * c.Q),
         centre=(c.p - c.E * cos_g) / (2 * c.p),
         width2=(sin_g / (2 * c.p)) ** 2,
-        orders=(3 * order, order + order // 4),
+        orders=orders(order),
     )
     # The vectors w and E0 w - k u Delta of `bethe_heitler` are (even + odd r cos phi, r sin phi)
     # and (even' + odd' r cos phi, E0 r sin phi).

@@ -10,8 +10,9 @@ Both are polynomials in one more variable, the `coulomb_share`. It marks the nar
 the Born term vanishes and Elwert-Haug is at its worst, which the series alone would not resolve.
 """
 
-from functools import cache, partial
+from functools import cache
 from importlib.resources import files
+from math import prod
 from typing import Any
 
 import jax
@@ -44,7 +45,7 @@ def table() -> tuple[Array, Array]:
                 "the table of corrections belongs to another version: reinstall jaxbrem"
             )
         with jax.ensure_compile_time_eval():
-            return jnp.asarray(saved["nucleus"]), jnp.asarray(saved["cloud"])
+            return jax.device_put((saved["nucleus"], saved["cloud"]))
 
 
 def kinematic_variables(c: Collision) -> Array:
@@ -85,7 +86,6 @@ def coulomb_share(elwert_haug: Any, elwert: Any) -> Array:
     return (elwert_haug - elwert) / (elwert_haug + elwert)
 
 
-@partial(jax.jit, static_argnums=2)
 def parts(rows: tuple[Array, Array], batch: Target, one_element: bool) -> list[Part]:
     """The `table` for a batch of ions, in as few rows as will do."""
     ions, (nucleus, cloud) = batch.flatten(), (x.astype(float) for x in rows)
@@ -103,16 +103,17 @@ def parts(rows: tuple[Array, Array], batch: Target, one_element: bool) -> list[P
     mixed = (of_cloud[:, :, None] * fewer[:, None]).reshape(count, len(cloud))
     if count > 2 * len(nucleus):
         return [(of_Z, nucleus), (mixed, cloud)]
-    both = (
-        jnp.tensordot(of_Z, nucleus, 1)
-        .at[..., : cloud.shape[-2], : cloud.shape[-1]]
-        .add(jnp.tensordot(mixed, cloud, 1))
+    margins = [
+        (0, wide - narrow) for wide, narrow in zip(nucleus.shape[1:], cloud.shape[1:], strict=True)
+    ]
+    both = jnp.tensordot(of_Z, nucleus, 1) + jnp.pad(
+        jnp.tensordot(mixed, cloud, 1), [(0, 0), *margins]
     )
     return [(jnp.eye(count), both)]
 
 
 def log_ratio_coefficients(c: Collision, series: list[Part]) -> Array:
-    """The polynomial in the `coulomb_share`, with the axes (ion, power, point)."""
+    """The polynomial in the `coulomb_share`, with the axes (power, ion, point)."""
     polynomials = chebyshev(stored(kinematic_variables(c)), max(series[0][1].shape[2:]))
 
     def evaluate(mix: Array, rows: Array) -> Array:
@@ -121,4 +122,11 @@ def log_ratio_coefficients(c: Collision, series: list[Part]) -> Array:
         return jnp.tensordot(mix, jnp.sum(by_angle * angle[None, None], axis=2), 1)
 
     first, *others = (evaluate(*part) for part in series)
-    return sum(others, first)
+    return sum(others, first).swapaxes(0, 1)
+
+
+def intermediates(series: list[Part]) -> int:
+    """How many numbers `log_ratio_coefficients` holds for one point."""
+    return sum(
+        2 * prod(rows.shape[:3]) + prod(rows.shape[3:]) + 8 * len(mix) for mix, rows in series
+    )

@@ -26,6 +26,7 @@ from .born import bethe_heitler
 
 # Beyond this a0 the hypergeometric series lose their digits. The domain reaches 11.7.
 STRONGEST = 13.0
+INTERMEDIATES = 800  # numbers that `triply_differential` holds for one point, mostly coefficients
 
 
 class Field(NamedTuple):
@@ -38,6 +39,9 @@ class Field(NamedTuple):
 
     def expand(self) -> "Field":
         return Field(*(field[None] for field in self))
+
+    def ratio(self, x: Array, y: Array) -> Array:
+        return self.h * x - self.a0 * y
 
 
 def field(c: Collision, zeta: Array) -> Field:
@@ -60,10 +64,12 @@ class Waves(NamedTuple):
     phase: Array
 
 
-def waves(f: Field, prepared: hypergeometric.Series, x: Array, y: Array) -> Waves:
+def waves(f: Field, x: Array, y: Array) -> Waves:
+    """x and y have one more axis in front than the field."""
+    real, W = hypergeometric.evaluate(f.a0, f.h, x, y)
+    f = f.expand()
     # ln y = -ln(1 + x / y) keeps its digits at both ends.
-    phase = f.h * jnp.log1p(x / y)
-    return Waves(*hypergeometric.evaluate(prepared, x, y), f.h * x - f.a0 * y, phase)
+    return Waves(real, W, f.ratio(x, y), f.h * jnp.log1p(x / y))
 
 
 class _Operator(NamedTuple):
@@ -77,7 +83,7 @@ class _Operator(NamedTuple):
     b_gap: Array  # Delta b_up - Delta0 b_down, without its cancelling part
 
 
-def _operator(c: Collision, f: Field, e: Outgoing, born: Array, W: Array) -> _Operator:
+def _operator(c: Collision, f: Field, e: Outgoing, born: Array, W: Array | float) -> _Operator:
     """`born` times the Born operator, plus W times the rest."""
     inverse_Delta, coupling = 1 / e.Delta, f.zeta * c.k / (c.mu * c.p0)
     drift = W * (2 * f.h * c.p)
@@ -95,8 +101,9 @@ def _operator(c: Collision, f: Field, e: Outgoing, born: Array, W: Array) -> _Op
     )
 
 
-def elwert_haug(c: Collision, f: Field, w: Waves, e: Outgoing) -> Array:
-    Gx, gy, b_up, b_down, kappa, b_gap = _operator(c, f, e, w.ratio * w.W, w.W)
+def distortion(c: Collision, f: Field, ratio: Array, e: Outgoing) -> Array:
+    """Elwert-Haug is norm (real^2 Bethe-Heitler + W^2 distortion). It is proportional to Z^2."""
+    Gx, gy, b_up, b_down, kappa, b_gap = _operator(c, f, e, ratio, 1.0)
     p0x, p0z, pz = c.p0 * c.sin, c.p0 * c.cos, c.p * e.nz
     heavy, across2 = c.E0 * c.E + 1 + p0z * pz, e.nx**2 + e.ny2
     G_n, G_p0 = Gx * e.nx + gy * e.ny2, Gx * p0x
@@ -110,7 +117,7 @@ def elwert_haug(c: Collision, f: Field, w: Waves, e: Outgoing) -> Array:
     trace += b_down * (G_p0 * plus + G_n * c.p * c.Delta0)
     trace += kappa * heavy * (kappa * across2 + 2 * G_n)
     trace += kappa * c.p * across2 * (2 * G_p0 + b_up * plus0 + b_down * c.Delta0)
-    return f.norm * (w.real**2 * bethe_heitler(c, e) + c.k / (jnp.pi**2 * c.p0) * trace / e.q2**2)
+    return c.k / (jnp.pi**2 * c.p0) * trace / e.q2**2
 
 
 def phase(c: Collision, f: Field, w: Waves, e: Outgoing) -> Array:
@@ -127,7 +134,7 @@ def higher_orders(
     W = -w.W * sin  # the operator is now Re(O e^(i Phi))
     Gx, gy, b_up, b_down, kappa, b_gap = _operator(c, f, e, w.real * cos + w.ratio * W, W)
     p0x, across2 = c.p0 * c.sin, e.nx**2 + e.ny2
-    inverse_Delta, inverse_Delta0 = 1 / e.Delta, 1 / c.Delta0
+    inverse_Delta, inverse_Delta0, inverse_q2 = 1 / e.Delta, 1 / c.Delta0, 1 / e.q2
     up = 0.5 * e.Delta * p0x**2 * inverse_Delta0
     down = 0.5 * c.Delta0 * c.p**2 * across2 * inverse_Delta
     apart = 0.5 * e.qz * inverse_Delta * inverse_Delta0
@@ -136,9 +143,12 @@ def higher_orders(
         + c.E0 * c.p * (gy * e.ny2 + kappa * across2)
         + (b_up * up + b_down * down + b_gap * apart)
     )
-    added = e.qz * inverse_Delta / jnp.sqrt(e.q2) * (jnp.pi * f.zeta / (2 * c.D0))
+    # Dividing by a root would make it a reciprocal root, which keeps XLA from vectorising the loop.
+    added = e.qz * inverse_Delta * jnp.sqrt(inverse_q2) * (jnp.pi * f.zeta / (2 * c.D0))
     norm = f.norm * c.k / (jnp.pi**2 * c.p0)
-    return 2 * norm * added * interference / e.q2, norm * added**2 * (up + down + e.qz * apart)
+    return 2 * norm * added * interference * inverse_q2, norm * added**2 * (
+        up + down + e.qz * apart
+    )
 
 
 def triply_differential(c: Collision, zeta: Array, e: Outgoing) -> tuple[Array, Array, Array]:
@@ -149,5 +159,6 @@ def triply_differential(c: Collision, zeta: Array, e: Outgoing) -> tuple[Array, 
     mirror = 2 * (e.nx * e.qx + e.nz * e.qz - c.p * e.ny2) / e.q2
     x = (c.sin + e.nx - mirror * e.qx) ** 2 + (c.cos + e.nz - mirror * e.qz) ** 2
     x = (x + e.ny2 * (1 + mirror * c.p) ** 2) * c.p0 * c.p / c.mu
-    w = waves(f, hypergeometric.series(f.a0, f.h, y), x, y)
-    return elwert_haug(c, f, w, e), *higher_orders(c, f, w, e, phase(c, f, w, e))
+    w = Waves(*(part[0] for part in waves(f, x[None], y[None])))
+    elwert_haug = f.norm * (w.real**2 * bethe_heitler(c, e) + w.W**2 * distortion(c, f, w.ratio, e))
+    return elwert_haug, *higher_orders(c, f, w, e, phase(c, f, w, e))

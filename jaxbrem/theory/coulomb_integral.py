@@ -9,17 +9,20 @@ azimuth phi from the beam. With t = h^2 / D0,
 This flattens the peak at small q, and V and W depend on psi alone.
 """
 
+from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..kinematics import Collision, Outgoing
-from ..numerics import hypergeometric
+from ..kinematics import Collision, Outgoing, collision
 from ..numerics.fusion import node_sum, stored
+from ..numerics.partials import by_own_arguments
 from ..numerics.quadrature import Rule, azimuth_rule, joined, peak_panels
 from . import coulomb
+from .born import bethe_heitler
 
 
 class _Ring(NamedTuple):
@@ -34,6 +37,10 @@ class _Ring(NamedTuple):
     t_span: Array
 
 
+def _orders(order: int) -> tuple[int, int]:
+    return order, 2 * order
+
+
 def _polar_rule(c: Collision, order: int) -> Rule:
     """Nodes in sin^2(psi/2). The singularities are at y = 0 and at t_min = 0."""
     sin_b, cos_b = c.k * c.sin / c.Q, (c.p0 - c.k * c.cos) / c.Q
@@ -41,7 +48,7 @@ def _polar_rule(c: Collision, order: int) -> Rule:
         pole=c.k**2 / (c.mu * c.p0 * c.p),
         centre=sin_b**2 / (2 + 2 * cos_b) - cos_b * c.q_min**2 / (4 * c.p * c.Q),
         width2=(sin_b * c.D0 / (4 * c.p * c.Q)) ** 2,
-        orders=(order, 2 * order),
+        orders=_orders(order),
         focus=6.0,
     )
     return joined(panels)
@@ -82,10 +89,10 @@ def _outgoing(c: Collision, ring: _Ring, s: Array) -> tuple[Outgoing, Array]:
     return e, inverse_t
 
 
-def _mean_elwert_haug(c: Collision, f: coulomb.Field, w: coulomb.Waves, ring: _Ring) -> Array:
-    """The mean over phi of Elwert-Haug / t^2.
+def _mean_elwert_haug(c: Collision, f: coulomb.Field, x: Array, ring: _Ring) -> tuple[Array, Array]:
+    """The means over phi of Bethe-Heitler and of the distortion, both over t^2.
 
-    That is a cubic in t divided by t, so the two-point Gauss rule for the weight 1 / t is exact.
+    Each is a cubic in t divided by t, so the two-point Gauss rule for the weight 1 / t is exact.
     """
     low, high = jnp.sqrt(ring.t_min), jnp.sqrt(ring.t_min + ring.t_span)
     rho = ring.t_span / (low + high) ** 2
@@ -94,11 +101,15 @@ def _mean_elwert_haug(c: Collision, f: coulomb.Field, w: coulomb.Waves, ring: _R
     one_less_rho = 2 * low / (low + high)
     near = one_less_rho / (4 - rho + root), (root + 3 * rho) / (2 * root)
     far = (4 - rho + root) / 8, 4 * one_less_rho * (1 + rho) / (root * (root + 3 * rho))
-    total = jnp.zeros_like(rho)
-    for s, weight in (near, far):
+
+    @jax.jit  # traced once for both nodes
+    def at(s: Array, weight: Array) -> tuple[Array, Array]:
         e, inverse_t = _outgoing(c, ring, s)
-        total += coulomb.elwert_haug(c, f, w, e) * inverse_t * weight
-    return total / (low * high)
+        parts = bethe_heitler(c, e), coulomb.distortion(c, f, f.ratio(x, ring.y), e)
+        return stored((parts[0] * inverse_t * weight, parts[1] * inverse_t * weight))
+
+    first, second = at(*stored(near)), at(*stored(far))
+    return (first[0] + second[0]) / (low * high), (first[1] + second[1]) / (low * high)
 
 
 def _mean_higher_orders(
@@ -114,21 +125,42 @@ def _mean_higher_orders(
     return node_sum(third * weights), node_sum(fourth * weights)
 
 
-def prepare(c: Collision, zeta: Array) -> tuple[coulomb.Field, hypergeometric.Series]:
-    """The part of the work that is the same for every photon angle."""
-    f = stored(coulomb.field(c, zeta))
-    return f, hypergeometric.series(f.a0, f.h, (2 * c.k / c.mu) ** 2)
+def intermediates(highest: int, order: int) -> int:
+    """How many numbers `doubly_differential` holds for one point."""
+    per_node = 30 + (5 * order if highest > 2 else 0)
+    return coulomb.INTERMEDIATES + sum(_orders(order)) * per_node
 
 
-def doubly_differential(
-    c: Collision, f: coulomb.Field, prepared: hypergeometric.Series, highest: int, order: int
-) -> Array:
-    """The sum of the terms up to (alpha Z)^highest, where Elwert-Haug counts as 2."""
-    rule = _polar_rule(c, order)
-    c, f = c.expand(), f.expand()
-    ring = stored(_ring(c, rule))
-    w = coulomb.waves(f, prepared, 4 * c.p0 * c.p / c.mu * rule.rest, ring.y)
-    mean = _mean_elwert_haug(c, f, w, ring)
+class _Geometry(NamedTuple):
+    """All that does not depend on Z. The last two are weighted for the sum over the rings."""
+
+    c: Collision
+    ring: _Ring
+    x: Array
+    weights: Array
+    born: Array
+    distortion: Array  # for alpha Z = 1
+
+
+def _geometry(order: int, k: Array, left: Array, theta: Array) -> _Geometry:
+    c = collision(k, left, theta)
+    unit_field, rule = stored(coulomb.field(c, jnp.ones_like(k))).expand(), _polar_rule(c, order)
+    ring = stored(_ring(c.expand(), rule))
+    x, weights = (4 * c.p0 * c.p / c.mu)[None] * rule.rest, 4 * jnp.pi * rule.weights
+    born, distortion = _mean_elwert_haug(c.expand(), unit_field, x, ring)
+    return _Geometry(c, ring, x, weights, *stored((born * weights, distortion * weights)))
+
+
+def doubly_differential(zeta: Array, point: Sequence[Array], highest: int, order: int) -> Array:
+    """The sum of the terms up to (alpha Z)^highest, where Elwert-Haug counts as 2.
+
+    `point` is k, T - k and the photon's angle.
+    """
+    g = by_own_arguments(partial(_geometry, order), *point)
+    f = stored(coulomb.field(g.c, zeta))
+    w = coulomb.waves(f, g.x, g.ring.y)
+    total = f.norm * node_sum(w.real**2 * g.born + (zeta[None] * w.W) ** 2 * g.distortion)
     if highest > 2:
-        mean += sum(_mean_higher_orders(c, f, w, ring, (order + 1) // 2)[: highest - 2])
-    return 4 * jnp.pi * node_sum(mean * rule.weights)
+        orders = _mean_higher_orders(g.c.expand(), f.expand(), w, g.ring, (order + 1) // 2)
+        total += node_sum(sum(orders[: highest - 2]) * g.weights)
+    return total

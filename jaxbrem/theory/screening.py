@@ -1,0 +1,60 @@
+"""The Born cross section of a batch of screened ions, by either method.
+
+Both return Sauter's cross section and, along a new first axis, each ion's. All are over p.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ..constants import ALPHA
+from ..device.tuning import map_items
+from ..ions.target import Target
+from ..ions.yukawa import Ion
+from ..kinematics import Collision
+from ..numerics.fusion import node_sum
+from . import born, closed_form
+
+# The closed form gives way to the quadrature where it may have lost more than this to rounding.
+CLOSED_FORM_TOLERANCE = 1e-9
+
+
+def _by_quadrature(c: Collision, ions: Target, order: int) -> tuple[Array, Array]:
+    spectra = [(q2 / ALPHA**2, shares) for q2, shares in born.recoil_spectra(c, order)]
+
+    def screened(ion: Target) -> Array:
+        lower, upper = (node_sum(shares * ion.unscreened_share(q2) ** 2) for q2, shares in spectra)
+        return lower + upper
+
+    sauter = node_sum(spectra[0][1]) + node_sum(spectra[1][1])
+    return sauter, map_items(jax.checkpoint(screened), ions)
+
+
+def _by_closed_form(c: Collision, ions: Ion, order: int) -> tuple[Array, Array]:
+    def screened(ion: Ion) -> tuple[Array, Array]:
+        ionized = ion.charge / ion.Z
+        weights = jnp.append(ionized, (1 - ionized) * ion.weights / jnp.sum(ion.weights))
+        s = jnp.append(0.0, (ALPHA * ion.inverse_lengths) ** 2)
+        return closed_form.multi_yukawa(c, weights, s)
+
+    def trusted(estimate: tuple[Array, Array], otherwise: Array) -> Array:
+        value, error = estimate
+        return jnp.where(error < CLOSED_FORM_TOLERANCE * value, value, otherwise)
+
+    sauter, by_ion = _by_quadrature(c, ions, order)
+    # Every pair of terms has its own arrays, so the ions go in turn on any device.
+    return trusted(closed_form.sauter(c), sauter), trusted(jax.lax.map(screened, ions), by_ion)
+
+
+BORN_METHODS: dict[str, Callable[[Collision, Any, int], tuple[Array, Array]]] = {
+    "quadrature": _by_quadrature,
+    "closed-form": _by_closed_form,
+}
+
+
+def intermediates(ions: Target, order: int) -> int:
+    """How many numbers the quadrature holds for one point."""
+    return sum(born.orders(order)) * (12 + 2 * ions.Z.size)
