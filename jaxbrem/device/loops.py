@@ -1,0 +1,140 @@
+"""A kernel on any number of points, in chunks of one shape, so that memory stays bounded."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from math import prod
+from typing import Any, Protocol
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from . import tuning
+from .programs import compiled
+from .tuning import Load
+
+SAVED = "saved for the backward pass"  # a name for `checkpoint_name`
+
+
+class Kernel(Protocol):
+    """A frozen dataclass that takes vectors with one entry for each point.
+
+    The last axis of its result is the point. All points have `shared` in common.
+    """
+
+    def __call__(self, shared: Any, *points: Array) -> Any: ...
+
+    def load(self, shared: Any) -> Load: ...
+
+
+def flattened(xp: Any, arrays: Sequence[Any]) -> tuple[list[Any], tuple[int, ...]]:
+    """The arrays as vectors over their broadcast shape, and that shape."""
+    shape = np.broadcast_shapes(*(x.shape for x in arrays))
+    return [(x if x.shape == shape else xp.broadcast_to(x, shape)).ravel() for x in arrays], shape
+
+
+def traced_loop(kernel: Kernel, shared: Any, arrays: Sequence[Array]) -> Any:
+    """Inside a traced program. The result has the kernel's own axes, and then the points' shape."""
+    points, shape = flattened(jnp, arrays)
+    count = prod(shape)
+    chunks = -(-count // tuning.current().chunk(kernel.load(shared)))
+    if chunks <= 1:
+        result = kernel(shared, *points)
+        return jax.tree.map(lambda x: x.reshape(x.shape[:-1] + shape), result)
+
+    size = -(-count // chunks)
+    size += -size % 8 * (size > 8)  # whole vector registers
+    rows = [jnp.pad(x, (0, chunks * size - count), "edge").reshape(chunks, size) for x in points]
+    policy = jax.checkpoint_policies.save_only_these_names(SAVED)
+    of_row = jax.checkpoint(lambda row: kernel(shared, *row), policy=policy, prevent_cse=False)
+
+    def joined(x: Array) -> Array:
+        front = x.shape[1:-1]
+        return jnp.moveaxis(x, 0, -2).reshape(*front, -1)[..., :count].reshape(front + shape)
+
+    return jax.tree.map(joined, jax.lax.map(of_row, rows))
+
+
+@dataclass(frozen=True)
+class _Block:
+    """The first `rows` chunks of arrays that have room for more. That number is part of no shape.
+
+    The first `summed` results of the kernel are totals, and the others have a point as last axis.
+    """
+
+    kernel: Any
+    size: int
+    summed: int
+
+    def __call__(self, shared: Any, rows: Array, *arrays: Array) -> list[Array]:
+        if arrays[0].shape[-1] == self.size:
+            return jax.tree.leaves(self.kernel(shared, *arrays))
+
+        @jax.jit  # so that finding its shapes and running it are one trace
+        def of_row(row: Array) -> list[Array]:
+            chunk = (
+                jax.lax.dynamic_slice_in_dim(x, row * self.size, self.size, -1) for x in arrays
+            )
+            return jax.tree.leaves(self.kernel(shared, *chunk))
+
+        def add_row(row: Array, results: list[Array]) -> list[Array]:
+            pairs = list(zip(results, of_row(row), strict=True))
+            return [total + part for total, part in pairs[: self.summed]] + [
+                jax.lax.dynamic_update_slice_in_dim(whole, part, row * self.size, -1)
+                for whole, part in pairs[self.summed :]
+            ]
+
+        shapes = [x.shape for x in jax.eval_shape(of_row, rows)]
+        shapes[self.summed :] = [(*s[:-1], arrays[0].shape[-1]) for s in shapes[self.summed :]]
+        return jax.lax.fori_loop(np.int64(0), rows, add_row, list(map(jnp.zeros, shapes)))
+
+
+def _in_threads(work: Callable[[int], Any], starts: range, threads: int) -> list[Any]:
+    """XLA lets go of Python's lock, so each thread keeps a core busy."""
+    if threads == 1 or len(starts) == 1:
+        return list(map(work, starts))
+    pool = ThreadPoolExecutor(threads)
+    try:
+        return list(pool.map(work, starts))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _padded(xp: Any, x: Any, length: int, fill: Any) -> Any:
+    spare = (*x.shape[:-1], length - x.shape[-1])
+    return xp.concatenate([x, xp.broadcast_to(fill, spare)], axis=-1) if spare[-1] else x
+
+
+def plain_loop(
+    kernel: Any, shared: Any, points: Sequence[Any], weights: Sequence[Any] = (), summed: int = 0
+) -> list[Any]:
+    """The leaves of a kernel's result for concrete vectors, in arrays of the tuning's `xp`.
+
+    On a CPU a new number of points compiles nothing. Padding repeats the last of the `points`,
+    and gives it `weights` of 0.
+    """
+    device, count = tuning.current(), len(points[0])
+    xp, plan = device.xp, device.plan(count, kernel.load(shared))
+    length, step = plan.size * plan.rows, plan.size * plan.rows_at_once
+
+    def block(start: int) -> list[Any]:
+        part = np.s_[..., start : start + step]
+        padded = [_padded(xp, x[part], length, x[-1]) for x in points]
+        padded += [_padded(xp, x[part], length, 0.0) for x in weights]
+        return [np.int64(-(-min(step, count - start) // plan.size)), *padded]
+
+    with device.now():
+        first = block(0)
+    program = compiled(_Block(kernel, plan.size, summed), (shared, *first), plan.is_quick)
+    leaves = jax.tree.leaves(shared)
+
+    def work(start: int) -> list[Any]:
+        results = list(map(xp.asarray, program(*leaves, *(block(start) if start else first))))
+        return results[:summed] + [x[..., : min(step, count - start)] for x in results[summed:]]
+
+    with device.now():
+        parts = list(zip(*_in_threads(work, range(0, count, step), device.threads), strict=True))
+        joined = [x[0] if len(x) == 1 else xp.concatenate(x, axis=-1) for x in parts[summed:]]
+        return [sum(x[1:], x[0]) for x in parts[:summed]] + joined

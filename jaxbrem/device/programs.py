@@ -1,0 +1,131 @@
+"""Compiled programs, kept in memory and between processes.
+
+JAX's own persistent cache is a setting of the whole process, and is keyed by the traced program.
+This one leaves the user's settings alone, and is keyed by the source, so a hit traces nothing.
+"""
+
+import hashlib
+import os
+import pickle
+import platform
+import sys
+import threading
+from collections.abc import Callable, Hashable, Sequence
+from contextlib import suppress
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any
+
+import jax
+import jaxlib
+from jax.experimental import serialize_executable
+from jax.stages import Compiled
+
+from .. import store
+from ..version import package_digest
+from . import tuning
+
+_IN_MEMORY = 256  # programs
+_lock = threading.RLock()
+
+
+@cache
+def _accepted(name: str, value: Any) -> dict[str, Any]:
+    """An option of XLA's, if this version still has it."""
+    try:
+        jax.jit(lambda: None).lower().compile({name: value})
+    except jax.errors.JaxRuntimeError:
+        return {}
+    return {name: value}
+
+
+def _options(is_quick: bool) -> dict[str, Any]:
+    if jax.default_backend() != "cpu":
+        return {}
+    # Each chunk has a core to itself, so splitting its loops would only cost.
+    options = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+    if not is_quick:
+        return options
+    # The older code generator compiles twice as fast, and again without LLVM's optimiser.
+    older = _accepted("xla_cpu_use_fusion_emitters", False)
+    return options | older | {"xla_backend_optimization_level": 0}
+
+
+def _processor() -> str:
+    """Code for one CPU may not run on another, and clusters share home folders between them."""
+    with suppress(OSError):
+        first = Path("/proc/cpuinfo").read_text().partition("\n\n")[0].splitlines()
+        return str(
+            [x for x in first if x.startswith(("flags", "Features", "model name", "CPU part"))]
+        )
+    return f"{platform.node()} {platform.processor()}"
+
+
+@cache
+def _environment() -> str:
+    """All that a program depends on besides its function and its arguments."""
+    device = jax.local_devices()[0]
+    software = package_digest("*.py"), jax.__version__, jaxlib.__version__, sys.version
+    hardware = device.device_kind, device.id, device.client.platform_version, _processor()
+    return repr((software, hardware, os.environ.get("XLA_FLAGS")))
+
+
+def _is_ours(structure: Any) -> bool:
+    """A class of the user's brings code that the fingerprint does not cover."""
+    node = structure.node_data()
+    is_known = node is None or node[0].__module__.split(".")[0] in ("builtins", "jaxbrem")
+    return is_known and all(map(_is_ours, structure.children()))
+
+
+def _loaded(key: str) -> Compiled | None:
+    if (content := store.load(key)) is None:
+        return None
+    try:
+        devices = jax.local_devices()[:1]
+        return serialize_executable.deserialize_and_load(
+            *pickle.loads(content), execution_devices=devices
+        )
+    except Exception:  # whatever is wrong with an entry, compiling replaces it
+        return None
+
+
+@lru_cache(maxsize=_IN_MEMORY)
+def _program(
+    function: Any, structure: Any, arrays: tuple[Any, ...], is_quick: bool, *settings: Hashable
+) -> Compiled:
+    is_placed = any(sharding for *_, sharding in arrays) or jax.config.jax_default_device
+    is_kept = _is_ours(structure) and not is_placed
+    described = repr((_environment(), function, structure, arrays, is_quick, settings))
+    key = hashlib.sha256(described.encode()).hexdigest()
+    if is_kept and (program := _loaded(key)):
+        return program
+
+    def flat(*leaves: Any) -> Any:
+        return function(*jax.tree.unflatten(structure, leaves))
+
+    shapes = [jax.ShapeDtypeStruct(shape, dtype, sharding=place) for shape, dtype, place in arrays]
+    with jax.disable_jit(False):
+        program = jax.jit(flat).lower(*shapes).compile(_options(is_quick))
+    if is_kept and store.folder() is not None:
+        with suppress(ValueError, NotImplementedError, jax.errors.JaxRuntimeError):
+            store.save(key, pickle.dumps(serialize_executable.serialize(program)))
+    return program
+
+
+def _placement(array: Any) -> Any:
+    """The sharding of an array that is tied to anything but the first device."""
+    if not isinstance(array, jax.Array) or not array.committed:
+        return None
+    return None if array.devices() == {jax.local_devices()[0]} else array.sharding
+
+
+def compiled(function: Any, arguments: Sequence[Any], is_quick: bool) -> Callable[..., Any]:
+    """`function` for arguments like these, as a function of their leaves.
+
+    It must be a frozen dataclass, whose repr says all that it depends on.
+    """
+    leaves, structure = jax.tree.flatten(tuple(arguments))
+    arrays = tuple((leaf.shape, leaf.dtype, _placement(leaf)) for leaf in leaves)
+    settings = tuning.current(), jax.config.jax_default_device
+    with _lock:
+        return _program(function, structure, arrays, is_quick, *settings)

@@ -1,0 +1,123 @@
+"""The policy of a device: how large a chunk is, what runs side by side, and how hard to compile.
+
+A CPU wants chunks that fit its cache, one for each core. A GPU wants as much at once as its memory
+holds, and pays for every trip to the host. JAXBREM_TUNING selects either policy on any backend.
+"""
+
+import os
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from functools import partial, wraps
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+DEFAULT_MEMORY_GB = 0.5
+# Not powers of two: rows of 2^n bytes compete for the same cache sets.
+_CPU_CHUNK, _SMALL_CPU_CHUNK = 264, 52
+_ROWS, _SMALL_ROWS = 16, 6  # chunks for each call from Python, which costs as much as a cheap chunk
+# Up to this many intermediate values, optimising takes far longer than the call.
+_QUICK_VALUES = 4e6
+
+
+class Load(NamedTuple):
+    """What one entry of a call costs."""
+
+    values: int  # intermediate numbers, if none of them is fused away
+    points: int = 1  # that the kernel spreads it into
+    copies: int = 1  # of the values, for their derivatives
+
+
+class Plan(NamedTuple):
+    size: int  # entries in a chunk
+    rows: int  # the most chunks that one run of the program takes
+    rows_at_once: int  # fewer than that, where it evens out the work of the threads
+    is_quick: bool  # compile without optimising
+
+
+@dataclass(frozen=True)
+class Tuning:
+    is_cpu: bool
+    memory_bytes: int  # the budget for intermediate arrays
+
+    @property
+    def xp(self) -> ModuleType:
+        """Where chunks are cut and joined. On a CPU NumPy does it without compiling anything."""
+        return np if self.is_cpu else jnp
+
+    @property
+    def threads(self) -> int:
+        if not self.is_cpu:
+            return 1
+        has_affinity = hasattr(os, "sched_getaffinity")
+        return len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
+
+    def now(self) -> AbstractContextManager[Any]:
+        """Within it, `xp` computes on concrete arrays even while some function is being traced."""
+        return nullcontext() if self.is_cpu else jax.ensure_compile_time_eval()
+
+    def fitting(self, values: int) -> int:
+        """The largest power of two of items that the budget holds, each with so many values."""
+        return 1 << max(self.memory_bytes // (8 * values), 1).bit_length() - 1
+
+    def chunk(self, load: Load) -> int:
+        """The most entries to evaluate at once."""
+        most = self.fitting(load.values * load.copies)
+        return min(-(-_CPU_CHUNK // load.points), most) if self.is_cpu else most
+
+    def plan(self, count: int, load: Load) -> Plan:
+        """For a call of `count` entries. Sizes are few, so that few programs serve all calls."""
+        if not self.is_cpu:
+            return Plan(min(1 << (count - 1).bit_length(), self.chunk(load)), 1, 1, False)
+        small = min(max(_SMALL_CPU_CHUNK // load.points, 1), self.chunk(load))
+        if count == 1 and load.points == 1:
+            size, rows = 1, 1
+        elif count <= small * _SMALL_ROWS:
+            size, rows = small, _SMALL_ROWS
+        else:
+            size, rows = self.chunk(load), _ROWS
+        chunks = -(-count // size)
+        runs = self.threads * -(-chunks // (self.threads * rows))
+        is_quick = rows < _ROWS and size * rows * load.values <= _QUICK_VALUES
+        return Plan(size, rows, -(-chunks // runs), is_quick)
+
+
+def current() -> Tuning:
+    name = os.environ.get("JAXBREM_TUNING", "").strip().lower()
+    if name not in ("", "cpu", "gpu"):
+        raise ValueError(f"JAXBREM_TUNING = {name!r}: it must be cpu or gpu")
+    budget = os.environ.get("JAXBREM_MEMORY_GB") or DEFAULT_MEMORY_GB
+    try:
+        memory_bytes = int(float(budget) * 1e9)
+    except (ValueError, OverflowError):
+        memory_bytes = 0
+    if memory_bytes <= 0:
+        raise ValueError(f"JAXBREM_MEMORY_GB = {budget!r}: it must be a positive number")
+    return Tuning((name or jax.default_backend()) == "cpu", memory_bytes)
+
+
+def tuned_jit(function: Callable[..., Any], static_argnums: tuple[int, ...] = ()) -> Any:
+    """`jax.jit` for a function that asks for the `current` tuning: a new one traces it again."""
+
+    @partial(jax.jit, static_argnums=(0, *(i + 1 for i in static_argnums)))
+    def compiled(_: Tuning, *arguments: Any) -> Any:
+        return function(*arguments)
+
+    return wraps(function)(lambda *arguments: compiled(current(), *arguments))
+
+
+def map_items(function: Callable[[Any], Any], items: Any, values: int = 0) -> Any:
+    """`function` over the first axis: in turn on a CPU, and side by side on a GPU.
+
+    `values` is the number of intermediate values for one item, unless the caller allowed for all.
+    """
+    tuning, count = current(), len(jax.tree.leaves(items)[0])
+    if tuning.is_cpu:
+        return jax.lax.map(function, items)
+    if not values or count <= tuning.fitting(values):
+        return jax.vmap(function)(items)
+    return jax.lax.map(function, items, batch_size=tuning.fitting(values))

@@ -1,0 +1,83 @@
+"""The user's cache folder: private, bounded in size, and safe to damage or delete."""
+
+import hashlib
+import os
+import secrets
+import stat
+from contextlib import suppress
+from pathlib import Path
+
+from platformdirs import user_cache_dir
+
+MAX_BYTES = 300_000_000
+_OFF = ("0", "off", "false", "no")
+_SUFFIX = ".jaxbrem"
+_CHECKSUM_BYTES = 32
+
+
+def _is_private(status: os.stat_result) -> bool:
+    """Entries are run as code, so nobody else may have written them. Windows has no such modes."""
+    if not hasattr(os, "getuid"):
+        return True
+    return status.st_uid == os.getuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+
+
+def folder(name: str = "programs") -> Path | None:
+    """A folder in the cache, unless that is turned off or cannot be made private."""
+    chosen = os.environ.get("JAXBREM_CACHE", "")
+    switches = chosen, os.environ.get("JAX_ENABLE_COMPILATION_CACHE", "")
+    if any(switch.lower() in _OFF for switch in switches):
+        return None
+    with suppress(OSError, RuntimeError):  # without a cache everything still works
+        path = Path(chosen or user_cache_dir("jaxbrem")).expanduser() / name
+        path.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if _is_private(path.stat()):
+            return path
+    return None
+
+
+def load(key: str) -> bytes | None:
+    """What was saved under `key`, unless it is gone or damaged."""
+    if (place := folder()) is None:
+        return None
+    path = place / (key + _SUFFIX)
+    with suppress(OSError), path.open("rb") as file:
+        checksum, content = file.read(_CHECKSUM_BYTES), file.read()
+        if _is_private(os.fstat(file.fileno())) and checksum == _checksum(key, content):
+            with suppress(OSError):
+                os.utime(path)  # the entries that were used last stay longest
+            return content
+    return None
+
+
+def _checksum(key: str, content: bytes) -> bytes:
+    return hashlib.sha256(key.encode() + content).digest()
+
+
+def save(key: str, content: bytes) -> None:
+    if (place := folder()) is None:
+        return
+    draft = place / f"{secrets.token_hex(8)}.tmp{_SUFFIX}"
+    with suppress(OSError):
+        try:
+            with open(draft, "xb", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
+                file.write(_checksum(key, content) + content)
+            os.replace(draft, place / (key + _SUFFIX))
+        finally:
+            draft.unlink(missing_ok=True)
+    trim(place, f"*{_SUFFIX}")
+
+
+def trim(place: Path, pattern: str) -> None:
+    """Delete the oldest of our own files, until the rest are within MAX_BYTES."""
+    entries = []
+    for path in place.glob(pattern):
+        with suppress(OSError):  # another process may be trimming too
+            status = path.stat()
+            entries.append((status.st_mtime, status.st_size, path))
+    total = 0
+    for _, size, path in sorted(entries, reverse=True):
+        total += size
+        if total > MAX_BYTES:
+            with suppress(OSError):
+                path.unlink()
