@@ -14,8 +14,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from . import units
+from .device.tracing import is_traced
 from .notices import UnitWarning, warn_caller
-from .numerics.chunks import is_traced
 from .units import Unit
 
 _PLAIN = (float, int, np.float64, np.float32, np.int64)

@@ -4,14 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 from . import units
 from .arrays import as_float64, as_scalar
+from .device.tracing import is_traced
 from .notices import warn_caller
-from .numerics.chunks import is_traced
 from .units import Unit
 
 Numbers = ArrayLike | Sequence[Any]
@@ -52,9 +54,20 @@ class Quantity:
     def allows(self, value: Any) -> Array:
         return (value >= self.low) & (value <= self.high)
 
+    def converted(self, value: Numbers, stays_on_device: bool = False) -> Any:
+        """In our unit, and not yet checked."""
+        is_real = isinstance(value, Array) and value.dtype.kind in "fiu"
+        if stays_on_device and is_real and jax.config.jax_enable_x64:
+            return jnp.asarray(value, jnp.float64)
+        return as_float64(self.name, value, self.unit)
+
+    def check(self, array: Any) -> None:
+        if not is_traced(array):
+            require(self.allows(array), self.name, array, self.unit, self.wanted)
+
     def convert(self, value: Numbers) -> Any:
-        array = as_float64(self.name, value, self.unit)
-        require(self.allows(array), self.name, array, self.unit, self.wanted)
+        array = self.converted(value)
+        self.check(array)
         return array
 
     def vector(self, value: Numbers) -> Any:

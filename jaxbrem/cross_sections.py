@@ -1,4 +1,4 @@
-"""The public cross sections: units, validation and warnings around `models`."""
+"""The public cross sections: validation and warnings around `evaluation` and partial waves."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -9,18 +9,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from . import checks, models
-from .checks import Numbers, Quantity
-from .constants import CROSS_SECTION_BARN, ELECTRON_KEV
+from . import checks, evaluation, models
+from .checks import Numbers
+from .device import tuning
+from .device.tracing import is_traced
+from .evaluation import ARGUMENTS, ORDER, Problem
 from .ions.target import Target, TargetLike, checked_target
 from .ions.yukawa import Ion
 from .kinematics import photon_angle_rule
-from .numerics.chunks import is_traced
+from .models import Model
+from .theory.screening import BORN_METHODS
 
-ORDER = 16
-ALL_MODELS = (*models.MODELS, "dirac")
 TOLERANCE, MAX_SECONDS = 3e-4, 60.0
 LOWEST_KEV, HIGHEST_KEV, SOFTEST, HEAVIEST = 1.0, 1e5, 1e-6, 100
+_PARTIAL_WAVE_ANGLES = 24
 
 
 class Estimate(NamedTuple):
@@ -30,49 +32,25 @@ class Estimate(NamedTuple):
     error: Array
 
 
-class _Problem(NamedTuple):
-    """Harmless kinematics in units of m c^2, and what to make of the results there."""
-
-    kinematics: tuple[Array, ...]  # k, T - k and the angles
-    emits: Array
-    possible: Array
-
-
-@partial(jax.jit, static_argnums=0)
-def _to_natural_units(quantities: tuple[Quantity, ...], arrays: list[Array]) -> _Problem:
-    arrays = jnp.broadcast_arrays(*arrays)
-    allowed = [quantity.allows(x) for quantity, x in zip(quantities, arrays, strict=True)]
-    possible = jnp.all(jnp.stack(allowed), axis=0)
-    emits = possible & (arrays[1] <= arrays[0])
-    T, k, *angles = (
-        jnp.where(emits, x, quantity.harmless)
-        for quantity, x in zip(quantities, arrays, strict=True)
-    )
-    return _Problem((k / ELECTRON_KEV, (T - k) / ELECTRON_KEV, *angles), emits, possible)
-
-
-@jax.jit
-def _to_barns(result: Array, target: Target, problem: _Problem) -> Array:
-    scale = target.Z**2 * jnp.where(
-        target.is_possible(), CROSS_SECTION_BARN / ELECTRON_KEV, jnp.nan
-    )
-    result = jnp.where(problem.emits[(None,) * scale.ndim], result, 0.0)
-    flag = jnp.where(problem.possible, 1.0, jnp.nan)
-    return result * scale.reshape(scale.shape + (1,) * flag.ndim) * flag[(None,) * scale.ndim]
+def _beyond_domain(Z: Any, T: Any, k: Any) -> tuple[Any, ...]:
+    """Where each limit is passed: by Z, by T at either end, and by k / T."""
+    emits = k <= T
+    too_slow, too_fast = T < LOWEST_KEV * (1 - 1e-9), T > HIGHEST_KEV * (1 + 1e-9)
+    return Z > HEAVIEST, emits & too_slow, emits & too_fast, emits & (k < SOFTEST * (1 - 1e-6) * T)
 
 
 def _outside_domain(Z: Any, T: Any, k: Any) -> str | None:
-    T, k = np.broadcast_arrays(T, k)
-    T, k = T[k <= T], k[k <= T]
-    if np.any(Z > HEAVIEST):
+    heavy, slow, fast, soft = map(np.asarray, _beyond_domain(Z, T, k))
+    if heavy.any():
         return f"Z = {np.max(Z):g} is above {HEAVIEST}"
-    if np.any(T < LOWEST_KEV * (1 - 1e-9)):
-        return f"electron_kev = {T.min():g} keV is below {LOWEST_KEV:g} keV"
-    if np.any(T > HIGHEST_KEV * (1 + 1e-9)):
-        return f"electron_kev = {T.max():g} keV is above {HIGHEST_KEV / 1e3:g} MeV"
-    if np.any(k < SOFTEST * (1 - 1e-6) * T):
-        return f"photon_kev / electron_kev = {np.min(k / T):g} is below {SOFTEST:g}"
-    return None
+    if not (slow | fast | soft).any():
+        return None
+    T, k = np.broadcast_arrays(T, k)
+    if slow.any():
+        return f"electron_kev = {T[slow].min():g} keV is below {LOWEST_KEV:g} keV"
+    if fast.any():
+        return f"electron_kev = {T[fast].max():g} keV is above {HIGHEST_KEV / 1e3:g} MeV"
+    return f"photon_kev / electron_kev = {np.min(k[soft] / T[soft]):g} is below {SOFTEST:g}"
 
 
 def warn_outside_domain(Z: Any, T: Any, k: Any) -> None:
@@ -81,46 +59,62 @@ def warn_outside_domain(Z: Any, T: Any, k: Any) -> None:
         checks.warn(message)
 
 
-def _prepare(
-    ion: TargetLike, model: str, arguments: dict[Quantity, Numbers]
-) -> tuple[Target, list[Any], _Problem]:
-    """The checked target, the arguments in keV and radians, and the same for the kernels."""
-    checks.require_choice("model", model, ALL_MODELS)
-    target = checked_target(ion)
-    arrays = {quantity.name: quantity.convert(value) for quantity, value in arguments.items()}
-    checks.broadcast_shape(**{name: x.shape for name, x in arrays.items()})
-    energies = (checks.concrete(target.Z), arrays["electron_kev"], arrays["photon_kev"])
-    warn_outside_domain(*energies)
-    point = list(arrays.values())
-    return target, point, _to_natural_units(tuple(arguments), point)
+@jax.jit
+def _is_ordinary(Z: Array, *point: Array) -> Array:
+    """Whether there is nothing to refuse and nothing to warn of."""
+    point = tuple(jnp.broadcast_arrays(*point))
+    beyond = [jnp.any(x) for x in _beyond_domain(Z, *point[:2])]
+    return jnp.all(Problem.of(*point).possible) & ~jnp.any(jnp.stack(beyond))
 
 
-def warn_if_negative(result: Any, model: str) -> None:
-    if not is_traced(result) and (count := np.count_nonzero(np.asarray(result) < 0)):
+def _prepare(ion: TargetLike, *arguments: Numbers) -> tuple[Target, list[Any]]:
+    """The checked target, and T, k and any angles in keV and radians."""
+    target, pairs = checked_target(ion), list(zip(ARGUMENTS, arguments, strict=False))
+    stays_on_device = not tuning.current().is_cpu
+    point = [quantity.converted(value, stays_on_device) for quantity, value in pairs]
+    checks.broadcast_shape(**{q.name: x.shape for (q, _), x in zip(pairs, point, strict=True)})
+    if stays_on_device and not is_traced((target, point)):
+        # One flag comes to the host. The arrays follow only if there is something to say.
+        with jax.ensure_compile_time_eval():
+            if _is_ordinary(target.Z, *point):
+                return target, point
+    known = list(map(checks.concrete, point))
+    for (quantity, _), value in zip(pairs, known, strict=True):
+        quantity.check(value)
+    warn_outside_domain(checks.concrete(target.Z), *known[:2])
+    return target, point
+
+
+def warn_if_negative(result: Any, model: Model) -> None:
+    if not model.may_be_negative or is_traced(result):
+        return
+    xp = tuning.current().xp if isinstance(result, Array) else np
+    with jax.ensure_compile_time_eval():
+        count = int(xp.count_nonzero(xp.asarray(result) < 0))
+    if count:
         checks.warn(
-            f'model="{model}" gives a negative cross section at {count} of {result.size} points, '
-            'where it breaks down: use model="auto"'
+            f'model="{model.name}" gives a negative cross section at {count} of {result.size} '
+            'points, where it breaks down: use model="auto"'
         )
 
 
 def _integrated(
-    integrate: Callable[[int], Array],
+    function: Callable[..., Array],
     target: Target,
-    problem: _Problem,
-    model: str,
+    point: Sequence[Any],
+    model: Model,
     order: int,
     born_method: str,
     return_error: bool,
 ) -> Array | Estimate:
     order = checks.count("order", order, 4, 256)
-    checks.require_choice("born_method", born_method, models.BORN_METHODS)
+    checks.require_choice("born_method", born_method, list(BORN_METHODS))
     if born_method == "closed-form" and not (isinstance(target, Ion) and target.exponent == 2):
         raise ValueError('born_method="closed-form" needs Yukawa terms: use "quadrature"')
-    value = _to_barns(integrate(order), target, problem)
+    integrate = partial(function, target, *point, model=model, born_method=born_method)
+    value = integrate(order=order)
     warn_if_negative(value, model)
-    if not return_error:
-        return value
-    return Estimate(value, jnp.abs(value - _to_barns(integrate(2 * order), target, problem)))
+    return Estimate(value, jnp.abs(value - integrate(order=2 * order))) if return_error else value
 
 
 def _partial_waves(
@@ -132,6 +126,12 @@ def _partial_waves(
     T, k, theta = map(np.asarray, point)
     limits = interface.checked_limits(tolerance, max_seconds)
     return Estimate(*jnp.asarray(interface.doubly_differential(ion, T, k, theta, *limits)))
+
+
+@jax.jit
+def _angles_for_partial_waves(T: Array, k: Array) -> tuple[Array, Array]:
+    photon, left = Problem.of(*jnp.broadcast_arrays(T, k)).kinematics
+    return photon_angle_rule(photon, left, _PARTIAL_WAVE_ANGLES)[2:]
 
 
 def _over_angles(values: Array, solid_angles: Array) -> Array:
@@ -163,15 +163,12 @@ def tdcs(
         phi: The azimuth between the photon and the final electron, in radians.
         model: One of `MODELS`.
     """
-    arguments = {checks.ELECTRON: electron_kev, checks.PHOTON: photon_kev, checks.THETA: theta}
-    if model == "dirac":
-        raise ValueError('model="dirac" sums over the electron\'s direction, so it has no tdcs')
-    arguments |= {checks.THETA_E: theta_e, checks.PHI: phi}
-    target, _, problem = _prepare(ion, model, arguments)
-    value = _to_barns(
-        models.triply_differential(target, problem.kinematics, model), target, problem
-    )
-    warn_if_negative(value, model)
+    record = models.named(model)
+    if not record.is_fast:
+        raise ValueError(f'model="{model}" sums over the electron\'s direction, so it has no tdcs')
+    target, point = _prepare(ion, electron_kev, photon_kev, theta, theta_e, phi)
+    value = evaluation.tdcs(target, *point, model=record)
+    warn_if_negative(value, record)
     return value
 
 
@@ -215,29 +212,12 @@ def ddcs(
         return_error: Also return an error estimate: the distance to the result at twice the
             order, or for "dirac" that of the waves left out.
     """
-    arguments = {checks.ELECTRON: electron_kev, checks.PHOTON: photon_kev, checks.THETA: theta}
-    target, point, problem = _prepare(ion, model, arguments)
-    if model == "dirac":
-        exact = _partial_waves(ion, point, tolerance, max_seconds)
-        return exact if return_error else exact.value
-    k, left, angle = problem.kinematics
-
-    def integrate(order: int) -> Array:
-        return models.doubly_differential(target, k, left, angle, model, order, born_method)
-
-    return _integrated(integrate, target, problem, model, order, born_method, return_error)
-
-
-def ddcs_fan(target: Target, T: Array, k: Array, theta: Array, model: str, order: int) -> Array:
-    """`ddcs` for vectors T and k, with several angles for each along the first axis of theta."""
-    *_, problem = _prepare(
-        target, model, {checks.ELECTRON: T[None], checks.PHOTON: k[None], checks.THETA: theta}
-    )
-    k, left, theta = problem.kinematics
-    result = models.doubly_differential(
-        target, k, left, theta, model, order, "quadrature", fan=True
-    )
-    return _to_barns(result, target, problem)
+    record = models.named(model)
+    target, point = _prepare(ion, electron_kev, photon_kev, theta)
+    if record.is_fast:
+        return _integrated(evaluation.ddcs, target, point, record, order, born_method, return_error)
+    exact = _partial_waves(ion, point, tolerance, max_seconds)
+    return exact if return_error else exact.value
 
 
 @overload
@@ -265,23 +245,14 @@ def sdcs(
     return_error: bool = False,
 ) -> Array | Estimate:
     """`ddcs` integrated over the photon's direction, in barn / keV."""
-    target, energies, problem = _prepare(
-        ion, model, {checks.ELECTRON: electron_kev, checks.PHOTON: photon_kev}
-    )
-    if model == "dirac":
-        *_, theta, solid_angles = photon_angle_rule(*problem.kinematics, 24)
-        parts = _partial_waves(ion, (*energies, theta), tolerance, max_seconds)
-        exact = Estimate(*(_over_angles(part, solid_angles) for part in parts))
-        return exact if return_error else exact.value
-
-    def integrate(order: int) -> Array:
-        # The correction of "auto" has finer structure in the angle than the other models.
-        count = 3 * order if model == "auto" else order + order // 2
-        k, left, theta, solid_angles = photon_angle_rule(*problem.kinematics, count)
-        values = models.doubly_differential(target, k, left, theta, model, order, born_method)
-        return _over_angles(values, solid_angles)
-
-    return _integrated(integrate, target, problem, model, order, born_method, return_error)
+    record = models.named(model)
+    target, point = _prepare(ion, electron_kev, photon_kev)
+    if record.is_fast:
+        return _integrated(evaluation.sdcs, target, point, record, order, born_method, return_error)
+    theta, solid_angles = _angles_for_partial_waves(*point)
+    parts = _partial_waves(ion, (*point, theta), tolerance, max_seconds)
+    exact = Estimate(*(_over_angles(part, solid_angles) for part in parts))
+    return exact if return_error else exact.value
 
 
 def soft_photon_limit(

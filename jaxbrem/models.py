@@ -1,115 +1,135 @@
-"""The models: how each combines a Coulomb term with screening.
+"""The models. Each is one record in `BY_NAME`, which says what it computes and what it supports.
 
 Energies are in m c^2, and cross sections in alpha r_e^2 Z^2 per m c^2. `left` is T - k. The
-kinematic arrays have one shape, and the target's batch axes go in front of it.
+kinematics are vectors of one length, and the target's batch axes go in front of them.
 """
 
-from functools import cache, partial
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from . import checks
 from .constants import ALPHA
+from .device.pointwise import pointwise
+from .device.tuning import Load
 from .ions.target import Target
-from .ions.yukawa import Ion
 from .kinematics import TIP_FLOOR_RESOLVED, Collision, collision, momentum, outgoing
-from .numerics.chunks import Kernel, map_chunks, pointwise
 from .numerics.elementary import horner, safe_sqrt
-from .numerics.fusion import node_sum
-from .theory import born, closed_form, correction, coulomb, coulomb_integral
-
-# The highest power of alpha Z in the Coulomb term, where Elwert-Haug counts as 2.
-_COULOMB_ORDER = {"auto": 2, "elwert-haug": 2, "rdp": 3, "rdp-1972": 4}
-MODELS = ("auto", "born", "elwert", "elwert-haug", "rdp", "rdp-1972")
-BORN_METHODS = ("quadrature", "closed-form")
-# The closed form gives way to the quadrature where it may have lost more than this to rounding.
-CLOSED_FORM_TOLERANCE = 1e-9
+from .theory import born, correction, coulomb, coulomb_integral, screening
 
 
-def _by_quadrature(c: Collision, targets: Target, order: int) -> Array:
-    """Sauter's cross section and then each target's screened one, over p."""
-    spectra = [(q2 / ALPHA**2, shares) for q2, shares in born.recoil_spectra(c, order)]
+class Terms(NamedTuple):
+    """What a model makes its cross section from. XLA drops those that it does not use."""
 
-    def screened(ion: Target) -> Array:
-        lower, upper = (node_sum(shares * ion.unscreened_share(q2) ** 2) for q2, shares in spectra)
-        return lower + upper
+    sauter: Array  # over p
+    screened: Array  # the same with the ion's form factor
+    p: Array  # the final momentum. Unlike `Collision.p`, it reaches 0 at the tip
+    elwert: Array  # Sauter times the Elwert factor
+    bare: Array  # the model's own cross section for the bare nucleus
+    log_ratio: list[Array]  # the polynomial of the partial-wave correction, if the model has it
 
-    sauter = node_sum(spectra[0][1]) + node_sum(spectra[1][1])
-    return jnp.concatenate([sauter[None], jax.lax.map(jax.checkpoint(screened), targets)])
+
+def _screened_born(terms: Terms) -> Array:
+    return terms.screened * terms.p
 
 
-def _by_closed_form(c: Collision, targets: Ion, order: int) -> Array:
-    def screened(ion: Ion) -> tuple[Array, Array]:
-        ionized = ion.charge / ion.Z
-        weights = jnp.append(ionized, (1 - ionized) * ion.weights / jnp.sum(ion.weights))
-        s = jnp.append(0.0, (ALPHA * ion.inverse_lengths) ** 2)
-        return closed_form.multi_yukawa(c, weights, s)
+def _added(terms: Terms) -> Array:
+    """The additivity rule."""
+    return terms.bare + (terms.screened - terms.sauter) * terms.p
 
-    values, errors = (
-        jnp.concatenate([bare[None], others])
-        for bare, others in zip(closed_form.sauter(c), jax.lax.map(screened, targets), strict=True)
+
+def _multiplied_and_corrected(terms: Terms) -> Array:
+    share = correction.coulomb_share(terms.bare, terms.elwert)
+    return terms.bare * (terms.screened / terms.sauter) * jnp.exp(horner(terms.log_ratio, share))
+
+
+@dataclass(frozen=True)
+class Model:
+    """A way to compute the cross sections.
+
+    Attributes:
+        combine: Makes `ddcs` from the `Terms`. Without it, the model is solved by partial waves:
+            slowly, within a tolerance, and with no `tdcs`, tracing or derivatives.
+        coulomb_order: The highest power of alpha Z in the bare term, where Elwert-Haug counts as 2.
+            With 1 it is Born's times the Elwert factor, and with 0 Born's.
+        is_corrected: It has the correction from partial waves, and stays finite outside the domain.
+        angles: The number of photon angles in `sdcs`, over `order`.
+        may_be_negative: Where it breaks down.
+        has_four_curves: The paper's figure of the parts of the model stands for it.
+    """
+
+    name: str
+    combine: Callable[[Terms], Array] | None = field(repr=False)
+    coulomb_order: int = 0
+    is_corrected: bool = False
+    angles: float = 1.5
+    may_be_negative: bool = False
+    has_four_curves: bool = False
+
+    @property
+    def is_fast(self) -> bool:
+        return self.combine is not None
+
+
+BY_NAME = {
+    model.name: model
+    for model in (
+        # The correction has finer structure in the angle than the other models.
+        Model(
+            "auto", _multiplied_and_corrected, 2, is_corrected=True, angles=3, has_four_curves=True
+        ),
+        Model("born", _screened_born),
+        Model("elwert", _added, 1, may_be_negative=True),
+        Model("elwert-haug", _added, 2, may_be_negative=True),
+        Model("rdp", _added, 3, may_be_negative=True, has_four_curves=True),
+        Model("rdp-1972", _added, 4, may_be_negative=True),
+        Model("dirac", None),
     )
-    trusted = errors < CLOSED_FORM_TOLERANCE * values
-    return jnp.where(trusted, values, _by_quadrature(c, targets, order))
+}
+MODELS = tuple(name for name, model in BY_NAME.items() if model.is_fast)
 
 
-@cache
-def _born_kernel(order: int, method: str) -> Kernel:
-    def kernel(k: Array, left: Array, theta: Array, targets: Any) -> Array:
-        integrate = _by_quadrature if method == "quadrature" else _by_closed_form
-        return integrate(collision(k, left, theta), targets.flatten(), order)
-
-    return kernel
+def named(name: str, fast_only: bool = False) -> Model:
+    checks.require_choice("model", name, MODELS if fast_only else tuple(BY_NAME))
+    return BY_NAME[name]
 
 
-@cache
-def _coulomb_kernel(highest: int, order: int) -> Kernel:
-    def kernel(Z: Array, k: Array, left: Array, *angles: Array) -> Array:
-        f, series = coulomb_integral.prepare(collision(k, left, angles[0]), ALPHA * Z)
+@dataclass(frozen=True)
+class _Coulomb:
+    highest: int
+    order: int
 
-        def at(theta: Array) -> Array:
-            c = collision(k, left, theta)
-            return coulomb_integral.doubly_differential(c, f, series, highest, order)
+    def __call__(self, _: None, *point: Array) -> Array:
+        Z, *kinematics = point
+        return coulomb_integral.doubly_differential(ALPHA * Z, kinematics, self.highest, self.order)
 
-        return at(angles[0])[None] if len(angles) == 1 else jax.lax.map(at, jnp.stack(angles))
+    def load(self, _: None = None) -> Load:
+        return Load(coulomb_integral.intermediates(self.highest, self.order))
 
-    return kernel
 
+@dataclass(frozen=True)
+class _ResolvedCoulomb:
+    highest: int
 
-@cache
-def _resolved_coulomb_kernel(highest: int) -> Kernel:
-    def kernel(Z: Array, k: Array, left: Array, theta: Array, theta_e: Array, phi: Array) -> Array:
+    def __call__(self, _: None, *point: Array) -> Array:
+        Z, k, left, theta, theta_e, phi = point
         c = collision(k, left, theta, TIP_FLOOR_RESOLVED)
         terms = coulomb.triply_differential(c, ALPHA * Z, outgoing(c, theta, theta_e, phi))
-        return sum(terms[1 : highest - 1], terms[0])
+        return sum(terms[1 : self.highest - 1], terms[0])
 
-    return kernel
-
-
-def _correction_kernel(k: Array, left: Array, theta: Array, parts: list[correction.Part]) -> Array:
-    return correction.log_ratio_coefficients(collision(k, left, theta), parts)
-
-
-def _correction(points: list[Array], target: Target, one_element: bool = False) -> Array:
-    return map_chunks(
-        _correction_kernel, points, correction.parts(correction.table(), target, one_element)
-    )
-
-
-# Charge states share their Z for the value, but each needs its own for a derivative.
-_shared_correction = jax.custom_jvp(lambda points, target: _correction(points, target, True))
-_shared_correction.defjvp(lambda primals, tangents: jax.jvp(_correction, primals, tangents))
+    def load(self, _: None = None) -> Load:
+        return Load(coulomb.INTERMEDIATES)
 
 
 def _outer(target: Target, *kinematics: Array) -> list[Array]:
-    """Z and the kinematic arrays, with each other's axes added."""
-    Z = target.Z.reshape(target.shape + (1,) * kinematics[0].ndim)
-    return [Z, *(x.reshape((1,) * len(target.shape) + x.shape) for x in kinematics)]
+    """Z and the kinematic vectors, with each other's axes added."""
+    return [target.Z[..., None], *(x[(None,) * len(target.shape)] for x in kinematics)]
 
 
-@jax.jit
 def _within_reach(Z: Array, k: Array, left: Array) -> Array:
     """Far below the domain, a lighter nucleus stands in. Both are in the classical limit there."""
     T = jax.lax.stop_gradient(k + left)
@@ -117,83 +137,59 @@ def _within_reach(Z: Array, k: Array, left: Array) -> Array:
 
 
 def _final_momentum(left: Array) -> Array:
-    """Unlike `Collision.p`, it reaches 0 at the tip, and the Born cross sections with it."""
     return safe_sqrt(left * (left + 2))
 
 
-@partial(jax.jit, static_argnums=0)
-def _combine(
-    model: str,
-    target: Target,
-    k: Array,
-    left: Array,
-    born_over_p: Array,
-    bare: Array | None,
-    series: Array | None,
-) -> Array:
-    Z, k, left = _outer(target, k, left)
-    shape = jnp.broadcast_shapes(Z.shape, k.shape)
-    sauter, screened = born_over_p[0].reshape(k.shape), born_over_p[1:].reshape(shape)
-    if model == "born":
-        return screened * _final_momentum(left)
-    c = collision(k, left, jnp.zeros_like(k))
-    elwert = sauter * c.p * coulomb.elwert_factor(c, ALPHA * Z)
-    bare = elwert if bare is None else bare
-    if series is None:
-        return bare + (screened - sauter) * _final_momentum(left)
-    powers = [series[:, i].reshape(shape) for i in range(series.shape[1])]
-    return (
-        bare * (screened / sauter) * jnp.exp(horner(powers, correction.coulomb_share(bare, elwert)))
-    )
+def _elwert_momentum(c: Collision, Z: Array) -> Array:
+    """p times the Elwert factor, which stays finite at the tip."""
+    return c.p * coulomb.elwert_factor(c, ALPHA * Z)
 
 
 def doubly_differential(
+    model: Model,
     target: Target,
-    k: Array,
-    left: Array,
-    theta: Array,
-    model: str,
+    series: list[correction.Part],
+    point: tuple[Array, ...],
     order: int,
     born_method: str,
-    fan: bool = False,
 ) -> Array:
-    """In a fan the energies do not vary along the first axis, which saves work."""
-    points = [k.ravel(), left.ravel(), theta.ravel()]
-    born_over_p = map_chunks(_born_kernel(order, born_method), points, target)
-    series = None
-    if model == "auto":
-        many_charges = len(target.repeats) == len(target.shape) and target.Z.size > 4
-        series = (_shared_correction if many_charges else _correction)(points, target)
-    bare = None
-    if model in _COULOMB_ORDER:
-        kernel = _coulomb_kernel(_COULOMB_ORDER[model], order)
-        Z, *point = _outer(target, *((k[0], left[0], *theta) if fan else (k, left, theta)))
-        if model == "auto":
-            Z = _within_reach(Z, *point[:2])
-        bare = pointwise(kernel, target.repeats, Z, *point)
-        bare = jnp.moveaxis(bare, 0, len(target.shape)) if fan else bare[0]
-    return _combine(model, target, k, left, born_over_p, bare, series)
+    """`point` is k, left and theta. `series` is the target's correction, if the model has one."""
+    assert model.combine is not None
+    c, shape = collision(*point), (*target.shape, len(point[0]))
+    sauter, screened = screening.BORN_METHODS[born_method](c, target.flatten(), order)
+    Z, k, left, theta, sauter = _outer(target, *point, sauter)
+    elwert = sauter * _elwert_momentum(Collision(*_outer(target, *c)[1:]), Z)
+    p = _final_momentum(left)
+    if model.coulomb_order < 2:
+        bare = elwert if model.coulomb_order else sauter * p
+    else:
+        nucleus = _within_reach(Z, k, left) if model.is_corrected else Z
+        kernel = _Coulomb(model.coulomb_order, order)
+        bare = pointwise(kernel, target.repeats, nucleus, k, left, theta)
+    log_ratio = []
+    if model.is_corrected:
+        log_ratio = [x.reshape(shape) for x in correction.log_ratio_coefficients(c, series)]
+    return model.combine(Terms(sauter, screened.reshape(shape), p, elwert, bare, log_ratio))
 
 
-@partial(jax.jit, static_argnums=0)
-def _combine_resolved(
-    model: str, target: Target, kinematics: tuple[Array, ...], bare: Array | None
-) -> Array:
-    Z, k, left, theta, theta_e, phi = _outer(target, *kinematics)
+def intermediates(model: Model, target: Target, series: list[correction.Part], order: int) -> int:
+    """How many numbers `doubly_differential` holds for one point, if none is fused away."""
+    count = screening.intermediates(target, order) + correction.intermediates(series)
+    if model.coulomb_order >= 2:
+        count += target.nuclei * _Coulomb(model.coulomb_order, order).load().values
+    return count
+
+
+def triply_differential(model: Model, target: Target, point: tuple[Array, ...]) -> Array:
+    """`point` is k, left, theta, theta_e and phi."""
+    Z, k, left, theta, theta_e, phi = _outer(target, *point)
     c = collision(k, left, theta, TIP_FLOOR_RESOLVED)
     e = outgoing(c, theta, theta_e, phi)
-    if model == "born":
-        bare = born.bethe_heitler(c, e) * _final_momentum(left)
-    elif bare is None:
-        bare = born.bethe_heitler(c, e) * c.p * coulomb.elwert_factor(c, ALPHA * Z)
+    if model.coulomb_order < 2:
+        p = _elwert_momentum(c, Z) if model.coulomb_order else _final_momentum(left)
+        bare = born.bethe_heitler(c, e) * p
+    else:
+        kernel = _ResolvedCoulomb(model.coulomb_order)
+        bare = pointwise(kernel, target.repeats, Z, k, left, theta, theta_e, phi)
     share = jax.vmap(lambda ion: ion.unscreened_share(e.q2 / ALPHA**2))(target.flatten())
-    return bare * share.reshape(jnp.broadcast_shapes(Z.shape, k.shape)) ** 2
-
-
-def triply_differential(target: Target, kinematics: tuple[Array, ...], model: str) -> Array:
-    """`kinematics` is k, left, theta, theta_e and phi."""
-    bare = None
-    if model in _COULOMB_ORDER:
-        kernel = _resolved_coulomb_kernel(_COULOMB_ORDER[model])
-        bare = pointwise(kernel, target.repeats, *_outer(target, *kinematics))
-    return _combine_resolved(model, target, kinematics, bare)
+    return bare * share.reshape(*target.shape, len(point[0])) ** 2

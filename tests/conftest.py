@@ -19,6 +19,7 @@ def pytest_configure(config):
     if "JAXBREM_TEST_CACHE" not in os.environ:
         os.environ["JAXBREM_TEST_CACHE"] = folder = tempfile.mkdtemp()
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+    os.environ["JAXBREM_CACHE"] = os.path.join(os.environ["JAXBREM_TEST_CACHE"], "jaxbrem")
     os.environ["JAX_COMPILATION_CACHE_DIR"] = os.environ["JAXBREM_TEST_CACHE"]
     jax.config.update("jax_compilation_cache_dir", os.environ["JAXBREM_TEST_CACHE"])
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)

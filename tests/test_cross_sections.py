@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxbrem as jb
+from jaxbrem.theory import coulomb_integral
 from tests.support import assert_close, ignore_domain, random_points
 
 GOLD = jb.ion("Au", 0, "moliere")
@@ -40,14 +41,13 @@ def test_a_batch_of_several_elements():
 
 
 def test_charge_states_share_their_coulomb_term(monkeypatch):
-    from jaxbrem.numerics import chunks
-
-    sizes, loop = [], chunks._python_loop
+    sizes, kernel = [], coulomb_integral.doubly_differential
     monkeypatch.setattr(
-        chunks, "_python_loop", lambda f, x, s: sizes.append(len(x[0])) or loop(f, x, s)
+        coulomb_integral, "doubly_differential", lambda Z, *x: sizes.append(len(Z)) or kernel(Z, *x)
     )
-    jb.ddcs(jb.ion("W", range(75), "botto"), 1000.0, [100.0, 200.0], 0.1, "rdp")
-    assert sizes == [2, 2]
+    ions = jb.ion("W", range(75), "botto")
+    jax.eval_shape(lambda k: jb.ddcs(ions, 1000.0, k, 0.1, "rdp"), np.array([100.0, 200.0]))
+    assert sizes == [2]
 
 
 @ignore_domain

@@ -7,11 +7,10 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from contextlib import suppress
 
 from cyclopts import App, CycloptsError, Parameter
-from platformdirs import user_cache_dir
 
+from .. import store
 from ..version import __version__
 from . import compare, emit, fit, ion, spectra
 
@@ -36,12 +35,11 @@ for command in (
 
 
 def _keep_compiled_code() -> None:
-    """Point JAX's persistent cache at the user's cache folder, unless it has been set."""
-    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-        with suppress(OSError):  # without a cache everything still works
-            folder = user_cache_dir("jaxbrem", ensure_exists=True)
-            if os.access(folder, os.W_OK):
-                os.environ["JAX_COMPILATION_CACHE_DIR"] = folder
+    """The cross sections keep their own programs. JAX's cache keeps the rest, such as a fit's."""
+    if "JAX_COMPILATION_CACHE_DIR" not in os.environ and (folder := store.folder("jax")):
+        store.trim(folder, "*-cache")
+        os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
+        warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
 
 
@@ -51,7 +49,6 @@ def _tell(kind: str, message: object) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
-    _keep_compiled_code()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
             stream.reconfigure(errors="backslashreplace")  # a label may not fit the code page
@@ -59,6 +56,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         warnings.simplefilter("always", UserWarning)
         for category in (DeprecationWarning, PendingDeprecationWarning, FutureWarning):
             warnings.simplefilter("ignore", category)  # other libraries' business with each other
+        _keep_compiled_code()
         try:
             app(arguments, exit_on_error=False, print_error=False)
             sys.stdout.flush()

@@ -63,7 +63,7 @@ def compare(
     if plot and len({(s.Z, s.charge, s.electron_kev) for s in spectra}) > _MAX_PANELS:
         raise ValueError(f"--plot has room for {_MAX_PANELS} panels: use --element or --energy")
 
-    if plot and physics.model == "dirac":
+    if plot and not physics.record.is_fast:
         raise ValueError("--plot draws whole spectra, which dirac cannot afford: use --model auto")
 
     ion = cache(physics.ion)

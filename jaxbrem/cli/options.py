@@ -9,6 +9,7 @@ from cyclopts import Parameter
 if TYPE_CHECKING:
     from ..checks import Numbers
     from ..ions.yukawa import Ion
+    from ..models import Model
 
 
 @Parameter(name="*", group="Model")
@@ -33,6 +34,12 @@ class Physics:
     tolerance: float | None = None
     max_seconds: float | None = None
 
+    @property
+    def record(self) -> "Model":
+        from ..models import named
+
+        return named(self.model)
+
     def options(self) -> dict[str, Any]:
         """The model and its settings, as arguments of `ddcs`."""
         limits = {
@@ -40,7 +47,7 @@ class Physics:
             for name in ("tolerance", "max_seconds")
             if (x := getattr(self, name)) is not None
         }
-        if limits and self.model != "dirac":
+        if limits and self.record.is_fast:
             raise ValueError("--tolerance and --max-seconds apply to --model dirac")
         return {"model": self.model, **limits}
 

@@ -36,11 +36,11 @@ class Grid:
     fraction: str | None = None
     charge: str | None = None
 
-    def axes(self, angle: str | None, model: str) -> dict[str, list[float]]:
+    def axes(self, angle: str | None, physics: Physics) -> dict[str, list[float]]:
         """Arguments of `sweep`."""
         axes = {"electron_kev": quantities.energies("--energy", self.energy)}
         if self.photon is None:
-            default = "0.65:1:8" if model == "dirac" else "0.01:0.99:99"
+            default = "0.01:0.99:99" if physics.record.is_fast else "0.65:1:8"
             axes["fraction"] = quantities.numbers("--fraction", self.fraction or default)
         elif self.fraction is None:
             axes["photon_kev"] = quantities.energies("--photon", self.photon)
@@ -62,7 +62,7 @@ def _request(
 ) -> tuple["Ion", dict[str, Any]]:
     """The ions and the axes, once everything that could be refused has been."""
     check_destinations(out, plot, [physics.yukawa], DATASETS)
-    axes = grid.axes(angle, physics.model)
+    axes = grid.axes(angle, physics)
     Z, charges = quantities.element_and_charges(ion, grid.charge)
     if plot:
         from ..plots.spectra import check_size
@@ -114,7 +114,7 @@ def ddcs(
     """
     if not curves:
         return _spectra(ion, grid, angle, physics, out, plot)
-    if physics.model not in ("auto", "rdp"):
+    if not physics.record.has_four_curves:
         raise ValueError(f"--curves shows the parts of the model rdp, not of {physics.model}")
     ions, axes = _request(ion, grid, angle, physics, out, plot, families=False)
     from ..sweeps.curves import four_curves

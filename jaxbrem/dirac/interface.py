@@ -10,9 +10,9 @@ from .. import checks, units
 from ..arrays import as_scalar
 from ..atoms.solver import Atom
 from ..constants import ALPHA, CROSS_SECTION_BARN, ELECTRON_KEV
+from ..device.tracing import is_traced
 from ..ions.target import TargetLike, checked_target
 from ..ions.yukawa import Ion
-from ..numerics.chunks import is_traced
 from ..numerics.types import Vector
 from . import potential, soft
 from .plan import Plan, plan

@@ -8,9 +8,9 @@ import numpy as np
 from .. import checks, units
 from ..arrays import as_float64, as_scalar, with_mask
 from ..checks import Numbers
+from ..device.tracing import is_traced
 from ..ions.elements import atomic_number
 from ..ions.yukawa import Ion
-from ..numerics.chunks import is_traced
 from ..numerics.types import Vector
 from .result import Fit, covariance_from, warn
 from .samples import check_normalisation, rounding_floor

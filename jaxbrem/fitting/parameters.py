@@ -10,9 +10,9 @@ from jax import Array
 
 from .. import checks
 from ..arrays import as_float64
+from ..device.tracing import first_along
 from ..ions.target import checked_target
 from ..ions.yukawa import Ion
-from ..numerics.chunks import first_along
 
 Parameters = dict[str, Array]
 # Far beyond any atom, and short of overflow or of rounding that would spoil the sum of the weights.

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import checks, units
 from ..arrays import as_float64
-from ..numerics.chunks import is_traced
+from ..device.tracing import is_traced
 from . import shipped
 from .closed_forms import CLOSED_FORMS
 from .elements import element_array, parse_ion

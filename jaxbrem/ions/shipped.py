@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..numerics.chunks import is_traced
+from ..device.tracing import is_traced
 from .configurations import Configuration
 from .yukawa import Ion
 

@@ -1,6 +1,8 @@
 """What a cross section needs to know of the atom or ion that the electron hits."""
 
 from abc import ABC, abstractmethod
+from functools import partial
+from math import prod
 from typing import Any, Protocol, Self
 
 import jax
@@ -9,7 +11,9 @@ import numpy as np
 from jax import Array
 
 from .. import checks
-from ..numerics.chunks import first_along, is_traced
+from ..arrays import as_float64
+from ..device.tracing import first_along, is_traced
+from ..device.tuning import current
 
 
 class Target(ABC):
@@ -21,13 +25,24 @@ class Target(ABC):
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return jnp.shape(self.Z)
+        return np.shape(self.Z)
 
     @property
     def repeats(self) -> tuple[int, ...]:
         """The batch axes along which Z does not vary."""
         ndim = len(self.shape)
         return tuple(range(max(ndim - self.same_element_axes, 0), ndim))
+
+    @property
+    def nuclei(self) -> int:
+        """How many entries of Z may differ."""
+        return prod(self.shape[: len(self.shape) - len(self.repeats)])
+
+    @property
+    def is_frozen(self) -> bool:
+        """Whether its numbers are known and cannot change, as those in NumPy's arrays could."""
+        leaves = jax.tree.leaves(self)
+        return all(isinstance(leaf, Array) for leaf in leaves) and not is_traced(leaves)
 
     @abstractmethod
     def bound_share(self, q2: Array) -> Array:
@@ -80,8 +95,19 @@ def checked_target(ion: TargetLike) -> Target:
     if not hasattr(ion, "as_target"):
         raise TypeError(f"expected an ion, such as jaxbrem.ion('W', 20), but got {ion!r:.60}")
     target = ion.as_target()
-    target.check()
-    return target
+    if not vars(target).get("_is_checked"):
+        is_known_on_device = not current().is_cpu and target.is_frozen
+        if not (is_known_on_device and _all_possible(target)):
+            target.check()
+        vars(target)["_is_checked"] = target.is_frozen
+    if all(isinstance(leaf, Array | np.ndarray) for leaf in jax.tree.leaves(target)):
+        return target
+    return jax.tree.map(partial(as_float64, "a leaf of the ion"), target)
+
+
+def _all_possible(target: Target) -> bool:
+    with jax.ensure_compile_time_eval():
+        return bool(jnp.all(target.is_possible()))
 
 
 @jax.jit

@@ -11,7 +11,7 @@ from jax import Array
 from .. import checks, units
 from ..arrays import as_float64, as_scalar
 from ..checks import Numbers
-from ..numerics.chunks import is_traced
+from ..device.tracing import is_traced
 from .target import Target
 
 WEIGHT_TOLERANCE = 1e-3
@@ -26,6 +26,8 @@ def _sums_to_one(total: Any) -> Any:
 
 
 def _check_weights(weights: Any) -> None:
+    if is_traced(weights):
+        return
     total = weights.sum(axis=-1)
     checks.require(
         _sums_to_one(total), "the sum of weights", total, "", f"1 within {WEIGHT_TOLERANCE:g}"

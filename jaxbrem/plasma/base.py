@@ -11,7 +11,7 @@ from .. import checks, units
 from ..arrays import as_float64
 from ..checks import Quantity
 from ..constants import ELECTRON_KEV
-from ..numerics.chunks import is_traced
+from ..device.tracing import is_traced
 from ..units import Unit
 
 Kind = TypeVar("Kind", bound=type)

@@ -10,7 +10,7 @@ from jax import Array
 from .. import checks, units
 from ..arrays import as_float64
 from ..checks import Numbers
-from ..numerics.chunks import is_traced
+from ..device.tracing import is_traced
 from ..numerics.types import Vector
 from ..units import Unit
 from .base import Distribution, as_leaf, kinetic_kev, pytree

@@ -9,7 +9,7 @@ from jax import Array
 from .. import checks, units
 from ..arrays import as_float64
 from ..checks import Numbers
-from ..numerics.chunks import is_traced
+from ..device.tracing import is_traced
 from ..numerics.quadrature import gauss_legendre
 from ..numerics.types import Vector
 from .base import Distribution

@@ -8,7 +8,7 @@ from jax import Array
 
 from .. import checks
 from ..checks import Numbers
-from ..numerics.chunks import is_traced
+from ..device.tracing import is_traced
 from .base import Distribution
 from .cells import Tabulated
 from .folding import fold, populations

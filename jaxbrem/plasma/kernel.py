@@ -11,8 +11,8 @@ from jax import Array
 from .. import checks, units
 from ..checks import Numbers
 from ..constants import ELECTRON_KEV
+from ..device.tracing import is_traced
 from ..kinematics import momentum
-from ..numerics.chunks import is_traced
 from ..numerics.elementary import chebyshev
 from ..numerics.quadrature import gauss_legendre
 from ..numerics.types import Vector

@@ -1,32 +1,22 @@
 """The ions of a plasma, and the rate at which an electron radiates on them."""
 
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import checks, cross_sections, models, units
+from .. import checks, cross_sections, evaluation, models, units
 from ..constants import BARN_M2, ELECTRON_KEV, LIGHT_SPEED_M_S
+from ..device.tracing import is_traced
 from ..ions.target import Target, TargetLike, checked_target
 from ..kinematics import momentum
-from ..numerics.chunks import is_traced
 
 Ions = TargetLike | Sequence[TargetLike]
 _DENSITY = checks.Quantity("ion_density", units.PER_M3, 0.0, 1e300, "finite and not negative", 0.0)
 _NEGLIGIBLE_SHARE = 1e-3
 _SOLVER_NOISE = 1e-12  # of the largest emission: what specks of negative f may give
-
-
-@contextmanager
-def without_domain_warnings() -> Iterator[None]:
-    """For quadrature nodes, which always reach a little beyond the domain."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", checks.DomainWarning)
-        yield
 
 
 def outside_domain(T: Any, k: Any) -> Any:
@@ -74,9 +64,10 @@ class Mixture:
     """One batch of ions, or a list of batches whose densities then come as a list too."""
 
     def __init__(self, ions: Ions, model: str) -> None:
-        checks.require_choice("model", model, models.MODELS)
+        self._record = models.named(model, fast_only=True)
         self._is_list, self.model = isinstance(ions, list | tuple), model
         self.targets: list[Target] = list(map(checked_target, ions if self._is_list else [ions]))  # type: ignore[arg-type]
+        self._flat_targets = [t if len(t.shape) == 1 else t.flatten() for t in self.targets]
         if not self.targets:
             raise ValueError("a plasma needs at least one ion")
 
@@ -118,9 +109,8 @@ class Mixture:
     def rates(self, T: Array, k: Array, theta: Array) -> Array:
         """v times ddcs in m^3 / (s keV sr), for each ion along the first axis."""
         speed = LIGHT_SPEED_M_S * momentum(T / ELECTRON_KEV) / (1 + T / ELECTRON_KEV)
-        with without_domain_warnings():
-            parts = [
-                cross_sections.ddcs(target.flatten(), T, k, theta, self.model)
-                for target in self.targets
-            ]
+        parts = [
+            evaluation.ddcs(target, T, k, theta, model=self._record)
+            for target in self._flat_targets
+        ]
         return BARN_M2 * speed[None] * jnp.concatenate(parts)

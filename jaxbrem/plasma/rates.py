@@ -1,10 +1,12 @@
 """Two classic summaries of an ion's bremsstrahlung."""
 
+import warnings
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import checks, cross_sections
+from .. import checks, cross_sections, models
 from ..checks import Numbers
 from ..constants import BARN_M2, CROSS_SECTION_BARN, ELECTRON_KEV, LIGHT_SPEED_M_S
 from ..ions.target import TargetLike, checked_target
@@ -12,22 +14,23 @@ from ..numerics.quadrature import gauss_legendre
 from .base import PARAMETERS
 from .distributions import MaxwellJuttner
 from .emission import total_emissivity
-from .mixture import without_domain_warnings
 
 
 def radiative_stopping_power(ion: TargetLike, electron_kev: Numbers, model: str = "auto") -> Array:
     """The integral of k dsigma/dk, in keV barn. Times the ion density: the loss per length."""
     T = checks.ELECTRON.convert(electron_kev)
-    cross_sections.warn_outside_domain(checks.concrete(checked_target(ion).Z), T, T)
+    target = checked_target(ion)
+    cross_sections.warn_outside_domain(checks.concrete(target.Z), T, T)
     # k / T = sin^4 follows the logarithm at the soft end and the square root at the tip.
     nodes, weights = gauss_legendre(32)
     sin, cos = np.sin(np.pi / 2 * nodes), np.cos(np.pi / 2 * nodes)
     k = jnp.tensordot(jnp.where(T > 0, T, 1.0), sin**4, 0)
-    with without_domain_warnings():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", checks.DomainWarning)  # the nodes reach beyond the domain
         spectrum = cross_sections.sdcs(ion, T[..., None], k, model)
     power = spectrum @ (2 * np.pi * sin**7 * cos * weights)
     power *= jnp.broadcast_to(T * T, power.shape)
-    cross_sections.warn_if_negative(power, model)
+    cross_sections.warn_if_negative(power, models.named(model))
     return power
 
 

@@ -16,8 +16,8 @@ from jax import Array
 
 from .. import checks
 from ..constants import ELECTRON_KEV
+from ..device.tracing import is_traced
 from ..kinematics import momentum
-from ..numerics.chunks import is_traced
 from ..numerics.quadrature import gauss_legendre, interpolation_matrix
 from ..numerics.types import Vector
 from . import geometry

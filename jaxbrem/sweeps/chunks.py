@@ -1,7 +1,7 @@
 """How a product grid is cut into chunks of one shape.
 
-A lane is one electron energy and one photon energy with a few angles, which share the series of
-their hypergeometric functions. A chunk is a run of lanes for every charge of one element.
+A lane is one electron energy and one photon energy, with one angle or for partial waves all. A
+chunk is a run of lanes for every charge of one element. It is what a checkpoint saves.
 """
 
 from dataclasses import dataclass, replace
@@ -9,14 +9,13 @@ from math import prod
 
 import numpy as np
 
-from ..numerics.chunks import chunk_size
+from ..device import tuning
 from ..numerics.types import Vector
 from .grid import Kinematics
 
-_MAX_DEPTH = 8
-_BLOCKS = 64  # of the kernels' own chunk size, for each device
-_MAX_RESULTS = 2**22
-_SDCS_ANGLES = 24
+_POINTS = 2**15  # in a chunk, for each core of a CPU
+_GPU_POINTS = 2**20
+_MAX_RESULTS = 2**22  # in a chunk
 
 
 @dataclass(frozen=True)
@@ -26,18 +25,14 @@ class Chunking:
     lanes: int  # in a chunk
 
     @classmethod
-    def of(cls, grid: Kinematics, charges: int, devices: int) -> "Chunking":
-        angles = 1 if grid.theta is None else len(grid.theta)
-        # Small sweeps need their angles side by side to fill the vector units.
-        deep = prod(grid.shape) >= 10_000
-        chunking = cls(grid, -(-angles // -(-angles // _MAX_DEPTH)) if deep else 1, 0)
-        points = _SDCS_ANGLES if grid.theta is None else chunking.depth
-        most = min(_BLOCKS * chunk_size(), _MAX_RESULTS // charges) * devices // points
-        # Sizes double, so that a compilation cache serves many sweeps.
-        lanes = max(chunk_size() // points, 1)
-        while lanes < chunking.total and 2 * lanes <= most:
-            lanes *= 2
-        return replace(chunking, lanes=max(min(lanes, most), 1))
+    def of(cls, grid: Kinematics, charges: int, devices: int, angles: int) -> "Chunking":
+        """`angles` is the number of them in a cross section that is integrated over them."""
+        device, chunking = tuning.current(), cls(grid, 1, 0)
+        points = _POINTS * max(device.threads, devices) if device.is_cpu else _GPU_POINTS * devices
+        most = min(points // (angles if grid.theta is None else 1), _MAX_RESULTS // charges)
+        # Equal chunks leave next to no padding.
+        count = -(-chunking.total // max(most, 1))
+        return replace(chunking, lanes=-(-chunking.total // count))
 
     @classmethod
     def for_partial_waves(cls, grid: Kinematics) -> "Chunking":

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from jax import Array
 
-from .. import cross_sections
+from .. import cross_sections, models
 from ..checks import Numbers
 from ..files.output import provenance
 from ..fitting.result import Fit
@@ -25,8 +25,8 @@ HELD_FIXED = (
 
 
 def _cross_section(grid: Kinematics, model: str) -> Callable[..., Array]:
-    if model == "dirac":
-        raise ValueError('model="dirac" has no derivatives: use model="auto"')
+    if not models.named(model).is_fast:
+        raise ValueError(f'model="{model}" has no derivatives: use model="auto"')
     function: Callable[..., Array] = (
         cross_sections.sdcs if grid.theta is None else cross_sections.ddcs
     )

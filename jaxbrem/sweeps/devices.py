@@ -1,7 +1,7 @@
 """One chunk of a sweep, spread over JAX's devices and hosts."""
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import jax
@@ -10,24 +10,27 @@ from jax import Array
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from .. import cross_sections
+from .. import evaluation
+from ..device import tuning
 from ..ions.target import Target
+from ..models import Model
 from ..numerics.types import Vector
 
 Result = TypeVar("Result")
 _MESSAGE_BYTES = 1024
 
 
-@cache
-def _compiled(mesh: Mesh, model: str, order: int) -> Callable[..., Array]:
-    def on_device(target: Target, T: Array, k: Array, theta: Array | None) -> Array:
-        if theta is None:
-            return cross_sections.sdcs(target, T, k, model, order=order)[:, None]
-        return cross_sections.ddcs_fan(target, T, k, theta, model, order)
+def _on_one_device(model: Model, order: int, target: Target, T: Any, k: Any, theta: Any) -> Array:
+    if theta is None:
+        return evaluation.sdcs(target, T[None], k[None], model=model, order=order)
+    return evaluation.ddcs(target, T[None], k[None], theta, model=model, order=order)
 
+
+@cache
+def _sharded(mesh: Mesh, model: Model, order: int, _: tuning.Tuning) -> Callable[..., Array]:
     whole, lanes = PartitionSpec(), PartitionSpec("lanes")
     sharded = jax.shard_map(
-        on_device,
+        partial(_on_one_device, model, order),
         mesh=mesh,
         in_specs=(whole, lanes, lanes, PartitionSpec(None, "lanes")),
         out_specs=PartitionSpec(None, None, "lanes"),
@@ -38,7 +41,7 @@ def _compiled(mesh: Mesh, model: str, order: int) -> Callable[..., Array]:
 
 def evaluate(
     devices: Sequence[Any],
-    model: str,
+    model: Model,
     order: int,
     target: Target,
     T: Vector,
@@ -46,11 +49,13 @@ def evaluate(
     theta: Vector | None,
 ) -> Vector:
     """Cross sections with the axes (charge, angle, lane), on every host."""
+    if list(devices) == jax.local_devices()[:1]:
+        return np.asarray(_on_one_device(model, order, target, T, k, theta))
     spare = -len(T) % len(devices)
     padded = jax.tree.map(
         lambda x: np.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, spare)], "edge"), (T, k, theta)
     )
-    compiled = _compiled(Mesh(np.array(devices), ("lanes",)), model, order)
+    compiled = _sharded(Mesh(np.array(devices), ("lanes",)), model, order, tuning.current())
     return np.asarray(compiled(jax.tree.map(np.asarray, target), *padded))[..., : len(T)]
 
 

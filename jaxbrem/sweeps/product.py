@@ -11,7 +11,7 @@ import jax
 import numpy as np
 import xarray as xr
 
-from .. import checks, cross_sections
+from .. import checks, cross_sections, models
 from ..checks import Numbers
 from ..files import datasets
 from ..files.destinations import DATASETS, check_destination
@@ -36,7 +36,7 @@ def _open_checkpoint(out: PathName, count: int, settings: dict[str, Any], lanes:
 
 
 def _partial_waves(
-    species: Species, grid: Kinematics, tolerance: float, max_seconds: float
+    species: Species, grid: Kinematics, model: str, tolerance: float, max_seconds: float
 ) -> Compute:
     from ..dirac import interface
 
@@ -49,7 +49,7 @@ def _partial_waves(
 
     def compute(element: int, T: Vector, k: Vector, theta: Vector | None) -> Vector:
         options: dict[str, Any] = {
-            "model": "dirac",
+            "model": model,
             "tolerance": tolerance,
             "max_seconds": max_seconds,
         }
@@ -132,7 +132,7 @@ def sweep(
         progress: Whether to show a bar on standard error; by default only on a terminal.
         notes: More attributes for the Dataset. With `out`, all but numbers become text.
     """
-    checks.require_choice("model", model, cross_sections.ALL_MODELS)
+    record = models.named(model)
     order = checks.count("order", order, 4, 256)
     grid = Kinematics.of(electron_kev, photon_kev, fraction, theta)
     species = Species.of(ions, charge, screening, terms)
@@ -146,21 +146,21 @@ def sweep(
     )
 
     attributes = provenance(grid.quantity[0]) | {"model": model, "screening": species.screening}
-    if model == "dirac":
+    if not record.is_fast:
         from ..dirac.interface import checked_limits
 
         tolerance, max_seconds = checked_limits(tolerance, max_seconds)
         attributes["tolerance"] = f"{tolerance:g}"
         chunking, compute = (
             Chunking.for_partial_waves(grid),
-            _partial_waves(species, grid, tolerance, max_seconds),
+            _partial_waves(species, grid, model, tolerance, max_seconds),
         )
     else:
         attributes["order"] = order
-        chunking = Chunking.of(grid, len(species.charges), len(devices))
+        chunking = Chunking.of(grid, len(species.charges), len(devices), int(record.angles * order))
 
         def compute(element: int, /, *points: Any) -> Vector:
-            return evaluate(devices, model, order, species.targets[element], *points)
+            return evaluate(devices, record, order, species.targets[element], *points)
 
     checkpoint = None
     if out is None:
@@ -175,7 +175,7 @@ def sweep(
         checkpoint = hosts.on_first(partial(_open_checkpoint, out, count, settings, chunking.lanes))
     lanes = int(hosts.from_first(checkpoint.lanes if checkpoint else chunking.lanes))
     values = _fill(species, replace(chunking, lanes=lanes), compute, hosts, checkpoint, progress)
-    cross_sections.warn_if_negative(values, model)
+    cross_sections.warn_if_negative(values, record)
 
     name, unit = grid.quantity
     data = xr.Dataset(

@@ -22,7 +22,7 @@ SMALL = {"electron_kev": T[::3], "fraction": FRACTION, "theta": THETA, "charge":
 
 @pytest.fixture
 def many_chunks(monkeypatch):
-    monkeypatch.setattr(chunks, "_BLOCKS", 1)
+    monkeypatch.setattr(chunks, "_MAX_RESULTS", 3 * 360)
 
 
 def plain(element, charges, T, model):
@@ -47,7 +47,7 @@ def test_labels_units_and_values(many_chunks):
 
 
 @ignore_domain
-def test_angles_that_share_their_series():
+def test_a_sweep_of_ten_thousand_points():
     data = jb.sweep("W20+", T, theta=THETA, fraction=FRACTION, model="rdp")
     assert_close(data.ddcs[0, 0], plain("W", 20, T, "rdp"), 1e-8)
 
@@ -180,7 +180,7 @@ def test_transport_table():
 SCRIPT = """
 import json, sys, jax, numpy as np, jaxbrem as jb
 from jaxbrem.sweeps import chunks
-chunks._BLOCKS = 1
+chunks._MAX_RESULTS = 2 * 360
 jax.config.update("jax_num_cpu_devices", int(sys.argv[1]))
 if len(sys.argv) > 3:
     address, rank = sys.argv[3:]
