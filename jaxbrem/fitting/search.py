@@ -14,12 +14,14 @@ import numpy as np
 from jax import Array
 from jax.scipy.linalg import cho_solve
 
+from ..device.tuning import map_items, tuned_jit
 from .optimise import LARGE_WEIGHT, Function, least_squares, levenberg_marquardt
 
 _SEARCH_POINTS = 256
 _SEARCH_STEPS = 25
 _INSERTIONS = 9
 _ROUNDS = 20
+_ARRAYS = 20  # as large as the Jacobian, that a step holds at once
 # The centre and the width, in e-folds, of the evenly spread starts.
 _SPREADS = np.array([[0.0, 1.5], [0.7, 3.0], [1.5, 5.0]])
 _BEYOND_DATA = 4.0  # e-folds by which lambda may leave the range of q
@@ -158,7 +160,7 @@ def _climb(data: Data, terms: int, steps: int, room: int, nonnegative: bool) -> 
         rough = full._replace(data=sample, ridge=full.ridge / stride)
         starts = _starts(jnp.log(ladder.inverse_lengths[n - 1]), n + 1, middle, bounds)
         budget = jnp.minimum(steps, _SEARCH_STEPS)
-        ends, losses = jax.lax.map(
+        ends, losses = map_items(
             lambda x: levenberg_marquardt(rough.residuals, rough.jacobian, x, budget, 1e-3), starts
         )
         x, ridge, converged = _settle(full, ends[jnp.argmin(losses)], steps, exact)
@@ -178,9 +180,10 @@ def _climb(data: Data, terms: int, steps: int, room: int, nonnegative: bool) -> 
     return jax.lax.fori_loop(0, terms, rung, (empty, jnp.array(0.0)))[0]
 
 
-@partial(jax.jit, static_argnames=("room", "nonnegative"))
+@partial(tuned_jit, static_argnums=(3, 4))
 def search(data: Data, terms: int, steps: int, room: int, nonnegative: bool) -> Ladder:
     """The ladder of each data set along the first axis, up to `terms` <= `room` terms."""
-    return jax.lax.map(
-        partial(_climb, terms=terms, steps=steps, room=room, nonnegative=nonnegative), data
-    )
+    points = data.q2.shape[-1]
+    columns = points + (_INSERTIONS + len(_SPREADS)) * min(points, _SEARCH_POINTS)
+    climb = partial(_climb, terms=terms, steps=steps, room=room, nonnegative=nonnegative)
+    return map_items(climb, data, values=_ARRAYS * room * columns)

@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from ..constants import ELECTRON_KEV
+from ..device.tuning import map_items, tuned_jit
 from ..kinematics import momentum
 from ..numerics.quadrature import gauss_legendre
 from . import geometry
@@ -41,7 +42,7 @@ def _over_all_directions(electrons: Smooth | Beam, p: Array, rates: Array) -> Ar
     return 2 * jnp.pi * total * jnp.sum(f * weights[None], axis=-1)
 
 
-@jax.jit
+@tuned_jit
 def _towards(
     electrons: Smooth | Beam, p: Array, rates: Array, photons: Array, views: Array
 ) -> Array:
@@ -57,7 +58,8 @@ def _towards(
             weights = 2 * jnp.pi * weights * electrons.f(momenta, jnp.cos(pitch))
         return jnp.sum(weights * geometry.mean_over_gyration(series, momenta, pitch, view), axis=1)
 
-    return jax.lax.map(jax.checkpoint(of_pair), (photons, views))
+    values = p.shape[1] * geometry.PITCHES * geometry.VALUES_PER_PITCH
+    return map_items(jax.checkpoint(of_pair), (photons, views), values)
 
 
 def _of_formula(

@@ -20,6 +20,8 @@ ANGLES = 48
 _FLATTENING = 2.5
 _GYROPHASES = 16
 _PITCHES = 40  # in each of four panels
+VALUES_PER_PITCH = 8 * _GYROPHASES  # intermediate numbers of `mean_over_gyration`
+PITCHES = 4 * _PITCHES
 
 
 def _forward(p: Any) -> Any:

@@ -12,6 +12,7 @@ from .. import checks, units
 from ..checks import Numbers
 from ..constants import ELECTRON_KEV
 from ..device.tracing import is_traced
+from ..device.tuning import current, map_items, tuned_jit
 from ..kinematics import momentum
 from ..numerics.elementary import chebyshev
 from ..numerics.quadrature import gauss_legendre
@@ -27,7 +28,7 @@ VIEW_ANGLE = checks.Quantity(
 _NODES_IN_CELL = 3
 _WIDEST_CELL = 1.5  # as a ratio of momenta; wider ones are integrated in pieces
 _MAX_BYTES = 8e9
-_BLOCK_VALUES = 2**20  # in the largest intermediate array, however many distributions there are
+_BLOCK_VALUES = 2**21  # intermediate numbers on a CPU, however many distributions there are
 
 
 def _pieces(p_edges: Vector) -> tuple[Vector, np.ndarray]:
@@ -41,8 +42,9 @@ def _pieces(p_edges: Vector) -> tuple[Vector, np.ndarray]:
 
 
 @jax.jit
+@partial(jax.vmap, in_axes=(None, 0))
 def _momentum_rule(edges: Array, k: Array) -> tuple[Array, Array]:
-    """T, and the weights of p^2 dp, on the part of each piece that can emit k: (piece, node)."""
+    """T and the weights of p^2 dp, where each piece can emit k: (photon, piece, node)."""
     threshold = momentum(k / ELECTRON_KEV)
     low, high = (jnp.maximum(x, threshold)[:, None] for x in (edges[:-1], edges[1:]))
     nodes, weights = (x[None] for x in gauss_legendre(_NODES_IN_CELL))
@@ -52,10 +54,25 @@ def _momentum_rule(edges: Array, k: Array) -> tuple[Array, Array]:
 
 @jax.jit
 def _momentum_sum(rates: Array, weights: Array, reference: Array) -> Array:
-    return geometry.series(reference, jnp.einsum("ipnj,pn->ipj", rates, weights)).swapaxes(0, 1)
+    """From (ion, photon, piece, node, angle) to (piece, ion, photon, term)."""
+    summed = jnp.einsum("ikpnj,kpn->ikpj", rates, weights)
+    return jnp.moveaxis(geometry.series(reference, summed), 2, 0)
 
 
-@partial(jax.jit, static_argnums=4)
+def _spectra(mixture: Mixture, edges: Vector, k: Any) -> Array:
+    """All momenta of a piece share the angles of its fastest electron."""
+    reference = edges[1:]
+    theta = geometry.photon_angles(jnp.asarray(reference))[0][:, None]
+    step = mixture.photons_at_once(_NODES_IN_CELL * len(reference) * geometry.ANGLES)
+    parts = [jnp.zeros((len(reference), mixture.count, 0, geometry.ANGLES))]
+    for photons in (k[start : start + step] for start in range(0, len(k), step)):
+        T, weights = _momentum_rule(edges, photons)
+        rates = mixture.rates(T[..., None], photons[:, None, None, None], theta)
+        parts.append(_momentum_sum(rates, weights, reference))
+    return jnp.concatenate(parts, axis=2)
+
+
+@partial(tuned_jit, static_argnums=(4,))
 def _seen(
     reference: Array, pitch: Array, weights: Array, view: Array, cells: int, cell: Array
 ) -> Array:
@@ -66,7 +83,9 @@ def _seen(
         per_node = jnp.sum(chebyshev(x, geometry.ANGLES) * mean[None], axis=1) * weights[None]
         return 2 * jnp.pi * jax.ops.segment_sum(per_node.T, cell, cells)
 
-    return jax.lax.map(of_momentum, reference)
+    return map_items(
+        of_momentum, reference, len(pitch) * geometry.ANGLES * geometry.VALUES_PER_PITCH // 4
+    )
 
 
 def _geometry(reference: Vector, xi_edges: Vector, view: float) -> Array:
@@ -80,31 +99,31 @@ def _geometry(reference: Vector, xi_edges: Vector, view: float) -> Array:
     return _seen(reference, pitch.ravel(), weights.ravel(), view, len(xi_edges) - 1, cell.ravel())
 
 
-@jax.jit
+@tuned_jit
 def _apply(spectra: Array, seen: Array, cell: Array, f: Array, densities: Array) -> Array:
     """f has the axes (case, p, xi), and the densities (case or 1, ion).
 
     `spectra` has the axes (piece, ion, photon, term), and `seen` (piece, xi, view, term).
     """
     photons, views, is_shared = spectra.shape[2], seen.shape[2], len(densities) == 1
+    device = current()
 
     def of_case(case: tuple[Array, Array]) -> Array:
         cells, own_densities = case[0], densities[0] if is_shared else case[1]
 
-        def add_piece(total: Array, piece: tuple[Array, Array, Array]) -> tuple[Array, None]:
-            by_ion, by_pitch, index = piece
+        def of_piece(by_ion: Array, by_pitch: Array, index: Array) -> Array:
             spectrum = jnp.tensordot(own_densities, by_ion, 1)
-            return total + spectrum @ jnp.tensordot(cells[index], by_pitch, 1).T, None
+            return spectrum @ jnp.tensordot(cells[index], by_pitch, 1).T
 
-        return jax.lax.scan(add_piece, jnp.zeros((photons, views)), (spectra, seen, cell))[0]
+        if not device.is_cpu:
+            return jnp.sum(jax.vmap(of_piece)(spectra, seen, cell), axis=0)
+        start, pieces = jnp.zeros((photons, views)), (spectra, seen, cell)
+        return jax.lax.scan(lambda total, x: (total + of_piece(*x), None), start, pieces)[0]
 
-    block = max(_BLOCK_VALUES // (max(views, photons) * geometry.ANGLES), 1)
+    values = (views + photons) * geometry.ANGLES + views * photons
+    block = max(_BLOCK_VALUES // values, 1) if device.is_cpu else device.fitting(values * len(cell))
     cases = f, jnp.broadcast_to(densities, (len(f), densities.shape[1]))
     return jax.lax.map(of_case, cases, batch_size=block)
-
-
-def _along_third_axis(series: list[Array], front: tuple[int, int]) -> Array:
-    return jnp.stack(series, axis=2) if series else jnp.zeros((*front, 0, geometry.ANGLES))
 
 
 def kernel_bytes(mixture: Mixture, p_edges: Vector) -> int:
@@ -145,15 +164,7 @@ class EmissionKernel:
                 f"{_MAX_BYTES / 1e9:g}: split the photon energies"
             )
 
-        # All momenta of a piece share the angles of its fastest electron.
-        reference = edges[1:]
-        theta, spectra = geometry.photon_angles(jnp.asarray(reference))[0][:, None], []
-        for k in self.photon_kev:
-            T, weights = _momentum_rule(edges, k)
-            spectra.append(
-                _momentum_sum(self._mixture.rates(T[..., None], k, theta), weights, reference)
-            )
-        self._spectra = _along_third_axis(spectra, (len(reference), self._mixture.count))
+        reference, self._spectra = edges[1:], _spectra(self._mixture, edges, self.photon_kev)
         self._middles = kinetic_kev((edges[1:] + edges[:-1]) / 2)
 
         if view_angle is None:
@@ -165,7 +176,8 @@ class EmissionKernel:
             if is_traced(views):
                 raise TypeError("the viewing angles of a tabulated distribution cannot be traced")
             seen = [_geometry(reference, self.xi_edges, view) for view in views.ravel()]
-            self._seen = _along_third_axis(seen, (len(reference), len(self.xi_edges) - 1))
+            empty = len(reference), len(self.xi_edges) - 1, 0, geometry.ANGLES
+            self._seen = jnp.stack(seen, axis=2) if seen else jnp.zeros(empty)
 
     def with_share_outside(self, f: Any, densities: Array) -> tuple[Array, Array]:
         """For checked f (case, p, xi): the emission, and its part from beyond the domain."""

@@ -10,6 +10,7 @@ from jax import Array
 from .. import checks, cross_sections, evaluation, models, units
 from ..constants import BARN_M2, ELECTRON_KEV, LIGHT_SPEED_M_S
 from ..device.tracing import is_traced
+from ..device.tuning import current
 from ..ions.target import Target, TargetLike, checked_target
 from ..kinematics import momentum
 
@@ -74,6 +75,11 @@ class Mixture:
     @property
     def count(self) -> int:
         return sum(target.Z.size for target in self.targets)
+
+    def photons_at_once(self, points: int) -> int:
+        """For how many photon energies to ask for `rates`, if each has this many points."""
+        device = current()
+        return 1 if device.is_cpu else device.fitting(points * (4 * self.count + 6))
 
     def _listed(self, ion_density: Any) -> list[Any]:
         given = ion_density if self._is_list else [ion_density]

@@ -17,6 +17,7 @@ from jax import Array
 from .. import checks
 from ..constants import ELECTRON_KEV
 from ..device.tracing import is_traced
+from ..device.tuning import map_items, tuned_jit
 from ..kinematics import momentum
 from ..numerics.quadrature import gauss_legendre, interpolation_matrix
 from ..numerics.types import Vector
@@ -32,6 +33,8 @@ _PITCHES = 48  # at which the emission is computed, on each side of the observer
 _TOLERANCE = 1e-3
 _SURVEY = 2**16  # points on each line that is searched for spikes
 _UNDERFLOW = 1e-250
+_VALUES_PER_PHOTON = (8 * _BLOCK + 6 * ENERGIES) * _FINE_PITCHES
+_VALUES_PER_VIEW = ENERGIES * (2 * _PITCHES * geometry.VALUES_PER_PITCH + 8 * _FINE_PITCHES)
 
 
 @cache
@@ -99,7 +102,7 @@ def _integrate(weights: _Weights, seen: Array) -> Array:
     return jnp.stack([by_energy.sum(), by_energy @ weights.outside, in_pitch + in_energy])
 
 
-@jax.jit
+@tuned_jit
 def _fold(electrons: FromFunction, k: Array, p: Array, rates: Array, views: Array | None) -> Array:
     nodes = gauss_legendre(ENERGIES)[0]
     interpolation = interpolation_matrix(nodes, jnp.asarray(_fine_rule(_FINE_ENERGIES)[0]))
@@ -110,11 +113,12 @@ def _fold(electrons: FromFunction, k: Array, p: Array, rates: Array, views: Arra
         if views is None:
             return _integrate(weights, geometry.over_directions(p, rates)[:, None])[None]
         series = geometry.series(p, rates)
-        return jax.lax.map(
-            jax.checkpoint(lambda view: _integrate(weights, _seen(p, series, view))), views
-        )
+        of_view = jax.checkpoint(lambda view: _integrate(weights, _seen(p, series, view)))
+        return map_items(of_view, views, _VALUES_PER_VIEW)
 
-    return jax.lax.map(jax.checkpoint(of_photon), (k, p, rates, views))
+    count = 0 if views is None else views.shape[1]
+    values = _VALUES_PER_PHOTON + count * _VALUES_PER_VIEW
+    return map_items(jax.checkpoint(of_photon), (k, p, rates, views), values)
 
 
 def _has_spike(lines: Array, step: int) -> Array:

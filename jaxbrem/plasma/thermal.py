@@ -2,7 +2,6 @@
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from ..constants import ELECTRON_KEV
@@ -43,10 +42,10 @@ class ThermalKernel:
     def __init__(self, mixture: Mixture, k: Vector, hottest_kev: float) -> None:
         limits = MaxwellJuttner(1.0, hottest_kev).support(jnp.asarray(k))
         T, weights = energy_rule(limits, jnp.asarray(k), gauss_legendre(2 * ENERGIES), _CROWDING)
-        rates = [
-            total_rates(mixture, row, jnp.full_like(row, x)) for row, x in zip(T, k, strict=True)
-        ]
-        self._rates = np.stack(rates, axis=1) * np.asarray(weights)
+        step = mixture.photons_at_once(T.shape[1] * geometry.ANGLES)
+        blocks = (slice(start, start + step) for start in range(0, len(k), step))
+        rates = [total_rates(mixture, T[block], jnp.asarray(k[block, None])) for block in blocks]
+        self._rates = jnp.concatenate(rates, axis=1) * weights[None]
         self._p, self._is_outside = momentum(T / ELECTRON_KEV), outside_domain(T, k[:, None])
 
     def __call__(self, density: Vector, temperature_kev: Vector, ion_densities: Vector) -> Array:
