@@ -57,7 +57,7 @@ class Quantity:
     def converted(self, value: Numbers, stays_on_device: bool = False) -> Any:
         """In our unit, and not yet checked."""
         is_real = isinstance(value, Array) and value.dtype.kind in "fiu"
-        if stays_on_device and is_real and jax.config.jax_enable_x64:
+        if stays_on_device and is_real and jax.enable_x64.value:
             return jnp.asarray(value, jnp.float64)
         return as_float64(self.name, value, self.unit)
 

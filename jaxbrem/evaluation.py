@@ -15,12 +15,12 @@ from . import checks, models
 from .constants import CROSS_SECTION_BARN, ELECTRON_KEV
 from .device.calls import call, map_points
 from .device.loops import Kernel, flattened
+from .device.partials import is_zero, jvp_of_moving
 from .device.tracing import is_traced
 from .device.tuning import Load
 from .ions.target import Target
 from .kinematics import photon_angle_rule
 from .models import Model
-from .numerics.partials import is_zero, jvp_of_moving
 from .theory import correction, coulomb
 
 ORDER = 16
@@ -94,7 +94,8 @@ class _Single:
 
     def __call__(self, shared: Shared, *point: Array) -> Array:
         target, problem = shared[0], Problem.of(*point)
-        *kinematics, solid_angles = photon_angle_rule(*problem.kinematics, self.angles)
+        k, left = problem.kinematics
+        *kinematics, solid_angles = photon_angle_rule(k, left, self.angles)
         vectors, shape = flattened(jnp, kinematics)
         values = self.resolved.natural(shared, tuple(vectors)).reshape(target.shape + shape)
         total = jnp.sum(values * solid_angles[(None,) * len(target.shape)], axis=-2)

@@ -155,7 +155,7 @@ def doubly_differential(
 ) -> Array:
     """`point` is k, left and theta. `series` is the target's correction, if the model has one."""
     assert model.combine is not None
-    c, shape = collision(*point), (*target.shape, len(point[0]))
+    c, shape = collision(point[0], point[1], point[2]), (*target.shape, len(point[0]))
     sauter, screened = screening.BORN_METHODS[born_method](c, target.flatten(), order)
     Z, k, left, theta, sauter = _outer(target, *point, sauter)
     elwert = sauter * _elwert_momentum(Collision(*_outer(target, *c)[1:]), Z)

@@ -29,7 +29,7 @@ class States(NamedTuple):
     bound: NDArray[np.bool_]
 
 
-def orbital_momentum(kappa: Integers) -> Integers:
+def orbital_momentum(kappa: np.ndarray) -> np.ndarray:
     return np.where(kappa > 0, kappa, -kappa - 1)
 
 

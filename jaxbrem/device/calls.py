@@ -15,9 +15,9 @@ from jax import Array
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
-from ..numerics.partials import Active, jvp_of_moving, moving, of_active
 from . import tuning
 from .loops import Kernel, flattened, plain_loop, traced_loop
+from .partials import Active, jvp_of_moving, moving, of_active
 from .programs import compiled
 from .tracing import is_traced
 from .tuning import Load, tuned_jit
@@ -116,7 +116,9 @@ class _Linearised:
         return jax.tree.leaves(jax.jvp(varied, values, list(tangents))[1])
 
     def pull(self, cotangents: Sequence[Any]) -> Sequence[Any]:
-        cotangent = jax.tree.structure(self.result).unflatten(map(ad.instantiate_zeros, cotangents))
+        cotangent = jax.tree.unflatten(
+            jax.tree.structure(self.result), map(ad.instantiate_zeros, cotangents)
+        )
         if is_traced(cotangent):
             return _Pullback(partial(_traced, self.job), self.active)(*self.arguments, cotangent)
         return self.job.pull(self.arguments, self.active, cotangent)
@@ -157,7 +159,7 @@ def _derivative(job: _Whole | _Chunked, arguments: tuple[Any, ...], tangents: An
         return jvp_of_moving(partial(_traced, job), arguments, tangents)
     result, (active, steps) = job.value(*arguments), moving(tangents)
     changes = _linear_step.bind(*steps, at=_Linearised(job, arguments, active, result))
-    return result, jax.tree.structure(result).unflatten(changes)
+    return result, jax.tree.unflatten(jax.tree.structure(result), changes)
 
 
 def _run(job: _Whole | _Chunked, *arguments: Any) -> Any:

@@ -1,8 +1,10 @@
 """A kernel on any number of points, in chunks of one shape, so that memory stays bounded."""
 
+import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cache
 from math import prod
 from typing import Any, Protocol
 
@@ -27,6 +29,8 @@ class Kernel(Protocol):
     def __call__(self, shared: Any, *points: Array) -> Any: ...
 
     def load(self, shared: Any) -> Load: ...
+
+    def __hash__(self) -> int: ...
 
 
 def flattened(xp: Any, arrays: Sequence[Any]) -> tuple[list[Any], tuple[int, ...]]:
@@ -91,15 +95,17 @@ class _Block:
         return jax.lax.fori_loop(np.int64(0), rows, add_row, list(map(jnp.zeros, shapes)))
 
 
+@cache
+def _pool(threads: int, _process: int) -> ThreadPoolExecutor:
+    """One for each process, since threads do not survive a fork."""
+    return ThreadPoolExecutor(threads, "jaxbrem")
+
+
 def _in_threads(work: Callable[[int], Any], starts: range, threads: int) -> list[Any]:
     """XLA lets go of Python's lock, so each thread keeps a core busy."""
     if threads == 1 or len(starts) == 1:
         return list(map(work, starts))
-    pool = ThreadPoolExecutor(threads)
-    try:
-        return list(pool.map(work, starts))
-    finally:
-        pool.shutdown(cancel_futures=True)
+    return list(_pool(threads, os.getpid()).map(work, starts))
 
 
 def _padded(xp: Any, x: Any, length: int, fill: Any) -> Any:

@@ -32,7 +32,9 @@ def of_active(function: Any, arguments: Any, active: Active) -> tuple[Any, list[
 
     def varied(*values: Any) -> Any:
         changed = dict(zip(active, values, strict=True))
-        return function(*structure.unflatten([changed.get(i, x) for i, x in enumerate(leaves)]))
+        return function(
+            *jax.tree.unflatten(structure, [changed.get(i, x) for i, x in enumerate(leaves)])
+        )
 
     return varied, [leaves[i] for i in active]
 

@@ -16,8 +16,8 @@ from jax import Array
 from jax.ad_checkpoint import checkpoint_name
 from jax.custom_batching import custom_vmap
 
-from ..numerics.partials import chained, moving, with_partials
 from .loops import SAVED, Kernel, traced_loop
+from .partials import chained, moving, with_partials
 from .tracing import first_along
 from .tuning import Load
 

@@ -44,6 +44,7 @@ def _options(is_quick: bool) -> dict[str, Any]:
         return {}
     # Each chunk has a core to itself, so splitting its loops would only cost.
     options = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+    options |= _accepted("xla_cpu_experimental_ynn_fusion_type", "")  # Eigen's products are faster
     if not is_quick:
         return options
     # The older code generator compiles twice as fast, and again without LLVM's optimiser.
@@ -70,6 +71,11 @@ def _environment() -> str:
     return repr((software, hardware, os.environ.get("XLA_FLAGS")))
 
 
+def _default_device() -> Any:
+    """The device that the user has chosen, if any."""
+    return jax.default_device.value
+
+
 def _is_ours(structure: Any) -> bool:
     """A class of the user's brings code that the fingerprint does not cover."""
     node = structure.node_data()
@@ -81,9 +87,9 @@ def _loaded(key: str) -> Compiled | None:
     if (content := store.load(key)) is None:
         return None
     try:
-        devices = jax.local_devices()[:1]
+        code, inputs, outputs = pickle.loads(content)
         return serialize_executable.deserialize_and_load(
-            *pickle.loads(content), execution_devices=devices
+            code, inputs, outputs, execution_devices=jax.local_devices()[:1]
         )
     except Exception:  # whatever is wrong with an entry, compiling replaces it
         return None
@@ -93,7 +99,7 @@ def _loaded(key: str) -> Compiled | None:
 def _program(
     function: Any, structure: Any, arrays: tuple[Any, ...], is_quick: bool, *settings: Hashable
 ) -> Compiled:
-    is_placed = any(sharding for *_, sharding in arrays) or jax.config.jax_default_device
+    is_placed = any(sharding for *_, sharding in arrays) or _default_device()
     is_kept = _is_ours(structure) and not is_placed
     described = repr((_environment(), function, structure, arrays, is_quick, settings))
     key = hashlib.sha256(described.encode()).hexdigest()
@@ -126,6 +132,6 @@ def compiled(function: Any, arguments: Sequence[Any], is_quick: bool) -> Callabl
     """
     leaves, structure = jax.tree.flatten(tuple(arguments))
     arrays = tuple((leaf.shape, leaf.dtype, _placement(leaf)) for leaf in leaves)
-    settings = tuning.current(), jax.config.jax_default_device
+    settings = tuning.current(), _default_device()
     with _lock:
         return _program(function, structure, arrays, is_quick, *settings)

@@ -18,8 +18,10 @@ import numpy as np
 
 DEFAULT_MEMORY_GB = 0.5
 # Not powers of two: rows of 2^n bytes compete for the same cache sets.
-_CPU_CHUNK, _SMALL_CPU_CHUNK = 264, 52
-_ROWS, _SMALL_ROWS = 16, 6  # chunks for each call from Python, which costs as much as a cheap chunk
+_CPU_CHUNK, _SMALL_CPU_CHUNK = 168, 52
+# Inside a user's own program, only XLA can share the work between cores, and only of longer loops.
+_TRACED_CPU_CHUNK, _TRACED_SLOPES_CHUNK = 600, 264
+_ROWS, _SMALL_ROWS = 28, 6  # chunks for each call from Python, which costs as much as a cheap chunk
 # Up to this many intermediate values, optimising takes far longer than the call.
 _QUICK_VALUES = 4e6
 
@@ -64,10 +66,17 @@ class Tuning:
         """The largest power of two of items that the budget holds, each with so many values."""
         return 1 << max(self.memory_bytes // (8 * values), 1).bit_length() - 1
 
-    def chunk(self, load: Load) -> int:
-        """The most entries to evaluate at once."""
+    def unrolls(self, points: int) -> bool:
+        """Whether a short loop with a long body is worth compiling once for each of its steps."""
+        return points > _SMALL_CPU_CHUNK or not self.is_cpu
+
+    def _at_most(self, cpu_points: int, load: Load) -> int:
         most = self.fitting(load.values * load.copies)
-        return min(-(-_CPU_CHUNK // load.points), most) if self.is_cpu else most
+        return min(-(-cpu_points // load.points), most) if self.is_cpu else most
+
+    def chunk(self, load: Load) -> int:
+        """The most entries that a traced loop evaluates at once."""
+        return self._at_most(_TRACED_CPU_CHUNK if load.copies == 1 else _TRACED_SLOPES_CHUNK, load)
 
     def plan(self, count: int, load: Load) -> Plan:
         """For a call of `count` entries. Sizes are few, so that few programs serve all calls."""
@@ -79,7 +88,7 @@ class Tuning:
         elif count <= small * _SMALL_ROWS:
             size, rows = small, _SMALL_ROWS
         else:
-            size, rows = self.chunk(load), _ROWS
+            size, rows = self._at_most(_CPU_CHUNK, load), _ROWS
         chunks = -(-count // size)
         runs = self.threads * -(-chunks // (self.threads * rows))
         is_quick = rows < _ROWS and size * rows * load.values <= _QUICK_VALUES

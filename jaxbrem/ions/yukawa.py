@@ -122,20 +122,27 @@ class Ion(Target):
     def terms(self) -> int:
         return self.weights.shape[-1]
 
-    def _powers(self, q2: Array) -> Iterator[tuple[Array, Array, Array]]:
-        """Each term's weight, q^exponent and lambda^exponent."""
-        # The tiny offsets keep 0 / 0 away when q and lambda both vanish.
-        lambdas2 = self.inverse_lengths**2 + 1e-100
+    def _sum_of_terms(self, q2: Array, is_lost: bool) -> Array:
+        """The sum of weight * q / (q + b), or of weight * b / (q + b), with b for lambda."""
+        # The bounds keep 0 / 0 and overflow away, from derivatives too.
+        b = jnp.minimum(self.inverse_lengths**2, 1e70) + 1e-70
+        q2 = jnp.minimum(q2, 1e100)
         if self.exponent != 2:
-            q2, lambdas2 = (q2 + 1e-150) ** (self.exponent / 2), lambdas2 ** (self.exponent / 2)
-        weights = self.weights / jnp.sum(self.weights)
-        return ((weights[i], q2, lambdas2[i]) for i in range(self.terms))
+            q2, b = (q2 + 1e-150) ** (self.exponent / 2), b ** (self.exponent / 2)
+        shares = self.weights / jnp.sum(self.weights) * (1.0 if is_lost else b)
+        terms = [(share, q2 + own) for share, own in zip(shares, b, strict=True)]
+        # Divisions are what this costs, so two terms share one.
+        pairs = zip(terms[::2], terms[1::2], strict=False)
+        fractions = [(u * y + v * x) / (x * y) for (u, x), (v, y) in pairs]
+        fractions += [u / x for u, x in terms[len(terms) // 2 * 2 :]]
+        total = sum(fractions[1:], fractions[0])
+        return q2 * total if is_lost else total
 
     def bound_share(self, q2: Array) -> Array:
-        return jnp.asarray(sum(weight * b / (q + b) for weight, q, b in self._powers(q2)))
+        return self._sum_of_terms(q2, is_lost=False)
 
     def lost_share(self, q2: Array) -> Array:
-        return jnp.asarray(sum(weight * q / (q + b) for weight, q, b in self._powers(q2)))
+        return self._sum_of_terms(q2, is_lost=True)
 
     def is_possible(self) -> Array:
         lengths = jnp.all(_INVERSE_LENGTH.allows(self.inverse_lengths), axis=-1)

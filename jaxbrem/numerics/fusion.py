@@ -53,7 +53,7 @@ def stored(tree: Tree) -> Tree:
     vectorising the loops that have grown too long. It cannot do so across a conditional.
     """
     arrays, structure = jax.tree.flatten(tree)
-    return structure.unflatten(_stored.bind(*arrays)) if arrays else tree
+    return jax.tree.unflatten(structure, _stored.bind(*arrays)) if arrays else tree
 
 
 def node_sum(terms: Array) -> Array:

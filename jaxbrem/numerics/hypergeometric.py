@@ -22,10 +22,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ..device.partials import chained, is_zero, moving, with_partials
 from ..device.tuning import current
 from .elementary import cos_sin, horner, log, sinc
 from .fusion import stored
-from .partials import chained, is_zero, moving, with_partials
 
 # Up to this a0, which covers the core domain, the w series needs half the terms of the edge.
 _MODERATE = 4.0

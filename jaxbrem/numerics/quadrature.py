@@ -63,7 +63,7 @@ def logarithmic_rule(pole: Array, order: int) -> Rule:
 
 
 def _sinh_cosh(u: Array) -> tuple[Array, Array]:
-    rising = 0.5 * jnp.exp(u)
+    rising = stored(0.5 * jnp.exp(u))  # or XLA would take a second exponential for its inverse
     falling = 0.25 / rising
     return rising - falling, rising + falling
 
@@ -89,7 +89,8 @@ def peak_panels(
     length = stored(jnp.arcsinh(joint * reach / (pole * gap)))
     pull, slope = stored((pole * gap / reach, gap / reach))
     rising = jnp.exp(length * nodes)
-    sinh, cosh = 0.5 * (rising**2 - 1), 0.5 * (rising**2 + 1)  # both times `rising`
+    sinh = 0.5 * (rising - 1) * (rising + 1)  # both times `rising`
+    cosh = sinh + 1
     shrink = 1 / (rising + slope * sinh)
     lower = Rule(
         (joint * rising - pull * sinh) * shrink,

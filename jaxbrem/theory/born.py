@@ -11,7 +11,7 @@ from jax import Array
 
 from ..kinematics import Collision, Outgoing
 from ..numerics.fusion import stored
-from ..numerics.quadrature import Rule, peak_panels
+from ..numerics.quadrature import Rule, joined, peak_panels
 
 
 def bethe_heitler(c: Collision, e: Outgoing) -> Array:
@@ -53,7 +53,7 @@ def orders(order: int) -> tuple[int, int]:
     return 3 * order, order
 
 
-def recoil_spectra(c: Collision, order: int) -> list[RecoilSpectrum]:
+def recoil_spectrum(c: Collision, order: int) -> RecoilSpectrum:
     """Bethe-Heitler on two panels of nodes in q^2, with the azimuth about p0 - k in closed form.
 
     A screened cross section is the sum of the shares times (1 - F/Z)^2. Each is positive.
@@ -81,10 +81,10 @@ def recoil_spectra(c: Collision, order: int) -> list[RecoilSpectrum]:
         norm=1 / (jnp.pi * c.k * c.p0),
     )
     factors = _Factors(*(factor[None] for factor in stored(factors)))
-    return [_on_panel(c.expand(), factors, rule) for rule in panels]
+    return stored(_on_nodes(c.expand(), factors, joined(panels)))
 
 
-def _on_panel(c: Collision, f: _Factors, rule: Rule) -> RecoilSpectrum:
+def _on_nodes(c: Collision, f: _Factors, rule: Rule) -> RecoilSpectrum:
     # The electron's momentum is p - lag along p0 - k, and r across it.
     lag = 2 * c.p * rule.x
     r2 = 2 * c.p * lag * rule.rest

@@ -45,7 +45,7 @@ def table() -> tuple[Array, Array]:
                 "the table of corrections belongs to another version: reinstall jaxbrem"
             )
         with jax.ensure_compile_time_eval():
-            return jax.device_put((saved["nucleus"], saved["cloud"]))
+            return jax.device_put((saved["nucleus"].astype(float), saved["cloud"].astype(float)))
 
 
 def kinematic_variables(c: Collision) -> Array:
@@ -88,7 +88,7 @@ def coulomb_share(elwert_haug: Any, elwert: Any) -> Array:
 
 def parts(rows: tuple[Array, Array], batch: Target, one_element: bool) -> list[Part]:
     """The `table` for a batch of ions, in as few rows as will do."""
-    ions, (nucleus, cloud) = batch.flatten(), (x.astype(float) for x in rows)
+    ions, (nucleus, cloud) = batch.flatten(), rows
     of_Z, of_cloud = (
         chebyshev(nuclear_variable(ions.Z), len(nucleus)).T,
         jax.vmap(cloud_terms)(ions),

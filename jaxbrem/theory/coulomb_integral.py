@@ -17,9 +17,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ..device.partials import by_own_arguments
+from ..device.tuning import current
 from ..kinematics import Collision, Outgoing, collision
 from ..numerics.fusion import node_sum, stored
-from ..numerics.partials import by_own_arguments
 from ..numerics.quadrature import Rule, azimuth_rule, joined, peak_panels
 from . import coulomb
 from .born import bethe_heitler
@@ -102,14 +103,17 @@ def _mean_elwert_haug(c: Collision, f: coulomb.Field, x: Array, ring: _Ring) -> 
     near = one_less_rho / (4 - rho + root), (root + 3 * rho) / (2 * root)
     far = (4 - rho + root) / 8, 4 * one_less_rho * (1 + rho) / (root * (root + 3 * rho))
 
-    @jax.jit  # traced once for both nodes
-    def at(s: Array, weight: Array) -> tuple[Array, Array]:
-        e, inverse_t = _outgoing(c, ring, s)
-        parts = bethe_heitler(c, e), coulomb.distortion(c, f, f.ratio(x, ring.y), e)
-        return stored((parts[0] * inverse_t * weight, parts[1] * inverse_t * weight))
+    near, far = stored([(s, weight / (low * high)) for s, weight in (near, far)])
 
-    first, second = at(*stored(near)), at(*stored(far))
-    return (first[0] + second[0]) / (low * high), (first[1] + second[1]) / (low * high)
+    def add_node(sums: tuple[Array, Array], is_near: Array) -> tuple[tuple[Array, Array], None]:
+        s, weight = (jnp.where(is_near, *pair) for pair in zip(near, far, strict=True))
+        e, inverse_t = _outgoing(c, ring, s)
+        born, distortion = bethe_heitler(c, e), coulomb.distortion(c, f, f.ratio(x, ring.y), e)
+        share = inverse_t * weight
+        return stored((sums[0] + born * share, sums[1] + distortion * share)), None
+
+    start, sides = (jnp.zeros_like(x),) * 2, jnp.array([True, False])
+    return jax.lax.scan(add_node, start, sides, unroll=current().unrolls(x.shape[-1]))[0]
 
 
 def _mean_higher_orders(
@@ -148,7 +152,7 @@ def _geometry(order: int, k: Array, left: Array, theta: Array) -> _Geometry:
     ring = stored(_ring(c.expand(), rule))
     x, weights = (4 * c.p0 * c.p / c.mu)[None] * rule.rest, 4 * jnp.pi * rule.weights
     born, distortion = _mean_elwert_haug(c.expand(), unit_field, x, ring)
-    return _Geometry(c, ring, x, weights, *stored((born * weights, distortion * weights)))
+    return _Geometry(c, ring, x, weights, born * weights, distortion * weights)
 
 
 def doubly_differential(zeta: Array, point: Sequence[Array], highest: int, order: int) -> Array:

@@ -23,14 +23,12 @@ CLOSED_FORM_TOLERANCE = 1e-9
 
 
 def _by_quadrature(c: Collision, ions: Target, order: int) -> tuple[Array, Array]:
-    spectra = [(q2 / ALPHA**2, shares) for q2, shares in born.recoil_spectra(c, order)]
+    q2, shares = born.recoil_spectrum(c, order)
 
     def screened(ion: Target) -> Array:
-        lower, upper = (node_sum(shares * ion.unscreened_share(q2) ** 2) for q2, shares in spectra)
-        return lower + upper
+        return node_sum(shares * ion.unscreened_share(q2 / ALPHA**2) ** 2)
 
-    sauter = node_sum(spectra[0][1]) + node_sum(spectra[1][1])
-    return sauter, map_items(jax.checkpoint(screened), ions)
+    return node_sum(shares), map_items(jax.checkpoint(screened), ions)
 
 
 def _by_closed_form(c: Collision, ions: Ion, order: int) -> tuple[Array, Array]:
