@@ -7,7 +7,6 @@ from collections.abc import Callable
 
 import jax
 import numpy as np
-from flint import acb, ctx
 
 from jaxbrem.constants import ALPHA, ELECTRON_KEV
 
@@ -38,12 +37,16 @@ def scattered_points(count: int = 8192) -> Points:
 
 
 def flint_v_and_w(a0: float, a: float, x: float) -> tuple[complex, complex]:
+    from flint import acb  # speed.py must run without it
+
     V = acb(x).hypgeom_2f1(acb(0, -a0), acb(0, a), 1)
     return complex(V), complex(acb(x).hypgeom_2f1(acb(1, -a0), acb(1, a), 2))
 
 
 def unit_seconds() -> float:
     """What python-flint takes for one V and one W at 53 bits, for tungsten and 0 < x < 1."""
+    from flint import ctx
+
     ctx.prec = 53
     T, k, _ = scattered_points(1000)
     a0, a = (74 * ALPHA / np.sqrt(1 - (1 + x / ELECTRON_KEV) ** -2) for x in (T, T - k))

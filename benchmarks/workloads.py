@@ -1,0 +1,80 @@
+"""What speed.py times, in a process of its own and with whichever jaxbrem is on its path.
+
+Run: python benchmarks/workloads.py NAME. It prints its figures as JSON.
+"""
+
+import json
+import sys
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+from timing import peak_bytes, scattered_points, seconds
+
+import jaxbrem as jb
+
+PHOTONS = np.linspace(50, 950, 100)
+Figures = dict[str, Any]
+
+
+def total(ion: jb.Ion, T: Any, k: Any, theta: Any) -> jax.Array:
+    return jb.ddcs(ion, T, k, theta).sum()
+
+
+def spectrum() -> None:
+    jb.ddcs(jb.ion("W20+"), 1000.0, PHOTONS, 0.5).block_until_ready()
+
+
+def gradient() -> None:
+    jax.block_until_ready(jax.grad(total, (0, 1))(jb.ion("W20+"), 1000.0, PHOTONS, 0.5))
+
+
+def warm() -> None:
+    """Print the names of the calls. Then time each one that is named on standard input."""
+    ion, points = jb.ion("W20+"), scattered_points()
+    calls: dict[str, Callable[[], object]] = {
+        "one point": partial(jb.ddcs, ion, 1000.0, 300.0, 0.5),
+        "100 points": partial(jb.ddcs, ion, 1000.0, PHOTONS, 0.5),
+    }
+    models = ("rdp", "elwert-haug", "auto", "born")
+    functions = {f'"{model}"': partial(jb.ddcs, model=model) for model in models}
+    for name, function in (functions | {"gradient in all": jax.grad(total, (0, 1, 2, 3))}).items():
+        calls[f"8192 points, {name}"] = partial(function, ion, *points)
+        calls[f"8192 points, {name}, under `jit`"] = partial(jax.jit(function), ion, *points)
+    print(json.dumps(list(calls)), flush=True)
+    for line in sys.stdin:
+        call = calls[line.strip()]
+        repeats = int(np.clip(0.1 / seconds(call), 1, 50))
+        print(json.dumps(seconds(call, repeats)), flush=True)
+
+
+def _memory(ion: jb.Ion, count: int) -> Figures:
+    result = jb.ddcs(ion, *scattered_points(count)).block_until_ready()
+    on_device = (jax.devices()[0].memory_stats() or {}).get("peak_bytes_in_use")
+    sample = np.ravel(result)[:: max(result.size // 10_000, 1)]
+    return {"bytes": on_device or peak_bytes(), "sample": sample.tolist()}
+
+
+def one_point() -> Figures:
+    return _memory(jb.ion("W20+"), 1)
+
+
+def charge_states() -> Figures:
+    return _memory(jb.ion("W", range(75)), 100)
+
+
+def million() -> Figures:
+    return _memory(jb.ion("W20+"), 10**6)
+
+
+def machine() -> str:
+    devices = f"{jax.device_count()} x {jax.devices()[0].device_kind}"
+    return f"jaxbrem {jb.__version__}, JAX {jax.__version__}, {devices}"
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", jb.DomainWarning)
+    print(json.dumps(globals()[sys.argv[1]]()))
