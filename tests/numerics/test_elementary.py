@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from mpmath import mp
 
+from jaxbrem.numerics import elementary
 from jaxbrem.numerics.elementary import cos_sin, exprel, sinc
 from jaxbrem.numerics.quadrature import joined, peak_panels
 from tests.support import assert_close
@@ -32,3 +33,8 @@ def test_peak_rule_integrates_a_pole_and_a_lorentzian(centre):
     assert_close(np.sum(weights * width / ((x - centre) ** 2 + width**2)), lorentzian, 1e-8)
     assert_close(np.sum(weights / (x + pole)), np.log1p(1 / pole), 1e-8)
     assert_close(x + rest, 1.0, 1e-13)
+
+
+def test_log():
+    x = np.append(np.geomspace(1e-300, 1e300, 9999), 1 + np.geomspace(1e-15, 1, 99) * [[1], [-0.9]])
+    assert_close(elementary.log(x[x != 1]), np.log(x[x != 1]), 5e-16)

@@ -1,0 +1,140 @@
+"""Kept programs, and every kind of derivative through them, on a kernel with known answers."""
+
+import os
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from jaxbrem import store
+from jaxbrem.device import programs
+from jaxbrem.device.calls import map_points
+from jaxbrem.device.tuning import Load
+from tests.support import assert_close
+
+TRACES = []
+
+
+@dataclass(frozen=True)
+class Wave:
+    def __call__(self, shared, x, y):
+        TRACES.append(len(x))
+        return shared[:, None] ** 2 * jnp.sin(x * y)[None]
+
+    def load(self, shared):
+        return Load(10)
+
+
+def chunked(a, x, y):
+    return map_points(Wave(), a, x, y)
+
+
+def direct(a, x, y):
+    return a[:, None, None] ** 2 * jnp.sin(x * y)[None]
+
+
+def arguments(count):
+    return np.array([1.0, 2]), np.linspace(0.1, 1, count)[None], np.array([[0.5], [1.0], [1.5]])
+
+
+def squares(f):
+    return lambda *x: jnp.sum(f(*x) ** 2)
+
+
+TRANSFORMS = {
+    "plain": lambda f: f,
+    "jit": jax.jit,
+    "grad": lambda f: jax.grad(squares(f), (0, 1, 2)),
+    "jit of grad": lambda f: jax.jit(jax.grad(squares(f), (0, 1, 2))),
+    "jacfwd": lambda f: jax.jacfwd(f, (0, 2)),
+    "jacrev": lambda f: jax.jacrev(lambda *x: f(*x).sum(axis=2), (0, 2)),
+    "hessian": lambda f: jax.hessian(squares(f), (0, 2)),
+    "grad of grad": lambda f: jax.grad(lambda *x: jax.grad(squares(f))(*x).sum(), 2),
+    "linearize": lambda f: lambda *x: jax.jit(jax.linearize(f, *x)[1])(*x),
+    "vjp under jit": lambda f: lambda *x: jax.jit(jax.vjp(f, *x)[1])(f(*x)),
+    "constant under jit": lambda f: lambda *x: jax.jit(lambda s: s * f(*x))(2.0),
+}
+
+
+@pytest.mark.parametrize(("path", "count"), [("cpu", 5), ("cpu", 4001), ("gpu", 333)])
+@pytest.mark.parametrize("name", TRANSFORMS)
+def test_transformations(name, path, count, monkeypatch):
+    monkeypatch.setenv("JAXBREM_TUNING", path)
+    monkeypatch.setenv("JAXBREM_MEMORY_GB", "5e-5")
+    ours, exact = (TRANSFORMS[name](f)(*arguments(count)) for f in (chunked, direct))
+    jax.tree.map(lambda x, y: assert_close(x, y, 1e-11), ours, exact)
+
+
+@pytest.fixture
+def in_a_new_process(tmp_path, monkeypatch):
+    """Take a value and a gradient with no program in memory, and say if anything was traced."""
+    monkeypatch.setenv("JAXBREM_CACHE", str(tmp_path))
+
+    def traces():
+        programs._program.cache_clear()
+        TRACES.clear()
+        ours, exact = (jax.value_and_grad(squares(f))(*arguments(5)) for f in (chunked, direct))
+        jax.tree.map(lambda x, y: assert_close(x, y, 1e-12), ours, exact)
+        return bool(TRACES)
+
+    return traces
+
+
+def entries(tmp_path):
+    return sorted((tmp_path / "programs").iterdir())
+
+
+def test_programs_are_kept_privately_and_leave_jaxs_settings_alone(in_a_new_process, tmp_path):
+    settings = dict(jax.config.values)
+    assert [in_a_new_process(), in_a_new_process()] == [True, False]
+    assert dict(jax.config.values) == settings
+    assert [path.stat().st_mode & 0o777 for path in entries(tmp_path)] == [0o600, 0o600]
+    assert (tmp_path / "programs").stat().st_mode & 0o777 == 0o700
+
+
+@pytest.mark.parametrize("damage", ["cut", "flipped", "nonsense"])
+def test_damaged_entries_are_repaired(in_a_new_process, tmp_path, damage):
+    in_a_new_process()
+    for path in entries(tmp_path):
+        content = path.read_bytes()
+        if damage == "nonsense":
+            store.save(path.stem, b"with a checksum that is right")
+        else:
+            path.write_bytes(content[:99] if damage == "cut" else content[:-9] + bytes(9))
+    assert [in_a_new_process(), in_a_new_process()] == [True, False]
+
+
+def test_other_code_does_not_find_the_same_entries(in_a_new_process, monkeypatch):
+    in_a_new_process()
+    monkeypatch.setattr(programs, "_environment", lambda: "another version")
+    assert in_a_new_process()
+
+
+@pytest.mark.parametrize("reason", ["off", "a file", "shared"])
+def test_without_a_usable_folder_everything_still_works(
+    in_a_new_process, tmp_path, monkeypatch, reason
+):
+    monkeypatch.chdir(tmp_path)
+    if reason == "off":
+        monkeypatch.setenv("JAXBREM_CACHE", "off")
+    elif reason == "a file":
+        (tmp_path / "programs").touch()
+    else:
+        (tmp_path / "programs").mkdir()
+        (tmp_path / "programs").chmod(0o777)
+    assert [in_a_new_process(), in_a_new_process()] == [True, True]
+    assert not list(tmp_path.rglob("*.jaxbrem"))
+
+
+def test_the_entries_used_last_stay_and_the_users_files_too(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAXBREM_CACHE", str(tmp_path))
+    monkeypatch.setattr(store, "MAX_BYTES", 2500)
+    (store.folder() / "notes.txt").write_bytes(bytes(9000))
+    for age, key in enumerate("ab"):
+        store.save(key, bytes(1000))
+        os.utime(store.folder() / f"{key}.jaxbrem", (age, age))
+    store.load("a")
+    store.save("c", bytes(1000))
+    assert [path.name for path in entries(tmp_path)] == ["a.jaxbrem", "c.jaxbrem", "notes.txt"]
