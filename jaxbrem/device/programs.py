@@ -4,14 +4,16 @@ JAX's own persistent cache is a setting of the whole process, and is keyed by th
 This one leaves the user's settings alone, and is keyed by the source, so a hit traces nothing.
 """
 
+import gc
 import hashlib
 import os
 import pickle
 import platform
+import secrets
 import sys
 import threading
-from collections.abc import Callable, Hashable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
@@ -19,37 +21,47 @@ from typing import Any
 import jax
 import jaxlib
 from jax.experimental import serialize_executable
-from jax.stages import Compiled
+from jax.stages import Compiled, Lowered
 
 from .. import store
 from ..version import package_digest
 from . import tuning
 
 _IN_MEMORY = 256  # programs
+_CPU_OPTIONS: dict[str, Any] = {
+    # Each chunk has a core to itself, so splitting its loops would only cost.
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    "xla_cpu_experimental_ynn_fusion_type": "",  # Eigen's matrix products are faster
+}
+# The older code generator compiles twice as fast, and again without LLVM's optimiser.
+_QUICK_OPTIONS = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 0}
+_gone: set[str] = set()  # options that this version of XLA does not have
 _lock = threading.RLock()
 
 
-@cache
-def _accepted(name: str, value: Any) -> dict[str, Any]:
-    """An option of XLA's, if this version still has it."""
-    try:
-        jax.jit(lambda: None).lower().compile({name: value})
-    except jax.errors.JaxRuntimeError:
-        return {}
-    return {name: value}
-
-
-def _options(is_quick: bool) -> dict[str, Any]:
+def _compile(lowered: Lowered, is_quick: bool) -> Compiled:
     if jax.default_backend() != "cpu":
-        return {}
-    # Each chunk has a core to itself, so splitting its loops would only cost.
-    options = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
-    options |= _accepted("xla_cpu_experimental_ynn_fusion_type", "")  # Eigen's products are faster
-    if not is_quick:
-        return options
-    # The older code generator compiles twice as fast, and again without LLVM's optimiser.
-    older = _accepted("xla_cpu_use_fusion_emitters", False)
-    return options | older | {"xla_backend_optimization_level": 0}
+        return lowered.compile()
+    options = _CPU_OPTIONS | (_QUICK_OPTIONS if is_quick else {})
+    while True:
+        try:
+            return lowered.compile({name: x for name, x in options.items() if name not in _gone})
+        except jax.errors.JaxRuntimeError as error:
+            if not (refused := {name for name in options.keys() - _gone if name in str(error)}):
+                raise
+            _gone.update(refused)
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Tracing makes many objects and next to no garbage, and each collection scans all of JAX."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _processor() -> str:
@@ -100,7 +112,7 @@ def _program(
     function: Any, structure: Any, arrays: tuple[Any, ...], is_quick: bool, *settings: Hashable
 ) -> Compiled:
     is_placed = any(sharding for *_, sharding in arrays) or _default_device()
-    is_kept = _is_ours(structure) and not is_placed
+    is_kept = _is_ours(structure) and not is_placed and store.folder() is not None
     described = repr((_environment(), function, structure, arrays, is_quick, settings))
     key = hashlib.sha256(described.encode()).hexdigest()
     if is_kept and (program := _loaded(key)):
@@ -110,9 +122,13 @@ def _program(
         return function(*jax.tree.unflatten(structure, leaves))
 
     shapes = [jax.ShapeDtypeStruct(shape, dtype, sharding=place) for shape, dtype, place in arrays]
-    with jax.disable_jit(False):
-        program = jax.jit(flat).lower(*shapes).compile(_options(is_quick))
-    if is_kept and store.folder() is not None:
+    if is_kept:
+        # A program that comes out of JAX's own cache is saved without its code. A new name is never
+        # found there.
+        flat.__name__ = f"jaxbrem_{secrets.token_hex(8)}"
+    with jax.disable_jit(False), _without_collecting():
+        program = _compile(jax.jit(flat).lower(*shapes), is_quick)
+    if is_kept:
         with suppress(ValueError, NotImplementedError, jax.errors.JaxRuntimeError):
             store.save(key, pickle.dumps(serialize_executable.serialize(program)))
     return program

@@ -1,6 +1,7 @@
 """Kept programs, and every kind of derivative through them, on a kernel with known answers."""
 
 import os
+import shutil
 from dataclasses import dataclass
 
 import jax
@@ -104,6 +105,19 @@ def test_damaged_entries_are_repaired(in_a_new_process, tmp_path, damage):
         else:
             path.write_bytes(content[:99] if damage == "cut" else content[:-9] + bytes(9))
     assert [in_a_new_process(), in_a_new_process()] == [True, False]
+
+
+def test_they_are_whole_even_if_jaxs_own_cache_has_the_program(in_a_new_process, tmp_path):
+    name = "jax_persistent_cache_min_compile_time_secs"
+    usual = jax.config.values[name]
+    jax.config.update(name, 0)
+    try:
+        for _ in range(2):
+            in_a_new_process()
+            shutil.rmtree(tmp_path / "programs")
+        assert [in_a_new_process(), in_a_new_process()] == [True, False]
+    finally:
+        jax.config.update(name, usual)
 
 
 def test_other_code_does_not_find_the_same_entries(in_a_new_process, monkeypatch):
