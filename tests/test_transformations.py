@@ -64,7 +64,8 @@ def assert_derivative(f, derivative, x):
 @pytest.mark.parametrize(
     ("model", "function"),
     [
-        *((model, jb.ddcs) for model in jb.MODELS if not model.startswith("rdp")),
+        *((model, jb.ddcs) for model in ("auto", "born", "elwert")),
+        pytest.param("elwert-haug", jb.ddcs, marks=slow),
         pytest.param("rdp", jb.ddcs, marks=slow),
         ("born", jb.tdcs),
         pytest.param("rdp-1972", jb.ddcs, marks=slow),

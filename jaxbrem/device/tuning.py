@@ -21,7 +21,8 @@ DEFAULT_MEMORY_GB = 0.5
 _CPU_CHUNK, _SMALL_CPU_CHUNK = 168, 52
 # Inside a user's own program, only XLA can share the work between cores, and only of longer loops.
 _TRACED_CPU_CHUNK, _TRACED_SLOPES_CHUNK = 600, 264
-_ROWS, _SMALL_ROWS = 28, 6  # chunks for each call from Python, which costs as much as a cheap chunk
+_SMALL_CHUNKS = 6  # the most in a call that counts as small
+_ROWS = 28  # chunks for each call from Python, which costs as much as a cheap chunk
 # Up to this many intermediate values, optimising takes far longer than the call.
 _QUICK_VALUES = 4e6
 
@@ -83,16 +84,14 @@ class Tuning:
         if not self.is_cpu:
             return Plan(min(1 << (count - 1).bit_length(), self.chunk(load)), 1, 1, False)
         small = min(max(_SMALL_CPU_CHUNK // load.points, 1), self.chunk(load))
-        if count == 1 and load.points == 1:
-            size, rows = 1, 1
-        elif count <= small * _SMALL_ROWS:
-            size, rows = small, _SMALL_ROWS
-        else:
-            size, rows = self._at_most(_CPU_CHUNK, load), _ROWS
+        if count <= small * _SMALL_CHUNKS:
+            is_one_point = count == 1 and load.points == 1
+            size, most = (1, 1) if is_one_point else (small, small * _SMALL_CHUNKS)
+            return Plan(size, 1, 1, most * load.values <= _QUICK_VALUES)
+        size = self._at_most(_CPU_CHUNK, load)
         chunks = -(-count // size)
-        runs = self.threads * -(-chunks // (self.threads * rows))
-        is_quick = rows < _ROWS and size * rows * load.values <= _QUICK_VALUES
-        return Plan(size, rows, -(-chunks // runs), is_quick)
+        runs = self.threads * -(-chunks // (self.threads * _ROWS))
+        return Plan(size, _ROWS, -(-chunks // runs), False)
 
 
 def current() -> Tuning:

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import least_squares
 
 import jaxbrem as jb
-from tests.support import assert_close
+from tests.support import assert_close, slow
 
 Q = np.geomspace(0.05, 1000, 100)
 TRUTHS = [
@@ -39,6 +39,7 @@ def test_random_well_separated_terms():
 
 
 @pytest.mark.parametrize("known", [True, False])
+@slow
 def test_covariance_and_error_band_have_the_right_coverage(known):
     truth, rng = TRUTHS[2], np.random.default_rng(1)
     sigma = 2e-3 * (79 - GOLD)
@@ -79,6 +80,7 @@ def test_more_terms_never_fit_worse_and_weights_do_not_run_away():
         assert abs(fit.ion.weights.sum() - 1) < 1e-13
 
 
+@slow
 def test_negative_weights_can_be_forbidden():
     free, bound = (jb.fit_yukawa(Q, SMOOTH, 29, terms=4, nonnegative=x) for x in (False, True))
     assert free.ion.weights.min() < 0 <= bound.ion.weights.min()

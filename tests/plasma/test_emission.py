@@ -73,6 +73,7 @@ def test_the_born_gaunt_factor():
 
 
 @ignore_domain
+@slow
 def test_van_hoofs_gaunt_factors():
     table = outside_table("data/vanhoof2014_gaunt_thermal.csv")
     own = table[(table["log10_gamma2"] == -2) & (table["log10_u"] <= 0)]
@@ -128,6 +129,7 @@ def test_an_anisotropic_case_at_20_mev_against_brute_force(view):
     assert_close(emissivity(electrons, ARGON, 1.0, k, view), expected, 1e-5)
 
 
+@slow
 def test_a_table_gives_the_spectrum_of_its_formula():
     electrons, k = Runaway(1e16, 500.0, 0.4), np.array([[30.0], [700.0]])
     p, xi = np.geomspace(0.3, 25, 300), np.cos(np.linspace(np.pi, 0, 201))

@@ -1,7 +1,7 @@
 import numpy as np
 
 import jaxbrem as jb
-from tests.support import assert_close, parse_csv
+from tests.support import assert_close, parse_csv, slow
 
 PARAMETERS = np.array([0.3, 0.7, 3.0, 12.0, 20.0, 74.0, 900.0, 40.0, 0.3])
 
@@ -25,6 +25,7 @@ def test_every_derivative_against_finite_differences():
     assert not data.derivative.sel(photon_kev=950).any()
 
 
+@slow
 def test_the_error_band_is_the_covariance_carried_by_the_derivatives():
     q = np.geomspace(0.1, 100, 50)
     fit = jb.fit_yukawa(q, jb.form_factor(jb.ion("Cu"), q), 29, terms=2, sigma=0.05)

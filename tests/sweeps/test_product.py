@@ -47,6 +47,7 @@ def test_labels_units_and_values(many_chunks):
 
 
 @ignore_domain
+@slow
 def test_a_sweep_of_ten_thousand_points():
     data = jb.sweep("W20+", T, theta=THETA, fraction=FRACTION, model="rdp")
     assert_close(data.ddcs[0, 0], plain("W", 20, T, "rdp"), 1e-8)

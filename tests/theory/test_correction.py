@@ -51,6 +51,7 @@ def test_the_correction_stays_tame_for_any_ion_and_far_outside_the_domain():
         assert np.all(np.isfinite(values) & (values > 0))
 
 
+@slow
 def test_large_and_small_batches_agree():
     ions = jb.ion("W", range(75))
     assert_close(jb.ddcs(ions, 90, 40, THETA)[::37], jb.ddcs(ions[::37], 90, 40, THETA), 1e-12)
@@ -65,6 +66,7 @@ def test_the_slope_has_no_step_along_the_energy():
     assert np.abs(np.diff(slope, 3)).max() < 1e-4
 
 
+@slow
 def test_seltzer_berger():
     table = outside_table("data/sb1986_nuclear_nrc.csv")
     rows = table[

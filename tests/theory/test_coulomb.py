@@ -3,7 +3,7 @@ import pytest
 
 import jaxbrem as jb
 from tests import paper
-from tests.support import assert_close, ignore_domain, random_points
+from tests.support import assert_close, ignore_domain, random_points, slow
 
 pytestmark = ignore_domain
 COULOMB = ("elwert-haug", "rdp", "rdp-1972")
@@ -43,6 +43,7 @@ def test_ddcs_against_a_plain_grid_in_the_electron_angles(model):
 
 @pytest.mark.parametrize(("edge", "rtol"), [(False, 1e-7), (True, 1e-5)])
 @pytest.mark.parametrize("Z", [6, 100])
+@slow
 def test_default_grid_is_converged(Z, edge, rtol):
     points = random_points(1000, edge, seed=Z)
     scale, error = jb.ddcs(bare(Z), *points, "elwert-haug", return_error=True)
@@ -76,7 +77,7 @@ def test_elwert_haug_tends_to_sommerfeld(Z):
         assert_close(jb.sdcs(bare(Z), T, k * T, "elwert-haug"), exact, T / 200 + (Z / 137) ** 2)
 
 
-@pytest.mark.parametrize("model", ["auto", "born"])
+@pytest.mark.parametrize("model", [pytest.param("auto", marks=slow), "born"])
 def test_sdcs_against_a_fine_grid_in_the_photon_angle(model):
     T, k, _ = random_points(20)
     nodes, weights = np.polynomial.legendre.leggauss(200)
