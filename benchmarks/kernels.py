@@ -33,21 +33,19 @@ def main() -> None:
     one, every = jb.ion("W", 20, terms=3), jb.ion("W", range(75), terms=3)
     print(f"{jax.devices()[0].device_kind}, JAX {jax.__version__}; the unit is {unit * 1e6:.0f} us")
     print(
-        "| Model | First call (s) | Plain call | Under jit | 75 states / one | Gradient / "
+        "| Model | Plain call | Under jit | 75 states / one | Gradient / "
         "value: screening | ion | all |"
     )
-    print("|---" * 8 + "|")
+    print("|---" * 7 + "|")
     for model in ("rdp", "elwert-haug", "auto", "born"):
-        jax.clear_caches()
         plain = partial(jb.ddcs, model=model)
-        first = seconds(partial(plain, one, *points))
         eager, jitted = (seconds(partial(f, one, *points), 20) for f in (plain, jax.jit(plain)))
         unit = unit_seconds()  # again, since a shared machine changes its pace
         batch = seconds(partial(jax.jit(plain), every, *points), 6)
         slopes = [seconds(partial(jax.jit(g), one, *points), 5) for g in gradients(model)]
         costs = [f"{x / (unit * len(points[0])):.3g}" for x in (eager, jitted)]
         ratios = [f"{x / jitted:.1f}" for x in (batch, *slopes)]
-        print(f"| {' | '.join([model, f'{first:.1f}', *costs, *ratios])} |", flush=True)
+        print(f"| {' | '.join([model, *costs, *ratios])} |", flush=True)
 
 
 if __name__ == "__main__":

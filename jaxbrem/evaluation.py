@@ -122,7 +122,8 @@ _recent_series = lru_cache(maxsize=16)(_series)
 
 
 def _corrected(kernel: Kernel, one_element: bool, target: Target, *arrays: Any) -> Array:
-    series = (_recent_series if target.is_frozen else _series)(target, one_element)
+    is_reusable = target.is_frozen and target.Z.size > 0
+    series = (_recent_series if is_reusable else _series)(target, one_element)
     return map_points(kernel, (target, series), *arrays)
 
 
