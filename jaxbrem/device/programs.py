@@ -34,7 +34,10 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_experimental_ynn_fusion_type": "",  # Eigen's matrix products are faster
 }
 # The older code generator compiles twice as fast, and again without LLVM's optimiser.
-_QUICK_OPTIONS = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 0}
+_QUICK_OPTIONS: dict[str, Any] = {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_backend_optimization_level": 0,
+}
 _gone: set[str] = set()  # options that this version of XLA does not have
 _lock = threading.RLock()
 
