@@ -29,4 +29,7 @@ from .sweeps.derivatives import error_band as error_band
 from .sweeps.derivatives import sensitivity as sensitivity
 from .sweeps.product import sweep as sweep
 from .sweeps.transport import transport_table as transport_table
+from .tables.building import tabulate as tabulate
+from .tables.table import CrossSectionTable as CrossSectionTable
+from .tables.table import load_table as load_table
 from .version import __version__ as __version__

@@ -15,6 +15,12 @@ def assert_close(actual, desired, rtol):
     np.testing.assert_allclose(actual, desired, rtol=rtol, atol=0, equal_nan=False)
 
 
+def gauss(edges, order):
+    nodes, weights = np.polynomial.legendre.leggauss(order)
+    half = np.diff(edges)[:, None] / 2
+    return (np.array(edges)[:-1, None] + half * (nodes + 1)).ravel(), (half * weights).ravel()
+
+
 def outside_file(name):
     """A file of other people's data, kept beside the checkout. The test skips without it."""
     path = ROOT.parent / "shared" / name

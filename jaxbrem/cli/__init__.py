@@ -12,7 +12,7 @@ from cyclopts import App, CycloptsError, Parameter
 
 from .. import store
 from ..version import __version__
-from . import compare, emit, fit, ion, spectra
+from . import compare, emit, fit, ion, spectra, table
 
 app = App(
     name="jaxbrem",
@@ -26,6 +26,7 @@ for command in (
     spectra.sdcs,
     spectra.sensitivity,
     spectra.transport,
+    table.table,
     emit.emit,
     ion.ion,
     fit.fit,

@@ -90,9 +90,11 @@ class _Block:
                 for whole, part in pairs[self.summed :]
             ]
 
-        shapes = [x.shape for x in jax.eval_shape(of_row, rows)]
+        of_chunk = jax.eval_shape(of_row, rows)
+        shapes = [x.shape for x in of_chunk]
         shapes[self.summed :] = [(*s[:-1], arrays[0].shape[-1]) for s in shapes[self.summed :]]
-        return jax.lax.fori_loop(np.int64(0), rows, add_row, list(map(jnp.zeros, shapes)))
+        blank = [jnp.zeros(shape, x.dtype) for shape, x in zip(shapes, of_chunk, strict=True)]
+        return jax.lax.fori_loop(np.int64(0), rows, add_row, blank)
 
 
 @cache
@@ -128,7 +130,7 @@ def plain_loop(
     def block(start: int) -> list[Any]:
         part = np.s_[..., start : start + step]
         padded = [_padded(xp, x[part], length, x[-1]) for x in points]
-        padded += [_padded(xp, x[part], length, 0.0) for x in weights]
+        padded += [_padded(xp, x[part], length, np.zeros((), x.dtype)) for x in weights]
         return [np.int64(-(-min(step, count - start) // plan.size)), *padded]
 
     with device.now():

@@ -4,7 +4,8 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-TABLES, DATASETS, FIGURES = (".csv",), (".csv", ".nc"), (".png", ".svg", ".pdf")
+TABLES, NETCDF, FIGURES = (".csv",), (".nc",), (".png", ".svg", ".pdf")
+DATASETS = TABLES + NETCDF
 _LONGEST_NAME = 240  # bytes; file systems take 255, and ".partial" is added
 
 

@@ -4,7 +4,7 @@ import csv
 import os
 import re
 import secrets
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TextIO
@@ -58,13 +58,17 @@ def notes_of(table: Table) -> dict[str, str]:
     return notes
 
 
-def with_notes(own: Mapping[str, object], notes: Mapping[str, object] | None) -> dict[str, Any]:
+def with_notes(
+    own: Mapping[str, object],
+    notes: Mapping[str, object] | None,
+    protected: Container[str] = _PROTECTED,
+) -> dict[str, Any]:
     """A file's own record and a user's notes, in types that CSV and netCDF both hold."""
     merged = dict(own)
     for key, value in (notes or {}).items():
         if not isinstance(key, str) or not _NOTE_NAME.fullmatch(key) or key in _HDF5_NAMES:
             raise ValueError(f"{key!r:.60} cannot name a note: use letters, digits, _ and spaces")
-        if key.lower() in _PROTECTED and key.lower() in own and str(value) != str(own[key.lower()]):
+        if key.lower() in protected and key.lower() in own and str(value) != str(own[key.lower()]):
             raise ValueError(f"a note cannot replace {key!r}, which says how to read the file")
         merged[key] = _storable(value)
     return merged

@@ -21,7 +21,7 @@ from jaxbrem.plasma import (
     thermal_gaunt_factor,
     total_emissivity,
 )
-from tests.support import assert_close, ignore_domain, outside_table, slow
+from tests.support import assert_close, gauss, ignore_domain, outside_table, slow
 
 ARGON, PROTON = jb.ion("Ar8+"), jb.ion("H+")
 VIEWS = np.array([0.0, 0.05, 1.0, np.pi / 2, np.pi])
@@ -30,12 +30,6 @@ VIEWS = np.array([0.0, 0.05, 1.0, np.pi / 2, np.pi])
 def rate(T):
     """The speed times one barn."""
     return 299792458e-28 * np.sqrt(1 - (1 + T / ELECTRON_KEV) ** -2)
-
-
-def gauss(edges, order):
-    nodes, weights = np.polynomial.legendre.leggauss(order)
-    half = np.diff(edges)[:, None] / 2
-    return (np.array(edges)[:-1, None] + half * (nodes + 1)).ravel(), (half * weights).ravel()
 
 
 @pytest.mark.parametrize(

@@ -20,8 +20,8 @@ from jaxbrem.plasma import (
     emissivity,
 )
 from jaxbrem.plasma.base import kinetic_kev
-from tests.plasma.test_emission import ARGON, VIEWS, gauss, rate
-from tests.support import assert_close, slow
+from tests.plasma.test_emission import ARGON, VIEWS, rate
+from tests.support import assert_close, gauss, slow
 
 MC2 = 510.99895069
 

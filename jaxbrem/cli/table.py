@@ -1,0 +1,64 @@
+"""The command that writes a table for other codes."""
+
+from pathlib import Path
+
+from ..files.destinations import NETCDF
+from . import quantities
+from .options import DEFAULT_PHYSICS, Physics
+from .output import check_destinations, deliver
+
+
+def _one_energy(option: str, text: str) -> float:
+    first, *others = quantities.energies(option, text)
+    if others:
+        raise ValueError(f"{option} {text}: give one energy")
+    return first
+
+
+def table(
+    ion: str,
+    /,
+    *,
+    out: Path,
+    charge: str | None = None,
+    min_energy: str = "1keV",
+    max_energy: str = "100MeV",
+    physics: Physics = DEFAULT_PHYSICS,
+    resolution: float = 1.0,
+    degree: int | None = None,
+    cumulative: bool = False,
+    float32: bool = False,
+    plot: Path | None = None,
+) -> None:
+    """A table of the cross sections for kinetic and Monte Carlo codes. It prints each ion's error.
+
+    Args:
+        ion: An element or an ion: Au, tungsten, 74, W20+.
+        out: A .nc file.
+        charge: Charge states: 20, a list 0,20,46, a range 20:46, or all.
+        min_energy: The electron's lowest kinetic energy, in eV, keV (the default) or MeV.
+        max_energy: Its highest.
+        resolution: Scales the number of nodes along every axis, from 0.25 to 4.
+        degree: Add the Legendre moments up to this degree.
+        cumulative: Add the cumulative distributions in the photon's energy and angle.
+        float32: Keep the splines in single precision.
+        plot: A PNG, SVG or PDF file for the spectra and angular shapes of the first ion.
+    """
+    check_destinations(out, plot, [physics.yukawa], NETCDF)
+    limits = _one_energy("--min-energy", min_energy), _one_energy("--max-energy", max_energy)
+    ions = physics.ion(*quantities.element_and_charges(ion, charge))
+    from ..files.output import provenance
+    from ..models import named
+    from ..tables import building, layout, writing
+
+    grid = building.checked_grid(named(physics.model, fast_only=True), *limits, resolution)
+    writing.check_room("--out", out, grid, ions.Z.size, writing.Extras.of(degree, cumulative))
+    built = building.tabulate(ions, *limits, **physics.options(), resolution=resolution)
+    built = built.astype("float32") if float32 else built
+    built.save(out, degree=degree, cumulative=cumulative, notes=physics.notes())
+    if plot:
+        from ..plots import figure, tables
+
+        figure.save(tables.plot_table(built[0]), plot, physics.notes())
+    rows = zip(*(getattr(built, name).tolist() for name in layout.OF_ION), strict=True)
+    deliver(None, provenance("table_errors") | physics.notes(), layout.OF_ION, rows, plot)

@@ -1,0 +1,34 @@
+"""A table's spectra and angular shapes."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..constants import ELECTRON_KEV
+from ..ions.elements import ion_name
+from ..tables.table import CrossSectionTable
+from .figure import draw_family, literal, panels
+
+_ENERGIES = 6
+
+
+def plot_table(table: CrossSectionTable) -> Figure:
+    """For a single ion, at a few energies from one end of the table to the other."""
+    T = np.geomspace(table.min_kev, table.max_kev, _ENERGIES)[:, None]
+    labels = [f"$T$ = {x:.3g} keV" if x < 999.5 else f"$T$ = {x / 1e3:.3g} MeV" for x in T[:, 0]]
+    figure, (spectra, shapes) = panels(2)
+    figure.suptitle(literal(f"{ion_name(float(table.Z), float(table.charge))}, {table.model}"))
+
+    fraction, beta2 = np.linspace(0.002, 1, 300), 1 - (1 + T / ELECTRON_KEV) ** -2
+    scaled = (
+        1e3 * beta2 / float(table.Z) ** 2 * T * fraction * np.asarray(table.sdcs(T, T * fraction))
+    )
+    draw_family(spectra, fraction, list(scaled), labels)
+    spectra.set(xlabel="$k/T$", ylabel=r"$(\beta^2/Z^2)\,k\,d\sigma/dk$ (mb)")
+
+    degrees = np.geomspace(0.03, 180, 300)
+    shape = np.asarray(table.ddcs(T, T / 2, np.radians(degrees))) / np.asarray(table.sdcs(T, T / 2))
+    draw_family(shapes, degrees, list(shape), labels)
+    shapes.set(
+        xlabel="angle (deg)", ylabel="share per sr, at $k = T/2$", xscale="log", yscale="log"
+    )
+    return figure

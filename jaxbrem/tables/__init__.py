@@ -1,0 +1,1 @@
+"""Cross sections as splines: look-ups, totals, Legendre moments and random photons."""

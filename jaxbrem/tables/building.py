@@ -1,0 +1,146 @@
+"""`tabulate`: a model at the nodes, the splines through them, and their measured error."""
+
+from dataclasses import replace
+from math import prod
+
+import jax
+import numpy as np
+
+from .. import checks, cross_sections, evaluation, models, units
+from ..constants import ELECTRON_KEV
+from ..device.tracing import is_traced
+from ..ions.target import Target, TargetLike, checked_target
+from ..models import Model
+from ..numerics.types import Vector
+from ..progress import tracked
+from . import splines
+from .grid import Grid
+from .splines import Splines
+from .table import CrossSectionTable
+
+MAX_BYTES = 8e9
+_LIMITS_KEV = 0.01, 1e7  # far beyond the domain on both sides
+_RESOLUTIONS = 0.25, 4.0
+_TRIALS = 20_000
+_TOLERATED_ERROR = 1e-2
+
+
+def checked_grid(model: Model, min_kev: float, max_kev: float, resolution: float) -> Grid:
+    def within(name: str, value: float, unit: units.Unit, low: float, high: float) -> float:
+        wanted = f"from {low:g} to {high:g}"
+        return checks.Quantity(name, unit, low, high, wanted, low).scalar(value)
+
+    low = within("min_kev", min_kev, units.KEV, *_LIMITS_KEV)
+    high = within("max_kev", max_kev, units.KEV, *_LIMITS_KEV)
+    checks.require(low * 1.001 <= high, "min_kev", low, "keV", f"below max_kev = {high:g} keV")
+    return Grid.of(model, low, high, within("resolution", resolution, units.NUMBER, *_RESOLUTIONS))
+
+
+def _require_size(grid: Grid, count: int) -> None:
+    if not count:
+        raise ValueError("a table needs at least one ion")
+    shapes = splines.shapes(grid)
+    size = count * (8 * prod(shapes.ddcs) + 4 * prod(shapes.angle))
+    if size > MAX_BYTES:
+        raise ValueError(
+            f"the table would take {size / 1e9:.3g} GB, and the limit is {MAX_BYTES / 1e9:g}: "
+            "take fewer ions, a shorter range or a lower resolution"
+        )
+
+
+def _positive_ddcs(ions: Target, model: Model, *point: Vector) -> Vector:
+    values = np.asarray(evaluation.ddcs(ions, *map(np.asarray, point), model=model))
+    if np.all(values > 0):
+        return values
+    ion, *where = np.argwhere(~(values > 0))[0]
+    T, k, theta = (x[tuple(where)] for x in np.broadcast_arrays(*point))
+    finding = "has no value" if np.isnan(values[ion, *where]) else "turns negative"
+    advice = "" if model.is_corrected else 'use model="auto", or '
+    raise ValueError(
+        f'model="{model.name}" {finding} for Z = {ions.Z[ion]:g} and charge {ions.charge[ion]:g} at '
+        f"T = {T:.4g} keV, k/T = {k / T:.4g} and {np.degrees(theta):.4g} degrees, where it breaks "
+        f"down. A table holds logarithms and probabilities: {advice}a range without that energy"
+    )
+
+
+def _splines(ions: Target, model: Model, grid: Grid, progress: bool | None) -> Splines:
+    T, (k, left), theta = grid.energy_nodes(), grid.photon_nodes(), grid.angle_nodes()
+    scale = k / grid.tip_factor(left)
+    count, shapes = ions.Z.size, splines.shapes(grid)
+    # Single precision is ample for an angle's logarithm.
+    result = Splines(*(np.empty((count, *x), t) for x, t in zip(shapes, "dddf", strict=True)))
+    logs = result.ddcs[:, :-2, :-2, :-2]  # each ion's values give way to its coefficients
+    for row in tracked(range(grid.energies), "cross sections", progress):
+        values = _positive_ddcs(ions, model, T[row], k[row, :, None], theta[row])
+        logs[:, row] = np.log(values * scale[row, :, None])
+    rules = splines.OverAngles(grid), splines.OverPhotons(grid)
+    for ion in tracked(range(count), "splines", progress):
+        for whole, own in zip(result, splines.of_ion(logs[ion], *rules), strict=True):
+            whole[ion] = own
+    return result
+
+
+def _trial_points(grid: Grid) -> tuple[Vector, Vector, Vector]:
+    """All over the table, and crowded where it is hardest: at the tip, in the cone and behind."""
+    rng, reach = np.random.default_rng(0), -np.log(grid.softest)
+    T = grid.min_kev * (grid.max_kev / grid.min_kev) ** rng.random(_TRIALS)
+    k = T / (1 + np.exp(rng.uniform(1 - reach, reach - 1, _TRIALS)))
+    small = np.exp(rng.uniform(-7, 1, _TRIALS))
+    choices = rng.uniform(0, np.pi, _TRIALS), small / (1 + T / ELECTRON_KEV), np.pi - small
+    return T, k, np.choose(rng.choice(3, _TRIALS, p=[0.5, 0.35, 0.15]), choices)
+
+
+def _with_error(table: CrossSectionTable, ions: Target, model: Model) -> CrossSectionTable:
+    points = _trial_points(table.grid)
+    exact = _positive_ddcs(ions, model, *points).reshape(*table.shape, _TRIALS)
+    errors = np.abs(np.asarray(table.ddcs(*points)) / exact - 1)
+    if errors.max() > _TOLERATED_ERROR:
+        T, k, theta = (x[errors.argmax() % _TRIALS] for x in points)
+        checks.warn(
+            f"the table is off by up to {errors.max():.1%}, at T = {T:.4g} keV, k/T = {k / T:.6g} "
+            f"and {np.degrees(theta):.4g} degrees: raise its resolution"
+        )
+    largest, rms = jax.device_put((errors.max(axis=-1), np.sqrt(np.mean(errors**2, axis=-1))))
+    return replace(table, max_error=largest, rms_error=rms)
+
+
+def tabulate(
+    ion: TargetLike,
+    min_kev: float = 1.0,
+    max_kev: float = 1e5,
+    model: str = "auto",
+    *,
+    resolution: float = 1.0,
+    progress: bool | None = None,
+) -> CrossSectionTable:
+    """A table of an ion or a batch, for fast look-ups, Legendre moments and random photons.
+
+    It covers every angle, and k / T from 1e-6 to 1. The ion must be concrete, so there are no
+    derivatives in its parameters.
+
+    Args:
+        ion: An ion or a batch of ions. By default each takes 7 MB, and the limit is 8 GB.
+        min_kev: The lowest kinetic energy of the electron, in keV.
+        max_kev: The highest.
+        model: One of `MODELS`. One that turns negative within the range is refused.
+        resolution: Scales the number of nodes along every axis, from 0.25 to 4. The error goes as
+            its inverse fourth power.
+        progress: Whether to show a bar; by default on a terminal.
+    """
+    record, target = models.named(model, fast_only=True), checked_target(ion)
+    if is_traced(target):
+        raise TypeError(
+            "tabulate needs a concrete ion: build the table outside jit, vmap and grad, and use "
+            "jaxbrem.ddcs for derivatives in the ion"
+        )
+    grid = checked_grid(record, min_kev, max_kev, resolution)
+    _require_size(grid, target.Z.size)
+    ends = np.array([grid.min_kev, grid.max_kev])
+    cross_sections.warn_outside_domain(np.asarray(target.Z), ends, ends)
+    with jax.ensure_compile_time_eval():
+        ions = target if len(target.shape) == 1 else target.flatten()
+        flat = _splines(ions, record, grid, progress)
+        shaped = jax.device_put(Splines(*(x.reshape(target.shape + x.shape[1:]) for x in flat)))
+        Z, charge, unknown = jax.device_put((target.Z, target.charge, np.zeros(target.shape)))
+        table = CrossSectionTable(shaped, Z, charge, unknown, unknown, grid, model)
+        return _with_error(table, ions, record)

@@ -1,0 +1,173 @@
+"""The variables of a table, in which the logarithm of the cross section is smooth.
+
+A *place* is a variable scaled so that the nodes lie at 0, 1, 2 and so on. Energies are in keV, and
+`left` is T - k. docs/tables.md has the formulas, which are part of the file format.
+"""
+
+from dataclasses import dataclass
+from math import asinh, ceil, log
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..constants import ELECTRON_KEV
+from ..cross_sections import SOFTEST
+from ..kinematics import momentum
+from ..models import Model
+from ..numerics import elementary
+from ..numerics.types import Vector
+
+# The spacing of the nodes in each variable. It keeps the error near 3e-4 where that is largest:
+# backwards at 400 keV for the energy, and backwards at 50 MeV for the photon.
+_ENERGY_STEP, _PHOTON_STEP, _ANGLE_STEP = 0.21, 0.35, 0.58
+_FEWEST_ENERGIES = 6
+_QUANTILES = 96
+# The last node stops this far short of the tip, where Born's cross section vanishes.
+_LEAST_LEFT_KEV = 3e-7
+
+
+def ln(x: Any) -> Any:
+    if not isinstance(x, Array):
+        return np.log(x)
+    return elementary.log(x) if x.dtype == jnp.float64 else jnp.log(x)
+
+
+def ln1p(x: Array) -> Array:
+    """ln(1 + x), with an absolute error below 1e-15 in float64 and a relative one in float32."""
+    return elementary.log(1 + x) if x.dtype == jnp.float64 else jnp.log1p(x)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The range of a table, its numbers of nodes and the constants of its variables.
+
+    Attributes:
+        softest: The least k / T.
+        tip_kev: Nodes crowd towards the tip until T - k is about this.
+        tip_power: The cross section goes as this power of T - k, which the splines leave out.
+        forward, backward: The same as `tip_kev` for 0 and 180 degrees, where the Born term of the
+            hardest photons vanishes.
+        middle: The weight of the angles between those.
+        logit_scale, logit_limit: Quantiles are evenly spaced in the logit of the probability up to
+            the first, and in its logarithm from there to the second.
+    """
+
+    min_kev: float
+    max_kev: float
+    energies: int
+    photons: int
+    angles: int
+    quantiles: int
+    softest: float
+    tip_kev: float
+    tip_power: float
+    forward: float
+    backward: float
+    middle: float
+    logit_scale: float
+    logit_limit: float
+
+    @classmethod
+    def of(cls, model: Model, min_kev: float, max_kev: float, resolution: float) -> "Grid":
+        # Without a Coulomb term of second order nothing fills the zeros along the beam.
+        has_zeros = model.coulomb_order < 2
+        tip_kev, forward, backward = (5e-7, 1e-7, 2e-9) if has_zeros else (5e-3, 5e-7, 5e-8)
+        middle = 12.0 if has_zeros else 20.0
+
+        def count(length: float, step: float) -> int:
+            return ceil(resolution * length / step) + 1
+
+        return cls(
+            min_kev=min_kev,
+            max_kev=max_kev,
+            energies=max(count(log(max_kev / min_kev), _ENERGY_STEP), _FEWEST_ENERGIES),
+            photons=count(log((1 + max_kev / tip_kev) / SOFTEST), _PHOTON_STEP),
+            angles=count(2 * middle - log(forward * backward), _ANGLE_STEP),
+            quantiles=ceil(resolution * _QUANTILES),
+            softest=SOFTEST,
+            tip_kev=tip_kev,
+            tip_power=0.5 if model.coulomb_order == 0 else 0.0,
+            forward=forward,
+            backward=backward,
+            middle=middle,
+            logit_scale=2.0,
+            logit_limit=28.0,
+        )
+
+    def energy_place(self, T: Any) -> Any:
+        return ln(T / self.min_kev) * ((self.energies - 1) / log(self.max_kev / self.min_kev))
+
+    def energy_nodes(self) -> Vector:
+        return np.geomspace(self.min_kev, self.max_kev, self.energies)
+
+    def _photon_span(self, T: Any) -> Any:
+        """How many times k / (left + tip_kev) grows from the softest photon to the tip."""
+        return (1 + T * ((1 - self.softest) / self.tip_kev)) / self.softest
+
+    def photon_place(self, T: Any, k: Any, left: Any) -> Any:
+        below_tip = k * self.tip_kev / (T * (left + self.tip_kev))
+        return (self.photons - 1) * (1 + ln(below_tip) / ln(self._photon_span(T)))
+
+    def photon_nodes(self) -> tuple[Vector, Vector]:
+        """k and left, with the axes (energy, photon)."""
+        T = self.energy_nodes()[:, None]
+        ratio = T / self.tip_kev * self._photon_span(T) ** np.linspace(-1, 0, self.photons)
+        k = np.minimum((T + self.tip_kev) * ratio / (1 + ratio), T - _LEAST_LEFT_KEV)
+        return k, T - k
+
+    def tip_factor(self, left: Any) -> Any:
+        if not self.tip_power:
+            return 1.0
+        return elementary.safe_sqrt(left) if isinstance(left, Array) else np.sqrt(left)
+
+    def _stretched(self, ahead: Any, behind: Any) -> Any:
+        ahead, behind = ahead + self.forward, behind + self.backward
+        return ln(ahead / behind) + self.middle * (ahead**0.5 - behind**0.5)
+
+    def place_of_share(self, ahead: Any, behind: Any) -> Any:
+        """From the share of the range of ln(E - p cos theta) that lies ahead, and the rest."""
+        low, high = float(self._stretched(0.0, 1.0)), float(self._stretched(1.0, 0.0))
+        return (self._stretched(ahead, behind) - low) * ((self.angles - 1) / (high - low))
+
+    def shares_at(self, places: Vector) -> Vector:
+        """The inverse of `place_of_share`, by bisection."""
+        low, high = np.zeros_like(places), np.ones_like(places)
+        for _ in range(64):
+            middle = (low + high) / 2
+            is_beyond = self.place_of_share(middle, 1 - middle) > places
+            low, high = np.where(is_beyond, low, middle), np.where(is_beyond, middle, high)
+        return np.where(places <= 0, 0.0, np.where(places >= self.angles - 1, 1.0, low))
+
+    def angle_place(self, T: Array, theta: Array) -> Array:
+        cos, sin = elementary.cos_sin(theta / 2)
+        p = momentum(T / ELECTRON_KEV)
+        span = 2 * p * (1 + T / ELECTRON_KEV + p)  # (E + p) / (E - p) - 1
+        rise = span * sin * sin
+        ahead, behind = ln1p(rise), ln1p(span * cos * cos / (1 + rise))
+        return self.place_of_share(ahead / (ahead + behind), behind / (ahead + behind))
+
+    def half_angles(self, shares: Vector) -> tuple[Vector, Vector]:
+        """sin^2 and cos^2 of theta / 2, with the axes (energy, share)."""
+        length = 2 * np.arcsinh(momentum(self.energy_nodes() / ELECTRON_KEV))[:, None]
+        sin2 = np.expm1(length * shares) / np.expm1(length)
+        return sin2, np.expm1(length * (shares - 1)) / np.expm1(-length)
+
+    def angle_nodes(self) -> Vector:
+        """With the axes (energy, angle)."""
+        sin2, cos2 = self.half_angles(self.shares_at(np.arange(self.angles, dtype=float)))
+        return 2 * np.arctan2(np.sqrt(sin2), np.sqrt(np.abs(cos2)))
+
+    def quantile_place(self, logit: Array) -> Array:
+        x = jnp.clip(logit, -self.logit_limit, self.logit_limit) / self.logit_scale
+        stretched = jnp.sign(x) * ln(jnp.abs(x) + jnp.sqrt(1 + x * x))
+        return (self.quantiles - 1) / 2 * (1 + stretched / self._quantile_reach)
+
+    def quantile_nodes(self) -> Vector:
+        """As logits of the probability."""
+        return self.logit_scale * np.sinh(self._quantile_reach * np.linspace(-1, 1, self.quantiles))
+
+    @property
+    def _quantile_reach(self) -> float:
+        return asinh(self.logit_limit / self.logit_scale)

@@ -1,0 +1,111 @@
+"""What a table stores, and how it follows from the cross section of one ion at the nodes."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..constants import ELECTRON_KEV
+from ..kinematics import momentum
+from ..numerics import splines
+from ..numerics.quadrature import gauss_legendre
+from ..numerics.types import Vector
+from .grid import Grid
+
+_STEPS_IN_CELL = 2  # of the integral over the angle
+_NODES_IN_CELL = 5  # of that over the photon's energy
+
+
+class Splines(NamedTuple):
+    """Coefficients with the ions' axes, and then (energy, photon) and perhaps a third.
+
+    With L = (T - k)^tip_power and v = ln(T / k), they give the following.
+    """
+
+    ddcs: Any  # ln(k ddcs / L), also along the angle
+    sdcs: Any  # ln(k sdcs / L)
+    total: Any  # ln(total / (v L))
+    angle: Any  # ln tan^2(theta / 2) - logit, along the logit of the probability of a smaller angle
+
+
+def shapes(grid: Grid) -> Splines:
+    plane = grid.energies + 2, grid.photons + 2
+    return Splines((*plane, grid.angles + 2), plane, plane, (*plane, grid.quantiles + 2))
+
+
+class OverAngles:
+    """Simpson's rule in the share of the range of ln(E - p cos theta), a few steps to a cell."""
+
+    def __init__(self, grid: Grid) -> None:
+        edges = grid.shares_at(np.arange(_STEPS_IN_CELL * (grid.angles - 1) + 1) / _STEPS_IN_CELL)
+        shares = np.insert(edges, np.arange(1, len(edges)), (edges[1:] + edges[:-1]) / 2)
+        self._basis = splines.basis(grid.place_of_share(shares, 1 - shares), grid.angles).T
+        self._to_coefficients = np.stack([splines.through(row) for row in np.eye(grid.angles)])
+        self._steps, self._logits = np.diff(edges), grid.quantile_nodes()
+
+        p = momentum(grid.energy_nodes() / ELECTRON_KEV)[:, None, None]
+        width = np.arcsinh(p)
+        self._solid_angle = 4 * np.pi * width / p * np.exp(width * (2 * shares - 1))  # per share
+        sin2, cos2 = (x[:, None] for x in grid.half_angles(edges[1:-1]))
+        self._tangents = np.log(sin2 / cos2)  # ln tan^2(theta / 2) at the inner edges
+        self._per_tangent = 4 * np.pi * sin2 * cos2
+
+    def integrate(self, logs: Vector) -> tuple[Vector, Vector]:
+        """From ln(values) at the nodes: their integral over each step, and them at its edges."""
+        values = np.exp(logs @ self._to_coefficients @ self._basis)
+        f = values * self._solid_angle
+        return (f[..., :-1:2] + 4 * f[..., 1::2] + f[..., 2::2]) * self._steps / 6, values[..., ::2]
+
+    def probabilities(self, logs: Vector) -> Vector:
+        """Of an angle below that of each node."""
+        ahead = np.cumsum(self.integrate(logs)[0], axis=-1)
+        return np.insert(ahead / ahead[..., -1:], 0, 0.0, axis=-1)[..., ::_STEPS_IN_CELL]
+
+    def quantiles(self, parts: Vector, at_edges: Vector) -> Vector:
+        """The values of `Splines.angle` at its nodes, from the results of `integrate`."""
+        ahead = np.cumsum(parts[..., :-1], axis=-1)
+        behind = np.cumsum(parts[..., :0:-1], axis=-1)[..., ::-1]
+        logits = np.log(ahead / behind)
+        rises = at_edges[..., 1:-1] * self._per_tangent * (1 / ahead + 1 / behind)
+        # Near either pole the probability goes as tan^2 or its inverse, so the result levels off.
+        return _hermite(logits, self._tangents - logits, 1 / rises - 1, self._logits)
+
+
+def _hermite(x: Vector, y: Vector, slopes: Vector, wanted: Vector) -> Vector:
+    """Cubic interpolation along the last axis, in rows that have their own rising x."""
+    rows = x.reshape(-1, x.shape[-1])
+    cells = np.array([row.searchsorted(wanted) for row in rows]).clip(1, x.shape[-1] - 1)
+    high = cells + x.shape[-1] * np.arange(len(rows))[:, None]
+    (x0, x1), (y0, y1), (m0, m1) = ((a.take(high - 1), a.take(high)) for a in (x, y, slopes))
+    step, rise = x1 - x0, y1 - y0
+    t = np.clip((wanted - x0) / step, 0, 1)
+    bulge = (1 - t) * (m0 * step - rise) - t * (m1 * step - rise)
+    return (y0 + t * rise + t * (1 - t) * bulge).reshape(*x.shape[:-1], len(wanted))
+
+
+class OverPhotons:
+    """Gauss-Legendre in sqrt(T - k) on each cell, from the tip down."""
+
+    def __init__(self, grid: Grid) -> None:
+        T, (k, left) = grid.energy_nodes()[:, None], grid.photon_nodes()
+        self._scale = np.log1p(left / k) * grid.tip_factor(left)
+        roots = np.sqrt(np.pad(left, [(0, 0), (0, 1)]))
+        nodes, weights = gauss_legendre(_NODES_IN_CELL, 2)
+        root = roots[:, 1:] - np.diff(roots) * nodes
+        left = root * root
+        self._basis = splines.basis(grid.photon_place(T, T - left, left), grid.photons)
+        self._weights = -2 * root * np.diff(roots) * weights * grid.tip_factor(left) / (T - left)
+
+    def total(self, logs: Vector) -> Vector:
+        """The values of `Splines.total` at its nodes, from those of `Splines.sdcs`."""
+        rows = np.stack([splines.through(row) for row in logs])
+        values = np.exp(np.einsum("neck,ek->nec", self._basis, rows))
+        cells = np.sum(values * self._weights, axis=0)
+        return np.log(np.cumsum(cells[:, ::-1], axis=1)[:, ::-1] / self._scale)
+
+
+def of_ion(logs: Vector, over_angles: OverAngles, over_photons: OverPhotons) -> Splines:
+    """From the values of `Splines.ddcs` at its nodes."""
+    parts, at_edges = over_angles.integrate(logs)
+    sdcs = np.log(parts.sum(axis=-1))
+    values = logs, sdcs, over_photons.total(sdcs), over_angles.quantiles(parts, at_edges)
+    return Splines(*map(splines.through, values))

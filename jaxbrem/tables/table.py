@@ -1,0 +1,214 @@
+"""`CrossSectionTable`: the public face of a table, with its checks."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from math import prod
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .. import checks
+from ..checks import Numbers, Quantity
+from ..device import tuning
+from ..device.calls import map_points
+from ..device.tracing import is_traced
+from ..files.text import PathName
+from . import lookups, moments
+from .contents import Contents
+from .grid import Grid
+
+_CUTOFF = replace(checks.PHOTON, name="cutoff_kev")
+_PRECISIONS = ("float32", "float64")
+
+
+def _has_nan(result: Array) -> bool:
+    xp = tuning.current().xp
+    with jax.ensure_compile_time_eval():
+        return bool(xp.isnan(xp.asarray(result)).any())
+
+
+def _require_range(grid: Grid, T: Any, k: Any, photon: Quantity) -> None:
+    is_covered = (k > T) | lookups.covers_electron(grid, T)
+    wanted = f"within the table, from {grid.min_kev:g} to {grid.max_kev:g} keV"
+    checks.require(is_covered, "electron_kev", T, "keV", wanted)
+    wanted = f"within the table, which starts at {grid.softest:g} of electron_kev"
+    checks.require(lookups.covers_photon(grid, T, k), photon.name, k, "keV", wanted)
+
+
+@partial(jax.jit, static_argnums=(1, 2))
+def _uniform_pair(key: Array, shape: tuple[int, ...], dtype: Any) -> tuple[Array, Array]:
+    """Half a step up from JAX's, so that neither 0 nor 1 occurs."""
+    first, second = jax.random.uniform(key, (2, *shape), dtype) + float(jnp.finfo(dtype).eps) / 2
+    return first, second
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False, repr=False)
+class CrossSectionTable(Contents):
+    """The cross sections of an ion or a batch as cubic splines, from `tabulate` or `load_table`.
+
+    It is an immutable pytree whose leaves lead with the ions' axes, and it can be indexed along
+    them. Those axes come first in every result, unless `index` gives each point its own ion, as a
+    flat index into the batch.
+
+    Beyond the table's range a call raises `ValueError`, or under a trace gives NaN.
+
+    Attributes:
+        Z, charge: Of each ion.
+        max_error, rms_error: For each ion, of `ddcs` relative to the model, on random points.
+        model: The name of that model.
+    """
+
+    @property
+    def min_kev(self) -> float:
+        return self.grid.min_kev
+
+    @property
+    def max_kev(self) -> float:
+        return self.grid.max_kev
+
+    def __repr__(self) -> str:
+        if not all(isinstance(x, Array) for x in jax.tree.leaves(self)) or is_traced(self):
+            return f'CrossSectionTable(model="{self.model}", ...)'
+        return (
+            f'CrossSectionTable(model="{self.model}", shape={self.shape}, {self.min_kev:g} to '
+            f"{self.max_kev:g} keV, {self.dtype}, max_error={np.max(self.max_error, initial=0):.1e})"
+        )
+
+    def __getitem__(self, key: Any) -> "CrossSectionTable":
+        """Some of the ions."""
+        positions = np.arange(prod(self.shape)).reshape(self.shape)
+        chosen = (jnp.asarray(positions) if is_traced(key) else positions)[key]
+        return jax.tree.map(lambda x: x.reshape(-1, *x.shape[len(self.shape) :])[chosen], self)
+
+    def astype(self, dtype: Any) -> "CrossSectionTable":
+        """The same in float32 or float64, in which it then computes."""
+        checks.require_choice("dtype", np.dtype(dtype).name, _PRECISIONS)
+        *cross_sections, angle = self.splines
+        cast = (x.astype(dtype) for x in cross_sections)
+        return replace(self, splines=type(self.splines)(*cast, angle))
+
+    def _converted(self, quantity: Quantity, value: Numbers) -> Any:
+        if isinstance(value, Array) and value.dtype == self.dtype:
+            return jnp.asarray(value, self.dtype)
+        return quantity.converted(value, stays_on_device=not tuning.current().is_cpu)
+
+    def _arguments(self, index: Any, *given: tuple[Quantity, Numbers]) -> list[Any]:
+        """The ions' flat indices, and the given values in our units."""
+        values = {quantity.name: self._converted(quantity, x) for quantity, x in given}
+        shapes = {name: x.shape for name, x in values.items()}
+        if index is None:
+            spread = self.shape + (1,) * len(checks.broadcast_shape(**shapes))
+            return [np.arange(prod(self.shape)).reshape(spread), *values.values()]
+        ions = index if isinstance(index, Array) else np.asarray(index)
+        if ions.dtype.kind not in "iu" or np.ma.is_masked(index):
+            raise ValueError(f"index must be whole numbers, got {index!r:.60}")
+        checks.broadcast_shape(index=ions.shape, **shapes)
+        return [ions.astype(int), *values.values()]
+
+    def _explain(self, arguments: list[Any], *quantities: Quantity) -> None:
+        """Raise for whatever concrete argument makes a result NaN."""
+        ions, *values = map(checks.concrete, arguments)
+        known = [x if is_traced(x) else x.astype(float) for x in values]
+        count = prod(self.shape)
+        checks.require((ions >= 0) & (ions < count), "index", ions, "", f"from 0 to {count - 1}")
+        for quantity, value in zip(quantities, known, strict=True):
+            quantity.check(value)
+        if not is_traced(known[:2]):
+            _require_range(self.grid, known[0], known[1], quantities[1])
+
+    def _look_up(
+        self, kernel: Any, shared: Any, index: Any, *given: tuple[Quantity, Numbers]
+    ) -> Array:
+        arguments = self._arguments(index, *given)
+        result = map_points(kernel(self.grid), shared, *arguments)
+        if is_traced(result) or _has_nan(result):
+            self._explain(arguments, *(quantity for quantity, _ in given))
+        return result
+
+    def ddcs(
+        self, electron_kev: Numbers, photon_kev: Numbers, theta: Numbers, *, index: Any = None
+    ) -> Array:
+        """In barn / (keV sr), for energies in keV and an angle in radians that broadcast."""
+        energies = (checks.ELECTRON, electron_kev), (checks.PHOTON, photon_kev)
+        return self._look_up(lookups.Double, self.splines, index, *energies, (checks.THETA, theta))
+
+    def sdcs(self, electron_kev: Numbers, photon_kev: Numbers, *, index: Any = None) -> Array:
+        """`ddcs` over all directions, in barn / keV."""
+        energies = (checks.ELECTRON, electron_kev), (checks.PHOTON, photon_kev)
+        return self._look_up(lookups.Single, self.splines, index, *energies)
+
+    def total(self, electron_kev: Numbers, cutoff_kev: Numbers, *, index: Any = None) -> Array:
+        """In barn, for photons above the cut-off. It is 0 for an electron below that."""
+        energies = (checks.ELECTRON, electron_kev), (_CUTOFF, cutoff_kev)
+        return self._look_up(lookups.Total, self.splines, index, *energies)
+
+    def legendre(
+        self, electron_kev: Numbers, photon_kev: Numbers, degree: int, *, index: Any = None
+    ) -> Array:
+        """The moments sigma_l in barn / keV, along a last axis from l = 0 to `degree`.
+
+        ddcs is the sum of (2 l + 1) / (4 pi) sigma_l P_l(cos theta), so sigma_0 is `sdcs`. The
+        degree is static, and at most 5000.
+        """
+        highest = checks.count("degree", degree, 0, moments.HIGHEST_DEGREE)
+        shared = self.splines, moments.rule(highest, self.max_kev, self.dtype)
+        energies = (checks.ELECTRON, electron_kev), (checks.PHOTON, photon_kev)
+        return jnp.moveaxis(self._look_up(moments.Moments, shared, index, *energies), 0, -1)
+
+    def sample(
+        self, key: Array, electron_kev: Numbers, cutoff_kev: Numbers, *, index: Any = None
+    ) -> tuple[Array, Array]:
+        """One random photon above the cut-off for each electron: k in keV, and theta in radians.
+
+        `key` is from `jax.random.key`. An electron that is not above the cut-off has no such
+        photon, which is an error, or under a trace NaN.
+        """
+        if not isinstance(key, Array | np.ndarray):
+            raise TypeError(f"key must be a key such as jax.random.key(0), not {key!r:.60}")
+        arguments = self._arguments(index, (checks.ELECTRON, electron_kev), (_CUTOFF, cutoff_kev))
+        shape = np.broadcast_shapes(*(x.shape for x in arguments))
+        uniform = _uniform_pair(key, shape, self.dtype)
+        photons = map_points(lookups.Draw(self.grid), self.splines, *arguments, *uniform)
+        if is_traced(photons) or _has_nan(photons):
+            self._explain(arguments, checks.ELECTRON, _CUTOFF)
+            T, cutoff = map(checks.concrete, arguments[1:])
+            checks.require(
+                cutoff < T, "electron_kev", T, "keV", "above cutoff_kev to give a photon"
+            )
+        k, theta = jnp.unstack(photons)
+        return k, theta
+
+    def save(
+        self,
+        path: PathName,
+        *,
+        degree: int | None = None,
+        cumulative: bool = False,
+        notes: Mapping[str, object] | None = None,
+        progress: bool | None = None,
+    ) -> None:
+        """Write a netCDF file, whole or not at all. docs/tables.md has its layout.
+
+        Args:
+            path: A name that ends in .nc.
+            degree: Add the Legendre moments at the nodes, up to this degree.
+            cumulative: Add the cumulative distributions in k and in the angle at the nodes.
+            notes: More global attributes.
+            progress: Whether to show a bar; by default on a terminal.
+        """
+        from . import writing  # it brings xarray, which a look-up need not wait for
+
+        writing.write(path, self, writing.Extras.of(degree, cumulative), notes, progress)
+
+
+def load_table(path: PathName) -> CrossSectionTable:
+    """The table in a file from `CrossSectionTable.save` or `jaxbrem table`."""
+    from .reading import read
+
+    with jax.ensure_compile_time_eval():
+        return jax.device_put(CrossSectionTable(**vars(read(path))))
