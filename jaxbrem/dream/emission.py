@@ -15,7 +15,7 @@ from ..files.datasets import emission_dataset, require_room
 from ..numerics.types import Vector
 from ..plasma.base import kinetic_kev
 from ..plasma.cells import cell_volumes, negative_share, warn_of_negative_cells
-from ..plasma.kernel import VIEW_ANGLE, EmissionKernel, kernel_bytes
+from ..plasma.kernel import VIEW_ANGLE, EmissionKernel, photons_in_kernel
 from ..plasma.mixture import Ions, Mixture, share_outside, warn_if_negative, warn_if_outside
 from ..plasma.thermal import ThermalKernel, total_rates
 from ..progress import tracked
@@ -23,7 +23,6 @@ from .contents import Contents
 from .grids import cases_per_block
 
 _BLOCK_RESULTS = 2**21
-_KERNEL_BYTES = 10**8  # more photon energies than fit in this go in several passes
 # The file does not say how fast the runaways on no grid are. Their emission per keV hardly depends
 # on it, so a typical energy tells whether they matter.
 _TYPICAL_RUNAWAY_KEV = 1e4
@@ -115,9 +114,7 @@ class _Grid:
     def __init__(self, run: Contents, name: str, request: Request, mixture: Mixture) -> None:
         self._run, self._name, self._is_averaged = run, name, request.views is None
         edges = run.grids[name][:2]
-        self._kernel = EmissionKernel(
-            mixture.targets, *edges, request.k, request.views, mixture.model
-        )
+        self._kernel = EmissionKernel(mixture, *edges, request.k, request.views)
         self._volumes = cell_volumes(*edges)
         self.label = {"hottail": "f_hot", "runaway": "f_re"}.get(name, name)
         self.negative_cells, self.negative_share = 0, 0.0
@@ -244,8 +241,7 @@ def emissivity(
     shape = request.times.size, request.radii.size, len(request.k), directions
     require_room("the emissivity", prod(shape))
     result, findings, has_bulk = np.empty(shape), _Findings(), bulk and adds_bulk(run)
-    per_photon = sum(kernel_bytes(species.mixture, grid.p_edges) for grid in run.grids.values())
-    step = max(_KERNEL_BYTES // max(per_photon, 1), 1)
+    step = photons_in_kernel(species.mixture, (grid.p_edges for grid in run.grids.values()))
     for photons in (slice(start, start + step) for start in range(0, len(request.k), step)):
         part = request._replace(k=request.k[photons])
         _fill(result[:, :, photons], run, part, species, has_bulk, findings, progress)

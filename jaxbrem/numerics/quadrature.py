@@ -32,6 +32,13 @@ def gauss_legendre(order: int, ndim: int = 0) -> tuple[NDArray[np.float64], NDAr
     return (0.5 * (nodes + 1)).reshape(shape), (0.5 * weights).reshape(shape)
 
 
+def lagrange_matrix(nodes: NDArray[np.float64], x: NDArray[np.float64]) -> NDArray[np.float64]:
+    """From values at a few `nodes` to those of their polynomial at the vector x."""
+    is_same = np.eye(len(nodes), dtype=bool)
+    factors = (x[:, None, None] - nodes) / np.where(is_same, 1, nodes[:, None] - nodes)
+    return np.prod(np.where(is_same, 1, factors), axis=2)
+
+
 def interpolation_matrix(nodes: NDArray[np.float64], x: Array, stencil: int = 12) -> Array:
     """From values at rising `nodes` to values at the vector x, by the nearest `stencil` of them.
 

@@ -34,7 +34,8 @@ def basis(places: Vector, count: int) -> Vector:
 
 
 @cache
-def _from_values(count: int) -> Vector:
+def from_values(count: int) -> Vector:
+    """The matrix from the values at `count` nodes to the coefficients."""
     ends = np.zeros((2, count + 2))
     ends[0, :5] = ends[1, -5:] = 1, -4, 6, -4, 1
     return np.linalg.inv(np.concatenate([basis(np.arange(count), count), ends]))[:, :count]
@@ -47,7 +48,7 @@ def _along(matrix: Vector, array: Vector, axis: int) -> Vector:
 def through(values: Vector) -> Vector:
     """The coefficients of the spline through `values`, along all their axes."""
     for axis, count in enumerate(values.shape):
-        values = _along(_from_values(count), values, axis)
+        values = _along(from_values(count), values, axis)
     return values
 
 

@@ -6,6 +6,7 @@ from typing import Any, Self, TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from .. import checks, units
 from ..arrays import as_float64
@@ -85,6 +86,10 @@ class Distribution:
     def cutoffs(self) -> tuple[Any, ...]:
         """Photon energies in keV, rising, at which the spectrum has a kink or a step."""
         return ()
+
+    def decay(self, photon_kev: Array) -> Array:
+        """Roughly by how many e-folds the spectrum has fallen. Only its smoothness matters."""
+        return jnp.zeros_like(photon_kev)
 
     def validity(self) -> Any:
         """1. An impossible parameter raises ValueError, or under a trace makes this NaN."""

@@ -10,39 +10,17 @@ from .. import checks, units
 from ..arrays import as_float64
 from ..checks import Numbers
 from ..device.tracing import is_traced
-from ..numerics.quadrature import gauss_legendre
 from ..numerics.types import Vector
 from .base import Distribution
 from .cells import checked_edges
 from .emission import report
-from .folding import fold, populations
+from .folding import populations
 from .kernel import VIEW_ANGLE
 from .mixture import Ions, Mixture
+from .spectrum import Spectrum
 
-_NODES_IN_PIECE = 12
-_WIDEST_PIECE = 3.5  # as a ratio: a thermal spectrum can fall by many orders in one wide bin
-_PIECES_AT_A_TIME = 16
 _SOFTEST = 1e-3  # a bin from 0 starts at this share of its upper edge
 _NEGLIGIBLE_SHARE = 1e-3
-
-
-def _pieces(edges: Vector, bins: np.ndarray, cutoffs: tuple[Any, ...]) -> tuple[Any, Any, Any]:
-    """The two ends in ln k of pieces that cover `bins`, and the bin of each piece."""
-    ends = np.log(edges)
-    counts = np.ceil(np.diff(ends)[bins] / np.log(_WIDEST_PIECE)).astype(int)
-    splits = [np.linspace(ends[i], ends[i + 1], n + 1) for i, n in zip(bins, counts, strict=True)]
-    xp: Any = jnp if is_traced(cutoffs) else np
-    low, high = (xp.concatenate([x[part] for x in splits]) for part in (np.s_[:-1], np.s_[1:]))
-    owners = xp.repeat(bins, counts)
-    for cutoff in cutoffs:
-        # The piece that holds the cutoff becomes two. If there is none, one of them is empty.
-        place = xp.log(cutoff + 1e-300)
-        is_cut = xp.arange(len(low)) == xp.argmin(xp.maximum(low - place, place - high))
-        at = xp.argmax(is_cut)
-        place = xp.where(place < low[at], low[at], xp.where(place > high[at], high[at], place))
-        low, high = xp.append(low, place), xp.append(xp.where(is_cut, place, high), high[at])
-        owners = xp.append(owners, owners[at])
-    return low, high, owners
 
 
 def _in_bins(
@@ -55,24 +33,17 @@ def _in_bins(
 ) -> Array:
     """The emission and its part from beyond the domain: (2, ..., bin). Only `bins` are filled."""
     densities = mixture.densities(ion_density)
-    view: Any = None if view_angle is None else VIEW_ANGLE.convert(view_angle)[..., None, None]
-    nodes, weights = (x[None] for x in gauss_legendre(_NODES_IN_PIECE))
+    view = None if view_angle is None else VIEW_ANGLE.convert(view_angle)
     edges = np.append(edges[0] or _SOFTEST * edges[1], edges[1:])
-    total = jnp.zeros((2, *np.shape(view)[:-2], len(edges) - 1))
-    for population in populations(electrons) if len(bins) else ():
-        low, high, owners = _pieces(edges, bins, population.prepared()[0].cutoffs())
-        widths = (high - low)[:, None]
-        k = (jnp if is_traced(low) else np).exp(low[:, None] + widths * nodes)
-        dk = k * widths * weights
-        # A loop in Python bounds the memory, but under a trace it would be unrolled.
-        is_plain = not is_traced((population, mixture.targets, densities, view, jnp.zeros(())))
-        step = _PIECES_AT_A_TIME if is_plain else len(k)
-        for block in (slice(start, start + step) for start in range(0, len(k), step)):
-            spectrum = fold(population, mixture, densities, k[block], view)
-            total = total.at[..., owners[block]].add(
-                jnp.einsum("...pn,pn->...p", spectrum, dk[block])
-            )
-    return total
+    total = jnp.zeros((2, len(edges) - 1, np.size(view)))
+    if len(bins) and total.size:
+        used, views = edges[bins[0] : bins[-1] + 2], None if view is None else view.ravel()
+        spectra = (Spectrum.of(x, mixture, densities, used, views) for x in populations(electrons))
+        within = sum(
+            (spectrum.in_bins(used) for spectrum in spectra), total[:, bins[0] : bins[-1] + 1]
+        )
+        total = total.at[:, bins].set(within[:, bins - bins[0]])
+    return jnp.moveaxis(total, 1, -1).reshape(2, *np.shape(view), len(edges) - 1)
 
 
 def _warn_of_soft_end(edges: Vector, first_bin: Array, whole: Array) -> None:
@@ -124,7 +95,7 @@ def detector_counts(
 
     `response` has the axes (channel, bin), and may be sparse. It holds the counts per
     photon / (s m^3 sr) in each bin, so it includes the exposure time, the volume seen and the solid
-    angle. Bins that no channel sees are not computed.
+    angle. Bins that no channel sees give no warning.
     """
     edges, matrix = _checked_bins(edges_kev), as_float64("response", response, units.RESPONSE)
     bins = len(edges) - 1

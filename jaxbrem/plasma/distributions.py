@@ -18,6 +18,11 @@ from .base import Distribution, as_leaf, kinetic_kev, pytree
 
 _E_FOLDS = 42.0  # of an exponential tail, after which it counts as 0
 _COLDEST_KEV = 1e-30  # emits nothing either, and its norm does not underflow
+_E_FOLDS_TO_UNDERFLOW = 600.0
+
+
+def _at_most_underflow(e_folds: Array) -> Array:
+    return jnp.where(e_folds < 1.1 * _E_FOLDS_TO_UNDERFLOW, e_folds, 1.1 * _E_FOLDS_TO_UNDERFLOW)
 
 
 class Smooth(Distribution):
@@ -32,6 +37,10 @@ class Smooth(Distribution):
         """The kinetic energies in keV between which electrons matter for this photon."""
         low, high = self.cutoffs()
         return low, high
+
+    def reach_kev(self) -> Any:
+        """The photon energy above which the spectrum is 0, or underflows."""
+        return self.cutoffs()[-1]
 
 
 @pytree
@@ -56,6 +65,12 @@ class MaxwellJuttner(Smooth):
     def support(self, photon_kev: Array) -> tuple[Any, Any]:
         return 0.0, photon_kev + _E_FOLDS * jax.lax.stop_gradient(self.temperature_kev)
 
+    def reach_kev(self) -> Any:
+        return _E_FOLDS_TO_UNDERFLOW * self.temperature_kev
+
+    def decay(self, photon_kev: Array) -> Array:
+        return _at_most_underflow(photon_kev / self.temperature_kev)
+
 
 @pytree
 @dataclass(frozen=True)
@@ -71,6 +86,10 @@ class PowerLaw(Smooth):
     def cutoffs(self) -> tuple[Any, ...]:
         checks.require(self.min_kev > 0, "min_kev", self.min_kev, "keV", "positive")
         return self.min_kev, self.max_kev
+
+    def decay(self, photon_kev: Array) -> Array:
+        above = jnp.where(photon_kev > self.min_kev, photon_kev / self.min_kev, 1.0)
+        return _at_most_underflow(jnp.maximum(self.index - 0.5, 0) * jnp.log(above))
 
     def f(self, p: Array, xi: Array) -> Array:
         T, span = kinetic_kev(p), jnp.log(self.max_kev / self.min_kev)
@@ -104,6 +123,14 @@ class Runaway(Smooth):
     def support(self, photon_kev: Array) -> tuple[Any, Any]:
         tail = _E_FOLDS * jax.lax.stop_gradient(self.energy_kev) / ELECTRON_KEV
         return 0.0, kinetic_kev(momentum(photon_kev / ELECTRON_KEV) + tail)
+
+    def reach_kev(self) -> Any:
+        return kinetic_kev(_E_FOLDS_TO_UNDERFLOW * self.energy_kev / ELECTRON_KEV)
+
+    def decay(self, photon_kev: Array) -> Array:
+        return _at_most_underflow(
+            momentum(photon_kev / ELECTRON_KEV) * ELECTRON_KEV / self.energy_kev
+        )
 
 
 @pytree

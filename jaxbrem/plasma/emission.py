@@ -1,5 +1,6 @@
 """Emissivities: a distribution folded with the cross sections of a mixture of ions."""
 
+from math import prod
 from typing import Any
 
 import jax.numpy as jnp
@@ -11,9 +12,13 @@ from ..checks import Numbers
 from ..device.tracing import is_traced
 from .base import Distribution
 from .cells import Tabulated
-from .folding import fold, populations
+from .distributions import MaxwellJuttner, PowerLaw, Runaway
+from .folding import flat_indices, fold, populations
 from .kernel import VIEW_ANGLE
 from .mixture import Ions, Mixture, warn_if_negative, warn_of_share
+from .spectrum import Spectrum
+
+_MANY_PHOTONS = 200
 
 
 def report(
@@ -28,6 +33,18 @@ def report(
     return emission
 
 
+def _at_photons(population: Any, mixture: Mixture, densities: Array, k: Any, view: Any) -> Array:
+    """`fold`, but many photon energies of a smooth spectrum are interpolated from a few."""
+    shape = np.broadcast_shapes(k.shape, np.shape(view))
+    is_smooth = isinstance(population, MaxwellJuttner | PowerLaw | Runaway)
+    is_product = prod(shape) == k.size * np.size(view) > 0
+    if not is_smooth or not is_product or is_traced(k) or len(np.unique(k)) <= _MANY_PHOTONS:
+        return fold(population, mixture, densities, k, view)
+    ends, views = np.array([k.min(), k.max()]), None if view is None else view.ravel()
+    values = Spectrum.of(population, mixture, densities, ends, views).at(k.ravel())
+    return values[:, flat_indices(k, shape), flat_indices(view, shape)].reshape(2, *shape)
+
+
 def _spectrum(
     electrons: Distribution,
     ions: Ions,
@@ -39,7 +56,7 @@ def _spectrum(
     mixture, k = Mixture(ions, model), checks.PHOTON.convert(photon_kev)
     shape = checks.broadcast_shape(photon_kev=k.shape, view_angle=np.shape(view))
     densities = mixture.densities(ion_density)
-    parts = (fold(part, mixture, densities, k, view) for part in populations(electrons))
+    parts = (_at_photons(part, mixture, densities, k, view) for part in populations(electrons))
     return sum(parts, jnp.zeros((2, *shape)))
 
 

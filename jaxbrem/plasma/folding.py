@@ -16,8 +16,8 @@ from .base import Distribution
 from .cells import Tabulated, check_cells
 from .distributions import Beam, FromFunction, Smooth
 from .energies import ENERGIES, energy_rule
-from .kernel import VIEW_ANGLE, EmissionKernel
-from .mixture import Mixture, outside_domain
+from .kernel import VIEW_ANGLE, EmissionKernel, photons_in_kernel
+from .mixture import Blend, Mixture, outside_domain
 from .sampling import sampled_emission
 
 
@@ -95,11 +95,14 @@ def _of_table(electrons: Tabulated, mixture: Mixture, densities: Array, k: Any, 
         raise ValueError(
             "a Tabulated distribution has the axes (p, xi); for many use an EmissionKernel"
         )
-    kernel = EmissionKernel(mixture.targets, *grid, k, view, mixture.model)
-    return jnp.concatenate(kernel.with_share_outside(f[None], densities[None]))
+    blend, k = Blend(mixture, densities), k.ravel()
+    step = photons_in_kernel(blend, [grid[0]])
+    kernels = (EmissionKernel(blend, *grid, k[i : i + step], view) for i in range(0, len(k), step))
+    parts = [jnp.concatenate(x.with_share_outside(f[None], jnp.ones((1, 1)))) for x in kernels]
+    return jnp.concatenate(parts, axis=1)
 
 
-def _indices(array: Any, shape: tuple[int, ...]) -> np.ndarray:
+def flat_indices(array: Any, shape: tuple[int, ...]) -> np.ndarray:
     """For each entry of the broadcast shape, the flat index of its entry in `array`."""
     return np.broadcast_to(np.arange(np.size(array)).reshape(np.shape(array)), shape).ravel()
 
@@ -117,7 +120,7 @@ def populations(electrons: Distribution) -> tuple[Distribution, ...]:
 def fold(population: Any, mixture: Mixture, densities: Array, k: Any, view: Any) -> Array:
     """The emission and its part from beyond the domain, along a new first axis."""
     shape = np.broadcast_shapes(k.shape, np.shape(view))
-    photons, views = _indices(k, shape), _indices(view, shape)
+    photons, views = flat_indices(k, shape), flat_indices(view, shape)
     electrons, factor = population.prepared()
     if not photons.size:
         return jnp.zeros((2, *shape))

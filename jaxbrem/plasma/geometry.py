@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..numerics.elementary import chebyshev, log
 from ..numerics.fusion import stored
 from ..numerics.quadrature import azimuth_rule, gauss_legendre
 
@@ -62,6 +63,14 @@ def series(p: Array, values: Array) -> Array:
         _FLATTENING * jnp.tensordot(_width(p), 2 * gauss_legendre(ANGLES)[0] - 1, 0)
     )
     return (values * jnp.broadcast_to(flattening, values.shape)) @ _to_chebyshev().T
+
+
+def terms_at(p: Array, theta: Array) -> Array:
+    """What each term of the series gives at these angles, along a new first axis."""
+    log_Delta = stored(log(_forward(p) + 2 * p * jnp.sin(theta / 2) ** 2))
+    return (
+        chebyshev(log_Delta / _width(p), ANGLES) * stored(jnp.exp(-_FLATTENING * log_Delta))[None]
+    )
 
 
 def gyration(p: Array, pitch: Array, view: Array) -> tuple[Array, Array]:

@@ -1,5 +1,6 @@
 """Emission from distributions on a fixed grid, as matrix products."""
 
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
@@ -10,14 +11,12 @@ from jax import Array
 
 from .. import checks, units
 from ..checks import Numbers
-from ..constants import ELECTRON_KEV
 from ..device.tracing import is_traced
 from ..device.tuning import current, map_items, tuned_jit
-from ..kinematics import momentum
 from ..numerics.elementary import chebyshev
 from ..numerics.quadrature import gauss_legendre
 from ..numerics.types import Vector
-from . import geometry
+from . import geometry, pieces
 from .base import kinetic_kev
 from .cells import check_cells, checked_grid
 from .mixture import Ions, Mixture, outside_domain, warn_if_negative, warn_of_share
@@ -25,51 +24,8 @@ from .mixture import Ions, Mixture, outside_domain, warn_if_negative, warn_of_sh
 VIEW_ANGLE = checks.Quantity(
     "view_angle", units.RADIAN, 0.0, checks.THETA.high, checks.THETA.wanted, 1.0
 )
-_NODES_IN_CELL = 3
-_WIDEST_CELL = 1.5  # as a ratio of momenta; wider ones are integrated in pieces
-_MAX_BYTES = 8e9
+_MAX_BYTES, _PASS_BYTES = 8e9, 10**8
 _BLOCK_VALUES = 2**21  # intermediate numbers on a CPU, however many distributions there are
-
-
-def _pieces(p_edges: Vector) -> tuple[Vector, np.ndarray]:
-    """Edges that split the wide cells, and the cell of each piece."""
-    first = np.maximum(p_edges[:-1], 0.1 * p_edges[1:] * (p_edges[:-1] == 0))
-    counts = np.ceil(np.log(p_edges[1:] / first) / np.log(_WIDEST_CELL)).astype(int)
-    tops = [
-        np.geomspace(a, b, n + 1)[1:] for a, b, n in zip(first, p_edges[1:], counts, strict=True)
-    ]
-    return np.concatenate([p_edges[:1], *tops]), np.repeat(np.arange(len(counts)), counts)
-
-
-@jax.jit
-@partial(jax.vmap, in_axes=(None, 0))
-def _momentum_rule(edges: Array, k: Array) -> tuple[Array, Array]:
-    """T and the weights of p^2 dp, where each piece can emit k: (photon, piece, node)."""
-    threshold = momentum(k / ELECTRON_KEV)
-    low, high = (jnp.maximum(x, threshold)[:, None] for x in (edges[:-1], edges[1:]))
-    nodes, weights = (x[None] for x in gauss_legendre(_NODES_IN_CELL))
-    p = low + (high - low) * nodes
-    return kinetic_kev(p), p * p * (high - low) * weights
-
-
-@jax.jit
-def _momentum_sum(rates: Array, weights: Array, reference: Array) -> Array:
-    """From (ion, photon, piece, node, angle) to (piece, ion, photon, term)."""
-    summed = jnp.einsum("ikpnj,kpn->ikpj", rates, weights)
-    return jnp.moveaxis(geometry.series(reference, summed), 2, 0)
-
-
-def _spectra(mixture: Mixture, edges: Vector, k: Any) -> Array:
-    """All momenta of a piece share the angles of its fastest electron."""
-    reference = edges[1:]
-    theta = geometry.photon_angles(jnp.asarray(reference))[0][:, None]
-    step = mixture.photons_at_once(_NODES_IN_CELL * len(reference) * geometry.ANGLES)
-    parts = [jnp.zeros((len(reference), mixture.count, 0, geometry.ANGLES))]
-    for photons in (k[start : start + step] for start in range(0, len(k), step)):
-        T, weights = _momentum_rule(edges, photons)
-        rates = mixture.rates(T[..., None], photons[:, None, None, None], theta)
-        parts.append(_momentum_sum(rates, weights, reference))
-    return jnp.concatenate(parts, axis=2)
 
 
 @partial(tuned_jit, static_argnums=(4,))
@@ -126,9 +82,15 @@ def _apply(spectra: Array, seen: Array, cell: Array, f: Array, densities: Array)
     return jax.lax.map(of_case, cases, batch_size=block)
 
 
-def kernel_bytes(mixture: Mixture, p_edges: Vector) -> int:
+def _kernel_bytes(mixture: Mixture, p_edges: Vector) -> int:
     """The size of an `EmissionKernel`, for each photon energy."""
-    return 8 * geometry.ANGLES * mixture.count * len(_pieces(p_edges)[1])
+    return 8 * geometry.ANGLES * mixture.count * len(pieces.split(p_edges)[1])
+
+
+def photons_in_kernel(mixture: Mixture, grids: Iterable[Vector]) -> int:
+    """How many photon energies to take in one pass, for kernels on these edges in p."""
+    per_photon = sum(_kernel_bytes(mixture, p_edges) for p_edges in grids)
+    return max(_PASS_BYTES // max(per_photon, 1), 1)
 
 
 class EmissionKernel:
@@ -146,25 +108,25 @@ class EmissionKernel:
 
     def __init__(
         self,
-        ions: Ions,
+        ions: Ions | Mixture,
         p_edges: Numbers,
         xi_edges: Numbers,
         photon_kev: Numbers,
         view_angle: Numbers | None,
         model: str = "auto",
     ) -> None:
-        self._mixture = Mixture(ions, model)
+        self._mixture = ions if isinstance(ions, Mixture) else Mixture(ions, model)
         self.p_edges, self.xi_edges = checked_grid(p_edges, xi_edges)
         self.photon_kev = checks.PHOTON.convert(photon_kev).ravel()
-        edges, self._cell = _pieces(self.p_edges)
-        size = kernel_bytes(self._mixture, self.p_edges) * len(self.photon_kev)
+        edges, self._cell = pieces.split(self.p_edges)
+        size = _kernel_bytes(self._mixture, self.p_edges) * len(self.photon_kev)
         if size > _MAX_BYTES:
             raise ValueError(
                 f"the kernel would take {size / 1e9:.3g} GB, and the limit is "
                 f"{_MAX_BYTES / 1e9:g}: split the photon energies"
             )
 
-        reference, self._spectra = edges[1:], _spectra(self._mixture, edges, self.photon_kev)
+        reference, self._spectra = edges[1:], pieces.spectra(self._mixture, edges, self.photon_kev)
         self._middles = kinetic_kev((edges[1:] + edges[:-1]) / 2)
 
         if view_angle is None:

@@ -120,3 +120,18 @@ class Mixture:
             for target in self._flat_targets
         ]
         return BARN_M2 * speed[None] * jnp.concatenate(parts)
+
+
+class Blend(Mixture):
+    """A mixture with its densities, which stands for one ion of density 1."""
+
+    def __init__(self, mixture: Mixture, densities: Array) -> None:
+        vars(self).update(vars(mixture))
+        self._densities = densities
+
+    @property
+    def count(self) -> int:
+        return 1
+
+    def rates(self, T: Array, k: Array, theta: Array) -> Array:
+        return jnp.tensordot(self._densities, super().rates(T, k, theta), 1)[None]

@@ -57,9 +57,9 @@ def _positive_ddcs(ions: Target, model: Model, *point: Vector) -> Vector:
     finding = "has no value" if np.isnan(values[ion, *where]) else "turns negative"
     advice = "" if model.is_corrected else 'use model="auto", or '
     raise ValueError(
-        f'model="{model.name}" {finding} for Z = {ions.Z[ion]:g} and charge {ions.charge[ion]:g} at '
-        f"T = {T:.4g} keV, k/T = {k / T:.4g} and {np.degrees(theta):.4g} degrees, where it breaks "
-        f"down. A table holds logarithms and probabilities: {advice}a range without that energy"
+        f'model="{model.name}" {finding} for Z = {ions.Z[ion]:g} and charge {ions.charge[ion]:g} '
+        f"at T = {T:.4g} keV, k/T = {k / T:.4g} and {np.degrees(theta):.4g} degrees, where it "
+        f"breaks down. A table holds logarithms: {advice}a range without that energy"
     )
 
 

@@ -39,7 +39,7 @@ class OverAngles:
         edges = grid.shares_at(np.arange(_STEPS_IN_CELL * (grid.angles - 1) + 1) / _STEPS_IN_CELL)
         shares = np.insert(edges, np.arange(1, len(edges)), (edges[1:] + edges[:-1]) / 2)
         self._basis = splines.basis(grid.place_of_share(shares, 1 - shares), grid.angles).T
-        self._to_coefficients = np.stack([splines.through(row) for row in np.eye(grid.angles)])
+        self._to_coefficients = splines.from_values(grid.angles).T
         self._steps, self._logits = np.diff(edges), grid.quantile_nodes()
 
         p = momentum(grid.energy_nodes() / ELECTRON_KEV)[:, None, None]
@@ -97,7 +97,7 @@ class OverPhotons:
 
     def total(self, logs: Vector) -> Vector:
         """The values of `Splines.total` at its nodes, from those of `Splines.sdcs`."""
-        rows = np.stack([splines.through(row) for row in logs])
+        rows = logs @ splines.from_values(logs.shape[1]).T
         values = np.exp(np.einsum("neck,ek->nec", self._basis, rows))
         cells = np.sum(values * self._weights, axis=0)
         return np.log(np.cumsum(cells[:, ::-1], axis=1)[:, ::-1] / self._scale)

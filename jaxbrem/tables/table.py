@@ -74,9 +74,10 @@ class CrossSectionTable(Contents):
     def __repr__(self) -> str:
         if not all(isinstance(x, Array) for x in jax.tree.leaves(self)) or is_traced(self):
             return f'CrossSectionTable(model="{self.model}", ...)'
+        error = np.max(self.max_error, initial=0)
         return (
             f'CrossSectionTable(model="{self.model}", shape={self.shape}, {self.min_kev:g} to '
-            f"{self.max_kev:g} keV, {self.dtype}, max_error={np.max(self.max_error, initial=0):.1e})"
+            f"{self.max_kev:g} keV, {self.dtype}, max_error={error:.1e})"
         )
 
     def __getitem__(self, key: Any) -> "CrossSectionTable":

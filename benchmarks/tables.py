@@ -1,0 +1,75 @@
+"""The accuracy of tables, the time to build them, and the cost of a look-up and of a photon.
+
+Run: python benchmarks/tables.py
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+from timing import Points, peak_bytes, scattered_points, seconds, unit_seconds
+
+import jaxbrem as jb
+
+COUNT = 100_000
+CALLS: dict[str, Callable[..., Any]] = {
+    "ddcs": lambda table, T, k, theta: table.ddcs(T, k, theta),
+    "sdcs": lambda table, T, k, _: table.sdcs(T, k),
+    "total": lambda table, T, k, _: table.total(T, k),
+    "sample": lambda table, T, *_: table.sample(jax.random.key(0), T, 1.0),
+}
+
+
+def core_points() -> Points:
+    """Crowded at both ends of the spectrum. Half lie in the cone, and a tenth along the beam."""
+    rng = np.random.default_rng(1)
+    T = np.exp(rng.uniform(np.log(10), np.log(5e4), COUNT))
+    fraction = 1 / (1 + 1e4 ** rng.uniform(-1, 1, COUNT))
+    cone = np.minimum(np.exp(rng.uniform(-5, 3, COUNT)) / (1 + T / 511), np.pi)
+    theta = np.where(rng.random(COUNT) < 0.5, rng.uniform(0, np.pi, COUNT), cone)
+    theta[::20], theta[1::20] = 0, np.pi
+    return T, T * fraction, theta
+
+
+def accuracy() -> None:
+    print(
+        "| Ion | Median error | 99.9 % within | Largest | Its own `max_error` |\n"
+        + "|---" * 5
+        + "|"
+    )
+    for name in ("H", "H+", "Ar", "Ar18+", "U", "U92+"):
+        table, points = jb.tabulate(jb.ion(name)), core_points()
+        errors = np.abs(table.ddcs(*points) / jb.ddcs(jb.ion(name), *points) - 1)
+        figures = [*np.quantile(errors, [0.5, 0.999, 1]), table.max_error]
+        print(f"| {name} | {' | '.join(f'{x:.1e}' for x in figures)} |", flush=True)
+
+
+def costs() -> None:
+    table, points = jb.tabulate(jb.ion("W20+")), jax.device_put(scattered_points(COUNT))
+    print(
+        "| Call | Under `jit` (ns) | In units | In float32 (ns) | Plain (ns) |\n" + "|---" * 5 + "|"
+    )
+    for name, call in CALLS.items():
+        ways = (jax.jit(call), table), (jax.jit(call), table.astype("float32")), (call, table)
+        jitted, single, plain = (seconds(partial(*way, *points), 10) / COUNT for way in ways)
+        units = jitted / unit_seconds()
+        print(
+            f"| `{name}` | {1e9 * jitted:.0f} | {units:.2g} | {1e9 * single:.0f} | {1e9 * plain:.0f} |"
+        )
+    moments = partial(table.legendre, points[0][:2000], points[1][:2000], 1000)
+    print(f"\n1001 moments: {1e3 * seconds(moments, 3) / 2000:.2f} ms")
+
+
+def main() -> None:
+    accuracy()
+    print()
+    costs()
+    for label, ion in (("One ion", jb.ion("W20+")), ("75 charge states", jb.ion("W", range(75)))):
+        print(f"{label}: {seconds(partial(jb.tabulate, ion), 2):.1f} s, warm")
+    print(f"Peak memory: {peak_bytes() / 1e9:.1f} GB")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,156 @@
+"""The cross sections of a mixture, integrated over each piece of a grid in momentum.
+
+They are dear and smooth, so the model runs on a coarse grid in k and T - k, and is interpolated
+from there. That is linear in the model's values: it keeps their derivatives, and any sign.
+"""
+
+from math import ceil
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..constants import ELECTRON_KEV
+from ..device.tracing import is_traced
+from ..device.tuning import map_items, tuned_jit
+from ..kinematics import momentum
+from ..numerics.elementary import safe_sqrt
+from ..numerics.quadrature import gauss_legendre, interpolation_matrix, lagrange_matrix
+from ..numerics.types import Vector
+from . import geometry
+from .base import kinetic_kev
+from .mixture import Mixture
+
+_NODES_IN_PIECE = 3
+_WIDEST_PIECE = 1.5  # as a ratio of momenta
+_SOURCES, _WIDEST_GROUP = 10, 2.4  # photon energies that serve a group, and its width in ln k
+# Nodes are even in sqrt(T - k) up to this share of sqrt(k), or at most this, and then in its log.
+_CROWDING, _WIDEST_ROOT = 0.2, 2.0
+_FEWEST_ENERGIES, _ENERGIES_PER_LENGTH, _ENERGIES_IF_UNKNOWN = 8, 4.0, 48
+
+
+def split(p_edges: Vector) -> tuple[Vector, np.ndarray]:
+    """Edges that split the wide cells into pieces, and the cell of each piece."""
+    first = np.maximum(p_edges[:-1], 0.1 * p_edges[1:] * (p_edges[:-1] == 0))
+    counts = np.ceil(np.log(p_edges[1:] / first) / np.log(_WIDEST_PIECE)).astype(int)
+    tops = [
+        np.geomspace(a, b, n + 1)[1:] for a, b, n in zip(first, p_edges[1:], counts, strict=True)
+    ]
+    return np.concatenate([p_edges[:1], *tops]), np.repeat(np.arange(len(counts)), counts)
+
+
+class _Span(NamedTuple):
+    """A range of T - k, in the variable asinh(sqrt(T - k) / scale)."""
+
+    scale: Any
+    start: Any
+    length: Any
+
+    @classmethod
+    def of(cls, edges: Vector, softest: Any, hardest: Any) -> "_Span":
+        """For all electrons of the grid, and photons between two energies."""
+        xp: Any = jnp if isinstance(softest, Array) else np
+        slowest, fastest = kinetic_kev(edges[0]), kinetic_kev(edges[-1])
+        scale = xp.minimum(_CROWDING * xp.sqrt(softest), _WIDEST_ROOT)
+        start, end = (
+            xp.arcsinh(xp.sqrt(xp.maximum(left, 0)) / scale)
+            for left in (slowest - hardest, fastest - softest)
+        )
+        return cls(scale, start, xp.maximum(end - start, 1e-6))
+
+
+class _Sources(NamedTuple):
+    """Photon energies at which the model runs, and how each wanted one is mixed from them."""
+
+    k: Any
+    span: _Span  # for each of them
+    chosen: Any  # (photon, a few sources)
+    weights: Any
+    energies: int
+
+
+def _grouped(edges: Vector, k: Vector) -> _Sources:
+    # A photon that no electron can emit has no weight, so any other may stand in for it.
+    log_k = np.log(np.minimum(k, kinetic_kev(edges[-1])))
+    groups = max(ceil(np.ptp(log_k) / _WIDEST_GROUP), 1)
+    group_of = np.searchsorted(np.linspace(log_k.min(), log_k.max(), groups + 1)[1:-1], log_k)
+    chosen, weights = np.zeros((len(k), _SOURCES), int), np.zeros((len(k), _SOURCES))
+    sources: list[tuple[float, float, float]] = []
+    for members in (group_of == group for group in np.unique(group_of)):
+        own = np.unique(log_k[members])
+        low, high = own[0], own[-1]
+        if len(own) > _SOURCES and high - low > 1e-6:
+            own = low + (high - low) * gauss_legendre(_SOURCES)[0]
+            mix = lagrange_matrix(own, log_k[members])
+        else:
+            own = own[:_SOURCES]
+            mix = np.eye(len(own))[np.minimum(np.searchsorted(own, log_k[members]), len(own) - 1)]
+        chosen[members] = len(sources) + np.arange(_SOURCES) % len(own)
+        weights[members, : len(own)] = mix
+        sources += [(x, low, high) for x in own]
+    own, softest, hardest = np.exp(np.transpose(sources))
+    span = _Span.of(edges, softest, hardest)
+    energies = 4 * ceil((_FEWEST_ENERGIES + _ENERGIES_PER_LENGTH * span.length.max()) / 4)
+    return _Sources(own, span, chosen, weights, energies)
+
+
+def _sources(edges: Vector, k: Any) -> _Sources:
+    if not is_traced(k):
+        return _grouped(edges, np.asarray(k))
+    fixed, each = jax.lax.stop_gradient(k), np.arange(len(k))[:, None]
+    return _Sources(
+        k, _Span.of(edges, fixed, fixed), each, np.ones(each.shape), _ENERGIES_IF_UNKNOWN
+    )
+
+
+def _momentum_rule(edges: Array, k: Array) -> tuple[Array, Array]:
+    """p and the weights of p^2 dp, where each piece can emit k: (piece, node)."""
+    threshold = momentum(k / ELECTRON_KEV)
+    low, high = (jnp.maximum(x, threshold)[:, None] for x in (edges[:-1], edges[1:]))
+    nodes, weights = (x[None] for x in gauss_legendre(_NODES_IN_PIECE))
+    p = low + (high - low) * nodes
+    return p, p * p * (high - low) * weights
+
+
+@jax.jit
+def _points(k: Array, span: _Span, nodes: Array) -> tuple[Array, Array, Array]:
+    """T, k and the angles, with the axes (source, energy, angle)."""
+    scale, start, length = (x[:, None] for x in span)
+    T = k[:, None] + (scale * jnp.sinh(start + length * nodes[None])) ** 2
+    return T[..., None], k[:, None, None], geometry.photon_angles(momentum(T / ELECTRON_KEV))[0]
+
+
+@tuned_jit
+def _integrated(rates: Array, T: Array, sources: _Sources, edges: Array, k: Array) -> Array:
+    reference, nodes = edges[1:], gauss_legendre(rates.shape[2])[0]
+    theta = geometry.photon_angles(reference)[0]
+    series = geometry.series(momentum(T[..., 0] / ELECTRON_KEV), rates)
+    series = jnp.transpose(series * sources.k[None, :, None, None], (1, 2, 0, 3))
+
+    def of_photon(photon: tuple[Array, Array, Array]) -> Array:
+        k, chosen, mix = photon
+        scale, start, length = (x[chosen[0]] for x in sources.span)
+        p, weights = _momentum_rule(edges, k)
+        places = (jnp.arcsinh(safe_sqrt(kinetic_kev(p) - k) / scale) - start) / length
+        to_nodes = interpolation_matrix(nodes, jnp.clip(places, 0, 1).ravel())
+        coarse = jnp.tensordot(mix / k, series[chosen], 1)
+        fine = jnp.tensordot(to_nodes * weights.reshape(-1, 1), coarse, 1)
+        # All momenta of a piece share the angles of its fastest electron.
+        terms = geometry.terms_at(p[..., None], theta[:, None])
+        values = jnp.einsum("pnit,tpna->ipa", fine.reshape(*p.shape, *fine.shape[1:]), terms)
+        return geometry.series(reference, values)
+
+    values = 2 * _NODES_IN_PIECE * len(reference) * geometry.ANGLES * (geometry.ANGLES + len(rates))
+    by_photon = map_items(jax.checkpoint(of_photon), (k, sources.chosen, sources.weights), values)
+    return jnp.transpose(by_photon, (2, 1, 0, 3))
+
+
+def spectra(mixture: Mixture, edges: Vector, k: Any) -> Array:
+    """The series of `geometry` for f = 1, with the axes (piece, ion, photon, term)."""
+    if not len(k):
+        return jnp.zeros((len(edges) - 1, mixture.count, 0, geometry.ANGLES))
+    sources = _sources(edges, k)
+    T, *others = _points(sources.k, sources.span, gauss_legendre(sources.energies)[0])
+    return _integrated(mixture.rates(T, *others), T, sources, edges, k)

@@ -1,0 +1,186 @@
+"""The spectrum of one population over a range of photon energies, from a bounded number of them."""
+
+from math import ceil, log
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .. import checks
+from ..device.tracing import is_traced
+from ..numerics.types import Vector
+from . import panels as paneling
+from .base import kinetic_kev
+from .cells import Tabulated
+from .distributions import FromFunction
+from .folding import fold
+from .mixture import Mixture
+from .panels import Nodes, Panels, Samples
+
+_OF_FORMULA, _OF_CELLS = Nodes(12, False), Nodes(8, True)
+_WIDTH, _WIDTH_FOR_CELLS = 2.5, 3.3  # of a panel, in its variable
+# How far a pole lies above its cut-off: as a share of that, and for a table of the cell's width.
+_NEAREST, _NEAREST_FOR_CELLS = 1e-8, 0.1
+_FAR = 1e6  # the pole where there is no cut-off, over the panel's end
+_TOLERANCE, _TOLERATED = 1e-5, 1e-3  # for splitting a panel, and for a warning
+_FAINTEST = 1e-50  # of the peak: below it a panel need not be resolved
+_NARROWEST = 1e-5  # nor one of this relative width, which ends at a cut-off
+_MOST_PANELS, _MOST_TRACED_PANELS = 160, 32
+_PANELS_AT_A_TIME = 2  # one shape for every plain call, in bounded memory
+
+
+def _of_cells(electrons: Tabulated, low: float, high: float) -> Panels:
+    """The spectrum has a kink at the energy of every edge."""
+    tops = kinetic_kev(np.array(electrons.p_edges))
+    widths = np.minimum(np.diff(tops, prepend=2 * tops[0] - tops[1]), tops / 2)
+    edges = np.clip(np.append(low, tops), low, high)
+    poles = np.maximum(tops, edges[1:]) + _NEAREST_FOR_CELLS * widths + _NEAREST * low
+    return Panels.between(edges, poles).narrowed(_WIDTH_FOR_CELLS, 0)
+
+
+def _of_formula(electrons: Any, bins: Vector) -> Panels:
+    low, high = bins[0], bins[-1]
+    cutoffs = electrons.cutoffs()
+    ends = cutoffs or (jax.lax.stop_gradient(electrons.reach_kev()),)
+    xp: Any = jnp if is_traced(ends) else np
+    tops = xp.stack(ends)
+    edges = xp.append(low, xp.where(tops < low, low, xp.where(tops > high, high, tops)))
+    poles = xp.maximum(tops, edges[1:]) * (1 + _NEAREST) if cutoffs else _FAR * high
+    longest = log(high / low) - (log(_NEAREST) if cutoffs else 0)
+    return Panels.between(edges, poles).narrowed(_WIDTH, longest)
+
+
+def _split_at(panels: Panels, bins: Vector) -> Panels:
+    """Also at some of the bins' edges, since under a trace no panel can be split later."""
+    extra = bins[1 : -1 : ceil(len(bins) / _MOST_TRACED_PANELS)]
+    xp: Any = jnp if is_traced(panels) else np
+    extra = xp.where(extra < panels.high[-1], extra, panels.high[-1])
+    highs = xp.concatenate([extra, panels.high])
+    order = xp.argsort(highs, stable=True)
+    is_own = order >= len(extra)
+    edges = xp.append(panels.low[0], highs[order])
+    return Panels.between(edges, panels.pole[xp.cumsum(is_own) - is_own])
+
+
+@jax.jit
+def _samples(electrons: Any, k: Array, folded: Array) -> Samples:
+    """From the axes (2, view, panel, node). The bulk of the spectrum's fall is taken out."""
+    emission, outside = jnp.moveaxis(folded, 1, -1)
+    share = jax.lax.stop_gradient(outside / jnp.where(emission == 0, 1.0, emission))
+    return Samples(emission * (k * jnp.exp(_decay(electrons, k)))[..., None], share)
+
+
+def _decay(electrons: Any, k: Array) -> Array:
+    return jax.lax.stop_gradient(electrons).decay(k)
+
+
+def _report(error: Array, k: Array) -> None:
+    if error > _TOLERATED:
+        checks.warn(
+            f"the spectrum is not resolved near {float(k):.4g} keV, and may be off by "
+            f"{min(float(error), 1):.1%} there. Give a narrow feature in energy its own "
+            "FromFunction with tight limits"
+        )
+
+
+class Spectrum(NamedTuple):
+    electrons: Any
+    panels: Panels
+    samples: Samples
+
+    @classmethod
+    def of(
+        cls, population: Any, mixture: Mixture, densities: Array, bins: Vector, views: Any
+    ) -> "Spectrum":
+        """From the first to the last of the edges `bins`, for a vector of views or None."""
+        electrons = population.prepared()[0]
+        is_plain = not is_traced((population, mixture.targets, densities, views, jnp.zeros(())))
+        nodes, column = _nodes(electrons), None if views is None else views[:, None, None]
+
+        def folded(k: Any) -> Array:
+            result = fold(population, mixture, densities, k, column)
+            return result[:, None] if views is None else result
+
+        def sampled(panels: Panels) -> Samples:
+            k = panels.energies(nodes.shares)
+            if not is_plain or isinstance(electrons, Tabulated):
+                return _samples(electrons, k, folded(k))
+            padded = np.pad(k, [(0, -len(k) % _PANELS_AT_A_TIME), (0, 0)], "edge")
+            # Every block has the softest photon too, or a far tail would pass for a blank function.
+            blocks = padded.reshape(-1, _PANELS_AT_A_TIME * nodes.count)
+            parts = [np.asarray(folded(np.append(bins[0], x)[None]))[..., 0, 1:] for x in blocks]
+            whole = np.concatenate(parts, axis=-1)[..., : k.size]
+            return _samples(electrons, k, whole.reshape(*whole.shape[:2], *k.shape))
+
+        if isinstance(electrons, Tabulated):
+            panels = _of_cells(electrons, bins[0], bins[-1])
+        else:
+            panels = _of_formula(electrons, bins)
+        if not len(panels.low):  # nothing is emitted, but the input is still to be checked
+            panels = Panels.between(bins[[0, 0]], _FAR * bins[0])
+        if not isinstance(electrons, FromFunction):
+            return cls(electrons, panels, sampled(panels))
+        if not is_plain:
+            panels = _split_at(panels, bins)
+        spectrum = cls(electrons, panels, sampled(panels))
+        return spectrum._refined(sampled)._reported() if is_plain else spectrum._reported()
+
+    def _errors(self) -> Array:
+        """For each panel."""
+        error, largest = paneling.errors(jax.lax.stop_gradient(self.samples), _OF_FORMULA)
+        is_wide = self.panels.high - self.panels.low > _NARROWEST * self.panels.high
+        matters = (largest > _FAINTEST * jnp.max(largest, axis=0)[None]) & is_wide[:, None]
+        return jnp.max(jnp.where(matters, error, 0.0), axis=1, initial=0.0)
+
+    def _refined(self, sampled: Any) -> "Spectrum":
+        """A user's function may be narrow anywhere, so rough panels are halved until they are not."""
+        spectrum = self
+        while True:
+            errors = np.asarray(spectrum._errors())
+            count = min(np.count_nonzero(errors > _TOLERANCE), _MOST_PANELS - len(errors))
+            if count <= 0:
+                return spectrum
+            rough, kept = np.split(np.argsort(-errors), [count])
+            halves = spectrum.panels.take(rough).split(2)
+            panels = Panels.joined([spectrum.panels.take(kept), halves])
+            pairs = zip(spectrum.samples, sampled(halves), strict=True)
+            order = np.argsort(panels.low)
+            samples = (np.concatenate([np.asarray(old)[kept], new])[order] for old, new in pairs)
+            spectrum = Spectrum(self.electrons, panels.take(order), Samples(*samples))
+
+    def _reported(self) -> "Spectrum":
+        errors = self._errors()
+        worst = jax.lax.stop_gradient(
+            (jnp.max(errors), jnp.asarray(self.panels.low)[jnp.argmax(errors)])
+        )
+        if is_traced(worst):
+            jax.debug.callback(_report, *worst)
+        else:
+            _report(*worst)
+        return self
+
+    def _at(self, which: Array, k: Array) -> Array:
+        flat = paneling.interpolated(self.panels, self.samples, _nodes(self.electrons), which, k)
+        return flat * (jnp.exp(-_decay(self.electrons, k)) / k)[None, ..., None]
+
+    @jax.jit
+    def at(self, k: Array) -> Array:
+        """The emission and its part from beyond the domain, with the axes (2, photon, view)."""
+        end = self.panels.high[-1]
+        which = jnp.clip(jnp.searchsorted(self.panels.high, k), 0, len(self.panels.high) - 1)
+        values = self._at(which, jnp.where(k < end, k, end)[:, None])[:, :, 0]
+        return values * (k <= end)[None, :, None]
+
+    @jax.jit
+    def in_bins(self, edges: Array) -> Array:
+        """The same integrated, with the axes (2, bin, view)."""
+        which, bins, k, weights = paneling.rule_for_bins(self.panels, edges)
+        parts = jnp.einsum("erpv,rp->rev", self._at(which, k), weights)
+        binned = jax.ops.segment_sum(parts, bins, len(edges) - 1, indices_are_sorted=True)
+        return jnp.moveaxis(binned, 0, 1)
+
+
+def _nodes(electrons: Any) -> Nodes:
+    return _OF_CELLS if isinstance(electrons, Tabulated) else _OF_FORMULA
