@@ -21,7 +21,8 @@ Figures = dict[str, float]
 
 
 def kernel() -> Figures:
-    rng, built = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    built: list[jb.plasma.EmissionKernel] = []
     grids = np.geomspace(0.1, 60, 101), np.linspace(-1, 1, 33), np.geomspace(10, 1e4, 50)
 
     def build() -> object:

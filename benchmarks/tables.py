@@ -3,7 +3,6 @@
 Run: python benchmarks/tables.py
 """
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -14,7 +13,7 @@ from timing import Points, peak_bytes, scattered_points, seconds, unit_seconds
 import jaxbrem as jb
 
 COUNT = 100_000
-CALLS: dict[str, Callable[..., Any]] = {
+CALLS: dict[str, Any] = {
     "ddcs": lambda table, T, k, theta: table.ddcs(T, k, theta),
     "sdcs": lambda table, T, k, _: table.sdcs(T, k),
     "total": lambda table, T, k, _: table.total(T, k),
@@ -53,11 +52,10 @@ def costs() -> None:
     )
     for name, call in CALLS.items():
         ways = (jax.jit(call), table), (jax.jit(call), table.astype("float32")), (call, table)
-        jitted, single, plain = (seconds(partial(*way, *points), 10) / COUNT for way in ways)
+        jitted, single, plain = (seconds(partial(f, own, *points), 10) / COUNT for f, own in ways)
         units = jitted / unit_seconds()
-        print(
-            f"| `{name}` | {1e9 * jitted:.0f} | {units:.2g} | {1e9 * single:.0f} | {1e9 * plain:.0f} |"
-        )
+        cells = f"{1e9 * jitted:.0f} | {units:.2g} | {1e9 * single:.0f} | {1e9 * plain:.0f}"
+        print(f"| `{name}` | {cells} |")
     moments = partial(table.legendre, points[0][:2000], points[1][:2000], 1000)
     print(f"\n1001 moments: {1e3 * seconds(moments, 3) / 2000:.2f} ms")
 
@@ -66,6 +64,12 @@ def main() -> None:
     accuracy()
     print()
     costs()
+    with_electrons = jb.tabulate(jb.ion("W20+"), bound_electrons=True)
+    for name in ("ddcs", "sample"):
+        call = partial(
+            jax.jit(CALLS[name]), with_electrons, *jax.device_put(scattered_points(COUNT))
+        )
+        print(f"`{name}` with the bound electrons: {1e9 * seconds(call, 10) / COUNT:.0f} ns")
     for label, ion in (("One ion", jb.ion("W20+")), ("75 charge states", jb.ion("W", range(75)))):
         print(f"{label}: {seconds(partial(jb.tabulate, ion), 2):.1f} s, warm")
     print(f"Peak memory: {peak_bytes() / 1e9:.1f} GB")

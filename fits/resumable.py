@@ -17,7 +17,7 @@ Arrays = dict[str, Any]
 
 def save(path: Path, arrays: Arrays) -> None:
     with replacing(path) as draft:
-        np.savez(draft, **arrays)
+        np.savez_compressed(draft, **arrays)
 
 
 def _keep(path: Path, job: Callable[[], Arrays]) -> None:

@@ -8,6 +8,8 @@ from .cross_sections import soft_photon_limit as soft_photon_limit
 from .cross_sections import tdcs as tdcs
 from .dream.reader import read_dream as read_dream
 from .dream.run import DreamRun as DreamRun
+from .ee_cross_sections import ee_ddcs as ee_ddcs
+from .ee_cross_sections import ee_sdcs as ee_sdcs
 from .files.distributions import read_distribution as read_distribution
 from .files.yukawa import read_yukawa as read_yukawa
 from .files.yukawa import write_yukawa as write_yukawa
@@ -22,6 +24,7 @@ from .fitting.result import FitWarning as FitWarning
 from .ions.lookup import ion as ion
 from .ions.tabulated import TabulatedIon as TabulatedIon
 from .ions.target import form_factor as form_factor
+from .ions.target import incoherent_function as incoherent_function
 from .ions.yukawa import Ion as Ion
 from .models import MODELS as MODELS
 from .notices import UnitWarning as UnitWarning

@@ -122,6 +122,13 @@ def require_choice(name: str, value: object, choices: Sequence[str]) -> None:
         raise ValueError(f"unknown {name} {value!r}: choose one of {', '.join(choices)}")
 
 
+def switch(name: str, value: Any) -> bool:
+    """True or False. Any text would count as true, "no" included."""
+    if not isinstance(value, bool | np.bool_ | int) or value not in (0, 1):
+        raise ValueError(f"{name} = {value!r:.60}: it must be True or False, and static under jit")
+    return bool(value)
+
+
 def count(name: str, value: Any, low: int, high: int) -> int:
     """A whole number from `low` to `high`, from any type that holds one."""
     number = np.asarray(value)

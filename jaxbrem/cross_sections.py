@@ -9,20 +9,22 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from . import checks, evaluation, models
+from . import checks, ee_evaluation, evaluation, models
 from .checks import Numbers
 from .device import tuning
 from .device.tracing import is_traced
-from .evaluation import ARGUMENTS, ORDER, Problem
+from .evaluation import ORDER
 from .ions.target import Target, TargetLike, checked_target
 from .ions.yukawa import Ion
 from .kinematics import photon_angle_rule
 from .models import Model
+from .problem import ARGUMENTS, Problem
 from .theory.screening import BORN_METHODS
 
 TOLERANCE, MAX_SECONDS = 3e-4, 60.0
 LOWEST_KEV, HIGHEST_KEV, SOFTEST, HEAVIEST = 1.0, 1e5, 1e-6, 100
 _PARTIAL_WAVE_ANGLES = 24
+_BOUND_PRECISION = 3e-3  # of the tables behind the bound electrons
 
 
 class Estimate(NamedTuple):
@@ -67,22 +69,36 @@ def _is_ordinary(Z: Array, *point: Array) -> Array:
     return jnp.all(Problem.of(*point).possible) & ~jnp.any(jnp.stack(beyond))
 
 
-def _prepare(ion: TargetLike, *arguments: Numbers) -> tuple[Target, list[Any]]:
-    """The checked target, and T, k and any angles in keV and radians."""
-    target, pairs = checked_target(ion), list(zip(ARGUMENTS, arguments, strict=False))
+def checked_point(Z: Any, *arguments: Numbers) -> list[Any]:
+    """T, k and any angles in keV and radians, after any warning of the domain."""
+    pairs = list(zip(ARGUMENTS, arguments, strict=False))
     stays_on_device = not tuning.current().is_cpu
     point = [quantity.converted(value, stays_on_device) for quantity, value in pairs]
     checks.broadcast_shape(**{q.name: x.shape for (q, _), x in zip(pairs, point, strict=True)})
-    if stays_on_device and not is_traced((target, point)):
+    if stays_on_device and not is_traced((Z, point)):
         # One flag comes to the host. The arrays follow only if there is something to say.
         with jax.ensure_compile_time_eval():
-            if _is_ordinary(target.Z, *point):
-                return target, point
+            if _is_ordinary(Z, *point):
+                return point
     known = list(map(checks.concrete, point))
     for (quantity, _), value in zip(pairs, known, strict=True):
         quantity.check(value)
-    warn_outside_domain(checks.concrete(target.Z), *known[:2])
-    return target, point
+    warn_outside_domain(checks.concrete(Z), *known[:2])
+    return point
+
+
+def _prepare(ion: TargetLike, *arguments: Numbers) -> tuple[Target, list[Any]]:
+    target = checked_target(ion)
+    return target, checked_point(target.Z, *arguments)
+
+
+def _with_electrons(
+    nuclear: Array | Estimate, function: Callable[..., Array], target: Target, point: Sequence[Any]
+) -> Array | Estimate:
+    bound = function(ee_evaluation.partners(target), *point)
+    if isinstance(nuclear, Estimate):
+        return Estimate(nuclear.value + bound, nuclear.error + _BOUND_PRECISION * bound)
+    return nuclear + bound
 
 
 def warn_if_negative(result: Any, model: Model) -> None:
@@ -176,13 +192,13 @@ def tdcs(
 def ddcs(
     ion: TargetLike, electron_kev: Numbers, photon_kev: Numbers, theta: Numbers, model: str = ...,
     *, order: int = ..., born_method: str = ..., tolerance: float = ..., max_seconds: float = ...,
-    return_error: Literal[False] = ...,
+    return_error: Literal[False] = ..., bound_electrons: bool = ...,
 ) -> Array: ...  # fmt: skip
 @overload
 def ddcs(
     ion: TargetLike, electron_kev: Numbers, photon_kev: Numbers, theta: Numbers, model: str = ...,
     *, order: int = ..., born_method: str = ..., tolerance: float = ..., max_seconds: float = ...,
-    return_error: Literal[True],
+    return_error: Literal[True], bound_electrons: bool = ...,
 ) -> Estimate: ...  # fmt: skip
 def ddcs(
     ion: TargetLike,
@@ -196,6 +212,7 @@ def ddcs(
     tolerance: float = TOLERANCE,
     max_seconds: float = MAX_SECONDS,
     return_error: bool = False,
+    bound_electrons: bool = False,
 ) -> Array | Estimate:
     """The doubly differential cross section, in barn / (keV sr).
 
@@ -211,26 +228,31 @@ def ddcs(
         max_seconds: "dirac" refuses a pair of energies that it expects to take longer than this.
         return_error: Also return an error estimate: the distance to the result at twice the
             order, or for "dirac" that of the waves left out.
+        bound_electrons: Add `ee_ddcs` on the ion's bound electrons. It is static.
     """
-    record = models.named(model)
+    record, is_added = models.named(model), checks.switch("bound_electrons", bound_electrons)
     target, point = _prepare(ion, electron_kev, photon_kev, theta)
     if record.is_fast:
-        return _integrated(evaluation.ddcs, target, point, record, order, born_method, return_error)
-    exact = _partial_waves(ion, point, tolerance, max_seconds)
-    return exact if return_error else exact.value
+        result = _integrated(
+            evaluation.ddcs, target, point, record, order, born_method, return_error
+        )
+    else:
+        exact = _partial_waves(ion, point, tolerance, max_seconds)
+        result = exact if return_error else exact.value
+    return _with_electrons(result, ee_evaluation.ddcs, target, point) if is_added else result
 
 
 @overload
 def sdcs(
     ion: TargetLike, electron_kev: Numbers, photon_kev: Numbers, model: str = ...,
     *, order: int = ..., born_method: str = ..., tolerance: float = ..., max_seconds: float = ...,
-    return_error: Literal[False] = ...,
+    return_error: Literal[False] = ..., bound_electrons: bool = ...,
 ) -> Array: ...  # fmt: skip
 @overload
 def sdcs(
     ion: TargetLike, electron_kev: Numbers, photon_kev: Numbers, model: str = ...,
     *, order: int = ..., born_method: str = ..., tolerance: float = ..., max_seconds: float = ...,
-    return_error: Literal[True],
+    return_error: Literal[True], bound_electrons: bool = ...,
 ) -> Estimate: ...  # fmt: skip
 def sdcs(
     ion: TargetLike,
@@ -243,16 +265,21 @@ def sdcs(
     tolerance: float = TOLERANCE,
     max_seconds: float = MAX_SECONDS,
     return_error: bool = False,
+    bound_electrons: bool = False,
 ) -> Array | Estimate:
     """`ddcs` integrated over the photon's direction, in barn / keV."""
-    record = models.named(model)
+    record, is_added = models.named(model), checks.switch("bound_electrons", bound_electrons)
     target, point = _prepare(ion, electron_kev, photon_kev)
     if record.is_fast:
-        return _integrated(evaluation.sdcs, target, point, record, order, born_method, return_error)
-    theta, solid_angles = _angles_for_partial_waves(*point)
-    parts = _partial_waves(ion, (*point, theta), tolerance, max_seconds)
-    exact = Estimate(*(_over_angles(part, solid_angles) for part in parts))
-    return exact if return_error else exact.value
+        result = _integrated(
+            evaluation.sdcs, target, point, record, order, born_method, return_error
+        )
+    else:
+        theta, solid_angles = _angles_for_partial_waves(*point)
+        parts = _partial_waves(ion, (*point, theta), tolerance, max_seconds)
+        exact = Estimate(*(_over_angles(part, solid_angles) for part in parts))
+        result = exact if return_error else exact.value
+    return _with_electrons(result, ee_evaluation.sdcs, target, point) if is_added else result
 
 
 def soft_photon_limit(

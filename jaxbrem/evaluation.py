@@ -5,13 +5,13 @@ Each is one kernel, from the user's numbers to the result, so that a plain call 
 
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from . import checks, models
+from . import models
 from .constants import CROSS_SECTION_BARN, ELECTRON_KEV
 from .device.calls import call, map_points
 from .device.loops import Kernel, flattened
@@ -21,38 +21,17 @@ from .device.tuning import Load
 from .ions.target import Target
 from .kinematics import photon_angle_rule
 from .models import Model
+from .problem import Problem
 from .theory import correction, coulomb
 
 ORDER = 16
-ARGUMENTS = (checks.ELECTRON, checks.PHOTON, checks.THETA, checks.THETA_E, checks.PHI)
 _MANY_CHARGES = 5  # from here on, charge states share the rows of their element's correction
 Shared = tuple[Target, list[correction.Part]]
 
 
-class Problem(NamedTuple):
-    """Harmless kinematics in units of m c^2, and what to make of the results there."""
-
-    kinematics: tuple[Array, ...]  # k, T - k and the angles
-    emits: Array
-    possible: Array
-
-    @classmethod
-    def of(cls, *point: Array) -> "Problem":
-        """From T and k in keV and any angles, all of one shape."""
-        pairs = list(zip(ARGUMENTS, point, strict=False))
-        possible = jnp.all(jnp.stack([quantity.allows(x) for quantity, x in pairs]), axis=0)
-        emits = possible & (point[1] <= point[0])
-        T, k, *angles = (jnp.where(emits, x, quantity.harmless) for quantity, x in pairs)
-        return cls((k / ELECTRON_KEV, (T - k) / ELECTRON_KEV, *angles), emits, possible)
-
-    def in_barns(self, result: Array, target: Target) -> Array:
-        unit = jnp.where(target.is_possible(), CROSS_SECTION_BARN / ELECTRON_KEV, jnp.nan)
-        flag, batch = jnp.where(self.possible, 1.0, jnp.nan), (None,) * len(target.shape)
-        return (
-            jnp.where(self.emits[batch], result, 0.0)
-            * (target.Z**2 * unit)[..., None]
-            * flag[batch]
-        )
+def _in_barns(problem: Problem, result: Array, target: Target) -> Array:
+    unit = jnp.where(target.is_possible(), CROSS_SECTION_BARN / ELECTRON_KEV, jnp.nan)
+    return problem.masked(result * (target.Z**2 * unit)[..., None])
 
 
 @dataclass(frozen=True)
@@ -62,7 +41,7 @@ class _Triple:
     def __call__(self, shared: Shared, *point: Array) -> Array:
         target, problem = shared[0], Problem.of(*point)
         result = models.triply_differential(self.model, target, problem.kinematics)
-        return problem.in_barns(result, target)
+        return _in_barns(problem, result, target)
 
     def load(self, shared: Shared) -> Load:
         return Load(shared[0].nuclei * coulomb.INTERMEDIATES + 4 * shared[0].Z.size)
@@ -81,7 +60,7 @@ class _Double:
 
     def __call__(self, shared: Shared, *point: Array) -> Array:
         problem = Problem.of(*point)
-        return problem.in_barns(self.natural(shared, problem.kinematics), shared[0])
+        return _in_barns(problem, self.natural(shared, problem.kinematics), shared[0])
 
     def load(self, shared: Shared) -> Load:
         return Load(models.intermediates(self.model, *shared, self.order))
@@ -99,7 +78,7 @@ class _Single:
         vectors, shape = flattened(jnp, kinematics)
         values = self.resolved.natural(shared, tuple(vectors)).reshape(target.shape + shape)
         total = jnp.sum(values * solid_angles[(None,) * len(target.shape)], axis=-2)
-        return problem.in_barns(total, target)
+        return _in_barns(problem, total, target)
 
     def load(self, shared: Shared) -> Load:
         return Load(self.angles * self.resolved.load(shared).values, self.angles)

@@ -5,6 +5,7 @@
 Arrays have the axes (orbital, radius). The potential is passed as r V.
 """
 
+from math import comb, prod
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,16 @@ class States(NamedTuple):
     large: Vector
     small: Vector
     bound: NDArray[np.bool_]
+
+
+def squared_3j(a: int, b: int, c: int) -> float:
+    """The symbol (a b c; 0 0 0) squared, for a triangle with an even sum."""
+    half = (a + b + c) // 2
+    return (
+        prod(comb(2 * n, n) for n in (half - a, half - b, half - c))
+        / comb(2 * half, half)
+        / (2 * half + 1)
+    )
 
 
 def orbital_momentum(kappa: np.ndarray) -> np.ndarray:

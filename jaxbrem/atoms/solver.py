@@ -9,17 +9,18 @@ from scipy.interpolate import make_interp_spline
 
 from .. import checks
 from ..arrays import as_scalar
-from ..ions import shipped
+from ..ions import incoherent, shipped
 from ..ions.configurations import LETTERS, Configuration, format_configuration, parse_configuration
 from ..ions.elements import ion_name
 from ..ions.lookup import identify
-from ..ions.tabulated import TabulatedIon
+from ..ions.tabulated import SolvedIon
 from ..ions.target import Target
 from ..ions.yukawa import Ion
 from ..numerics.fourier import RadialDensity
 from ..numerics.types import Vector
 from .functional import exchange_correlation
 from .grid import Grid
+from .incoherent import incoherent_function
 from .orbitals import bound_states, orbital_momentum
 
 FUNCTIONALS = ("rlda", "exact-exchange")
@@ -92,12 +93,18 @@ class Atom:
         scale = (self.Z - self.charge) / (spline.moment(0) or 1.0)
         return scale * spline.transform(checks.RECOIL.convert(q))
 
+    def incoherent_logarithms(self) -> Vector:
+        """S(q) of its orbitals, in the form of the package's table."""
+        q = np.sqrt(incoherent.nodes_q2())
+        S = incoherent_function(self.orbitals, self.r, self.potential, q)
+        return incoherent.logarithms(S / (self.Z - self.charge))
+
     @cached_property
     def _target(self) -> Target:
         if self.charge == self.Z:
             return Ion(self.Z, self.Z, [1.0], [1.0])
         q = np.geomspace(0.005 * (self.charge + 1), 1e5, 300)
-        return TabulatedIon(self.Z, self.charge, q, self.form_factor(q))
+        return SolvedIon(self.Z, self.charge, q, self.form_factor(q), self.incoherent_logarithms())
 
     def as_target(self) -> Target:
         return self._target

@@ -80,5 +80,6 @@ def compare(
         from ..plots.figure import save
         from ..plots.measured import plot_comparison
 
-        save(plot_comparison(spectra, lambda s: ion(s.Z, s.charge), physics.model), plot, notes)
+        figure = plot_comparison(spectra, lambda s: ion(s.Z, s.charge), **physics.options())
+        save(figure, plot, notes)
     deliver(out, notes, _NAMES, rows, plot)

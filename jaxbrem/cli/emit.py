@@ -105,7 +105,12 @@ class Dream:
         return [name for name, value in asdict(self).items() if value not in (None, False)]
 
     def emission(
-        self, path: Path, ions: str | None, k: list[float], views: list[float] | None, model: str
+        self,
+        path: Path,
+        ions: str | None,
+        k: list[float],
+        views: list[float] | None,
+        **physics: Any,
     ) -> "xr.Dataset":
         from ..dream.reader import read_dream
 
@@ -114,7 +119,7 @@ class Dream:
         radii = quantities.indices("--radius", self.radius or ":", run.radius.tolist(), _METRES)
         species, densities = (None, None) if ions is None else _ions(ions)
         options = {"bulk": not self.no_bulk, "ions": species, "ion_density": densities}
-        data = run.emissivity(k, views, times, radii, model=model, **options)  # type: ignore[arg-type]
+        data = run.emissivity(k, views, times, radii, **physics, **options)  # type: ignore[arg-type]
         return data.assign_attrs(ions=ions) if ions else data
 
 
@@ -141,15 +146,21 @@ def _of_distribution(
     k: list[float],
     views: list[float] | None,
     model: str,
+    electron_electron: bool,
 ) -> "xr.Dataset":
     from .. import plasma
     from ..files.datasets import emission_dataset
+    from ..files.output import switches
 
+    species, densities = _ions(ions)
+    options = {"electron_electron": electron_electron}
     if views is None:
-        values = plasma.total_emissivity(electrons, *_ions(ions), k, model)
+        values = plasma.total_emissivity(electrons, species, densities, k, model, **options)
     else:
-        values = plasma.emissivity(electrons, *_ions(ions), [[x] for x in k], [views], model)
-    return emission_dataset(values, k, views, {"model": model, "electrons": name, "ions": ions})
+        column = [[x] for x in k]
+        values = plasma.emissivity(electrons, species, densities, column, [views], model, **options)
+    notes = {"model": model, "electrons": name, "ions": ions} | switches(**options)
+    return emission_dataset(values, k, views, notes)
 
 
 def _refuse_options(names: Iterable[str], source: str) -> None:
@@ -167,6 +178,7 @@ def emit(
     electrons: Electrons = Electrons(),
     dream: Dream = Dream(),
     model: str = "auto",
+    electron_electron: bool = False,
     out: Path | None = None,
     plot: Path | None = None,
 ) -> None:
@@ -179,6 +191,7 @@ def emit(
         view: Angles between the photons and the magnetic field, in deg (the default) or rad.
             "all" integrates over directions, and for DREAM averages over the flux surface.
         model: auto, born, elwert, elwert-haug, rdp or rdp-1972.
+        electron_electron: Add the emission on bound and free electrons.
         out: A .csv or .nc file.
         plot: A PNG, SVG or PDF file for a figure.
     """
@@ -199,7 +212,9 @@ def emit(
     import h5py
 
     if path is not None and h5py.is_hdf5(path):
-        data = dream.emission(path, ions, k, views, model)
+        data = dream.emission(
+            path, ions, k, views, model=model, electron_electron=electron_electron
+        )
     elif ions is None:
         raise ValueError("--ions is needed, as in --ions D+=1e20,W20+=1e16")
     else:
@@ -209,7 +224,7 @@ def emit(
         distribution = electrons.distribution(source) if path is None else read_distribution(path)
         settings = (f"{name} {value}" for name, value in electrons.given().items())
         described = ", ".join([path.name if path else source, *settings])
-        data = _of_distribution(distribution, described, ions, k, views, model)
+        data = _of_distribution(distribution, described, ions, k, views, model, electron_electron)
     if plot:
         from ..plots.emission import plot_emission, plot_history
         from ..plots.figure import save

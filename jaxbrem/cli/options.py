@@ -25,6 +25,7 @@ class Physics:
         terms: The number of Yukawa terms, where there is a choice.
         tolerance: The relative error that dirac stays below (default 3e-4).
         max_seconds: The longest that dirac may expect to take for one photon energy (default 60).
+        bound_electrons: Add the bremsstrahlung on the ion's bound electrons.
     """
 
     model: str = "auto"
@@ -33,6 +34,7 @@ class Physics:
     terms: int | None = None
     tolerance: float | None = None
     max_seconds: float | None = None
+    bound_electrons: bool = False
 
     @property
     def record(self) -> "Model":
@@ -49,7 +51,7 @@ class Physics:
         }
         if limits and self.record.is_fast:
             raise ValueError("--tolerance and --max-seconds apply to --model dirac")
-        return {"model": self.model, **limits}
+        return {"model": self.model, "bound_electrons": self.bound_electrons, **limits}
 
     def ion(self, Z: int, charge: "Numbers") -> "Ion":
         from ..files.yukawa import read_yukawa
@@ -62,9 +64,12 @@ class Physics:
         return read_yukawa(self.yukawa, Z, charge, self.terms)
 
     def notes(self) -> dict[str, object]:
+        from ..files.output import switches
+
         screening = f"file {self.yukawa.name}" if self.yukawa else self.screening or "fit"
         terms = "" if self.terms is None else f" with {self.terms} terms"
-        return {"model": self.model, "screening": screening + terms}
+        electrons = switches(bound_electrons=self.bound_electrons)
+        return {"model": self.model, "screening": screening + terms, **electrons}
 
 
 DEFAULT_PHYSICS = Physics()

@@ -116,6 +116,10 @@ def ddcs(
         return _spectra(ion, grid, angle, physics, out, plot)
     if not physics.record.has_four_curves:
         raise ValueError(f"--curves shows the parts of the model rdp, not of {physics.model}")
+    if physics.bound_electrons:
+        raise ValueError(
+            "--curves shows the parts of the paper's model, which has no --bound-electrons"
+        )
     ions, axes = _request(ion, grid, angle, physics, out, plot, families=False)
     from ..sweeps.curves import four_curves
 
@@ -168,7 +172,9 @@ def sensitivity(
     from ..sweeps import derivatives
 
     Z = float(ions.Z[0])
-    data = derivatives.sensitivity(ions, **axes, model=physics.model)
+    data = derivatives.sensitivity(
+        ions, **axes, model=physics.model, bound_electrons=physics.bound_electrons
+    )
     data = data.expand_dims("element").assign_coords(Z=("element", [Z]), element=[symbol(Z)])
     data.attrs |= physics.notes()
     _draw(data, plot, "sensitivity")

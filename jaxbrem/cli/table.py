@@ -8,13 +8,6 @@ from .options import DEFAULT_PHYSICS, Physics
 from .output import check_destinations, deliver
 
 
-def _one_energy(option: str, text: str) -> float:
-    first, *others = quantities.energies(option, text)
-    if others:
-        raise ValueError(f"{option} {text}: give one energy")
-    return first
-
-
 def table(
     ion: str,
     /,
@@ -45,15 +38,17 @@ def table(
         plot: A PNG, SVG or PDF file for the spectra and angular shapes of the first ion.
     """
     check_destinations(out, plot, [physics.yukawa], NETCDF)
-    limits = _one_energy("--min-energy", min_energy), _one_energy("--max-energy", max_energy)
+    given = {"--min-energy": min_energy, "--max-energy": max_energy}
+    low, high = (quantities.only(x, quantities.energies(x, text)) for x, text in given.items())
     ions = physics.ion(*quantities.element_and_charges(ion, charge))
     from ..files.output import provenance
     from ..models import named
     from ..tables import building, layout, writing
 
-    grid = building.checked_grid(named(physics.model, fast_only=True), *limits, resolution)
-    writing.check_room("--out", out, grid, ions.Z.size, writing.Extras.of(degree, cumulative))
-    built = building.tabulate(ions, *limits, **physics.options(), resolution=resolution)
+    record = named(physics.model, fast_only=True)
+    grids = building.checked_grids(record, low, high, resolution, physics.bound_electrons)
+    writing.check_room("--out", out, grids, ions.Z.size, writing.Extras.of(degree, cumulative))
+    built = building.tabulate(ions, low, high, **physics.options(), resolution=resolution)
     built = built.astype("float32") if float32 else built
     built.save(out, degree=degree, cumulative=cumulative, notes=physics.notes())
     if plot:

@@ -12,6 +12,7 @@ import xarray as xr
 from .. import checks, cross_sections
 from ..checks import Numbers
 from ..files.datasets import emission_dataset, require_room
+from ..files.output import switches
 from ..numerics.types import Vector
 from ..plasma.base import kinetic_kev
 from ..plasma.cells import cell_volumes, negative_share, warn_of_negative_cells
@@ -74,14 +75,18 @@ class Species(NamedTuple):
     origin: str
 
     @classmethod
-    def of(cls, run: Contents, ions: Ions | None, ion_density: Any, model: str) -> "Species":
+    def of(
+        cls, run: Contents, ions: Ions | None, ion_density: Any, model: str, electron_electron: bool
+    ) -> "Species":
         if (ions is None) != (ion_density is None):
             raise ValueError("give ions and ion_density together, or neither for the run's own")
         if ions is None:
             return cls(
-                Mixture(run.ions, model), np.concatenate(run.ion_densities, 2), "from the file"
+                Mixture(run.ions, model, electron_electron),
+                np.concatenate(run.ion_densities, 2),
+                "from the file",
             )
-        mixture = Mixture(ions, model)
+        mixture = Mixture(ions, model, electron_electron)
         same = np.asarray(mixture.densities(ion_density))
         return cls(
             mixture, np.broadcast_to(same, (len(run.time), len(run.radius), len(same))), "as given"
@@ -217,7 +222,8 @@ def _fill(
     if has_bulk:
         temperatures = run.bulk.temperature_kev
         hottest = np.max(temperatures, where=np.isfinite(temperatures), initial=1e-3)
-        thermal = ThermalKernel(species.mixture, request.k, hottest)
+        coldest = np.min(temperatures, where=np.isfinite(temperatures), initial=hottest)
+        thermal = ThermalKernel(species.mixture, request.k, coldest, hottest)
 
     blocks = list(_blocks(run, request, result[0, 0].size))
     for place, block in tracked(blocks, "emission", progress):
@@ -260,6 +266,7 @@ def emissivity(
         "model": species.mixture.model,
         "electrons": f"{run.source}: {' + '.join(held) or 'none'}",
         "ions": species.origin,
+        **switches(electron_electron=species.mixture.electron_electron),
         "thermal_bulk": _bulk_note(run, has_bulk),
         "place": "flux-surface average"
         if request.views is None

@@ -56,6 +56,7 @@ class DreamRun(Contents):
         ions: Ions | None = None,
         ion_density: Any = None,
         progress: bool | None = None,
+        electron_electron: bool = False,
     ) -> xr.Dataset:
         """A Dataset whose `emissivity` has the axes (time, radius, photon_kev, view_angle).
 
@@ -73,7 +74,8 @@ class DreamRun(Contents):
             ions: With `ion_density`, as for `plasma.emissivity`: they replace the run's own.
             ion_density: In m^-3, the same at every time and radius.
             progress: Whether to show a bar on standard error; by default only on a terminal.
+            electron_electron: Add the emission on bound and free electrons.
         """
         request = emission.Request.of(self, photon_kev, view_angle, time, radius)
-        species = emission.Species.of(self, ions, ion_density, model)
+        species = emission.Species.of(self, ions, ion_density, model, electron_electron)
         return emission.emissivity(self, request, species, bulk, progress)

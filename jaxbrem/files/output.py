@@ -41,6 +41,11 @@ def provenance(kind: str) -> dict[str, str | int]:
     return {"content": kind, "format_version": FORMAT_VERSION, "jaxbrem_version": __version__}
 
 
+def switches(**states: bool) -> dict[str, str]:
+    """How a file records what is turned on."""
+    return {name: "included" if is_on else "left out" for name, is_on in states.items()}
+
+
 def require_readable(path: PathName, version: int) -> None:
     if version > FORMAT_VERSION:
         raise ValueError(

@@ -1,6 +1,6 @@
 """`TabulatedIon`: screening by a form factor that is known at a list of points."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -37,6 +37,7 @@ class TabulatedIon(Target):
 
     knots: Array
     pieces: Array
+    _leaves: ClassVar[tuple[str, ...]] = _LEAVES
 
     def __init__(self, Z: float, charge: float, q: Numbers, f: Numbers) -> None:
         Z, charge = checks.one_nucleus(Z, charge)
@@ -57,12 +58,12 @@ class TabulatedIon(Target):
         vars(self).update(zip(_LEAVES, leaves, strict=True))
 
     def tree_flatten(self) -> tuple[list[Array], None]:
-        return [getattr(self, name) for name in _LEAVES], None
+        return [getattr(self, name) for name in self._leaves], None
 
     @classmethod
     def tree_unflatten(cls, _: None, leaves: Any) -> "TabulatedIon":
         ion = object.__new__(cls)
-        vars(ion).update(zip(_LEAVES, leaves, strict=True))
+        vars(ion).update(zip(cls._leaves, leaves, strict=True))
         return ion
 
     def lost_share(self, q2: Array) -> Array:
@@ -79,3 +80,19 @@ class TabulatedIon(Target):
 
     def __repr__(self) -> str:
         return f"TabulatedIon(Z={self.Z}, charge={self.charge}, {len(self.knots)} points)"
+
+
+@jax.tree_util.register_pytree_node_class
+class SolvedIon(TabulatedIon):
+    """One that also knows its own incoherent scattering function."""
+
+    logarithms: Array
+    _leaves = (*_LEAVES, "logarithms")
+
+    def __init__(self, Z: float, charge: float, q: Numbers, f: Numbers, logarithms: Any) -> None:
+        super().__init__(Z, charge, q, f)
+        with jax.ensure_compile_time_eval():
+            vars(self).update(logarithms=jnp.asarray(logarithms))
+
+    def incoherent_logarithms(self, table: Array) -> Array:
+        return self.logarithms

@@ -14,6 +14,7 @@ from .. import checks
 from ..arrays import as_float64
 from ..device.tracing import first_along, is_traced
 from ..device.tuning import current
+from . import incoherent
 
 
 class Target(ABC):
@@ -56,6 +57,10 @@ class Target(ABC):
         """(Z - F) / Z."""
         ionized = self.charge / self.Z
         return ionized + (1 - ionized) * self.lost_share(q2)
+
+    def incoherent_logarithms(self, table: Array) -> Array:
+        """S(q) of a single ion. Unless it knows better, that of its Z and charge in the table."""
+        return incoherent.from_table(table, self.Z, self.charge)
 
     def is_possible(self) -> Array:
         """For each ion of the batch, whether its parameters make sense."""
@@ -125,3 +130,29 @@ def form_factor(ion: TargetLike, q: checks.Numbers) -> Array:
     The result has the shape `ion.shape + q.shape`.
     """
     return _form_factor(checked_target(ion), checks.RECOIL.convert(q))
+
+
+@jax.jit
+def _incoherent_function(table: Array, target: Target, q: Array) -> Array:
+    is_recoil = checks.RECOIL.allows(q)
+    q2 = jnp.where(is_recoil, jnp.minimum(q, 1e50), 1.0) ** 2
+
+    def of_one(ion: Target) -> Array:
+        S = (ion.Z - ion.charge) * incoherent.share(ion.incoherent_logarithms(table), q2)
+        return S * jnp.where(ion.is_possible() & is_recoil, 1.0, jnp.nan)
+
+    return jax.vmap(of_one)(target.flatten()).reshape(target.shape + q.shape)
+
+
+def incoherent_function(ion: TargetLike, q: checks.Numbers) -> Array:
+    """The incoherent scattering function S in electrons, at the momentum transfer q in 1/bohr.
+
+    It rises from 0 to Z - charge. A solved atom has its own. Any other ion has that of the ground
+    state with its Z and charge, whatever its screening. The shape is `ion.shape + q.shape`.
+    """
+    target = checked_target(ion)
+    if not is_traced(target.Z) and np.any(np.asarray(target.Z) > incoherent.HEAVIEST):
+        checks.warn(
+            f"the table of S(q) ends at Z = {incoherent.HEAVIEST}, which stands in above it"
+        )
+    return _incoherent_function(incoherent.table(), target, checks.RECOIL.convert(q))

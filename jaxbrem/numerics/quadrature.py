@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from .elementary import exprel
 from .fusion import stored
+from .types import Vector
 
 
 class Rule(NamedTuple):
@@ -32,11 +33,21 @@ def gauss_legendre(order: int, ndim: int = 0) -> tuple[NDArray[np.float64], NDAr
     return (0.5 * (nodes + 1)).reshape(shape), (0.5 * weights).reshape(shape)
 
 
-def lagrange_matrix(nodes: NDArray[np.float64], x: NDArray[np.float64]) -> NDArray[np.float64]:
-    """From values at a few `nodes` to those of their polynomial at the vector x."""
-    is_same = np.eye(len(nodes), dtype=bool)
-    factors = (x[:, None, None] - nodes) / np.where(is_same, 1, nodes[:, None] - nodes)
-    return np.prod(np.where(is_same, 1, factors), axis=2)
+def lagrange_matrix(nodes: Vector, x: Vector, stencil: int | None = None) -> Vector:
+    """`interpolation_matrix` in NumPy, by default with one polynomial through all the nodes."""
+    count = stencil or len(nodes)
+    first = np.clip(np.searchsorted(nodes, x) - count // 2, 0, len(nodes) - count)
+    chosen, is_same = first[:, None] + np.arange(count), np.eye(count, dtype=bool)
+    own = nodes[chosen][:, None]
+    factors = (x[:, None, None] - own) / np.where(is_same, 1, own.swapaxes(1, 2) - own)
+    matrix = np.zeros((len(x), len(nodes)))
+    np.put_along_axis(matrix, chosen, np.prod(np.where(is_same, 1, factors), axis=2), axis=1)
+    return matrix
+
+
+def chebyshev_nodes(count: int) -> Vector:
+    """Rising, between -1 and 1."""
+    return -np.cos(np.pi * (np.arange(count) + 0.5) / count)
 
 
 def interpolation_matrix(nodes: NDArray[np.float64], x: Array, stencil: int = 12) -> Array:

@@ -38,7 +38,9 @@ def from_values(count: int) -> Vector:
     """The matrix from the values at `count` nodes to the coefficients."""
     ends = np.zeros((2, count + 2))
     ends[0, :5] = ends[1, -5:] = 1, -4, 6, -4, 1
-    return np.linalg.inv(np.concatenate([basis(np.arange(count), count), ends]))[:, :count]
+    return np.linalg.inv(np.concatenate([basis(np.arange(count, dtype=float), count), ends]))[
+        :, :count
+    ]
 
 
 def _along(matrix: Vector, array: Vector, axis: int) -> Vector:
@@ -50,13 +52,6 @@ def through(values: Vector) -> Vector:
     for axis, count in enumerate(values.shape):
         values = _along(from_values(count), values, axis)
     return values
-
-
-def at_nodes(coefficients: Vector) -> Vector:
-    """The inverse of `through`."""
-    for axis, size in enumerate(coefficients.shape):
-        coefficients = _along(basis(np.arange(size - 2), size - 2), coefficients, axis)
-    return coefficients
 
 
 def _contracted(flat: Array, which: Array, places: Sequence[Array], sizes: Sequence[int]) -> Array:

@@ -14,7 +14,7 @@ from ..numerics.types import Vector
 from .base import Distribution
 from .cells import checked_edges
 from .emission import report
-from .folding import populations
+from .folding import sources
 from .kernel import VIEW_ANGLE
 from .mixture import Ions, Mixture
 from .spectrum import Spectrum
@@ -33,16 +33,14 @@ def _in_bins(
 ) -> Array:
     """The emission and its part from beyond the domain: (2, ..., bin). Only `bins` are filled."""
     densities = mixture.densities(ion_density)
-    view = None if view_angle is None else VIEW_ANGLE.convert(view_angle)
+    view: Any = None if view_angle is None else VIEW_ANGLE.convert(view_angle)
     edges = np.append(edges[0] or _SOFTEST * edges[1], edges[1:])
     total = jnp.zeros((2, len(edges) - 1, np.size(view)))
     if len(bins) and total.size:
         used, views = edges[bins[0] : bins[-1] + 2], None if view is None else view.ravel()
-        spectra = (Spectrum.of(x, mixture, densities, used, views) for x in populations(electrons))
-        within = sum(
-            (spectrum.in_bins(used) for spectrum in spectra), total[:, bins[0] : bins[-1] + 1]
-        )
-        total = total.at[:, bins].set(within[:, bins - bins[0]])
+        for source in sources(electrons, mixture, densities):
+            binned = Spectrum.of(source, mixture, densities, used, views).in_bins(used)
+            total = total.at[:, bins].add(binned[:, bins - bins[0]])
     return jnp.moveaxis(total, 1, -1).reshape(2, *np.shape(view), len(edges) - 1)
 
 
@@ -68,6 +66,8 @@ def binned_emissivity(
     edges_kev: Numbers,
     view_angle: Numbers | None = None,
     model: str = "auto",
+    *,
+    electron_electron: bool = False,
 ) -> Array:
     """`emissivity` integrated over bins of photon energy, in photons / (s m^3 sr).
 
@@ -77,7 +77,8 @@ def binned_emissivity(
     """
     edges = _checked_bins(edges_kev)
     every_bin = np.arange(len(edges) - 1)
-    binned = _in_bins(electrons, Mixture(ions, model), ion_density, edges, every_bin, view_angle)
+    mixture = Mixture(ions, model, electron_electron)
+    binned = _in_bins(electrons, mixture, ion_density, edges, every_bin, view_angle)
     _warn_of_soft_end(edges, binned[0, ..., 0], binned[0, ..., 0])
     return report(binned, electrons, model)
 
@@ -90,6 +91,8 @@ def detector_counts(
     view_angle: Numbers | None,
     response: Numbers,
     model: str = "auto",
+    *,
+    electron_electron: bool = False,
 ) -> Array:
     """The counts in each channel of a detector, along the last axis.
 
@@ -105,7 +108,8 @@ def detector_counts(
         )
     checks.require(abs(matrix) < np.inf, "response", matrix, "", "finite")
     seen = np.arange(bins) if is_traced(matrix) else np.flatnonzero(np.any(matrix, axis=0))
-    binned = _in_bins(electrons, Mixture(ions, model), ion_density, edges, seen, view_angle)
+    mixture = Mixture(ions, model, electron_electron)
+    binned = _in_bins(electrons, mixture, ion_density, edges, seen, view_angle)
     counts = binned @ matrix.T
     _warn_of_soft_end(edges, binned[0, ..., :1] @ matrix.T[:1], counts[0])
     # A response with negative entries is the user's own matter, so signs are judged in the bins.

@@ -117,8 +117,12 @@ class Runaway(Smooth):
 
     def f(self, p: Array, xi: Array) -> Array:
         mean, peaking = self.energy_kev / ELECTRON_KEV, 1 / self.pitch_width**2
-        pitch = peaking * jnp.exp(peaking * (xi - 1)) / -jnp.expm1(-2 * peaking)
+        pitch = peaking * self.over_pitch(xi) / -jnp.expm1(-2 * peaking)
         return self.density * jnp.exp(-p / mean) / (2 * jnp.pi * p * p * mean) * pitch
+
+    def over_pitch(self, xi: Array) -> Array:
+        """f over its value along the field."""
+        return jnp.exp((xi - 1) / self.pitch_width**2)
 
     def support(self, photon_kev: Array) -> tuple[Any, Any]:
         tail = _E_FOLDS * jax.lax.stop_gradient(self.energy_kev) / ELECTRON_KEV

@@ -13,9 +13,10 @@ from ..device.tracing import is_traced
 from .base import Distribution
 from .cells import Tabulated
 from .distributions import MaxwellJuttner, PowerLaw, Runaway
-from .folding import flat_indices, fold, populations
+from .folding import flat_indices, fold, populations, sources
 from .kernel import VIEW_ANGLE
 from .mixture import Ions, Mixture, warn_if_negative, warn_of_share
+from .pairs import ThermalPair
 from .spectrum import Spectrum
 
 _MANY_PHOTONS = 200
@@ -36,7 +37,7 @@ def report(
 def _at_photons(population: Any, mixture: Mixture, densities: Array, k: Any, view: Any) -> Array:
     """`fold`, but many photon energies of a smooth spectrum are interpolated from a few."""
     shape = np.broadcast_shapes(k.shape, np.shape(view))
-    is_smooth = isinstance(population, MaxwellJuttner | PowerLaw | Runaway)
+    is_smooth = isinstance(population, MaxwellJuttner | PowerLaw | Runaway | ThermalPair)
     is_product = prod(shape) == k.size * np.size(view) > 0
     if not is_smooth or not is_product or is_traced(k) or len(np.unique(k)) <= _MANY_PHOTONS:
         return fold(population, mixture, densities, k, view)
@@ -46,18 +47,15 @@ def _at_photons(population: Any, mixture: Mixture, densities: Array, k: Any, vie
 
 
 def _spectrum(
-    electrons: Distribution,
-    ions: Ions,
-    ion_density: Any,
-    photon_kev: Numbers,
-    view: Any,
-    model: str,
+    electrons: Distribution, mixture: Mixture, ion_density: Any, photon_kev: Numbers, view: Any
 ) -> Array:
-    mixture, k = Mixture(ions, model), checks.PHOTON.convert(photon_kev)
+    k = checks.PHOTON.convert(photon_kev)
     shape = checks.broadcast_shape(photon_kev=k.shape, view_angle=np.shape(view))
     densities = mixture.densities(ion_density)
-    parts = (_at_photons(part, mixture, densities, k, view) for part in populations(electrons))
-    return sum(parts, jnp.zeros((2, *shape)))
+    parts = (
+        _at_photons(x, mixture, densities, k, view) for x in sources(electrons, mixture, densities)
+    )
+    return report(sum(parts, jnp.zeros((2, *shape))), electrons, mixture.model)
 
 
 def emissivity(
@@ -67,6 +65,8 @@ def emissivity(
     photon_kev: Numbers,
     view_angle: Numbers,
     model: str = "auto",
+    *,
+    electron_electron: bool = False,
 ) -> Array:
     """Photons / (s m^3 keV sr), on the broadcast shape of the energies and the angles.
 
@@ -77,17 +77,22 @@ def emissivity(
         photon_kev: Photon energies in keV.
         view_angle: The direction in which the photons travel, in radians from the magnetic field.
         model: One of `MODELS`.
+        electron_electron: Add the emission on bound and free electrons. It is static.
     """
-    view = VIEW_ANGLE.convert(view_angle)
-    return report(
-        _spectrum(electrons, ions, ion_density, photon_kev, view, model), electrons, model
-    )
+    mixture, view = Mixture(ions, model, electron_electron), VIEW_ANGLE.convert(view_angle)
+    return _spectrum(electrons, mixture, ion_density, photon_kev, view)
 
 
 def total_emissivity(
-    electrons: Distribution, ions: Ions, ion_density: Any, photon_kev: Numbers, model: str = "auto"
+    electrons: Distribution,
+    ions: Ions,
+    ion_density: Any,
+    photon_kev: Numbers,
+    model: str = "auto",
+    *,
+    electron_electron: bool = False,
 ) -> Array:
     """`emissivity` integrated over all directions, in photons / (s m^3 keV)."""
-    return report(
-        _spectrum(electrons, ions, ion_density, photon_kev, None, model), electrons, model
+    return _spectrum(
+        electrons, Mixture(ions, model, electron_electron), ion_density, photon_kev, None
     )

@@ -1,5 +1,6 @@
 """One population of electrons folded with the cross sections of a mixture of ions."""
 
+from itertools import combinations_with_replacement
 from typing import Any
 
 import jax
@@ -7,18 +8,23 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .. import checks
 from ..constants import ELECTRON_KEV
+from ..device.tracing import is_traced
 from ..device.tuning import map_items, tuned_jit
 from ..kinematics import momentum
 from ..numerics.quadrature import gauss_legendre
-from . import geometry
+from . import at_rest, geometry
 from .base import Distribution
 from .cells import Tabulated, check_cells
-from .distributions import Beam, FromFunction, Smooth
+from .distributions import Beam, FromFunction, MaxwellJuttner, Smooth
 from .energies import ENERGIES, energy_rule
 from .kernel import VIEW_ANGLE, EmissionKernel, photons_in_kernel
 from .mixture import Blend, Mixture, outside_domain
+from .pairs import ThermalPair
 from .sampling import sampled_emission
+
+_LEAST_THERMAL_SHARE = 0.03
 
 
 @jax.jit
@@ -117,8 +123,25 @@ def populations(electrons: Distribution) -> tuple[Distribution, ...]:
     return parts
 
 
+def sources(electrons: Distribution, mixture: Mixture, densities: Array) -> list[Distribution]:
+    """The populations, and if electrons radiate on each other, every pair of thermal ones."""
+    parts = populations(electrons)
+    thermal = [part for part in parts if isinstance(part, MaxwellJuttner)]
+    if not mixture.electron_electron or not thermal:
+        return list(parts)
+    held = sum(part.prepared()[0].density for part in thermal)
+    free = mixture.free_electrons(densities)
+    if not is_traced((held, free)) and 0 < held < _LEAST_THERMAL_SHARE * free:
+        checks.warn(
+            f"the thermal populations hold only {100 * held / free:.2g} % of the free electrons, "
+            "and radiate on no others: add a MaxwellJuttner for the bulk"
+        )
+    pairs = combinations_with_replacement(enumerate(thermal), 2)
+    return [*parts, *(ThermalPair(a, b, 0.5 if i == j else 1.0) for (i, a), (j, b) in pairs)]
+
+
 def fold(population: Any, mixture: Mixture, densities: Array, k: Any, view: Any) -> Array:
-    """The emission and its part from beyond the domain, along a new first axis."""
+    """The emission of one of the `sources` and its part from beyond the domain, stacked."""
     shape = np.broadcast_shapes(k.shape, np.shape(view))
     photons, views = flat_indices(k, shape), flat_indices(view, shape)
     electrons, factor = population.prepared()
@@ -127,8 +150,14 @@ def fold(population: Any, mixture: Mixture, densities: Array, k: Any, view: Any)
     if isinstance(electrons, Tabulated):
         emission = _of_table(electrons, mixture, densities, k, view)[:, photons, views]
         return emission.reshape(2, *shape)
-    angles = None if view is None else view.ravel()[views]
+    k, view = k.ravel(), None if view is None else view.ravel()
+    angles = None if view is None else view[views]
     if angles is not None:
         factor *= jnp.where(VIEW_ANGLE.allows(angles), 1.0, jnp.nan)[None]
-    emission = _of_formula(electrons, mixture, densities, k.ravel(), photons, angles)
+    if isinstance(electrons, ThermalPair):
+        total = electrons.emission(k)[photons] / (1 if view is None else 4 * np.pi)
+        return (jnp.stack([total, jnp.zeros_like(total)]) * factor).reshape(2, *shape)
+    emission = _of_formula(electrons, mixture, densities, k, photons, angles)
+    if mixture.electron_electron:
+        emission += at_rest.emission(electrons, mixture, densities, k, view)[:, photons, views]
     return (emission * factor).reshape(2, *shape)

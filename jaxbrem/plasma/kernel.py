@@ -16,7 +16,7 @@ from ..device.tuning import current, map_items, tuned_jit
 from ..numerics.elementary import chebyshev
 from ..numerics.quadrature import gauss_legendre
 from ..numerics.types import Vector
-from . import geometry, pieces
+from . import geometry, pieces, rings
 from .base import kinetic_kev
 from .cells import check_cells, checked_grid
 from .mixture import Ions, Mixture, outside_domain, warn_if_negative, warn_of_share
@@ -25,6 +25,7 @@ VIEW_ANGLE = checks.Quantity(
     "view_angle", units.RADIAN, 0.0, checks.THETA.high, checks.THETA.wanted, 1.0
 )
 _MAX_BYTES, _PASS_BYTES = 8e9, 10**8
+_PANELS, _PANELS_FOR_RINGS = 16, 80  # on each side of the observer
 _BLOCK_VALUES = 2**21  # intermediate numbers on a CPU, however many distributions there are
 
 
@@ -44,15 +45,30 @@ def _seen(
     )
 
 
-def _geometry(reference: Vector, xi_edges: Vector, view: float) -> Array:
+def _pitch_rule(
+    xi_edges: Vector, view: float, fastest: float, steps: int
+) -> tuple[Vector, Vector, np.ndarray]:
+    """Pitch angles, their weights in xi and their cells. Panels crowd towards the observer."""
     bounds = np.arccos(xi_edges)
-    around = view + np.outer([1, -1], np.geomspace(0.3 / (1 + reference[-1]), 3, 16))
+    around = view + np.outer([1, -1], np.geomspace(0.3 / (1 + fastest), 3, steps))
     edges = np.sort(np.append(bounds, np.clip(around, bounds[-1], bounds[0])))
     nodes, weights = gauss_legendre(5, 1)
-    pitch = edges[:-1] + np.diff(edges) * nodes
+    pitch = (edges[:-1] + np.diff(edges) * nodes).ravel()
     cell = np.clip(np.searchsorted(xi_edges, np.cos(pitch)) - 1, 0, len(xi_edges) - 2)
-    weights = weights * np.diff(edges) * np.sin(pitch)
-    return _seen(reference, pitch.ravel(), weights.ravel(), view, len(xi_edges) - 1, cell.ravel())
+    return pitch, (weights * np.diff(edges)).ravel() * np.sin(pitch), cell
+
+
+def _geometry(reference: Vector, xi_edges: Vector, view: float, has_rings: bool) -> Array:
+    """What each cell sends to the observer, for the terms of `pieces`: (piece, cell, term)."""
+    cells = len(xi_edges) - 1
+    pitch, weights, cell = _pitch_rule(xi_edges, view, reference[-1], _PANELS)
+    seen = _seen(reference, pitch, weights, view, cells, cell)
+    if not has_rings:
+        return seen
+    pitch, weights, cell = _pitch_rule(xi_edges, view, reference[-1], _PANELS_FOR_RINGS)
+    by_pitch = 2 * np.pi * weights[:, None] * rings.of_pitches(pitch, view)
+    by_cell = jax.ops.segment_sum(by_pitch, cell, cells)
+    return jnp.concatenate([seen, jnp.broadcast_to(by_cell, (len(seen), *by_cell.shape))], axis=-1)
 
 
 @tuned_jit
@@ -76,7 +92,7 @@ def _apply(spectra: Array, seen: Array, cell: Array, f: Array, densities: Array)
         start, pieces = jnp.zeros((photons, views)), (spectra, seen, cell)
         return jax.lax.scan(lambda total, x: (total + of_piece(*x), None), start, pieces)[0]
 
-    values = (views + photons) * geometry.ANGLES + views * photons
+    values = (views + photons) * spectra.shape[3] + views * photons
     block = max(_BLOCK_VALUES // values, 1) if device.is_cpu else device.fitting(values * len(cell))
     cases = f, jnp.broadcast_to(densities, (len(f), densities.shape[1]))
     return jax.lax.map(of_case, cases, batch_size=block)
@@ -84,7 +100,7 @@ def _apply(spectra: Array, seen: Array, cell: Array, f: Array, densities: Array)
 
 def _kernel_bytes(mixture: Mixture, p_edges: Vector) -> int:
     """The size of an `EmissionKernel`, for each photon energy."""
-    return 8 * geometry.ANGLES * mixture.count * len(pieces.split(p_edges)[1])
+    return 8 * pieces.terms(mixture) * mixture.count * len(pieces.split(p_edges)[1])
 
 
 def photons_in_kernel(mixture: Mixture, grids: Iterable[Vector]) -> int:
@@ -104,6 +120,7 @@ class EmissionKernel:
         view_angle: A vector of angles from the magnetic field, in radians. With None, the result
             is integrated over all directions, and its last axis has length 1.
         model: One of `MODELS`.
+        electron_electron: Add the emission on bound and free electrons at rest.
     """
 
     def __init__(
@@ -114,8 +131,13 @@ class EmissionKernel:
         photon_kev: Numbers,
         view_angle: Numbers | None,
         model: str = "auto",
+        *,
+        electron_electron: bool = False,
     ) -> None:
-        self._mixture = ions if isinstance(ions, Mixture) else Mixture(ions, model)
+        self._mixture = (
+            ions if isinstance(ions, Mixture) else Mixture(ions, model, electron_electron)
+        )
+        has_rings = self._mixture.electron_electron
         self.p_edges, self.xi_edges = checked_grid(p_edges, xi_edges)
         self.photon_kev = checks.PHOTON.convert(photon_kev).ravel()
         edges, self._cell = pieces.split(self.p_edges)
@@ -131,14 +153,14 @@ class EmissionKernel:
 
         if view_angle is None:
             # Over all directions, every electron emits as an isotropic population does.
-            whole = _geometry(reference, np.array([-1.0, 1.0]), 0.0)
+            whole = _geometry(reference, np.array([-1.0, 1.0]), 0.0, has_rings)
             self._seen = (2 * np.pi * whole * np.diff(self.xi_edges)[None, :, None])[:, :, None]
         else:
             views = VIEW_ANGLE.convert(view_angle)
             if is_traced(views):
                 raise TypeError("the viewing angles of a tabulated distribution cannot be traced")
-            seen = [_geometry(reference, self.xi_edges, view) for view in views.ravel()]
-            empty = len(reference), len(self.xi_edges) - 1, 0, geometry.ANGLES
+            seen = [_geometry(reference, self.xi_edges, view, has_rings) for view in views.ravel()]
+            empty = len(reference), len(self.xi_edges) - 1, 0, pieces.terms(self._mixture)
             self._seen = jnp.stack(seen, axis=2) if seen else jnp.zeros(empty)
 
     def with_share_outside(self, f: Any, densities: Array) -> tuple[Array, Array]:

@@ -1,13 +1,14 @@
 """The ions of a plasma, and the rate at which an electron radiates on them."""
 
 from collections.abc import Sequence
+from functools import cached_property, partial
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import checks, cross_sections, evaluation, models, units
+from .. import checks, cross_sections, ee_evaluation, evaluation, models, units
 from ..constants import BARN_M2, ELECTRON_KEV, LIGHT_SPEED_M_S
 from ..device.tracing import is_traced
 from ..device.tuning import current
@@ -64,7 +65,8 @@ def warn_if_negative(emission: Any, model: str, has_negative_cells: bool = False
 class Mixture:
     """One batch of ions, or a list of batches whose densities then come as a list too."""
 
-    def __init__(self, ions: Ions, model: str) -> None:
+    def __init__(self, ions: Ions, model: str, electron_electron: bool = False) -> None:
+        self.electron_electron = checks.switch("electron_electron", electron_electron)
         self._record = models.named(model, fast_only=True)
         self._is_list, self.model = isinstance(ions, list | tuple), model
         self.targets: list[Target] = list(map(checked_target, ions if self._is_list else [ions]))  # type: ignore[arg-type]
@@ -112,14 +114,34 @@ class Mixture:
             columns.append(jnp.broadcast_to(checked, shape).reshape(*front, target.Z.size))
         return jnp.concatenate(columns, axis=-1)
 
+    def _as_rates(self, T: Array, cross_sections: list[Array]) -> Array:
+        speed = LIGHT_SPEED_M_S * momentum(T / ELECTRON_KEV) / (1 + T / ELECTRON_KEV)
+        return BARN_M2 * speed[None] * jnp.concatenate(cross_sections)
+
     def rates(self, T: Array, k: Array, theta: Array) -> Array:
         """v times ddcs in m^3 / (s keV sr), for each ion along the first axis."""
-        speed = LIGHT_SPEED_M_S * momentum(T / ELECTRON_KEV) / (1 + T / ELECTRON_KEV)
-        parts = [
-            evaluation.ddcs(target, T, k, theta, model=self._record)
-            for target in self._flat_targets
-        ]
-        return BARN_M2 * speed[None] * jnp.concatenate(parts)
+        ddcs = partial(evaluation.ddcs, model=self._record)
+        return self._as_rates(T, [ddcs(target, T, k, theta) for target in self._flat_targets])
+
+    @cached_property
+    def _partners(self) -> list[ee_evaluation.Partners]:
+        return [ee_evaluation.partners(target) for target in self._flat_targets]
+
+    def electron_rates(self, T: Array, k: Any, theta: Any, with_free: bool = True) -> Array:
+        """The same on each ion's bound electrons, and on as many free ones as its charge."""
+        partners = self._partners
+        if with_free:
+            pairs = zip(partners, self._flat_targets, strict=True)
+            partners = [hit._replace(free=target.charge) for hit, target in pairs]
+        return self._as_rates(T, [ee_evaluation.ddcs(hit, T, k, theta) for hit in partners])
+
+    def total_bound_rates(self, T: Array, k: Any) -> Array:
+        """v times the sdcs of each ion's bound electrons, in m^3 / (s keV)."""
+        return self._as_rates(T, [ee_evaluation.sdcs(hit, T, k) for hit in self._partners])
+
+    def free_electrons(self, densities: Array) -> Array:
+        """Their density in m^-3: that of the ions' net charge."""
+        return densities @ jnp.concatenate([target.charge for target in self._flat_targets])
 
 
 class Blend(Mixture):
@@ -133,5 +155,5 @@ class Blend(Mixture):
     def count(self) -> int:
         return 1
 
-    def rates(self, T: Array, k: Array, theta: Array) -> Array:
-        return jnp.tensordot(self._densities, super().rates(T, k, theta), 1)[None]
+    def _as_rates(self, T: Array, cross_sections: list[Array]) -> Array:
+        return jnp.tensordot(self._densities, super()._as_rates(T, cross_sections), 1)[None]

@@ -74,20 +74,18 @@ class Panels(NamedTuple):
 class Nodes(NamedTuple):
     """Where a panel is sampled. With its two ends, the spectrum may vanish there."""
 
-    count: int
+    size: int
     has_ends: bool
 
     @property
     def shares(self) -> Vector:
         if self.has_ends:
-            return (1 - np.cos(np.linspace(0, np.pi, self.count))) / 2
-        return gauss_legendre(self.count)[0]
+            return (1 - np.cos(np.linspace(0, np.pi, self.size))) / 2
+        return gauss_legendre(self.size)[0]
 
     @property
-    def to_series(self) -> Vector:
-        return np.linalg.inv(
-            np.polynomial.chebyshev.chebvander(2 * self.shares - 1, self.count - 1)
-        )
+    def to_series(self) -> np.ndarray:
+        return np.linalg.inv(np.polynomial.chebyshev.chebvander(2 * self.shares - 1, self.size - 1))
 
 
 class Samples(NamedTuple):
@@ -128,9 +126,9 @@ def interpolated(panels: Panels, samples: Samples, nodes: Nodes, which: Array, k
     own = panels.take(which[:, None])
     first, length = own.variable(own.low), own.variable(own.high) - own.variable(own.low)
     shares = (own.variable(k) - first) / jnp.where(length > 0, length, 1.0)
-    polynomials = chebyshev(2 * shares - 1, nodes.count)
+    polynomials = chebyshev(2 * shares - 1, nodes.size)
     curved = jnp.einsum("trp,tn->rpn", polynomials, nodes.to_series)
-    straight = jax.vmap(partial(jnp.interp, shares, nodes.shares), out_axes=2)(jnp.eye(nodes.count))
+    straight = jax.vmap(partial(jnp.interp, shares, nodes.shares), out_axes=2)(jnp.eye(nodes.size))
 
     is_positive, dies = (x[which][:, None] for x in samples.kinds(nodes))
     known = samples.transformed(nodes)[which]

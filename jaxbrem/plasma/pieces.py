@@ -4,6 +4,7 @@ They are dear and smooth, so the model runs on a coarse grid in k and T - k, and
 from there. That is linear in the model's values: it keeps their derivatives, and any sign.
 """
 
+from functools import partial
 from math import ceil
 from typing import Any, NamedTuple
 
@@ -19,7 +20,8 @@ from ..kinematics import momentum
 from ..numerics.elementary import safe_sqrt
 from ..numerics.quadrature import gauss_legendre, interpolation_matrix, lagrange_matrix
 from ..numerics.types import Vector
-from . import geometry
+from ..theory import electrons
+from . import geometry, rings
 from .base import kinetic_kev
 from .mixture import Mixture
 
@@ -105,9 +107,8 @@ def _sources(edges: Vector, k: Any) -> _Sources:
     )
 
 
-def _momentum_rule(edges: Array, k: Array) -> tuple[Array, Array]:
-    """p and the weights of p^2 dp, where each piece can emit k: (piece, node)."""
-    threshold = momentum(k / ELECTRON_KEV)
+def _momentum_rule(edges: Array, threshold: Array) -> tuple[Array, Array]:
+    """p and the weights of p^2 dp, where each piece is above a momentum: (piece, node)."""
     low, high = (jnp.maximum(x, threshold)[:, None] for x in (edges[:-1], edges[1:]))
     nodes, weights = (x[None] for x in gauss_legendre(_NODES_IN_PIECE))
     p = low + (high - low) * nodes
@@ -132,7 +133,7 @@ def _integrated(rates: Array, T: Array, sources: _Sources, edges: Array, k: Arra
     def of_photon(photon: tuple[Array, Array, Array]) -> Array:
         k, chosen, mix = photon
         scale, start, length = (x[chosen[0]] for x in sources.span)
-        p, weights = _momentum_rule(edges, k)
+        p, weights = _momentum_rule(edges, momentum(k / ELECTRON_KEV))
         places = (jnp.arcsinh(safe_sqrt(kinetic_kev(p) - k) / scale) - start) / length
         to_nodes = interpolation_matrix(nodes, jnp.clip(places, 0, 1).ravel())
         coarse = jnp.tensordot(mix / k, series[chosen], 1)
@@ -147,10 +148,46 @@ def _integrated(rates: Array, T: Array, sources: _Sources, edges: Array, k: Arra
     return jnp.transpose(by_photon, (2, 1, 0, 3))
 
 
+@jax.jit
+def _above_limit(edges: Array, k: Array) -> tuple[Array, Array]:
+    """T and the weights where each piece can emit on an electron: (photon, angle, piece, node)."""
+    least = momentum(electrons.threshold(k[:, None] / ELECTRON_KEV, rings.versines()[None]))
+    p, weights = jax.vmap(jax.vmap(partial(_momentum_rule, edges)))(least)
+    return kinetic_kev(p), weights
+
+
+def _on_electrons(mixture: Mixture, edges: Vector, k: Any) -> Array:
+    """At the angles of `rings`."""
+    points = _NODES_IN_PIECE * len(edges) * rings.ANGLES
+    step = (
+        len(k)
+        if is_traced((k, mixture.targets, jnp.zeros(())))
+        else mixture.photons_at_once(points)
+    )
+    parts = []
+    for photons in (k[start : start + step] for start in range(0, len(k), step)):
+        T, weights = _above_limit(edges, photons)
+        rates = mixture.electron_rates(
+            T, photons[:, None, None, None], rings.angles()[:, None, None]
+        )
+        parts.append(jnp.einsum("ikapn,kapn->pika", rates, weights))
+    return jnp.concatenate(parts, axis=2)
+
+
+def terms(mixture: Mixture) -> int:
+    return geometry.ANGLES + mixture.electron_electron * rings.ANGLES
+
+
 def spectra(mixture: Mixture, edges: Vector, k: Any) -> Array:
-    """The series of `geometry` for f = 1, with the axes (piece, ion, photon, term)."""
+    """For f = 1, with the axes (piece, ion, photon, term).
+
+    The terms are the series of `geometry`, and then any emission on electrons at the `rings`.
+    """
     if not len(k):
-        return jnp.zeros((len(edges) - 1, mixture.count, 0, geometry.ANGLES))
+        return jnp.zeros((len(edges) - 1, mixture.count, 0, terms(mixture)))
     sources = _sources(edges, k)
     T, *others = _points(sources.k, sources.span, gauss_legendre(sources.energies)[0])
-    return _integrated(mixture.rates(T, *others), T, sources, edges, k)
+    on_nuclei = _integrated(mixture.rates(T, *others), T, sources, edges, k)
+    if not mixture.electron_electron:
+        return on_nuclei
+    return jnp.concatenate([on_nuclei, _on_electrons(mixture, edges, k)], axis=-1)

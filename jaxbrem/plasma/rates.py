@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import checks, cross_sections, models
+from .. import checks, cross_sections, ee_evaluation, models
 from ..checks import Numbers
 from ..constants import BARN_M2, CROSS_SECTION_BARN, ELECTRON_KEV, LIGHT_SPEED_M_S
 from ..ions.target import TargetLike, checked_target
@@ -16,8 +16,14 @@ from .distributions import MaxwellJuttner
 from .emission import total_emissivity
 
 
-def radiative_stopping_power(ion: TargetLike, electron_kev: Numbers, model: str = "auto") -> Array:
-    """The integral of k dsigma/dk, in keV barn. Times the ion density: the loss per length."""
+def radiative_stopping_power(
+    ion: TargetLike, electron_kev: Numbers, model: str = "auto", *, bound_electrons: bool = False
+) -> Array:
+    """The integral of k dsigma/dk, in keV barn. Times the ion density: the loss per length.
+
+    With `bound_electrons` it includes the bremsstrahlung on those, as tables of stopping powers do.
+    """
+    is_added = checks.switch("bound_electrons", bound_electrons)
     T = checks.ELECTRON.convert(electron_kev)
     target = checked_target(ion)
     cross_sections.warn_outside_domain(checks.concrete(target.Z), T, T)
@@ -31,7 +37,9 @@ def radiative_stopping_power(ion: TargetLike, electron_kev: Numbers, model: str 
     power = spectrum @ (2 * np.pi * sin**7 * cos * weights)
     power *= jnp.broadcast_to(T * T, power.shape)
     cross_sections.warn_if_negative(power, models.named(model))
-    return power
+    return (
+        power + ee_evaluation.energy_loss(ee_evaluation.partners(target), T) if is_added else power
+    )
 
 
 def thermal_gaunt_factor(

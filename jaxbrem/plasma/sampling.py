@@ -26,19 +26,19 @@ from .distributions import FromFunction
 from .energies import ENERGIES, energy_rule
 from .mixture import outside_domain
 
-_FINE_ENERGIES = 1536
-_FINE_PITCHES = 3072  # they also resolve the cone of emission, up to 100 MeV
+FINE_ENERGIES = 1536
+FINE_PITCHES = 3072  # they also resolve the cone of emission, up to 100 MeV
 _BLOCK = 96  # fine energies at a time
 _PITCHES = 48  # at which the emission is computed, on each side of the observer
 _TOLERANCE = 1e-3
 _SURVEY = 2**16  # points on each line that is searched for spikes
 _UNDERFLOW = 1e-250
-_VALUES_PER_PHOTON = (8 * _BLOCK + 6 * ENERGIES) * _FINE_PITCHES
-_VALUES_PER_VIEW = ENERGIES * (2 * _PITCHES * geometry.VALUES_PER_PITCH + 8 * _FINE_PITCHES)
+_VALUES_PER_PHOTON = (8 * _BLOCK + 6 * ENERGIES) * FINE_PITCHES
+_VALUES_PER_VIEW = ENERGIES * (2 * _PITCHES * geometry.VALUES_PER_PITCH + 8 * FINE_PITCHES)
 
 
 @cache
-def _fine_rule(order: int) -> tuple[Vector, Vector]:
+def fine_rule(order: int) -> tuple[Vector, Vector]:
     from scipy.special import roots_legendre  # NumPy's takes seconds at this order
 
     nodes, weights = roots_legendre(order)
@@ -54,8 +54,8 @@ class _Weights(NamedTuple):
 
 
 def _weights(electrons: FromFunction, k: Array, interpolation: Array) -> _Weights:
-    (T,), (shells,) = energy_rule(electrons.cutoffs(), k[None], _fine_rule(_FINE_ENERGIES))
-    nodes, weights = _fine_rule(_FINE_PITCHES)
+    (T,), (shells,) = energy_rule(electrons.cutoffs(), k[None], fine_rule(FINE_ENERGIES))
+    nodes, weights = fine_rule(FINE_PITCHES)
     xi, rings = np.cos(np.pi * nodes), 2 * np.pi**2 * np.sin(np.pi * nodes) * weights
 
     def add_block(total: Array, block: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -77,7 +77,7 @@ def _weights(electrons: FromFunction, k: Array, interpolation: Array) -> _Weight
 
 def _seen(p: Array, series: Array, view: Array) -> Array:
     """What an electron sends to the observer, with the axes (energy node, fine pitch)."""
-    nodes, fine = gauss_legendre(_PITCHES)[0], np.pi * _fine_rule(_FINE_PITCHES)[0]
+    nodes, fine = gauss_legendre(_PITCHES)[0], np.pi * fine_rule(FINE_PITCHES)[0]
     centre, cone = jax.lax.stop_gradient((view, 1 / jnp.sqrt(1 + p[-1] ** 2)))
     lengths = jnp.arcsinh(jnp.stack([-centre, np.pi - centre]) / cone)
     pitch = jnp.clip(centre + cone * jnp.sinh(lengths[:, None] * nodes[None]), 0, np.pi)
@@ -105,7 +105,7 @@ def _integrate(weights: _Weights, seen: Array) -> Array:
 @tuned_jit
 def _fold(electrons: FromFunction, k: Array, p: Array, rates: Array, views: Array | None) -> Array:
     nodes = gauss_legendre(ENERGIES)[0]
-    interpolation = interpolation_matrix(nodes, jnp.asarray(_fine_rule(_FINE_ENERGIES)[0]))
+    interpolation = interpolation_matrix(nodes, jnp.asarray(fine_rule(FINE_ENERGIES)[0]))
 
     def of_photon(photon: tuple[Array, Array, Array, Array | None]) -> Array:
         k, p, rates, views = photon
@@ -142,8 +142,8 @@ def _slips_through(electrons: FromFunction, k: Array) -> Array:
 
     along_energy = sampled(p, jnp.linspace(-1, 1, 5)).T * p[None] ** 3
     along_pitch = sampled(p[_SURVEY // 16 :: _SURVEY // 8], xi)
-    in_energy = _has_spike(along_energy, _SURVEY // _FINE_ENERGIES // 2)
-    return in_energy | _has_spike(along_pitch, _SURVEY // _FINE_PITCHES // 2)
+    in_energy = _has_spike(along_energy, _SURVEY // FINE_ENERGIES // 2)
+    return in_energy | _has_spike(along_pitch, _SURVEY // FINE_PITCHES // 2)
 
 
 def _report(error: Array, has_spike: Array, is_blank: Array) -> None:

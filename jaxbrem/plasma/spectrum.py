@@ -14,9 +14,10 @@ from ..numerics.types import Vector
 from . import panels as paneling
 from .base import kinetic_kev
 from .cells import Tabulated
-from .distributions import FromFunction
+from .distributions import Beam, FromFunction, MaxwellJuttner
 from .folding import fold
 from .mixture import Mixture
+from .pairs import ThermalPair
 from .panels import Nodes, Panels, Samples
 
 _OF_FORMULA, _OF_CELLS = Nodes(12, False), Nodes(8, True)
@@ -25,9 +26,10 @@ _WIDTH, _WIDTH_FOR_CELLS = 2.5, 3.3  # of a panel, in its variable
 _NEAREST, _NEAREST_FOR_CELLS = 1e-8, 0.1
 _FAR = 1e6  # the pole where there is no cut-off, over the panel's end
 _TOLERANCE, _TOLERATED = 1e-5, 1e-3  # for splitting a panel, and for a warning
+_TOLERANCE_AMONG_EDGES, _WIDTH_AMONG_EDGES = 2e-4, 0.5  # with electron-electron emission
 _FAINTEST = 1e-50  # of the peak: below it a panel need not be resolved
 _NARROWEST = 1e-5  # nor one of this relative width, which ends at a cut-off
-_MOST_PANELS, _MOST_TRACED_PANELS = 160, 32
+_MOST_SPLITS, _MOST_TRACED_PANELS = 160, 32
 _PANELS_AT_A_TIME = 2  # one shape for every plain call, in bounded memory
 
 
@@ -52,9 +54,10 @@ def _of_formula(electrons: Any, bins: Vector) -> Panels:
     return Panels.between(edges, poles).narrowed(_WIDTH, longest)
 
 
-def _split_at(panels: Panels, bins: Vector) -> Panels:
-    """Also at some of the bins' edges, since under a trace no panel can be split later."""
-    extra = bins[1 : -1 : ceil(len(bins) / _MOST_TRACED_PANELS)]
+def _split_at(panels: Panels, extra: Vector) -> Panels:
+    """Also at these rising energies."""
+    if not is_traced(panels):
+        extra = np.setdiff1d(extra[extra < panels.high[-1]], panels.high)
     xp: Any = jnp if is_traced(panels) else np
     extra = xp.where(extra < panels.high[-1], extra, panels.high[-1])
     highs = xp.concatenate([extra, panels.high])
@@ -80,8 +83,9 @@ def _report(error: Array, k: Array) -> None:
     if error > _TOLERATED:
         checks.warn(
             f"the spectrum is not resolved near {float(k):.4g} keV, and may be off by "
-            f"{min(float(error), 1):.1%} there. Give a narrow feature in energy its own "
-            "FromFunction with tight limits"
+            f"{min(float(error), 1):.1%} there. It has a step, from a narrow feature of a "
+            "FromFunction or the limit of the emission on electrons: ask for a shorter range, "
+            "outside jit and grad"
         )
 
 
@@ -109,7 +113,7 @@ class Spectrum(NamedTuple):
                 return _samples(electrons, k, folded(k))
             padded = np.pad(k, [(0, -len(k) % _PANELS_AT_A_TIME), (0, 0)], "edge")
             # Every block has the softest photon too, or a far tail would pass for a blank function.
-            blocks = padded.reshape(-1, _PANELS_AT_A_TIME * nodes.count)
+            blocks = padded.reshape(-1, _PANELS_AT_A_TIME * nodes.size)
             parts = [np.asarray(folded(np.append(bins[0], x)[None]))[..., 0, 1:] for x in blocks]
             whole = np.concatenate(parts, axis=-1)[..., : k.size]
             return _samples(electrons, k, whole.reshape(*whole.shape[:2], *k.shape))
@@ -120,26 +124,40 @@ class Spectrum(NamedTuple):
             panels = _of_formula(electrons, bins)
         if not len(panels.low):  # nothing is emitted, but the input is still to be checked
             panels = Panels.between(bins[[0, 0]], _FAR * bins[0])
-        if not isinstance(electrons, FromFunction):
+        # The emission on electrons ends at an energy that depends on the view.
+        has_edges = mixture.electron_electron and not isinstance(
+            electrons, MaxwellJuttner | ThermalPair
+        )
+        if not has_edges and not isinstance(electrons, FromFunction):
             return cls(electrons, panels, sampled(panels))
-        if not is_plain:
-            panels = _split_at(panels, bins)
+        if has_edges:
+            count = ceil(log(bins[-1] / bins[0]) / _WIDTH_AMONG_EDGES)
+            panels = _split_at(panels, np.geomspace(bins[0], bins[-1], count + 1)[1:-1])
+        if not is_plain and isinstance(electrons, FromFunction | Beam):
+            # No panel can be split later, so they are fine where the bins are.
+            panels = _split_at(panels, bins[1 : -1 : ceil(len(bins) / _MOST_TRACED_PANELS)])
         spectrum = cls(electrons, panels, sampled(panels))
-        return spectrum._refined(sampled)._reported() if is_plain else spectrum._reported()
+        if is_plain:
+            spectrum = spectrum._refined(
+                sampled, _TOLERANCE_AMONG_EDGES if has_edges else _TOLERANCE
+            )
+        return spectrum._reported()
 
     def _errors(self) -> Array:
         """For each panel."""
-        error, largest = paneling.errors(jax.lax.stop_gradient(self.samples), _OF_FORMULA)
+        error, largest = paneling.errors(
+            jax.lax.stop_gradient(self.samples), _nodes(self.electrons)
+        )
         is_wide = self.panels.high - self.panels.low > _NARROWEST * self.panels.high
         matters = (largest > _FAINTEST * jnp.max(largest, axis=0)[None]) & is_wide[:, None]
         return jnp.max(jnp.where(matters, error, 0.0), axis=1, initial=0.0)
 
-    def _refined(self, sampled: Any) -> "Spectrum":
-        """A user's function may be narrow anywhere, so rough panels are halved until they are not."""
-        spectrum = self
+    def _refined(self, sampled: Any, tolerance: float) -> "Spectrum":
+        """Rough panels are halved until they are smooth."""
+        spectrum, most = self, len(self.panels.low) + _MOST_SPLITS
         while True:
             errors = np.asarray(spectrum._errors())
-            count = min(np.count_nonzero(errors > _TOLERANCE), _MOST_PANELS - len(errors))
+            count = min(int(np.count_nonzero(errors > tolerance)), most - len(errors))
             if count <= 0:
                 return spectrum
             rough, kept = np.split(np.argsort(-errors), [count])
@@ -148,7 +166,7 @@ class Spectrum(NamedTuple):
             pairs = zip(spectrum.samples, sampled(halves), strict=True)
             order = np.argsort(panels.low)
             samples = (np.concatenate([np.asarray(old)[kept], new])[order] for old, new in pairs)
-            spectrum = Spectrum(self.electrons, panels.take(order), Samples(*samples))
+            spectrum = Spectrum(self.electrons, panels.take(order), Samples._make(samples))
 
     def _reported(self) -> "Spectrum":
         errors = self._errors()

@@ -2,20 +2,25 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+from scipy.interpolate import CubicSpline
 
 from ..constants import ELECTRON_KEV
 from ..kinematics import momentum
 from ..numerics.quadrature import gauss_legendre
 from ..numerics.types import Vector
+from ..theory import electrons
 from . import geometry
 from .distributions import MaxwellJuttner
 from .energies import ENERGIES, energy_rule
 from .mixture import Mixture, outside_domain
+from .pairs import scaled_rate
 
 # The nodes must serve every temperature whose emission at k does not underflow, down to k / 700.
 _CROWDING = 0.05
 _CASES_AT_A_TIME = 256
+_TEMPERATURE_STEP, _UNDERFLOW = 0.4, 800.0  # in ln(temperature); in k / temperature
 
 
 @jax.jit
@@ -36,10 +41,39 @@ def total_rates(mixture: Mixture, T: Array, k: Array) -> Array:
     return jax.vmap(geometry.over_directions, (None, 0))(p, rates)
 
 
-class ThermalKernel:
-    """For Maxwell-Juttner electrons at any temperature up to `hottest_kev`."""
+class _OnElectrons:
+    """On bound electrons as on nuclei, and on each other from a spline in the temperature."""
 
-    def __init__(self, mixture: Mixture, k: Vector, hottest_kev: float) -> None:
+    def __init__(self, mixture: Mixture, k: Vector, coldest_kev: float, hottest_kev: float) -> None:
+        # The limit of the emission in all directions is that along the beam.
+        start = ELECTRON_KEV * np.asarray(electrons.threshold(k / ELECTRON_KEV, np.zeros(len(k))))
+        limits = MaxwellJuttner(1.0, hottest_kev).support(jnp.asarray(start))
+        T, weights = energy_rule(
+            limits, jnp.asarray(start), gauss_legendre(2 * ENERGIES), _CROWDING
+        )
+        self._bound = mixture.total_bound_rates(T, k[:, None]) * weights[None]
+        self._p, self._is_outside = momentum(T / ELECTRON_KEV), outside_domain(T, k[:, None])
+
+        # Colder than this, even the softest photon's emission underflows.
+        self._k, self._coldest = k, max(coldest_kev, k.min() / _UNDERFLOW)
+        length = max(np.log(hottest_kev / self._coldest), _TEMPERATURE_STEP)
+        logs = np.log(self._coldest) + np.linspace(0, length, 4 + int(length / _TEMPERATURE_STEP))
+        nodes = np.exp(logs)[:, None]
+        self._pairs = CubicSpline(logs, np.log(np.asarray(scaled_rate(nodes, nodes, k[None])) / 2))
+
+    def __call__(self, density: Vector, temperature_kev: Vector, ion_densities: Vector) -> Array:
+        on_bound = _apply(
+            self._p, self._bound, self._is_outside, density, temperature_kev, ion_densities
+        )
+        temperature = np.maximum(temperature_kev, self._coldest)
+        per_pair = np.exp(self._pairs(np.log(temperature)) - self._k / temperature[:, None])
+        return on_bound.at[0].add(density[:, None] ** 2 * per_pair)
+
+
+class ThermalKernel:
+    """For Maxwell-Juttner electrons at any temperature between two limits."""
+
+    def __init__(self, mixture: Mixture, k: Vector, coldest_kev: float, hottest_kev: float) -> None:
         limits = MaxwellJuttner(1.0, hottest_kev).support(jnp.asarray(k))
         T, weights = energy_rule(limits, jnp.asarray(k), gauss_legendre(2 * ENERGIES), _CROWDING)
         step = mixture.photons_at_once(T.shape[1] * geometry.ANGLES)
@@ -48,7 +82,14 @@ class ThermalKernel:
         self._rates = jnp.concatenate(rates, axis=1) * weights[None]
         self._p, self._is_outside = momentum(T / ELECTRON_KEV), outside_domain(T, k[:, None])
 
+        self._electrons = (
+            _OnElectrons(mixture, k, coldest_kev, hottest_kev)
+            if mixture.electron_electron
+            else None
+        )
+
     def __call__(self, density: Vector, temperature_kev: Vector, ion_densities: Vector) -> Array:
         """The emission over all directions and its part from beyond the domain: (2, case, k)."""
         cases = density, temperature_kev, ion_densities
-        return _apply(self._p, self._rates, self._is_outside, *cases)
+        emission = _apply(self._p, self._rates, self._is_outside, *cases)
+        return emission if self._electrons is None else emission + self._electrons(*cases)

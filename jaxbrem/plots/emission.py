@@ -39,6 +39,8 @@ def _finish(ax: Axes, data: xr.Dataset) -> None:
 
 def _run_title(figure: Figure, data: xr.Dataset, *choices: str) -> None:
     about = f"{data.attrs['place']}; thermal bulk {data.attrs['thermal_bulk']}"
+    if data.attrs.get("electron_electron") == "included":
+        about += "; with electron-electron emission"
     figure.suptitle(literal(", ".join(choices)) + "\n" + literal(about), fontsize="small")
 
 
@@ -48,6 +50,8 @@ def plot_emission(data: xr.Dataset) -> Figure:
     if "time" in data.dims:
         _run_title(figure, data, _one_of(data, "time", -1), _one_of(data, "radius", 0))
         data = data.isel(time=-1, radius=0)
+    elif data.attrs.get("electron_electron") == "included":
+        figure.suptitle("with electron-electron emission", fontsize="small")
     data = data.sortby("photon_kev")
     labels, curves = zip(*_views(data), strict=True)
     draw_family(ax, data.photon_kev.values, [curve.values for curve in curves], labels)

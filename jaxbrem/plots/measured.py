@@ -25,7 +25,10 @@ def draw_points(ax: Axes, spectrum: Spectrum, color: str, label: str | None = No
 
 
 def plot_comparison(
-    spectra: Sequence[Spectrum], ion_of: Callable[[Spectrum], TargetLike], model: str
+    spectra: Sequence[Spectrum],
+    ion_of: Callable[[Spectrum], TargetLike],
+    model: str,
+    bound_electrons: bool,
 ) -> Figure:
     """One panel for each target and beam energy, with a colour for each angle."""
     groups = [list(g) for _, g in groupby(spectra, lambda s: (s.Z, s.charge, s.electron_kev))]
@@ -35,7 +38,8 @@ def plot_comparison(
         for i, spectrum in enumerate(group):
             T = spectrum.electron_kev
             k = np.linspace(min(0.9 * spectrum.photon_kev[0], 0.5 * T), 0.99 * T, 64)
-            ax.plot(k, predict(spectrum, ion_of(spectrum), k, model), color=f"C{i}", linewidth=1.2)
+            curve = predict(spectrum, ion_of(spectrum), k, model, bound_electrons=bound_electrons)
+            ax.plot(k, curve, color=f"C{i}", linewidth=1.2)
             source = f" {spectrum.source:.30}" if len(sources) > 1 else ""
             draw_points(ax, spectrum, f"C{i}", literal(f"{spectrum.theta_deg:g}°{source}"))
         title = f"{ion_name(group[0].Z, group[0].charge)}, {group[0].electron_kev:g} keV"
@@ -43,5 +47,6 @@ def plot_comparison(
         ax.set(xlabel=PHOTON_LABEL, ylabel=DDCS_LABEL, title=literal(title + credit))
         log_scale_if_positive(ax)
         ax.legend(fontsize="small", ncols=2)
-    figure.suptitle(f'Points: measured. Curves: model "{model}".')
+    electrons = ", with the bound electrons" if bound_electrons else ""
+    figure.suptitle(f'Points: measured. Curves: model "{model}"{electrons}.')
     return figure

@@ -99,7 +99,8 @@ def plot_spectra(data: xr.Dataset) -> Figure:
         draw_family(ax, x, [c[name].values for c in curves], [_describe(c, dims) for c in curves])
         ax.set_ylabel(_Y_LABELS[name])
         log_scale_if_positive(ax)
-    figure.suptitle(f'model "{data.attrs["model"]}"')
+    has_electrons = data.attrs.get("bound_electrons") == "included"
+    figure.suptitle(f'model "{data.attrs["model"]}"' + ", with the bound electrons" * has_electrons)
     return figure
 
 

@@ -16,7 +16,8 @@ def plot_table(table: CrossSectionTable) -> Figure:
     T = np.geomspace(table.min_kev, table.max_kev, _ENERGIES)[:, None]
     labels = [f"$T$ = {x:.3g} keV" if x < 999.5 else f"$T$ = {x / 1e3:.3g} MeV" for x in T[:, 0]]
     figure, (spectra, shapes) = panels(2)
-    figure.suptitle(literal(f"{ion_name(float(table.Z), float(table.charge))}, {table.model}"))
+    name, added = ion_name(float(table.Z), float(table.charge)), ", with the bound electrons"
+    figure.suptitle(literal(f'{name}, model "{table.model}"{added * table.bound_electrons}'))
 
     fraction, beta2 = np.linspace(0.002, 1, 300), 1 - (1 + T / ELECTRON_KEV) ** -2
     scaled = (

@@ -11,7 +11,7 @@ from jax import Array
 
 from .. import cross_sections, models
 from ..checks import Numbers
-from ..files.output import provenance
+from ..files.output import provenance, switches
 from ..fitting.result import Fit
 from ..ions.target import checked_target
 from ..ions.yukawa import Ion
@@ -24,13 +24,13 @@ HELD_FIXED = (
 )
 
 
-def _cross_section(grid: Kinematics, model: str) -> Callable[..., Array]:
+def _cross_section(grid: Kinematics, model: str, bound_electrons: bool) -> Callable[..., Array]:
     if not models.named(model).is_fast:
         raise ValueError(f'model="{model}" has no derivatives: use model="auto"')
     function: Callable[..., Array] = (
         cross_sections.sdcs if grid.theta is None else cross_sections.ddcs
     )
-    return partial(function, model=model)
+    return partial(function, model=model, bound_electrons=bound_electrons)
 
 
 def _axes(ion: Ion, grid: Kinematics) -> dict[str, np.ndarray]:
@@ -47,6 +47,7 @@ def sensitivity(
     model: str = "auto",
     *,
     fraction: Numbers | None = None,
+    bound_electrons: bool = False,
 ) -> xr.Dataset:
     """The derivatives of `ddcs`, or without angles of `sdcs`, on the axes of `sweep`.
 
@@ -55,7 +56,11 @@ def sensitivity(
     `held_fixed` says what stays constant in each.
     """
     grid = Kinematics.of(electron_kev, photon_kev, fraction, theta)
-    axes, point, function = _axes(ion, grid), grid.open_mesh(), _cross_section(grid, model)
+    axes, point, function = (
+        _axes(ion, grid),
+        grid.open_mesh(),
+        _cross_section(grid, model, bound_electrons),
+    )
     value = np.asarray(function(ion, *point))
 
     terms = range(1, ion.terms + 1)
@@ -97,7 +102,9 @@ def sensitivity(
         },
         coordinates(axes)
         | {"parameter": list(units), "parameter_unit": ("parameter", list(units.values()))},
-        provenance("sensitivities") | {"model": model, "held_fixed": HELD_FIXED},
+        provenance("sensitivities")
+        | {"model": model, "held_fixed": HELD_FIXED}
+        | switches(bound_electrons=bound_electrons),
     )
 
 
@@ -109,10 +116,15 @@ def error_band(
     model: str = "auto",
     *,
     fraction: Numbers | None = None,
+    bound_electrons: bool = False,
 ) -> xr.Dataset:
     """A fitted ion's cross section on the axes of `sweep`, and its `error` from the covariance."""
     grid = Kinematics.of(electron_kev, photon_kev, fraction, theta)
-    axes, point, function = _axes(fit.ion, grid), grid.open_mesh(), _cross_section(grid, model)
+    axes, point, function = (
+        _axes(fit.ion, grid),
+        grid.open_mesh(),
+        _cross_section(grid, model, bound_electrons),
+    )
     name, unit = grid.quantity
     values = {
         name: function(fit.ion, *point),
@@ -121,5 +133,5 @@ def error_band(
     return xr.Dataset(
         {key: (tuple(axes), np.asarray(x), {"units": unit}) for key, x in values.items()},
         coordinates(axes),
-        provenance("error band") | {"model": model},
+        provenance("error band") | {"model": model} | switches(bound_electrons=bound_electrons),
     )

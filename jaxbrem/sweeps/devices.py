@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache, partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
@@ -10,7 +10,7 @@ from jax import Array
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from .. import evaluation
+from .. import ee_evaluation, evaluation
 from ..device import tuning
 from ..ions.target import Target
 from ..models import Model
@@ -20,17 +20,27 @@ Result = TypeVar("Result")
 _MESSAGE_BYTES = 1024
 
 
-def _on_one_device(model: Model, order: int, target: Target, T: Any, k: Any, theta: Any) -> Array:
-    if theta is None:
-        return evaluation.sdcs(target, T[None], k[None], model=model, order=order)
-    return evaluation.ddcs(target, T[None], k[None], theta, model=model, order=order)
+class Recipe(NamedTuple):
+    model: Model
+    order: int
+    bound_electrons: bool
+
+
+def _on_one_device(recipe: Recipe, target: Target, T: Any, k: Any, theta: Any) -> Array:
+    name, point = (
+        ("sdcs", (T[None], k[None])) if theta is None else ("ddcs", (T[None], k[None], theta))
+    )
+    nuclear = getattr(evaluation, name)(target, *point, model=recipe.model, order=recipe.order)
+    if not recipe.bound_electrons:
+        return nuclear
+    return nuclear + getattr(ee_evaluation, name)(ee_evaluation.partners(target), *point)
 
 
 @cache
-def _sharded(mesh: Mesh, model: Model, order: int, _: tuning.Tuning) -> Callable[..., Array]:
+def _sharded(mesh: Mesh, recipe: Recipe, _: tuning.Tuning) -> Callable[..., Array]:
     whole, lanes = PartitionSpec(), PartitionSpec("lanes")
     sharded = jax.shard_map(
-        partial(_on_one_device, model, order),
+        partial(_on_one_device, recipe),
         mesh=mesh,
         in_specs=(whole, lanes, lanes, PartitionSpec(None, "lanes")),
         out_specs=PartitionSpec(None, None, "lanes"),
@@ -41,8 +51,7 @@ def _sharded(mesh: Mesh, model: Model, order: int, _: tuning.Tuning) -> Callable
 
 def evaluate(
     devices: Sequence[Any],
-    model: Model,
-    order: int,
+    recipe: Recipe,
     target: Target,
     T: Vector,
     k: Vector,
@@ -50,12 +59,12 @@ def evaluate(
 ) -> Vector:
     """Cross sections with the axes (charge, angle, lane), on every host."""
     if list(devices) == jax.local_devices()[:1]:
-        return np.asarray(_on_one_device(model, order, target, T, k, theta))
+        return np.asarray(_on_one_device(recipe, target, T, k, theta))
     spare = -len(T) % len(devices)
     padded = jax.tree.map(
         lambda x: np.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, spare)], "edge"), (T, k, theta)
     )
-    compiled = _sharded(Mesh(np.array(devices), ("lanes",)), model, order, tuning.current())
+    compiled = _sharded(Mesh(np.array(devices), ("lanes",)), recipe, tuning.current())
     return np.asarray(compiled(jax.tree.map(np.asarray, target), *padded))[..., : len(T)]
 
 

@@ -15,13 +15,13 @@ from .. import checks, cross_sections, models
 from ..checks import Numbers
 from ..files import datasets
 from ..files.destinations import DATASETS, check_destination
-from ..files.output import provenance, with_notes
+from ..files.output import provenance, switches, with_notes
 from ..files.text import PathName
 from ..numerics.types import Vector
 from ..progress import tracked
 from .checkpoint import Checkpoint, digest, program_digests
 from .chunks import Chunking
-from .devices import Hosts, evaluate
+from .devices import Hosts, Recipe, evaluate
 from .grid import Ions, Kinematics, Species, coordinates
 
 # From the index of an element, T, k and theta to an array with the axes (charge, angle, lane).
@@ -36,7 +36,7 @@ def _open_checkpoint(out: PathName, count: int, settings: dict[str, Any], lanes:
 
 
 def _partial_waves(
-    species: Species, grid: Kinematics, model: str, tolerance: float, max_seconds: float
+    species: Species, grid: Kinematics, tolerance: float, max_seconds: float, **options: Any
 ) -> Compute:
     from ..dirac import interface
 
@@ -47,12 +47,9 @@ def _partial_waves(
             for T, k in zip(*energies, strict=True):
                 interface.plans(field, T, np.array([k]), tolerance, max_seconds)
 
+    options |= {"tolerance": tolerance, "max_seconds": max_seconds}
+
     def compute(element: int, T: Vector, k: Vector, theta: Vector | None) -> Vector:
-        options: dict[str, Any] = {
-            "model": model,
-            "tolerance": tolerance,
-            "max_seconds": max_seconds,
-        }
         ion = species.sources[element]
         values = (
             cross_sections.sdcs(ion, T, k, **options)
@@ -108,6 +105,7 @@ def sweep(
     devices: Sequence[Any] | None = None,
     progress: bool | None = None,
     notes: dict[str, Any] | None = None,
+    bound_electrons: bool = False,
 ) -> xr.Dataset:
     """`ddcs`, or without angles `sdcs`, on the product of the axes that are given.
 
@@ -131,9 +129,11 @@ def sweep(
         devices: The JAX devices to share the work; by default all, on every host.
         progress: Whether to show a bar on standard error; by default only on a terminal.
         notes: More attributes for the Dataset. With `out`, all but numbers become text.
+        bound_electrons: As for `ddcs`.
     """
     record = models.named(model)
     order = checks.count("order", order, 4, 256)
+    bound_electrons = checks.switch("bound_electrons", bound_electrons)
     grid = Kinematics.of(electron_kev, photon_kev, fraction, theta)
     species = Species.of(ions, charge, screening, terms)
     devices = tuple(devices or jax.devices())
@@ -146,21 +146,22 @@ def sweep(
     )
 
     attributes = provenance(grid.quantity[0]) | {"model": model, "screening": species.screening}
+    attributes |= switches(bound_electrons=bound_electrons)
     if not record.is_fast:
         from ..dirac.interface import checked_limits
 
         tolerance, max_seconds = checked_limits(tolerance, max_seconds)
         attributes["tolerance"] = f"{tolerance:g}"
-        chunking, compute = (
-            Chunking.for_partial_waves(grid),
-            _partial_waves(species, grid, model, tolerance, max_seconds),
+        chunking = Chunking.for_partial_waves(grid)
+        compute = _partial_waves(
+            species, grid, tolerance, max_seconds, model=model, bound_electrons=bound_electrons
         )
     else:
-        attributes["order"] = order
+        attributes["order"], recipe = order, Recipe(record, order, bound_electrons)
         chunking = Chunking.of(grid, len(species.charges), len(devices), int(record.angles * order))
 
         def compute(element: int, /, *points: Any) -> Vector:
-            return evaluate(devices, record, order, species.targets[element], *points)
+            return evaluate(devices, recipe, species.targets[element], *points)
 
     checkpoint = None
     if out is None:

@@ -22,7 +22,8 @@ def transport_table(
     """The scaled spectrum and the angular shape, on the axes of `sweep` and with its options.
 
     `chi` is (beta^2 / Z^2) k dsigma/dk in millibarn. `angular_shape` is per steradian, and
-    integrates to one over the sphere. Both are for the nucleus and its screening alone.
+    integrates to one over the sphere. Both are for the nucleus and its screening alone, unless
+    `bound_electrons=True` is among the options.
     """
     if "out" in options:
         raise ValueError("transport_table writes no file: use to_netcdf on its result")

@@ -1,12 +1,12 @@
 """`tabulate`: a model at the nodes, the splines through them, and their measured error."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from math import prod
 
 import jax
 import numpy as np
 
-from .. import checks, cross_sections, evaluation, models, units
+from .. import checks, cross_sections, ee_evaluation, evaluation, models, units
 from ..constants import ELECTRON_KEV
 from ..device.tracing import is_traced
 from ..ions.target import Target, TargetLike, checked_target
@@ -14,7 +14,9 @@ from ..models import Model
 from ..numerics.types import Vector
 from ..progress import tracked
 from . import splines
+from .ee_grid import ElectronGrid
 from .grid import Grid
+from .lookups import Grids
 from .splines import Splines
 from .table import CrossSectionTable
 
@@ -23,9 +25,13 @@ _LIMITS_KEV = 0.01, 1e7  # far beyond the domain on both sides
 _RESOLUTIONS = 0.25, 4.0
 _TRIALS = 20_000
 _TOLERATED_ERROR = 1e-2
+_INSIDE_LIMIT = 1e-8  # the last angle stops this short of the limit, where the emission vanishes
+Row = Callable[[int], Vector]  # the values of `Splines.ddcs` at one energy: (ion, photon, angle)
 
 
-def checked_grid(model: Model, min_kev: float, max_kev: float, resolution: float) -> Grid:
+def checked_grids(
+    model: Model, min_kev: float, max_kev: float, resolution: float, bound_electrons: bool
+) -> Grids:
     def within(name: str, value: float, unit: units.Unit, low: float, high: float) -> float:
         wanted = f"from {low:g} to {high:g}"
         return checks.Quantity(name, unit, low, high, wanted, low).scalar(value)
@@ -33,14 +39,16 @@ def checked_grid(model: Model, min_kev: float, max_kev: float, resolution: float
     low = within("min_kev", min_kev, units.KEV, *_LIMITS_KEV)
     high = within("max_kev", max_kev, units.KEV, *_LIMITS_KEV)
     checks.require(low * 1.001 <= high, "min_kev", low, "keV", f"below max_kev = {high:g} keV")
-    return Grid.of(model, low, high, within("resolution", resolution, units.NUMBER, *_RESOLUTIONS))
+    resolution = within("resolution", resolution, units.NUMBER, *_RESOLUTIONS)
+    grid = Grid.of(model, low, high, resolution)
+    is_added = checks.switch("bound_electrons", bound_electrons)
+    return (grid, ElectronGrid.beside(grid, resolution)) if is_added else (grid,)
 
 
-def _require_size(grid: Grid, count: int) -> None:
+def _require_size(grids: Grids, count: int) -> None:
     if not count:
         raise ValueError("a table needs at least one ion")
-    shapes = splines.shapes(grid)
-    size = count * (8 * prod(shapes.ddcs) + 4 * prod(shapes.angle))
+    size = count * splines.size_in_bytes(grids)
     if size > MAX_BYTES:
         raise ValueError(
             f"the table would take {size / 1e9:.3g} GB, and the limit is {MAX_BYTES / 1e9:g}: "
@@ -63,16 +71,38 @@ def _positive_ddcs(ions: Target, model: Model, *point: Vector) -> Vector:
     )
 
 
-def _splines(ions: Target, model: Model, grid: Grid, progress: bool | None) -> Splines:
+def _on_nucleus(ions: Target, model: Model, grid: Grid) -> Row:
     T, (k, left), theta = grid.energy_nodes(), grid.photon_nodes(), grid.angle_nodes()
-    scale = k / grid.tip_factor(left)
+    scale = (k / grid.tip_factor(left))[..., None]
+    return lambda row: scale[row] * _positive_ddcs(ions, model, T[row], k[row, :, None], theta[row])
+
+
+def _on_one_electron(ions: Target, grid: ElectronGrid) -> Row:
+    hit = ee_evaluation.partners(ions)._replace(bound=np.ones(ions.shape))
+    T, k, left = grid.node_energies()
+    sin2 = grid.half_angles(grid.angle_shares() * (1 - _INSIDE_LIMIT))[0]
+    scale, theta = k / np.sqrt(grid.rest(T, k, left, sin2)), 2 * np.arcsin(np.sqrt(sin2))
+
+    def of_row(row: int) -> Vector:
+        values = ee_evaluation.ddcs(hit, T[row], k[row], theta[row], coulomb_factor=False)
+        return scale[row] * np.asarray(values)
+
+    return of_row
+
+
+def _splines(ions: Target, model: Model, grid: Grid, progress: bool | None) -> Splines:
+    is_nuclear = not isinstance(grid, ElectronGrid)
+    of_row = (
+        _on_one_electron(ions, grid)
+        if isinstance(grid, ElectronGrid)
+        else _on_nucleus(ions, model, grid)
+    )
     count, shapes = ions.Z.size, splines.shapes(grid)
     # Single precision is ample for an angle's logarithm.
     result = Splines(*(np.empty((count, *x), t) for x, t in zip(shapes, "dddf", strict=True)))
     logs = result.ddcs[:, :-2, :-2, :-2]  # each ion's values give way to its coefficients
-    for row in tracked(range(grid.energies), "cross sections", progress):
-        values = _positive_ddcs(ions, model, T[row], k[row, :, None], theta[row])
-        logs[:, row] = np.log(values * scale[row, :, None])
+    for row in tracked(range(grid.energies), "nucleus" if is_nuclear else "electrons", progress):
+        logs[:, row] = np.log(of_row(row))
     rules = splines.OverAngles(grid), splines.OverPhotons(grid)
     for ion in tracked(range(count), "splines", progress):
         for whole, own in zip(result, splines.of_ion(logs[ion], *rules), strict=True):
@@ -91,9 +121,11 @@ def _trial_points(grid: Grid) -> tuple[Vector, Vector, Vector]:
 
 
 def _with_error(table: CrossSectionTable, ions: Target, model: Model) -> CrossSectionTable:
-    points = _trial_points(table.grid)
-    exact = _positive_ddcs(ions, model, *points).reshape(*table.shape, _TRIALS)
-    errors = np.abs(np.asarray(table.ddcs(*points)) / exact - 1)
+    points = _trial_points(table.grids[0])
+    exact = _positive_ddcs(ions, model, *points)
+    if table.bound_electrons:
+        exact = exact + np.asarray(ee_evaluation.ddcs(ee_evaluation.partners(ions), *points))
+    errors = np.abs(np.asarray(table.ddcs(*points)) / exact.reshape(*table.shape, -1) - 1)
     if errors.max() > _TOLERATED_ERROR:
         T, k, theta = (x[errors.argmax() % _TRIALS] for x in points)
         checks.warn(
@@ -110,6 +142,7 @@ def tabulate(
     max_kev: float = 1e5,
     model: str = "auto",
     *,
+    bound_electrons: bool = False,
     resolution: float = 1.0,
     progress: bool | None = None,
 ) -> CrossSectionTable:
@@ -123,6 +156,7 @@ def tabulate(
         min_kev: The lowest kinetic energy of the electron, in keV.
         max_kev: The highest.
         model: One of `MODELS`. One that turns negative within the range is refused.
+        bound_electrons: Include the emission on them, which doubles the size.
         resolution: Scales the number of nodes along every axis, from 0.25 to 4. The error goes as
             its inverse fourth power.
         progress: Whether to show a bar; by default on a terminal.
@@ -133,14 +167,18 @@ def tabulate(
             "tabulate needs a concrete ion: build the table outside jit, vmap and grad, and use "
             "jaxbrem.ddcs for derivatives in the ion"
         )
-    grid = checked_grid(record, min_kev, max_kev, resolution)
-    _require_size(grid, target.Z.size)
-    ends = np.array([grid.min_kev, grid.max_kev])
+    grids = checked_grids(record, min_kev, max_kev, resolution, bound_electrons)
+    _require_size(grids, target.Z.size)
+    ends = np.array([grids[0].min_kev, grids[0].max_kev])
     cross_sections.warn_outside_domain(np.asarray(target.Z), ends, ends)
     with jax.ensure_compile_time_eval():
         ions = target if len(target.shape) == 1 else target.flatten()
-        flat = _splines(ions, record, grid, progress)
-        shaped = jax.device_put(Splines(*(x.reshape(target.shape + x.shape[1:]) for x in flat)))
+
+        def of_grid(grid: Grid) -> Splines:
+            flat = _splines(ions, record, grid, progress)
+            return jax.device_put(Splines(*(x.reshape(target.shape + x.shape[1:]) for x in flat)))
+
+        shaped = tuple(map(of_grid, grids))
         Z, charge, unknown = jax.device_put((target.Z, target.charge, np.zeros(target.shape)))
-        table = CrossSectionTable(shaped, Z, charge, unknown, unknown, grid, model)
+        table = CrossSectionTable(shaped, Z, charge, unknown, unknown, grids, model)
         return _with_error(table, ions, record)

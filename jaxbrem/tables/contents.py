@@ -7,17 +7,18 @@ import numpy as np
 from jax import Array
 
 from .grid import Grid
+from .lookups import Part, Parts
 from .splines import Splines
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Contents:
-    splines: Splines
+    splines: tuple[Splines, ...]  # of the nucleus, and perhaps of one bound electron
     Z: Array
     charge: Array
     max_error: Array
     rms_error: Array
-    grid: Grid = field(metadata={"static": True})
+    grids: tuple[Grid, ...] = field(metadata={"static": True})
     model: str = field(metadata={"static": True})
 
     @property
@@ -27,7 +28,17 @@ class Contents:
 
     @property
     def dtype(self) -> Any:
-        return self.splines.ddcs.dtype
+        return self.splines[0].ddcs.dtype
+
+    @property
+    def bound_electrons(self) -> bool:
+        """Whether the emission on them is included."""
+        return len(self.grids) > 1
+
+    @property
+    def parts(self) -> Parts:
+        nuclear, *bound = self.splines
+        return Part(nuclear, None), *(Part(x, self.Z - self.charge) for x in bound)
 
     def by_ion(self, leaf: Any) -> Any:
         """One of its arrays in NumPy, with the batch along one axis."""

@@ -4,6 +4,7 @@ A *place* is a variable scaled so that the nodes lie at 0, 1, 2 and so on. Energ
 `left` is T - k. docs/tables.md has the formulas, which are part of the file format.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import asinh, ceil, log
 from typing import Any
@@ -21,7 +22,7 @@ from ..numerics.types import Vector
 
 # The spacing of the nodes in each variable. It keeps the error near 3e-4 where that is largest:
 # backwards at 400 keV for the energy, and backwards at 50 MeV for the photon.
-_ENERGY_STEP, _PHOTON_STEP, _ANGLE_STEP = 0.21, 0.35, 0.58
+ENERGY_STEP, PHOTON_STEP, ANGLE_STEP = 0.21, 0.35, 0.58
 _FEWEST_ENERGIES = 6
 _QUANTILES = 96
 # The last node stops this far short of the tip, where Born's cross section vanishes.
@@ -37,6 +38,15 @@ def ln(x: Any) -> Any:
 def ln1p(x: Array) -> Array:
     """ln(1 + x), with an absolute error below 1e-15 in float64 and a relative one in float32."""
     return elementary.log(1 + x) if x.dtype == jnp.float64 else jnp.log1p(x)
+
+
+def bisected(rising: Callable[[Vector], Vector], wanted: Vector, low: Any, high: Any) -> Vector:
+    """Where a function takes the `wanted` values."""
+    for _ in range(64):
+        middle = (low + high) / 2 + np.zeros_like(wanted)
+        is_beyond = rising(middle) > wanted
+        low, high = np.where(is_beyond, low, middle), np.where(is_beyond, middle, high)
+    return low
 
 
 @dataclass(frozen=True)
@@ -82,9 +92,9 @@ class Grid:
         return cls(
             min_kev=min_kev,
             max_kev=max_kev,
-            energies=max(count(log(max_kev / min_kev), _ENERGY_STEP), _FEWEST_ENERGIES),
-            photons=count(log((1 + max_kev / tip_kev) / SOFTEST), _PHOTON_STEP),
-            angles=count(2 * middle - log(forward * backward), _ANGLE_STEP),
+            energies=max(count(log(max_kev / min_kev), ENERGY_STEP), _FEWEST_ENERGIES),
+            photons=count(log((1 + max_kev / tip_kev) / SOFTEST), PHOTON_STEP),
+            angles=count(2 * middle - log(forward * backward), ANGLE_STEP),
             quantiles=ceil(resolution * _QUANTILES),
             softest=SOFTEST,
             tip_kev=tip_kev,
@@ -117,6 +127,10 @@ class Grid:
         k = np.minimum((T + self.tip_kev) * ratio / (1 + ratio), T - _LEAST_LEFT_KEV)
         return k, T - k
 
+    def locate(self, T: Array, k: Array, left: Array) -> tuple[Array, Array, Array, Any]:
+        """From T - k: the k and `left` to read the splines at, their place, and a factor."""
+        return k, left, self.photon_place(T, k, left), self.tip_factor(left)
+
     def tip_factor(self, left: Any) -> Any:
         if not self.tip_power:
             return 1.0
@@ -132,32 +146,49 @@ class Grid:
         return (self._stretched(ahead, behind) - low) * ((self.angles - 1) / (high - low))
 
     def shares_at(self, places: Vector) -> Vector:
-        """The inverse of `place_of_share`, by bisection."""
-        low, high = np.zeros_like(places), np.ones_like(places)
-        for _ in range(64):
-            middle = (low + high) / 2
-            is_beyond = self.place_of_share(middle, 1 - middle) > places
-            low, high = np.where(is_beyond, low, middle), np.where(is_beyond, middle, high)
-        return np.where(places <= 0, 0.0, np.where(places >= self.angles - 1, 1.0, low))
+        """The inverse of `place_of_share`."""
+        shares = bisected(lambda x: self.place_of_share(x, 1 - x), places, 0.0, 1.0)
+        return np.where(places <= 0, 0.0, np.where(places >= self.angles - 1, 1.0, shares))
 
-    def angle_place(self, T: Array, theta: Array) -> Array:
-        cos, sin = elementary.cos_sin(theta / 2)
+    def widest(self, T: Any, k: Any, left: Any) -> Any:
+        """sin^2 of half the widest angle at which this photon is emitted."""
+        return 1.0
+
+    def room(self, T: Array, k: Array, left: Array, sin2: Array, cos2: Array) -> Array:
+        """`widest` less sin^2 of half an angle."""
+        return cos2
+
+    def angle_factor(self, T: Any, k: Any, left: Any, sin2: Any) -> Any:
+        """What the spline of ddcs leaves out, besides the `tip_factor`."""
+        return 1.0
+
+    def angle_place(self, T: Array, sin2: Array, room: Array) -> Array:
         p = momentum(T / ELECTRON_KEV)
         span = 2 * p * (1 + T / ELECTRON_KEV + p)  # (E + p) / (E - p) - 1
-        rise = span * sin * sin
-        ahead, behind = ln1p(rise), ln1p(span * cos * cos / (1 + rise))
+        ahead, behind = ln1p(span * sin2), ln1p(span * room / (1 + span * sin2))
         return self.place_of_share(ahead / (ahead + behind), behind / (ahead + behind))
 
-    def half_angles(self, shares: Vector) -> tuple[Vector, Vector]:
-        """sin^2 and cos^2 of theta / 2, with the axes (energy, share)."""
-        length = 2 * np.arcsinh(momentum(self.energy_nodes() / ELECTRON_KEV))[:, None]
-        sin2 = np.expm1(length * shares) / np.expm1(length)
-        return sin2, np.expm1(length * (shares - 1)) / np.expm1(-length)
+    def node_energies(self) -> tuple[Vector, Vector, Vector]:
+        """T, k and left, shaped to stand in front of an axis of angles."""
+        k, left = self.photon_nodes()
+        return self.energy_nodes()[:, None, None], k[..., None], left[..., None]
+
+    def half_angles(self, shares: Vector) -> tuple[Vector, Vector, Vector]:
+        """sin^2(theta / 2), `room` and the solid angle per share: (energy, photon or 1, share)."""
+        T, k, left = self.node_energies()
+        span = np.expm1(2 * np.arcsinh(momentum(T / ELECTRON_KEV)))
+        length = np.log1p(span * self.widest(T, k, left))
+        rise = np.expm1(length * shares)
+        room = (1 + rise) * np.expm1(length * (1 - shares))
+        return rise / span, room / span, 4 * np.pi * length * (1 + rise) / span
+
+    def angle_shares(self) -> Vector:
+        return self.shares_at(np.arange(self.angles, dtype=float))
 
     def angle_nodes(self) -> Vector:
-        """With the axes (energy, angle)."""
-        sin2, cos2 = self.half_angles(self.shares_at(np.arange(self.angles, dtype=float)))
-        return 2 * np.arctan2(np.sqrt(sin2), np.sqrt(np.abs(cos2)))
+        """With the axes (energy, angle), where every photon has all angles."""
+        sin2, cos2, _ = self.half_angles(self.angle_shares())
+        return 2 * np.arctan2(np.sqrt(sin2), np.sqrt(cos2))[:, 0]
 
     def quantile_place(self, logit: Array) -> Array:
         x = jnp.clip(logit, -self.logit_limit, self.logit_limit) / self.logit_scale

@@ -6,23 +6,32 @@ from dataclasses import astuple, fields
 import numpy as np
 
 from .contents import Contents
+from .ee_grid import ElectronGrid
 from .grid import Grid
 from .splines import Splines
 
 CONTENT = "cross_section_table"
+# The names of a part's variables, axes and attributes start with its prefix.
+PREFIXES = {Grid: "", ElectronGrid: "ee_"}
 # The grid's other fields are global attributes.
 COUNTS = {"energies": "energy", "photons": "photon", "angles": "angle", "quantiles": "quantile"}
 CONSTANTS = [field.name for field in fields(Grid) if field.name not in COUNTS]
 OF_ION = ("Z", "charge", "max_error", "rms_error")
-SPLINE_NAMES = Splines(*(f"{name}_spline" for name in Splines._fields))
-_PLANE = "ion", "energy_knot", "photon_knot"
-SPLINE_AXES = Splines((*_PLANE, "angle_knot"), _PLANE, _PLANE, (*_PLANE, "quantile_knot"))
+
+
+def spline_axes(prefix: str) -> dict[str, tuple[str, ...]]:
+    """By the name of each variable, in the order of `Splines`."""
+    energy, photon, angle, quantile = (f"{prefix}{axis}_knot" for axis in COUNTS.values())
+    plane = "ion", energy, photon
+    axes = (*plane, angle), plane, plane, (*plane, quantile)
+    return {f"{prefix}{name}_spline": x for name, x in zip(Splines._fields, axes, strict=True)}
 
 
 def checksum(table: Contents) -> str:
     """HDF5 by itself lets damaged numbers pass."""
-    digest = hashlib.sha256(np.array(astuple(table.grid) + table.shape, "<f8").tobytes())
-    digest.update(table.model.encode())
-    for leaf in map(np.asarray, (*table.splines, *(getattr(table, name) for name in OF_ION))):
+    digest = hashlib.sha256(table.model.encode())
+    constants = np.array(sum(map(astuple, table.grids), table.shape), float)
+    of_ion = (getattr(table, name) for name in OF_ION)
+    for leaf in map(np.asarray, (constants, *of_ion, *sum(table.splines, ()))):
         digest.update(np.ascontiguousarray(leaf, leaf.dtype.newbyteorder("<")).data)
     return digest.hexdigest()

@@ -13,25 +13,25 @@ from jax import Array
 from ..constants import ELECTRON_KEV
 from ..device.tuning import Load
 from ..numerics import splines
-from ..numerics.fusion import stored
 from ..numerics.quadrature import gauss_legendre
-from .grid import Grid
-from .lookups import Point, Single
-from .splines import Splines
+from .lookups import Grids, Parts, Point, Reading, added
 
 HIGHEST_DEGREE = 5000
 _NODES_IN_PANEL = 16
 _PHASE_IN_PANEL = 24.0  # radians of the highest polynomial
-_FEWEST_PANELS = 16
+_FEWEST_PANELS, _SPLITS_FOR_EDGE = 16, 4
 _FIRST_PANEL = 0.2  # of the narrowest cone
 Rule = tuple[Array, Array]  # angles, and P_l times their solid angles, with the axes (l, angle)
 
 
 @lru_cache(maxsize=2)
-def rule(degree: int, max_kev: float, dtype: Any) -> Rule:
-    even = np.linspace(0, np.pi, 1 + max(ceil(np.pi * degree / _PHASE_IN_PANEL), _FEWEST_PANELS))
-    halvings = ceil(log2(even[1] * (1 + max_kev / ELECTRON_KEV) / _FIRST_PANEL))
-    edges = np.insert(even, 1, even[1] * 2.0 ** np.arange(-halvings, 0))
+def rule(degree: int, grids: Grids, dtype: Any) -> Rule:
+    # The emission on electrons ends at some angle, and so needs narrower panels.
+    splits = 1 if len(grids) == 1 else _SPLITS_FOR_EDGE
+    panels = max(ceil(np.pi * degree / _PHASE_IN_PANEL), splits * _FEWEST_PANELS)
+    even = np.linspace(0, np.pi, 1 + panels)
+    halvings = ceil(log2(even[splits] * (1 + grids[0].max_kev / ELECTRON_KEV) / _FIRST_PANEL))
+    edges = np.union1d(even, even[splits] * 2.0 ** (np.arange(-halvings * splits, 0) / splits))
     nodes, weights = gauss_legendre(_NODES_IN_PANEL, 1)
     theta = (edges[:-1] + np.diff(edges) * nodes).ravel()
     matrix = np.polynomial.legendre.legvander(np.cos(theta), degree).T
@@ -40,21 +40,28 @@ def rule(degree: int, max_kev: float, dtype: Any) -> Rule:
         return jax.device_put((theta.astype(dtype), matrix.astype(dtype, copy=False)))
 
 
+def _of_part(reading: Reading, theta: Array, polynomials: Array) -> Array:
+    along_angle = splines.section(reading.splines.ddcs, reading.ion, *reading.places)
+    places, factor = reading.at_angle(theta[:, None])
+    rows = jnp.broadcast_to(jnp.arange(len(reading.T))[None], places.shape)
+    values = jnp.exp(splines.evaluate(along_angle, rows, places)) * factor
+    moments = jnp.matmul(polynomials, values, precision="highest")
+    # A cone that is narrower than the first node has every moment the same.
+    is_seen = moments[:1] > 0
+    shape = jnp.where(is_seen, moments / jnp.where(is_seen, moments[:1], 1), 1)
+    return shape * reading.sdcs()[None]
+
+
 @dataclass(frozen=True)
 class Moments:
     """A kernel like those of `lookups`, with the degree as its first axis."""
 
-    grid: Grid
+    grids: Grids
 
-    def __call__(self, shared: tuple[Splines, Rule], ion: Array, T: Array, k: Array) -> Array:
-        table, (theta, polynomials) = shared
-        point = Point.of(self.grid, table.sdcs, ion, T, k)
-        along_angle = splines.section(table.ddcs, point.ion, *point.places)
-        places = self.grid.angle_place(point.T[:, None], theta[None])
-        rows = jnp.broadcast_to(jnp.arange(len(T))[:, None], places.shape)
-        values = jnp.exp(splines.evaluate(along_angle, rows, stored(places)))
-        moments = jnp.matmul(polynomials, values.T, precision="highest")
-        return point.masked(moments * (Single(self.grid).at(table, point) / moments[0])[None])
+    def __call__(self, shared: tuple[Parts, Rule], ion: Array, T: Array, k: Array) -> Array:
+        parts, rule = shared
+        point = Point.of(self.grids, parts, ion, T, k)
+        return point.masked(added(_of_part(x, *rule) for x in point.readings(self.grids, parts)))
 
-    def load(self, shared: tuple[Splines, Rule]) -> Load:
-        return Load(24 * len(shared[1][0]) + 20 * self.grid.angles)
+    def load(self, shared: tuple[Parts, Rule]) -> Load:
+        return Load(sum(24 * len(shared[1][0]) + 20 * grid.angles for grid in self.grids))

@@ -34,14 +34,16 @@ def _contents(data: xr.Dataset) -> Contents:
             shape + values.shape[1:]
         )
 
-    grid = Grid(
-        **{name: data.sizes[f"{axis}_knot"] - 2 for name, axis in layout.COUNTS.items()},
-        **{name: float(data.attrs[name]) for name in layout.CONSTANTS},  # type: ignore[arg-type]
-    )
-    named = zip(layout.SPLINE_NAMES, layout.SPLINE_AXES, strict=True)
-    splines = Splines(*(array(name, *axes) for name, axes in named))
+    def part(kind: type[Grid], prefix: str) -> tuple[Grid, Splines]:
+        counts = {name: data.sizes[f"{prefix}{x}_knot"] - 2 for name, x in layout.COUNTS.items()}
+        constants: Any = {name: float(data.attrs[prefix + name]) for name in layout.CONSTANTS}
+        arrays = (array(name, *axes) for name, axes in layout.spline_axes(prefix).items())
+        return kind(**counts, **constants), Splines(*arrays)
+
+    count = 2 if data.attrs["bound_electrons"] == "included" else 1
+    grids, splines = zip(*(part(*x) for x in list(layout.PREFIXES.items())[:count]), strict=True)
     of_ion = {name: array(name, "ion") for name in layout.OF_ION}
-    return Contents(splines, grid=grid, model=str(data.attrs["model"]), **of_ion)
+    return Contents(splines, grids=grids, model=str(data.attrs["model"]), **of_ion)
 
 
 def _damaged(path: PathName, cause: object) -> ValueError:

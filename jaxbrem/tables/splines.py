@@ -1,17 +1,18 @@
 """What a table stores, and how it follows from the cross section of one ion at the nodes."""
 
+from collections.abc import Iterable
+from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..constants import ELECTRON_KEV
-from ..kinematics import momentum
 from ..numerics import splines
 from ..numerics.quadrature import gauss_legendre
 from ..numerics.types import Vector
 from .grid import Grid
 
 _STEPS_IN_CELL = 2  # of the integral over the angle
+_TRACE = 1e-30
 _NODES_IN_CELL = 5  # of that over the photon's energy
 
 
@@ -32,6 +33,11 @@ def shapes(grid: Grid) -> Splines:
     return Splines((*plane, grid.angles + 2), plane, plane, (*plane, grid.quantiles + 2))
 
 
+def size_in_bytes(grids: Iterable[Grid]) -> int:
+    """For one ion."""
+    return sum(8 * prod(shapes(x).ddcs) + 4 * prod(shapes(x).angle) for x in grids)
+
+
 class OverAngles:
     """Simpson's rule in the share of the range of ln(E - p cos theta), a few steps to a cell."""
 
@@ -42,30 +48,28 @@ class OverAngles:
         self._to_coefficients = splines.from_values(grid.angles).T
         self._steps, self._logits = np.diff(edges), grid.quantile_nodes()
 
-        p = momentum(grid.energy_nodes() / ELECTRON_KEV)[:, None, None]
-        width = np.arcsinh(p)
-        self._solid_angle = 4 * np.pi * width / p * np.exp(width * (2 * shares - 1))  # per share
-        sin2, cos2 = (x[:, None] for x in grid.half_angles(edges[1:-1]))
-        self._tangents = np.log(sin2 / cos2)  # ln tan^2(theta / 2) at the inner edges
-        self._per_tangent = 4 * np.pi * sin2 * cos2
+        sin2, room, self._solid_angle = grid.half_angles(shares)
+        self._factor = np.asarray(grid.angle_factor(*grid.node_energies(), sin2))
+        sin2, room = sin2[..., 2:-2:2], room[..., 2:-2:2]  # at the inner edges
+        self._tangents, self._per_tangent = (
+            np.log(sin2 / room),
+            4 * np.pi * sin2 * room / (sin2 + room),
+        )
 
     def integrate(self, logs: Vector) -> tuple[Vector, Vector]:
         """From ln(values) at the nodes: their integral over each step, and them at its edges."""
-        values = np.exp(logs @ self._to_coefficients @ self._basis)
+        values = np.exp(logs @ self._to_coefficients @ self._basis) * self._factor
         f = values * self._solid_angle
         return (f[..., :-1:2] + 4 * f[..., 1::2] + f[..., 2::2]) * self._steps / 6, values[..., ::2]
-
-    def probabilities(self, logs: Vector) -> Vector:
-        """Of an angle below that of each node."""
-        ahead = np.cumsum(self.integrate(logs)[0], axis=-1)
-        return np.insert(ahead / ahead[..., -1:], 0, 0.0, axis=-1)[..., ::_STEPS_IN_CELL]
 
     def quantiles(self, parts: Vector, at_edges: Vector) -> Vector:
         """The values of `Splines.angle` at its nodes, from the results of `integrate`."""
         ahead = np.cumsum(parts[..., :-1], axis=-1)
         behind = np.cumsum(parts[..., :0:-1], axis=-1)[..., ::-1]
-        logits = np.log(ahead / behind)
-        rises = at_edges[..., 1:-1] * self._per_tangent * (1 / ahead + 1 / behind)
+        # Where the Coulomb factor has died away, a trace of probability keeps the logits rising.
+        trace = _TRACE * ahead[..., -1:] * np.exp(-self._tangents)
+        behind, density = behind + trace, at_edges[..., 1:-1] * self._per_tangent + trace
+        logits, rises = np.log(ahead / behind), density * (1 / ahead + 1 / behind)
         # Near either pole the probability goes as tan^2 or its inverse, so the result levels off.
         return _hermite(logits, self._tangents - logits, 1 / rises - 1, self._logits)
 
@@ -87,13 +91,16 @@ class OverPhotons:
 
     def __init__(self, grid: Grid) -> None:
         T, (k, left) = grid.energy_nodes()[:, None], grid.photon_nodes()
+        limit = (k + left)[:, -1:]
         self._scale = np.log1p(left / k) * grid.tip_factor(left)
         roots = np.sqrt(np.pad(left, [(0, 0), (0, 1)]))
         nodes, weights = gauss_legendre(_NODES_IN_CELL, 2)
         root = roots[:, 1:] - np.diff(roots) * nodes
         left = root * root
-        self._basis = splines.basis(grid.photon_place(T, T - left, left), grid.photons)
-        self._weights = -2 * root * np.diff(roots) * weights * grid.tip_factor(left) / (T - left)
+        k = limit - left
+        places = np.minimum(grid.photon_place(T, k, left), grid.photons - 0.5)
+        self._basis = splines.basis(places, grid.photons)
+        self._weights = -2 * root * np.diff(roots) * weights * grid.tip_factor(left) / k
 
     def total(self, logs: Vector) -> Vector:
         """The values of `Splines.total` at its nodes, from those of `Splines.sdcs`."""

@@ -17,9 +17,10 @@ from ..device import tuning
 from ..device.calls import map_points
 from ..device.tracing import is_traced
 from ..files.text import PathName
-from . import lookups, moments
+from . import lookups, moments, sampling
 from .contents import Contents
 from .grid import Grid
+from .splines import Splines
 
 _CUTOFF = replace(checks.PHOTON, name="cutoff_kev")
 _PRECISIONS = ("float32", "float64")
@@ -65,19 +66,20 @@ class CrossSectionTable(Contents):
 
     @property
     def min_kev(self) -> float:
-        return self.grid.min_kev
+        return self.grids[0].min_kev
 
     @property
     def max_kev(self) -> float:
-        return self.grid.max_kev
+        return self.grids[0].max_kev
 
     def __repr__(self) -> str:
         if not all(isinstance(x, Array) for x in jax.tree.leaves(self)) or is_traced(self):
             return f'CrossSectionTable(model="{self.model}", ...)'
         error = np.max(self.max_error, initial=0)
+        added = ", bound_electrons=True" if self.bound_electrons else ""
         return (
-            f'CrossSectionTable(model="{self.model}", shape={self.shape}, {self.min_kev:g} to '
-            f"{self.max_kev:g} keV, {self.dtype}, max_error={error:.1e})"
+            f'CrossSectionTable(model="{self.model}"{added}, shape={self.shape}, '
+            f"{self.min_kev:g} to {self.max_kev:g} keV, {self.dtype}, max_error={error:.1e})"
         )
 
     def __getitem__(self, key: Any) -> "CrossSectionTable":
@@ -89,9 +91,11 @@ class CrossSectionTable(Contents):
     def astype(self, dtype: Any) -> "CrossSectionTable":
         """The same in float32 or float64, in which it then computes."""
         checks.require_choice("dtype", np.dtype(dtype).name, _PRECISIONS)
-        *cross_sections, angle = self.splines
-        cast = (x.astype(dtype) for x in cross_sections)
-        return replace(self, splines=type(self.splines)(*cast, angle))
+        cast = (
+            Splines(*(x.astype(dtype) for x in own))._replace(angle=own.angle)
+            for own in self.splines
+        )
+        return replace(self, splines=tuple(cast))
 
     def _converted(self, quantity: Quantity, value: Numbers) -> Any:
         if isinstance(value, Array) and value.dtype == self.dtype:
@@ -120,13 +124,13 @@ class CrossSectionTable(Contents):
         for quantity, value in zip(quantities, known, strict=True):
             quantity.check(value)
         if not is_traced(known[:2]):
-            _require_range(self.grid, known[0], known[1], quantities[1])
+            _require_range(self.grids[0], known[0], known[1], quantities[1])
 
     def _look_up(
         self, kernel: Any, shared: Any, index: Any, *given: tuple[Quantity, Numbers]
     ) -> Array:
         arguments = self._arguments(index, *given)
-        result = map_points(kernel(self.grid), shared, *arguments)
+        result = map_points(kernel(self.grids), shared, *arguments)
         if is_traced(result) or _has_nan(result):
             self._explain(arguments, *(quantity for quantity, _ in given))
         return result
@@ -136,17 +140,17 @@ class CrossSectionTable(Contents):
     ) -> Array:
         """In barn / (keV sr), for energies in keV and an angle in radians that broadcast."""
         energies = (checks.ELECTRON, electron_kev), (checks.PHOTON, photon_kev)
-        return self._look_up(lookups.Double, self.splines, index, *energies, (checks.THETA, theta))
+        return self._look_up(lookups.Double, self.parts, index, *energies, (checks.THETA, theta))
 
     def sdcs(self, electron_kev: Numbers, photon_kev: Numbers, *, index: Any = None) -> Array:
         """`ddcs` over all directions, in barn / keV."""
         energies = (checks.ELECTRON, electron_kev), (checks.PHOTON, photon_kev)
-        return self._look_up(lookups.Single, self.splines, index, *energies)
+        return self._look_up(lookups.Single, self.parts, index, *energies)
 
     def total(self, electron_kev: Numbers, cutoff_kev: Numbers, *, index: Any = None) -> Array:
         """In barn, for photons above the cut-off. It is 0 for an electron below that."""
         energies = (checks.ELECTRON, electron_kev), (_CUTOFF, cutoff_kev)
-        return self._look_up(lookups.Total, self.splines, index, *energies)
+        return self._look_up(lookups.Total, self.parts, index, *energies)
 
     def legendre(
         self, electron_kev: Numbers, photon_kev: Numbers, degree: int, *, index: Any = None
@@ -157,7 +161,7 @@ class CrossSectionTable(Contents):
         degree is static, and at most 5000.
         """
         highest = checks.count("degree", degree, 0, moments.HIGHEST_DEGREE)
-        shared = self.splines, moments.rule(highest, self.max_kev, self.dtype)
+        shared = self.parts, moments.rule(highest, self.grids, self.dtype)
         energies = (checks.ELECTRON, electron_kev), (checks.PHOTON, photon_kev)
         return jnp.moveaxis(self._look_up(moments.Moments, shared, index, *energies), 0, -1)
 
@@ -174,7 +178,7 @@ class CrossSectionTable(Contents):
         arguments = self._arguments(index, (checks.ELECTRON, electron_kev), (_CUTOFF, cutoff_kev))
         shape = np.broadcast_shapes(*(x.shape for x in arguments))
         uniform = _uniform_pair(key, shape, self.dtype)
-        photons = map_points(lookups.Draw(self.grid), self.splines, *arguments, *uniform)
+        photons = map_points(sampling.Draw(self.grids), self.parts, *arguments, *uniform)
         if is_traced(photons) or _has_nan(photons):
             self._explain(arguments, checks.ELECTRON, _CUTOFF)
             T, cutoff = map(checks.concrete, arguments[1:])

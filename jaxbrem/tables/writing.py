@@ -13,14 +13,14 @@ from ..device.calls import map_points
 from ..device.tracing import is_traced
 from ..files.datasets import require_room, write_dataset
 from ..files.destinations import NETCDF, check_destination
-from ..files.output import provenance, with_notes
+from ..files.output import provenance, switches, with_notes
 from ..files.text import PathName
-from ..numerics.splines import at_nodes
+from ..numerics.quadrature import gauss_legendre
 from ..numerics.types import Vector
 from ..progress import tracked
-from . import layout, moments, splines
+from . import layout, lookups, moments, splines
 from .contents import Contents
-from .grid import Grid
+from .lookups import Grids
 
 _PLANE = "ion", "energy", "photon"
 # For each variable its axes, its unit and what it is.
@@ -39,8 +39,10 @@ _VARIABLES = {
     "legendre": ((*_PLANE, "degree"), "barn / keV", "Legendre moments of ddcs"),
 } | {
     name: (axes, "1", "coefficients of cubic B-splines")
-    for name, axes in zip(layout.SPLINE_NAMES, layout.SPLINE_AXES, strict=True)
+    for prefix in layout.PREFIXES.values()
+    for name, axes in layout.spline_axes(prefix).items()
 }
+_NODES_IN_CELL = 3  # of the integral for `angle_cdf`
 
 
 class Extras(NamedTuple):
@@ -54,32 +56,41 @@ class Extras(NamedTuple):
         return cls(degree, bool(cumulative))
 
 
-def check_room(label: str, path: Path, grid: Grid, ions: int, extras: Extras) -> None:
+def check_room(label: str, path: Path, grids: Grids, ions: int, extras: Extras) -> None:
     """Refuse a file that could not be written, before any work is done for it."""
     check_destination(label, path, NETCDF)
-    doubles = (1.5 + extras.cumulative) * grid.angles + grid.quantiles / 2 + (extras.degree or 0)
-    require_room("the table", int(ions * grid.energies * grid.photons * doubles), path)
+    grid = grids[0]
+    plain = (
+        grid.energies
+        * grid.photons
+        * (grid.angles * (0.5 + extras.cumulative) + (extras.degree or 0))
+    )
+    require_room("the table", int(ions * (plain + splines.size_in_bytes(grids) / 8)), path)
 
 
 def _at_nodes(table: Contents, extras: Extras, progress: bool | None) -> dict[str, Vector]:
-    grid, count = table.grid, prod(table.shape)
-    T, (k, left), over_angles = grid.energy_nodes(), grid.photon_nodes(), splines.OverAngles(grid)
-    scale = grid.tip_factor(left) / k
-    flat = splines.Splines(*map(table.by_ion, table.splines))
+    grid, count = table.grids[0], prod(table.shape)
+    T, k, theta = grid.energy_nodes(), grid.photon_nodes()[0], grid.angle_nodes()
+    nodes, weights = gauss_legendre(_NODES_IN_CELL, 3)
+    between = theta[:, None, :-1] + np.diff(theta)[:, None] * nodes
+    solid_angles = np.sin(between) * np.diff(theta)[:, None] * weights
 
     def of_ion(ion: int) -> dict[str, Any]:
-        logs = at_nodes(flat.ddcs[ion])
-        values = {
-            "ddcs": (np.exp(logs) * scale[..., None]).astype(np.float32),
-            "sdcs": np.exp(at_nodes(flat.sdcs[ion])) * scale,
-        }
+        def read(kernel: Any, shared: Any = table.parts) -> Vector:
+            return np.asarray(map_points(kernel(table.grids), shared, np.array(ion), T[:, None], k))
+
+        def ddcs(angles: Vector) -> Vector:
+            point = np.array(ion), T[:, None, None], k[..., None], angles
+            return np.asarray(map_points(lookups.Double(table.grids), table.parts, *point))
+
+        values = {"ddcs": ddcs(theta[:, None]).astype(np.float32), "sdcs": read(lookups.Single)}
         if extras.cumulative:
-            values["total"] = np.exp(at_nodes(flat.total[ion])) * np.log1p(left / k) * k * scale
-            values["angle_cdf"] = over_angles.probabilities(logs)
+            below = np.cumsum(np.sum(ddcs(between) * solid_angles, axis=0), axis=-1)
+            values["angle_cdf"] = np.insert(below / below[..., -1:], 0, 0.0, axis=-1)
+            values["total"] = read(lookups.Total)
         if extras.degree is not None:
-            shared = table.splines, moments.rule(extras.degree, grid.max_kev, table.dtype)
-            by_degree = map_points(moments.Moments(grid), shared, np.array(ion), T[:, None], k)
-            values["legendre"] = np.moveaxis(np.asarray(by_degree), 0, -1)
+            rule = moments.rule(extras.degree, table.grids, table.dtype)
+            values["legendre"] = np.moveaxis(read(moments.Moments, (table.parts, rule)), 0, -1)
         return values
 
     arrays: dict[str, Vector] = {}
@@ -88,7 +99,7 @@ def _at_nodes(table: Contents, extras: Extras, progress: bool | None) -> dict[st
             if not ion:
                 arrays[name] = np.empty((count, *x.shape), x.dtype)
             arrays[name][ion] = x
-    return {"electron_kev": T, "photon_kev": k, "theta": grid.angle_nodes()} | arrays
+    return {"electron_kev": T, "photon_kev": k, "theta": theta} | arrays
 
 
 def _attributes(table: Contents, notes: Mapping[str, object] | None) -> dict[str, Any]:
@@ -96,8 +107,10 @@ def _attributes(table: Contents, notes: Mapping[str, object] | None) -> dict[str
         "model": table.model,
         "ion_shape": str(list(table.shape)),
         "checksum": layout.checksum(table),
-        **{name: getattr(table.grid, name) for name in layout.CONSTANTS},
+        **switches(bound_electrons=table.bound_electrons),
     }
+    for grid in table.grids:
+        own |= {layout.PREFIXES[type(grid)] + x: getattr(grid, x) for x in layout.CONSTANTS}
     return with_notes(own, notes, protected=own)
 
 
@@ -112,11 +125,13 @@ def write(
         raise TypeError("a table cannot be saved under jit, vmap or grad")
     if not prod(table.shape):
         raise ValueError("a table without ions cannot be saved")
-    check_room("path", Path(path), table.grid, prod(table.shape), extras)
+    check_room("path", Path(path), table.grids, prod(table.shape), extras)
     attributes = _attributes(table, notes)
     arrays = {name: table.by_ion(getattr(table, name)) for name in layout.OF_ION}
     arrays |= _at_nodes(table, extras, progress)
-    arrays |= dict(zip(layout.SPLINE_NAMES, map(table.by_ion, table.splines), strict=True))
+    for grid, own in zip(table.grids, table.splines, strict=True):
+        names = layout.spline_axes(layout.PREFIXES[type(grid)])
+        arrays |= dict(zip(names, map(table.by_ion, own), strict=True))
     variables = {
         name: (axes, arrays[name], {"units": unit, "long_name": meaning}, {"_FillValue": None})
         for name, (axes, unit, meaning) in _VARIABLES.items()

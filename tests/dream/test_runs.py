@@ -11,7 +11,7 @@ from jaxbrem.dream import emission
 from jaxbrem.plasma import MaxwellJuttner, Tabulated
 from tests.cli.test_emit import OPTIONS, VALUE, expected
 from tests.dream.writer import change, dream, write
-from tests.support import assert_close, assert_refused, parse_csv
+from tests.support import assert_close, assert_refused, ignore_domain, parse_csv, slow
 
 pytestmark = pytest.mark.usefixtures("run")
 K, VIEWS = [20.0, 200.0], [0, np.pi / 2, np.pi]
@@ -23,9 +23,11 @@ def emissivity(read, *arguments, **options):
     return read.emissivity(K, *arguments, model="born", **options).emissivity
 
 
-def direct(electrons, argon=2e18):
+def direct(electrons, argon=2e18, **options):
     ions = [jb.ion("D+"), jb.ion("Ar")]
-    return jb.plasma.emissivity(electrons, ions, [1e20, argon], np.c_[K], [VIEWS], "born")
+    return jb.plasma.emissivity(
+        electrons, ions, [1e20, argon], np.c_[K], [VIEWS], "born", **options
+    )
 
 
 def test_both_grids_every_species_and_nothing_cold(run):
@@ -38,6 +40,23 @@ def test_both_grids_every_species_and_nothing_cold(run):
     for radius, argon in enumerate([1e18, 2e18]):
         both = expected([0.2, 0.6, 1, 2, 5], [4e17, 4e17, 1e14, 1e14], argon)
         assert_close(data.emissivity[-1, radius], both, 1e-4)
+
+
+@slow
+@ignore_domain
+def test_electron_electron_emission_of_the_grids_and_the_bulk(run):
+    on, temperatures = {"electron_electron": True}, [10, 7e3, 5e4]
+    read = dream(runaway=HOT, T_cold=np.c_[temperatures])
+    added = emissivity(read, VIEWS, radius=1, **on) - emissivity(read, VIEWS, radius=1)
+    for time in range(3):
+        electrons = read.electrons(time, 1, bulk=True)
+        assert_close(added[time], direct(electrons, **on) - direct(electrons), 1e-3)
+    write(hot=HOT)
+    assert "# electron_electron: included" in run(f"emit dream.h5 {OPTIONS} --electron-electron")[1]
+    line = f"emit beam --density 1 --energy 1MeV --ions D+=1 {OPTIONS}"
+    (_, without, _), (_, with_them, _) = run(line), run(f"{line} --electron-electron")
+    assert "# electron_electron: left out" in without
+    assert parse_csv(with_them)[VALUE][0] > 1.3 * parse_csv(without)[VALUE][0]
 
 
 def test_trapped_cells_keep_their_f_and_weigh_only_in_the_average():

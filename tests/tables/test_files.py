@@ -118,7 +118,9 @@ def test_a_damaged_foreign_or_newer_file(saved, tmp_path, change, message):
 def test_a_file_that_xarray_saved_again_still_opens(saved, argon, tmp_path):
     data = xr.load_dataset(saved).drop_vars("ddcs").transpose(..., "ion")
     data.to_netcdf(tmp_path / "b.nc", engine="h5netcdf", encoding={"sdcs_spline": {"zlib": True}})
-    np.testing.assert_array_equal(jb.load_table(tmp_path / "b.nc").splines.ddcs, argon.splines.ddcs)
+    np.testing.assert_array_equal(
+        jb.load_table(tmp_path / "b.nc").splines[0].ddcs, argon.splines[0].ddcs
+    )
 
 
 def test_a_failed_save_leaves_the_old_file(argon, tmp_path, monkeypatch):
@@ -154,7 +156,7 @@ def test_the_command(run, argon, tmp_path):
         ("--out a.csv", "must end in .nc"),
         ("--out a.nc --model dirac", "unknown model"),
         ("--out a.nc --degree -1", "degree = -1"),
-        ("--out a.nc --min-energy 1,2", "give one energy"),
+        ("--out a.nc --min-energy 1,2", "one value"),
         ("--out a.nc --charge all --degree 5000 --resolution 4", "too much"),
     ],
 )

@@ -138,6 +138,10 @@ def test_it_never_extrapolates(argon, point, message):
     assert np.all(np.isnan(jax.jit(type(argon).ddcs)(argon, *point)))
 
 
+def test_a_slope_beyond_the_range_is_not_zero(argon):
+    assert np.isnan(jax.grad(argon[0].total)(1001.0, 50.0))
+
+
 def test_nothing_is_emitted_above_the_tip(argon):
     assert not np.any(argon.total([0.0, 50.0, 200.0], 200.0))
     assert not np.any(argon.ddcs(500.0, 501.0, 1.0))

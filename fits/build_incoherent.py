@@ -1,0 +1,40 @@
+"""Solve every ion, and write the package's table of incoherent scattering functions.
+
+Run: python fits/build_incoherent.py
+
+Finished elements are kept in fits/unfinished/incoherent. Delete it after a change of method.
+"""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from resumable import Arrays, run_jobs, save
+
+import jaxbrem as jb
+from jaxbrem.fitting.reference import reference_atom
+from jaxbrem.ions import incoherent
+
+HERE = Path(__file__).parent
+
+
+def build_element(Z: int) -> Arrays:
+    rows = [reference_atom(Z, charge).incoherent_logarithms() for charge in range(Z)]
+    return {"logarithms": np.array(rows, np.float32)}
+
+
+def main() -> None:
+    jobs = {f"{Z:03}": partial(build_element, Z) for Z in range(1, incoherent.HEAVIEST + 1)}
+    costs = {name: int(name) ** 2 for name in jobs}
+    elements = run_jobs(HERE / "unfinished" / "incoherent", jobs, costs)
+    table = {
+        "logarithms": np.concatenate([element["logarithms"] for element in elements]),
+        "format_version": incoherent.FORMAT_VERSION,
+        "jaxbrem_version": jb.__version__,
+        "about": "Waller-Hartree functions of Dirac-Kohn-Sham orbitals; see ions/incoherent.py.",
+    }
+    save(HERE.parent / "jaxbrem" / "data" / "incoherent.npz", table)
+
+
+if __name__ == "__main__":
+    main()

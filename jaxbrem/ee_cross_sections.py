@@ -1,0 +1,54 @@
+"""The public electron-electron cross sections."""
+
+from typing import Any
+
+from jax import Array
+
+from . import checks, ee_evaluation
+from .checks import Numbers
+from .cross_sections import checked_point
+from .ee_evaluation import Partners
+from .ions.target import TargetLike, checked_target
+
+
+def _prepare(ion: TargetLike | None, *arguments: Numbers) -> tuple[Partners, list[Any]]:
+    target = None if ion is None else checked_target(ion)
+    point = checked_point(1.0 if target is None else target.Z, *arguments)
+    return ee_evaluation.partners(target), point
+
+
+def ee_ddcs(
+    electron_kev: Numbers,
+    photon_kev: Numbers,
+    theta: Numbers,
+    ion: TargetLike | None = None,
+    coulomb_factor: bool = True,
+) -> Array:
+    """Electron-electron bremsstrahlung in the lowest order, with exchange, in barn / (keV sr).
+
+    It is 0 beyond the kinematic limit k = T / (1 + E - p cos theta), for E and p in m c^2 and m c.
+
+    Args:
+        electron_kev: The kinetic energy of the incident electron, in keV.
+        photon_kev: The photon energy, in keV.
+        theta: The photon's angle from the incident electron, in radians.
+        ion: With None the target is one free electron at rest. Otherwise it is all the bound
+            electrons of this ion, or of each ion of a batch, whose axes come first in the result.
+        coulomb_factor: Allow for the electrons' repulsion, which lowers the cross section near the
+            limit. It is static.
+    """
+    has_factor = checks.switch("coulomb_factor", coulomb_factor)
+    hit, point = _prepare(ion, electron_kev, photon_kev, theta)
+    return ee_evaluation.ddcs(hit, *point, coulomb_factor=has_factor)
+
+
+def ee_sdcs(
+    electron_kev: Numbers,
+    photon_kev: Numbers,
+    ion: TargetLike | None = None,
+    coulomb_factor: bool = True,
+) -> Array:
+    """`ee_ddcs` integrated over the photon's direction, in barn / keV."""
+    has_factor = checks.switch("coulomb_factor", coulomb_factor)
+    hit, point = _prepare(ion, electron_kev, photon_kev)
+    return ee_evaluation.sdcs(hit, *point, coulomb_factor=has_factor)

@@ -1,0 +1,75 @@
+"""Electrons by their angle to the line of sight, for cross sections that end at some angle.
+
+A series in the angle would ring beyond that edge. So such a cross section is taken at fixed angles,
+and interpolated from the nearest four. The weight of each angle is then the ring of electrons that
+it stands for.
+"""
+
+from functools import cache
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..numerics.quadrature import azimuth_rule, gauss_legendre
+from ..numerics.types import Vector
+
+ANGLES = 160
+FASTEST = 200.0  # the momentum whose cone the angles resolve
+_CONE = 1 / (2 * FASTEST) ** 2  # in s = sin^2(angle / 2)
+_WIDE = 5.0  # angles are even in ln(s + _CONE) plus this times s
+_GYROPHASES = 48
+_LENGTH = float(np.log1p(1 / _CONE) + _WIDE)
+
+
+def _place(s: Array) -> Array:
+    return (jnp.log1p(s / _CONE) + _WIDE * s) * ((ANGLES - 1) / _LENGTH)
+
+
+@cache
+def versines() -> Vector:
+    """1 - cos of the angles."""
+    wanted, log_rise = np.linspace(0, _LENGTH, ANGLES), np.full(ANGLES, np.log1p(1 / _CONE))
+    for _ in range(40):  # Newton's method, from above
+        excess = log_rise + _WIDE * _CONE * np.expm1(log_rise) - wanted
+        log_rise -= excess / (1 + _WIDE * _CONE * np.exp(log_rise))
+    return 2 * np.clip(_CONE * np.expm1(log_rise), 0, 1)
+
+
+def nearest_four(place: Array, count: int) -> tuple[Array, list[Array]]:
+    """For cubic interpolation among `count` nodes: the first of four, and their shares."""
+    first = jnp.clip(jnp.floor(place) - 1, 0, count - 4)
+    a, b, c, d = (place - first - i for i in range(4))
+    return first.astype(int), [-b * c * d / 6, a * c * d / 2, -a * b * d / 2, a * b * c / 6]
+
+
+def _spread(s: Array, weights: Array) -> Array:
+    """Weights at the points s, along the first axis, as weights of the angles: (row, angle)."""
+    rows, (columns, cubic) = jnp.arange(s.shape[1])[None], nearest_four(_place(s), ANGLES)
+    total = jnp.zeros((s.shape[1], ANGLES))
+    for offset, share in enumerate(cubic):
+        total = total.at[rows, columns + offset].add(weights * share)
+    return total
+
+
+@jax.jit
+def of_pitches(pitch: Array, view: Array) -> Array:
+    """The mean over gyration of an electron at each pitch angle: (pitch, angle)."""
+    nearest, span = jnp.sin((pitch - view) / 2) ** 2, jnp.sin(pitch) * jnp.sin(view)
+    rule = azimuth_rule(nearest + _CONE, span, _GYROPHASES)
+    return _spread(nearest[None] + span[None] * rule.s, rule.weights)
+
+
+@cache
+def angles() -> Vector:
+    return 2 * np.arcsin(np.sqrt(versines() / 2))
+
+
+@cache
+def solid_angles() -> Vector:
+    """The weights of an isotropic population, which add up to 4 pi."""
+    edges, (nodes, weights) = versines() / 2, gauss_legendre(4, 1)
+    with jax.ensure_compile_time_eval():
+        parts = jax.jit(_spread)(edges[:-1] + np.diff(edges) * nodes, np.diff(edges) * weights)
+        return 4 * np.pi * np.asarray(parts).sum(axis=0)

@@ -1,0 +1,71 @@
+"""Random photons from a table, by inverting its cumulative distributions."""
+
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ..device.tuning import Load
+from ..numerics.elementary import exprel
+from ..numerics.fusion import stored
+from .grid import ln
+from .lookups import VALUES_IN_2D, VALUES_IN_3D, Grids, Parts, Point, Reading, added, log_limit
+
+_NEWTON_STEPS, _STEPS_WITH_ELECTRONS = 3, 5
+_TYPICAL_SLOPE = 1.4  # of ln(total) against ln ln(T / k)
+
+
+def _angle(readings: list[Reading], uniform: Array) -> Array:
+    if len(readings) == 1:
+        return readings[0].angle(uniform)
+    # The number picks the nucleus or an electron, and what is left of it picks the angle.
+    nuclear, bound = readings
+    share = nuclear.sdcs() / (nuclear.sdcs() + bound.sdcs())
+    is_nuclear = uniform < share
+    rest = jnp.where(is_nuclear, uniform, 1 - uniform) / jnp.where(is_nuclear, share, 1 - share)
+    rest = jnp.minimum(rest, 1 - jnp.finfo(rest.dtype).eps)
+    return jnp.where(is_nuclear, nuclear.angle(rest), bound.angle(rest))
+
+
+@dataclass(frozen=True)
+class Draw:
+    """A kernel like those of `lookups`: k and theta, from two uniform numbers in (0, 1)."""
+
+    grids: Grids
+
+    def _energy(self, parts: Parts, cutoff: Point, uniform: Array) -> Point:
+        """Solves total(k) = uniform total(cutoff) for v = ln(T / k).
+
+        ln total is nearly a straight line in ln v, so a few of Newton's steps always do.
+        """
+
+        def photon(v: Array) -> Point:
+            odds = stored(v * exprel(v))
+            k = cutoff.T / (1 + odds)
+            return cutoff._replace(k=k, left=k * odds)
+
+        def newton(_: int, v: Array) -> Array:
+            point = photon(v)
+            readings = point.readings(self.grids, parts)
+            total = added(x.total() for x in readings)
+            slope = added(x.sdcs() for x in readings) * point.k * v / total
+            return jnp.minimum(v * jnp.exp(ln(wanted / total) / slope), highest)
+
+        highest = log_limit(cutoff.k, cutoff.left)
+        wanted = uniform * added(x.total() for x in cutoff.readings(self.grids, parts))
+        start = highest * jnp.exp(ln(uniform) / (_TYPICAL_SLOPE + self.grids[0].tip_power))
+        steps = _NEWTON_STEPS if len(parts) == 1 else _STEPS_WITH_ELECTRONS
+        return photon(jax.lax.fori_loop(0, steps, newton, start))
+
+    def __call__(
+        self, parts: Parts, ion: Array, T: Array, cutoff: Array, first: Array, second: Array
+    ) -> Array:
+        lowest = Point.of(self.grids, parts, ion, T, jnp.where(cutoff < T, cutoff, jnp.nan))
+        photon = self._energy(parts, lowest, first)
+        theta = _angle(photon.readings(self.grids, parts), second)
+        k = jnp.maximum(photon.k, lowest.k)  # against rounding
+        return lowest.masked(jnp.stack([k, theta]))
+
+    def load(self, parts: Parts) -> Load:
+        return Load(len(parts) * (VALUES_IN_3D + 3 * VALUES_IN_2D))
