@@ -16,7 +16,7 @@ from jaxbrem.constants import ELECTRON_KEV
 CALLS: dict[str, Any] = {
     '"auto"': jb.ddcs,
     "a free electron": lambda _, *point: jb.ee_ddcs(*point),
-    "bound electrons": lambda ion, *point: jb.ee_ddcs(*point, ion),
+    "bound electrons": lambda ion, T, k, theta: jb.ee_ddcs(T, k, theta, ion),
 }
 
 

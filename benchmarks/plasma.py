@@ -1,6 +1,6 @@
 """An emission kernel for all 75 states of tungsten, and detectors, against the first release.
 
-Run in a clone: python benchmarks/plasma.py. Each case has its own process, with an empty cache.
+Run in a clone: python benchmarks/plasma.py. Each figure comes from a process of its own.
 """
 
 import json
@@ -38,8 +38,7 @@ def kernel() -> Figures:
 
 
 def _source() -> tuple[jb.plasma.Distribution, jb.Ion, float]:
-    electrons = jb.plasma.MaxwellJuttner(1e20, 10.0) + jb.plasma.Runaway(1e16, 2000.0, 0.2)
-    return electrons, jb.ion("Ar16+"), 1e18
+    return jb.plasma.Runaway(1e16, 2000.0, 0.2), jb.ion("Ar16+"), 1e18
 
 
 def bins() -> Figures:
@@ -55,22 +54,28 @@ def channels() -> Figures:
     return {"4096 of them, with compilation (s)": seconds(work), "warm (s)": seconds(work)}
 
 
-def measure(case: str, environment: dict[str, str]) -> Figures:
-    with tempfile.TemporaryDirectory() as empty:
-        own = environment | {"JAXBREM_CACHE": empty}
-        return json.loads(subprocess.check_output([sys.executable, __file__, case], env=own))
+def measure(case: str, environment: dict[str, str], cache: Path) -> Figures:
+    own = environment | {"JAXBREM_CACHE": str(cache)}
+    return json.loads(subprocess.check_output([sys.executable, __file__, case], env=own))
 
 
 def main() -> None:
-    print(f"| Case | Now | {RELEASE} | Ratio |\n|---|---|---|---|")
+    print(f"| Case | Empty cache | The next process | {RELEASE} | Ratios |\n" + "|---" * 5 + "|")
     with tempfile.TemporaryDirectory() as scratch:
-        environments = versions(Path(scratch))
-        # The release would take twenty minutes for the channels.
-        for case, count in (("kernel", 2), ("bins", 2), ("channels", 1)):
-            now, *then = (measure(case, x) for x in environments[:count])
-            for name, x in now.items():
-                compared = f"{then[0][name]:.3g} | {x / then[0][name]:.3f}" if then else " | "
-                print(f"| {case}: {name} | {x:.3g} | {compared} |", flush=True)
+        own, *release = versions(Path(scratch))
+        # The release would take half an hour for the channels.
+        for case, others in (("kernel", release), ("bins", release), ("channels", [])):
+            first, second, *then = (
+                measure(case, x, Path(scratch, case)) for x in (own, own, *others)
+            )
+            for name in first:
+                now = first[name], second[name]
+                ratios = ", ".join(f"{x / old[name]:.3f}" for old in then for x in now)
+                before = f"{then[0][name]:.3g}" if then else ""
+                print(
+                    f"| {case}: {name} | {now[0]:.3g} | {now[1]:.3g} | {before} | {ratios} |",
+                    flush=True,
+                )
 
 
 if __name__ == "__main__":

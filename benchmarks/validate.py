@@ -1,18 +1,21 @@
 """Every fast model against measured spectra and Seltzer-Berger, with no fitted scale factor.
 
-Run: python benchmarks/validate.py FOLDER, where FOLDER holds measured_ddcs.csv and
-sb1986_nuclear_nrc.csv. It rewrites the tables and figures of docs/validation.md.
+Run: python benchmarks/validate.py FOLDER, where FOLDER holds the files that docs/validation.md
+lists. It rewrites the tables and figures of that page.
 """
 
 import re
 import sys
 import warnings
 from collections.abc import Iterable, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+import periodictable
 import xarray as xr
 from matplotlib.figure import Figure
+from scipy.constants import Avogadro
 
 import jaxbrem as jb
 from jaxbrem.comparison import Spectrum, predict, ratios
@@ -21,6 +24,7 @@ from jaxbrem.files.measured import read_measured
 from jaxbrem.files.output import replacing
 from jaxbrem.files.parsing import read_table
 from jaxbrem.ions.elements import symbol
+from jaxbrem.plasma import radiative_stopping_power
 from jaxbrem.plots.figure import DDCS_LABEL, PHOTON_LABEL, panels, save
 from jaxbrem.plots.measured import draw_points
 
@@ -28,6 +32,12 @@ DOCS = Path(__file__).parents[1] / "docs"
 Medians = dict[str, np.ndarray]
 FRACTIONS = np.arange(1, 10) / 10
 ELEMENT_GROUPS = {"Be, Al": (4, 13), "Cu, Sn": (29, 50), "Au": (79,)}
+TABLE_ELEMENTS = {"Be to Ar": slice(4, 18), "Fe to Xe": slice(26, 54), "W to U": slice(74, 92)}
+TABLE_BEAMS = {
+    "10–80 keV": slice(10, 81),
+    "0.1–2 MeV": slice(99, 2001),
+    "3–50 MeV": slice(2999, 5e4),
+}
 
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -93,7 +103,7 @@ def measured_figure(spectra: Sequence[Spectrum], medians: Medians) -> Figure:
     return figure
 
 
-def over_seltzer_berger(path: Path) -> xr.DataArray:
+def over_seltzer_berger(path: Path, models: Sequence[str], bound_electrons: bool) -> xr.DataArray:
     """Model / table, with the dimensions model, Z, T and fraction."""
     table = read_table(path)
     Z, T, fraction, chi = (table.numbers(i) for i in range(4))
@@ -104,11 +114,43 @@ def over_seltzer_berger(path: Path) -> xr.DataArray:
     )
     T, k = axes["T"][:, None], axes["T"][:, None] * FRACTIONS
     scale = 1e3 * k * (1 - (1 + T / ELECTRON_KEV) ** -2)
+    sdcs = partial(jb.sdcs, bound_electrons=bound_electrons)
     ours = [
-        [scale / Z**2 * np.asarray(jb.sdcs(jb.ion(Z), T, k, m)) for Z in axes["Z"]]
-        for m in jb.MODELS
+        [scale / Z**2 * np.asarray(sdcs(jb.ion(Z), T, k, m)) for Z in axes["Z"]] for m in models
     ]
-    return xr.DataArray(ours / theirs, {"model": list(jb.MODELS), **axes})
+    return xr.DataArray(ours / theirs, {"model": list(models), **axes})
+
+
+def over_estar(path: Path, bound_electrons: bool) -> xr.DataArray:
+    """ "auto" / ESTAR's radiative stopping power, with the dimensions Z and T."""
+    table = read_table(path)
+    Z, T, _, theirs = (table.numbers(i) for i in range(4))
+    axes = {"Z": np.unique(Z), "T": 1e3 * np.unique(T)}
+    losses = [
+        radiative_stopping_power(jb.ion(x), axes["T"], bound_electrons=bound_electrons)
+        for x in axes["Z"]
+    ]
+    atoms_per_gram = [[Avogadro / periodictable.elements[int(x)].mass] for x in axes["Z"]]
+    ours = 1e-27 * np.array(losses) * atoms_per_gram  # from keV barn to MeV cm^2
+    return xr.DataArray(ours / theirs[np.lexsort((T, Z))].reshape(ours.shape), axes)
+
+
+def electrons_table(folder: Path) -> str:
+    spectra = (over_seltzer_berger(folder / "sb1986_total.csv", ["auto"], x) for x in (False, True))
+    ratios = [x.sel(fraction=slice(0.1, 0.8)) for x in spectra]
+    ratios += [over_estar(folder / "estar.csv", x) for x in (False, True)]
+    rows = [
+        [name, label, *(span(x.sel(Z=Zs, T=T).values) for x in ratios)]
+        for name, Zs in TABLE_ELEMENTS.items()
+        for label, T in TABLE_BEAMS.items()
+    ]
+    columns = (
+        "Seltzer-Berger: nucleus alone",
+        "with electrons",
+        "ESTAR: nucleus alone",
+        "with electrons",
+    )
+    return markdown(["Elements", "Beam", *columns], rows)
 
 
 def partial_wave_table(ratio: xr.DataArray) -> str:
@@ -150,18 +192,11 @@ def gold_figure(spectra: Sequence[Spectrum]) -> Figure:
 
 
 def seltzer_berger_table(ratio: xr.DataArray) -> str:
-    rows = []
-    for name, Zs in (
-        ("Be to Ar", slice(4, 18)),
-        ("Fe to Xe", slice(26, 54)),
-        ("W to U", slice(74, 92)),
-    ):
-        for label, T in (
-            ("10–80 keV", slice(10, 99)),
-            ("0.1–2 MeV", slice(99, 2001)),
-            ("3–50 MeV", slice(2001, 5e4)),
-        ):
-            rows.append([name, label, *(span(x) for x in ratio.sel(Z=Zs, T=T).values)])
+    rows = [
+        [name, label, *(span(x) for x in ratio.sel(Z=Zs, T=T).values)]
+        for name, Zs in TABLE_ELEMENTS.items()
+        for label, T in TABLE_BEAMS.items()
+    ]
     return markdown(["Elements", "Beam", *ratio.model.values], rows)
 
 
@@ -197,8 +232,12 @@ def main(folder: Path) -> None:
     medians = {
         m: np.array([np.median(ratios(s, jb.ion(s.Z), m)) for s in spectra]) for m in jb.MODELS
     }
-    ratio = over_seltzer_berger(folder / "sb1986_nuclear_nrc.csv")
-    tables = measured_tables(spectra, medians) | {"partial-waves": partial_wave_table(ratio)}
+    ratio = over_seltzer_berger(folder / "sb1986_nuclear_nrc.csv", jb.MODELS, False)
+    with_electrons = [
+        np.median(ratios(s, jb.ion(s.Z), "auto", bound_electrons=True)) for s in spectra
+    ]
+    tables = measured_tables(spectra, {"auto + electrons": np.array(with_electrons)} | medians)
+    tables |= {"partial-waves": partial_wave_table(ratio), "electrons": electrons_table(folder)}
     ratio = ratio.sel(fraction=slice(0.1, 0.8))
     tables["seltzer-berger"] = seltzer_berger_table(ratio)
     save(gold_figure(spectra), DOCS / "figures" / "gold.png", {"model": "rdp, auto"})

@@ -50,13 +50,10 @@ def _separable(electrons: Smooth, k: Array, rates: Array, views: Array | None) -
     T, weights = _energies(electrons, k)
     p = momentum(T / ELECTRON_KEV)
     by_angle = _with_outside(rates * weights * electrons.f(p, jnp.ones_like(p)), T, k).sum(axis=-1)
-    if not isinstance(electrons, Runaway):
-        total = by_angle @ rings.solid_angles()
-        return (
-            (4 * np.pi * total)[..., None]
-            if views is None
-            else total[..., None] + 0 * views[None, None]
-        )
+    if electrons.isotropic:
+        solid_angle = np.array([4 * np.pi]) if views is None else np.ones(len(views))
+        return jnp.tensordot(by_angle @ rings.solid_angles(), solid_angle, 0)
+    assert isinstance(electrons, Runaway)
 
     def pitches(view: Any) -> tuple[Array, Array]:
         (pitch,), (dxi,) = jax.lax.stop_gradient(

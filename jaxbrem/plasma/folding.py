@@ -68,13 +68,26 @@ def _towards(
     return map_items(jax.checkpoint(of_pair), (photons, views), values)
 
 
+@jax.jit
+def _momenta_and_angles(T: Array) -> tuple[Array, Array]:
+    p = momentum(T / ELECTRON_KEV)
+    return p, geometry.photon_angles(p)[0]
+
+
+@jax.jit
+def _summed(parts: Array, T: Array, weights: Array, k: Array, photons: Array) -> Array:
+    """Over all the energies, and over those beyond the domain."""
+    parts, is_outside = parts * weights[photons], outside_domain(T, k[:, None])[photons]
+    return jnp.stack([jnp.sum(parts, axis=1), jnp.sum(parts * is_outside, axis=1)])
+
+
 def _of_formula(
     electrons: Smooth | Beam, mixture: Mixture, densities: Array, k: Any, photons: Any, views: Any
 ) -> Array:
     """For pairs of an index into k and a viewing angle, or None for all directions."""
     T, weights = _energies(electrons, k)
-    p = momentum(T / ELECTRON_KEV)
-    per_ion = mixture.rates(T[..., None], k[:, None, None], geometry.photon_angles(p)[0])
+    p, theta = _momenta_and_angles(T)
+    per_ion = mixture.rates(T[..., None], k[:, None, None], theta)
     rates = jnp.tensordot(densities, per_ion, 1)
 
     if isinstance(electrons, FromFunction):
@@ -88,9 +101,7 @@ def _of_formula(
         parts = _over_all_directions(electrons, p, rates)[photons] / (4 * jnp.pi)
     else:
         parts = _towards(electrons, p, rates, photons, views)
-    parts *= weights[photons]
-    is_outside = outside_domain(T, k[:, None])[photons]
-    return jnp.stack([jnp.sum(parts, axis=1), jnp.sum(parts * is_outside, axis=1)])
+    return _summed(parts, T, weights, k, photons)
 
 
 def _of_table(electrons: Tabulated, mixture: Mixture, densities: Array, k: Any, view: Any) -> Array:

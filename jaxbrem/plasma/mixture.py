@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property, partial
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -62,6 +63,12 @@ def warn_if_negative(emission: Any, model: str, has_negative_cells: bool = False
         )
 
 
+@jax.jit
+def _times_speed(T: Array, cross_sections: list[Array]) -> Array:
+    speed = LIGHT_SPEED_M_S * momentum(T / ELECTRON_KEV) / (1 + T / ELECTRON_KEV)
+    return BARN_M2 * speed[None] * jnp.concatenate(cross_sections)
+
+
 class Mixture:
     """One batch of ions, or a list of batches whose densities then come as a list too."""
 
@@ -115,8 +122,7 @@ class Mixture:
         return jnp.concatenate(columns, axis=-1)
 
     def _as_rates(self, T: Array, cross_sections: list[Array]) -> Array:
-        speed = LIGHT_SPEED_M_S * momentum(T / ELECTRON_KEV) / (1 + T / ELECTRON_KEV)
-        return BARN_M2 * speed[None] * jnp.concatenate(cross_sections)
+        return _times_speed(T, cross_sections)
 
     def rates(self, T: Array, k: Array, theta: Array) -> Array:
         """v times ddcs in m^3 / (s keV sr), for each ion along the first axis."""

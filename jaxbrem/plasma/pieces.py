@@ -4,6 +4,7 @@ They are dear and smooth, so the model runs on a coarse grid in k and T - k, and
 from there. That is linear in the model's values: it keeps their derivatives, and any sign.
 """
 
+from dataclasses import dataclass
 from functools import partial
 from math import ceil
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ import numpy as np
 from jax import Array
 
 from ..constants import ELECTRON_KEV
+from ..device.calls import call
 from ..device.tracing import is_traced
 from ..device.tuning import map_items, tuned_jit
 from ..kinematics import momentum
@@ -115,12 +117,16 @@ def _momentum_rule(edges: Array, threshold: Array) -> tuple[Array, Array]:
     return p, p * p * (high - low) * weights
 
 
-@jax.jit
-def _points(k: Array, span: _Span, nodes: Array) -> tuple[Array, Array, Array]:
+@dataclass(frozen=True)
+class _Points:
     """T, k and the angles, with the axes (source, energy, angle)."""
-    scale, start, length = (x[:, None] for x in span)
-    T = k[:, None] + (scale * jnp.sinh(start + length * nodes[None])) ** 2
-    return T[..., None], k[:, None, None], geometry.photon_angles(momentum(T / ELECTRON_KEV))[0]
+
+    energies: int
+
+    def __call__(self, k: Array, span: _Span) -> tuple[Array, Array, Array]:
+        (scale, start, length), nodes = (x[:, None] for x in span), gauss_legendre(self.energies)[0]
+        T = k[:, None] + (scale * jnp.sinh(start + length * nodes[None])) ** 2
+        return T[..., None], k[:, None, None], geometry.photon_angles(momentum(T / ELECTRON_KEV))[0]
 
 
 @tuned_jit
@@ -186,7 +192,7 @@ def spectra(mixture: Mixture, edges: Vector, k: Any) -> Array:
     if not len(k):
         return jnp.zeros((len(edges) - 1, mixture.count, 0, terms(mixture)))
     sources = _sources(edges, k)
-    T, *others = _points(sources.k, sources.span, gauss_legendre(sources.energies)[0])
+    T, *others = call(_Points(sources.energies), sources.k, sources.span)
     on_nuclei = _integrated(mixture.rates(T, *others), T, sources, edges, k)
     if not mixture.electron_electron:
         return on_nuclei
