@@ -26,16 +26,18 @@ _WIDTH, _WIDTH_FOR_CELLS = 2.5, 3.3  # of a panel, in its variable
 _NEAREST, _NEAREST_FOR_CELLS = 1e-8, 0.1
 _FAR = 1e6  # the pole where there is no cut-off, over the panel's end
 _TOLERANCE, _TOLERATED = 1e-5, 1e-3  # for splitting a panel, and for a warning
-_TOLERANCE_AMONG_EDGES, _WIDTH_AMONG_EDGES = 2e-4, 0.5  # with electron-electron emission
+_WIDTH_IF_ROUGH = 1.2  # in ln k
+_TOLERANCE_WITH_LIMITS, _WIDTH_WITH_LIMITS = 2e-4, 0.5  # with electron-electron emission
 _FAINTEST = 1e-50  # of the peak: below it a panel need not be resolved
 _NARROWEST = 1e-5  # nor one of this relative width, which ends at a cut-off
 _MOST_SPLITS, _MOST_TRACED_PANELS = 160, 32
 _PANELS_AT_A_TIME = 2  # one shape for every plain call, in bounded memory
 
 
-def _of_cells(electrons: Tabulated, low: float, high: float) -> Panels:
+def _of_cells(electrons: Any, bins: Vector) -> Panels:
     """The spectrum has a kink at the energy of every edge."""
-    tops = kinetic_kev(np.array(electrons.p_edges))
+    low, high = bins[0], bins[-1]
+    tops = kinetic_kev(np.array(electrons.p_edges)) * (1 + 1e-13)  # or rounding would let one emit
     widths = np.minimum(np.diff(tops, prepend=2 * tops[0] - tops[1]), tops / 2)
     edges = np.clip(np.append(low, tops), low, high)
     poles = np.maximum(tops, edges[1:]) + _NEAREST_FOR_CELLS * widths + _NEAREST * low
@@ -89,6 +91,62 @@ def _report(error: Array, k: Array) -> None:
         )
 
 
+def _is_rough(electrons: Any, mixture: Mixture) -> bool:
+    """Whether the spectrum may have steps away from its cut-offs."""
+    # The emission on electrons at rest ends at an energy that depends on the view.
+    has_limit = mixture.electron_electron and not isinstance(
+        electrons, MaxwellJuttner | ThermalPair
+    )
+    return has_limit or isinstance(electrons, FromFunction)
+
+
+def _first_panels(electrons: Any, mixture: Mixture, bins: Vector, is_plain: bool) -> Panels:
+    panels = (_of_cells if isinstance(electrons, Tabulated) else _of_formula)(electrons, bins)
+    if not len(panels.low):  # nothing is emitted, but the input is still to be checked
+        return Panels.between(bins[[0, 0]], _FAR * bins[0])
+    if not _is_rough(electrons, mixture):
+        return panels
+    width = _WIDTH_WITH_LIMITS if mixture.electron_electron else _WIDTH_IF_ROUGH
+    extra = np.geomspace(bins[0], bins[-1], ceil(log(bins[-1] / bins[0]) / width) + 1)[1:-1]
+    if not is_plain and isinstance(electrons, FromFunction | Beam):
+        # No panel can be split later, so they are fine where the bins are.
+        extra = np.union1d(extra, bins[1 : -1 : ceil(len(bins) / _MOST_TRACED_PANELS)])
+    return _split_at(panels, extra)
+
+
+class _Sampler(NamedTuple):
+    population: Any
+    mixture: Mixture
+    densities: Array
+    views: Any
+    softest_kev: float
+
+    @property
+    def is_plain(self) -> bool:
+        given = self.population, self.mixture.targets, self.densities, self.views
+        return not is_traced((given, jnp.zeros(())))
+
+    def _folded(self, k: Any) -> Array:
+        """With the axes (2, view, and the two of k)."""
+        column = None if self.views is None else self.views[:, None, None]
+        result = fold(self.population, self.mixture, self.densities, k, column)
+        return result[:, None] if column is None else result
+
+    def _in_blocks(self, k: Vector) -> Vector:
+        padded = np.pad(k, [(0, -len(k) % _PANELS_AT_A_TIME), (0, 0)], "edge")
+        blocks = padded.reshape(-1, _PANELS_AT_A_TIME * k.shape[1])
+        # Every block has the softest photon too, or a far tail would pass for a blank function.
+        parts = [self._folded(np.append(self.softest_kev, x)[None]) for x in blocks]
+        whole = np.concatenate([np.asarray(part)[..., 0, 1:] for part in parts], axis=-1)
+        return whole[..., : k.size].reshape(*whole.shape[:2], *k.shape)
+
+    def __call__(self, panels: Panels) -> Samples:
+        electrons = self.population.prepared()[0]
+        k = panels.energies(_nodes(electrons).shares)
+        is_whole = not self.is_plain or isinstance(electrons, Tabulated)
+        return _samples(electrons, k, self._folded(k) if is_whole else self._in_blocks(k))
+
+
 class Spectrum(NamedTuple):
     electrons: Any
     panels: Panels
@@ -100,47 +158,14 @@ class Spectrum(NamedTuple):
     ) -> "Spectrum":
         """From the first to the last of the edges `bins`, for a vector of views or None."""
         electrons = population.prepared()[0]
-        is_plain = not is_traced((population, mixture.targets, densities, views, jnp.zeros(())))
-        nodes, column = _nodes(electrons), None if views is None else views[:, None, None]
-
-        def folded(k: Any) -> Array:
-            result = fold(population, mixture, densities, k, column)
-            return result[:, None] if views is None else result
-
-        def sampled(panels: Panels) -> Samples:
-            k = panels.energies(nodes.shares)
-            if not is_plain or isinstance(electrons, Tabulated):
-                return _samples(electrons, k, folded(k))
-            padded = np.pad(k, [(0, -len(k) % _PANELS_AT_A_TIME), (0, 0)], "edge")
-            # Every block has the softest photon too, or a far tail would pass for a blank function.
-            blocks = padded.reshape(-1, _PANELS_AT_A_TIME * nodes.size)
-            parts = [np.asarray(folded(np.append(bins[0], x)[None]))[..., 0, 1:] for x in blocks]
-            whole = np.concatenate(parts, axis=-1)[..., : k.size]
-            return _samples(electrons, k, whole.reshape(*whole.shape[:2], *k.shape))
-
-        if isinstance(electrons, Tabulated):
-            panels = _of_cells(electrons, bins[0], bins[-1])
-        else:
-            panels = _of_formula(electrons, bins)
-        if not len(panels.low):  # nothing is emitted, but the input is still to be checked
-            panels = Panels.between(bins[[0, 0]], _FAR * bins[0])
-        # The emission on electrons ends at an energy that depends on the view.
-        has_edges = mixture.electron_electron and not isinstance(
-            electrons, MaxwellJuttner | ThermalPair
-        )
-        if not has_edges and not isinstance(electrons, FromFunction):
-            return cls(electrons, panels, sampled(panels))
-        if has_edges:
-            count = ceil(log(bins[-1] / bins[0]) / _WIDTH_AMONG_EDGES)
-            panels = _split_at(panels, np.geomspace(bins[0], bins[-1], count + 1)[1:-1])
-        if not is_plain and isinstance(electrons, FromFunction | Beam):
-            # No panel can be split later, so they are fine where the bins are.
-            panels = _split_at(panels, bins[1 : -1 : ceil(len(bins) / _MOST_TRACED_PANELS)])
+        sampled = _Sampler(population, mixture, densities, views, bins[0])
+        panels = _first_panels(electrons, mixture, bins, sampled.is_plain)
         spectrum = cls(electrons, panels, sampled(panels))
-        if is_plain:
-            spectrum = spectrum._refined(
-                sampled, _TOLERANCE_AMONG_EDGES if has_edges else _TOLERANCE
-            )
+        if not _is_rough(electrons, mixture):
+            return spectrum
+        if sampled.is_plain:
+            tolerance = _TOLERANCE_WITH_LIMITS if mixture.electron_electron else _TOLERANCE
+            spectrum = spectrum._refined(sampled, tolerance)
         return spectrum._reported()
 
     def _errors(self) -> Array:
@@ -152,7 +177,7 @@ class Spectrum(NamedTuple):
         matters = (largest > _FAINTEST * jnp.max(largest, axis=0)[None]) & is_wide[:, None]
         return jnp.max(jnp.where(matters, error, 0.0), axis=1, initial=0.0)
 
-    def _refined(self, sampled: Any, tolerance: float) -> "Spectrum":
+    def _refined(self, sampled: _Sampler, tolerance: float) -> "Spectrum":
         """Rough panels are halved until they are smooth."""
         spectrum, most = self, len(self.panels.low) + _MOST_SPLITS
         while True:

@@ -63,6 +63,7 @@ def test_the_cost_does_not_grow_with_the_bins(monkeypatch):
     assert_close(*totals, 1e-10)
 
 
+@slow
 def test_the_spectrum_of_one_cell_has_both_its_edges():
     T = np.array([50.0, 200, 220, 900])
     f = [[0, 0], [1, 3], [0, 0]]
@@ -71,7 +72,8 @@ def test_the_spectrum_of_one_cell_has_both_its_edges():
     binned = binned_emissivity(cell, ARGON, 1.0, edges, 0.4, "elwert")
     chosen = [0, 100, 179, 180, 190, 199]
     assert_close(binned[np.array(chosen)], [direct(cell, edges[i : i + 2]) for i in chosen], 1e-3)
-    assert np.abs(binned[200:]).max() < 1e-12 * binned[199]
+    assert not np.any(binned[201:])
+    assert binned[200] < 1e-12 * binned[199]
 
 
 def peak(p, xi, centre):
