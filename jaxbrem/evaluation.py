@@ -21,7 +21,6 @@ from .device.tuning import Load
 from .ions.target import Target
 from .kinematics import photon_angle_rule
 from .models import Model
-from .numerics.fusion import stored
 from .problem import Problem
 from .theory import correction, coulomb
 
@@ -55,14 +54,9 @@ class _Double:
     born_method: str
 
     def natural(self, shared: Shared, kinematics: tuple[Array, ...]) -> Array:
-        (target, series), batch = shared, shared[0].shape
-        if (
-            target.Z.size == 1
-        ):  # with an axis of length 1, XLA's code for a CPU is three times slower
-            target = jax.tree.map(lambda x: x.reshape(x.shape[len(batch) :]), target)
-        settings = self.order, self.born_method
-        result = models.doubly_differential(self.model, target, series, kinematics, *settings)
-        return result if target.shape == batch else stored(result).reshape(*batch, -1)
+        return models.doubly_differential(
+            self.model, *shared, kinematics, self.order, self.born_method
+        )
 
     def __call__(self, shared: Shared, *point: Array) -> Array:
         problem = Problem.of(*point)

@@ -19,7 +19,7 @@ from . import tuning
 from .loops import Kernel, flattened, plain_loop, traced_loop
 from .partials import Active, jvp_of_moving, moving, of_active
 from .programs import compiled
-from .tracing import is_traced
+from .tracing import is_traced, on_device
 from .tuning import Load, tuned_jit
 
 
@@ -67,8 +67,7 @@ class _Chunked:
     def value(self, shared: Any, *arrays: Any) -> Array:
         points, shape = _vectors(arrays)
         (result,) = plain_loop(self.kernel, shared, points)
-        with jax.ensure_compile_time_eval():
-            return jax.device_put(result.reshape(result.shape[:-1] + shape))
+        return on_device(result.reshape(result.shape[:-1] + shape))
 
     def pull(self, arguments: tuple[Any, ...], active: Active, cotangent: Any) -> Sequence[Any]:
         shared, *arrays = arguments

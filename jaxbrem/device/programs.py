@@ -110,6 +110,11 @@ def _loaded(key: str) -> Compiled | None:
         return None
 
 
+def _folds_constants() -> bool:
+    """As under `jax.ensure_compile_time_eval`, which undoes `stored` and so makes slow code."""
+    return not jax.make_jaxpr(lambda: jax.lax.optimization_barrier(1.0))().eqns
+
+
 @lru_cache(maxsize=_IN_MEMORY)
 def _program(
     function: Any, structure: Any, arrays: tuple[Any, ...], is_quick: bool, *settings: Hashable
@@ -131,7 +136,7 @@ def _program(
         flat.__name__ = f"jaxbrem_{secrets.token_hex(8)}"
     with jax.disable_jit(False), _without_collecting():
         program = _compile(jax.jit(flat).lower(*shapes), is_quick)
-    if is_kept:
+    if is_kept and not _folds_constants():
         with suppress(ValueError, NotImplementedError, jax.errors.JaxRuntimeError):
             store.save(key, pickle.dumps(serialize_executable.serialize(program)))
     return program

@@ -8,11 +8,11 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..device.tracing import on_device
 from ..numerics import splines
 from ..numerics.types import Vector
 
@@ -61,8 +61,7 @@ def table() -> Array:
     with (files("jaxbrem") / "data" / "incoherent.npz").open("rb") as file, np.load(file) as saved:
         if saved["format_version"] != FORMAT_VERSION:
             raise RuntimeError("the table of S(q) belongs to another version: reinstall jaxbrem")
-        with jax.ensure_compile_time_eval():
-            return jax.device_put(saved["logarithms"].astype(float))
+        return on_device(saved["logarithms"].astype(float))
 
 
 def from_table(rows: Array, Z: Array, charge: Array) -> Array:

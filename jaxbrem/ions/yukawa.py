@@ -11,7 +11,7 @@ from jax import Array
 from .. import checks, units
 from ..arrays import as_float64, as_scalar
 from ..checks import Numbers
-from ..device.tracing import is_traced
+from ..device.tracing import is_traced, on_device
 from .target import Target
 
 WEIGHT_TOLERANCE = 1e-3
@@ -47,8 +47,7 @@ def _normalised(weights: Any) -> Any:
 def _broadcast(array: Any, shape: tuple[int, ...]) -> Array:
     if is_traced(array):
         return jnp.broadcast_to(array, shape)
-    with jax.ensure_compile_time_eval():
-        return jax.device_put(np.broadcast_to(array, shape).copy())
+    return on_device(np.broadcast_to(array, shape).copy())
 
 
 @jax.tree_util.register_pytree_with_keys_class

@@ -106,11 +106,12 @@ def detector_counts(
         raise ValueError(
             f"response must have the shape (channels, {bins} bins), not {matrix.shape}"
         )
-    checks.require(abs(matrix) < np.inf, "response", matrix, "", "finite")
+    checks.require((matrix > -np.inf) & (matrix < np.inf), "response", matrix, "", "finite")
     seen = np.arange(bins) if is_traced(matrix) else np.flatnonzero(np.any(matrix, axis=0))
     mixture = Mixture(ions, model, electron_electron)
     binned = _in_bins(electrons, mixture, ion_density, edges, seen, view_angle)
-    counts = binned @ matrix.T
+    # NumPy needs no copy of a response, which for thousands of channels is large.
+    counts = jnp.asarray(checks.concrete(binned) @ matrix.T)
     _warn_of_soft_end(edges, binned[0, ..., :1] @ matrix.T[:1], counts[0])
     # A response with negative entries is the user's own matter, so signs are judged in the bins.
     return report(counts, electrons, model, signed=binned[0])

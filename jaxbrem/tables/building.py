@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import checks, cross_sections, ee_evaluation, evaluation, models, units
 from ..constants import ELECTRON_KEV
-from ..device.tracing import is_traced
+from ..device.tracing import is_traced, on_device
 from ..ions.target import Target, TargetLike, checked_target
 from ..models import Model
 from ..numerics.types import Vector
@@ -132,7 +132,7 @@ def _with_error(table: CrossSectionTable, ions: Target, model: Model) -> CrossSe
             f"the table is off by up to {errors.max():.1%}, at T = {T:.4g} keV, k/T = {k / T:.6g} "
             f"and {np.degrees(theta):.4g} degrees: raise its resolution"
         )
-    largest, rms = jax.device_put((errors.max(axis=-1), np.sqrt(np.mean(errors**2, axis=-1))))
+    largest, rms = on_device((errors.max(axis=-1), np.sqrt(np.mean(errors**2, axis=-1))))
     return replace(table, max_error=largest, rms_error=rms)
 
 
@@ -174,11 +174,10 @@ def tabulate(
     with jax.ensure_compile_time_eval():
         ions = target if len(target.shape) == 1 else target.flatten()
 
-        def of_grid(grid: Grid) -> Splines:
-            flat = _splines(ions, record, grid, progress)
-            return jax.device_put(Splines(*(x.reshape(target.shape + x.shape[1:]) for x in flat)))
+    def of_grid(grid: Grid) -> Splines:
+        flat = _splines(ions, record, grid, progress)
+        return on_device(Splines(*(x.reshape(target.shape + x.shape[1:]) for x in flat)))
 
-        shaped = tuple(map(of_grid, grids))
-        Z, charge, unknown = jax.device_put((target.Z, target.charge, np.zeros(target.shape)))
-        table = CrossSectionTable(shaped, Z, charge, unknown, unknown, grids, model)
-        return _with_error(table, ions, record)
+    Z, charge, unknown = on_device((target.Z, target.charge, np.zeros(target.shape)))
+    table = CrossSectionTable(tuple(map(of_grid, grids)), Z, charge, unknown, unknown, grids, model)
+    return _with_error(table, ions, record)

@@ -5,12 +5,12 @@ from functools import lru_cache
 from math import ceil, log2
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from ..constants import ELECTRON_KEV
+from ..device.tracing import on_device
 from ..device.tuning import Load
 from ..numerics import splines
 from ..numerics.quadrature import gauss_legendre
@@ -36,8 +36,7 @@ def rule(degree: int, grids: Grids, dtype: Any) -> Rule:
     theta = (edges[:-1] + np.diff(edges) * nodes).ravel()
     matrix = np.polynomial.legendre.legvander(np.cos(theta), degree).T
     matrix *= 2 * np.pi * np.sin(theta) * (np.diff(edges) * weights).ravel()
-    with jax.ensure_compile_time_eval():
-        return jax.device_put((theta.astype(dtype), matrix.astype(dtype, copy=False)))
+    return on_device((theta.astype(dtype), matrix.astype(dtype, copy=False)))
 
 
 def _of_part(reading: Reading, theta: Array, polynomials: Array) -> Array:

@@ -15,7 +15,7 @@ from .. import checks
 from ..checks import Numbers, Quantity
 from ..device import tuning
 from ..device.calls import map_points
-from ..device.tracing import is_traced
+from ..device.tracing import is_traced, on_device
 from ..files.text import PathName
 from . import lookups, moments, sampling
 from .contents import Contents
@@ -215,5 +215,4 @@ def load_table(path: PathName) -> CrossSectionTable:
     """The table in a file from `CrossSectionTable.save` or `jaxbrem table`."""
     from .reading import read
 
-    with jax.ensure_compile_time_eval():
-        return jax.device_put(CrossSectionTable(**vars(read(path))))
+    return on_device(CrossSectionTable(**vars(read(path))))

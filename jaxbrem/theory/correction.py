@@ -21,6 +21,7 @@ import numpy as np
 from jax import Array
 
 from ..constants import ALPHA
+from ..device.tracing import on_device
 from ..ions.target import Target
 from ..kinematics import Collision
 from ..numerics.elementary import chebyshev
@@ -44,8 +45,7 @@ def table() -> tuple[Array, Array]:
             raise RuntimeError(
                 "the table of corrections belongs to another version: reinstall jaxbrem"
             )
-        with jax.ensure_compile_time_eval():
-            return jax.device_put((saved["nucleus"].astype(float), saved["cloud"].astype(float)))
+        return on_device((saved["nucleus"].astype(float), saved["cloud"].astype(float)))
 
 
 def kinematic_variables(c: Collision) -> Array:

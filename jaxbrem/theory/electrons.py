@@ -20,6 +20,7 @@ import numpy as np
 from jax import Array
 
 from ..constants import ALPHA
+from ..device.tracing import on_device
 from ..ions import incoherent
 from ..kinematics import momentum
 from ..numerics import splines
@@ -95,10 +96,7 @@ def tables() -> Tables:
                 "the electron-electron tables are another version's: reinstall jaxbrem"
             )
         series, recoils = saved["series"], saved["recoils"].astype(float)
-    with jax.ensure_compile_time_eval():
-        return jax.device_put(
-            Tables(_resampled(series), recoils / recoils.sum(axis=-1, keepdims=True))
-        )
+    return on_device(Tables(_resampled(series), recoils / recoils.sum(axis=-1, keepdims=True)))
 
 
 def bound_shares(recoils: Array, logs: Array) -> Array:
