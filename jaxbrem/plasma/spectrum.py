@@ -22,10 +22,12 @@ from .panels import Nodes, Panels, Samples
 
 _OF_FORMULA, _OF_CELLS = Nodes(12, False), Nodes(8, True)
 _WIDTH, _WIDTH_FOR_CELLS = 2.5, 3.3  # of a panel, in its variable
-# How far a pole lies above its cut-off: as a share of that, and for a table of the cell's width.
+# How far a pole lies above its cut-off: as a share of that, and for cells of what is resolved.
 _NEAREST, _NEAREST_FOR_CELLS = 1e-8, 0.1
+_NARROWEST_TIP_KEV = 0.01
 _FAR = 1e6  # the pole where there is no cut-off, over the panel's end
-_TOLERANCE, _TOLERATED = 1e-5, 1e-3  # for splitting a panel, and for a warning
+_TOLERANCE, _TOLERATED = 1e-5, 3e-4  # for splitting a panel, and for a warning
+_WORST_OVER_ESTIMATE = 10  # next to an edge
 _WIDTH_IF_ROUGH = 1.2  # in ln k
 _TOLERANCE_WITH_LIMITS, _WIDTH_WITH_LIMITS = 2e-4, 0.5  # with electron-electron emission
 _FAINTEST = 1e-50  # of the peak: below it a panel need not be resolved
@@ -40,7 +42,10 @@ def _of_cells(electrons: Any, bins: Vector) -> Panels:
     tops = kinetic_kev(np.array(electrons.p_edges)) * (1 + 1e-13)  # or rounding would let one emit
     widths = np.minimum(np.diff(tops, prepend=2 * tops[0] - tops[1]), tops / 2)
     edges = np.clip(np.append(low, tops), low, high)
-    poles = np.maximum(tops, edges[1:]) + _NEAREST_FOR_CELLS * widths + _NEAREST * low
+    # The rise at the tip is as narrow as 10 eV, but matters only to a bin that is near it.
+    in_last_bin = tops - bins[np.maximum(np.searchsorted(bins, tops) - 1, 0)]
+    scales = np.minimum(widths, np.maximum(in_last_bin, _NARROWEST_TIP_KEV))
+    poles = np.maximum(tops, edges[1:]) + _NEAREST_FOR_CELLS * scales + _NEAREST * low
     return Panels.between(edges, poles).narrowed(_WIDTH_FOR_CELLS, 0)
 
 
@@ -85,7 +90,7 @@ def _report(error: Array, k: Array) -> None:
     if error > _TOLERATED:
         checks.warn(
             f"the spectrum is not resolved near {float(k):.4g} keV, and may be off by "
-            f"{min(float(error), 1):.1%} there. It has a step, from a narrow feature of a "
+            f"{min(_WORST_OVER_ESTIMATE * float(error), 1):.1%} there. It has a step, from a narrow feature of a "
             "FromFunction or the limit of the emission on electrons: ask for a shorter range, "
             "outside jit and grad"
         )

@@ -1,9 +1,11 @@
 """A table from its netCDF file."""
 
 import json
+import mmap
 from pathlib import Path
 from typing import Any
 
+import h5py
 import xarray as xr
 
 from ..files.output import one_line, require_readable
@@ -14,6 +16,7 @@ from .grid import Grid
 from .splines import Splines
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_HEAP_SIGNATURE, _HEADER = b"GCOL\x01\0\0\0", 16  # bytes before a heap's entries, and before each
 _ADVICE = "`jaxbrem table` and CrossSectionTable.save write one"
 
 
@@ -52,12 +55,35 @@ def _damaged(path: PathName, cause: object) -> ValueError:
     )
 
 
+def _has_broken_heap(path: PathName) -> bool:
+    """HDF5 keeps text in heaps without a checksum, and reads a zeroed one for ever."""
+    with Path(path).open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as raw:
+
+        def number(start: int, size: int) -> int:
+            return int.from_bytes(raw[start : start + size], "little")
+
+        heap = raw.find(_HEAP_SIGNATURE)
+        while heap >= 0:
+            entry, end = heap + _HEADER, heap + number(heap + 8, 8)
+            while entry + _HEADER <= end:
+                is_free_space, size = not number(entry, 2), number(entry + 8, 8)
+                entry += size if is_free_space else _HEADER + size + -size % 8
+                if entry > end or (is_free_space and not size):
+                    return True
+            heap = raw.find(_HEAP_SIGNATURE, heap + 1)
+    return False
+
+
 def read(path: PathName) -> Contents:
     with Path(path).open("rb") as file:
         if file.read(len(_HDF5_SIGNATURE)) != _HDF5_SIGNATURE:
             raise ValueError(f"{path} is not a netCDF-4 file, and so not a table; {_ADVICE}")
+    if _has_broken_heap(path):
+        raise _damaged(path, "its text is broken")
     # HDF5 and the libraries above it raise all kinds of errors for a damaged file.
     try:
+        with h5py.File(path) as raw:  # if this fails in h5netcdf, it prints a traceback as well
+            dict(raw.attrs)
         data = xr.open_dataset(path, engine="h5netcdf", decode_cf=False, phony_dims="access")
     except Exception as error:
         raise _damaged(path, error) from error

@@ -109,6 +109,8 @@ class CrossSectionTable(Contents):
         if index is None:
             spread = self.shape + (1,) * len(checks.broadcast_shape(**shapes))
             return [np.arange(prod(self.shape)).reshape(spread), *values.values()]
+        if isinstance(index, tuple) and len(self.shape) > 1:
+            raise ValueError("index counts along the flattened batch: use numpy.ravel_multi_index")
         ions = index if isinstance(index, Array) else np.asarray(index)
         if ions.dtype.kind not in "iu" or np.ma.is_masked(index):
             raise ValueError(f"index must be whole numbers, got {index!r:.60}")

@@ -76,6 +76,16 @@ def test_the_spectrum_of_one_cell_has_both_its_edges():
     assert binned[200] < 1e-12 * binned[199]
 
 
+@slow
+def test_the_last_bins_below_a_cell_on_hydrogen():
+    """Its Coulomb factor rises within a few hundred eV of the tip."""
+    source = Tabulated([1.25, 1.5], [0.5, 1], [[1.0]]), jb.ion("H+"), 1.0
+    top, edges = 510.99895069 * (np.hypot(1, 1.5) - 1), np.arange(1.0, 500)
+    k, dk = (x.reshape(4, -1) for x in gauss([407, 408, 409, 410, top], 24))
+    expected = np.sum(total_emissivity(*source, k, "elwert") * dk, axis=1)
+    assert_close(binned_emissivity(*source, edges, None, "elwert")[406:410], expected, 1e-3)
+
+
 def peak(p, xi, centre):
     return jnp.exp(-(((p / centre - 1) / 0.02) ** 2) / 2) + 1e-3 * jnp.exp(-p) + 0 * xi
 

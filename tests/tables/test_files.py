@@ -82,6 +82,13 @@ def edited(name, value):
     return edit
 
 
+def zero_the_text(path):
+    content = bytearray(path.read_bytes())
+    start = content.index(b"GCOL") + 16
+    content[start : start + 300] = bytes(300)
+    path.write_bytes(content)
+
+
 def flip_a_bit(path):
     with h5py.File(path) as file:
         start = file["ddcs_spline"].id.get_offset()
@@ -104,6 +111,8 @@ def flip_a_bit(path):
         (edited("format_version", 2), "format version 2.* upgrade"),
         (edited("tip_kev", 1.0), "checksum"),
         (edited("total_spline", None), "damaged.* missing"),
+        (lambda path: path.write_bytes(path.read_bytes()[:96].ljust(10**6, b"\0")), "damaged"),
+        (zero_the_text, "damaged"),
         (flip_a_bit, "checksum"),
     ],
 )

@@ -162,6 +162,8 @@ def test_refusals(argon):
         jax.jit(jb.tabulate)(W20)
     with pytest.raises(ValueError, match=r"index = 3.* from 0 to 2"):
         argon.sdcs(500.0, 100.0, index=3)
+    with pytest.raises(ValueError, match="flattened batch"):
+        argon[None].sdcs(500.0, 100.0, index=(0, 1))
     with pytest.raises(ValueError, match="degree = 5001"):
         argon.legendre(500.0, 100.0, 5001)
     with pytest.raises(AttributeError):
