@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import jaxbrem as jb
 from jaxbrem.theory import coulomb_integral
-from tests.support import assert_close, ignore_domain, random_points
+from tests.support import assert_close, ignore_domain, random_points, slow
 
 GOLD = jb.ion("Au", 0, "moliere")
 EVERY_MODEL = pytest.mark.parametrize("model", jb.MODELS)
@@ -27,6 +27,7 @@ def test_batch_axes_come_first_and_the_rest_broadcasts():
     assert jb.ddcs(ions, 100.0, [], 0.3).shape == (2, 3, 0)
 
 
+@slow
 def test_a_batch_of_several_elements():
     mixed = jb.Ion([[13], [79]], [0, 5], [1.0], [4.0])
     expected = [

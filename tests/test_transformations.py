@@ -125,6 +125,7 @@ def test_each_ion_of_a_batch_has_its_own_derivative_in_z():
     assert_close(jax.vmap(f)(ions), jb.ddcs(ions, 500.0, 200.0, 0.4), 1e-12)
 
 
+@slow
 @pytest.mark.parametrize("method", ["quadrature", "closed-form"])
 @pytest.mark.parametrize("gap", [0.0, 1e-9])
 def test_equal_lambdas_act_as_one_term(method, gap):

@@ -15,6 +15,7 @@ import numpy as np
 from jax import Array
 
 from ..constants import ELECTRON_KEV
+from ..cross_sections import LOWEST_KEV
 from ..device.calls import call
 from ..device.tracing import is_traced
 from ..device.tuning import map_items, tuned_jit
@@ -29,7 +30,7 @@ from .mixture import Mixture
 
 _NODES_IN_PIECE = 3
 _WIDEST_PIECE = 1.5  # as a ratio of momenta
-_SOURCES, _WIDEST_GROUP = 10, 2.4  # photon energies that serve a group, and its width in ln k
+_SOURCES = 10  # photon energies for each decade
 # Nodes are even in sqrt(T - k) up to this share of sqrt(k), or at most this, and then in its log.
 _CROWDING, _WIDEST_ROOT = 0.2, 2.0
 _FEWEST_ENERGIES, _ENERGIES_PER_LENGTH, _ENERGIES_IF_UNKNOWN = 8, 4.0, 48
@@ -76,28 +77,29 @@ class _Sources(NamedTuple):
 
 
 def _grouped(edges: Vector, k: Vector) -> _Sources:
+    """By fixed decades, so that no photon's result depends on which others are wanted."""
     # A photon that no electron can emit has no weight, so any other may stand in for it.
-    log_k = np.log(np.minimum(k, kinetic_kev(edges[-1])))
-    groups = max(ceil(np.ptp(log_k) / _WIDEST_GROUP), 1)
-    group_of = np.searchsorted(np.linspace(log_k.min(), log_k.max(), groups + 1)[1:-1], log_k)
+    fastest = kinetic_kev(edges[-1])
+    k = np.minimum(k, fastest * (1 - 1e-9))
+    # Below the domain some models have no value, which must not spread, so each photon is its own.
+    lowest = np.where(k < LOWEST_KEV, k, LOWEST_KEV * 10 ** np.floor(np.log10(k / LOWEST_KEV)))
     chosen, weights = np.zeros((len(k), _SOURCES), int), np.zeros((len(k), _SOURCES))
     sources: list[tuple[float, float, float]] = []
-    for members in (group_of == group for group in np.unique(group_of)):
-        own = np.unique(log_k[members])
-        low, high = own[0], own[-1]
-        if len(own) > _SOURCES and high - low > 1e-6:
-            own = low + (high - low) * gauss_legendre(_SOURCES)[0]
-            mix = lagrange_matrix(own, log_k[members])
-        else:
-            own = own[:_SOURCES]
-            mix = np.eye(len(own))[np.minimum(np.searchsorted(own, log_k[members]), len(own) - 1)]
-        chosen[members] = len(sources) + np.arange(_SOURCES) % len(own)
-        weights[members, : len(own)] = mix
-        sources += [(x, low, high) for x in own]
-    own, softest, hardest = np.exp(np.transpose(sources))
-    span = _Span.of(edges, softest, hardest)
-    energies = 4 * ceil((_FEWEST_ENERGIES + _ENERGIES_PER_LENGTH * span.length.max()) / 4)
-    return _Sources(own, span, chosen, weights, energies)
+    for low in np.unique(lowest):
+        members, nodes = lowest == low, gauss_legendre(_SOURCES)[0]
+        chosen[members] = len(sources)
+        if low < LOWEST_KEV:
+            weights[members, 0] = 1
+            sources.append((low, low, low))
+            continue
+        high = min(10 * low, fastest)
+        chosen[members] += np.arange(_SOURCES)
+        weights[members] = lagrange_matrix(nodes, np.log(k[members] / low) / np.log(high / low))
+        sources += [(x, low, high) for x in low * (high / low) ** nodes]
+    own, softest, hardest = np.transpose(sources)
+    longest = np.arcsinh(np.sqrt(fastest / min(LOWEST_KEV, fastest / 1e3)) / _CROWDING)
+    energies = 4 * ceil((_FEWEST_ENERGIES + _ENERGIES_PER_LENGTH * longest) / 4)
+    return _Sources(own, _Span.of(edges, softest, hardest), chosen, weights, energies)
 
 
 def _sources(edges: Vector, k: Any) -> _Sources:

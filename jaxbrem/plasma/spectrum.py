@@ -88,11 +88,11 @@ def _decay(electrons: Any, k: Array) -> Array:
 
 def _report(error: Array, k: Array) -> None:
     if error > _TOLERATED:
+        worst = min(_WORST_OVER_ESTIMATE * float(error), 1)
         checks.warn(
-            f"the spectrum is not resolved near {float(k):.4g} keV, and may be off by "
-            f"{min(_WORST_OVER_ESTIMATE * float(error), 1):.1%} there. It has a step, from a narrow feature of a "
-            "FromFunction or the limit of the emission on electrons: ask for a shorter range, "
-            "outside jit and grad"
+            f"the spectrum is not resolved near {float(k):.4g} keV, and may be off by {worst:.1%} "
+            "there. It has a step, from a narrow feature of a FromFunction or the limit of the "
+            "emission on electrons: ask for a shorter range, outside jit and grad"
         )
 
 

@@ -101,6 +101,7 @@ def test_the_bulk_is_added_where_no_grid_holds_it(run, grids):
     assert "# thermal_bulk: left out" in run(f"emit dream.h5 {OPTIONS} --no-bulk")[1]
 
 
+@slow
 def test_what_is_left_out_is_reported():
     held = 4 * np.pi * 8.5 * 1e15
     read = dream(runaway=HOT, n_cold=0, T_cold=10, n_re=np.c_[[1, 1.001, 1.25]] * held)

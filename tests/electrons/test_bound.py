@@ -69,6 +69,7 @@ def test_hard_photons_do_not_feel_the_binding():
     assert_close(jb.ee_ddcs(1e3, 500.0, 0.3, jb.ion("H")), jb.ee_ddcs(1e3, 500.0, 0.3), 1e-4)
 
 
+@slow
 def test_the_nrc_column():
     table = outside_table("data/sb1986_nuclear_nrc.csv")
     table = table[(table["T_MeV"] >= 1) & (table["kappa"] >= 0.1) & (table["kappa"] <= 0.7)]
@@ -126,6 +127,7 @@ def test_partial_waves_and_derivatives():
     assert_close(jax.jit(jax.grad(bound))(x) * x, expected, 1e-5)
 
 
+@slow
 def test_the_flag(run):
     line = "Ar --energy 900 --photon 100 --angle 10,20 --model born"
     assert run(f"ddcs {line} --bound-electrons --out both.csv --plot a.png")[0] == 0

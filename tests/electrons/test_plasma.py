@@ -42,6 +42,7 @@ def gaunt(Te, x):
     return emission * k * Te / (unit * np.exp(-k / Te))
 
 
+@slow
 def test_the_thermal_table():
     table = outside_table("data/ee_thermal_gaunt.csv")
     for Te in np.unique(table["kT_keV"]):
@@ -76,6 +77,7 @@ def test_thermal_power_against_a_sum_over_pairs(temperatures):
         assert_close(both, 4 * alone[0], 1e-12)
 
 
+@slow
 def test_a_dilute_thermal_tail_alone_warns():
     with pytest.warns(jb.DomainWarning, match="hold only 0.1 % of the free electrons"):
         total_emissivity(MaxwellJuttner(1e17, 100.0), PROTON, 1e20, 50.0, "born", **ON)

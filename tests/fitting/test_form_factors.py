@@ -93,6 +93,7 @@ def test_a_tolerance_picks_the_fewest_terms():
         assert not jb.fit_yukawa(Q, GOLD, 79, terms=2, tolerance=1e-4).converged
 
 
+@slow
 def test_a_batch_of_all_charge_states_equals_single_fits():
     f = np.array(jb.form_factor(jb.ion("Li", range(4), "botto"), Q))
     f[0] = 3 / 79 * GOLD

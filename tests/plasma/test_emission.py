@@ -105,6 +105,7 @@ def test_a_beam_gives_back_ddcs(T):
     assert_close(emissivity(narrow, ARGON, 3.0, T / 3, VIEWS), expected, 1e-3)
 
 
+@slow
 @ignore_domain
 @pytest.mark.parametrize("view", [0.06, 1.2])
 def test_an_anisotropic_case_at_20_mev_against_brute_force(view):
@@ -199,6 +200,7 @@ def test_a_bin_is_the_sum_of_its_sub_bins():
     assert_close(whole, emissivity(thermal, PROTON, 1e20, k, 1.0, "elwert") @ dk, 1e-9)
 
 
+@slow
 def test_counts_from_a_beam_that_ends_inside_a_bin():
     k, dk = gauss([80, 100], 30)
     counts = detector_counts(
@@ -207,6 +209,7 @@ def test_counts_from_a_beam_that_ends_inside_a_bin():
     assert_close(counts, [[2 * rate(100) * jb.ddcs(ARGON, 100, k, 0.5, "elwert") @ dk]], 1e-5)
 
 
+@slow
 @pytest.mark.parametrize("end", [20.0, 100.0])
 def test_a_power_law_that_ends_on_a_photon_energy(end):
     k = end * np.array([1 - 1e-9, 1, 1 + 1e-9, 0.5])

@@ -131,6 +131,7 @@ def test_the_gradient_in_a_density_of_zero():
     assert_close(jax.jacfwd(counts)(0.0), counts(1.0), 1e-6)
 
 
+@slow
 def test_an_emissivity_at_many_energies():
     electrons, k = (
         MaxwellJuttner(1.0, 5.0) + PowerLaw(1e-4, 3.0, 100.0, 500.0),

@@ -4,7 +4,7 @@ import pytest
 from scipy.stats import chi2
 
 import jaxbrem as jb
-from tests.support import assert_close, gauss
+from tests.support import assert_close, gauss, slow
 
 COUNT = 400_000
 
@@ -15,7 +15,7 @@ def assert_drawn_from(counts, weights):
     assert 1e-3 < chi2.sf(np.sum((counts - expected) ** 2 / expected), counts.size - 1) < 1 - 1e-3
 
 
-@pytest.mark.parametrize("precision", ["float64", "float32"])
+@pytest.mark.parametrize("precision", ["float64", pytest.param("float32", marks=slow)])
 @pytest.mark.parametrize(("T", "cutoff"), [(12.0, 11.0), (700.0, 1.0), (4e4, 100.0)])
 def test_photons_follow_the_model(tungsten, T, cutoff, precision):
     table, gamma = tungsten.astype(precision), 1 + T / 511
@@ -35,6 +35,7 @@ def test_photons_follow_the_model(tungsten, T, cutoff, precision):
     assert_drawn_from(counts.sum(axis=1), weights.sum(axis=1))
 
 
+@slow
 def test_each_electron_has_its_own_energy_cutoff_and_ion(argon):
     rng = np.random.default_rng(0)
     T, index = rng.uniform(100, 1000, COUNT), rng.integers(3, size=COUNT)

@@ -6,7 +6,7 @@ from jaxbrem.constants import ALPHA, CROSS_SECTION_BARN, ELECTRON_KEV
 from jaxbrem.kinematics import collision
 from jaxbrem.theory import closed_form
 from tests import paper
-from tests.support import assert_close, random_points
+from tests.support import assert_close, random_points, slow
 
 METHODS = pytest.mark.parametrize("method", ["quadrature", "closed-form"])
 TIERS = pytest.mark.parametrize(("edge", "rtol"), [(False, 1e-7), (True, 1e-5)])
@@ -37,6 +37,7 @@ def test_screened_against_arbitrary_precision(method, edge, rtol, parameters):
     assert_close(jb.ddcs(jb.Ion(*parameters), *points, "born", born_method=method), exact, rtol)
 
 
+@slow
 def test_closed_form_itself_agrees_with_the_quadrature_and_knows_when_it_does_not():
     T, k, theta = random_points(1000)
     ion = jb.Ion(74, 20, [0.2, 0.5, 0.3], [2.0, 7.0, 50.0])
