@@ -28,6 +28,7 @@ _BLOCK_RESULTS = 2**21
 # on it, so a typical energy tells whether they matter.
 _TYPICAL_RUNAWAY_KEV = 1e4
 _NEGLIGIBLE_SHARE = 0.01
+_WARM_BULK_KEV = 1.0  # here its emission on itself nears that share of hydrogen's
 
 
 def _indices(name: str, choice: Any, count: int) -> np.ndarray:
@@ -185,7 +186,16 @@ class _Findings:
             self.runaway_place = block.times[time], block.radii[radius]
 
 
-def _left_out(run: Contents, request: Request, findings: _Findings) -> Iterator[str]:
+def _left_out(
+    run: Contents, request: Request, findings: _Findings, mixture: Mixture
+) -> Iterator[str]:
+    if mixture.electron_electron and run.bulk.is_on_grid and run.bulk.is_known:
+        chosen = np.ix_(request.times.ravel(), request.radii.ravel())
+        if (hottest := np.nanmax(run.bulk.temperature_kev[chosen], initial=0)) > _WARM_BULK_KEV:
+            yield (
+                f"f_hot holds the thermal bulk, at up to {hottest:.3g} keV, and radiates on "
+                "electrons at rest, so most of the bulk's emission on itself is left out"
+            )
     if findings.runaways:
         time, radius = findings.runaway_place
         yield (
@@ -257,7 +267,7 @@ def emissivity(
     warn_if_outside(findings.outside)
     has_negative_cells = any(count for count, _ in findings.negative.values())
     warn_if_negative(result, species.mixture.model, has_negative_cells)
-    left_out = list(_left_out(run, request, findings))
+    left_out = list(_left_out(run, request, findings, species.mixture))
     for reason in left_out:
         checks.warn(f"{run.source}: {reason}")
 

@@ -51,6 +51,8 @@ def test_electron_electron_emission_of_the_grids_and_the_bulk(run):
     for time in range(3):
         electrons = read.electrons(time, 1, bulk=True)
         assert_close(added[time], direct(electrons, **on) - direct(electrons), 1e-3)
+    with pytest.warns(jb.DomainWarning, match="at up to 5 keV.* emission on itself is left out"):
+        emissivity(dream(hot=HOT, mode=2, T_cold=5e3), VIEWS, **on)
     write(hot=HOT)
     assert "# electron_electron: included" in run(f"emit dream.h5 {OPTIONS} --electron-electron")[1]
     line = f"emit beam --density 1 --energy 1MeV --ions D+=1 {OPTIONS}"
