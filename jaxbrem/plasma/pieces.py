@@ -31,8 +31,7 @@ from .mixture import Mixture
 _NODES_IN_PIECE = 3
 _WIDEST_PIECE = 1.5  # as a ratio of momenta
 _SOURCES = 10  # photon energies for each decade
-# Nodes are even in sqrt(T - k) up to this share of sqrt(k), or at most this, and then in its log.
-_CROWDING, _WIDEST_ROOT = 0.2, 2.0
+_CROWDING = 0.2  # nodes are even in sqrt(T - k) up to this share of sqrt(k), and then in its log
 _FEWEST_ENERGIES, _ENERGIES_PER_LENGTH, _ENERGIES_IF_UNKNOWN = 8, 4.0, 48
 
 
@@ -58,7 +57,7 @@ class _Span(NamedTuple):
         """For all electrons of the grid, and photons between two energies."""
         xp: Any = jnp if isinstance(softest, Array) else np
         slowest, fastest = kinetic_kev(edges[0]), kinetic_kev(edges[-1])
-        scale = xp.minimum(_CROWDING * xp.sqrt(softest), _WIDEST_ROOT)
+        scale = _CROWDING * xp.sqrt(xp.minimum(softest, LOWEST_KEV))
         start, end = (
             xp.arcsinh(xp.sqrt(xp.maximum(left, 0)) / scale)
             for left in (slowest - hardest, fastest - softest)
@@ -85,8 +84,10 @@ def _grouped(edges: Vector, k: Vector) -> _Sources:
     lowest = np.where(k < LOWEST_KEV, k, LOWEST_KEV * 10 ** np.floor(np.log10(k / LOWEST_KEV)))
     chosen, weights = np.zeros((len(k), _SOURCES), int), np.zeros((len(k), _SOURCES))
     sources: list[tuple[float, float, float]] = []
+    # Decades share their ends and their nodes in T - k, or the spectrum would have steps there.
+    nodes = (1 - np.cos(np.linspace(0, np.pi, _SOURCES))) / 2
     for low in np.unique(lowest):
-        members, nodes = lowest == low, gauss_legendre(_SOURCES)[0]
+        members = lowest == low
         chosen[members] = len(sources)
         if low < LOWEST_KEV:
             weights[members, 0] = 1
@@ -95,7 +96,7 @@ def _grouped(edges: Vector, k: Vector) -> _Sources:
         high = min(10 * low, fastest)
         chosen[members] += np.arange(_SOURCES)
         weights[members] = lagrange_matrix(nodes, np.log(k[members] / low) / np.log(high / low))
-        sources += [(x, low, high) for x in low * (high / low) ** nodes]
+        sources += [(x, LOWEST_KEV, fastest) for x in low * (high / low) ** nodes]
     own, softest, hardest = np.transpose(sources)
     longest = np.arcsinh(np.sqrt(fastest / min(LOWEST_KEV, fastest / 1e3)) / _CROWDING)
     energies = 4 * ceil((_FEWEST_ENERGIES + _ENERGIES_PER_LENGTH * longest) / 4)
