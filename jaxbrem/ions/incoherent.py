@@ -5,13 +5,13 @@ ln(S / N) less the logarithm of `_rise`, which goes from 0 to 1 as S / N does.
 """
 
 from functools import cache
-from importlib.resources import files
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .. import package_data
 from ..device.tracing import on_device
 from ..numerics import splines
 from ..numerics.types import Vector
@@ -58,10 +58,8 @@ def share(logs: Array, q2: Array) -> Array:
 @cache
 def table() -> Array:
     """The `logarithms` of each ion, by Z and then charge, which fits/build_incoherent.py makes."""
-    with (files("jaxbrem") / "data" / "incoherent.npz").open("rb") as file, np.load(file) as saved:
-        if saved["format_version"] != FORMAT_VERSION:
-            raise RuntimeError("the table of S(q) belongs to another version: reinstall jaxbrem")
-        return on_device(saved["logarithms"].astype(float))
+    saved = package_data.load("incoherent", FORMAT_VERSION, "S(q)")
+    return on_device(saved["logarithms"].astype(float))
 
 
 def from_table(rows: Array, Z: Array, charge: Array) -> Array:

@@ -1,7 +1,6 @@
 """The package's table of ground configurations and fits, which fits/build_ions.py makes."""
 
 from functools import cache, partial
-from importlib.resources import files
 from types import ModuleType
 from typing import Any
 
@@ -9,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from .. import package_data
 from ..device.tracing import is_traced
 from .configurations import Configuration
 from .yukawa import Ion
@@ -22,10 +22,7 @@ SHELLS = [(n, ell) for n in range(1, 8) for ell in range(min(n, 4))]
 @cache
 def _table() -> dict[str, np.ndarray]:
     """A row for each ion, by Z and then charge. The fits stand side by side, shortest first."""
-    with (files("jaxbrem") / "data" / "ions.npz").open("rb") as file, np.load(file) as table:
-        if table["format_version"] != FORMAT_VERSION:
-            raise RuntimeError("the table of ions belongs to another version: reinstall jaxbrem")
-        return dict(table)
+    return package_data.load("ions", FORMAT_VERSION, "ions")
 
 
 def _rows(Z: int) -> slice:

@@ -50,6 +50,11 @@ def chebyshev_nodes(count: int) -> Vector:
     return -np.cos(np.pi * (np.arange(count) + 0.5) / count)
 
 
+def nodes_with_ends(count: int) -> Vector:
+    """Chebyshev's extrema, rising from 0 to 1."""
+    return (1 - np.cos(np.linspace(0, np.pi, count))) / 2
+
+
 def interpolation_matrix(nodes: NDArray[np.float64], x: Array, stencil: int = 12) -> Array:
     """From values at rising `nodes` to values at the vector x, by the nearest `stencil` of them.
 

@@ -38,10 +38,6 @@ class Smooth(Distribution):
         low, high = self.cutoffs()
         return low, high
 
-    def reach_kev(self) -> Any:
-        """The photon energy above which the spectrum is 0, or underflows."""
-        return self.cutoffs()[-1]
-
 
 @pytree
 @dataclass(frozen=True)
@@ -66,6 +62,7 @@ class MaxwellJuttner(Smooth):
         return 0.0, photon_kev + _E_FOLDS * jax.lax.stop_gradient(self.temperature_kev)
 
     def reach_kev(self) -> Any:
+        """The photon energy above which the spectrum underflows."""
         return _E_FOLDS_TO_UNDERFLOW * self.temperature_kev
 
     def decay(self, photon_kev: Array) -> Array:

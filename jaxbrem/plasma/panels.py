@@ -15,7 +15,7 @@ from jax import Array
 
 from ..device.tracing import is_traced
 from ..numerics.elementary import chebyshev
-from ..numerics.quadrature import gauss_legendre
+from ..numerics.quadrature import gauss_legendre, nodes_with_ends
 from ..numerics.types import Vector
 
 _PARTS, _NODES_IN_PART = 32, 12  # of a panel in an integral: a thermal spectrum falls steeply
@@ -79,9 +79,7 @@ class Nodes(NamedTuple):
 
     @property
     def shares(self) -> Vector:
-        if self.has_ends:
-            return (1 - np.cos(np.linspace(0, np.pi, self.size))) / 2
-        return gauss_legendre(self.size)[0]
+        return nodes_with_ends(self.size) if self.has_ends else gauss_legendre(self.size)[0]
 
     @property
     def to_series(self) -> np.ndarray:

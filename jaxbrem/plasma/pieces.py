@@ -21,7 +21,12 @@ from ..device.tracing import is_traced
 from ..device.tuning import map_items, tuned_jit
 from ..kinematics import momentum
 from ..numerics.elementary import safe_sqrt
-from ..numerics.quadrature import gauss_legendre, interpolation_matrix, lagrange_matrix
+from ..numerics.quadrature import (
+    gauss_legendre,
+    interpolation_matrix,
+    lagrange_matrix,
+    nodes_with_ends,
+)
 from ..numerics.types import Vector
 from ..theory import electrons
 from . import geometry, rings
@@ -85,7 +90,7 @@ def _grouped(edges: Vector, k: Vector) -> _Sources:
     chosen, weights = np.zeros((len(k), _SOURCES), int), np.zeros((len(k), _SOURCES))
     sources: list[tuple[float, float, float]] = []
     # Decades share their ends and their nodes in T - k, or the spectrum would have steps there.
-    nodes = (1 - np.cos(np.linspace(0, np.pi, _SOURCES))) / 2
+    nodes = nodes_with_ends(_SOURCES)
     for low in np.unique(lowest):
         members = lowest == low
         chosen[members] = len(sources)

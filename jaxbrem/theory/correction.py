@@ -11,7 +11,6 @@ the Born term vanishes and Elwert-Haug is at its worst, which the series alone w
 """
 
 from functools import cache
-from importlib.resources import files
 from math import prod
 from typing import Any
 
@@ -20,6 +19,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .. import package_data
 from ..constants import ALPHA
 from ..device.tracing import on_device
 from ..ions.target import Target
@@ -40,12 +40,8 @@ Part = tuple[Array, Array]
 @cache
 def table() -> tuple[Array, Array]:
     """The rows of the nucleus, by polynomial in Z, and of the cloud, by its term and then that."""
-    with (files("jaxbrem") / "data" / "correction.npz").open("rb") as file, np.load(file) as saved:
-        if saved["format_version"] != FORMAT_VERSION:
-            raise RuntimeError(
-                "the table of corrections belongs to another version: reinstall jaxbrem"
-            )
-        return on_device((saved["nucleus"].astype(float), saved["cloud"].astype(float)))
+    saved = package_data.load("correction", FORMAT_VERSION, "corrections")
+    return on_device((saved["nucleus"].astype(float), saved["cloud"].astype(float)))
 
 
 def kinematic_variables(c: Collision) -> Array:

@@ -11,7 +11,6 @@ of the slower final electron. A second table holds the distribution of that reco
 """
 
 from functools import cache
-from importlib.resources import files
 from typing import Any, NamedTuple
 
 import jax
@@ -19,6 +18,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .. import package_data
 from ..constants import ALPHA
 from ..device.tracing import on_device
 from ..ions import incoherent
@@ -90,12 +90,8 @@ class Tables(NamedTuple):
 
 @cache
 def tables() -> Tables:
-    with (files("jaxbrem") / "data" / "electrons.npz").open("rb") as file, np.load(file) as saved:
-        if saved["format_version"] != FORMAT_VERSION:
-            raise RuntimeError(
-                "the electron-electron tables are another version's: reinstall jaxbrem"
-            )
-        series, recoils = saved["series"], saved["recoils"].astype(float)
+    saved = package_data.load("electrons", FORMAT_VERSION, "electron-electron emission")
+    series, recoils = saved["series"], saved["recoils"].astype(float)
     return on_device(Tables(_resampled(series), recoils / recoils.sum(axis=-1, keepdims=True)))
 
 
