@@ -8,6 +8,7 @@ from hypothesis import settings
 
 import jaxbrem  # noqa: F401  (turns on float64)
 from jaxbrem.cli import main
+from jaxbrem.device import resident
 
 jax.config.update("jax_numpy_rank_promotion", "raise")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -23,6 +24,14 @@ def pytest_configure(config):
     os.environ["JAX_COMPILATION_CACHE_DIR"] = os.environ["JAXBREM_TEST_CACHE"]
     jax.config.update("jax_compilation_cache_dir", os.environ["JAXBREM_TEST_CACHE"])
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+
+
+@pytest.fixture(autouse=True)
+def _room_for_more_programs():
+    """JAX keeps all that it compiles, and a whole run of tests would pass Linux's limit."""
+    if resident.is_crowded():
+        resident.clear()
+        jax.clear_caches()
 
 
 @pytest.fixture

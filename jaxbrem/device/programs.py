@@ -14,7 +14,7 @@ import sys
 import threading
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from functools import cache, lru_cache
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -25,9 +25,8 @@ from jax.stages import Compiled, Lowered
 
 from .. import store
 from ..version import package_digest
-from . import tuning
+from . import resident, tuning
 
-_IN_MEMORY = 256  # programs
 _CPU_OPTIONS: dict[str, Any] = {
     # Each chunk has a core to itself, so splitting its loops would only cost.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
@@ -115,7 +114,6 @@ def _folds_constants() -> bool:
     return not jax.make_jaxpr(lambda: jax.lax.optimization_barrier(1.0))().eqns
 
 
-@lru_cache(maxsize=_IN_MEMORY)
 def _program(
     function: Any, structure: Any, arrays: tuple[Any, ...], is_quick: bool, *settings: Hashable
 ) -> Compiled:
@@ -158,4 +156,4 @@ def compiled(function: Any, arguments: Sequence[Any], is_quick: bool) -> Callabl
     arrays = tuple((leaf.shape, leaf.dtype, _placement(leaf)) for leaf in leaves)
     settings = tuning.current(), _default_device()
     with _lock:
-        return _program(function, structure, arrays, is_quick, *settings)
+        return resident.kept(_program, function, structure, arrays, is_quick, *settings)

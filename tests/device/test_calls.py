@@ -1,8 +1,12 @@
 """Kept programs, and every kind of derivative through them, on a kernel with known answers."""
 
+import mmap
 import os
 import shutil
+import sys
+from collections import OrderedDict
 from dataclasses import dataclass
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +14,7 @@ import numpy as np
 import pytest
 
 from jaxbrem import store
-from jaxbrem.device import programs
+from jaxbrem.device import programs, resident
 from jaxbrem.device.calls import map_points
 from jaxbrem.device.tuning import Load
 from tests.support import assert_close
@@ -74,13 +78,33 @@ def in_a_new_process(tmp_path, monkeypatch):
     monkeypatch.setenv("JAXBREM_CACHE", str(tmp_path))
 
     def traces():
-        programs._program.cache_clear()
+        resident.clear()
         TRACES.clear()
         ours, exact = (jax.value_and_grad(squares(f))(*arguments(5)) for f in (chunked, direct))
         jax.tree.map(lambda x, y: assert_close(x, y, 1e-12), ours, exact)
         return bool(TRACES)
 
     return traces
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the limit is Linux's")
+def test_programs_make_room_before_the_process_runs_out_of_mappings(monkeypatch):
+    def mappings():
+        return Path("/proc/self/maps").read_bytes().count(b"\n")
+
+    def hungry(_):
+        # Shared mappings are never merged with their neighbours.
+        return [mmap.mmap(-1, 1) for _ in range(100)]
+
+    monkeypatch.setattr(resident, "_programs", OrderedDict())
+    start = mappings()
+    monkeypatch.setattr(resident, "_mapping_limit", lambda: 2 * (start + 3000))
+    first = resident.kept(hungry, 0)
+    for key in range(1, 100):
+        resident.kept(hungry, key)
+        assert resident.kept(hungry, 0) is first
+    assert mappings() < start + 3200
+    assert 20 < len(resident._programs) < 60
 
 
 def entries(tmp_path):
