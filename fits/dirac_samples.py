@@ -4,84 +4,200 @@ Each batch is drawn from its own seed, so more batches extend the sample and lea
 """
 
 import warnings
+from functools import partial
+from pathlib import Path
 
 import numpy as np
-from resumable import Arrays
+from resumable import Arrays, run_jobs, save
 
 import jaxbrem as jb
-from jaxbrem.constants import ELECTRON_KEV
-from jaxbrem.dirac.interface import plans, potentials
-from jaxbrem.files.output import FORMAT_VERSION
+from jaxbrem.constants import ALPHA, ELECTRON_KEV
+from jaxbrem.dirac import interface
+from jaxbrem.dirac.plan import plan
+from jaxbrem.dirac.potential import Potential
+from jaxbrem.files.output import FORMAT_VERSION, require_readable
+from jaxbrem.ions.nucleus import EDGE_BOHR_PER_FM, natural_radius
 from jaxbrem.ions.shipped import TERMS
+from jaxbrem.kinematics import momentum
 
+HERE = Path(__file__).parent
 TOLERANCE = 2e-3
-ANGLE_NODES = -np.cos(np.linspace(0, np.pi, 24))  # in ln(E0 - p0 cos theta) / ln(E0 + p0)
-_EXACT, _SOFT = 20, 4  # in a batch
-# The share of the exact samples in each range of T, in keV.
-_RANGES = {(1, 4): 0.04, (4, 40): 0.18, (40, 3000): 0.68, (3000, 15000): 0.10}
-# Dear points are drawn less often, and the dearest never.
-_CHEAP_SECONDS, _MAX_SECONDS = 0.7, 14.0
+ION_FIELDS = ("Z", "charge", "weights", "inverse_lengths")
+_EXACT, _SOFT = 100, 10  # in a batch
+_BATCHES_IN_A_FILE = 50
+# For each range of T in keV: its share of the sums, and the seconds up to which none is refused.
+_RANGES = {
+    (0.9, 4): (0.04, 0.15),
+    (4, 50): (0.29, 0.15),
+    (50, 3e3): (0.51, 0.2),
+    (3e3, 3e4): (0.13, 0.7),
+    (3e4, 1.2e5): (0.03, 1.5),
+}
+_MAX_SECONDS = 25.0
+_LEAST_ANGLES = (0.0, 0.12, 0.25, 0.5, 1.0)
+_LARGEST_SIZE = 4.7  # p0 R, for uranium at the top of the domain
+Rng = np.random.Generator
 
 
-def angles(T: float) -> np.ndarray:
-    E0 = 1 + T / ELECTRON_KEV
-    p0 = np.sqrt(E0**2 - 1)
-    theta = np.arccos(np.clip((E0 - (E0 + p0) ** ANGLE_NODES) / p0, -1, 1))
-    theta[[0, -1]] = 0, np.pi
-    return theta
-
-
-def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
+def log_uniform(rng: Rng, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
-def random_ion(rng: np.random.Generator) -> jb.Ion:
-    """Mostly real ions. The others teach the table what a user's own screening would do."""
-    Z = int(np.clip(round(52 - 53 * np.cos(rng.uniform(0, np.pi))), 1, 100))
-    charge = round(Z * np.clip(rng.uniform(-0.3, 1.25), 0, 1))
-    ion, kind = jb.ion(Z, charge), rng.random()
-    if kind < 0.06:
-        ion = jb.ion(Z, charge, "avdonina")
-    elif kind < 0.12:
-        ion = jb.ion(Z, charge, terms=2)
-    scale = _log_uniform(rng, 0.7, 1.4) if kind > 0.85 else 1.0
-    spare = (0, TERMS - ion.terms)
-    return jb.Ion(
-        Z, charge, np.pad(ion.weights, spare), scale * np.pad(ion.inverse_lengths, spare, "edge")
-    )
+def _rounded(x: np.ndarray | float) -> np.ndarray:
+    """To what the files keep, so that they hold the very point that was computed."""
+    return np.asarray(x, np.float32).astype(float)
 
 
-def _affordable_point(rng: np.random.Generator, ion: jb.Ion) -> tuple[float, float]:
-    T = _log_uniform(rng, *list(_RANGES)[rng.choice(len(_RANGES), p=list(_RANGES.values()))])
+def angles(rng: Rng, T: float, least: float = 0.0) -> np.ndarray:
+    """24 of them: both ends, an even spread, and more towards the forward and backward cones."""
+
+    def spread(count: int) -> np.ndarray:
+        return (np.arange(count) + rng.random(count)) / count
+
+    def cone(count: int, start: float, stop: float) -> np.ndarray:
+        width = 0.5 / (1 + T / ELECTRON_KEV)
+        low, high = np.arcsinh([start / width, stop / width])
+        return width * np.sinh(low + (high - low) * spread(count))
+
+    even = least + (np.pi - least) * spread(9)
+    theta = np.concatenate([[least, np.pi], even, cone(9, least, 1.5), np.pi - cone(4, 0, 0.7)])
+    return np.minimum(_rounded(np.sort(theta)), np.pi)
+
+
+def _screening(rng: Rng, Z: int, charge: int) -> tuple[np.ndarray, np.ndarray]:
+    """Mostly the real ion's. The others teach what a user's own screening would do."""
+    kind = rng.random()
+    if kind < 0.05:
+        lengths = np.cbrt(Z) * log_uniform(rng, 0.7, 2.5) * np.array([1, log_uniform(rng, 2, 9)])
+        outer = rng.uniform(0.4, 0.95)
+        return np.array([outer, 1 - outer]), lengths
+    if kind < 0.11:
+        ion = jb.ion(Z, charge, str(rng.choice(["avdonina", "botto", "moliere"])))
+    else:
+        ion = jb.ion(Z, charge, terms=int(rng.integers(1, 4)) if kind < 0.17 else None)
+    scale = log_uniform(rng, 0.6, 1.6) if kind > 0.92 else 1.0
+    return np.asarray(ion.weights), scale * np.asarray(ion.inverse_lengths)
+
+
+def random_ion(rng: Rng) -> jb.Ion:
+    Z = int(rng.uniform(1, 101) if rng.random() < 0.75 else log_uniform(rng, 1, 101))
+    charges = [0, min(int(rng.integers(1, 4)), Z), round(rng.uniform(0, Z)), Z]
+    charge = int(rng.choice(charges, p=[0.27, 0.08, 0.53, 0.12]))
+    weights, lengths = _screening(rng, Z, charge)
+    # Derivatives need values between the whole numbers.
+    steps = rng.uniform(-0.5, 0.5, 2) * (rng.random(2) < 0.08)
+    nucleus, spare = _rounded(Z + steps[0]), (0, TERMS - len(weights))
+    net = _rounded(np.clip(charge + steps[1], 0, nucleus))
+    return jb.Ion(nucleus, net, np.pad(weights, spare), np.pad(lengths, spare, "edge"))
+
+
+def _radius_fm(rng: Rng, ion: jb.Ion, T: float, may_swell: bool) -> float:
+    """Points and swollen nuclei set the effect of the size apart from that of the energy.
+
+    A swollen one also shows, at an energy that can be afforded, what happens at a higher one.
+    """
+    natural, kind = float(natural_radius(float(ion.Z))), rng.random()
+    if T > 300 and kind < 0.2:
+        return 0.0
+    if T > 2000 and kind > 0.72 and may_swell:
+        size = momentum(T / ELECTRON_KEV) * natural * EDGE_BOHR_PER_FM / ALPHA
+        largest = np.clip(_LARGEST_SIZE / size, 1, 30)
+        return natural * rng.uniform(1, largest)
+    return natural
+
+
+def photon_kev(rng: Rng, T: float) -> float:
+    """A third lie in the last 3 % of the spectrum, down to the scale of the atom's binding."""
+    left = [
+        0.0,
+        log_uniform(rng, min(5e-3, 3e-3 * T), 0.03 * T),
+        rng.uniform(0, 0.03 * T),
+        rng.uniform(0.03 * T, T),
+        T - T * log_uniform(rng, 3e-3, 0.2),
+    ]
+    return T - float(rng.choice(left, p=[0.04, 0.16, 0.08, 0.55, 0.17]))
+
+
+def _affordable(rng: Rng, field: Potential, T: float, cheap: float) -> tuple[float, float]:
+    """A photon energy and its least angle. Dear ones are drawn less often, and the dearest never."""
     while True:
-        k = T * np.sin(min(rng.uniform(0.1, 1.62), np.pi / 2)) ** 2
-        seconds = plans(potentials(ion)[0], T, np.array([k]), TOLERANCE, np.inf)[0].seconds
-        if seconds < _MAX_SECONDS and rng.random() < (_CHEAP_SECONDS / seconds) ** 0.7:
-            return T, k
+        k = photon_kev(rng, T)
+        budget = min(cheap / rng.random() ** 1.2, _MAX_SECONDS)
+        for least in _LEAST_ANGLES if T > 500 else _LEAST_ANGLES[:1]:
+            if plan(field, T / ELECTRON_KEV, k / ELECTRON_KEV, TOLERANCE, least).seconds < budget:
+                return k, least
+
+
+def _row(ion: jb.Ion, radius: float, T: float, k: float, soft: bool, **by_angle: object) -> Arrays:
+    row: Arrays = {name: np.asarray(getattr(ion, name)) for name in ION_FIELDS}
+    row |= {"nuclear_radius_fm": radius, "electron_kev": T, "photon_kev": k, "soft": soft}
+    return row | {name: np.asarray(x, np.float32) for name, x in by_angle.items()}
+
+
+def _exact_row(rng: Rng) -> Arrays:
+    """It has NaN if the sum did not converge."""
+    shares, cheap = np.transpose(list(_RANGES.values()))
+    ion, which = random_ion(rng), rng.choice(len(shares), p=shares)
+    T = log_uniform(rng, *list(_RANGES)[which])
+    radius = _radius_fm(rng, ion, T, may_swell=True)
+    fields = interface.potentials(ion, radius)
+    k, least = _affordable(rng, fields[0], T, cheap[which])
+    theta = angles(rng, T, least)
+    try:
+        exact = interface.doubly_differential(
+            fields, np.array(T), np.array(k), theta, TOLERANCE, np.inf
+        )
+        value, polarization = exact.value[0], exact.polarization[0]
+    except ValueError:
+        value = polarization = np.nan * theta
+    return _row(ion, radius, T, k, False, theta=theta, ddcs=value, polarization=polarization)
+
+
+def _soft_rows(rng: Rng) -> list[Arrays]:
+    ion, T = random_ion(rng), log_uniform(rng, 0.9, 1.2e5)
+    radius, theta = _radius_fm(rng, ion, T, may_swell=False), angles(rng, T)
+    decades = [(3e-7, 1e-4), (1e-4, 2e-3), (2e-3, 1e-2)]
+    photons = T * np.array([log_uniform(rng, *ends) for ends in decades])
+    limits = jb.soft_photon_limit(ion, T, photons[:, None], theta, nuclear_radius_fm=radius)
+    return [
+        _row(ion, radius, T, k, True, theta=theta, ddcs=values, polarization=np.nan * theta)
+        for k, values in zip(photons, np.asarray(limits), strict=True)
+    ]
 
 
 def batch(seed: int) -> Arrays:
-    """Rows of ions, energies and cross sections. A point that did not converge has NaN."""
+    """Rows of ions, energies in keV, angles, and cross sections in barn / (keV sr)."""
     warnings.simplefilter("ignore", jb.DomainWarning)
-    rng, rows = np.random.default_rng(seed), []
-    for _ in range(_EXACT):
-        ion = random_ion(rng)
-        T, k = _affordable_point(rng, ion)
-        try:
-            values = np.asarray(jb.ddcs(ion, T, k, angles(T), "dirac", tolerance=TOLERANCE))
-        except ValueError:
-            values = np.full(len(ANGLE_NODES), np.nan)
-        rows.append((ion, T, k, False, values))
-    for _ in range(_SOFT):
-        ion, T = random_ion(rng), min(_log_uniform(rng, 1, 1.5e5), 1e5)
-        photons = T * np.array([_log_uniform(rng, 1e-6, 1e-3), _log_uniform(rng, 1e-3, 1e-2)])
-        limits = np.asarray(jb.soft_photon_limit(ion, T, photons[:, None], angles(T)))
-        rows += [(ion, T, k, True, values) for k, values in zip(photons, limits, strict=True)]
-    ions, *columns = zip(*rows, strict=True)
-    leaves = {
-        name: np.array([getattr(ion, name) for ion in ions])
-        for name in ("Z", "charge", "weights", "inverse_lengths")
+    rng = np.random.default_rng(seed)
+    rows = [_exact_row(rng) for _ in range(_EXACT)]
+    rows += [row for _ in range(_SOFT) for row in _soft_rows(rng)]
+    columns = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+    return columns | {"batch": np.full(len(rows), seed)}
+
+
+def joined(parts: list[Arrays]) -> Arrays:
+    return {
+        name: np.concatenate([x[name] for x in parts]) for name in parts[0] if parts[0][name].ndim
     }
-    names = ("electron_kev", "photon_kev", "soft", "ddcs_barn_per_kev_sr")
-    about = {"format_version": FORMAT_VERSION, "jaxbrem_version": jb.__version__, "model": "dirac"}
-    return leaves | dict(zip(names, map(np.array, columns), strict=True)) | about
+
+
+def chosen(raw: Arrays, rows: np.ndarray) -> Arrays:
+    return {name: column[rows] for name, column in raw.items()}
+
+
+def samples(count: int) -> Arrays:
+    """The first `count` batches. Those that fits/dirac lacks are computed and added to it."""
+    parts = []
+    for path in sorted((HERE / "dirac").glob("*.npz")):
+        parts.append(dict(np.load(path)))
+        require_readable(path, int(parts[-1]["format_version"]))
+    missing = sorted(set(range(count)).difference(*(part["batch"] for part in parts)))
+    jobs = {f"{seed:03}": partial(batch, seed) for seed in missing}
+    if jobs:
+        parts += run_jobs(HERE / "unfinished" / "dirac", jobs, dict.fromkeys(jobs, 1.0))
+    raw = joined(parts)
+    about = {"format_version": FORMAT_VERSION, "jaxbrem_version": jb.__version__}
+    for number in {seed // _BATCHES_IN_A_FILE for seed in missing}:
+        own = chosen(raw, raw["batch"] // _BATCHES_IN_A_FILE == number)
+        save(HERE / "dirac" / f"samples_{number}.npz", own | about)
+    return chosen(raw, raw["batch"] < count)

@@ -22,6 +22,7 @@ from .fitting.parameters import parametrize as parametrize
 from .fitting.result import Fit as Fit
 from .fitting.result import FitWarning as FitWarning
 from .ions.lookup import ion as ion
+from .ions.nucleus import nuclear_radius as nuclear_radius
 from .ions.tabulated import TabulatedIon as TabulatedIon
 from .ions.target import form_factor as form_factor
 from .ions.target import incoherent_function as incoherent_function

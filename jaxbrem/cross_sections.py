@@ -14,6 +14,7 @@ from .checks import Numbers
 from .device import tuning
 from .device.tracing import is_traced
 from .evaluation import ORDER
+from .ions.nucleus import SizedTarget, checked_radii
 from .ions.target import Target, TargetLike, checked_target
 from .ions.yukawa import Ion
 from .kinematics import photon_angle_rule
@@ -23,6 +24,7 @@ from .theory.screening import BORN_METHODS
 
 TOLERANCE, MAX_SECONDS = 3e-4, 60.0
 LOWEST_KEV, HIGHEST_KEV, SOFTEST, HEAVIEST = 1.0, 1e5, 1e-6, 100
+POTENTIAL = "electrostatic"
 _PARTIAL_WAVE_ANGLES = 24
 _BOUND_PRECISION = 3e-3  # of the tables behind the bound electrons
 
@@ -92,6 +94,25 @@ def _prepare(ion: TargetLike, *arguments: Numbers) -> tuple[Target, list[Any]]:
     return target, checked_point(target.Z, *arguments)
 
 
+def checked_field(
+    model: Model, target: Target, nuclear_radius_fm: Numbers | None, potential: str
+) -> Any:
+    """The radius of each nucleus or None, if the model can have that field."""
+    if model.is_fast and potential != POTENTIAL:
+        raise ValueError(f'potential={potential!r} needs model="dirac", not "{model.name}"')
+    if nuclear_radius_fm is None:
+        return None
+    if not model.takes_radius:
+        own = "the natural size" if model.is_corrected else "a point nucleus"
+        others = " or ".join(f'"{x.name}"' for x in models.BY_NAME.values() if x.takes_radius)
+        raise ValueError(f'nuclear_radius_fm needs the model {others}: "{model.name}" has {own}')
+    return checked_radii(nuclear_radius_fm, target)
+
+
+def _sized(target: Target, radii_fm: Any) -> Target:
+    return target if radii_fm is None else SizedTarget(target, radii_fm)
+
+
 def _with_electrons(
     nuclear: Array | Estimate, function: Callable[..., Array], target: Target, point: Sequence[Any]
 ) -> Array | Estimate:
@@ -126,7 +147,9 @@ def _integrated(
     order = checks.count("order", order, 4, 256)
     checks.require_choice("born_method", born_method, list(BORN_METHODS))
     if born_method == "closed-form" and not (isinstance(target, Ion) and target.exponent == 2):
-        raise ValueError('born_method="closed-form" needs Yukawa terms: use "quadrature"')
+        raise ValueError(
+            'born_method="closed-form" needs Yukawa terms and a point nucleus: use "quadrature"'
+        )
     integrate = partial(function, target, *point, model=model, born_method=born_method)
     value = integrate(order=order)
     warn_if_negative(value, model)
@@ -134,14 +157,22 @@ def _integrated(
 
 
 def _partial_waves(
-    ion: TargetLike, point: Sequence[Any], tolerance: float, max_seconds: float
+    ion: TargetLike,
+    point: Sequence[Any],
+    radii_fm: Any,
+    potential: str,
+    tolerance: float,
+    max_seconds: float,
 ) -> Estimate:
     from .dirac import interface  # it brings SciPy, which the fast models need not wait for
 
     interface.require_concrete(point, jnp.zeros(()))
     T, k, theta = map(np.asarray, point)
     limits = interface.checked_limits(tolerance, max_seconds)
-    return Estimate(*jnp.asarray(interface.doubly_differential(ion, T, k, theta, *limits)))
+    fields = interface.potentials(ion, radii_fm, potential)
+    value, error, _ = interface.doubly_differential(fields, T, k, theta, *limits)
+    shape = ion.as_target().shape + value.shape[1:]
+    return Estimate(jnp.asarray(value.reshape(shape)), jnp.asarray(error.reshape(shape)))
 
 
 @jax.jit
@@ -193,12 +224,14 @@ def ddcs(
     ion: TargetLike, electron_kev: Numbers, photon_kev: Numbers, theta: Numbers, model: str = ...,
     *, order: int = ..., born_method: str = ..., tolerance: float = ..., max_seconds: float = ...,
     return_error: Literal[False] = ..., bound_electrons: bool = ...,
+    nuclear_radius_fm: Numbers | None = ..., potential: str = ...,
 ) -> Array: ...  # fmt: skip
 @overload
 def ddcs(
     ion: TargetLike, electron_kev: Numbers, photon_kev: Numbers, theta: Numbers, model: str = ...,
     *, order: int = ..., born_method: str = ..., tolerance: float = ..., max_seconds: float = ...,
     return_error: Literal[True], bound_electrons: bool = ...,
+    nuclear_radius_fm: Numbers | None = ..., potential: str = ...,
 ) -> Estimate: ...  # fmt: skip
 def ddcs(
     ion: TargetLike,
@@ -213,6 +246,8 @@ def ddcs(
     max_seconds: float = MAX_SECONDS,
     return_error: bool = False,
     bound_electrons: bool = False,
+    nuclear_radius_fm: Numbers | None = None,
+    potential: str = POTENTIAL,
 ) -> Array | Estimate:
     """The doubly differential cross section, in barn / (keV sr).
 
@@ -229,15 +264,19 @@ def ddcs(
         return_error: Also return an error estimate: the distance to the result at twice the
             order, or for "dirac" that of the waves left out.
         bound_electrons: Add `ee_ddcs` on the ion's bound electrons. It is static.
+        nuclear_radius_fm: For "born" and "dirac", the root-mean-square radius of a uniform sphere:
+            one number, or one for each ion. By default their nucleus is a point.
+        potential: For "dirac" on a solved atom: "electrostatic", "kohn-sham" or "furness-mccarthy".
     """
     record, is_added = models.named(model), checks.switch("bound_electrons", bound_electrons)
     target, point = _prepare(ion, electron_kev, photon_kev, theta)
+    radii = checked_field(record, target, nuclear_radius_fm, potential)
     if record.is_fast:
         result = _integrated(
-            evaluation.ddcs, target, point, record, order, born_method, return_error
+            evaluation.ddcs, _sized(target, radii), point, record, order, born_method, return_error
         )
     else:
-        exact = _partial_waves(ion, point, tolerance, max_seconds)
+        exact = _partial_waves(ion, point, radii, potential, tolerance, max_seconds)
         result = exact if return_error else exact.value
     return _with_electrons(result, ee_evaluation.ddcs, target, point) if is_added else result
 
@@ -247,12 +286,14 @@ def sdcs(
     ion: TargetLike, electron_kev: Numbers, photon_kev: Numbers, model: str = ...,
     *, order: int = ..., born_method: str = ..., tolerance: float = ..., max_seconds: float = ...,
     return_error: Literal[False] = ..., bound_electrons: bool = ...,
+    nuclear_radius_fm: Numbers | None = ..., potential: str = ...,
 ) -> Array: ...  # fmt: skip
 @overload
 def sdcs(
     ion: TargetLike, electron_kev: Numbers, photon_kev: Numbers, model: str = ...,
     *, order: int = ..., born_method: str = ..., tolerance: float = ..., max_seconds: float = ...,
     return_error: Literal[True], bound_electrons: bool = ...,
+    nuclear_radius_fm: Numbers | None = ..., potential: str = ...,
 ) -> Estimate: ...  # fmt: skip
 def sdcs(
     ion: TargetLike,
@@ -266,24 +307,33 @@ def sdcs(
     max_seconds: float = MAX_SECONDS,
     return_error: bool = False,
     bound_electrons: bool = False,
+    nuclear_radius_fm: Numbers | None = None,
+    potential: str = POTENTIAL,
 ) -> Array | Estimate:
     """`ddcs` integrated over the photon's direction, in barn / keV."""
     record, is_added = models.named(model), checks.switch("bound_electrons", bound_electrons)
     target, point = _prepare(ion, electron_kev, photon_kev)
+    radii = checked_field(record, target, nuclear_radius_fm, potential)
     if record.is_fast:
         result = _integrated(
-            evaluation.sdcs, target, point, record, order, born_method, return_error
+            evaluation.sdcs, _sized(target, radii), point, record, order, born_method, return_error
         )
     else:
         theta, solid_angles = _angles_for_partial_waves(*point)
-        parts = _partial_waves(ion, (*point, theta), tolerance, max_seconds)
+        parts = _partial_waves(ion, (*point, theta), radii, potential, tolerance, max_seconds)
         exact = Estimate(*(_over_angles(part, solid_angles) for part in parts))
         result = exact if return_error else exact.value
     return _with_electrons(result, ee_evaluation.sdcs, target, point) if is_added else result
 
 
 def soft_photon_limit(
-    ion: TargetLike, electron_kev: Numbers, photon_kev: Numbers, theta: Numbers
+    ion: TargetLike,
+    electron_kev: Numbers,
+    photon_kev: Numbers,
+    theta: Numbers,
+    *,
+    nuclear_radius_fm: Numbers | None = None,
+    potential: str = POTENTIAL,
 ) -> Array:
     """What `ddcs` with model="dirac" tends to as k / T -> 0, in barn / (keV sr).
 
@@ -297,13 +347,28 @@ def soft_photon_limit(
         checks.THETA.convert(theta),
     )
     interface.require_concrete(point, jnp.zeros(()))
-    total = np.array(ddcs(ion, *point, "born"))
+    target = checked_target(ion)
+    radii = None if nuclear_radius_fm is None else checked_radii(nuclear_radius_fm, target)
+    fields = interface.potentials(ion, radii, potential)
+    total = np.array(ddcs(target, *point, "born", nuclear_radius_fm=radii))
     T, k, angle = np.broadcast_arrays(*point)
-    total += np.where(k <= T, interface.soft_excess(ion, T, angle) / k, 0.0)
-    # Far away an ion is a point charge, whose Coulomb correction sits at recoils of the order of k.
-    # The elastic cross section knows nothing of those.
-    for index, charge in np.ndenumerate(np.asarray(ion.as_target().charge)):
+    excess = interface.soft_excess(fields, _sized(target, radii), T, angle)
+    total += np.where(k <= T, excess / k, 0.0)
+    for index, charge in np.ndenumerate(np.asarray(target.charge)):
         if charge:
-            far = Ion(charge, charge, [1.0], [1.0])
-            total[index] += np.asarray(ddcs(far, *point, "elwert-haug") - ddcs(far, *point, "born"))
+            total[index] += _far_correction(charge, point, None if radii is None else radii[index])
     return jnp.asarray(total)
+
+
+def _far_correction(charge: float, point: Sequence[Any], radius_fm: float | None) -> np.ndarray:
+    """Far away an ion is a point charge, whose Coulomb correction sits at recoils of order k.
+
+    The elastic cross section knows nothing of those.
+    """
+    far = Ion(charge, charge, [1.0], [1.0])
+    coulomb, born = (np.asarray(ddcs(far, *point, model)) for model in ("elwert-haug", "born"))
+    if radius_fm is None:
+        return coulomb - born
+    # At wide angles the recoil is large, and the correction must shrink with the rest.
+    sized = np.asarray(ddcs(far, *point, "born", nuclear_radius_fm=radius_fm))
+    return (coulomb - born) * sized / np.where(born > 0, born, 1.0)

@@ -58,6 +58,7 @@ class Model:
             With 1 it is Born's times the Elwert factor, and with 0 Born's.
         is_corrected: It has the correction from partial waves, and stays finite outside the domain.
         angles: The number of photon angles in `sdcs`, over `order`.
+        takes_radius: The user may give its nucleus a size.
         may_be_negative: Where it breaks down.
         has_four_curves: The paper's figure of the parts of the model stands for it.
     """
@@ -67,6 +68,7 @@ class Model:
     coulomb_order: int = 0
     is_corrected: bool = False
     angles: float = 1.5
+    takes_radius: bool = False
     may_be_negative: bool = False
     has_four_curves: bool = False
 
@@ -82,12 +84,12 @@ BY_NAME = {
         Model(
             "auto", _multiplied_and_corrected, 2, is_corrected=True, angles=3, has_four_curves=True
         ),
-        Model("born", _screened_born),
+        Model("born", _screened_born, takes_radius=True),
         Model("elwert", _added, 1, may_be_negative=True),
         Model("elwert-haug", _added, 2, may_be_negative=True),
         Model("rdp", _added, 3, may_be_negative=True, has_four_curves=True),
         Model("rdp-1972", _added, 4, may_be_negative=True),
-        Model("dirac", None),
+        Model("dirac", None, takes_radius=True),
     )
 }
 MODELS = tuple(name for name, model in BY_NAME.items() if model.is_fast)

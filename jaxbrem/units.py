@@ -44,6 +44,7 @@ RADIAN = Unit("rad", (("rad", 1.0),))
 DEGREE = Unit("deg", (("deg", 1.0),))
 SECOND = Unit("s", (("s", 1.0),))
 BOHR = Unit("bohr", (("m", 1 / _BOHR_M),), is_atomic=True)
+FM = Unit("fm", (("m", 1e15),))
 PER_BOHR = Unit("1/bohr", (("m**-1", _BOHR_M), ("keV*s/m", 1 / (ALPHA * _MC))), is_atomic=True)
 PER_LENGTH = Unit("1/bohr", PER_BOHR.forms[:1], is_atomic=True)  # and no momentum
 PER_BOHR3 = Unit("1/bohr^3", (("m**-3", _BOHR_M**3),), is_atomic=True)

@@ -49,7 +49,7 @@ def _fade(x: Vector) -> Vector:
 
 def cross_section(potential: Potential, T: float, angles: Vector) -> Vector:
     """d sigma / d Omega at scattering angles strictly between 0 and pi."""
-    E, p = 1 + T, momentum(T)
+    potential, E, p = potential.seen_at(T), 1 + T, momentum(T)
     # The fade starts beyond the waves that are deflected by this angle.
     deflected = 3 * potential.at_origin * E / p
     last = max((deflected + 9 * _FADE) / angles.min(), 2 * _SUMMED)

@@ -1,13 +1,14 @@
 """The static central field that the electron moves in."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from ..atoms.solver import Atom
 from ..constants import ALPHA
+from ..ions.nucleus import EDGE_BOHR_PER_FM
 from ..ions.yukawa import Ion
 from ..kinematics import momentum
 from ..numerics.types import Vector
@@ -21,6 +22,31 @@ class Potential:
     at_origin: float  # alpha Z
     at_infinity: float  # alpha times the net charge
     decay: float  # the cloud's field falls at least as exp(-decay r)
+    density: Callable[[Vector], Vector] | None = None  # of the electrons to exchange with
+
+    def seen_at(self, kinetic: float) -> "Potential":
+        """With Furness and McCarthy's local exchange for this energy, if there is a density."""
+        if (density := self.density) is None:
+            return self
+
+        def strength(r: Vector) -> Vector:
+            static = self.strength(r)
+            local, plasma = kinetic + static / r, 4 * np.pi * ALPHA * density(r)
+            return static + 0.5 * r * plasma / (local + np.sqrt(local**2 + plasma))
+
+        return replace(self, strength=strength, density=None)
+
+    def with_nucleus(self, radius_fm: float) -> "Potential":
+        """With a uniform sphere of this root-mean-square radius for the point charge."""
+        if not radius_fm:
+            return self
+        edge = radius_fm * EDGE_BOHR_PER_FM / ALPHA
+
+        def strength(r: Vector) -> Vector:
+            x = np.minimum(r / edge, 1.0)
+            return self.strength(r) - self.at_origin * (1 - x) ** 2 * (1 + x / 2)
+
+        return replace(self, strength=strength)
 
     def momentum(self, kinetic: float, r: Vector) -> Vector:
         """The local momentum of an electron that has this kinetic energy far away."""
@@ -53,15 +79,44 @@ def of_ion(ion: Ion) -> Potential:
     return Potential(strength, ALPHA * Z, ALPHA * charge, ALPHA * lambdas.min())
 
 
-def of_atom(atom: Atom) -> Potential:
+def _along_radius(atom: Atom, values: Vector) -> Callable[[Vector], Vector]:
     log_r = np.log(atom.r / ALPHA)
-    seen = -atom.r * atom.electrostatic_potential
+    spline = make_interp_spline(log_r, values, k=5)
+    return lambda r: spline(np.clip(np.log(r), log_r[0], log_r[-1]))
+
+
+def _of_solved(atom: Atom, energy: Vector, power: float) -> Potential:
+    """From a potential energy in hartree, which falls as this power of the density."""
+    seen = -atom.r * energy
     # Rounding leaves a speck of charge at the end of the grid, which would reach to infinity.
-    spline = make_interp_spline(log_r, ALPHA * (seen - seen[-1] + atom.charge), k=5)
+    strength = _along_radius(atom, ALPHA * (seen - seen[-1] + atom.charge))
     weakest = max((orbital.energy for orbital in atom.orbitals), default=-1.0)
-    return Potential(
-        lambda r: spline(np.clip(np.log(r), log_r[0], log_r[-1])),
-        ALPHA * atom.Z,
-        ALPHA * atom.charge,
-        ALPHA * np.sqrt(-8 * weakest),
-    )
+    decay = power * ALPHA * np.sqrt(-8 * weakest)
+    return Potential(strength, ALPHA * atom.Z, ALPHA * atom.charge, decay)
+
+
+def _electrostatic(atom: Atom) -> Potential:
+    return _of_solved(atom, atom.electrostatic_potential, 1.0)
+
+
+def _kohn_sham(atom: Atom) -> Potential:
+    if atom.functional != "rlda":
+        raise ValueError(
+            f'potential="kohn-sham" needs functional="rlda": that of "{atom.functional}" lacks '
+            "one of the electrons that a projectile sees"
+        )
+    return _of_solved(atom, atom.potential, 1 / 3)
+
+
+def _furness_mccarthy(atom: Atom) -> Potential:
+    # The root keeps the spline's density positive, and it ends at 0 like the other potentials.
+    roots = np.sqrt(ALPHA**3 * atom.density)
+    root = _along_radius(atom, roots - roots[-1])
+    return replace(_electrostatic(atom), density=lambda r: root(r) ** 2)
+
+
+OF_ATOM: dict[str, Callable[[Atom], Potential]] = {
+    "electrostatic": _electrostatic,
+    "kohn-sham": _kohn_sham,
+    "furness-mccarthy": _furness_mccarthy,
+}

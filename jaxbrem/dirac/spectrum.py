@@ -3,60 +3,62 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
 from ..kinematics import momentum
 from ..numerics.types import Vector
 from .plan import Plan, plan
 from .potential import Potential
-from .summation import NotConverged, partial_wave_sum
+from .summation import NotConverged, Sum, partial_wave_sum
 from .waves import RadialGrid, Waves, continuum, radial_grid
 
 _ANGLE_COUNTS = (8, 24, 48)
 _RETRY_MARGIN = 1.4
+Shared = tuple[RadialGrid, Waves]
 
 
-def _initial_waves(potential: Potential, plans: Sequence[Plan]) -> tuple[RadialGrid, Waves]:
+def _initial_waves(potential: Potential, plans: Sequence[Plan]) -> Shared:
     T = plans[0].T
-    grid = radial_grid(potential.at_origin, momentum(T), max(one.radii[-1] for one in plans))
+    grid = radial_grid(potential.at_origin, momentum(T), max(one.last_radius for one in plans))
     return grid, continuum(potential, T, max(one.initial for one in plans), grid.r)
 
 
-def _at_angles(
-    potential: Potential, own: Plan, shared: tuple[RadialGrid, Waves], theta: Vector
-) -> tuple[Vector, Vector]:
+def _interpolated(potential: Potential, own: Plan, shared: Shared, theta: Vector) -> Sum:
+    """For many angles: ln(sigma) is a smooth function of ln(E0 - p0 cos theta)."""
+    E0, p0 = 1 + own.T, momentum(own.T)
+    least = 0.0 if own.apertures is None else theta.min()
+    low, high = np.log(E0 - p0 * np.cos([least, np.pi]))
+    nodes = chebyshev.chebpts1(_ANGLE_COUNTS[-1])
+    angles = np.arccos((E0 - np.exp(low + (high - low) * (nodes + 1) / 2)) / p0)
+    value, error, polarization = partial_wave_sum(potential, own, *shared, angles)
+    series = chebyshev.chebfit(nodes, np.transpose([np.log(value), polarization]), len(nodes) - 1)
+    x = 2 * (np.log(E0 - p0 * np.cos(theta)) - low) / (high - low) - 1
+    relative = np.interp(x, nodes, error / value) + np.abs(series[-4:, 0]).sum()
+    log_value, polarization = chebyshev.chebval(x, series)
+    return Sum(np.exp(log_value), np.exp(log_value) * relative, polarization)
+
+
+def _at_angles(potential: Potential, own: Plan, shared: Shared, theta: Vector) -> Sum:
     if len(theta) <= _ANGLE_COUNTS[-1]:
         count = next(count for count in _ANGLE_COUNTS if count >= len(theta))
-        value, error = partial_wave_sum(potential, own, *shared, np.resize(theta, count))
-        return value[: len(theta)], error[: len(theta)]
-
-    # For more angles, interpolate: ln(sigma) is a smooth function of ln(E0 - p0 cos theta).
-    E0, p0 = 1 + own.T, momentum(own.T)
-    nodes, width = np.polynomial.chebyshev.chebpts1(_ANGLE_COUNTS[-1]), np.log(E0 + p0)
-    value, error = partial_wave_sum(
-        potential, own, *shared, np.arccos((E0 - np.exp(width * nodes)) / p0)
-    )
-    series = np.polynomial.chebyshev.chebfit(nodes, np.log(value), len(nodes) - 1)
-    x = np.log(E0 - p0 * np.cos(theta)) / width
-    relative = np.interp(x, nodes, error / value) + np.abs(series[-4:]).sum()
-    if relative.max() > 1.5 * own.tolerance:
-        parts = [
-            _at_angles(potential, own, shared, x)
-            for x in np.array_split(theta, -(-len(theta) // len(nodes)))
-        ]
-        value, error = map(np.concatenate, zip(*parts, strict=True))
-        return value, error
-    value = np.exp(np.polynomial.chebyshev.chebval(x, series))
-    return value, value * relative
+        padded = partial_wave_sum(potential, own, *shared, np.resize(theta, count))
+        return Sum(*(x[: len(theta)] for x in padded))
+    result = _interpolated(potential, own, shared, theta)
+    if np.all(result.error <= 1.5 * own.tolerance * result.value):
+        return result
+    groups = np.array_split(theta, -(-len(theta) // _ANGLE_COUNTS[-1]))
+    parts = [_at_angles(potential, own, shared, group) for group in groups]
+    return Sum(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def spectrum(
     potential: Potential, plans: Sequence[Plan], angles: Sequence[Vector]
-) -> Iterator[tuple[Vector, Vector]]:
-    """For each plan, the cross section at its angles and the error, from shared initial waves."""
+) -> Iterator[Sum]:
+    """For each plan, the sum at its angles, from shared initial waves."""
     shared = _initial_waves(potential, plans)
     for own, theta in zip(plans, angles, strict=True):
         try:
             yield _at_angles(potential, own, shared, theta)
         except NotConverged:
-            wider = plan(potential, own.T, own.k, own.tolerance, _RETRY_MARGIN)
+            wider = plan(potential, own.T, own.k, own.tolerance, theta.min(), _RETRY_MARGIN)
             yield _at_angles(potential, wider, _initial_waves(potential, [wider]), theta)

@@ -1,9 +1,10 @@
 """The matrix elements between a few final and a few initial waves. This is the heavy work.
 
 The photon runs along z and lowers m by one, so that both spinors have Y(l, mu) with one mu. For
-each pair of waves, the radial integral against exp(-i k r x) is taken at Gauss nodes in the polar
-cosine x, as one matrix product. A Gauss sum over x then gives every mu, with no 3j symbols. Only
-x > 0 is needed: the parity of l + l0 picks the cosine or the sine.
+each pair of waves, the radial integrals against the multipoles j_L(k r) that can couple them are
+one matrix product. They add up to exp(-i k r x) at Gauss nodes in the polar cosine x, and a Gauss
+sum over x then gives every mu, with no 3j symbols. Only x > 0 is needed: the parity of l + l0 picks
+the cosine or the sine.
 """
 
 from functools import cache
@@ -18,8 +19,7 @@ from ..numerics.fusion import stored
 from ..numerics.types import Vector
 
 FINAL, INITIAL = 8, 16  # values of n = |kappa| in a tile
-_BELL = np.kaiser(INITIAL + 1, 7.0)
-_FADES = np.array([np.ones(INITIAL), 1 - np.cumsum(_BELL)[:-1] / _BELL.sum()])
+_RADII_IN_CACHE = 200
 
 
 def harmonics(count: int, orders: int, x: Vector) -> Vector:
@@ -47,24 +47,15 @@ def half_rule(nodes: int) -> tuple[Vector, Vector]:
     return x[nodes:], 2 * weights[nodes:]
 
 
-def plane_wave(kr: Vector, nodes: int) -> Vector:
-    """cos and sin of k r x, times the Gauss weights, with the axes (cos or sin, radius, x).
+def plane_wave(nodes: int) -> Vector:
+    """What j_L(k r) adds to cos or sin of k r x, times the Gauss weights, with the axes (L, x).
 
-    Multipoles from L = 2 nodes up are taken out. They cannot couple waves with l + l0 below that,
-    and the rule would alias them.
+    It ends below L = 2 nodes. Higher multipoles cannot couple waves with l + l0 below that, and the
+    rule would alias them.
     """
-    x, weights = half_rule(nodes)
-    finer = int(nodes / 2 + kr.max() / 4 + 2 * np.cbrt(kr.max())) + 8
-    fine_x, fine_weights = half_rule(-(-finer // 32) * 32)
-    fine, coarse = (np.polynomial.legendre.legvander(at, 2 * nodes - 1) for at in (fine_x, x))
-    fine = fine * fine_weights[:, None] * (np.arange(2 * nodes) + 0.5)
-    angles, coarse = np.outer(kr, fine_x), coarse * weights[:, None]
-    return np.stack(
-        [
-            f(angles) @ (fine[:, odd::2] @ coarse[:, odd::2].T)
-            for odd, f in enumerate((np.cos, np.sin))
-        ]
-    )
+    (x, weights), L = half_rule(nodes), np.arange(2 * nodes)
+    legendre = np.polynomial.legendre.legvander(x, L[-1]).T
+    return ((2 * L + 1) * (-1.0) ** (L // 2))[:, None] * legendre * weights
 
 
 def _by_parity(count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -74,23 +65,55 @@ def _by_parity(count: int) -> tuple[np.ndarray, np.ndarray]:
     return side[order], place[order]
 
 
-@jax.jit
-def radial_integrals(final: Array, initial: Array, photon: Array) -> Array:
-    """P Q0 and Q P0 against `plane_wave`: (x, parity, parity0, product, wave, wave0)."""
+def _radial_integrals(final: Array, initial: Array, bessels: Array) -> Array:
     final, initial = (x[:, *_by_parity(x.shape[2])].swapaxes(0, 1) for x in (final, initial[::-1]))
     integrals = []
     for kind, partners in enumerate((initial, initial[::-1])):
         products = stored(final[:, :, :, None] * partners[:, :, None])
-        integrals.append(jnp.einsum("acfgr,rx->xacfg", products, photon[kind]))
-    even, odd = integrals
-    return jnp.stack(
-        [jnp.stack([even[:, 0], odd[:, 0]], 1), jnp.stack([odd[:, 1], even[:, 1]], 1)], 1
+        integrals.append(jnp.einsum("acfgr,lr->alcfg", products, bessels[kind::2]))
+    return jnp.stack(integrals)
+
+
+@jax.jit
+def radial_integrals(final: Array, initial: Array, bessels: Array) -> Array:
+    """P Q0 and Q P0 against pairs of even and odd multipoles.
+
+    The result has the axes (parity of L, parity, pair, product, wave, wave0).
+    """
+    radii = bessels.shape[-1]
+    run = radii
+    while run > _RADII_IN_CACHE and run % 2 == 0:
+        run //= 2
+
+    def of_run(start: Array) -> Array:
+        parts = (jax.lax.dynamic_slice_in_dim(x, start, run, -1) for x in (final, initial, bessels))
+        return _radial_integrals(*parts)
+
+    def add(i: Array, total: Array) -> Array:
+        return total + of_run(i * run)
+
+    start = jnp.zeros((2, 2, len(bessels) // 2, 2, FINAL, INITIAL))
+    return jax.lax.fori_loop(0, radii // run, add, start)
+
+
+def at_nodes(integrals: Vector, photon: Vector) -> Vector:
+    """From `radial_integrals` to the axes (x, parity, parity0, product, wave, wave0).
+
+    `photon` has the rows of `plane_wave` from the same multipole on.
+    """
+    pairs = min(len(photon) // 2, integrals.shape[2])
+    even, odd = (
+        np.tensordot(photon[kind : 2 * pairs : 2], integrals[kind, :, :pairs], (0, 1))
+        for kind in (0, 1)
+    )
+    return np.stack([even[:, 0], odd[:, 0], odd[:, 1], even[:, 1]], 1).reshape(
+        len(even), 2, *even.shape[1:]
     )
 
 
 @jax.jit
 def polar_sums(integrals: Array, y: Array, y0: Array) -> Array:
-    """The Gauss sum of `radial_integrals` with the `harmonics` of both waves, for every mu."""
+    """The Gauss sum of `at_nodes` with the `harmonics` of both waves, for every mu."""
 
     def add(total: Array, node: tuple[Array, Array, Array]) -> tuple[Array, None]:
         integral, a, b = node
@@ -128,16 +151,16 @@ def spinors(first: int, count: int, orders: int, shift: float) -> Vector:
 
 @jax.jit
 def amplitudes(sums: Array, up: Array, spinors0: Array, phases: Array, beam: Array) -> Array:
-    """What the tile's initial waves add to each final state: (whole or faded, state, angle).
+    """What the tile's initial waves add to each final state, for each way to weight them.
 
-    Cut off sharply, the sum over initial waves rings at wide angles, where the cross section is
-    small. So its last tile is faded out.
+    The axes are (weighting, +-, |mu|, real or imaginary, side, n, initial spin, angle).
 
     Args:
         sums: From `polar_sums`.
         up: The spin-up `spinors` of the final waves.
         spinors0: Both `spinors` of the initial waves.
-        phases: cos and sin of their phase shifts, with the axes (cos or sin, side, n).
+        phases: cos and sin of their phase shifts times their weights, with the axes
+            (weighting, cos or sin, side, n).
         beam: `harmonics` at the angles between the beam and the photon, with one more mu.
     """
     sums = stored(_by_side(sums))[..., None, :]
@@ -151,6 +174,24 @@ def amplitudes(sums: Array, up: Array, spinors0: Array, phases: Array, beam: Arr
     mu = np.outer([1, -1], np.arange(sums.shape[-1]))
     incident = beam[ell0][..., np.abs([mu - 1, mu])]  # (side0, n0, angle, spin, +-, |mu|)
     incident = stored(jnp.einsum("tgasdm,stgdm->dmtgsa", incident, spinors0))
-    matrix = stored(jnp.einsum("uftgdm,ztg,wg->dmwzuftg", matrix, phases, _FADES))
+    matrix = stored(jnp.einsum("uftgdm,wztg->dmwzuftg", matrix, phases))
     result = jnp.einsum("dmwzuftg,dmtgsa->dmwzufsa", matrix, incident)
-    return jnp.moveaxis(result, 2, 0).reshape(2, -1, beam.shape[1])
+    return jnp.moveaxis(result, 2, 0)
+
+
+def intensity(amplitudes: Vector) -> Vector:
+    """The sum of squares over the states of one weighting, at each angle."""
+    states = amplitudes.reshape(-1, amplitudes.shape[-1])
+    return np.einsum("sa,sa->a", states, states)
+
+
+def polarized(amplitudes: Vector) -> Vector:
+    """The part of the `intensity` with the field in the plane of emission, less that across it.
+
+    It is the interference of the two helicities. A mirror in that plane turns one into the other,
+    reverses the initial spin, and takes mu to -mu - 1.
+    """
+    up, down = amplitudes[0, :-1], amplitudes[1, 1:, ..., ::-1, :]
+    by_spin = np.ones((len(up), 2))
+    by_spin[0, 0] = -1.0  # its beam has the order -1, whose sign `harmonics` leaves out
+    return 2 * np.einsum("mzufsa,mzufsa,u,ms->a", up, down, [-1.0, 1.0], by_spin)

@@ -38,7 +38,8 @@ class RadialGrid(NamedTuple):
 
 def _density_terms(zeta: float, p: float) -> Vector:
     """Nodes per unit r are these over r, sqrt(r) and 1: two for each of the shortest wavelength."""
-    return np.array([_NODES_PER_E_FOLD, 1.1 * np.sqrt(2 * zeta) / np.pi, 1.1 * p / np.pi])
+    per_e_fold = _NODES_PER_E_FOLD + p / 4  # a fast electron feels the edge of the nucleus
+    return np.array([per_e_fold, 1.1 * np.sqrt(2 * zeta) / np.pi, 1.1 * p / np.pi])
 
 
 def node_count(zeta: float, p: float, r: Vector | float) -> Any:
@@ -96,7 +97,8 @@ def _integrate(potential: Potential, kinetic: float, kappa: Vector, r: Vector) -
     growth = np.sqrt(np.maximum(kappa**2 - reach**2, 0)) * np.diff(np.log(r))[:, None]
     started = np.cumsum(growth[::-1], axis=0)[::-1] - growth < _BARRIER
     started = np.pad(started, ((0, spare), (0, 0)), "edge")
-    zeta, gamma = potential.at_origin, np.sqrt(kappa**2 - potential.at_origin**2)
+    zeta = potential.strength(r[:1])  # next to 0 inside a nucleus
+    gamma = np.sqrt(kappa**2 - zeta**2)
     path = np.zeros((len(log_r), 2, len(kappa)))
     path[0] = np.where(
         kappa < 0, [gamma - kappa, -zeta + 0 * kappa], [zeta + 0 * kappa, gamma + kappa]
@@ -135,15 +137,17 @@ def _asymptote(
     """
     u, weights, derivative, ends = _tail_rule()
     r, E, p = R * np.exp(u)[:, None], 1 + kinetic, momentum(kinetic)
-    local = kinetic + potential.strength(r) / r
+    depth, barrier = potential.strength(r) / r, kappa / r
+    upper = E + 1 + depth
     slope = np.zeros((1, len(kappa)), complex)
     for _ in range(4):
-        z = (kappa / r + 1j * np.sqrt((local + 2) * (local + slope) - (kappa / r) ** 2)) / (
-            local + 2
-        )
+        # The squared wave number less p^2. Far out, subtracting the two would leave only rounding.
+        excess = depth * (2 * E + depth) + upper * slope - barrier**2
+        wave_number = np.sqrt(p * p + excess)
+        z = (barrier + 1j * wave_number) / upper
         slope = derivative @ z / r
     eta = potential.at_infinity * E / p
-    lag = r * ((local + 2) * z.imag - p) - eta  # beyond the last node it falls as 1 / r
+    lag = r * (excess / (wave_number + p)).real - eta  # beyond the last node it falls as 1 / r
     z = ends[0] @ z
     wave = P + 1j * (P * z.real - Q) / z.imag
     ell = orbital_momentum(kappa)
@@ -160,8 +164,8 @@ class Waves(NamedTuple):
 
 def continuum(potential: Potential, kinetic: float, count: int, r: Vector) -> Waves:
     """The waves with |kappa| up to `count` at the radii r, which come from `radial_grid`."""
-    p = momentum(kinetic)
-    radial, shifts = [], []
+    potential, p = potential.seen_at(kinetic), momentum(kinetic)
+    radial, shifts = np.empty((2, 2, count, len(r))), np.empty((2, count))
     for first in range(1, count + 1, _WAVES // 2):
         n = np.arange(first, first + _WAVES // 2, dtype=float)
         kappa, far = np.append(-n, n), (50 + 1.6 * n[-1]) / p
@@ -171,8 +175,7 @@ def continuum(potential: Potential, kinetic: float, count: int, r: Vector) -> Wa
         amplitude, shift = _asymptote(potential, kinetic, kappa, radii[-1], *path[-1])
         scale = np.sqrt((kinetic + 2) / (2 * kinetic + 2)) / amplitude
         P, Q = (path[: len(r)] * scale).transpose(1, 2, 0).reshape(2, 2, len(n), len(r))
-        radial.append([P, Q[::-1]])
-        shifts.append(shift.reshape(2, -1))
-    return Waves(
-        np.concatenate(radial, axis=2)[:, :, :count], np.concatenate(shifts, axis=1)[:, :count]
-    )
+        block, kept = slice(first - 1, first - 1 + len(n)), slice(count - first + 1)
+        radial[0, :, block], radial[1, :, block] = P[:, kept], Q[::-1, kept]
+        shifts[:, block] = shift.reshape(2, -1)[:, kept]
+    return Waves(radial, shifts)

@@ -42,10 +42,13 @@ def _partial_waves(
 
     # A refusal comes before any work. The softest photon is the dearest.
     energies = np.broadcast_arrays(*grid.energies(slice(None), grid.photons.argmin()))
+    least_angle = 0.0 if grid.theta is None else grid.theta.min()
     for ion in species.sources:
         for field in interface.potentials(ion):
             for T, k in zip(*energies, strict=True):
-                interface.plans(field, T, np.array([k]), tolerance, max_seconds)
+                interface.plans(
+                    field, T, {k: least_angle} if k <= T else {}, tolerance, max_seconds
+                )
 
     options |= {"tolerance": tolerance, "max_seconds": max_seconds}
 

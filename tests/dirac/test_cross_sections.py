@@ -81,9 +81,8 @@ def test_refusals():
 
 
 def test_an_unconverged_sum_is_an_error(monkeypatch):
-    monkeypatch.setattr(
-        "jaxbrem.dirac.summation._block", lambda *arguments: (np.ones(8), np.zeros(8))
-    )
+    never_falling = np.ones((2, 12, 2, 2, 8, 2, 8)), np.zeros(8)
+    monkeypatch.setattr("jaxbrem.dirac.summation._block", lambda *arguments: never_falling)
     with pytest.raises(ValueError, match="did not reach the tolerance"):
         jb.ddcs(jb.ion("Au"), 100, 50, 0.1, "dirac")
 

@@ -1,0 +1,92 @@
+"""The nucleus as a uniform sphere."""
+
+from math import factorial, sqrt
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .. import checks, units
+from ..constants import BOHR_ANGSTROM
+from ..device.tracing import is_traced, on_device
+from ..numerics.elementary import cos_sin, horner
+from .target import Target
+
+# The sphere's own radius in bohr, for a root-mean-square radius of 1 fm.
+EDGE_BOHR_PER_FM = sqrt(5 / 3) * 1e-5 / BOHR_ANGSTROM
+RADIUS = checks.Quantity("nuclear_radius_fm", units.FM, 0.0, 20.0, "between 0 and 20 fm", 1.0)
+_LEAST_MEANT_FM = 1e-9  # anything smaller but 0 is a length in m or cm
+# (1 - F) / x^2 as a series in x^2, good to rounding up to x = 1.
+_LOST = [(-1) ** n * 6 * (n + 2) / factorial(2 * n + 5) for n in range(8)]
+
+
+def natural_radius(Z: Any) -> Any:
+    """Johnson and Soff's radius in fm, at a mass number that follows the stable nuclei."""
+    mass_number = 2 * Z + 0.0064 * Z**2
+    return 0.836 * mass_number ** (1 / 3) + 0.570
+
+
+def nuclear_radius(Z: checks.Numbers) -> Array:
+    """The root-mean-square charge radius in fm that model="auto" uses. It is smooth in Z."""
+    Z = checks.NUCLEAR_CHARGE.convert(Z)
+    if not is_traced(Z):
+        return on_device(np.asarray(natural_radius(Z)))
+    return natural_radius(Z) * jnp.where(checks.NUCLEAR_CHARGE.allows(Z), 1.0, jnp.nan)
+
+
+def checked_radii(radius_fm: checks.Numbers, target: Target) -> Any:
+    """One for each ion of the batch."""
+    radii = RADIUS.convert(radius_fm)
+    is_meant = (radii == 0) | (radii > _LEAST_MEANT_FM)
+    checks.require(is_meant, RADIUS.name, radii, "fm", "in fm, not in m or cm")
+    try:
+        return (jnp if is_traced(radii) else np).broadcast_to(radii, target.shape)
+    except (ValueError, TypeError):
+        raise ValueError(
+            f"{RADIUS.name} has the shape {radii.shape}: give one number, or one for each ion "
+            f"of the batch, whose shape is {target.shape}"
+        ) from None
+
+
+def _lost_to_size(x2: Array) -> Array:
+    """1 - F of a uniform sphere, where F = 3 (sin x - x cos x) / x^3 and x = q R."""
+    is_small = x2 < 1
+    near, x = jnp.where(is_small, x2, 0.0), jnp.sqrt(jnp.where(is_small, 1.0, x2))
+    cos, sin = cos_sin(x)
+    return jnp.where(is_small, near * horner(_LOST, near), 1 - 3 * (sin - x * cos) / x**3)
+
+
+@jax.tree_util.register_pytree_node_class
+class SizedTarget(Target):
+    """Another target, with a sphere of this root-mean-square radius for its point nucleus."""
+
+    point: Target
+    radius_fm: Array
+
+    def __init__(self, point: Target, radius_fm: Any) -> None:
+        vars(self).update(
+            point=point,
+            radius_fm=radius_fm,
+            Z=point.Z,
+            charge=point.charge,
+            same_element_axes=point.same_element_axes,
+        )
+
+    def tree_flatten(self) -> tuple[tuple[Target, Array], None]:
+        return (self.point, self.radius_fm), None
+
+    @classmethod
+    def tree_unflatten(cls, _: None, children: Any) -> "SizedTarget":
+        return cls(*children)
+
+    def bound_share(self, q2: Array) -> Array:
+        return self.point.bound_share(q2)
+
+    def unscreened_share(self, q2: Array) -> Array:
+        edge = EDGE_BOHR_PER_FM * self.radius_fm
+        return self.point.unscreened_share(q2) - _lost_to_size(q2 * edge**2)
+
+    def is_possible(self) -> Array:
+        return self.point.is_possible() & RADIUS.allows(self.radius_fm)
