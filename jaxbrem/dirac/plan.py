@@ -1,6 +1,7 @@
 """How many waves a point needs, how far out they must be known, and what that will cost."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +57,13 @@ class Window(NamedTuple):
         return _smooth_step(x, self.sharpness)
 
 
+class Beam(NamedTuple):
+    """Initial waves that fade out from the |kappa| `flat` on."""
+
+    flat: float
+    sharpness: float
+
+
 @dataclass(frozen=True)
 class Plan:
     """For one photon energy k, between the kinetic energies T and `left`.
@@ -64,7 +72,7 @@ class Plan:
         final: The most |kappa|, which the sum may not need. So is `initial`.
         decay: Of the contributions, per unit of the final |kappa|.
         partners: Initial and final |kappa| that turn at the same radius.
-        apertures: If all angles are wide, two sets of weights that fade out the initial waves.
+        beam: Only if all angles are wide.
     """
 
     T: float
@@ -77,7 +85,16 @@ class Plan:
     window: Window
     partners: tuple[Vector, Vector]
     seconds: float
-    apertures: Vector | None = None
+    beam: Beam | None = None
+
+    @cached_property
+    def apertures(self) -> Vector | None:
+        """Two sets of weights for the beam's waves. A plan that is refused may have billions."""
+        if self.beam is None:
+            return None
+        n, (flat, sharpness) = np.arange(1, self.initial + 1), self.beam
+        places = [2 * (n / scale - flat) / (self.initial - flat) - 1 for scale in (1.0, _NARROWER)]
+        return np.array([_smooth_step(x, sharpness) for x in places])
 
     @property
     def last_radius(self) -> float:
@@ -113,7 +130,7 @@ class _Orbits:
         self.reach0, self.reach = (np.maximum.accumulate(r * x) for x in (self.fast, self.slow))
         self.screened = 0.0 if potential.at_infinity else potential.decay
         self.needed = margin * (0.5 * np.log(1 / tolerance) + 0.3)
-        # The free waves alone would give 0, so the window must leak far less than the field's effect.
+        # The free waves alone would give 0, so the window must leak far less than the field adds.
         weakness = 600 * (1 + T) ** 2 / (tolerance * potential.at_origin**1.5)
         self.sharpness = margin * np.log(weakness)
 
@@ -140,7 +157,7 @@ class _Orbits:
         band: float,
         decay: float,
         window: Window,
-        apertures: Vector | None = None,
+        beam: Beam | None = None,
     ) -> Plan:
         """`band` is how many initial waves matter for each final one."""
         radii = node_count(self.potential.at_origin, self.p0, window.radii[-1])
@@ -153,7 +170,7 @@ class _Orbits:
         near = self.r < self.radius(2 * self.needed)
         return Plan(
             self.T, self.k, self.left, self.tolerance, final, initial, decay, window,
-            (self.reach0[near], self.reach[near]), seconds, apertures,
+            (self.reach0[near], self.reach[near]), seconds, beam,
         )  # fmt: skip
 
     def for_any_angle(self) -> Plan:
@@ -181,13 +198,6 @@ class _Orbits:
         sharpness = self.margin * np.log((3 + self.p0 * theta) ** 2 / self.tolerance)
         edge = 3 * sharpness / theta
         initial = INITIAL * int((flat + edge) / INITIAL + 1)
-        n = np.arange(1, initial + 1)
-        apertures = np.array(
-            [
-                _smooth_step(2 * (n / scale - flat) / (initial - flat) - 1, sharpness)
-                for scale in (1.0, _NARROWER)
-            ]
-        )
         # A deflected electron radiates along its own path, which takes it a Compton length aside.
         trailing = np.arcsinh(1 / self.p)
         final = _whole_tiles(np.interp(impact, self.r, self.reach) + self.needed / trailing, FINAL)
@@ -195,7 +205,7 @@ class _Orbits:
         turning = max(last_final, np.interp(initial, self.reach0, self.r))
         decay = 2 * min(trailing, np.hypot(self.recoil(theta)[-1], self.screened) / self.p)
         window = self.window(turning, 1.3 * turning)
-        return self._plan(final, initial, initial, decay, window, apertures)
+        return self._plan(final, initial, initial, decay, window, Beam(flat, sharpness))
 
 
 def plan(

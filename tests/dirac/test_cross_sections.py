@@ -4,6 +4,8 @@ import pytest
 
 import jaxbrem as jb
 from jaxbrem.constants import ELECTRON_KEV
+from jaxbrem.dirac.interface import potentials
+from jaxbrem.dirac.plan import plan
 from jaxbrem.files.measured import read_measured
 from tests.support import assert_close, assert_refused, outside_file, outside_table, parse_csv, slow
 
@@ -58,6 +60,33 @@ def test_many_angles_a_spectrum_and_their_integral():
         many[1, 1, ::10], jb.ddcs(ion[1], 100, 90, np.arccos(cosines[::10]), "dirac"), 3e-4
     )
     assert_close(2 * np.pi * np.array(many) @ weights, jb.sdcs(ion, 100, [60, 90], "dirac"), 3e-4)
+
+
+@pytest.mark.parametrize(("name", "T", "k"), [("W20+", 1000, 500), ("Al", 2000, 1400)])
+def test_wide_angles_alone_are_cheaper_and_give_the_same(name, T, k):
+    field, energies = potentials(jb.ion(name))[0], np.array([T, k]) / ELECTRON_KEV
+    assert plan(field, *energies, 1e-3, THETA[3]).apertures is not None
+    whole = jb.ddcs(jb.ion(name), T, k, THETA, "dirac", tolerance=1e-4)
+    value, error = jb.ddcs(
+        jb.ion(name), T, k, THETA[3:], "dirac", tolerance=1e-3, return_error=True
+    )
+    assert np.all(np.abs(value - whole[3:]) < error)
+    assert np.all(error < 1e-3 * value)
+
+
+@pytest.mark.parametrize(("name", "k"), [("H+", 1.0), ("W", 0.2), ("W46+", 1e3)])
+def test_a_hopeless_wide_angle_is_refused_before_anything_is_allocated(name, k):
+    with pytest.raises(ValueError, match="would take about"):
+        jb.ddcs(jb.ion(name), 1e5, k, 0.2, "dirac")
+
+
+@slow
+def test_the_tip_straight_back_tends_to_a_power_of_the_energy():
+    """There it is 1e-13 of the forward peak, so the phases of the waves must not be rounded."""
+    T = np.array([12.5e3, 25e3, 50e3, 100e3])
+    slopes = np.diff(np.log2(jb.ddcs(jb.ion("W74+"), T, T, np.pi, "dirac", tolerance=1e-3)))
+    first, second = np.diff(slopes)
+    assert 0 < second / first < 1
 
 
 def test_a_solved_atom_agrees_with_its_fit():
