@@ -9,6 +9,7 @@ import sys
 import warnings
 from collections.abc import Iterable, Sequence
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ from scipy.constants import Avogadro
 import jaxbrem as jb
 from jaxbrem.comparison import Spectrum, predict, ratios
 from jaxbrem.constants import ELECTRON_KEV
+from jaxbrem.dirac.potential import OF_ATOM
 from jaxbrem.files.measured import read_measured
 from jaxbrem.files.output import replacing
 from jaxbrem.files.parsing import read_table
@@ -153,18 +155,53 @@ def electrons_table(folder: Path) -> str:
     return markdown(["Elements", "Beam", *columns], rows)
 
 
-def partial_wave_table(ratio: xr.DataArray) -> str:
+def _tabulated_sdcs(path: Path, Z: int, T: float, fractions: np.ndarray) -> np.ndarray:
+    """Seltzer and Berger's, in barn / keV."""
+    table = read_table(path)
+    Zs, Ts, all_fractions, chi = (table.numbers(i) for i in range(4))
+    rows = (Zs == Z) & np.isclose(1e3 * Ts, T) & np.isin(all_fractions, fractions)
+    return chi[rows] * Z**2 / (1e3 * fractions * T * (1 - (1 + T / ELECTRON_KEV) ** -2))
+
+
+def partial_wave_table(path: Path) -> str:
     rows, fractions = [], np.array([0.3, 0.6, 0.9])
     for Z in (13, 29, 74, 79):
         cells = []
         for T in (50, 200, 500, 1000):
             exact = jb.sdcs(jb.ion(Z), T, T * fractions, "dirac", tolerance=3e-3)
-            fast = ratio.sel(model="auto", Z=Z, T=T, fraction=fractions).values
-            cells.append(
-                ", ".join(f"{x:.3f}" for x in fast * exact / jb.sdcs(jb.ion(Z), T, T * fractions))
-            )
+            ratio = exact / _tabulated_sdcs(path, Z, T, fractions)
+            cells.append(", ".join(f"{x:.3f}" for x in ratio))
         rows.append([symbol(Z), *cells])
     return markdown(["Element", "50 keV", "200 keV", "500 keV", "1 MeV"], rows)
+
+
+def potentials_table(path: Path) -> str:
+    rows, fractions, beams = [], np.array([0.2, 0.4, 0.6, 0.9]), (5, 10, 20, 50, 100)
+    for Z, potential in product((6, 13, 29), OF_ATOM):
+        exact = partial(jb.sdcs, jb.solve_atom(Z), tolerance=1e-3, potential=potential)
+        ratios = [
+            exact(T, T * fractions, "dirac") / _tabulated_sdcs(path, Z, T, fractions) for T in beams
+        ]
+        rows.append([symbol(Z), potential, *(f"{x.min():.3f}–{x.max():.3f}" for x in ratios)])
+    return markdown(["Element", "Potential", *(f"{T} keV" for T in beams)], rows)
+
+
+def shapes_table(path: Path) -> str:
+    """The largest difference over the angles, as a share of the peak."""
+    table, beams = read_table(path), (5, 10, 50, 100, 500)
+    theta = np.radians([float(name.removeprefix("S_")) for name in table.names[3:]])
+    Z, T, fraction, *columns = (table.numbers(i) for i in range(len(table.names)))
+    theirs, rows = np.transpose(columns), []
+    for element, model in product((47, 79), ("auto", "rdp", "born")):
+        cells = []
+        for beam in beams:
+            own = (element == Z) & (beam == T) & (fraction > 0)
+            point = jb.ion(element), beam, beam * fraction[own, None]
+            ours = np.asarray(jb.ddcs(*point, theta, model) / jb.sdcs(*point, model))
+            misses = 100 * np.abs(ours - theirs[own]).max(axis=1) / theirs[own].max(axis=1)
+            cells.append(f"{np.median(misses):.1f} ({misses.max():.1f})")
+        rows.append([symbol(element), model, *cells])
+    return markdown(["Element", "Model", *(f"{T} keV" for T in beams)], rows)
 
 
 def gold_figure(spectra: Sequence[Spectrum]) -> Figure:
@@ -237,7 +274,12 @@ def main(folder: Path) -> None:
         np.median(ratios(s, jb.ion(s.Z), "auto", bound_electrons=True)) for s in spectra
     ]
     tables = measured_tables(spectra, {"auto + electrons": np.array(with_electrons)} | medians)
-    tables |= {"partial-waves": partial_wave_table(ratio), "electrons": electrons_table(folder)}
+    tables |= {
+        "partial-waves": partial_wave_table(folder / "sb1986_nuclear_nrc.csv"),
+        "potentials": potentials_table(folder / "sb1986_nuclear_nrc.csv"),
+        "shapes": shapes_table(folder / "shape_kqp1983_spekpy.csv"),
+        "electrons": electrons_table(folder),
+    }
     ratio = ratio.sel(fraction=slice(0.1, 0.8))
     tables["seltzer-berger"] = seltzer_berger_table(ratio)
     save(gold_figure(spectra), DOCS / "figures" / "gold.png", {"model": "rdp, auto"})

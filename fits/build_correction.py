@@ -1,4 +1,4 @@
-"""Compute partial waves at scattered points, and write the series of model="auto" and its report.
+"""Compute partial waves at scattered points, and train the networks of model="auto" on them.
 
 Run: python fits/build_correction.py [BATCHES]
 
@@ -6,90 +6,120 @@ The raw results stay in fits/dirac, and only missing batches are computed. A lar
 the sample. No measurement and nobody else's table goes into it.
 """
 
+import hashlib
+import pickle
 import sys
 import warnings
 from functools import partial
 from pathlib import Path
 
+import correction_data
+import correction_training as training
+import jax
 import numpy as np
-import ratio_regression as regression
-from dirac_samples import TOLERANCE, batch
+from correction_data import Data, rows_of, together
+from dirac_samples import TOLERANCE, chosen, samples
 from resumable import Arrays, run_jobs, save
 
 import jaxbrem as jb
-from jaxbrem.files.output import replacing, require_readable
+from jaxbrem.files.output import replacing
+from jaxbrem.ions.nucleus import natural_radius
 from jaxbrem.theory.correction import FORMAT_VERSION
 
 HERE = Path(__file__).parent
-BATCHES = 200
+BATCHES = 80
+_FOLDS = 10  # each of two sets of networks is kept from one of them. The first set ships
+_THEORY_ROWS, _PROBES = 600, 3000
+_COVERED = 0.954  # by two standard deviations
+# Where no exact value can be had, the mean miss is taken as at least this much, plus this share of
+# the correction.
+_LEAST_UNCHECKED, _UNCHECKED_SHARE = 0.005, 0.04
+_ENERGIES = ((1, 5), (5, 50), (50, 500), (500, 3000), (3000, 30000), (30000, 100000))
 
 
-def raw_results(count: int) -> Arrays:
-    jobs = {f"{seed:03}": partial(batch, seed) for seed in range(count)}
-    batches = run_jobs(HERE / "dirac", jobs, dict.fromkeys(jobs, 1.0))
-    require_readable(HERE / "dirac", max(int(one["format_version"]) for one in batches))
-    return {
-        name: np.concatenate([one[name] for one in batches])
-        for name, x in batches[0].items()
-        if x.ndim
-    }
+def _two_trainings(data: Data, theory: Data, fold: np.ndarray) -> list[Arrays]:
+    sets = [together(rows_of(data, fold != seed), theory) for seed in (0, 1)]
+    # Unfinished work is only taken up again for the same data and the same method.
+    method = [(HERE / name).read_bytes() for name in ("correction_training.py", "soap.py")]
+    digest = hashlib.sha256(pickle.dumps((sets, method))).hexdigest()[:16]
+    jobs = {f"{digest}_{i}": partial(training.train, own, i) for i, own in enumerate(sets)}
+    return run_jobs(HERE / "unfinished" / "networks", jobs, dict.fromkeys(jobs, 1.0))
 
 
-def report(raw: Arrays, errors: np.ndarray, failed: int) -> str:
-    T, fraction, soft = raw["electron_kev"], raw["photon_kev"] / raw["electron_kev"], raw["soft"]
-    kinds = {
-        "below 0.97": ~soft & (fraction < 0.97),
-        "0.97 to 1": ~soft & (fraction >= 0.97),
-        "soft limit": soft,
-    }
+def _log_ratio(weights: Arrays, data: Data) -> np.ndarray:
+    return np.asarray(jax.jit(training.log_ratio)(weights, data))
+
+
+def _doubts(trained: list[Arrays]) -> tuple[np.ndarray, np.ndarray]:
+    """Inputs and likely misses where there are no samples, from how the trainings differ."""
+    probes, is_out_of_reach = correction_data.probes(_PROBES)
+    first, second = (_log_ratio(weights, probes) for weights in trained)
+    unchecked = is_out_of_reach * (_LEAST_UNCHECKED + _UNCHECKED_SHARE * np.abs(first))
+    return training.error_inputs(probes), np.hypot(first - second, unchecked)
+
+
+def _error_network(
+    trained: list[Arrays], unseen: Data, misses: np.ndarray, is_first: np.ndarray
+) -> Arrays:
+    """It learns from the second training's misses and half the first's. The rest set its scale."""
+    inputs, is_spared = training.error_inputs(unseen), is_first & (np.arange(len(misses)) % 2 == 0)
+    taught = zip((inputs[~is_spared], misses[~is_spared]), _doubts(trained), strict=True)
+    weights = training.train_error(*map(np.concatenate, taught))
+    scores = np.abs(misses) / np.exp(training.log_error(weights, inputs))
+    return training.scaled_error(weights, np.quantile(scores[is_spared], _COVERED) / 2)
+
+
+def report(raw: Arrays, unseen: Arrays, errors: np.ndarray, sigma: np.ndarray, failed: int) -> str:
+    T, soft = unseen["electron_kev"], unseen["soft"]
+    is_hard = unseen["photon_kev"] >= 0.97 * T
+    kinds = {"below 0.97": ~soft & ~is_hard, "0.97 to 1": is_hard, "soft limit": soft}
     lines = [
         '# Quality of the correction in model="auto"',
         "",
         f"Written by `python fits/build_correction.py` with jaxbrem {jb.__version__}, "
         f"for format version {FORMAT_VERSION}.",
-        f"It rests on {np.sum(~soft)} partial-wave sums at the tolerance {TOLERANCE:g} "
-        f"and {np.sum(soft)} soft-photon",
-        f"limits, each at {errors.shape[1]} angles. {failed} more sums did not converge.",
-        "Each sample is predicted from all the others.",
-        "Its error is the largest over its angles.",
+        f"There are {np.sum(~raw['soft'])} partial-wave sums at the tolerance {TOLERANCE:g} "
+        f"and {np.sum(raw['soft'])} soft-photon limits,",
+        f"each at {errors.shape[1]} angles. {failed} more did not converge.",
+        f"The networks never saw one sample in {_FOLDS}. The table has the errors, in %, at every",
+        "angle of those that have the natural nucleus. The last column is no independent test,",
+        "since the same samples went into `model_error`.",
         "",
-        "| T (keV) | k/T | Lowest k/T | Samples | Median (%) | 90th percentile (%) | Largest (%) |",
+        "| T (keV) | k/T | Samples | Median | 95th percentile | Largest | Within 2 σ |",
         "|---" * 7 + "|",
     ]
-    for low, high in ((1, 5), (5, 50), (50, 500), (500, 2500), (2500, 15000), (15000, 100000)):
+    is_natural = np.isclose(unseen["nuclear_radius_fm"], natural_radius(unseen["Z"]))
+    for low, high in _ENERGIES:
         for name, kind in kinds.items():
-            if (own := kind & (low < T) & (high >= T)).any():
-                worst = np.quantile(100 * np.abs(np.expm1(errors[own])).max(axis=1), [0.5, 0.9, 1])
-                cells = [
-                    f"{low} to {high}",
-                    name,
-                    f"{fraction[own].min():.2g}",
-                    str(own.sum()),
-                    *(f"{x:.1f}" for x in worst),
-                ]
+            if (own := kind & is_natural & (low < T) & (high >= T)).any():
+                sizes = np.abs(errors[own])
+                spread = (f"{100 * x:.2f}" for x in np.quantile(sizes, [0.5, 0.95, 1]))
+                covered = f"{100 * np.mean(sizes < 2 * sigma[own]):.0f}"
+                cells = [f"{low} to {high}", name, str(own.sum()), *spread, covered]
                 lines.append(f"| {' | '.join(cells)} |")
     return "\n".join(lines) + "\n"
 
 
 def main(count: int) -> None:
     warnings.simplefilter("ignore", jb.DomainWarning)
-    raw = raw_results(count)
-    converged = np.all(raw["ddcs_barn_per_kev_sr"] > 0, axis=1)
-    raw = {name: column[converged] for name, column in raw.items()}
-    at_nodes, errors = regression.regress(
-        regression.with_high_energy_theory(regression.prepare(raw))
+    raw = samples(count)
+    converged = np.all(raw["ddcs"] > 0, axis=1)
+    raw = chosen(raw, converged)
+    data, fold = correction_data.of_samples(raw), raw["batch"] % _FOLDS
+    trained = _two_trainings(data, correction_data.of_high_energy_theory(_THEORY_ROWS), fold)
+
+    unseen, is_first = rows_of(data, fold < 2), fold[fold < 2] == 0
+    first, second = (_log_ratio(weights, unseen) - unseen.log_ratio for weights in trained)
+    error = _error_network(trained, unseen, np.where(is_first[:, None], first, second), is_first)
+
+    about = {"format_version": FORMAT_VERSION, "jaxbrem_version": jb.__version__}
+    save(HERE.parent / "jaxbrem" / "data" / "correction.npz", trained[0] | error | about)
+    sigma = np.exp(training.log_error(error, training.error_inputs(rows_of(unseen, is_first))))
+    text = report(
+        raw, chosen(raw, fold == 0), np.expm1(first[is_first]), sigma, int(np.sum(~converged))
     )
-    table: Arrays = {
-        name: regression.across_angles(x).astype(np.float32)
-        for name, x in zip(("nucleus", "cloud"), at_nodes, strict=True)
-    }
-    table |= {"format_version": FORMAT_VERSION, "jaxbrem_version": jb.__version__}
-    table["about"] = (
-        "Chebyshev series of ln(partial waves / (Elwert-Haug times screened Born / Sauter))"
-    )
-    save(HERE.parent / "jaxbrem" / "data" / "correction.npz", table)
     with replacing(HERE / "correction_report.md") as draft:
-        draft.write_text(report(raw, errors[: converged.sum()], int(np.sum(~converged))))
+        draft.write_text(text)
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ Each batch is drawn from its own seed, so more batches extend the sample and lea
 import warnings
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from resumable import Arrays, run_jobs, save
@@ -23,20 +24,31 @@ from jaxbrem.kinematics import momentum
 HERE = Path(__file__).parent
 TOLERANCE = 2e-3
 ION_FIELDS = ("Z", "charge", "weights", "inverse_lengths")
-_EXACT, _SOFT = 100, 10  # in a batch
+_EXACT = 100  # sums in a batch
 _BATCHES_IN_A_FILE = 50
-# For each range of T in keV: its share of the sums, and the seconds up to which none is refused.
-_RANGES = {
-    (0.9, 4): (0.04, 0.15),
-    (4, 50): (0.29, 0.15),
-    (50, 3e3): (0.51, 0.2),
-    (3e3, 3e4): (0.13, 0.7),
-    (3e4, 1.2e5): (0.03, 1.5),
-}
-_MAX_SECONDS = 25.0
+# For each range of T in keV, the seconds up to which no sum is refused.
+_RANGES = {(0.9, 4): 0.15, (4, 50): 0.15, (50, 3e3): 0.2, (3e3, 3e4): 0.7, (3e4, 1.2e5): 1.5}
+MAX_SECONDS = 25.0
 _LEAST_ANGLES = (0.0, 0.12, 0.25, 0.5, 1.0)
 _LARGEST_SIZE = 4.7  # p0 R, for uranium at the top of the domain
 Rng = np.random.Generator
+
+
+class Mix(NamedTuple):
+    """What a batch holds."""
+
+    energies: tuple[float, ...]  # the share of each of the `_RANGES`
+    photons: tuple[float, ...]  # the share of each choice in `photon_kev`
+    soft: int  # ions in the soft limit
+    by_hand: float = 0.0  # the share of ions with a rough Thomas-Fermi cloud
+
+
+# One in three of the first batches covers the domain, and the others go where the networks err
+# most: to the tip, and to tens of MeV. The later ones add the screening that users write by hand.
+_FIRST_BATCHES = 42
+BROAD = Mix((0.04, 0.29, 0.51, 0.13, 0.03), (0.04, 0.16, 0.08, 0.55, 0.17), 8)
+_HARD = Mix((0.03, 0.17, 0.53, 0.24, 0.03), (0.1, 0.37, 0.15, 0.33, 0.05), 2)
+_LATER = Mix((0.02, 0.2, 0.59, 0.18, 0.01), (0.08, 0.28, 0.17, 0.41, 0.06), 2, 0.4)
 
 
 def log_uniform(rng: Rng, low: float, high: float) -> float:
@@ -79,11 +91,19 @@ def _screening(rng: Rng, Z: int, charge: int) -> tuple[np.ndarray, np.ndarray]:
     return np.asarray(ion.weights), scale * np.asarray(ion.inverse_lengths)
 
 
-def random_ion(rng: Rng) -> jb.Ion:
+def _by_hand(rng: Rng, Z: int, charge: int) -> tuple[np.ndarray, np.ndarray]:
+    """Two terms of about an atom's size, which contract with the charge."""
+    contraction = 1 + rng.uniform(0, 4) * charge / Z
+    least, outer = np.cbrt(Z) * contraction * log_uniform(rng, 0.45, 1.3), rng.uniform(0.45, 0.9)
+    return np.array([outer, 1 - outer]), least * np.array([1, log_uniform(rng, 3, 9)])
+
+
+def random_ion(rng: Rng, mix: Mix = BROAD) -> jb.Ion:
     Z = int(rng.uniform(1, 101) if rng.random() < 0.75 else log_uniform(rng, 1, 101))
     charges = [0, min(int(rng.integers(1, 4)), Z), round(rng.uniform(0, Z)), Z]
     charge = int(rng.choice(charges, p=[0.27, 0.08, 0.53, 0.12]))
-    weights, lengths = _screening(rng, Z, charge)
+    is_by_hand = mix.by_hand and rng.random() < mix.by_hand
+    weights, lengths = (_by_hand if is_by_hand else _screening)(rng, Z, charge)
     # Derivatives need values between the whole numbers.
     steps = rng.uniform(-0.5, 0.5, 2) * (rng.random(2) < 0.08)
     nucleus, spare = _rounded(Z + steps[0]), (0, TERMS - len(weights))
@@ -106,8 +126,8 @@ def _radius_fm(rng: Rng, ion: jb.Ion, T: float, may_swell: bool) -> float:
     return natural
 
 
-def photon_kev(rng: Rng, T: float) -> float:
-    """A third lie in the last 3 % of the spectrum, down to the scale of the atom's binding."""
+def photon_kev(rng: Rng, T: float, mix: Mix = BROAD) -> float:
+    """Three choices lie in the last 3 % of the spectrum, down to the scale of an atom's binding."""
     left = [
         0.0,
         log_uniform(rng, min(5e-3, 3e-3 * T), 0.03 * T),
@@ -115,33 +135,39 @@ def photon_kev(rng: Rng, T: float) -> float:
         rng.uniform(0.03 * T, T),
         T - T * log_uniform(rng, 3e-3, 0.2),
     ]
-    return T - float(rng.choice(left, p=[0.04, 0.16, 0.08, 0.55, 0.17]))
+    return T - float(rng.choice(left, p=mix.photons))
 
 
-def _affordable(rng: Rng, field: Potential, T: float, cheap: float) -> tuple[float, float]:
-    """A photon energy and its least angle. Dear ones are drawn less often, and the dearest never."""
+def _affordable(
+    rng: Rng, field: Potential, T: float, cheap: float, mix: Mix
+) -> tuple[float, float]:
+    """A photon energy and its least angle. Dear ones are rarer, and the dearest never come."""
     while True:
-        k = photon_kev(rng, T)
-        budget = min(cheap / rng.random() ** 1.2, _MAX_SECONDS)
+        k = photon_kev(rng, T, mix)
+        budget = min(cheap / rng.random() ** 1.2, MAX_SECONDS)
         for least in _LEAST_ANGLES if T > 500 else _LEAST_ANGLES[:1]:
             if plan(field, T / ELECTRON_KEV, k / ELECTRON_KEV, TOLERANCE, least).seconds < budget:
                 return k, least
 
 
-def _row(ion: jb.Ion, radius: float, T: float, k: float, soft: bool, **by_angle: object) -> Arrays:
-    row: Arrays = {name: np.asarray(getattr(ion, name)) for name in ION_FIELDS}
-    row |= {"nuclear_radius_fm": radius, "electron_kev": T, "photon_kev": k, "soft": soft}
-    return row | {name: np.asarray(x, np.float32) for name, x in by_angle.items()}
+def row(ion: jb.Ion, radius: float, T: float, k: float, soft: bool, **by_angle: object) -> Arrays:
+    cells: Arrays = {name: np.asarray(getattr(ion, name)) for name in ION_FIELDS}
+    cells |= {"nuclear_radius_fm": radius, "electron_kev": T, "photon_kev": k, "soft": soft}
+    return cells | {name: np.asarray(x, np.float32) for name, x in by_angle.items()}
 
 
-def _exact_row(rng: Rng) -> Arrays:
+def stacked(rows: list[Arrays]) -> Arrays:
+    return {name: np.array([one[name] for one in rows]) for name in rows[0]}
+
+
+def _exact_row(rng: Rng, mix: Mix) -> Arrays:
     """It has NaN if the sum did not converge."""
-    shares, cheap = np.transpose(list(_RANGES.values()))
-    ion, which = random_ion(rng), rng.choice(len(shares), p=shares)
-    T = log_uniform(rng, *list(_RANGES)[which])
+    ion, which = random_ion(rng, mix), rng.choice(len(_RANGES), p=mix.energies)
+    energies, cheap = list(_RANGES.items())[which]
+    T = log_uniform(rng, *energies)
     radius = _radius_fm(rng, ion, T, may_swell=True)
     fields = interface.potentials(ion, radius)
-    k, least = _affordable(rng, fields[0], T, cheap[which])
+    k, least = _affordable(rng, fields[0], T, cheap, mix)
     theta = angles(rng, T, least)
     try:
         exact = interface.doubly_differential(
@@ -150,17 +176,17 @@ def _exact_row(rng: Rng) -> Arrays:
         value, polarization = exact.value[0], exact.polarization[0]
     except ValueError:
         value = polarization = np.nan * theta
-    return _row(ion, radius, T, k, False, theta=theta, ddcs=value, polarization=polarization)
+    return row(ion, radius, T, k, False, theta=theta, ddcs=value, polarization=polarization)
 
 
-def _soft_rows(rng: Rng) -> list[Arrays]:
-    ion, T = random_ion(rng), log_uniform(rng, 0.9, 1.2e5)
+def _soft_rows(rng: Rng, mix: Mix) -> list[Arrays]:
+    ion, T = random_ion(rng, mix), log_uniform(rng, 0.9, 1.2e5)
     radius, theta = _radius_fm(rng, ion, T, may_swell=False), angles(rng, T)
     decades = [(3e-7, 1e-4), (1e-4, 2e-3), (2e-3, 1e-2)]
     photons = T * np.array([log_uniform(rng, *ends) for ends in decades])
     limits = jb.soft_photon_limit(ion, T, photons[:, None], theta, nuclear_radius_fm=radius)
     return [
-        _row(ion, radius, T, k, True, theta=theta, ddcs=values, polarization=np.nan * theta)
+        row(ion, radius, T, k, True, theta=theta, ddcs=values, polarization=np.nan * theta)
         for k, values in zip(photons, np.asarray(limits), strict=True)
     ]
 
@@ -169,10 +195,10 @@ def batch(seed: int) -> Arrays:
     """Rows of ions, energies in keV, angles, and cross sections in barn / (keV sr)."""
     warnings.simplefilter("ignore", jb.DomainWarning)
     rng = np.random.default_rng(seed)
-    rows = [_exact_row(rng) for _ in range(_EXACT)]
-    rows += [row for _ in range(_SOFT) for row in _soft_rows(rng)]
-    columns = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-    return columns | {"batch": np.full(len(rows), seed)}
+    mix = _LATER if seed >= _FIRST_BATCHES else _HARD if seed % 3 else BROAD
+    rows = [_exact_row(rng, mix) for _ in range(_EXACT)]
+    rows += [one for _ in range(mix.soft) for one in _soft_rows(rng, mix)]
+    return stacked(rows) | {"batch": np.full(len(rows), seed)}
 
 
 def joined(parts: list[Arrays]) -> Arrays:

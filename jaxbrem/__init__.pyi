@@ -3,6 +3,7 @@ from .atoms.solver import Atom as Atom
 from .atoms.solver import solve_atom as solve_atom
 from .checks import DomainWarning as DomainWarning
 from .cross_sections import ddcs as ddcs
+from .cross_sections import model_error as model_error
 from .cross_sections import sdcs as sdcs
 from .cross_sections import soft_photon_limit as soft_photon_limit
 from .cross_sections import tdcs as tdcs

@@ -1,6 +1,6 @@
-"""Physical constants (CODATA 2022).
+"""Physical constants (CODATA 2022), and the limits of the domain.
 
-They are written out so that results do not change with the installed SciPy.
+The constants are written out so that results do not change with the installed SciPy.
 """
 
 ALPHA = 7.2973525643e-3
@@ -10,6 +10,9 @@ BOHR_ANGSTROM = 0.529177210544
 LIGHT_SPEED_M_S = 299792458.0
 BOLTZMANN_KEV_K = 1.380649e-23 / 1.602176634e-16
 BARN_M2 = 1e-28
+
+# The domain: T in keV, the least k / T, and the largest Z.
+LOWEST_KEV, HIGHEST_KEV, SOFTEST, HEAVIEST = 1.0, 1e5, 1e-6, 100
 
 # alpha r_e^2: every kernel returns its cross section in units of this times Z^2.
 CROSS_SECTION_BARN = ALPHA * ELECTRON_RADIUS_M**2 / BARN_M2

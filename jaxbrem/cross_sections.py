@@ -11,21 +11,19 @@ from jax import Array
 
 from . import checks, ee_evaluation, evaluation, models
 from .checks import Numbers
+from .constants import HEAVIEST, HIGHEST_KEV, LOWEST_KEV, SOFTEST
 from .device import tuning
 from .device.tracing import is_traced
 from .evaluation import ORDER
-from .ions.nucleus import SizedTarget, checked_radii
+from .ions.nucleus import checked_radii, sized
 from .ions.target import Target, TargetLike, checked_target
 from .ions.yukawa import Ion
-from .kinematics import photon_angle_rule
 from .models import Model
 from .problem import ARGUMENTS, Problem
 from .theory.screening import BORN_METHODS
 
 TOLERANCE, MAX_SECONDS = 3e-4, 60.0
-LOWEST_KEV, HIGHEST_KEV, SOFTEST, HEAVIEST = 1.0, 1e5, 1e-6, 100
 POTENTIAL = "electrostatic"
-_PARTIAL_WAVE_ANGLES = 24
 _BOUND_PRECISION = 3e-3  # of the tables behind the bound electrons
 
 
@@ -109,10 +107,6 @@ def checked_field(
     return checked_radii(nuclear_radius_fm, target)
 
 
-def _sized(target: Target, radii_fm: Any) -> Target:
-    return target if radii_fm is None else SizedTarget(target, radii_fm)
-
-
 def _with_electrons(
     nuclear: Array | Estimate, function: Callable[..., Array], target: Target, point: Sequence[Any]
 ) -> Array | Estimate:
@@ -173,17 +167,6 @@ def _partial_waves(
     value, error, _ = interface.doubly_differential(fields, T, k, theta, *limits)
     shape = ion.as_target().shape + value.shape[1:]
     return Estimate(jnp.asarray(value.reshape(shape)), jnp.asarray(error.reshape(shape)))
-
-
-@jax.jit
-def _angles_for_partial_waves(T: Array, k: Array) -> tuple[Array, Array]:
-    photon, left = Problem.of(*jnp.broadcast_arrays(T, k)).kinematics
-    return photon_angle_rule(photon, left, _PARTIAL_WAVE_ANGLES)[2:]
-
-
-def _over_angles(values: Array, solid_angles: Array) -> Array:
-    batch_axes = values.ndim - solid_angles.ndim
-    return jnp.sum(values * solid_angles[(None,) * batch_axes], axis=batch_axes)
 
 
 def tdcs(
@@ -273,7 +256,7 @@ def ddcs(
     radii = checked_field(record, target, nuclear_radius_fm, potential)
     if record.is_fast:
         result = _integrated(
-            evaluation.ddcs, _sized(target, radii), point, record, order, born_method, return_error
+            evaluation.ddcs, sized(target, radii), point, record, order, born_method, return_error
         )
     else:
         exact = _partial_waves(ion, point, radii, potential, tolerance, max_seconds)
@@ -316,14 +299,33 @@ def sdcs(
     radii = checked_field(record, target, nuclear_radius_fm, potential)
     if record.is_fast:
         result = _integrated(
-            evaluation.sdcs, _sized(target, radii), point, record, order, born_method, return_error
+            evaluation.sdcs, sized(target, radii), point, record, order, born_method, return_error
         )
     else:
-        theta, solid_angles = _angles_for_partial_waves(*point)
+        theta, solid_angles = evaluation.photon_angles(*point)
         parts = _partial_waves(ion, (*point, theta), radii, potential, tolerance, max_seconds)
-        exact = Estimate(*(_over_angles(part, solid_angles) for part in parts))
+        exact = Estimate(*(evaluation.over_angles(part, solid_angles) for part in parts))
         result = exact if return_error else exact.value
     return _with_electrons(result, ee_evaluation.sdcs, target, point) if is_added else result
+
+
+def model_error(
+    ion: TargetLike, electron_kev: Numbers, photon_kev: Numbers, theta: Numbers | None = None
+) -> Array:
+    """One relative standard deviation of model="auto" against exact partial waves.
+
+    It leaves out what those leave out, such as exchange and any error in the ion's form factor.
+
+    Args:
+        ion: An ion or a batch of ions, whose axes come first in the result.
+        electron_kev: The kinetic energy of the incident electron, in keV.
+        photon_kev: The photon energy, in keV. Above `electron_kev` the result is 0.
+        theta: The photon's angle in radians. Without it, the error is that of `sdcs`, as if the
+            errors at all angles had one sign.
+    """
+    angles = () if theta is None else (theta,)
+    target, point = _prepare(ion, electron_kev, photon_kev, *angles)
+    return evaluation.model_error(target, *point)
 
 
 def soft_photon_limit(
@@ -352,7 +354,7 @@ def soft_photon_limit(
     fields = interface.potentials(ion, radii, potential)
     total = np.array(ddcs(target, *point, "born", nuclear_radius_fm=radii))
     T, k, angle = np.broadcast_arrays(*point)
-    excess = interface.soft_excess(fields, _sized(target, radii), T, angle)
+    excess = interface.soft_excess(fields, sized(target, radii), T, angle)
     total += np.where(k <= T, excess / k, 0.0)
     for index, charge in np.ndenumerate(np.asarray(target.charge)):
         if charge:
@@ -366,9 +368,10 @@ def _far_correction(charge: float, point: Sequence[Any], radius_fm: float | None
     The elastic cross section knows nothing of those.
     """
     far = Ion(charge, charge, [1.0], [1.0])
-    coulomb, born = (np.asarray(ddcs(far, *point, model)) for model in ("elwert-haug", "born"))
+    T, k, theta = point
+    coulomb, born = (np.asarray(ddcs(far, T, k, theta, x)) for x in ("elwert-haug", "born"))
     if radius_fm is None:
         return coulomb - born
     # At wide angles the recoil is large, and the correction must shrink with the rest.
-    sized = np.asarray(ddcs(far, *point, "born", nuclear_radius_fm=radius_fm))
-    return (coulomb - born) * sized / np.where(born > 0, born, 1.0)
+    reduced = np.asarray(ddcs(far, T, k, theta, "born", nuclear_radius_fm=radius_fm))
+    return (coulomb - born) * reduced / np.where(born > 0, born, 1.0)

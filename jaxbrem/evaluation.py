@@ -12,21 +12,22 @@ import jax.numpy as jnp
 from jax import Array
 
 from . import models
-from .constants import CROSS_SECTION_BARN, ELECTRON_KEV
+from .constants import CROSS_SECTION_BARN, ELECTRON_KEV, HEAVIEST, HIGHEST_KEV, LOWEST_KEV, SOFTEST
 from .device.calls import call, map_points
 from .device.loops import Kernel, flattened
 from .device.partials import is_zero, jvp_of_moving
-from .device.tracing import is_traced
+from .device.tracing import first_along, is_traced
 from .device.tuning import Load
 from .ions.target import Target
 from .kinematics import photon_angle_rule
-from .models import Model
+from .models import Fitted, Model
+from .numerics.network import Layers
 from .problem import Problem
-from .theory import correction, coulomb
+from .theory import correction, correction_inputs, coulomb
 
 ORDER = 16
-_MANY_CHARGES = 5  # from here on, charge states share the rows of their element's correction
-Shared = tuple[Target, list[correction.Part]]
+_FEW_ANGLES = 24
+Shared = tuple[Target, Fitted | None]
 
 
 def _in_barns(problem: Problem, result: Array, target: Target) -> Array:
@@ -84,50 +85,87 @@ class _Single:
         return Load(self.angles * self.resolved.load(shared).values, self.angles)
 
 
+def _of_clouds(target: Target) -> Array:
+    """What the networks are told of each ion, along a new first axis."""
+    inputs = jax.vmap(correction_inputs.of_cloud, out_axes=1)(target.flatten())
+    return inputs.reshape(len(inputs), *target.shape)
+
+
 @dataclass(frozen=True)
-class _Correction:
-    one_element: bool
+class _OfIons:
+    """The part of `Fitted` that depends on the ions."""
 
-    def __call__(self, rows: tuple[Array, Array], target: Target) -> list[correction.Part]:
-        return correction.parts(rows, target, self.one_element)
+    repeats: tuple[int, ...]
 
-
-def _series(target: Target, one_element: bool) -> list[correction.Part]:
-    return call(_Correction(one_element), correction.table(), target)
-
-
-# Mixing the table's rows for an ion takes longer than a point does.
-_recent_series = lru_cache(maxsize=16)(_series)
+    def __call__(self, cloud: Layers, target: Target) -> tuple[Array, Array]:
+        coefficients = correction.coefficients(cloud, _of_clouds(target))
+        return first_along(target.Z, self.repeats), coefficients
 
 
-def _corrected(kernel: Kernel, one_element: bool, target: Target, *arrays: Any) -> Array:
+def _error_outside_domain(Z: Array, T: Array, k: Array) -> Array:
+    """It grows with the logarithm of the distance beyond each limit."""
+    beyond = [
+        (1.0, LOWEST_KEV / T),
+        (0.2, T / HIGHEST_KEV),
+        (0.01, SOFTEST * T / k),
+        (2.0, Z / HEAVIEST),
+    ]
+    return sum((slope * jnp.log(jnp.maximum(ratio, 1.0)) for slope, ratio in beyond), 0 * Z)
+
+
+@dataclass(frozen=True)
+class _ModelError:
+    def __call__(self, shared: tuple[Target, Layers], *point: Array) -> Array:
+        (target, network), problem = shared, Problem.of(*point)
+        inside = models.relative_error(
+            target, _of_clouds(target), network, problem.kinematics, ORDER
+        )
+        k, left = (ELECTRON_KEV * x[(None,) * len(target.shape)] for x in problem.kinematics[:2])
+        error = jnp.hypot(inside, _error_outside_domain(target.Z[..., None], k + left, k))
+        return problem.masked(error * jnp.where(target.is_possible(), 1.0, jnp.nan)[..., None])
+
+    def load(self, shared: tuple[Target, Layers]) -> Load:
+        target, network = shared
+        of_model = models.intermediates(models.named("auto"), target, None, ORDER)
+        return Load(of_model + target.Z.size * correction.intermediates(network))
+
+
+def _fitted(target: Target, repeats: tuple[int, ...]) -> Fitted:
+    collision, cloud, size = correction.networks()
+    return Fitted(collision, size, *call(_OfIons(repeats), cloud, target))
+
+
+_recently_fitted = lru_cache(maxsize=16)(_fitted)  # it takes longer than a point does
+
+
+def _corrected(kernel: Kernel, repeats: tuple[int, ...], target: Target, *arrays: Any) -> Array:
     is_reusable = target.is_frozen and target.Z.size > 0
-    series = (_recent_series if is_reusable else _series)(target, one_element)
-    return map_points(kernel, (target, series), *arrays)
+    fitted = (_recently_fitted if is_reusable else _fitted)(target, repeats)
+    return map_points(kernel, (target, fitted), *arrays)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _of_one_element(kernel: Kernel, target: Target, *arrays: Any) -> Array:
-    """Charge states share their Z for the value, but each needs its own for a derivative in it."""
-    return _corrected(kernel, True, target, *arrays)
+def _of_charge_states(kernel: Kernel, target: Target, *arrays: Any) -> Array:
+    """They share their Z for the value, but each needs its own for a derivative in it."""
+    return _corrected(kernel, target.repeats, target, *arrays)
 
 
-@partial(_of_one_element.defjvp, symbolic_zeros=True)
-def _of_one_element_jvp(kernel: Kernel, arguments: Any, tangents: Any) -> Any:
-    return jvp_of_moving(partial(_corrected, kernel, is_zero(tangents[0].Z)), arguments, tangents)
+@partial(_of_charge_states.defjvp, symbolic_zeros=True)
+def _of_charge_states_jvp(kernel: Kernel, arguments: Any, tangents: Any) -> Any:
+    repeats = arguments[0].repeats if is_zero(tangents[0].Z) else ()
+    return jvp_of_moving(partial(_corrected, kernel, repeats), arguments, tangents)
 
 
 def _evaluate(kernel: Kernel, model: Model, target: Target, *arrays: Any) -> Array:
     if not model.is_corrected:
-        return map_points(kernel, (target, []), *arrays)
-    one_element = target.nuclei == 1 and target.Z.size >= _MANY_CHARGES
-    if one_element and is_traced(target):
-        return _of_one_element(kernel, target, *arrays)
-    return _corrected(kernel, one_element, target, *arrays)
+        return map_points(kernel, (target, None), *arrays)
+    if target.nuclei < target.Z.size and is_traced(target):
+        return _of_charge_states(kernel, target, *arrays)
+    return _corrected(kernel, target.repeats, target, *arrays)
 
 
 def tdcs(target: Target, *point: Any, model: Model) -> Array:
-    return map_points(_Triple(model), (target, []), *point)
+    return map_points(_Triple(model), (target, None), *point)
 
 
 def ddcs(
@@ -141,3 +179,26 @@ def sdcs(
 ) -> Array:
     kernel = _Single(_Double(model, order, born_method), int(model.angles * order))
     return _evaluate(kernel, model, target, *point)
+
+
+@jax.jit
+def photon_angles(T: Array, k: Array) -> tuple[Array, Array]:
+    """Along a new first axis, with their solid angles. They do for partial waves and for errors."""
+    photon, left = Problem.of(*jnp.broadcast_arrays(T, k)).kinematics
+    return photon_angle_rule(photon, left, _FEW_ANGLES)[2:]
+
+
+def over_angles(values: Array, solid_angles: Array) -> Array:
+    batch_axes = values.ndim - solid_angles.ndim
+    return jnp.sum(values * solid_angles[(None,) * batch_axes], axis=batch_axes)
+
+
+def model_error(target: Target, T: Any, k: Any, theta: Any = None) -> Array:
+    """Of `ddcs`, or without angles its mean over `sdcs`."""
+    if theta is not None:
+        return map_points(_ModelError(), (target, correction.error_network()), T, k, theta)
+    theta, solid_angles = photon_angles(T, k)
+    values = ddcs(target, T, k, theta, model=models.named("auto"))
+    total = over_angles(values, solid_angles)
+    errors = over_angles(values * model_error(target, T, k, theta), solid_angles)
+    return errors / jnp.where(total == 0, 1.0, total)

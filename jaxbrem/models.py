@@ -6,6 +6,7 @@ kinematics are vectors of one length, and the target's batch axes go in front of
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -15,11 +16,22 @@ from jax import Array
 from . import checks
 from .constants import ALPHA
 from .device.pointwise import pointwise
-from .device.tuning import Load
+from .device.tuning import Load, map_items
+from .ions.nucleus import natural_radius
 from .ions.target import Target
 from .kinematics import TIP_FLOOR_RESOLVED, Collision, collision, momentum, outgoing
-from .numerics.elementary import horner, safe_sqrt
-from .theory import born, correction, coulomb, coulomb_integral, screening
+from .numerics.elementary import safe_sqrt
+from .numerics.network import Layers
+from .theory import born, correction, correction_inputs, coulomb, coulomb_integral, screening
+
+
+class Fitted(NamedTuple):
+    """The correction for a batch of ions."""
+
+    collision: Layers
+    size: Layers
+    Z: Array  # with the batch's axes, 1 long where the ions share the collision's functions
+    coefficients: Array
 
 
 class Terms(NamedTuple):
@@ -30,7 +42,7 @@ class Terms(NamedTuple):
     p: Array  # the final momentum. Unlike `Collision.p`, it reaches 0 at the tip
     elwert: Array  # Sauter times the Elwert factor
     bare: Array  # the model's own cross section for the bare nucleus
-    log_ratio: list[Array]  # the polynomial of the partial-wave correction, if the model has it
+    correction: Array | float  # to exact waves and the natural nucleus, if the model has it
 
 
 def _screened_born(terms: Terms) -> Array:
@@ -43,8 +55,7 @@ def _added(terms: Terms) -> Array:
 
 
 def _multiplied_and_corrected(terms: Terms) -> Array:
-    share = correction.coulomb_share(terms.bare, terms.elwert)
-    return terms.bare * (terms.screened / terms.sauter) * jnp.exp(horner(terms.log_ratio, share))
+    return terms.bare * (terms.screened / terms.sauter) * terms.correction
 
 
 @dataclass(frozen=True)
@@ -147,36 +158,89 @@ def _elwert_momentum(c: Collision, Z: Array) -> Array:
     return c.p * coulomb.elwert_factor(c, ALPHA * Z)
 
 
-def doubly_differential(
-    model: Model,
-    target: Target,
-    series: list[correction.Part],
-    point: tuple[Array, ...],
-    order: int,
-    born_method: str,
-) -> Array:
-    """`point` is k, left and theta. `series` is the target's correction, if the model has one."""
-    assert model.combine is not None
+def _uncorrected(
+    model: Model, target: Target, point: tuple[Array, ...], order: int, born_method: str
+) -> tuple[Collision, born.RecoilSpectrum, Terms]:
     c, shape = collision(point[0], point[1], point[2]), (*target.shape, len(point[0]))
-    sauter, screened = screening.BORN_METHODS[born_method](c, target.flatten(), order)
+    spectrum = born.recoil_spectrum(c, order * target.refinement)
+    sauter, screened = screening.BORN_METHODS[born_method](c, spectrum, target.flatten())
     Z, k, left, theta, sauter = _outer(target, *point, sauter)
-    elwert = sauter * _elwert_momentum(Collision(*_outer(target, *c)[1:]), Z)
-    p = _final_momentum(left)
+    c = Collision(*_outer(target, *c)[1:])
+    elwert, p = sauter * _elwert_momentum(c, Z), _final_momentum(left)
     if model.coulomb_order < 2:
         bare = elwert if model.coulomb_order else sauter * p
     else:
         nucleus = _within_reach(Z, k, left) if model.is_corrected else Z
         kernel = _Coulomb(model.coulomb_order, order)
         bare = pointwise(kernel, target.repeats, nucleus, k, left, theta)
-    log_ratio = []
-    if model.is_corrected:
-        log_ratio = [x.reshape(shape) for x in correction.log_ratio_coefficients(c, series)]
-    return model.combine(Terms(sauter, screened.reshape(shape), p, elwert, bare, log_ratio))
+    return c, spectrum, Terms(sauter, screened.reshape(shape), p, elwert, bare, 1.0)
 
 
-def intermediates(model: Model, target: Target, series: list[correction.Part], order: int) -> int:
+class Described(NamedTuple):
+    """A collision as the correction takes it."""
+
+    terms: Terms
+    inputs: correction_inputs.Inputs
+    of_screening: Array
+    guess: Array  # of the correction
+
+
+def described(
+    target: Target,
+    Z: Array,
+    radius_fm: Array,
+    point: tuple[Array, ...],
+    order: int,
+    born_method: str = "quadrature",
+) -> Described:
+    """Z and the radius are the target's, but may be 1 long on axes along which they repeat."""
+    c, spectrum, terms = _uncorrected(BY_NAME["auto"], target, point, order, born_method)
+    of_radius = jax.checkpoint(partial(correction_inputs.size_factor, spectrum))
+    size_factor = map_items(of_radius, radius_fm.ravel()).reshape(*Z.shape, len(point[0]))
+    over_elwert = (terms.bare / terms.elwert)[tuple(map(slice, Z.shape))]
+    inputs = correction_inputs.of_collision(
+        c, Z[..., None], radius_fm[..., None], over_elwert, size_factor
+    )
+    of_screening = correction_inputs.of_screening(terms.screened / terms.sauter)
+    guess = size_factor * correction_inputs.backward_factor(c, over_elwert)
+    return Described(terms, inputs, of_screening, guess)
+
+
+def doubly_differential(
+    model: Model,
+    target: Target,
+    fitted: Fitted | None,
+    point: tuple[Array, ...],
+    order: int,
+    born_method: str,
+) -> Array:
+    """`point` is k, left and theta. `fitted` is the target's correction, if the model has one."""
+    assert model.combine is not None
+    if fitted is None:
+        return model.combine(_uncorrected(model, target, point, order, born_method)[2])
+    terms, inputs, of_screening, guess = described(
+        target, fitted.Z, natural_radius(fitted.Z), point, order, born_method
+    )
+    log_ratio = correction.log_ratio(
+        fitted.collision, fitted.size, fitted.coefficients, inputs, of_screening
+    )
+    return model.combine(terms._replace(correction=guess * jnp.exp(log_ratio)))
+
+
+def relative_error(
+    target: Target, of_clouds: Array, network: Layers, point: tuple[Array, ...], order: int
+) -> Array:
+    """One standard deviation of "auto" against exact waves, within the domain."""
+    _, inputs, of_screening, _ = described(target, target.Z, natural_radius(target.Z), point, order)
+    error_inputs = correction.error_inputs(inputs, of_clouds, of_screening)
+    return jnp.exp(correction.log_error(network, error_inputs))
+
+
+def intermediates(model: Model, target: Target, fitted: Fitted | None, order: int) -> int:
     """How many numbers `doubly_differential` holds for one point, if none is fused away."""
-    count = screening.intermediates(target, order) + correction.intermediates(series)
+    count = screening.intermediates(target, order)
+    if fitted is not None:
+        count += fitted.Z.size * correction.intermediates(fitted.collision, fitted.size)
     if model.coulomb_order >= 2:
         count += target.nuclei * _Coulomb(model.coulomb_order, order).load().values
     return count

@@ -6,8 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 from cyclopts import Parameter
 
+from . import quantities
+
 if TYPE_CHECKING:
     from ..checks import Numbers
+    from ..ions.target import TargetLike
     from ..ions.yukawa import Ion
     from ..models import Model
 
@@ -72,4 +75,46 @@ class Physics:
         return {"model": self.model, "screening": screening + terms, **electrons}
 
 
-DEFAULT_PHYSICS = Physics()
+@Parameter(name="*", group="Field")
+@dataclass(frozen=True, kw_only=True)
+class Field:
+    """What the electron moves in, for the models that have a choice.
+
+    Args:
+        nuclear_radius: For born and dirac: the root-mean-square radius in fm, or natural. They have
+            a point nucleus by default, and auto has the natural one.
+        potential: For dirac: solve the atom, in place of --screening, and use its electrostatic,
+            kohn-sham or furness-mccarthy potential.
+    """
+
+    nuclear_radius: str | None = None
+    potential: str | None = None
+
+    def options(self) -> dict[str, Any]:
+        """As arguments of `sweep`."""
+        radius: str | float | None = self.nuclear_radius
+        if self.nuclear_radius not in (None, "natural"):
+            radius = quantities.femtometres("--nuclear-radius", str(radius))
+        given = {"nuclear_radius_fm": radius, "potential": self.potential}
+        return {name: x for name, x in given.items() if x is not None}
+
+    def target(self, physics: Physics, ions: "Ion") -> "TargetLike":
+        if self.potential is None:
+            return ions
+        from ..atoms.solver import solve_atom
+
+        if physics.record.is_fast:
+            raise ValueError("--potential applies to --model dirac")
+        if physics.screening or physics.yukawa or physics.terms:
+            raise ValueError(
+                "--potential solves the atom: leave out --screening, --yukawa, --terms"
+            )
+        if ions.Z.size > 1:
+            raise ValueError("--potential takes one charge at a time")
+        return solve_atom(int(ions.Z[0]), float(ions.charge[0]))
+
+    def notes(self) -> dict[str, object]:
+        return {} if self.potential is None else {"screening": "solved atom"}
+
+
+DEFAULT_PHYSICS, DEFAULT_FIELD = Physics(), Field()

@@ -151,3 +151,7 @@ def element_and_charges(name: str, charge: str | None) -> tuple[int, list[float]
     wanted = None if charge is None else _charges("--charge", charge, Z)
     _, charges = identify(name, wanted[0] if wanted and len(wanted) == 1 else wanted)
     return Z, charges.ravel().tolist()
+
+
+def femtometres(option: str, text: str) -> float:
+    return _value(option, text, {"": 1.0, "fm": 1.0})

@@ -9,7 +9,7 @@ from cyclopts import Parameter
 
 from ..files.destinations import DATASETS
 from . import quantities
-from .options import DEFAULT_PHYSICS, Physics
+from .options import DEFAULT_FIELD, DEFAULT_PHYSICS, Field, Physics
 from .output import announce, check_destinations, deliver_dataset
 
 if TYPE_CHECKING:
@@ -79,12 +79,21 @@ def _draw(data: "xr.Dataset", plot: Path | None, kind: str) -> None:
 
 
 def _spectra(
-    ion: str, grid: Grid, angle: str | None, physics: Physics, out: Path | None, plot: Path | None
+    ion: str,
+    grid: Grid,
+    angle: str | None,
+    physics: Physics,
+    field: Field,
+    model_error: bool,
+    out: Path | None,
+    plot: Path | None,
 ) -> None:
     ions, axes = _request(ion, grid, angle, physics, out, plot)
     from ..sweeps.product import sweep
 
-    data = sweep(ions, **axes, **physics.options(), out=out, notes=physics.notes())
+    options, notes = physics.options() | field.options(), physics.notes() | field.notes()
+    target = field.target(physics, ions)
+    data = sweep(target, **axes, **options, model_error=model_error, out=out, notes=notes)
     _draw(data, plot, "spectra")
     if out is None:
         deliver_dataset(data, None, plot)
@@ -100,6 +109,8 @@ def ddcs(
     angle: str = "0",
     physics: Physics = DEFAULT_PHYSICS,
     curves: bool = False,
+    field: Field = DEFAULT_FIELD,
+    model_error: bool = False,
     out: Path | None = None,
     plot: Path | None = None,
 ) -> None:
@@ -109,17 +120,22 @@ def ddcs(
         ion: An element or an ion: Au, tungsten, 74, W20+.
         angle: The photon's angles from the beam, in deg (the default) or rad.
         curves: Give the paper's four curves: Sauter, screened Born, RDP and their total.
+        model_error: Add the relative standard deviation of auto, as a column and a band.
         out: A .csv or .nc file. If the run is interrupted, the same command resumes it.
         plot: A PNG, SVG or PDF file for a figure.
     """
     if not curves:
-        return _spectra(ion, grid, angle, physics, out, plot)
+        return _spectra(ion, grid, angle, physics, field, model_error, out, plot)
     if not physics.record.has_four_curves:
         raise ValueError(f"--curves shows the parts of the model rdp, not of {physics.model}")
-    if physics.bound_electrons:
-        raise ValueError(
-            "--curves shows the parts of the paper's model, which has no --bound-electrons"
-        )
+    extras = {
+        "--bound-electrons": physics.bound_electrons,
+        "--model-error": model_error,
+        "--nuclear-radius": field.nuclear_radius,
+        "--potential": field.potential,
+    }
+    if given := next(filter(extras.__getitem__, extras), None):
+        raise ValueError(f"--curves shows the parts of the paper's model, which has no {given}")
     ions, axes = _request(ion, grid, angle, physics, out, plot, families=False)
     from ..sweeps.curves import four_curves
 
@@ -134,6 +150,8 @@ def sdcs(
     *,
     grid: Grid,
     physics: Physics = DEFAULT_PHYSICS,
+    field: Field = DEFAULT_FIELD,
+    model_error: bool = False,
     out: Path | None = None,
     plot: Path | None = None,
 ) -> None:
@@ -141,10 +159,11 @@ def sdcs(
 
     Args:
         ion: An element or an ion: Au, tungsten, 74, W20+.
+        model_error: Add the relative standard deviation of auto, as a column and a band.
         out: A .csv or .nc file. If the run is interrupted, the same command resumes it.
         plot: A PNG, SVG or PDF file for a figure.
     """
-    _spectra(ion, grid, None, physics, out, plot)
+    _spectra(ion, grid, None, physics, field, model_error, out, plot)
 
 
 def sensitivity(
@@ -188,6 +207,7 @@ def transport(
     grid: Grid,
     angle: str = "0:180:91",
     physics: Physics = DEFAULT_PHYSICS,
+    field: Field = DEFAULT_FIELD,
     out: Path | None = None,
 ) -> None:
     """For transport codes: (beta^2 / Z^2) k dsigma/dk in mb, and the angular shape per sr.
@@ -202,4 +222,7 @@ def transport(
     ions, axes = _request(ion, grid, angle, physics, out, None)
     from ..sweeps.transport import transport_table
 
-    deliver_dataset(transport_table(ions, **axes, **physics.options(), notes=physics.notes()), out)
+    options, notes = physics.options() | field.options(), physics.notes() | field.notes()
+    deliver_dataset(
+        transport_table(field.target(physics, ions), **axes, **options, notes=notes), out
+    )

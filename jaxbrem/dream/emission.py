@@ -9,8 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
-from .. import checks, cross_sections
+from .. import checks
 from ..checks import Numbers
+from ..constants import HIGHEST_KEV
 from ..files.datasets import emission_dataset, require_room
 from ..files.output import switches
 from ..numerics.types import Vector
@@ -160,7 +161,7 @@ def _runaway_rates(run: Contents, k: Vector, mixture: Mixture) -> Vector:
     """What a typical runaway emits in all directions, with the axes (ion, photon)."""
     if not np.any(run.runaways_on_no_grid > 0):
         return np.zeros((mixture.count, len(k)))
-    T = np.clip(2 * k, _TYPICAL_RUNAWAY_KEV, cross_sections.HIGHEST_KEV)
+    T = np.clip(2 * k, _TYPICAL_RUNAWAY_KEV, HIGHEST_KEV)
     return np.asarray(total_rates(mixture, jnp.asarray(T), jnp.asarray(k)))
 
 

@@ -64,6 +64,7 @@ class SizedTarget(Target):
 
     point: Target
     radius_fm: Array
+    refinement = 2  # for the oscillations of the sphere's
 
     def __init__(self, point: Target, radius_fm: Any) -> None:
         vars(self).update(
@@ -90,3 +91,8 @@ class SizedTarget(Target):
 
     def is_possible(self) -> Array:
         return self.point.is_possible() & RADIUS.allows(self.radius_fm)
+
+
+def sized(target: Target, radii_fm: Any) -> Target:
+    """With these `checked_radii`, or as it is for None."""
+    return target if radii_fm is None else SizedTarget(target, radii_fm)

@@ -23,6 +23,7 @@ class Target(ABC):
     Z: Array
     charge: Array
     same_element_axes: int = 0  # Z does not vary along this many of the last batch axes
+    refinement: int = 1  # its form factor needs this many times the usual nodes
 
     @property
     def shape(self) -> tuple[int, ...]:

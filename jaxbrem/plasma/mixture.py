@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import checks, cross_sections, ee_evaluation, evaluation, models, units
-from ..constants import BARN_M2, ELECTRON_KEV, LIGHT_SPEED_M_S
+from .. import checks, ee_evaluation, evaluation, models, units
+from ..constants import BARN_M2, ELECTRON_KEV, HIGHEST_KEV, LIGHT_SPEED_M_S, LOWEST_KEV, SOFTEST
 from ..device.tracing import is_traced
 from ..device.tuning import current
 from ..ions.target import Target, TargetLike, checked_target
@@ -23,11 +23,7 @@ _SOLVER_NOISE = 1e-12  # of the largest emission: what specks of negative f may 
 
 
 def outside_domain(T: Any, k: Any) -> Any:
-    return (
-        (T < cross_sections.LOWEST_KEV)
-        | (T > cross_sections.HIGHEST_KEV)
-        | (k < cross_sections.SOFTEST * T)
-    )
+    return (T < LOWEST_KEV) | (T > HIGHEST_KEV) | (k < SOFTEST * T)
 
 
 def share_outside(emission: Any, outside: Any) -> float:
@@ -46,8 +42,8 @@ def warn_if_outside(share: float) -> None:
         checks.warn(
             f"up to {100 * share:.3g} % of the emission at one photon energy comes from "
             "outside the domain "
-            f"of the models: T from {cross_sections.LOWEST_KEV:g} keV to "
-            f"{cross_sections.HIGHEST_KEV / 1e3:g} MeV, and k/T above {cross_sections.SOFTEST:g}"
+            f"of the models: T from {LOWEST_KEV:g} keV to "
+            f"{HIGHEST_KEV / 1e3:g} MeV, and k/T above {SOFTEST:g}"
         )
 
 

@@ -14,8 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..constants import ELECTRON_KEV
-from ..cross_sections import LOWEST_KEV
+from ..constants import ELECTRON_KEV, LOWEST_KEV
 from ..device.calls import call
 from ..device.tracing import is_traced
 from ..device.tuning import map_items, tuned_jit

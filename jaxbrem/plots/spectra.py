@@ -32,6 +32,7 @@ _FORMATS = {
     "fraction": "k/T = {:g}",
 }
 _MAX_PANELS, _MAX_CURVES = 36, 2000
+_BAND = 2  # standard deviations to either side
 
 
 def _describe(data: xr.Dataset, dims: Sequence[str]) -> str:
@@ -99,8 +100,13 @@ def plot_spectra(data: xr.Dataset) -> Figure:
         draw_family(ax, x, [c[name].values for c in curves], [_describe(c, dims) for c in curves])
         ax.set_ylabel(_Y_LABELS[name])
         log_scale_if_positive(ax)
+        if "model_error" in data:
+            for line, curve in zip(ax.lines, curves, strict=True):
+                factor, y = np.exp(_BAND * curve.model_error.values), curve[name].values
+                ax.fill_between(x, y / factor, y * factor, color=line.get_color(), alpha=0.25, lw=0)
     has_electrons = data.attrs.get("bound_electrons") == "included"
-    figure.suptitle(f'model "{data.attrs["model"]}"' + ", with the bound electrons" * has_electrons)
+    title = f'model "{data.attrs["model"]}"' + ", with the bound electrons" * has_electrons
+    figure.suptitle(title + f"\nbands: ± {_BAND} model errors" * ("model_error" in data))
     return figure
 
 

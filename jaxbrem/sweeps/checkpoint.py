@@ -30,7 +30,7 @@ def program_digests() -> dict[str, str]:
     """Fingerprints of the code and the tables, which can change under one version number."""
     return {
         "code": package_digest("*.py"),
-        "shipped tables": digest(correction.table()) + package_digest("*.npz"),
+        "shipped tables": digest(correction.networks()) + package_digest("*.npz"),
     }
 
 

@@ -36,6 +36,18 @@ def _on_one_device(recipe: Recipe, target: Target, T: Any, k: Any, theta: Any) -
     return nuclear + getattr(ee_evaluation, name)(ee_evaluation.partners(target), *point)
 
 
+def model_errors(
+    recipe: Recipe, target: Target, T: Vector, k: Vector, theta: Vector | None
+) -> Vector:
+    """Relative to what `evaluate` gives, of which only the nucleus's part has this error."""
+    errors = np.asarray(evaluation.model_error(target, T[None], k[None], theta))
+    if not recipe.bound_electrons:
+        return errors
+    alone = recipe._replace(bound_electrons=False)
+    nuclear, whole = (np.asarray(_on_one_device(x, target, T, k, theta)) for x in (alone, recipe))
+    return errors * nuclear / np.where(whole == 0, 1.0, whole)
+
+
 @cache
 def _sharded(mesh: Mesh, recipe: Recipe, _: tuning.Tuning) -> Callable[..., Array]:
     whole, lanes = PartitionSpec(), PartitionSpec("lanes")

@@ -17,15 +17,18 @@ from ..files import datasets
 from ..files.destinations import DATASETS, check_destination
 from ..files.output import provenance, switches, with_notes
 from ..files.text import PathName
+from ..ions.nucleus import RADIUS, natural_radius, sized
+from ..models import Model
 from ..numerics.types import Vector
 from ..progress import tracked
 from .checkpoint import Checkpoint, digest, program_digests
 from .chunks import Chunking
-from .devices import Hosts, Recipe, evaluate
+from .devices import Hosts, Recipe, evaluate, model_errors
 from .grid import Ions, Kinematics, Species, coordinates
 
 # From the index of an element, T, k and theta to an array with the axes (charge, angle, lane).
 Compute = Callable[[int, Vector, Vector, Vector | None], Vector]
+_ABOUT_ERROR = {"units": "1", "long_name": "one relative standard deviation against exact waves"}
 
 
 def _open_checkpoint(out: PathName, count: int, settings: dict[str, Any], lanes: int) -> Checkpoint:
@@ -36,32 +39,52 @@ def _open_checkpoint(out: PathName, count: int, settings: dict[str, Any], lanes:
 
 
 def _partial_waves(
-    species: Species, grid: Kinematics, tolerance: float, max_seconds: float, **options: Any
+    species: Species,
+    grid: Kinematics,
+    radii_fm: list[Any],
+    limits: dict[str, float],
+    potential: str,
+    **options: Any,
 ) -> Compute:
     from ..dirac import interface
 
     # A refusal comes before any work. The softest photon is the dearest.
     energies = np.broadcast_arrays(*grid.energies(slice(None), grid.photons.argmin()))
     least_angle = 0.0 if grid.theta is None else grid.theta.min()
-    for ion in species.sources:
-        for field in interface.potentials(ion):
+    for ion, radii in zip(species.sources, radii_fm, strict=True):
+        for field in interface.potentials(ion, radii, potential):
             for T, k in zip(*energies, strict=True):
-                interface.plans(
-                    field, T, {k: least_angle} if k <= T else {}, tolerance, max_seconds
-                )
-
-    options |= {"tolerance": tolerance, "max_seconds": max_seconds}
+                interface.plans(field, T, {k: least_angle} if k <= T else {}, **limits)
 
     def compute(element: int, T: Vector, k: Vector, theta: Vector | None) -> Vector:
-        ion = species.sources[element]
+        ion, radii = species.sources[element], radii_fm[element]
+        if radii is not None:
+            radii = radii.reshape(ion.as_target().shape)
+        field = {"potential": potential, "nuclear_radius_fm": radii}
+        settings: dict[str, Any] = options | limits | field
         values = (
-            cross_sections.sdcs(ion, T, k, **options)
+            cross_sections.sdcs(ion, T, k, **settings)
             if theta is None
-            else cross_sections.ddcs(ion, T, k, theta, **options)
+            else cross_sections.ddcs(ion, T, k, theta, **settings)
         )
         return np.reshape(values, (len(species.charges), -1, len(T)))
 
     return compute
+
+
+def _radii_fm(record: Model, species: Species, radius_fm: Any, potential: str) -> list[Any]:
+    """For each element, that of each of its charge states, or None for the model's own."""
+    if isinstance(radius_fm, str):
+        checks.require_choice("nuclear_radius_fm", radius_fm, ["natural"])
+        radius_fm = natural_radius(species.Z)
+    count = len(species.targets)
+    radii = [None] if radius_fm is None else list(RADIUS.vector(radius_fm))
+    if len(radii) not in (1, count):
+        raise ValueError(f"{RADIUS.name} has {len(radii)} values for {count} element(s)")
+    return [
+        cross_sections.checked_field(record, target, radius, potential)
+        for target, radius in zip(species.targets, radii * (count // len(radii)), strict=True)
+    ]
 
 
 def _fill(
@@ -109,6 +132,9 @@ def sweep(
     progress: bool | None = None,
     notes: dict[str, Any] | None = None,
     bound_electrons: bool = False,
+    nuclear_radius_fm: Numbers | str | None = None,
+    potential: str = cross_sections.POTENTIAL,
+    model_error: bool = False,
 ) -> xr.Dataset:
     """`ddcs`, or without angles `sdcs`, on the product of the axes that are given.
 
@@ -133,16 +159,23 @@ def sweep(
         progress: Whether to show a bar on standard error; by default only on a terminal.
         notes: More attributes for the Dataset. With `out`, all but numbers become text.
         bound_electrons: As for `ddcs`.
+        nuclear_radius_fm: As for `ddcs`: one number, one for each element, or "natural".
+        potential: As for `ddcs`.
+        model_error: For "auto", add the variable `model_error`, relative to the cross section.
     """
     record = models.named(model)
     order = checks.count("order", order, 4, 256)
     bound_electrons = checks.switch("bound_electrons", bound_electrons)
+    if checks.switch("model_error", model_error) and not record.is_corrected:
+        raise ValueError(f'model_error is that of model="auto", not of "{model}"')
     grid = Kinematics.of(electron_kev, photon_kev, fraction, theta)
     species = Species.of(ions, charge, screening, terms)
+    radii_fm = _radii_fm(record, species, nuclear_radius_fm, potential)
     devices = tuple(devices or jax.devices())
     hosts = Hosts(devices)
     axes = species.axes | grid.axes
-    count = prod(map(len, axes.values()))
+    shape = [len(x) for x in axes.values()]
+    count = prod(shape) * (2 if model_error else 1)
     datasets.require_room("the sweep", count)
     cross_sections.warn_outside_domain(
         species.Z, *grid.energies(slice(None), grid.photons.argmin())
@@ -150,21 +183,25 @@ def sweep(
 
     attributes = provenance(grid.quantity[0]) | {"model": model, "screening": species.screening}
     attributes |= switches(bound_electrons=bound_electrons)
+    if nuclear_radius_fm is not None:
+        attributes[RADIUS.name] = " ".join(f"{x[0]:.10g}" for x in radii_fm)
     if not record.is_fast:
         from ..dirac.interface import checked_limits
 
         tolerance, max_seconds = checked_limits(tolerance, max_seconds)
-        attributes["tolerance"] = f"{tolerance:g}"
+        attributes |= {"tolerance": f"{tolerance:g}", "potential": potential}
+        limits = {"tolerance": tolerance, "max_seconds": max_seconds}
         chunking = Chunking.for_partial_waves(grid)
         compute = _partial_waves(
-            species, grid, tolerance, max_seconds, model=model, bound_electrons=bound_electrons
+            species, grid, radii_fm, limits, potential, model=model, bound_electrons=bound_electrons
         )
     else:
         attributes["order"], recipe = order, Recipe(record, order, bound_electrons)
         chunking = Chunking.of(grid, len(species.charges), len(devices), int(record.angles * order))
 
         def compute(element: int, /, *points: Any) -> Vector:
-            return evaluate(devices, recipe, species.targets[element], *points)
+            target = sized(species.targets[element], radii_fm[element])
+            return evaluate(devices, recipe, target, *points)
 
     checkpoint = None
     if out is None:
@@ -182,11 +219,15 @@ def sweep(
     cross_sections.warn_if_negative(values, record)
 
     name, unit = grid.quantity
-    data = xr.Dataset(
-        {name: (tuple(axes), values.reshape([len(x) for x in axes.values()]), {"units": unit})},
-        coordinates(axes) | {"Z": ("element", species.Z)},
-        attributes,
-    )
+    variables = {name: (tuple(axes), values.reshape(shape), {"units": unit})}
+    if model_error:
+
+        def errors_of(element: int, /, *points: Any) -> Vector:
+            return model_errors(recipe, species.targets[element], *points)
+
+        errors = _fill(species, replace(chunking, lanes=lanes), errors_of, hosts, None, progress)
+        variables["model_error"] = (tuple(axes), errors.reshape(shape), _ABOUT_ERROR)
+    data = xr.Dataset(variables, coordinates(axes) | {"Z": ("element", species.Z)}, attributes)
     if out is not None and checkpoint is not None:
         datasets.write_dataset(Path(out), data)
         checkpoint.remove()

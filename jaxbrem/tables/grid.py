@@ -13,8 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..constants import ELECTRON_KEV
-from ..cross_sections import SOFTEST
+from ..constants import ELECTRON_KEV, SOFTEST
 from ..kinematics import momentum
 from ..models import Model
 from ..numerics import elementary

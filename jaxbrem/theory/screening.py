@@ -17,13 +17,14 @@ from ..ions.yukawa import Ion
 from ..kinematics import Collision
 from ..numerics.fusion import node_sum
 from . import born, closed_form
+from .born import RecoilSpectrum
 
 # The closed form gives way to the quadrature where it may have lost more than this to rounding.
 CLOSED_FORM_TOLERANCE = 1e-9
 
 
-def _by_quadrature(c: Collision, ions: Target, order: int) -> tuple[Array, Array]:
-    q2, shares = born.recoil_spectrum(c, order)
+def _by_quadrature(_: Collision, spectrum: RecoilSpectrum, ions: Target) -> tuple[Array, Array]:
+    q2, shares = spectrum
 
     def screened(ion: Target) -> Array:
         return node_sum(shares * ion.unscreened_share(q2 / ALPHA**2) ** 2)
@@ -31,7 +32,7 @@ def _by_quadrature(c: Collision, ions: Target, order: int) -> tuple[Array, Array
     return node_sum(shares), map_items(jax.checkpoint(screened), ions)
 
 
-def _by_closed_form(c: Collision, ions: Ion, order: int) -> tuple[Array, Array]:
+def _by_closed_form(c: Collision, spectrum: RecoilSpectrum, ions: Ion) -> tuple[Array, Array]:
     def screened(ion: Ion) -> tuple[Array, Array]:
         ionized = ion.charge / ion.Z
         weights = jnp.append(ionized, (1 - ionized) * ion.weights / jnp.sum(ion.weights))
@@ -42,12 +43,12 @@ def _by_closed_form(c: Collision, ions: Ion, order: int) -> tuple[Array, Array]:
         value, error = estimate
         return jnp.where(error < CLOSED_FORM_TOLERANCE * value, value, otherwise)
 
-    sauter, by_ion = _by_quadrature(c, ions, order)
+    sauter, by_ion = _by_quadrature(c, spectrum, ions)
     # Every pair of terms has its own arrays, so the ions go in turn on any device.
     return trusted(closed_form.sauter(c), sauter), trusted(jax.lax.map(screened, ions), by_ion)
 
 
-BORN_METHODS: dict[str, Callable[[Collision, Any, int], tuple[Array, Array]]] = {
+BORN_METHODS: dict[str, Callable[[Collision, RecoilSpectrum, Any], tuple[Array, Array]]] = {
     "quadrature": _by_quadrature,
     "closed-form": _by_closed_form,
 }
@@ -55,4 +56,4 @@ BORN_METHODS: dict[str, Callable[[Collision, Any, int], tuple[Array, Array]]] = 
 
 def intermediates(ions: Target, order: int) -> int:
     """How many numbers the quadrature holds for one point."""
-    return sum(born.orders(order)) * (12 + 2 * ions.Z.size)
+    return sum(born.orders(order * ions.refinement)) * (12 + 2 * ions.Z.size)

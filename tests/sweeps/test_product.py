@@ -107,8 +107,8 @@ def test_a_sweep_is_not_resumed_with_another_model(many_chunks, monkeypatch, tmp
         patch.setattr(checkpoint.Checkpoint, "remove", lambda self: None)
         sweep()
     if change == "shipped tables":
-        nucleus, cloud = correction.table()
-        monkeypatch.setattr(correction, "table", lambda: (nucleus * 1.001, cloud))
+        others = jax.tree.map(lambda x: 1.001 * x, correction.networks())
+        monkeypatch.setattr(correction, "networks", lambda: others)
     elif change == "code":
         own = checkpoint.package_digest
         monkeypatch.setattr(checkpoint, "package_digest", lambda x: own(x.replace(".py", ".pyi")))
@@ -244,3 +244,13 @@ def test_models_and_their_gradients_lower_for_cuda_without_callbacks(model):
         assert "stablehlo.while" in text
         assert "callback" not in text
         assert "custom_call" not in text
+
+
+def test_each_element_has_its_own_nucleus():
+    grid = 3e4, [1e4, 2e4], [2.0], "born"
+    data = jb.sweep(["Ar", "W"], *grid, charge=[0, 10], nuclear_radius_fm="natural")
+    expected = jb.ddcs(jb.ion("W", [0, 10]), *grid, nuclear_radius_fm=jb.nuclear_radius(74))
+    assert_close(data.ddcs.sel(element="W").squeeze(), expected, 1e-10)
+    assert_close(np.double(data.nuclear_radius_fm.split()), jb.nuclear_radius([18, 74]), 1e-9)
+    with pytest.raises(ValueError, match="3 values for 2 element"):
+        jb.sweep(["Ar", "W"], *grid, nuclear_radius_fm=[3, 4, 5])

@@ -11,30 +11,41 @@ from tests.support import assert_close, ignore_domain, outside_table, random_poi
 THETA = np.radians([0, 4, 15, 40, 80, 130, 180])
 
 
+def exact(ion, T, k, theta):
+    radius = jb.nuclear_radius(ion.Z)
+    return jb.ddcs(ion, T, k, theta, "dirac", tolerance=1e-3, nuclear_radius_fm=radius)
+
+
 @pytest.mark.parametrize(
     ("ion", "T", "k", "rtol"),
     [
-        (jb.ion("Au"), 1700, 1400, 0.03),
-        (jb.ion("W46+"), 137, 61, 0.03),
-        (jb.ion("Ar18+"), 640, 570, 0.03),
-        (jb.ion("C"), 77, 70, 0.03),
-        (jb.ion("U"), 55, 20, 0.03),
-        (jb.ion("Xe", 0, "moliere"), 100, 80, 0.03),
-        (jb.Ion(74, 28, [0.7, 0.3], [8.0, 30.0]), 100, 50, 0.03),
-        (jb.ion("W20+"), 11, 7, 0.1),
+        (jb.ion("Au"), 1700, 1400, 0.01),
+        (jb.ion("W46+"), 137, 61, 0.01),
+        (jb.ion("Ar18+"), 640, 570, 0.01),
+        (jb.ion("C"), 77, 70, 0.01),
+        (jb.ion("U"), 55, 20, 0.01),
+        (jb.ion("Xe", 0, "moliere"), 100, 80, 0.01),
+        (jb.Ion(74, 28, [0.7, 0.3], [8.0, 30.0]), 100, 50, 0.01),
+        (jb.ion("W20+"), 11, 7, 0.02),
+        (jb.ion("Be"), 300, 299.8, 0.05),
+        pytest.param(jb.ion("W20+"), 1e4, 9950, 0.02, marks=slow),
+        pytest.param(jb.ion("W20+"), 5e4, 5e4, 0.05, marks=slow),
     ],
 )
 def test_against_partial_waves(ion, T, k, rtol):
-    assert_close(
-        jb.ddcs(ion, T, k, THETA), jb.ddcs(ion, T, k, THETA, "dirac", tolerance=1e-3), rtol
-    )
+    assert_close(jb.ddcs(ion, T, k, THETA), exact(ion, T, k, THETA), rtol)
+
+
+@slow
+def test_from_the_side_where_the_nucleus_has_a_size():
+    point = jb.ion("W20+"), 2e4, 1.6e4, np.radians([60, 90, 150])
+    assert_close(jb.ddcs(*point), exact(*point), 0.02)
 
 
 def test_against_the_soft_photon_limit():
     gold, T = jb.ion("Au"), np.array([[300.0], [3e4]])
-    assert_close(
-        jb.ddcs(gold, T, 3e-4 * T, THETA), jb.soft_photon_limit(gold, T, 3e-4 * T, THETA), 0.03
-    )
+    limit = jb.soft_photon_limit(gold, T, 3e-4 * T, THETA, nuclear_radius_fm=jb.nuclear_radius(79))
+    assert_close(jb.ddcs(gold, T, 3e-4 * T, THETA), limit, 0.01)
 
 
 def test_it_joins_the_high_energy_theory_in_the_forward_cone():

@@ -1,0 +1,41 @@
+"""A small neural network, which is smooth to every order."""
+
+from collections.abc import Mapping, Sequence
+from itertools import count, takewhile
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .fusion import stored
+
+Layers = Sequence[tuple[Array, Array]]  # a matrix and a bias for each
+
+
+def _linear(layer: tuple[Array, Array], x: Array) -> Array:
+    matrix, bias = layer
+    return jnp.tensordot(matrix, x, 1) + bias.reshape(-1, *[1] * (x.ndim - 1))
+
+
+def hidden(layers: Layers, x: Array) -> Array:
+    """Every layer and its activation. The first axis of x holds the inputs."""
+    for layer in layers:
+        x = stored(jax.nn.silu(_linear(layer, x)))
+    return x
+
+
+def output(layers: Layers, x: Array) -> Array:
+    """The same with a last layer that is linear."""
+    return _linear(layers[-1], hidden(layers[:-1], x))
+
+
+def packed(name: str, layers: Sequence[tuple[np.ndarray, np.ndarray]]) -> dict[str, np.ndarray]:
+    """One array for each layer, with the bias as its last column."""
+    return {f"{name}_{i}": np.column_stack(layer) for i, layer in enumerate(layers)}
+
+
+def unpacked(name: str, saved: Mapping[str, Any]) -> Layers:
+    names = takewhile(saved.__contains__, (f"{name}_{i}" for i in count()))
+    return [(saved[x][:, :-1], saved[x][:, -1]) for x in names]
