@@ -28,13 +28,13 @@ from jaxbrem.theory.correction import FORMAT_VERSION
 
 HERE = Path(__file__).parent
 BATCHES = 80
-_FOLDS = 10  # each of two sets of networks is kept from one of them. The first set ships
-_THEORY_ROWS, _PROBES = 600, 3000
+FOLDS = 10  # each of two sets of networks is kept from one of them. The first set ships
+THEORY_ROWS, _PROBES = 600, 3000
 _COVERED = 0.954  # by two standard deviations
 # Where no exact value can be had, the mean miss is taken as at least this much, plus this share of
 # the correction.
 _LEAST_UNCHECKED, _UNCHECKED_SHARE = 0.005, 0.04
-_ENERGIES = ((1, 5), (5, 50), (50, 500), (500, 3000), (3000, 30000), (30000, 100000))
+ENERGIES = ((1, 5), (5, 50), (50, 500), (500, 3000), (3000, 30000), (30000, 100000))
 
 
 def _two_trainings(data: Data, theory: Data, fold: np.ndarray) -> list[Arrays]:
@@ -81,7 +81,7 @@ def report(raw: Arrays, unseen: Arrays, errors: np.ndarray, sigma: np.ndarray, f
         f"There are {np.sum(~raw['soft'])} partial-wave sums at the tolerance {TOLERANCE:g} "
         f"and {np.sum(raw['soft'])} soft-photon limits,",
         f"each at {errors.shape[1]} angles. {failed} more did not converge.",
-        f"The networks never saw one sample in {_FOLDS}. The table has the errors, in %, at every",
+        f"The networks never saw one sample in {FOLDS}. The table has the errors, in %, at every",
         "angle of those that have the natural nucleus. The last column is no independent test,",
         "since the same samples went into `model_error`.",
         "",
@@ -89,7 +89,7 @@ def report(raw: Arrays, unseen: Arrays, errors: np.ndarray, sigma: np.ndarray, f
         "|---" * 7 + "|",
     ]
     is_natural = np.isclose(unseen["nuclear_radius_fm"], natural_radius(unseen["Z"]))
-    for low, high in _ENERGIES:
+    for low, high in ENERGIES:
         for name, kind in kinds.items():
             if (own := kind & is_natural & (low < T) & (high >= T)).any():
                 sizes = np.abs(errors[own])
@@ -105,8 +105,8 @@ def main(count: int) -> None:
     raw = samples(count)
     converged = np.all(raw["ddcs"] > 0, axis=1)
     raw = chosen(raw, converged)
-    data, fold = correction_data.of_samples(raw), raw["batch"] % _FOLDS
-    trained = _two_trainings(data, correction_data.of_high_energy_theory(_THEORY_ROWS), fold)
+    data, fold = correction_data.of_samples(raw), raw["batch"] % FOLDS
+    trained = _two_trainings(data, correction_data.of_high_energy_theory(THEORY_ROWS), fold)
 
     unseen, is_first = rows_of(data, fold < 2), fold[fold < 2] == 0
     first, second = (_log_ratio(weights, unseen) - unseen.log_ratio for weights in trained)

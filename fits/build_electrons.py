@@ -1,10 +1,12 @@
 """Integrate the diagrams of electron-electron bremsstrahlung, and write the package's tables.
 
-Run: python fits/build_electrons.py
+Run: python fits/build_electrons.py [electrons] [electron_polarization], by default for both.
 
-Finished energies are kept in fits/unfinished/electrons. Delete it after a change of method.
+Finished energies are kept in fits/unfinished. Delete them after a change of method.
 """
 
+import sys
+from collections.abc import Callable
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -18,64 +20,75 @@ from jaxbrem.constants import ALPHA
 from jaxbrem.ions import incoherent
 from jaxbrem.numerics import splines
 from jaxbrem.numerics.quadrature import chebyshev_nodes
-from jaxbrem.theory import electrons
+from jaxbrem.theory import electron_polarization, electrons
 
 HERE = Path(__file__).parent
 # Along the energy, the photon and the angle. Exchanging the electrons mirrors the angle.
 SERIES_TERMS, RECOIL_NODES = (42, 42, 72), (32, 40, 33)
-FINE, COARSE = (2.5, 16), (5.0, 10)  # e-folds in a polar panel, and azimuths
+POLARIZED_TERMS = 32, 32, 56  # it needs less precision
+FINE, MEDIUM, COARSE = (2.5, 16), (3.5, 12), (5.0, 10)  # e-folds in a polar panel, and azimuths
 TIP = 1e-6  # of the photon's variable: at the very tip the final electrons have no direction
 
 
-def series_row(energy: float) -> Arrays:
-    """The series at its nodes, with the axes (photon, angle)."""
-    photons, places = (chebyshev_nodes(count) for count in SERIES_TERMS[1:])
+def series_row(polarized: bool, energy: float) -> Arrays:
+    """The series of the cross section or of Stokes's Q, with the axes (photon, angle)."""
+    terms, rule = (POLARIZED_TERMS, MEDIUM) if polarized else (SERIES_TERMS, FINE)
+    photons, places = (chebyshev_nodes(count) for count in terms[1:])
     T, xs, rests = electrons.at_shares(np.array(energy), (photons + 1) / 2)
     values = np.empty((len(photons), len(places)))
     for (i, x), j in product(enumerate(xs), range(len(places) // 2)):
         frame = Frame.of(float(T), x, rests[i], places[j])
         k, Delta = frame.kappas[1], frame.kappas[0] / frame.kappas[1]
-        scaled = k * k * invariant_parts(frame, *directions(frame, *FINE)).sum()
+        in_plane, across = k * k * invariant_parts(frame, *directions(frame, *rule)).sum(axis=1)
+        scaled = (in_plane - across) / (1 - places[j] ** 2) if polarized else in_plane + across
         values[i, j] = values[i, -1 - j] = scaled / electrons.envelope(T, Delta, x, rests[i])
     return {"values": values}
 
 
-def recoil_row(energy: float) -> Arrays:
-    """With the axes (photon, angle, B-spline)."""
+def recoil_row(polarized: bool, energy: float) -> Arrays:
+    """Each recoil's share or its polarization, with the axes (photon, angle, B-spline)."""
     photons, places = np.linspace(0, 1, RECOIL_NODES[1]), np.linspace(-1, 1, RECOIL_NODES[2])
     T, xs, rests = electrons.at_shares(np.array(energy), np.maximum(photons, TIP))
-    values = np.empty((len(photons), len(places), electrons.RECOIL_NODES + 2))
-    for (i, x), j in product(enumerate(xs), range(len(places) // 2 + 1)):
+    values = np.zeros((len(photons), len(places), electrons.RECOIL_NODES + 2))
+    first = 1 if polarized else 0  # along the beam there is no polarization
+    for (i, x), j in product(enumerate(xs), range(first, len(places) // 2 + 1)):
         frame = Frame.of(float(T), x, rests[i], places[j])
         n, weights = directions(frame, *COARSE)
         parts = invariant_parts(frame, n, weights)
         for target, column in ((1, j), (0, -1 - j)):
             q2 = np.minimum(frame.transfer(target, n), frame.transfer(target, -n)) / ALPHA**2
             places_in_S = (electrons.RECOIL_NODES - 1) * incoherent.variable(q2)
+            in_plane, across = parts @ splines.basis(places_in_S, electrons.RECOIL_NODES)
+            whole = in_plane + across
             values[i, column] = (
-                parts @ splines.basis(places_in_S, electrons.RECOIL_NODES) / parts.sum()
+                (in_plane - across) / np.where(whole > 0, whole, 1.0)
+                if polarized
+                else whole / parts.sum()
             )
     return {"values": values}
 
 
-def main() -> None:
-    energies = (chebyshev_nodes(SERIES_TERMS[0]) + 1) / 2, np.linspace(0, 1, RECOIL_NODES[0])
-    jobs = {
-        f"{row.__name__}_{i:02}": partial(row, energy)
+def build(name: str) -> None:
+    polarized = {"electrons": False, "electron_polarization": True}[name]
+    count = (POLARIZED_TERMS if polarized else SERIES_TERMS)[0]
+    energies = (chebyshev_nodes(count) + 1) / 2, np.linspace(0, 1, RECOIL_NODES[0])
+    jobs: dict[str, Callable[[], Arrays]] = {
+        f"{row.__name__}_{i:02}": partial(row, polarized, energy)
         for row, own in zip((series_row, recoil_row), energies, strict=True)
         for i, energy in enumerate(own)
     }
-    costs = {name: 5 if name.startswith("series") else 1 for name in jobs}
-    rows = [x["values"] for x in run_jobs(HERE / "unfinished" / "electrons", jobs, costs)]
+    costs = {job: 5 if job.startswith("series") else 1 for job in jobs}
+    rows = [x["values"] for x in run_jobs(HERE / "unfinished" / name, jobs, costs)]
     tables = {
-        "series": np.array(rows[: SERIES_TERMS[0]]),
-        "recoils": np.array(rows[SERIES_TERMS[0] :], np.float16),
-        "format_version": electrons.FORMAT_VERSION,
+        "series": np.array(rows[:count]),
+        "by_recoil" if polarized else "recoils": np.array(rows[count:], np.float16),
+        "format_version": (electron_polarization if polarized else electrons).FORMAT_VERSION,
         "jaxbrem_version": jb.__version__,
-        "about": "Tree-level e e -> e e gamma; see theory/electrons.py.",
+        "about": f"Tree-level e e -> e e gamma; see theory/{name}.py.",
     }
-    save(HERE.parent / "jaxbrem" / "data" / "electrons.npz", tables)
+    save(HERE.parent / "jaxbrem" / "data" / f"{name}.npz", tables)
 
 
 if __name__ == "__main__":
-    main()
+    for table in sys.argv[1:] or ("electrons", "electron_polarization"):
+        build(table)

@@ -1,5 +1,6 @@
 """From rows of ions and energies to what the networks of the correction are given and must give."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -41,30 +42,34 @@ class Data(NamedTuple):
     noise: Array  # how closely the networks should follow it; infinite to ignore it
 
 
-@jax.jit
-def _of_row(leaves: list[Array], radius: Array, T: Array, k: Array, theta: Array) -> Any:
-    ion = jb.Ion(leaves[0], leaves[1], leaves[2], leaves[3])
+def ion_and_point(leaves: list[Array], T: Array, k: Array, theta: Array) -> Any:
     point = k / ELECTRON_KEV + 0 * theta, (T - k) / ELECTRON_KEV + 0 * theta, theta
-    terms, inputs, of_screening, guess = models.described(ion, ion.Z, radius, point, ORDER)
+    return jb.Ion(leaves[0], leaves[1], leaves[2], leaves[3]), point
+
+
+@jax.jit
+def _of_row(leaves: list[Array], radius: Array, *kinematics: Array) -> Any:
+    """The three kinds of input, "auto" without its networks, and "elwert-haug"."""
+    ion, point = ion_and_point(leaves, *kinematics)
+    plain = models.uncorrected(models.named("auto"), ion, point, ORDER)
+    terms, inputs, of_screening, guess = models.described(plain, ion.Z, radius)
     unit = ion.Z**2 * CROSS_SECTION_BARN / ELECTRON_KEV
-    plain = terms.bare * terms.screened / terms.sauter * guess
+    guessed = terms.bare * terms.screened / terms.sauter * guess
     added = terms.bare + (terms.screened - terms.sauter) * terms.p
     inputs = Inputs(*(x.T for x in inputs))
-    return inputs, correction_inputs.of_cloud(ion), of_screening, unit * plain, unit * added
+    return inputs, correction_inputs.of_cloud(ion), of_screening, unit * guessed, unit * added
 
 
-def _described(raw: Arrays) -> tuple[Inputs, Array, Array, Array, Array]:
-    """The three kinds of input, "auto" without its networks, and "elwert-haug"."""
+def for_each_row(of_row: Callable[..., Any], raw: Arrays) -> Any:
     others = ("nuclear_radius_fm", "electron_kev", "photon_kev", "theta")
     rows = [
-        _of_row([raw[x][i] for x in ION_FIELDS], *(raw[x][i].astype(float) for x in others))
+        of_row([raw[x][i] for x in ION_FIELDS], *(raw[x][i].astype(float) for x in others))
         for i in range(len(raw["Z"]))
     ]
     return jax.tree.map(lambda *x: np.stack(x), *rows)
 
 
-def of_samples(raw: Arrays) -> Data:
-    inputs, of_cloud, of_screening, plain, _ = _described(raw)
+def noise_of(raw: Arrays) -> Array:
     T, fraction = raw["electron_kev"], raw["photon_kev"] / raw["electron_kev"]
     # Slow electrons meet resonances of the cloud, on which the networks should not be spent.
     resonances = 0.025 / T * np.sqrt((raw["Z"] - raw["charge"]) / 80)
@@ -73,18 +78,22 @@ def of_samples(raw: Arrays) -> Data:
     edge = raw["nuclear_radius_fm"] * EDGE_BOHR_PER_FM / ALPHA
     recoil = 2 * np.sin(raw["theta"] / 2) * (raw["photon_kev"] / ELECTRON_KEV * edge)[:, None]
     diffraction = 1e-3 * (recoil / 2) ** 4
-    noise = np.sqrt((1e-3**2 + resonances**2 + soft_limit**2)[:, None] + diffraction**2)
-    return Data(inputs, of_cloud, of_screening, np.log(raw["ddcs"] / plain), noise)
+    return np.sqrt((1e-3**2 + resonances**2 + soft_limit**2)[:, None] + diffraction**2)
+
+
+def of_samples(raw: Arrays) -> Data:
+    inputs, of_cloud, of_screening, plain, _ = for_each_row(_of_row, raw)
+    return Data(inputs, of_cloud, of_screening, np.log(raw["ddcs"] / plain), noise_of(raw))
 
 
 def _unsolved(ion: jb.Ion, T: float, k: float, theta: Array) -> Arrays:
     return row(ion, float(natural_radius(float(ion.Z))), T, k, False, theta=theta)
 
 
-def of_high_energy_theory(count: int) -> Data:
-    """Elwert-Haug with added screening, which becomes exact for fast electrons in the forward cone.
+def forward_cone(count: int) -> tuple[Arrays, Array]:
+    """Rows in which Elwert-Haug with added screening becomes exact, and their noise.
 
-    No sum can be afforded there. Each point counts by the size of the terms that it leaves out.
+    No sum can be afforded there. Each point counts by the size of the terms that are left out.
     """
     rng, rows = np.random.default_rng(0), []
     for _ in range(count):
@@ -93,11 +102,16 @@ def of_high_energy_theory(count: int) -> Data:
         theta = np.sinh(np.sort(rng.uniform(0, 3.5, 24))) * 0.5 * ELECTRON_KEV / T
         rows.append(_unsolved(random_ion(rng), T, k, theta))
     raw = stacked(rows)
-    inputs, of_cloud, of_screening, plain, added = _described(raw)
     zeta = ALPHA * raw["Z"][:, None]
     E = 1 + (raw["electron_kev"] - raw["photon_kev"])[:, None] / ELECTRON_KEV
     noise = 3e-3 + 3 * zeta * (zeta / E + np.sin(raw["theta"] / 2) * (1 + 2 * zeta))
     noise[noise > _WORST_THEORY] = np.inf
+    return raw, noise
+
+
+def of_high_energy_theory(count: int) -> Data:
+    raw, noise = forward_cone(count)
+    inputs, of_cloud, of_screening, plain, added = for_each_row(_of_row, raw)
     return Data(inputs, of_cloud, of_screening, np.log(added / plain), noise)
 
 
@@ -125,7 +139,7 @@ def probes(count: int) -> tuple[Data, Array]:
         k = photon_kev(rng, T) if rng.random() < 0.85 else T * log_uniform(rng, 1e-6, 0.01)
         rows.append(_unsolved(ion, T, k, angles(rng, T)))
         beyond.append(_is_out_of_reach(ion, T, k, rows[-1]["theta"]))
-    inputs, of_cloud, of_screening, plain, _ = _described(stacked(rows))
+    inputs, of_cloud, of_screening, plain, _ = for_each_row(_of_row, stacked(rows))
     return Data(inputs, of_cloud, of_screening, np.nan * plain, np.inf * plain), np.array(beyond)
 
 

@@ -1,5 +1,6 @@
 """Train the networks of `jaxbrem.theory.correction`, in single precision."""
 
+from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any
 
@@ -15,6 +16,7 @@ from jaxbrem.numerics import network
 from jaxbrem.theory import correction
 from jaxbrem.theory.correction_inputs import Inputs
 
+Widths = Mapping[str, tuple[int, ...]]
 # The hidden layers. The collision's set the cost of model="auto".
 WIDTHS = {"collision": (80, 80, 80, 48), "cloud": (64, 64), "size": (32, 32), "error": (32, 32)}
 STEPS, RATE, DECAY = 60_000, 3e-3, 1e-2
@@ -23,8 +25,10 @@ _ERROR_STEPS, _ERROR_DECAY, _ERROR_POINTS = 3000, 0.1, 4096
 _KNEE = 1.5  # beyond so many times its noise, a point pulls no harder
 
 
-def _random(rng: np.random.Generator, name: str, inputs: int, *outputs: int) -> Arrays:
-    sizes = inputs, *WIDTHS[name], *outputs
+def _random(
+    rng: np.random.Generator, name: str, widths: Widths, inputs: int, *outputs: int
+) -> Arrays:
+    sizes = inputs, *widths[name], *outputs
     layers = [(rng.normal(size=(n, m)) * np.sqrt(2 / m), np.zeros(n)) for m, n in pairwise(sizes)]
     if outputs:
         layers[-1] = 0.02 * layers[-1][0], layers[-1][1]
@@ -61,13 +65,13 @@ def _loss(weights: Arrays, data: Data, key: Array) -> Array:
     return jnp.mean(jnp.sqrt(misses**2 + _KNEE**2))
 
 
-def train(data: Data, seed: int) -> Arrays:
+def train(data: Data, seed: int, widths: Widths = WIDTHS, steps: int = STEPS) -> Arrays:
     rng = np.random.default_rng(seed)
-    weights = _random(rng, "collision", data.inputs.collision.shape[-1])
-    weights |= _random(rng, "cloud", data.of_cloud.shape[-1], 2 * WIDTHS["collision"][-1])
-    weights |= _random(rng, "size", data.inputs.size.shape[-1], 1)
+    weights = _random(rng, "collision", widths, data.inputs.collision.shape[-1])
+    weights |= _random(rng, "cloud", widths, data.of_cloud.shape[-1], 2 * widths["collision"][-1])
+    weights |= _random(rng, "size", widths, data.inputs.size.shape[-1], 1)
     key = jax.random.key(seed)
-    trained = soap.minimise(_loss, _single(weights), _single(data), key, STEPS, RATE, DECAY)
+    trained = soap.minimise(_loss, _single(weights), _single(data), key, steps, RATE, DECAY)
     return jax.tree.map(np.asarray, trained)
 
 
@@ -90,7 +94,7 @@ def _error_loss(weights: Arrays, data: tuple[Array, Array], key: Array) -> Array
 def train_error(inputs: np.ndarray, misses: np.ndarray) -> Arrays:
     """A network for the mean size of the misses. The last axis of `inputs` is their own."""
     weights, key = (
-        _random(np.random.default_rng(0), "error", inputs.shape[-1], 1),
+        _random(np.random.default_rng(0), "error", WIDTHS, inputs.shape[-1], 1),
         jax.random.key(0),
     )
     typical = np.abs(misses).mean()

@@ -92,9 +92,9 @@ def _without_exchange(frame: Frame, n: Vector) -> np.ndarray:
 
 
 def squared_amplitude(frame: Frame, n: Vector) -> Vector:
-    """Summed over all spins and polarizations, without the couplings."""
+    """Summed over all spins, without the couplings: for photons polarized along x, and along y."""
     amplitude = _without_exchange(frame, n) - _without_exchange(frame, -n).swapaxes(2, 3)
-    return 2 * np.sum(amplitude.real**2 + amplitude.imag**2, axis=(0, 1, 2, 3))
+    return 2 * np.sum(amplitude.real**2 + amplitude.imag**2, axis=(1, 2, 3))
 
 
 def _about(axis: Vector, width: float, e_folds: float, azimuths: int) -> tuple[Vector, Vector]:
@@ -131,6 +131,6 @@ def directions(frame: Frame, e_folds: float, azimuths: int) -> tuple[Vector, Vec
 
 
 def invariant_parts(frame: Frame, n: Vector, weights: Vector) -> Vector:
-    """Each node's part of k dsigma / d^3k, in units of alpha r_e^2."""
+    """Each node's part of k dsigma / d^3k, in units of alpha r_e^2, for either polarization."""
     phase_space = frame.final / (32 * np.pi**2 * np.hypot(1, frame.final))
     return squared_amplitude(frame, n) * weights * phase_space / (8 * frame.flux)

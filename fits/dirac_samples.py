@@ -13,6 +13,7 @@ from resumable import Arrays, run_jobs, save
 
 import jaxbrem as jb
 from jaxbrem.constants import ALPHA, ELECTRON_KEV
+from jaxbrem.cross_sections import POTENTIAL
 from jaxbrem.dirac import interface
 from jaxbrem.dirac.plan import plan
 from jaxbrem.dirac.potential import Potential
@@ -20,6 +21,7 @@ from jaxbrem.files.output import FORMAT_VERSION, require_readable
 from jaxbrem.ions.nucleus import EDGE_BOHR_PER_FM, natural_radius
 from jaxbrem.ions.shipped import TERMS
 from jaxbrem.kinematics import momentum
+from jaxbrem.soft_limit import soft_stokes
 
 HERE = Path(__file__).parent
 TOLERANCE = 2e-3
@@ -184,10 +186,10 @@ def _soft_rows(rng: Rng, mix: Mix) -> list[Arrays]:
     radius, theta = _radius_fm(rng, ion, T, may_swell=False), angles(rng, T)
     decades = [(3e-7, 1e-4), (1e-4, 2e-3), (2e-3, 1e-2)]
     photons = T * np.array([log_uniform(rng, *ends) for ends in decades])
-    limits = jb.soft_photon_limit(ion, T, photons[:, None], theta, nuclear_radius_fm=radius)
+    limits = soft_stokes(ion, (T, photons[:, None], theta), radius, POTENTIAL)
     return [
-        row(ion, radius, T, k, True, theta=theta, ddcs=values, polarization=np.nan * theta)
-        for k, values in zip(photons, np.asarray(limits), strict=True)
+        row(ion, radius, T, k, True, theta=theta, ddcs=whole, polarization=polarized / whole)
+        for k, whole, polarized in zip(photons, *limits, strict=True)
     ]
 
 

@@ -5,11 +5,11 @@ from .checks import DomainWarning as DomainWarning
 from .cross_sections import ddcs as ddcs
 from .cross_sections import model_error as model_error
 from .cross_sections import sdcs as sdcs
-from .cross_sections import soft_photon_limit as soft_photon_limit
 from .cross_sections import tdcs as tdcs
 from .dream.reader import read_dream as read_dream
 from .dream.run import DreamRun as DreamRun
 from .ee_cross_sections import ee_ddcs as ee_ddcs
+from .ee_cross_sections import ee_polarization as ee_polarization
 from .ee_cross_sections import ee_sdcs as ee_sdcs
 from .files.distributions import read_distribution as read_distribution
 from .files.yukawa import read_yukawa as read_yukawa
@@ -28,8 +28,10 @@ from .ions.tabulated import TabulatedIon as TabulatedIon
 from .ions.target import form_factor as form_factor
 from .ions.target import incoherent_function as incoherent_function
 from .ions.yukawa import Ion as Ion
+from .linear_polarization import polarization as polarization
 from .models import MODELS as MODELS
 from .notices import UnitWarning as UnitWarning
+from .soft_limit import soft_photon_limit as soft_photon_limit
 from .sweeps.derivatives import error_band as error_band
 from .sweeps.derivatives import sensitivity as sensitivity
 from .sweeps.product import sweep as sweep

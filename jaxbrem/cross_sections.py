@@ -150,23 +150,23 @@ def _integrated(
     return Estimate(value, jnp.abs(value - integrate(order=2 * order))) if return_error else value
 
 
-def _partial_waves(
+def partial_waves(
     ion: TargetLike,
     point: Sequence[Any],
     radii_fm: Any,
     potential: str,
     tolerance: float,
     max_seconds: float,
-) -> Estimate:
+) -> list[Array]:
+    """The cross section, its error and its polarization."""
     from .dirac import interface  # it brings SciPy, which the fast models need not wait for
 
     interface.require_concrete(point, jnp.zeros(()))
     T, k, theta = map(np.asarray, point)
     limits = interface.checked_limits(tolerance, max_seconds)
     fields = interface.potentials(ion, radii_fm, potential)
-    value, error, _ = interface.doubly_differential(fields, T, k, theta, *limits)
-    shape = ion.as_target().shape + value.shape[1:]
-    return Estimate(jnp.asarray(value.reshape(shape)), jnp.asarray(error.reshape(shape)))
+    parts = interface.doubly_differential(fields, T, k, theta, *limits)
+    return [jnp.asarray(x.reshape(ion.as_target().shape + x.shape[1:])) for x in parts]
 
 
 def tdcs(
@@ -259,7 +259,7 @@ def ddcs(
             evaluation.ddcs, sized(target, radii), point, record, order, born_method, return_error
         )
     else:
-        exact = _partial_waves(ion, point, radii, potential, tolerance, max_seconds)
+        exact = Estimate(*partial_waves(ion, point, radii, potential, tolerance, max_seconds)[:2])
         result = exact if return_error else exact.value
     return _with_electrons(result, ee_evaluation.ddcs, target, point) if is_added else result
 
@@ -303,8 +303,8 @@ def sdcs(
         )
     else:
         theta, solid_angles = evaluation.photon_angles(*point)
-        parts = _partial_waves(ion, (*point, theta), radii, potential, tolerance, max_seconds)
-        exact = Estimate(*(evaluation.over_angles(part, solid_angles) for part in parts))
+        parts = partial_waves(ion, (*point, theta), radii, potential, tolerance, max_seconds)
+        exact = Estimate(*(evaluation.over_angles(part, solid_angles) for part in parts[:2]))
         result = exact if return_error else exact.value
     return _with_electrons(result, ee_evaluation.sdcs, target, point) if is_added else result
 
@@ -326,52 +326,3 @@ def model_error(
     angles = () if theta is None else (theta,)
     target, point = _prepare(ion, electron_kev, photon_kev, *angles)
     return evaluation.model_error(target, *point)
-
-
-def soft_photon_limit(
-    ion: TargetLike,
-    electron_kev: Numbers,
-    photon_kev: Numbers,
-    theta: Numbers,
-    *,
-    nuclear_radius_fm: Numbers | None = None,
-    potential: str = POTENTIAL,
-) -> Array:
-    """What `ddcs` with model="dirac" tends to as k / T -> 0, in barn / (keV sr).
-
-    It comes from the elastic phase shifts, is cheap at any energy, and cannot be traced.
-    """
-    from .dirac import interface
-
-    point = (
-        checks.ELECTRON.convert(electron_kev),
-        checks.PHOTON.convert(photon_kev),
-        checks.THETA.convert(theta),
-    )
-    interface.require_concrete(point, jnp.zeros(()))
-    target = checked_target(ion)
-    radii = None if nuclear_radius_fm is None else checked_radii(nuclear_radius_fm, target)
-    fields = interface.potentials(ion, radii, potential)
-    total = np.array(ddcs(target, *point, "born", nuclear_radius_fm=radii))
-    T, k, angle = np.broadcast_arrays(*point)
-    excess = interface.soft_excess(fields, sized(target, radii), T, angle)
-    total += np.where(k <= T, excess / k, 0.0)
-    for index, charge in np.ndenumerate(np.asarray(target.charge)):
-        if charge:
-            total[index] += _far_correction(charge, point, None if radii is None else radii[index])
-    return jnp.asarray(total)
-
-
-def _far_correction(charge: float, point: Sequence[Any], radius_fm: float | None) -> np.ndarray:
-    """Far away an ion is a point charge, whose Coulomb correction sits at recoils of order k.
-
-    The elastic cross section knows nothing of those.
-    """
-    far = Ion(charge, charge, [1.0], [1.0])
-    T, k, theta = point
-    coulomb, born = (np.asarray(ddcs(far, T, k, theta, x)) for x in ("elwert-haug", "born"))
-    if radius_fm is None:
-        return coulomb - born
-    # At wide angles the recoil is large, and the correction must shrink with the rest.
-    reduced = np.asarray(ddcs(far, T, k, theta, "born", nuclear_radius_fm=radius_fm))
-    return (coulomb - born) * reduced / np.where(born > 0, born, 1.0)

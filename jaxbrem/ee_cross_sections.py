@@ -11,10 +11,12 @@ from .ee_evaluation import Partners
 from .ions.target import TargetLike, checked_target
 
 
-def _prepare(ion: TargetLike | None, *arguments: Numbers) -> tuple[Partners, list[Any]]:
+def _prepare(
+    ion: TargetLike | None, *arguments: Numbers, polarized: bool = False
+) -> tuple[Partners, list[Any]]:
     target = None if ion is None else checked_target(ion)
     point = checked_point(1.0 if target is None else target.Z, *arguments)
-    return ee_evaluation.partners(target), point
+    return ee_evaluation.partners(target, polarized), point
 
 
 def ee_ddcs(
@@ -52,3 +54,11 @@ def ee_sdcs(
     has_factor = checks.switch("coulomb_factor", coulomb_factor)
     hit, point = _prepare(ion, electron_kev, photon_kev)
     return ee_evaluation.sdcs(hit, *point, coulomb_factor=has_factor)
+
+
+def ee_polarization(
+    electron_kev: Numbers, photon_kev: Numbers, theta: Numbers, ion: TargetLike | None = None
+) -> Array:
+    """The linear polarization of `ee_ddcs`, with the sign of `polarization`. Without photons, 0."""
+    hit, point = _prepare(ion, electron_kev, photon_kev, theta, polarized=True)
+    return ee_evaluation.polarization_with(hit, 0.0, 0.0, *point)

@@ -18,10 +18,15 @@ from .kinematics import momentum
 from .numerics.elementary import cos_sin
 from .numerics.quadrature import gauss_legendre
 from .problem import Problem
-from .theory import electrons
+from .theory import electron_polarization, electrons
 
 _ANGLES, _PHOTONS = 48, 48
 _BARN_PER_KEV = CROSS_SECTION_BARN / ELECTRON_KEV
+
+
+class Polarized(NamedTuple):
+    table: electrons.Free
+    bound_shifts: Array | None = None
 
 
 class Partners(NamedTuple):
@@ -31,44 +36,68 @@ class Partners(NamedTuple):
     free: Any
     bound: Any = None
     bound_shares: Array | None = None
+    polarized: Polarized | None = None  # with it, their cross sections are Stokes's Q
 
     def cross_section(self, T: Array, k: Array, Delta: Array, has_factor: bool) -> Array:
         """In units of m c^2 and alpha r_e^2, with the batch's axes first."""
         emission = electrons.Emission.of(self.table, T, k, Delta, has_factor)
         spread, batch = (..., *(None,) * Delta.ndim), (None,) * self.free.ndim
         total = self.free[spread] * emission.free[batch]
+        if self.polarized is not None:
+            on_free = electron_polarization.on_free(self.polarized.table, emission)
+            total *= on_free[batch]
         if self.bound_shares is None:
             return total
-        return total + self.bound[spread] * emission.bound(self.bound_shares).reshape(total.shape)
+        on_bound = emission.bound(self.bound_shares)
+        if self.polarized is not None:
+            assert self.polarized.bound_shifts is not None
+            on_bound *= on_free[None] + emission.of_ions(self.polarized.bound_shifts)
+        return total + self.bound[spread] * on_bound.reshape(total.shape)
 
     def load(self, points: int = 1) -> Load:
         ions = 0 if self.bound_shares is None else self.free.size
-        return Load(points * (240 + 140 * ions), points)
+        tables = 1 if self.polarized is None else 2
+        return Load(tables * points * (240 + 140 * ions), points)
+
+
+def _logarithms(rows: Array, target: Target) -> Array:
+    return jax.vmap(lambda ion: ion.incoherent_logarithms(rows))(target.flatten())
 
 
 @dataclass(frozen=True)
 class _OfIons:
     def __call__(self, recoils: Array, rows: Array, target: Target) -> tuple[Array, Array]:
-        logs = jax.vmap(lambda ion: ion.incoherent_logarithms(rows))(target.flatten())
         flag = jnp.where(target.is_possible(), 1.0, jnp.nan)
-        return (target.Z - target.charge) * flag, electrons.bound_shares(recoils, logs)
+        shares = electrons.bound_shares(recoils, _logarithms(rows, target))
+        return (target.Z - target.charge) * flag, shares
 
 
-def _of_ions(target: Target) -> Partners:
-    table, recoils = electrons.tables()
-    bound = call(_OfIons(), recoils, incoherent.table(), target)
-    return Partners(table, np.zeros(target.shape), *bound)
+@dataclass(frozen=True)
+class _ShiftsOfIons:
+    def __call__(self, recoils: Array, by_recoil: Array, rows: Array, target: Target) -> Array:
+        return electron_polarization.bound_shifts(recoils, by_recoil, _logarithms(rows, target))
+
+
+def _of_ions(target: Target, polarized: bool) -> Partners:
+    (table, recoils), rows = electrons.tables(), incoherent.table()
+    hit = Partners(table, np.zeros(target.shape), *call(_OfIons(), recoils, rows, target))
+    if not polarized:
+        return hit
+    of_free, by_recoil = electron_polarization.tables()
+    shifts = call(_ShiftsOfIons(), recoils, by_recoil, rows, target)
+    return hit._replace(polarized=Polarized(of_free, shifts))
 
 
 # The splines of an ion take longer to make than a spectrum does.
 _recent = lru_cache(maxsize=4)(_of_ions)
 
 
-def partners(target: Target | None) -> Partners:
+def partners(target: Target | None, polarized: bool = False) -> Partners:
     """Each ion's bound electrons, or without a target one free electron."""
     if target is None:
-        return Partners(electrons.tables().free, np.ones(()))
-    return (_recent if target.is_frozen and target.Z.size else _of_ions)(target)
+        of_free = Polarized(electron_polarization.tables().free) if polarized else None
+        return Partners(electrons.tables().free, np.ones(()), polarized=of_free)
+    return (_recent if target.is_frozen and target.Z.size else _of_ions)(target, polarized)
 
 
 @dataclass(frozen=True)
@@ -130,6 +159,18 @@ def ddcs(hit: Partners, *point: Any, coulomb_factor: bool = True) -> Array:
 
 def sdcs(hit: Partners, *point: Any, coulomb_factor: bool = True) -> Array:
     return map_points(_Single(coulomb_factor), hit, *point)
+
+
+@jax.jit
+def _mixed(nuclear: Any, polarization: Any, whole: Array, polarized: Array) -> Array:
+    total = nuclear + whole
+    return polarization + (polarized - polarization * whole) / jnp.where(total == 0, 1.0, total)
+
+
+def polarization_with(hit: Partners, nuclear: Any, polarization: Any, *point: Any) -> Array:
+    """Of polarized partners together with a nucleus, which has this `ddcs` and polarization."""
+    whole = ddcs(hit._replace(polarized=None), *point)
+    return _mixed(nuclear, polarization, whole, ddcs(hit, *point))
 
 
 def energy_loss(hit: Partners, electron_kev: Any) -> Array:

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from . import models
+from . import models, stokes
 from .constants import CROSS_SECTION_BARN, ELECTRON_KEV, HEAVIEST, HIGHEST_KEV, LOWEST_KEV, SOFTEST
 from .device.calls import call, map_points
 from .device.loops import Kernel, flattened
@@ -33,6 +33,10 @@ Shared = tuple[Target, Fitted | None]
 def _in_barns(problem: Problem, result: Array, target: Target) -> Array:
     unit = jnp.where(target.is_possible(), CROSS_SECTION_BARN / ELECTRON_KEV, jnp.nan)
     return problem.masked(result * (target.Z**2 * unit)[..., None])
+
+
+def _dimensionless(problem: Problem, result: Array, target: Target) -> Array:
+    return problem.masked(result * jnp.where(target.is_possible(), 1.0, jnp.nan)[..., None])
 
 
 @dataclass(frozen=True)
@@ -85,6 +89,20 @@ class _Single:
         return Load(self.angles * self.resolved.load(shared).values, self.angles)
 
 
+@dataclass(frozen=True)
+class _Polarization:
+    model: Model
+    order: int
+
+    def __call__(self, shared: Shared, *point: Array) -> Array:
+        problem = Problem.of(*point)
+        result = stokes.polarization(self.model, *shared, problem.kinematics, self.order)
+        return _dimensionless(problem, result, shared[0])
+
+    def load(self, shared: Shared) -> Load:
+        return Load(2 * models.intermediates(self.model, *shared, self.order))
+
+
 def _of_clouds(target: Target) -> Array:
     """What the networks are told of each ion, along a new first axis."""
     inputs = jax.vmap(correction_inputs.of_cloud, out_axes=1)(target.flatten())
@@ -122,7 +140,7 @@ class _ModelError:
         )
         k, left = (ELECTRON_KEV * x[(None,) * len(target.shape)] for x in problem.kinematics[:2])
         error = jnp.hypot(inside, _error_outside_domain(target.Z[..., None], k + left, k))
-        return problem.masked(error * jnp.where(target.is_possible(), 1.0, jnp.nan)[..., None])
+        return _dimensionless(problem, error, target)
 
     def load(self, shared: tuple[Target, Layers]) -> Load:
         target, network = shared
@@ -130,8 +148,8 @@ class _ModelError:
         return Load(of_model + target.Z.size * correction.intermediates(network))
 
 
-def _fitted(target: Target, repeats: tuple[int, ...]) -> Fitted:
-    collision, cloud, size = correction.networks()
+def _fitted(fit: str, target: Target, repeats: tuple[int, ...]) -> Fitted:
+    collision, cloud, size = correction.networks(fit)
     return Fitted(collision, size, *call(_OfIons(repeats), cloud, target))
 
 
@@ -140,7 +158,8 @@ _recently_fitted = lru_cache(maxsize=16)(_fitted)  # it takes longer than a poin
 
 def _corrected(kernel: Kernel, repeats: tuple[int, ...], target: Target, *arrays: Any) -> Array:
     is_reusable = target.is_frozen and target.Z.size > 0
-    fitted = (_recently_fitted if is_reusable else _fitted)(target, repeats)
+    fit = correction.POLARIZATION if isinstance(kernel, _Polarization) else correction.CROSS_SECTION
+    fitted = (_recently_fitted if is_reusable else _fitted)(fit, target, repeats)
     return map_points(kernel, (target, fitted), *arrays)
 
 
@@ -179,6 +198,10 @@ def sdcs(
 ) -> Array:
     kernel = _Single(_Double(model, order, born_method), int(model.angles * order))
     return _evaluate(kernel, model, target, *point)
+
+
+def polarization(target: Target, *point: Any, model: Model, order: int = ORDER) -> Array:
+    return _evaluate(_Polarization(model, order), model, target, *point)
 
 
 @jax.jit

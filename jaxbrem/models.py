@@ -15,6 +15,7 @@ from jax import Array
 
 from . import checks
 from .constants import ALPHA
+from .device.loops import Kernel
 from .device.pointwise import pointwise
 from .device.tuning import Load, map_items
 from .ions.nucleus import natural_radius
@@ -87,6 +88,10 @@ class Model:
     def is_fast(self) -> bool:
         return self.combine is not None
 
+    @property
+    def has_polarization(self) -> bool:
+        return self.coulomb_order <= 2
+
 
 BY_NAME = {
     model.name: model
@@ -111,14 +116,22 @@ def named(name: str, fast_only: bool = False) -> Model:
     return BY_NAME[name]
 
 
+def polarized(name: str, fast_only: bool = False) -> Model:
+    """`named`, if that model has a polarization."""
+    if not (model := named(name, fast_only)).has_polarization:
+        others = ", ".join(f'"{x}"' for x in MODELS if BY_NAME[x].has_polarization)
+        raise ValueError(f'model="{name}" has no polarization: use one of {others}')
+    return model
+
+
 @dataclass(frozen=True)
 class _Coulomb:
     highest: int
     order: int
 
     def __call__(self, _: None, *point: Array) -> Array:
-        Z, *kinematics = point
-        return coulomb_integral.doubly_differential(ALPHA * Z, kinematics, self.highest, self.order)
+        zeta, *kinematics = point
+        return coulomb_integral.doubly_differential(zeta, kinematics, self.highest, self.order)
 
     def load(self, _: None = None) -> Load:
         return Load(coulomb_integral.intermediates(self.highest, self.order))
@@ -158,22 +171,55 @@ def _elwert_momentum(c: Collision, Z: Array) -> Array:
     return c.p * coulomb.elwert_factor(c, ALPHA * Z)
 
 
-def _uncorrected(
-    model: Model, target: Target, point: tuple[Array, ...], order: int, born_method: str
-) -> tuple[Collision, born.RecoilSpectrum, Terms]:
+class Plain(NamedTuple):
+    """A collision before any correction. `c` has the target's axes, each 1 long."""
+
+    c: Collision
+    spectrum: born.RecoilSpectrum
+    terms: Terms
+
+    def with_bare(self, bare: Array) -> "Plain":
+        return self._replace(terms=self.terms._replace(bare=bare))
+
+
+def without_coulomb_term(
+    model: Model,
+    target: Target,
+    point: tuple[Array, ...],
+    order: int,
+    born_method: str = "quadrature",
+    polarized: bool = False,
+    is_floored: bool = False,
+) -> Plain:
+    """With `is_floored`, the final momentum stays above 0 at the tip."""
     c, shape = collision(point[0], point[1], point[2]), (*target.shape, len(point[0]))
-    spectrum = born.recoil_spectrum(c, order * target.refinement)
+    spectrum = born.recoil_spectrum(c, order * target.refinement, polarized)
     sauter, screened = screening.BORN_METHODS[born_method](c, spectrum, target.flatten())
-    Z, k, left, theta, sauter = _outer(target, *point, sauter)
+    Z, left, sauter = _outer(target, point[1], sauter)
     c = Collision(*_outer(target, *c)[1:])
-    elwert, p = sauter * _elwert_momentum(c, Z), _final_momentum(left)
+    elwert, p = sauter * _elwert_momentum(c, Z), c.p if is_floored else _final_momentum(left)
+    bare = elwert if model.coulomb_order else sauter * p
+    return Plain(c, spectrum, Terms(sauter, screened.reshape(shape), p, elwert, bare, 1.0))
+
+
+def coulomb_term(model: Model, kernel: Kernel, target: Target, point: tuple[Array, ...]) -> Array:
+    """A kernel of alpha Z and the point, which charge states share."""
+    Z, k, left, theta = _outer(target, *point)
+    nucleus = _within_reach(Z, k, left) if model.is_corrected else Z
+    return pointwise(kernel, target.repeats, ALPHA * nucleus, k, left, theta)
+
+
+def uncorrected(
+    model: Model,
+    target: Target,
+    point: tuple[Array, ...],
+    order: int,
+    born_method: str = "quadrature",
+) -> Plain:
+    plain = without_coulomb_term(model, target, point, order, born_method)
     if model.coulomb_order < 2:
-        bare = elwert if model.coulomb_order else sauter * p
-    else:
-        nucleus = _within_reach(Z, k, left) if model.is_corrected else Z
-        kernel = _Coulomb(model.coulomb_order, order)
-        bare = pointwise(kernel, target.repeats, nucleus, k, left, theta)
-    return c, spectrum, Terms(sauter, screened.reshape(shape), p, elwert, bare, 1.0)
+        return plain
+    return plain.with_bare(coulomb_term(model, _Coulomb(model.coulomb_order, order), target, point))
 
 
 class Described(NamedTuple):
@@ -185,18 +231,11 @@ class Described(NamedTuple):
     guess: Array  # of the correction
 
 
-def described(
-    target: Target,
-    Z: Array,
-    radius_fm: Array,
-    point: tuple[Array, ...],
-    order: int,
-    born_method: str = "quadrature",
-) -> Described:
+def described(plain: Plain, Z: Array, radius_fm: Array) -> Described:
     """Z and the radius are the target's, but may be 1 long on axes along which they repeat."""
-    c, spectrum, terms = _uncorrected(BY_NAME["auto"], target, point, order, born_method)
+    c, spectrum, terms = plain
     of_radius = jax.checkpoint(partial(correction_inputs.size_factor, spectrum))
-    size_factor = map_items(of_radius, radius_fm.ravel()).reshape(*Z.shape, len(point[0]))
+    size_factor = map_items(of_radius, radius_fm.ravel()).reshape(*Z.shape, c.k.size)
     over_elwert = (terms.bare / terms.elwert)[tuple(map(slice, Z.shape))]
     inputs = correction_inputs.of_collision(
         c, Z[..., None], radius_fm[..., None], over_elwert, size_factor
@@ -216,11 +255,10 @@ def doubly_differential(
 ) -> Array:
     """`point` is k, left and theta. `fitted` is the target's correction, if the model has one."""
     assert model.combine is not None
+    plain = uncorrected(model, target, point, order, born_method)
     if fitted is None:
-        return model.combine(_uncorrected(model, target, point, order, born_method)[2])
-    terms, inputs, of_screening, guess = described(
-        target, fitted.Z, natural_radius(fitted.Z), point, order, born_method
-    )
+        return model.combine(plain.terms)
+    terms, inputs, of_screening, guess = described(plain, fitted.Z, natural_radius(fitted.Z))
     log_ratio = correction.log_ratio(
         fitted.collision, fitted.size, fitted.coefficients, inputs, of_screening
     )
@@ -231,7 +269,8 @@ def relative_error(
     target: Target, of_clouds: Array, network: Layers, point: tuple[Array, ...], order: int
 ) -> Array:
     """One standard deviation of "auto" against exact waves, within the domain."""
-    _, inputs, of_screening, _ = described(target, target.Z, natural_radius(target.Z), point, order)
+    plain = uncorrected(BY_NAME["auto"], target, point, order)
+    _, inputs, of_screening, _ = described(plain, target.Z, natural_radius(target.Z))
     error_inputs = correction.error_inputs(inputs, of_clouds, of_screening)
     return jnp.exp(correction.log_error(network, error_inputs))
 

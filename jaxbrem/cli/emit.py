@@ -147,20 +147,24 @@ def _of_distribution(
     views: list[float] | None,
     model: str,
     electron_electron: bool,
+    polarization: bool,
 ) -> "xr.Dataset":
-    from .. import plasma
+    import numpy as np
+
     from ..files.datasets import emission_dataset
     from ..files.output import switches
+    from ..plasma.emission import stokes
+    from ..plasma.kernel import VIEW_ANGLE
+    from ..plasma.mixture import Mixture, degree
 
     species, densities = _ions(ions)
-    options = {"electron_electron": electron_electron}
-    if views is None:
-        values = plasma.total_emissivity(electrons, species, densities, k, model, **options)
-    else:
-        column = [[x] for x in k]
-        values = plasma.emissivity(electrons, species, densities, column, [views], model, **options)
-    notes = {"model": model, "electrons": name, "ions": ions} | switches(**options)
-    return emission_dataset(values, k, views, notes)
+    mixture = Mixture(species, model, electron_electron)
+    row = None if views is None else VIEW_ANGLE.convert([views])
+    values, polarized = stokes(electrons, mixture, densities, np.c_[k], row, polarization)
+    notes = {"model": model, "electrons": name, "ions": ions}
+    notes |= switches(electron_electron=electron_electron)
+    degrees = degree(polarized, values) if polarization else None
+    return emission_dataset(values, k, views, notes, polarization=degrees)
 
 
 def _refuse_options(names: Iterable[str], source: str) -> None:
@@ -179,6 +183,7 @@ def emit(
     dream: Dream = Dream(),
     model: str = "auto",
     electron_electron: bool = False,
+    polarization: bool = False,
     out: Path | None = None,
     plot: Path | None = None,
 ) -> None:
@@ -192,6 +197,7 @@ def emit(
             "all" integrates over directions, and for DREAM averages over the flux surface.
         model: auto, born, elwert, elwert-haug, rdp or rdp-1972.
         electron_electron: Add the emission on bound and free electrons.
+        polarization: Add the linear polarization, as a column and a panel.
         out: A .csv or .nc file.
         plot: A PNG, SVG or PDF file for a figure.
     """
@@ -200,6 +206,8 @@ def emit(
     k, views = quantities.energies("--photon", photon), None
     if view.strip().lower() != "all":
         views = list(map(math.radians, quantities.angles("--view", view)))
+    elif polarization:
+        raise ValueError("--polarization needs viewing angles, not --view all")
     if len(k) * len(views or [0]) > _MAX_SPECTRA:
         raise ValueError(f"--photon times --view has more than the limit of {_MAX_SPECTRA} values")
     if path is not None:
@@ -211,10 +219,13 @@ def emit(
 
     import h5py
 
+    physics: dict[str, Any] = {
+        "model": model,
+        "electron_electron": electron_electron,
+        "polarization": polarization,
+    }
     if path is not None and h5py.is_hdf5(path):
-        data = dream.emission(
-            path, ions, k, views, model=model, electron_electron=electron_electron
-        )
+        data = dream.emission(path, ions, k, views, **physics)
     elif ions is None:
         raise ValueError("--ions is needed, as in --ions D+=1e20,W20+=1e16")
     else:
@@ -224,7 +235,7 @@ def emit(
         distribution = electrons.distribution(source) if path is None else read_distribution(path)
         settings = (f"{name} {value}" for name, value in electrons.given().items())
         described = ", ".join([path.name if path else source, *settings])
-        data = _of_distribution(distribution, described, ions, k, views, model, electron_electron)
+        data = _of_distribution(distribution, described, ions, k, views, **physics)
     if plot:
         from ..plots.emission import plot_emission, plot_history
         from ..plots.figure import save

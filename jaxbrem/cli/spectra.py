@@ -84,7 +84,7 @@ def _spectra(
     angle: str | None,
     physics: Physics,
     field: Field,
-    model_error: bool,
+    extras: dict[str, Any],
     out: Path | None,
     plot: Path | None,
 ) -> None:
@@ -93,7 +93,7 @@ def _spectra(
 
     options, notes = physics.options() | field.options(), physics.notes() | field.notes()
     target = field.target(physics, ions)
-    data = sweep(target, **axes, **options, model_error=model_error, out=out, notes=notes)
+    data = sweep(target, **axes, **options, **extras, out=out, notes=notes)
     _draw(data, plot, "spectra")
     if out is None:
         deliver_dataset(data, None, plot)
@@ -109,6 +109,7 @@ def ddcs(
     angle: str = "0",
     physics: Physics = DEFAULT_PHYSICS,
     curves: bool = False,
+    polarization: bool = False,
     field: Field = DEFAULT_FIELD,
     model_error: bool = False,
     out: Path | None = None,
@@ -120,17 +121,20 @@ def ddcs(
         ion: An element or an ion: Au, tungsten, 74, W20+.
         angle: The photon's angles from the beam, in deg (the default) or rad.
         curves: Give the paper's four curves: Sauter, screened Born, RDP and their total.
+        polarization: Add the linear polarization, as a column and a panel.
         model_error: Add the relative standard deviation of auto, as a column and a band.
         out: A .csv or .nc file. If the run is interrupted, the same command resumes it.
         plot: A PNG, SVG or PDF file for a figure.
     """
     if not curves:
-        return _spectra(ion, grid, angle, physics, field, model_error, out, plot)
+        columns = {"model_error": model_error, "polarization": polarization}
+        return _spectra(ion, grid, angle, physics, field, columns, out, plot)
     if not physics.record.has_four_curves:
         raise ValueError(f"--curves shows the parts of the model rdp, not of {physics.model}")
     extras = {
         "--bound-electrons": physics.bound_electrons,
         "--model-error": model_error,
+        "--polarization": polarization,
         "--nuclear-radius": field.nuclear_radius,
         "--potential": field.potential,
     }
@@ -163,7 +167,7 @@ def sdcs(
         out: A .csv or .nc file. If the run is interrupted, the same command resumes it.
         plot: A PNG, SVG or PDF file for a figure.
     """
-    _spectra(ion, grid, None, physics, field, model_error, out, plot)
+    _spectra(ion, grid, None, physics, field, {"model_error": model_error}, out, plot)
 
 
 def sensitivity(

@@ -126,13 +126,13 @@ def doubly_differential(
 
 
 def soft_excess(fields: list[Potential], target: Target, T: Vector, theta: Vector) -> Vector:
-    """k times (exact - the target's Born) as k -> 0, in barn / sr."""
+    """k times (exact - the target's Born) as k -> 0, in barn / sr. I and Q come first."""
     T, theta = np.broadcast_arrays(T, theta)
-    result = np.zeros((len(fields), T.size))
+    result = np.zeros((2, len(fields), T.size))
     for i, field in enumerate(fields):
         one = jax.tree.map(lambda leaf, i=i: leaf[i], target.flatten())
         for energy, own in _groups(T.ravel(), np.flatnonzero(T > 0)):
             angles, back = np.unique(theta.ravel()[own], return_inverse=True)
             excess = soft.excess_over_born(field, one, energy / ELECTRON_KEV, angles)
-            result[i, own] = excess[back] * float(one.Z) ** 2 * CROSS_SECTION_BARN
-    return result.reshape(*target.shape, *T.shape)
+            result[:, i, own] = excess[:, back] * float(one.Z) ** 2 * CROSS_SECTION_BARN
+    return result.reshape(2, *target.shape, *T.shape)

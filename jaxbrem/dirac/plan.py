@@ -57,7 +57,7 @@ class Window(NamedTuple):
         return _smooth_step(x, self.sharpness)
 
 
-class Beam(NamedTuple):
+class NarrowBeam(NamedTuple):
     """Initial waves that fade out from the |kappa| `flat` on."""
 
     flat: float
@@ -85,7 +85,7 @@ class Plan:
     window: Window
     partners: tuple[Vector, Vector]
     seconds: float
-    beam: Beam | None = None
+    beam: NarrowBeam | None = None
 
     @cached_property
     def apertures(self) -> Vector | None:
@@ -157,7 +157,7 @@ class _Orbits:
         band: float,
         decay: float,
         window: Window,
-        beam: Beam | None = None,
+        beam: NarrowBeam | None = None,
     ) -> Plan:
         """`band` is how many initial waves matter for each final one."""
         radii = node_count(self.potential.at_origin, self.p0, window.radii[-1])
@@ -205,7 +205,7 @@ class _Orbits:
         turning = max(last_final, np.interp(initial, self.reach0, self.r))
         decay = 2 * min(trailing, np.hypot(self.recoil(theta)[-1], self.screened) / self.p)
         window = self.window(turning, 1.3 * turning)
-        return self._plan(final, initial, initial, decay, window, Beam(flat, sharpness))
+        return self._plan(final, initial, initial, decay, window, NarrowBeam(flat, sharpness))
 
 
 def plan(

@@ -18,6 +18,7 @@ _ANGLES = 400
 def excess_over_born(potential: Potential, target: Target, T: float, theta: Vector) -> Vector:
     """k times (exact - Born) as k -> 0 at fixed recoil, in units of alpha r_e^2 Z^2.
 
+    The first axis has the cross section and its Stokes Q.
     The difference is finite even for an ion, whose cross section itself grows as ln(1 / k).
     """
     E, p = 1 + T, momentum(T)
@@ -34,7 +35,7 @@ def excess_over_born(potential: Potential, target: Target, T: float, theta: Vect
 
     # x = sin^2(angle / 2), in panels that close in on where the electron follows the photon.
     nodes, weights = gauss_legendre(10, 1)
-    result = np.empty(len(theta))
+    result = np.empty((2, len(theta)))
     for i, (cos, sin) in enumerate(zip(np.cos(theta), np.sin(theta), strict=True)):
         near = (p - E * cos) / (2 * p) + np.outer([1, -1], np.geomspace(1e-3 / (E * E), 1, 40))
         edges = np.unique(np.clip(np.append(np.geomspace(x[0], 1, 120), near), x[0], 1))
@@ -43,5 +44,7 @@ def excess_over_born(potential: Potential, target: Target, T: float, theta: Vect
         R = np.hypot(E * cos - p * (1 - 2 * at), sin)
         spread = 4 * at * (1 - at) * (p * sin) ** 2 / (mean + R)  # mean - R
         radiated = 4 * p * p * at / (R * Delta0) - (1 / R - 1 / Delta0) ** 2 - spread / R**3
-        result[i] = np.sum(np.diff(edges) * weights * excess(np.log(at)) * radiated / at**2)
+        across = 4 * p * p * at * (1 - at) / (R * (mean + R))
+        collisions = np.diff(edges) * weights * excess(np.log(at)) / at**2
+        result[:, i] = np.tensordot([radiated, radiated - 2 * across], collisions)
     return result * E**2 / (4 * np.pi * p**4)

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
-from .. import checks
+from .. import checks, models
 from ..checks import Numbers
 from ..constants import HIGHEST_KEV
 from ..files.datasets import emission_dataset, require_room
@@ -18,7 +18,7 @@ from ..numerics.types import Vector
 from ..plasma.base import kinetic_kev
 from ..plasma.cells import cell_volumes, negative_share, warn_of_negative_cells
 from ..plasma.kernel import VIEW_ANGLE, EmissionKernel, photons_in_kernel
-from ..plasma.mixture import Ions, Mixture, share_outside, warn_if_negative, warn_if_outside
+from ..plasma.mixture import Ions, Mixture, degree, share_outside, warn_if_negative, warn_if_outside
 from ..plasma.thermal import ThermalKernel, total_rates
 from ..progress import tracked
 from .contents import Contents
@@ -58,16 +58,26 @@ class Request(NamedTuple):
     views: Vector | None
     times: np.ndarray
     radii: np.ndarray
+    polarization: bool
 
     @classmethod
     def of(
-        cls, run: Contents, photon_kev: Numbers, view_angle: Numbers | None, time: Any, radius: Any
+        cls,
+        run: Contents,
+        photon_kev: Numbers,
+        view_angle: Numbers | None,
+        time: Any,
+        radius: Any,
+        polarization: bool,
     ) -> "Request":
+        if (has_q := checks.switch("polarization", polarization)) and view_angle is None:
+            raise ValueError("the polarization needs viewing angles")
         return cls(
             checks.PHOTON.vector(photon_kev),
             None if view_angle is None else VIEW_ANGLE.vector(view_angle),
             _indices("time", time, len(run.time)),
             _indices("radius", radius, len(run.radius)),
+            has_q,
         )
 
 
@@ -121,20 +131,23 @@ class _Grid:
     def __init__(self, run: Contents, name: str, request: Request, mixture: Mixture) -> None:
         self._run, self._name, self._is_averaged = run, name, request.views is None
         edges = run.grids[name][:2]
-        self._kernel = EmissionKernel(mixture, *edges, request.k, request.views)
+        self._has_q = has_q = request.polarization
+        self._kernel = EmissionKernel(mixture, *edges, request.k, request.views, polarization=has_q)
         self._volumes = cell_volumes(*edges)
         self.label = {"hottail": "f_hot", "runaway": "f_re"}.get(name, name)
         self.negative_cells, self.negative_share = 0, 0.0
 
     def emission(self, block: _Block, densities: Vector) -> Vector:
-        """With its part from beyond the domain: (2, case, photon, view)."""
+        """It, its part from beyond the domain and any Stokes Q: (2 or 3, case, photon, view)."""
         stored = block.cases(self.label, self._run.grids[self._name].f)
         radii = np.tile(block.radii, len(block.times))
         f = self._run.weighted(self._name, stored, radii, self._is_averaged)
         if count := int(np.count_nonzero(f < 0)):
             self.negative_cells += count
             self.negative_share = max(self.negative_share, negative_share(f, self._volumes).max())
-        return np.stack(self._kernel.with_share_outside(f, jnp.asarray(densities)))
+        cases = f, jnp.asarray(densities)
+        polarized = [self._kernel.stokes_q(*cases)] if self._has_q else []
+        return np.stack([*self._kernel.with_share_outside(*cases), *polarized])
 
 
 def adds_bulk(run: Contents) -> bool:
@@ -227,6 +240,7 @@ def _fill(
     findings: _Findings,
     progress: bool | None,
 ) -> None:
+    """The first axis of `result` has the emission and any polarization."""
     grids = [_Grid(run, name, request, species.mixture) for name in run.grids]
     solid_angle = 1 if request.views is None else 4 * np.pi
     runaway_rates = _runaway_rates(run, request.k, species.mixture) / solid_angle
@@ -236,18 +250,19 @@ def _fill(
         coldest = np.min(temperatures, where=np.isfinite(temperatures), initial=hottest)
         thermal = ThermalKernel(species.mixture, request.k, coldest, hottest)
 
-    blocks = list(_blocks(run, request, result[0, 0].size))
+    blocks = list(_blocks(run, request, result[:, 0, 0].size))
     for place, block in tracked(blocks, "emission", progress):
         densities = block.cases("n_i", species.densities)
-        total = np.zeros((2, len(densities), *result.shape[2:]))
+        total = np.zeros((1 + len(result), len(densities), *result.shape[3:]))
         for grid in grids:
             total += grid.emission(block, densities)
         if has_bulk:
             cold = block.cases("n_cold", run.bulk.density), block.cases("T_cold", temperatures)
-            total += np.asarray(thermal(*cold, densities))[..., None] / solid_angle
-        findings.outside = max(findings.outside, share_outside(*total))
+            total[:2] += np.asarray(thermal(*cold, densities))[..., None] / solid_angle
+        findings.outside = max(findings.outside, share_outside(*total[:2]))
         findings.note_runaways(run, block, densities @ runaway_rates, total[0])
-        result[place] = total[0].reshape(-1, *result.shape[1:])
+        found = [total[0], *(degree(polarized, total[0]) for polarized in total[2:])]
+        result[:, place] = np.reshape(found, (len(result), -1, *result.shape[2:]))
     findings.negative = {g.label: (g.negative_cells, g.negative_share) for g in grids}
 
 
@@ -255,19 +270,27 @@ def emissivity(
     run: Contents, request: Request, species: Species, bulk: bool, progress: bool | None
 ) -> xr.Dataset:
     directions = 1 if request.views is None else len(request.views)
-    shape = request.times.size, request.radii.size, len(request.k), directions
+    if request.polarization:
+        models.polarized(species.mixture.model)
+    shape = (
+        1 + request.polarization,
+        request.times.size,
+        request.radii.size,
+        len(request.k),
+        directions,
+    )
     require_room("the emissivity", prod(shape))
     result, findings, has_bulk = np.empty(shape), _Findings(), bulk and adds_bulk(run)
     step = photons_in_kernel(species.mixture, (grid.p_edges for grid in run.grids.values()))
     for photons in (slice(start, start + step) for start in range(0, len(request.k), step)):
         part = request._replace(k=request.k[photons])
-        _fill(result[:, :, photons], run, part, species, has_bulk, findings, progress)
+        _fill(result[..., photons, :], run, part, species, has_bulk, findings, progress)
 
     for label, (count, share) in findings.negative.items():
         warn_of_negative_cells(label, count, share)
     warn_if_outside(findings.outside)
     has_negative_cells = any(count for count, _ in findings.negative.values())
-    warn_if_negative(result, species.mixture.model, has_negative_cells)
+    warn_if_negative(result[0], species.mixture.model, has_negative_cells)
     left_out = list(_left_out(run, request, findings, species.mixture))
     for reason in left_out:
         checks.warn(f"{run.source}: {reason}")
@@ -287,6 +310,6 @@ def emissivity(
         "time": (run.time[request.times.ravel()], "s"),
         "radius": (run.radius[request.radii.ravel()], "m"),
     }
-    data = emission_dataset(result, request.k, request.views, notes, axes)
+    data = emission_dataset(result[0], request.k, request.views, notes, axes, *result[1:])
     single = {"time": request.times.ndim == 0, "radius": request.radii.ndim == 0}
     return data.isel({name: 0 for name, is_single in single.items() if is_single})

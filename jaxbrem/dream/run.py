@@ -57,6 +57,7 @@ class DreamRun(Contents):
         ion_density: Any = None,
         progress: bool | None = None,
         electron_electron: bool = False,
+        polarization: bool = False,
     ) -> xr.Dataset:
         """A Dataset whose `emissivity` has the axes (time, radius, photon_kev, view_angle).
 
@@ -75,7 +76,8 @@ class DreamRun(Contents):
             ion_density: In m^-3, the same at every time and radius.
             progress: Whether to show a bar on standard error; by default only on a terminal.
             electron_electron: Add the emission on bound and free electrons.
+            polarization: Add the variable `polarization`, as `plasma.polarization` defines it.
         """
-        request = emission.Request.of(self, photon_kev, view_angle, time, radius)
+        request = emission.Request.of(self, photon_kev, view_angle, time, radius, polarization)
         species = emission.Species.of(self, ions, ion_density, model, electron_electron)
         return emission.emissivity(self, request, species, bulk, progress)

@@ -38,12 +38,18 @@ def require_room(what: str, count: int, out: Path | None = None) -> None:
             )
 
 
+def about_polarization(axis: str) -> dict[str, str]:
+    meaning = f"(in plane - across) / sum, for the plane of the {axis} and the photon"
+    return {"units": "1", "long_name": f"linear polarization: {meaning}"}
+
+
 def emission_dataset(
     values: Any,
     photon_kev: Any,
     view_angle: Any,
     notes: Mapping[str, object],
     leading: Mapping[str, tuple[Any, str]] | None = None,
+    polarization: Any = None,
 ) -> xr.Dataset:
     """`values` has the `leading` axes, each with its unit, then the photons and the views."""
     axes = {**(leading or {}), "photon_kev": (photon_kev, "keV")}
@@ -53,8 +59,12 @@ def emission_dataset(
         axes["view_angle"] = (view_angle, "rad")
         about = {"units": _PER_STERADIAN, "long_name": "photons emitted"}
     shape = [len(points) for points, _ in axes.values()]
+    variables = {"emissivity": (tuple(axes), np.reshape(values, shape), about)}
+    if polarization is not None:
+        about = about_polarization("magnetic field")
+        variables["polarization"] = (tuple(axes), np.reshape(polarization, shape), about)
     return xr.Dataset(
-        {"emissivity": (tuple(axes), np.reshape(values, shape), about)},
+        variables,
         {name: (name, points, {"units": unit}) for name, (points, unit) in axes.items()},
         provenance("emissivity") | dict(notes),
     )

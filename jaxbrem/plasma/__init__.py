@@ -4,7 +4,7 @@ from .base import Distribution, Sum
 from .cells import Tabulated
 from .detectors import binned_emissivity, detector_counts
 from .distributions import Beam, FromFunction, MaxwellJuttner, PowerLaw, Runaway
-from .emission import emissivity, total_emissivity
+from .emission import emissivity, polarization, total_emissivity
 from .kernel import EmissionKernel
 from .rates import radiative_stopping_power, thermal_gaunt_factor
 
@@ -21,6 +21,7 @@ __all__ = [
     "binned_emissivity",
     "detector_counts",
     "emissivity",
+    "polarization",
     "radiative_stopping_power",
     "thermal_gaunt_factor",
     "total_emissivity",

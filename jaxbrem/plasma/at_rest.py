@@ -4,6 +4,7 @@ Each angle to the line of sight has its own integral over the energy, which star
 limit of that angle.
 """
 
+from functools import partial
 from typing import Any
 
 import jax
@@ -44,8 +45,10 @@ def _with_outside(parts: Array, T: Array, k: Array) -> Array:
     return jnp.stack([parts, parts * outside_domain(T, k[:, None, None])])
 
 
-@tuned_jit
-def _separable(electrons: Smooth, k: Array, rates: Array, views: Array | None) -> Array:
+@partial(tuned_jit, static_argnums=(4,))
+def _separable(
+    electrons: Smooth, k: Array, rates: Array, views: Array | None, polarized: bool
+) -> Array:
     """For f that is one function of p times another of the pitch."""
     T, weights = _energies(electrons, k)
     p = momentum(T / ELECTRON_KEV)
@@ -63,15 +66,17 @@ def _separable(electrons: Smooth, k: Array, rates: Array, views: Array | None) -
 
     def seen(view: Array) -> Array:
         pitch, shares = pitches(view)
-        return shares @ rings.of_pitches(pitch, view)
+        return shares @ rings.of_pitches(pitch, view, polarized)
 
     if views is None:
         return (by_angle @ rings.solid_angles() * pitches(np.pi / 2)[1].sum())[..., None]
     return by_angle @ map_items(seen, views).T
 
 
-@tuned_jit
-def _sampled(electrons: FromFunction, k: Array, rates: Array, views: Array | None) -> Array:
+@partial(tuned_jit, static_argnums=(4,))
+def _sampled(
+    electrons: FromFunction, k: Array, rates: Array, views: Array | None, polarized: bool
+) -> Array:
     """f is sampled once on a fine grid, and each angle's share of it interpolated in ln T."""
     low = jnp.maximum(electrons.min_kev, jax.lax.stop_gradient(jnp.min(k)))
     length = jnp.maximum(jnp.log(electrons.max_kev / low), 1e-9)
@@ -83,7 +88,7 @@ def _sampled(electrons: FromFunction, k: Array, rates: Array, views: Array | Non
     if views is None:
         by_ring = jnp.outer(f.sum(axis=1), jnp.asarray(rings.solid_angles()))[None]
     else:
-        by_ring = map_items(lambda view: f @ rings.of_pitches(pitch, view), views)
+        by_ring = map_items(lambda view: f @ rings.of_pitches(pitch, view, polarized), views)
     to_fine = interpolation_matrix(
         fine_rule(_ENERGIES)[0], jnp.asarray(fine_rule(_OWN_FINE_ENERGIES)[0])
     )
@@ -105,8 +110,8 @@ def _sampled(electrons: FromFunction, k: Array, rates: Array, views: Array | Non
     return jnp.moveaxis(map_items(jax.checkpoint(of_photon), (k, rates), values), 0, 1)
 
 
-@jax.jit
-def _gyration(beam: Beam, k: Array, views: Array | None) -> tuple[Array, Array]:
+@partial(jax.jit, static_argnums=(3,))
+def _gyration(beam: Beam, k: Array, views: Array | None, polarized: bool) -> tuple[Array, Array]:
     """Angles up to the kinematic limit and their weights, with the axes (node, photon, view)."""
     T, k = beam.energy_kev / ELECTRON_KEV, k[:, None] / ELECTRON_KEV
     p, forward = momentum(T), theory.delta(T, 0.0)
@@ -121,6 +126,9 @@ def _gyration(beam: Beam, k: Array, views: Array | None) -> tuple[Array, Array]:
     rule = azimuth_rule(nearest + 0 * share, whole * share, _GYROPHASES)
     s, share = rule.s, share[None]
     weights = rule.weights * jnp.sqrt(share * (1 - s) / (1 - share * s))
+    if polarized:
+        pitch = jnp.reshape(beam.pitch_angle, (1, 1))
+        weights *= geometry.turned(pitch, views[None], share * s)
     return _angles((nearest[None] - forward + whole[None] * share * s) / p), weights
 
 
@@ -129,7 +137,7 @@ def emission(
 ) -> Array:
     """With its part from beyond the domain: (2, photon, view). Without views, in all directions."""
     if isinstance(electrons, Beam):
-        theta, weights = _gyration(electrons, k, views)
+        theta, weights = _gyration(electrons, k, views, mixture.polarized)
         T = jnp.reshape(electrons.energy_kev, (1, 1, 1))
         rates = jnp.tensordot(densities, mixture.electron_rates(T, k[None, :, None], theta), 1)
         total = electrons.density * jnp.sum(rates * weights, axis=0)
@@ -141,5 +149,5 @@ def emission(
         densities, mixture.electron_rates(T, k[:, None, None], theta, with_free), 1
     )
     return (_sampled if isinstance(electrons, FromFunction) else _separable)(
-        electrons, k, rates, views
+        electrons, k, rates, views, mixture.polarized
     )

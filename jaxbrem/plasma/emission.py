@@ -13,11 +13,11 @@ from ..device.tracing import is_traced
 from .base import Distribution
 from .cells import Tabulated
 from .distributions import MaxwellJuttner, PowerLaw, Runaway
-from .folding import flat_indices, fold, populations, sources
+from .folding import flat_indices, fold, is_isotropic, populations, sources
 from .kernel import VIEW_ANGLE
-from .mixture import Ions, Mixture, warn_if_negative, warn_of_share
+from .mixture import Ions, Mixture, degree, warn_if_negative, warn_of_share
 from .pairs import ThermalPair
-from .spectrum import Spectrum
+from .spectrum import LIFT, Spectrum
 
 _MANY_PHOTONS = 200
 
@@ -34,28 +34,42 @@ def report(
     return emission
 
 
-def _at_photons(population: Any, mixture: Mixture, densities: Array, k: Any, view: Any) -> Array:
-    """`fold`, but many photon energies of a smooth spectrum are interpolated from a few."""
-    shape = np.broadcast_shapes(k.shape, np.shape(view))
+def _is_interpolated(population: Any, k: Any, view: Any) -> bool:
+    """Whether there are many photon energies of a smooth spectrum, so that a few will do."""
     is_smooth = isinstance(population, MaxwellJuttner | PowerLaw | Runaway | ThermalPair)
-    is_product = prod(shape) == k.size * np.size(view) > 0
-    if not is_smooth or not is_product or is_traced(k) or len(np.unique(k)) <= _MANY_PHOTONS:
+    is_product = prod(np.broadcast_shapes(k.shape, np.shape(view))) == k.size * np.size(view) > 0
+    return is_smooth and is_product and not is_traced(k) and len(np.unique(k)) > _MANY_PHOTONS
+
+
+def _at_photons(population: Any, mixture: Mixture, densities: Array, k: Any, view: Any) -> Array:
+    if not _is_interpolated(population, k, view):
         return fold(population, mixture, densities, k, view)
+    shape = np.broadcast_shapes(k.shape, np.shape(view))
     ends, views = np.array([k.min(), k.max()]), None if view is None else view.ravel()
     values = Spectrum.of(population, mixture, densities, ends, views).at(k.ravel())
     return values[:, flat_indices(k, shape), flat_indices(view, shape)].reshape(2, *shape)
 
 
-def _spectrum(
-    electrons: Distribution, mixture: Mixture, ion_density: Any, photon_kev: Numbers, view: Any
-) -> Array:
+def stokes(
+    electrons: Distribution,
+    mixture: Mixture,
+    ion_density: Any,
+    photon_kev: Numbers,
+    view: Any,
+    with_q: bool = False,
+) -> tuple[Array, Array]:
+    """The emission, and if it is wanted Stokes's Q."""
     k = checks.PHOTON.convert(photon_kev)
     shape = checks.broadcast_shape(photon_kev=k.shape, view_angle=np.shape(view))
-    densities = mixture.densities(ion_density)
-    parts = (
-        _at_photons(x, mixture, densities, k, view) for x in sources(electrons, mixture, densities)
-    )
-    return report(sum(parts, jnp.zeros((2, *shape))), electrons, mixture.model)
+    densities, for_q = mixture.densities(ion_density), mixture.with_polarized(with_q)
+    folded, polarized = jnp.zeros((2, *shape)), jnp.zeros(shape)
+    for source in sources(electrons, mixture, densities):
+        own = _at_photons(source, mixture, densities, k, view)
+        folded += own
+        if with_q and not is_isotropic(source):
+            lift = LIFT if _is_interpolated(source, k, view) else 0.0
+            polarized += (_at_photons(source, for_q, densities, k, view) - lift * own)[0]
+    return report(folded, electrons, mixture.model), polarized
 
 
 def emissivity(
@@ -80,7 +94,27 @@ def emissivity(
         electron_electron: Add the emission on bound and free electrons. It is static.
     """
     mixture, view = Mixture(ions, model, electron_electron), VIEW_ANGLE.convert(view_angle)
-    return _spectrum(electrons, mixture, ion_density, photon_kev, view)
+    return stokes(electrons, mixture, ion_density, photon_kev, view)[0]
+
+
+def polarization(
+    electrons: Distribution,
+    ions: Ions,
+    ion_density: Any,
+    photon_kev: Numbers,
+    view_angle: Numbers,
+    model: str = "auto",
+    *,
+    electron_electron: bool = False,
+) -> Array:
+    """The linear polarization of the photons of `emissivity`, which has the same arguments.
+
+    It is (in plane - across) / sum, for the electric vector and the plane of the magnetic field and
+    the photon. Where nothing is emitted, it is 0.
+    """
+    mixture, view = Mixture(ions, model, electron_electron), VIEW_ANGLE.convert(view_angle)
+    emission, polarized = stokes(electrons, mixture, ion_density, photon_kev, view, True)
+    return degree(polarized, emission)
 
 
 def total_emissivity(
@@ -93,6 +127,5 @@ def total_emissivity(
     electron_electron: bool = False,
 ) -> Array:
     """`emissivity` integrated over all directions, in photons / (s m^3 keV)."""
-    return _spectrum(
-        electrons, Mixture(ions, model, electron_electron), ion_density, photon_kev, None
-    )
+    mixture = Mixture(ions, model, electron_electron)
+    return stokes(electrons, mixture, ion_density, photon_kev, None)[0]

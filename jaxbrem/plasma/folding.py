@@ -1,5 +1,6 @@
 """One population of electrons folded with the cross sections of a mixture of ions."""
 
+from functools import partial
 from itertools import combinations_with_replacement
 from typing import Any
 
@@ -14,7 +15,7 @@ from ..device.tracing import is_traced
 from ..device.tuning import map_items, tuned_jit
 from ..kinematics import momentum
 from ..numerics.quadrature import gauss_legendre
-from . import at_rest, geometry
+from . import at_rest, beams, geometry
 from .base import Distribution
 from .cells import Tabulated, check_cells
 from .distributions import Beam, FromFunction, MaxwellJuttner, Smooth
@@ -48,21 +49,19 @@ def _over_all_directions(electrons: Smooth | Beam, p: Array, rates: Array) -> Ar
     return 2 * jnp.pi * total * jnp.sum(f * weights[None], axis=-1)
 
 
-@tuned_jit
+@partial(tuned_jit, static_argnums=(5,))
 def _towards(
-    electrons: Smooth | Beam, p: Array, rates: Array, photons: Array, views: Array
+    electrons: Smooth, p: Array, rates: Array, photons: Array, views: Array, polarized: bool
 ) -> Array:
     """Per unit p^2 dp, for pairs of a photon's index and a viewing angle: (pair, node)."""
     coefficients = geometry.series(p, rates)
 
     def of_pair(pair: tuple[Array, Array]) -> Array:
         momenta, series, view = p[pair[0]][:, None], coefficients[pair[0]].T[..., None], pair[1]
-        if isinstance(electrons, Beam):
-            pitch, weights = jnp.full((1, 1), electrons.pitch_angle, float), electrons.density
-        else:
-            pitch, weights = jax.lax.stop_gradient(geometry.pitch_rule(momenta[:, 0], view))
-            weights = 2 * jnp.pi * weights * electrons.f(momenta, jnp.cos(pitch))
-        return jnp.sum(weights * geometry.mean_over_gyration(series, momenta, pitch, view), axis=1)
+        pitch, weights = jax.lax.stop_gradient(geometry.pitch_rule(momenta[:, 0], view))
+        weights = 2 * jnp.pi * weights * electrons.f(momenta, jnp.cos(pitch))
+        seen = geometry.mean_over_gyration(series, momenta, pitch, view, polarized)
+        return jnp.sum(weights * seen, axis=1)
 
     values = p.shape[1] * geometry.PITCHES * geometry.VALUES_PER_PITCH
     return map_items(jax.checkpoint(of_pair), (photons, views), values)
@@ -85,6 +84,8 @@ def _of_formula(
     electrons: Smooth | Beam, mixture: Mixture, densities: Array, k: Any, photons: Any, views: Any
 ) -> Array:
     """For pairs of an index into k and a viewing angle, or None for all directions."""
+    if isinstance(electrons, Beam) and views is not None:
+        return beams.emission(electrons, mixture, densities, k[photons], views)
     T, weights = _energies(electrons, k)
     p, theta = _momenta_and_angles(T)
     per_ion = mixture.rates(T[..., None], k[:, None, None], theta)
@@ -93,14 +94,14 @@ def _of_formula(
     if isinstance(electrons, FromFunction):
         by_photon = np.argsort(photons, kind="stable")
         rows = None if views is None else views[by_photon].reshape(len(k), -1)
-        emission = sampled_emission(electrons, k, p, rates, rows)
+        emission = sampled_emission(electrons, k, p, rates, rows, mixture.polarized)
         return emission.reshape(2, -1)[:, np.argsort(by_photon)]
-    if views is None:
+    if views is None or isinstance(electrons, Beam):
         parts = _over_all_directions(electrons, p, rates)[photons]
-    elif isinstance(electrons, Smooth) and electrons.isotropic:
+    elif electrons.isotropic:
         parts = _over_all_directions(electrons, p, rates)[photons] / (4 * jnp.pi)
     else:
-        parts = _towards(electrons, p, rates, photons, views)
+        parts = _towards(electrons, p, rates, photons, views, mixture.polarized)
     return _summed(parts, T, weights, k, photons)
 
 
@@ -151,8 +152,15 @@ def sources(electrons: Distribution, mixture: Mixture, densities: Array) -> list
     return [*parts, *(ThermalPair(a, b, 0.5 if i == j else 1.0) for (i, a), (j, b) in pairs)]
 
 
+def is_isotropic(source: Distribution) -> bool:
+    return isinstance(source, ThermalPair) or (isinstance(source, Smooth) and source.isotropic)
+
+
 def fold(population: Any, mixture: Mixture, densities: Array, k: Any, view: Any) -> Array:
-    """The emission of one of the `sources` and its part from beyond the domain, stacked."""
+    """The emission of one of the `sources` and its part from beyond the domain, stacked.
+
+    If the mixture is polarized, that is Stokes's Q, and the source must not be `is_isotropic`.
+    """
     shape = np.broadcast_shapes(k.shape, np.shape(view))
     photons, views = flat_indices(k, shape), flat_indices(view, shape)
     electrons, factor = population.prepared()

@@ -3,6 +3,8 @@
 At tens of MeV a Legendre series needs hundreds of terms, and rings where the emission is faint.
 But Delta^2.5 times the cross section, with Delta = E - p cos(angle), is a short Chebyshev series in
 ln Delta. With that the pitch and the gyrophase are integrated directly.
+
+With `polarized`, the cross section is Stokes's Q, which turns with the plane of emission.
 """
 
 from functools import cache
@@ -15,7 +17,7 @@ from jax import Array
 
 from ..numerics.elementary import chebyshev, log
 from ..numerics.fusion import stored
-from ..numerics.quadrature import azimuth_rule, gauss_legendre
+from ..numerics.quadrature import AzimuthRule, azimuth_rule, gauss_legendre
 
 ANGLES = 48
 _FLATTENING = 2.5
@@ -23,6 +25,7 @@ _GYROPHASES = 16
 _PITCHES = 40  # in each of four panels
 VALUES_PER_PITCH = 8 * _GYROPHASES  # intermediate numbers of `mean_over_gyration`
 PITCHES = 4 * _PITCHES
+_ALONG_THE_SIGHT = 1e-100  # such an electron has no plane of emission, and no Q
 
 
 def _forward(p: Any) -> Any:
@@ -73,17 +76,46 @@ def terms_at(p: Array, theta: Array) -> Array:
     )
 
 
-def gyration(p: Array, pitch: Array, view: Array) -> tuple[Array, Array]:
-    """The series' variable at each gyrophase, along a new first axis, and the weights."""
+def half_angle(pitch: Any, view: Any, s: Any) -> tuple[Array, Array]:
+    """sin^2 and cos^2 of half the angle between an electron and the photon.
+
+    s is sin^2(gyrophase / 2), and has one more axis in front than the two angles.
+    """
+    span = (jnp.sin(pitch) * jnp.sin(view))[None]
+    near = (jnp.sin((pitch - view) / 2) ** 2)[None] + span * s
+    return near, (jnp.cos((pitch + view) / 2) ** 2)[None] + span * (1 - s)
+
+
+def turned(pitch: Any, view: Any, s: Any) -> Array:
+    """What is left of an electron's Q in the plane of the field.
+
+    It is cos(2 chi), with chi the angle between that plane and the plane of emission.
+    """
+    near, far = half_angle(pitch, view, s)
+    return 1 - 2 * (jnp.sin(pitch) ** 2)[None] * s * (1 - s) / (near * far + _ALONG_THE_SIGHT)
+
+
+def gyrophases(p: Array, pitch: Array, view: Array) -> tuple[Array, AzimuthRule]:
+    """The least Delta, and a rule that crowds towards it."""
     nearest = _forward(p) + 2 * p * jnp.sin((pitch - view) / 2) ** 2
-    rule = azimuth_rule(nearest, 2 * p * jnp.sin(pitch) * jnp.sin(view), _GYROPHASES)
+    return nearest, azimuth_rule(nearest, 2 * p * jnp.sin(pitch) * jnp.sin(view), _GYROPHASES)
+
+
+def gyration(p: Array, pitch: Array, view: Array, polarized: bool) -> tuple[Array, Array]:
+    """The series' variable at each gyrophase, along a new first axis, and the weights."""
+    nearest, rule = gyrophases(p, pitch, view)
     log_Delta = jnp.log(nearest)[None] + rule.log_ratio
-    return stored((log_Delta / _width(p)[None], rule.weights * jnp.exp(-_FLATTENING * log_Delta)))
+    weights = rule.weights * jnp.exp(-_FLATTENING * log_Delta)
+    if polarized:
+        weights *= turned(pitch, view, rule.s)
+    return stored((log_Delta / _width(p)[None], weights))
 
 
-def mean_over_gyration(coefficients: Array, p: Array, pitch: Array, view: Array) -> Array:
+def mean_over_gyration(
+    coefficients: Array, p: Array, pitch: Array, view: Array, polarized: bool
+) -> Array:
     """`coefficients` has the series along its first axis, and then the axes of p."""
-    x, weights = gyration(p, pitch, view)
+    x, weights = gyration(p, pitch, view, polarized)
     return jnp.sum(stored(_clenshaw(coefficients[:, None], x)) * weights, axis=0)
 
 

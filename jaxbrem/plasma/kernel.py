@@ -19,7 +19,7 @@ from ..numerics.types import Vector
 from . import geometry, pieces, rings
 from .base import kinetic_kev
 from .cells import check_cells, checked_grid
-from .mixture import Ions, Mixture, outside_domain, warn_if_negative, warn_of_share
+from .mixture import Ions, Mixture, degree, outside_domain, warn_if_negative, warn_of_share
 
 VIEW_ANGLE = checks.Quantity(
     "view_angle", units.RADIAN, 0.0, checks.THETA.high, checks.THETA.wanted, 1.0
@@ -29,14 +29,20 @@ _PANELS, _PANELS_FOR_RINGS = 16, 80  # on each side of the observer
 _BLOCK_VALUES = 2**21  # intermediate numbers on a CPU, however many distributions there are
 
 
-@partial(tuned_jit, static_argnums=(4,))
+@partial(tuned_jit, static_argnums=(4, 6))
 def _seen(
-    reference: Array, pitch: Array, weights: Array, view: Array, cells: int, cell: Array
+    reference: Array,
+    pitch: Array,
+    weights: Array,
+    view: Array,
+    cells: int,
+    cell: Array,
+    polarized: bool,
 ) -> Array:
     """Each polynomial of the series, integrated over each cell in xi: (piece, cell, polynomial)."""
 
     def of_momentum(p: Array) -> Array:
-        x, mean = geometry.gyration(p[None], pitch, view)
+        x, mean = geometry.gyration(p[None], pitch, view, polarized)
         per_node = jnp.sum(chebyshev(x, geometry.ANGLES) * mean[None], axis=1) * weights[None]
         return 2 * jnp.pi * jax.ops.segment_sum(per_node.T, cell, cells)
 
@@ -58,15 +64,15 @@ def _pitch_rule(
     return pitch, (weights * np.diff(edges)).ravel() * np.sin(pitch), cell
 
 
-def _geometry(reference: Vector, xi_edges: Vector, view: float, has_rings: bool) -> Array:
+def _geometry(reference: Vector, xi_edges: Vector, view: float, mixture: Mixture) -> Array:
     """What each cell sends to the observer, for the terms of `pieces`: (piece, cell, term)."""
     cells = len(xi_edges) - 1
     pitch, weights, cell = _pitch_rule(xi_edges, view, reference[-1], _PANELS)
-    seen = _seen(reference, pitch, weights, view, cells, cell)
-    if not has_rings:
+    seen = _seen(reference, pitch, weights, view, cells, cell, mixture.polarized)
+    if not mixture.electron_electron:
         return seen
     pitch, weights, cell = _pitch_rule(xi_edges, view, reference[-1], _PANELS_FOR_RINGS)
-    by_pitch = 2 * np.pi * weights[:, None] * rings.of_pitches(pitch, view)
+    by_pitch = 2 * np.pi * weights[:, None] * rings.of_pitches(pitch, view, mixture.polarized)
     by_cell = jax.ops.segment_sum(by_pitch, cell, cells)
     return jnp.concatenate([seen, jnp.broadcast_to(by_cell, (len(seen), *by_cell.shape))], axis=-1)
 
@@ -121,6 +127,7 @@ class EmissionKernel:
             is integrated over all directions, and its last axis has length 1.
         model: One of `MODELS`.
         electron_electron: Add the emission on bound and free electrons at rest.
+        polarization: Prepare the method `polarization` too, which doubles the size.
     """
 
     def __init__(
@@ -133,15 +140,19 @@ class EmissionKernel:
         model: str = "auto",
         *,
         electron_electron: bool = False,
+        polarization: bool = False,
     ) -> None:
         self._mixture = (
             ions if isinstance(ions, Mixture) else Mixture(ions, model, electron_electron)
         )
-        has_rings = self._mixture.electron_electron
+        has_q = checks.switch("polarization", polarization)
+        if has_q and view_angle is None:
+            raise ValueError("the polarization needs viewing angles")
+        for_q = self._mixture.with_polarized(has_q)
         self.p_edges, self.xi_edges = checked_grid(p_edges, xi_edges)
         self.photon_kev = checks.PHOTON.convert(photon_kev).ravel()
         edges, self._cell = pieces.split(self.p_edges)
-        size = _kernel_bytes(self._mixture, self.p_edges) * len(self.photon_kev)
+        size = _kernel_bytes(self._mixture, self.p_edges) * len(self.photon_kev) * (1 + has_q)
         if size > _MAX_BYTES:
             raise ValueError(
                 f"the kernel would take {size / 1e9:.3g} GB, and the limit is "
@@ -153,22 +164,37 @@ class EmissionKernel:
 
         if view_angle is None:
             # Over all directions, every electron emits as an isotropic population does.
-            whole = _geometry(reference, np.array([-1.0, 1.0]), 0.0, has_rings)
+            whole = _geometry(reference, np.array([-1.0, 1.0]), 0.0, self._mixture)
             self._seen = (2 * np.pi * whole * np.diff(self.xi_edges)[None, :, None])[:, :, None]
         else:
             views = VIEW_ANGLE.convert(view_angle)
             if is_traced(views):
                 raise TypeError("the viewing angles of a tabulated distribution cannot be traced")
-            seen = [_geometry(reference, self.xi_edges, view, has_rings) for view in views.ravel()]
+            seen = [
+                _geometry(reference, self.xi_edges, view, self._mixture) for view in views.ravel()
+            ]
             empty = len(reference), len(self.xi_edges) - 1, 0, pieces.terms(self._mixture)
             self._seen = jnp.stack(seen, axis=2) if seen else jnp.zeros(empty)
+        arguments = p_edges, xi_edges, photon_kev, view_angle
+        self._of_q = EmissionKernel(for_q, *arguments) if has_q else None
+
+    def _applied(self, f: Any, densities: Array) -> Array:
+        shape = len(f), self._spectra.shape[2], self._seen.shape[2]
+        if 0 in shape:
+            return jnp.zeros(shape)
+        return _apply(self._spectra, self._seen, self._cell, f, densities)
+
+    def stokes_q(self, f: Any, densities: Array) -> Array:
+        """For checked f (case, p, xi)."""
+        if self._of_q is None:
+            raise ValueError("this kernel has no polarization: make it with polarization=True")
+        return self._of_q._applied(f, densities)
 
     def with_share_outside(self, f: Any, densities: Array) -> tuple[Array, Array]:
         """For checked f (case, p, xi): the emission, and its part from beyond the domain."""
-        shape = len(f), self._spectra.shape[2], self._seen.shape[2]
-        if 0 in shape:
-            return jnp.zeros(shape), jnp.zeros(shape)
-        emission = _apply(self._spectra, self._seen, self._cell, f, densities)
+        emission = self._applied(f, densities)
+        if not emission.size:
+            return emission, emission
         beyond = outside_domain(self._middles[None], self.photon_kev[:, None])
         if is_traced(emission) or not np.any(beyond & (self._middles > self.photon_kev[:, None])):
             return emission, jnp.zeros_like(emission)
@@ -183,16 +209,29 @@ class EmissionKernel:
             f: In m^-3 per (m c)^3, with the axes (..., p, xi).
             ion_density: In m^-3, along the ions' axes. It may lead with the leading axes of f.
         """
+        cells, densities, front = self._cases(f, ion_density)
+        emission = self._reported(cells, densities)
+        return emission.reshape(*front, *emission.shape[1:])
+
+    def polarization(self, f: Numbers, ion_density: Any) -> Array:
+        """The linear polarization of that emissivity, as `plasma.polarization` defines it."""
+        cells, densities, front = self._cases(f, ion_density)
+        result = degree(self.stokes_q(cells, densities), self._reported(cells, densities))
+        return result.reshape(*front, *result.shape[1:])
+
+    def _cases(self, f: Numbers, ion_density: Any) -> tuple[Any, Array, tuple[int, ...]]:
+        """Both checked and with one leading axis, and the axes that it stands for."""
         cells = check_cells(f, self.p_edges, self.xi_edges)
         front = cells.shape[:-2]
         densities = self._mixture.densities(
             ion_density, front if self._mixture.varies(ion_density) else ()
         )
-        emission, outside = self.with_share_outside(
-            cells.reshape(-1, *cells.shape[-2:]), densities.reshape(-1, densities.shape[-1])
-        )
+        flat = cells.reshape(-1, *cells.shape[-2:])
+        return flat, densities.reshape(-1, densities.shape[-1]), front
+
+    def _reported(self, cells: Any, densities: Array) -> Array:
+        emission, outside = self.with_share_outside(cells, densities)
         warn_of_share(emission, outside)
-        warn_if_negative(
-            emission, self._mixture.model, not is_traced(cells) and bool(np.any(cells < 0))
-        )
-        return emission.reshape(*front, *emission.shape[1:])
+        has_negative_cells = not is_traced(cells) and bool(np.any(cells < 0))
+        warn_if_negative(emission, self._mixture.model, has_negative_cells)
+        return emission

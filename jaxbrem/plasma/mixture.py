@@ -1,8 +1,9 @@
 """The ions of a plasma, and the rate at which an electron radiates on them."""
 
 from collections.abc import Sequence
-from functools import cached_property, partial
-from typing import Any
+from copy import copy
+from functools import cached_property
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -19,6 +20,7 @@ from ..kinematics import momentum
 Ions = TargetLike | Sequence[TargetLike]
 _DENSITY = checks.Quantity("ion_density", units.PER_M3, 0.0, 1e300, "finite and not negative", 0.0)
 _NEGLIGIBLE_SHARE = 1e-3
+_DARK = 1e-280  # an emission that has begun to underflow
 _SOLVER_NOISE = 1e-12  # of the largest emission: what specks of negative f may give
 
 
@@ -59,6 +61,16 @@ def warn_if_negative(emission: Any, model: str, has_negative_cells: bool = False
         )
 
 
+def degree(polarized: Any, emission: Any) -> Any:
+    """The polarization from Stokes's Q and the emission. Where there is none, it is 0."""
+    xp: Any = jnp if isinstance(emission, Array) else np
+    is_dark = xp.abs(emission) < _DARK
+    # The slope of a quotient has the square of its denominator, which might underflow.
+    size = xp.where(is_dark, 1.0, emission)
+    scale = jax.lax.stop_gradient(size) if xp is jnp else size
+    return xp.where(is_dark, 0.0, polarized / scale) / (size / scale)
+
+
 @jax.jit
 def _times_speed(T: Array, cross_sections: list[Array]) -> Array:
     speed = LIGHT_SPEED_M_S * momentum(T / ELECTRON_KEV) / (1 + T / ELECTRON_KEV)
@@ -68,6 +80,8 @@ def _times_speed(T: Array, cross_sections: list[Array]) -> Array:
 class Mixture:
     """One batch of ions, or a list of batches whose densities then come as a list too."""
 
+    polarized = False  # whether its rates are Stokes's Q
+
     def __init__(self, ions: Ions, model: str, electron_electron: bool = False) -> None:
         self.electron_electron = checks.switch("electron_electron", electron_electron)
         self._record = models.named(model, fast_only=True)
@@ -76,6 +90,14 @@ class Mixture:
         self._flat_targets = [t if len(t.shape) == 1 else t.flatten() for t in self.targets]
         if not self.targets:
             raise ValueError("a plasma needs at least one ion")
+
+    def with_polarized(self, polarized: bool) -> Self:
+        if polarized:
+            models.polarized(self.model)
+        other = copy(self)
+        other.polarized = polarized
+        vars(other).pop("_partners", None)
+        return other
 
     @property
     def count(self) -> int:
@@ -120,14 +142,19 @@ class Mixture:
     def _as_rates(self, T: Array, cross_sections: list[Array]) -> Array:
         return _times_speed(T, cross_sections)
 
+    def _ddcs(self, target: Target, *point: Array) -> Array:
+        whole = evaluation.ddcs(target, *point, model=self._record)
+        if not self.polarized:
+            return whole
+        return whole * evaluation.polarization(target, *point, model=self._record)
+
     def rates(self, T: Array, k: Array, theta: Array) -> Array:
         """v times ddcs in m^3 / (s keV sr), for each ion along the first axis."""
-        ddcs = partial(evaluation.ddcs, model=self._record)
-        return self._as_rates(T, [ddcs(target, T, k, theta) for target in self._flat_targets])
+        return self._as_rates(T, [self._ddcs(target, T, k, theta) for target in self._flat_targets])
 
     @cached_property
     def _partners(self) -> list[ee_evaluation.Partners]:
-        return [ee_evaluation.partners(target) for target in self._flat_targets]
+        return [ee_evaluation.partners(target, self.polarized) for target in self._flat_targets]
 
     def electron_rates(self, T: Array, k: Any, theta: Any, with_free: bool = True) -> Array:
         """The same on each ion's bound electrons, and on as many free ones as its charge."""

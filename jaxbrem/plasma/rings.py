@@ -5,7 +5,7 @@ and interpolated from the nearest four. The weight of each angle is then the rin
 it stands for.
 """
 
-from functools import cache
+from functools import cache, partial
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +14,7 @@ from jax import Array
 
 from ..numerics.quadrature import azimuth_rule, gauss_legendre
 from ..numerics.types import Vector
+from .geometry import turned
 
 ANGLES = 160
 FASTEST = 200.0  # the momentum whose cone the angles resolve
@@ -53,12 +54,13 @@ def _spread(s: Array, weights: Array) -> Array:
     return total
 
 
-@jax.jit
-def of_pitches(pitch: Array, view: Array) -> Array:
+@partial(jax.jit, static_argnums=(2,))
+def of_pitches(pitch: Array, view: Array, polarized: bool) -> Array:
     """The mean over gyration of an electron at each pitch angle: (pitch, angle)."""
     nearest, span = jnp.sin((pitch - view) / 2) ** 2, jnp.sin(pitch) * jnp.sin(view)
     rule = azimuth_rule(nearest + _CONE, span, _GYROPHASES)
-    return _spread(nearest[None] + span[None] * rule.s, rule.weights)
+    weights = rule.weights * turned(pitch, view, rule.s) if polarized else rule.weights
+    return _spread(nearest[None] + span[None] * rule.s, weights)
 
 
 @cache

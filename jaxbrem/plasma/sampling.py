@@ -6,7 +6,7 @@ those nodes gets the weight of the electrons around it. The even and the odd sam
 of half the resolution, and their difference shows what the grid does not resolve.
 """
 
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import jax
@@ -75,14 +75,14 @@ def _weights(electrons: FromFunction, k: Array, interpolation: Array) -> _Weight
     return _Weights(even + odd, odd - even, beyond / (whole + _UNDERFLOW))
 
 
-def _seen(p: Array, series: Array, view: Array) -> Array:
+def _seen(p: Array, series: Array, view: Array, polarized: bool) -> Array:
     """What an electron sends to the observer, with the axes (energy node, fine pitch)."""
     nodes, fine = gauss_legendre(_PITCHES)[0], np.pi * fine_rule(FINE_PITCHES)[0]
     centre, cone = jax.lax.stop_gradient((view, 1 / jnp.sqrt(1 + p[-1] ** 2)))
     lengths = jnp.arcsinh(jnp.stack([-centre, np.pi - centre]) / cone)
     pitch = jnp.clip(centre + cone * jnp.sinh(lengths[:, None] * nodes[None]), 0, np.pi)
     values = geometry.mean_over_gyration(
-        series.T[..., None], p[:, None], pitch.reshape(1, -1), view
+        series.T[..., None], p[:, None], pitch.reshape(1, -1), view, polarized
     )
 
     is_above = fine > centre
@@ -102,8 +102,10 @@ def _integrate(weights: _Weights, seen: Array) -> Array:
     return jnp.stack([by_energy.sum(), by_energy @ weights.outside, in_pitch + in_energy])
 
 
-@tuned_jit
-def _fold(electrons: FromFunction, k: Array, p: Array, rates: Array, views: Array | None) -> Array:
+@partial(tuned_jit, static_argnums=(5,))
+def _fold(
+    electrons: FromFunction, k: Array, p: Array, rates: Array, views: Array | None, polarized: bool
+) -> Array:
     nodes = gauss_legendre(ENERGIES)[0]
     interpolation = interpolation_matrix(nodes, jnp.asarray(fine_rule(FINE_ENERGIES)[0]))
 
@@ -113,8 +115,11 @@ def _fold(electrons: FromFunction, k: Array, p: Array, rates: Array, views: Arra
         if views is None:
             return _integrate(weights, geometry.over_directions(p, rates)[:, None])[None]
         series = geometry.series(p, rates)
-        of_view = jax.checkpoint(lambda view: _integrate(weights, _seen(p, series, view)))
-        return map_items(of_view, views, _VALUES_PER_VIEW)
+
+        def of_view(view: Array) -> Array:
+            return _integrate(weights, _seen(p, series, view, polarized))
+
+        return map_items(jax.checkpoint(of_view), views, _VALUES_PER_VIEW)
 
     count = 0 if views is None else views.shape[1]
     values = _VALUES_PER_PHOTON + count * _VALUES_PER_VIEW
@@ -162,13 +167,15 @@ def _report(error: Array, has_spike: Array, is_blank: Array) -> None:
 
 
 def sampled_emission(
-    electrons: FromFunction, k: Array, p: Array, rates: Array, views: Array | None
+    electrons: FromFunction, k: Array, p: Array, rates: Array, views: Array | None, polarized: bool
 ) -> Array:
     """The emission and its part from beyond the domain, with the axes (2, photon, view).
 
     `p` and `rates` are those of the `energy_rule` of each photon, and `views` has a row for each.
     """
-    folded = jnp.moveaxis(_fold(electrons, k, p, rates, views), -1, 0)
+    folded = jnp.moveaxis(_fold(electrons, k, p, rates, views, polarized), -1, 0)
+    if polarized:  # the emission itself has the same flaws, and reports them
+        return folded[:2]
     frozen, photons, (emission, _, error) = jax.lax.stop_gradient((electrons, k, folded))
     # A parameter of exactly 0 is the usual way to an empty cell.
     may_be_empty = jnp.array(

@@ -33,6 +33,7 @@ _TOLERANCE_WITH_LIMITS, _WIDTH_WITH_LIMITS = 2e-4, 0.5  # with electron-electron
 _FAINTEST = 1e-50  # of the peak: below it a panel need not be resolved
 _NARROWEST = 1e-5  # nor one of this relative width, which ends at a cut-off
 _MOST_SPLITS, _MOST_TRACED_PANELS = 160, 32
+LIFT = 2.0  # Stokes's Q changes sign, so its spectrum is that of Q plus this times the emission
 _PANELS_AT_A_TIME = 2  # one shape for every plain call, in bounded memory
 
 
@@ -135,6 +136,9 @@ class _Sampler(NamedTuple):
         """With the axes (2, view, and the two of k)."""
         column = None if self.views is None else self.views[:, None, None]
         result = fold(self.population, self.mixture, self.densities, k, column)
+        if self.mixture.polarized:
+            plain = self.mixture.with_polarized(False)
+            result += LIFT * fold(self.population, plain, self.densities, k, column)
         return result[:, None] if column is None else result
 
     def _in_blocks(self, k: Vector) -> Vector:

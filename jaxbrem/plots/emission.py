@@ -6,17 +6,25 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from .figure import PHOTON_LABEL, draw_family, literal, log_scale_if_positive, panels
+from .figure import (
+    PHOTON_LABEL,
+    draw_family,
+    draw_polarization,
+    literal,
+    log_scale_if_positive,
+    panel_size,
+    panels,
+)
 
 EMISSIVITY_LABEL = "photons / (s m³ keV sr)"
 _SHOWN_DECADES = 14  # a thermal spectrum falls by hundreds
 
 
-def _views(data: xr.Dataset) -> list[tuple[str, xr.DataArray]]:
+def _views(data: xr.Dataset) -> list[tuple[str, xr.Dataset]]:
     if "view_angle" not in data.dims:
-        return [("all directions", data.emissivity)]
+        return [("all directions", data)]
     return [
-        (f"{angle:g}° from the field", data.emissivity.isel(view_angle=i))
+        (f"{angle:g}° from the field", data.isel(view_angle=i))
         for i, angle in enumerate(np.degrees(data.view_angle.values))
     ]
 
@@ -46,7 +54,7 @@ def _run_title(figure: Figure, data: xr.Dataset, *choices: str) -> None:
 
 def plot_emission(data: xr.Dataset) -> Figure:
     """One curve for each viewing angle; of a run in time, its last step at its first radius."""
-    figure, (ax,) = panels(1)
+    figure, (ax,) = panels(1, panel_size(data))
     if "time" in data.dims:
         _run_title(figure, data, _one_of(data, "time", -1), _one_of(data, "radius", 0))
         data = data.isel(time=-1, radius=0)
@@ -54,21 +62,27 @@ def plot_emission(data: xr.Dataset) -> Figure:
         figure.suptitle("with electron-electron emission", fontsize="small")
     data = data.sortby("photon_kev")
     labels, curves = zip(*_views(data), strict=True)
-    draw_family(ax, data.photon_kev.values, [curve.values for curve in curves], labels)
+    k, spectra = data.photon_kev.values, [curve.emissivity.values for curve in curves]
+    draw_family(ax, k, spectra, labels)
     ax.set(xscale="log", xlabel=PHOTON_LABEL)
     _finish(ax, data)
+    if "polarization" in data:
+        draw_polarization(ax, k, [curve.polarization.values for curve in curves], spectra)
     return figure
 
 
 def plot_history(data: xr.Dataset) -> Figure:
     """At the first radius: a panel for each viewing angle, and a curve for each photon energy."""
     views = _views(data.isel(radius=0).sortby(["time", "photon_kev"]))
-    figure, axes = panels(len(views))
+    figure, axes = panels(len(views), panel_size(data))
     _run_title(figure, data, _one_of(data, "radius", 0))
     for ax, (title, history) in zip(axes, views, strict=True):
         labels = [f"{k:.4g} keV" for k in history.photon_kev.values]
-        draw_family(ax, history.time.values, list(history.values.T), labels)
+        time, curves = history.time.values, list(history.emissivity.values.T)
+        draw_family(ax, time, curves, labels)
         ax.set(xlabel="time (s)", title=title)
         ax.xaxis.set_major_locator(MaxNLocator(5))
         _finish(ax, data)
+        if "polarization" in data:
+            draw_polarization(ax, time, list(history.polarization.values.T), curves)
     return figure

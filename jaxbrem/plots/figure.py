@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -13,6 +14,7 @@ from ..files.text import PathName
 
 PHOTON_LABEL = "photon energy $k$ (keV)"
 DDCS_LABEL = r"$d^2\sigma\,/\,dk\,d\Omega$ (barn / keV sr)"
+_SIZE = 5.6, 4.0  # of a panel, in inches
 _DESCRIPTION_KEYS = {".png": "Description", ".svg": "Description", ".pdf": "Subject"}
 
 
@@ -21,7 +23,11 @@ def literal(text: str) -> str:
     return one_line(text).replace("$", r"\$")
 
 
-def panels(count: int, size: tuple[float, float] = (5.6, 4.0)) -> tuple[Figure, list[Axes]]:
+def panel_size(data: Mapping[Any, object]) -> tuple[float, float]:
+    return _SIZE[0], _SIZE[1] * (1.35 if "polarization" in data else 1)
+
+
+def panels(count: int, size: tuple[float, float] = _SIZE) -> tuple[Figure, list[Axes]]:
     """A figure with `count` axes in a nearly square grid."""
     columns = count if count <= 3 else int(np.ceil(np.sqrt(count)))
     rows = -(-count // columns)
@@ -30,6 +36,31 @@ def panels(count: int, size: tuple[float, float] = (5.6, 4.0)) -> tuple[Figure, 
     for ax in axes:
         ax.grid(alpha=0.25)
     return figure, axes
+
+
+def _polarization_panel(ax: Axes) -> Axes:
+    """Shrink `ax` to make room below it for a panel that shares its horizontal axis."""
+    figure, place = ax.get_figure(root=True), ax.get_subplotspec()
+    assert figure is not None
+    assert place is not None
+    halves = place.subgridspec(2, 1, height_ratios=(2, 1))
+    ax.set_subplotspec(halves[0])
+    below = figure.add_subplot(halves[1], sharex=ax)
+    below.set(xlabel=ax.get_xlabel(), ylabel="polarization")
+    below.grid(alpha=0.25)
+    ax.set_xlabel("")
+    ax.tick_params(labelbottom=False)
+    return below
+
+
+def draw_polarization(
+    ax: Axes, x: np.ndarray, curves: Sequence[np.ndarray], intensities: Sequence[np.ndarray]
+) -> None:
+    """Below `ax`, in the colours of its family, and only where something is emitted."""
+    shown = [np.where(own == 0, np.nan, x) for x, own in zip(curves, intensities, strict=True)]
+    below = _polarization_panel(ax)
+    draw_family(below, x, shown, [""] * len(shown))
+    below.axhline(0, color="black", linewidth=0.8)
 
 
 def draw_family(

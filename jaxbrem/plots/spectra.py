@@ -8,7 +8,15 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .figure import DDCS_LABEL, PHOTON_LABEL, draw_family, log_scale_if_positive, panels
+from .figure import (
+    DDCS_LABEL,
+    PHOTON_LABEL,
+    draw_family,
+    draw_polarization,
+    log_scale_if_positive,
+    panel_size,
+    panels,
+)
 
 CURVE_STYLES = {
     "sauter": ("Sauter", "C3", "-"),
@@ -77,7 +85,7 @@ def _panels(
     first = next(iter(data.data_vars.values()))
     x, by_panel, by_curve = _layout({str(dim): n for dim, n in first.sizes.items()}, families)
     parts = list(_slices(data.sortby(x), by_panel))
-    figure, axes = panels(len(parts))
+    figure, axes = panels(len(parts), panel_size(data))
     found = []
     for ax, part in zip(axes, parts, strict=True):
         values = part[x].values * {"theta": 180 / np.pi, "fraction": part.electron_kev.values}.get(
@@ -104,6 +112,9 @@ def plot_spectra(data: xr.Dataset) -> Figure:
             for line, curve in zip(ax.lines, curves, strict=True):
                 factor, y = np.exp(_BAND * curve.model_error.values), curve[name].values
                 ax.fill_between(x, y / factor, y * factor, color=line.get_color(), alpha=0.25, lw=0)
+        if "polarization" in data:
+            degrees, values = ([c[x].values for c in curves] for x in ("polarization", name))
+            draw_polarization(ax, x, degrees, values)
     has_electrons = data.attrs.get("bound_electrons") == "included"
     title = f'model "{data.attrs["model"]}"' + ", with the bound electrons" * has_electrons
     figure.suptitle(title + f"\nbands: ± {_BAND} model errors" * ("model_error" in data))

@@ -5,6 +5,7 @@ from functools import cache, partial
 from typing import Any, NamedTuple, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.experimental import multihost_utils
@@ -24,28 +25,29 @@ class Recipe(NamedTuple):
     model: Model
     order: int
     bound_electrons: bool
+    model_error: bool = False
+    polarization: bool = False
 
 
 def _on_one_device(recipe: Recipe, target: Target, T: Any, k: Any, theta: Any) -> Array:
     name, point = (
         ("sdcs", (T[None], k[None])) if theta is None else ("ddcs", (T[None], k[None], theta))
     )
-    nuclear = getattr(evaluation, name)(target, *point, model=recipe.model, order=recipe.order)
-    if not recipe.bound_electrons:
-        return nuclear
-    return nuclear + getattr(ee_evaluation, name)(ee_evaluation.partners(target), *point)
-
-
-def model_errors(
-    recipe: Recipe, target: Target, T: Vector, k: Vector, theta: Vector | None
-) -> Vector:
-    """Relative to what `evaluate` gives, of which only the nucleus's part has this error."""
-    errors = np.asarray(evaluation.model_error(target, T[None], k[None], theta))
-    if not recipe.bound_electrons:
-        return errors
-    alone = recipe._replace(bound_electrons=False)
-    nuclear, whole = (np.asarray(_on_one_device(x, target, T, k, theta)) for x in (alone, recipe))
-    return errors * nuclear / np.where(whole == 0, 1.0, whole)
+    options: dict[str, Any] = {"model": recipe.model, "order": recipe.order}
+    whole = nuclear = getattr(evaluation, name)(target, *point, **options)
+    if recipe.bound_electrons:
+        whole = nuclear + getattr(ee_evaluation, name)(ee_evaluation.partners(target), *point)
+    variables = [whole]
+    if recipe.model_error:  # only the nucleus's part has this error
+        share = nuclear / jnp.where(whole == 0, 1.0, whole)
+        variables.append(share * evaluation.model_error(target, *point))
+    if recipe.polarization:
+        degree = evaluation.polarization(target, *point, **options)
+        if recipe.bound_electrons:
+            hit = ee_evaluation.partners(target, polarized=True)
+            degree = ee_evaluation.polarization_with(hit, nuclear, degree, *point)
+        variables.append(degree)
+    return jnp.stack(variables)
 
 
 @cache
@@ -55,7 +57,7 @@ def _sharded(mesh: Mesh, recipe: Recipe, _: tuning.Tuning) -> Callable[..., Arra
         partial(_on_one_device, recipe),
         mesh=mesh,
         in_specs=(whole, lanes, lanes, PartitionSpec(None, "lanes")),
-        out_specs=PartitionSpec(None, None, "lanes"),
+        out_specs=PartitionSpec(None, None, None, "lanes"),
         check_vma=False,
     )
     return jax.jit(sharded, out_shardings=NamedSharding(mesh, whole))
@@ -69,7 +71,7 @@ def evaluate(
     k: Vector,
     theta: Vector | None,
 ) -> Vector:
-    """Cross sections with the axes (charge, angle, lane), on every host."""
+    """With the axes (variable, charge, angle, lane), on every host."""
     if list(devices) == jax.local_devices()[:1]:
         return np.asarray(_on_one_device(recipe, target, T, k, theta))
     spare = -len(T) % len(devices)

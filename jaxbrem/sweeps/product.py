@@ -18,15 +18,16 @@ from ..files.destinations import DATASETS, check_destination
 from ..files.output import provenance, switches, with_notes
 from ..files.text import PathName
 from ..ions.nucleus import RADIUS, natural_radius, sized
+from ..linear_polarization import by_partial_waves, warn_if_beyond_one
 from ..models import Model
 from ..numerics.types import Vector
 from ..progress import tracked
 from .checkpoint import Checkpoint, digest, program_digests
 from .chunks import Chunking
-from .devices import Hosts, Recipe, evaluate, model_errors
+from .devices import Hosts, Recipe, evaluate
 from .grid import Ions, Kinematics, Species, coordinates
 
-# From the index of an element, T, k and theta to an array with the axes (charge, angle, lane).
+# From the index of an element, T, k and theta to the axes (variable, charge, angle, lane).
 Compute = Callable[[int, Vector, Vector, Vector | None], Vector]
 _ABOUT_ERROR = {"units": "1", "long_name": "one relative standard deviation against exact waves"}
 
@@ -44,7 +45,7 @@ def _partial_waves(
     radii_fm: list[Any],
     limits: dict[str, float],
     potential: str,
-    **options: Any,
+    recipe: Recipe,
 ) -> Compute:
     from ..dirac import interface
 
@@ -60,14 +61,21 @@ def _partial_waves(
         ion, radii = species.sources[element], radii_fm[element]
         if radii is not None:
             radii = radii.reshape(ion.as_target().shape)
-        field = {"potential": potential, "nuclear_radius_fm": radii}
-        settings: dict[str, Any] = options | limits | field
-        values = (
-            cross_sections.sdcs(ion, T, k, **settings)
-            if theta is None
-            else cross_sections.ddcs(ion, T, k, theta, **settings)
-        )
-        return np.reshape(values, (len(species.charges), -1, len(T)))
+        options: dict[str, Any] = limits | {"bound_electrons": recipe.bound_electrons}
+        if recipe.polarization:
+            values: Any = by_partial_waves(ion, (T, k, theta), radii, potential, **options)
+        else:
+            options |= {
+                "model": recipe.model.name,
+                "potential": potential,
+                "nuclear_radius_fm": radii,
+            }
+            values = [
+                cross_sections.sdcs(ion, T, k, **options)
+                if theta is None
+                else cross_sections.ddcs(ion, T, k, theta, **options)
+            ]
+        return np.reshape(values, (len(values), len(species.charges), -1, len(T)))
 
     return compute
 
@@ -87,7 +95,24 @@ def _radii_fm(record: Model, species: Species, radius_fm: Any, potential: str) -
     ]
 
 
+def _variables(recipe: Recipe, grid: Kinematics) -> dict[str, dict[str, str]]:
+    """Their names and attributes, in the order of `Compute`."""
+    name, unit = grid.quantity
+    variables = {name: {"units": unit}}
+    if recipe.model_error:
+        if not recipe.model.is_corrected:
+            raise ValueError(f'model_error is that of model="auto", not of "{recipe.model.name}"')
+        variables["model_error"] = _ABOUT_ERROR
+    if recipe.polarization:
+        models.polarized(recipe.model.name)
+        if grid.theta is None:
+            raise ValueError("the polarization needs angles: give theta")
+        variables["polarization"] = datasets.about_polarization("beam")
+    return variables
+
+
 def _fill(
+    variables: int,
     species: Species,
     chunking: Chunking,
     compute: Compute,
@@ -95,8 +120,10 @@ def _fill(
     checkpoint: Checkpoint | None,
     progress: bool | None,
 ) -> Vector:
-    result = np.empty((len(species.targets), len(species.charges), prod(chunking.grid.shape)))
-    shape = (len(species.charges), chunking.depth, chunking.lanes)
+    result = np.empty(
+        (variables, len(species.targets), len(species.charges), prod(chunking.grid.shape))
+    )
+    shape = (variables, len(species.charges), chunking.depth, chunking.lanes)
     count = len(species.targets) * chunking.count
     for number in tracked(range(count), "sweep", progress if hosts.is_first else False):
         element, chunk = divmod(number, chunking.count)
@@ -108,8 +135,8 @@ def _fill(
             values = compute(element, *points)
             if checkpoint and count > 1:
                 checkpoint.store(number, values)
-        result[element][:, places] = values
-    result[species.charges > species.Z[:, None]] = np.nan
+        result[:, element][..., places] = values
+    result[:, species.charges > species.Z[:, None]] = np.nan
     return result
 
 
@@ -135,6 +162,7 @@ def sweep(
     nuclear_radius_fm: Numbers | str | None = None,
     potential: str = cross_sections.POTENTIAL,
     model_error: bool = False,
+    polarization: bool = False,
 ) -> xr.Dataset:
     """`ddcs`, or without angles `sdcs`, on the product of the axes that are given.
 
@@ -162,20 +190,22 @@ def sweep(
         nuclear_radius_fm: As for `ddcs`: one number, one for each element, or "natural".
         potential: As for `ddcs`.
         model_error: For "auto", add the variable `model_error`, relative to the cross section.
+        polarization: Add the variable `polarization`. It needs `theta`.
     """
     record = models.named(model)
     order = checks.count("order", order, 4, 256)
     bound_electrons = checks.switch("bound_electrons", bound_electrons)
-    if checks.switch("model_error", model_error) and not record.is_corrected:
-        raise ValueError(f'model_error is that of model="auto", not of "{model}"')
+    extras = checks.switch("model_error", model_error), checks.switch("polarization", polarization)
+    recipe = Recipe(record, order, bound_electrons, *extras)
     grid = Kinematics.of(electron_kev, photon_kev, fraction, theta)
+    variables = _variables(recipe, grid)
     species = Species.of(ions, charge, screening, terms)
     radii_fm = _radii_fm(record, species, nuclear_radius_fm, potential)
     devices = tuple(devices or jax.devices())
     hosts = Hosts(devices)
     axes = species.axes | grid.axes
     shape = [len(x) for x in axes.values()]
-    count = prod(shape) * (2 if model_error else 1)
+    count = prod(shape) * len(variables)
     datasets.require_room("the sweep", count)
     cross_sections.warn_outside_domain(
         species.Z, *grid.energies(slice(None), grid.photons.argmin())
@@ -192,11 +222,9 @@ def sweep(
         attributes |= {"tolerance": f"{tolerance:g}", "potential": potential}
         limits = {"tolerance": tolerance, "max_seconds": max_seconds}
         chunking = Chunking.for_partial_waves(grid)
-        compute = _partial_waves(
-            species, grid, radii_fm, limits, potential, model=model, bound_electrons=bound_electrons
-        )
+        compute = _partial_waves(species, grid, radii_fm, limits, potential, recipe)
     else:
-        attributes["order"], recipe = order, Recipe(record, order, bound_electrons)
+        attributes["order"] = order
         chunking = Chunking.of(grid, len(species.charges), len(devices), int(record.angles * order))
 
         def compute(element: int, /, *points: Any) -> Vector:
@@ -212,22 +240,21 @@ def sweep(
         )
         potentials = [getattr(ion, "electrostatic_potential", None) for ion in species.sources]
         settings["ions"] = digest((species.targets, potentials))
+        settings["variables"] = " ".join(variables)
         attributes = with_notes(attributes, notes)
         checkpoint = hosts.on_first(partial(_open_checkpoint, out, count, settings, chunking.lanes))
     lanes = int(hosts.from_first(checkpoint.lanes if checkpoint else chunking.lanes))
-    values = _fill(species, replace(chunking, lanes=lanes), compute, hosts, checkpoint, progress)
-    cross_sections.warn_if_negative(values, record)
+    chunking = replace(chunking, lanes=lanes)
+    values = _fill(len(variables), species, chunking, compute, hosts, checkpoint, progress)
+    cross_sections.warn_if_negative(values[0], record)
+    if recipe.polarization:
+        warn_if_beyond_one(values[-1], record)
 
-    name, unit = grid.quantity
-    variables = {name: (tuple(axes), values.reshape(shape), {"units": unit})}
-    if model_error:
-
-        def errors_of(element: int, /, *points: Any) -> Vector:
-            return model_errors(recipe, species.targets[element], *points)
-
-        errors = _fill(species, replace(chunking, lanes=lanes), errors_of, hosts, None, progress)
-        variables["model_error"] = (tuple(axes), errors.reshape(shape), _ABOUT_ERROR)
-    data = xr.Dataset(variables, coordinates(axes) | {"Z": ("element", species.Z)}, attributes)
+    arrays = {
+        name: (tuple(axes), own.reshape(shape), about)
+        for (name, about), own in zip(variables.items(), values, strict=True)
+    }
+    data = xr.Dataset(arrays, coordinates(axes) | {"Z": ("element", species.Z)}, attributes)
     if out is not None and checkpoint is not None:
         datasets.write_dataset(Path(out), data)
         checkpoint.remove()

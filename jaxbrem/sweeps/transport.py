@@ -27,8 +27,8 @@ def transport_table(
     """
     if "out" in options:
         raise ValueError("transport_table writes no file: use to_netcdf on its result")
-    if options.get("model_error"):
-        raise ValueError("transport_table has no model_error: use sweep")
+    for extra in filter(options.get, ("model_error", "polarization")):
+        raise ValueError(f"transport_table has no {extra}: use sweep")
     total, resolved = (
         sweep(ions, electron_kev, None, angles, model, fraction=fraction, **options)
         for angles in (None, theta)

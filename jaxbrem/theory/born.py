@@ -2,6 +2,9 @@
 
 Cross sections are in units of alpha r_e^2 Z^2 and are *divided by p*, the final momentum. That
 keeps them finite at the tip, where other models need their ratios.
+
+With `polarized`, a cross section is Stokes's Q: that for an electric vector in the plane of the
+beam and the photon, less that for one across it.
 """
 
 from typing import NamedTuple
@@ -14,7 +17,7 @@ from ..numerics.fusion import stored
 from ..numerics.quadrature import Rule, joined, peak_panels
 
 
-def bethe_heitler(c: Collision, e: Outgoing) -> Array:
+def bethe_heitler(c: Collision, e: Outgoing, polarized: bool = False) -> Array:
     """The triply differential cross section of a bare nucleus, over p.
 
     The paper's four terms cancel. They are regrouped into squares of vectors across the photon:
@@ -22,9 +25,11 @@ def bethe_heitler(c: Collision, e: Outgoing) -> Array:
     """
     u = c.p0 * c.sin / c.Delta0
     wx, qy2 = e.qx + e.qz * u, c.p**2 * e.ny2
-    mixed = (c.E0 * wx - c.k * u * e.Delta) ** 2 + c.E0**2 * qy2  # Delta^2 |E0 v - E u|^2
-    A = (4 * mixed - e.q2 * (wx**2 + qy2)) / e.Delta**2
-    A += 2 * c.k**2 * (e.qx**2 + qy2) / (e.Delta * c.Delta0)
+    across = -qy2 if polarized else qy2
+    mixed = (c.E0 * wx - c.k * u * e.Delta) ** 2 + c.E0**2 * across  # Delta^2 |E0 v - E u|^2
+    A = (4 * mixed - e.q2 * (wx**2 + across)) / e.Delta**2
+    if not polarized:
+        A += 2 * c.k**2 * (e.qx**2 + qy2) / (e.Delta * c.Delta0)
     return A / (4 * jnp.pi**2 * c.k * c.p0 * e.q2**2)
 
 
@@ -53,10 +58,11 @@ def orders(order: int) -> tuple[int, int]:
     return 3 * order, order
 
 
-def recoil_spectrum(c: Collision, order: int) -> RecoilSpectrum:
+def recoil_spectrum(c: Collision, order: int, polarized: bool = False) -> RecoilSpectrum:
     """Bethe-Heitler on two panels of nodes in q^2, with the azimuth about p0 - k in closed form.
 
-    A screened cross section is the sum of the shares times (1 - F/Z)^2. Each is positive.
+    A screened cross section is the sum of the shares times (1 - F/Z)^2. Unless they are
+    `polarized`, each is positive.
     """
     # g is the angle from the photon to p0 - k. The peak is where the electron follows the photon.
     sin_g, cos_g = c.p0 * c.sin / c.Q, (c.p0 * c.cos - c.k) / c.Q
@@ -81,10 +87,10 @@ def recoil_spectrum(c: Collision, order: int) -> RecoilSpectrum:
         norm=1 / (jnp.pi * c.k * c.p0),
     )
     factors = _Factors(*(factor[None] for factor in stored(factors)))
-    return stored(_on_nodes(c.expand(), factors, joined(panels)))
+    return stored(_on_nodes(c.expand(), factors, joined(panels), polarized))
 
 
-def _on_nodes(c: Collision, f: _Factors, rule: Rule) -> RecoilSpectrum:
+def _on_nodes(c: Collision, f: _Factors, rule: Rule, polarized: bool) -> RecoilSpectrum:
     # The electron's momentum is p - lag along p0 - k, and r across it.
     lag = 2 * c.p * rule.x
     r2 = 2 * c.p * lag * rule.rest
@@ -100,10 +106,10 @@ def _on_nodes(c: Collision, f: _Factors, rule: Rule) -> RecoilSpectrum:
     even, tilt = q_along * f.even, r2 * f.sin_g
     w = even * mean + f.odd * tilt
     mixed = (c.E0 * even - f.ku * mean) * mean + f.odd_mixed * tilt
-    variances = (4 * f.odd_mixed**2 - q2 * f.odd**2) * R + (4 * c.E0**2 - q2) * mean
-    both = mean + R
-    recoil = (q_along * f.sin_g * both + f.cos_g * tilt) ** 2 + r2 * R * both * (1 + f.cos_g**2)
-    A = (
-        (4 * mixed**2 - q2 * w**2) * both + r2 * R2 * variances
-    ) * both + f.flip * recoil * R2 * mean
+    in_plane, across = (4 * f.odd_mixed**2 - q2 * f.odd**2) * R, (4 * c.E0**2 - q2) * mean
+    variances, both = in_plane - across if polarized else in_plane + across, mean + R
+    A = ((4 * mixed**2 - q2 * w**2) * both + r2 * R2 * variances) * both
+    if not polarized:
+        recoil = (q_along * f.sin_g * both + f.cos_g * tilt) ** 2 + r2 * R * both * (1 + f.cos_g**2)
+        A += f.flip * recoil * R2 * mean
     return RecoilSpectrum(q2, A * f.norm * rule.weights / (R2 * R * mean * (both * q2) ** 2))

@@ -8,6 +8,8 @@ guesses of `correction_inputs`.
 The f_j depend on Z and the collision, so charge states share them. The a_j and b_j depend on the
 ion alone, and s is how much it screens this collision. g is the rest of the nucleus's effect, with
 the Coulomb distortion, and w vanishes for a point.
+
+The correction of the polarization has the same form, with networks of its own.
 """
 
 from functools import cache
@@ -24,6 +26,7 @@ from ..numerics.network import Layers
 from .correction_inputs import Inputs
 
 FORMAT_VERSION = 2
+CROSS_SECTION, POLARIZATION = "correction", "polarization"  # the sets of networks, by their files
 
 
 class Networks(NamedTuple):
@@ -33,18 +36,18 @@ class Networks(NamedTuple):
 
 
 @cache
-def _saved() -> dict[str, Layers]:
-    saved = package_data.load("correction", FORMAT_VERSION, "corrections")
+def _saved(fit: str) -> dict[str, Layers]:
+    saved = package_data.load(fit, FORMAT_VERSION, "corrections")
     layers = {name: network.unpacked(name, saved) for name in (*Networks._fields, "error")}
     return on_device(jax.tree.map(lambda x: x.astype(float), layers))
 
 
-def networks() -> Networks:
-    return Networks(*map(_saved().__getitem__, Networks._fields))
+def networks(fit: str = CROSS_SECTION) -> Networks:
+    return Networks(*map(_saved(fit).__getitem__, Networks._fields))
 
 
 def error_network() -> Layers:
-    return _saved()["error"]
+    return _saved(CROSS_SECTION)["error"]
 
 
 def coefficients(cloud: Layers, of_cloud: Array) -> Array:

@@ -19,6 +19,7 @@ from .born import RecoilSpectrum
 
 _LOW_T, _HIGH_T = 1.5e-3, 60.0  # between them the energy variable is nearly ln T
 _LOW_LEFT = 6e-5  # 30 eV. Below that the final electron's energy no longer matters
+_MOST_POLARIZED = 0.98  # a slow electron's tip is all but fully polarized, and atanh must be tame
 _RECOILS = np.geomspace(0.02, 3e4, 48)  # 1/bohr
 _CLOUD_RECOILS = np.array([0.1, 0.3, 0.8, 2.0, 5.0, 14.0, 40.0])  # over Z^(1/3), in 1/bohr
 
@@ -88,6 +89,24 @@ def backward_factor(c: Collision, over_elwert: Array) -> Array:
     return kept + (1 - kept) / over_elwert
 
 
+def _filled_and_off_axis(c: Collision, Z: Array) -> tuple[Array, Array]:
+    """Along the beam a slow final electron has only its Coulomb term left: that, and the rest."""
+    zeta2 = (ALPHA * Z) ** 2
+    return (zeta2 + c.p**2) / (zeta2 + c.E**2), (c.E0 * c.sin) ** 2 / (1 + (c.p0 * c.sin) ** 2)
+
+
+def off_axis_share(c: Collision, Z: Array) -> Array:
+    """Along the beam it vanishes as sin^2, and within the same angle as the polarization does."""
+    filled, off_axis = _filled_and_off_axis(c, Z)
+    return off_axis / (filled + off_axis)
+
+
+def polarization_guess(bare: Array, screened: Array, sauter: Array) -> Array:
+    """A first guess of atanh P, from those of Elwert-Haug, screened Born and Sauter."""
+    bare, screened, sauter = (jnp.arctanh(_MOST_POLARIZED * x) for x in (bare, screened, sauter))
+    return bare + screened - sauter
+
+
 def of_collision(
     c: Collision, Z: Array, radius_fm: Array, over_elwert: Array, size_factor: Array
 ) -> Inputs:
@@ -96,9 +115,6 @@ def of_collision(
     T, top, rapidity = c.k + left, c.E0 + c.p0, stored(jnp.arcsinh(c.p0))
     fraction, slowed = c.k / T, jnp.sqrt((c.p**2 + 2 * _LOW_LEFT) / (c.p0**2 + 2 * _LOW_LEFT))
     half_sine, backward = jnp.sqrt(c.Delta0 / top), log(_behind(c)) / rapidity
-    # Along the beam a slow final electron has only its Coulomb term left.
-    filled = (zeta2 + c.p**2) / (zeta2 + c.E**2)
-    off_axis = (c.E0 * c.sin) ** 2 / (1 + (c.p0 * c.sin) ** 2)
     of_both = [
         *_of_element(Z),
         2 / c.E0 - 1,
@@ -118,7 +134,7 @@ def of_collision(
         _between((c.p / c.E) ** 2 / zeta2, 0.1, 20.0),
         log(c.Delta0) / rapidity,
         2 * jnp.sqrt(1 / (top * c.Delta0)) - 1,
-        2 * filled / (filled + off_axis) - 1,
+        1 - 2 * off_axis_share(c, Z),
         2 * (over_elwert - 1) / (over_elwert + 1),
         _between(over_elwert, 1.0, 1e3),
     ]

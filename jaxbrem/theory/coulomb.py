@@ -120,6 +120,22 @@ def distortion(c: Collision, f: Field, ratio: Array, e: Outgoing) -> Array:
     return c.k / (jnp.pi**2 * c.p0) * trace / e.q2**2
 
 
+def polarized_distortion(c: Collision, f: Field, ratio: Array, e: Outgoing) -> Array:
+    """`distortion` for e along x less that for e along y, where that function has their sum."""
+    Gx, gy, b_up, b_down, kappa, _ = _operator(c, f, e, ratio, 1.0)
+    p0x, p0z, pz = c.p0 * c.sin, c.p0 * c.cos, c.p * e.nz
+    heavy, across2, aligned = c.E0 * c.E + 1 + p0z * pz, e.nx**2 + e.ny2, p0x * c.p * e.nx
+    G_n, G_p0 = Gx * e.nx - gy * e.ny2, Gx * p0x
+    plus, plus0 = (1 + c.p**2 * across2) / e.Delta, (1 + p0x**2) / c.Delta0
+
+    trace = 2 * (Gx**2 - gy**2 * e.ny2) * (heavy + aligned)
+    trace += (b_up * b_down + kappa**2 * across2) * aligned
+    trace += (b_up * e.Delta + b_down * plus) * (G_p0 + kappa * p0x * e.nx)
+    trace += (b_up * plus0 + b_down * c.Delta0) * G_n * c.p
+    trace += 2 * kappa * (heavy * G_n + c.p * across2 * G_p0)
+    return c.k / (jnp.pi**2 * c.p0) * trace / e.q2**2
+
+
 def phase(c: Collision, f: Field, w: Waves, e: Outgoing) -> Array:
     """Phi plus the phase of V and W, written so that a -> infinity does no harm."""
     beyond = c.p * (c.p0 + c.p + c.k * e.nz) / (c.k * e.Delta)  # mu / D - 1

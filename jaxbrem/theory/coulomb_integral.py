@@ -90,7 +90,9 @@ def _outgoing(c: Collision, ring: _Ring, s: Array) -> tuple[Outgoing, Array]:
     return e, inverse_t
 
 
-def _mean_elwert_haug(c: Collision, f: coulomb.Field, x: Array, ring: _Ring) -> tuple[Array, Array]:
+def _mean_elwert_haug(
+    c: Collision, f: coulomb.Field, x: Array, ring: _Ring, polarized: bool
+) -> tuple[Array, Array]:
     """The means over phi of Bethe-Heitler and of the distortion, both over t^2.
 
     Each is a cubic in t divided by t, so the two-point Gauss rule for the weight 1 / t is exact.
@@ -105,10 +107,12 @@ def _mean_elwert_haug(c: Collision, f: coulomb.Field, x: Array, ring: _Ring) -> 
 
     near, far = stored([(s, weight / (low * high)) for s, weight in (near, far)])
 
+    of_field = coulomb.polarized_distortion if polarized else coulomb.distortion
+
     def add_node(sums: tuple[Array, Array], is_near: Array) -> tuple[tuple[Array, Array], None]:
         s, weight = (jnp.where(is_near, *pair) for pair in zip(near, far, strict=True))
         e, inverse_t = _outgoing(c, ring, s)
-        born, distortion = bethe_heitler(c, e), coulomb.distortion(c, f, f.ratio(x, ring.y), e)
+        born, distortion = bethe_heitler(c, e, polarized), of_field(c, f, f.ratio(x, ring.y), e)
         share = inverse_t * weight
         return stored((sums[0] + born * share, sums[1] + distortion * share)), None
 
@@ -136,23 +140,37 @@ def intermediates(highest: int, order: int) -> int:
 
 
 class _Geometry(NamedTuple):
-    """All that does not depend on Z. The last two are weighted for the sum over the rings."""
+    """All that does not depend on Z. The last is weighted for the sum over the rings."""
 
     c: Collision
     ring: _Ring
     x: Array
     weights: Array
-    born: Array
-    distortion: Array  # for alpha Z = 1
+    means: list[tuple[Array, Array]]  # Born and the distortion for alpha Z = 1; then any Stokes Q
 
 
-def _geometry(order: int, k: Array, left: Array, theta: Array) -> _Geometry:
+def _geometry(order: int, has_stokes: bool, k: Array, left: Array, theta: Array) -> _Geometry:
     c = collision(k, left, theta)
     unit_field, rule = stored(coulomb.field(c, jnp.ones_like(k))).expand(), _polar_rule(c, order)
     ring = stored(_ring(c.expand(), rule))
     x, weights = (4 * c.p0 * c.p / c.mu)[None] * rule.rest, 4 * jnp.pi * rule.weights
-    born, distortion = _mean_elwert_haug(c.expand(), unit_field, x, ring)
-    return _Geometry(c, ring, x, weights, born * weights, distortion * weights)
+    means = [
+        _mean_elwert_haug(c.expand(), unit_field, x, ring, polarized)
+        for polarized in ((False, True) if has_stokes else (False,))
+    ]
+    return _Geometry(c, ring, x, weights, jax.tree.map(lambda mean: mean * weights, means))
+
+
+def _elwert_haug(g: _Geometry, f: coulomb.Field, w: coulomb.Waves) -> list[Array]:
+    of_born, of_distortion = w.real**2, (f.zeta[None] * w.W) ** 2
+    return [f.norm * node_sum(of_born * born + of_distortion * rest) for born, rest in g.means]
+
+
+def stokes(zeta: Array, point: Sequence[Array], order: int) -> Array:
+    """Elwert-Haug and its Stokes Q, along a new first axis."""
+    g = by_own_arguments(partial(_geometry, order, True), *point)
+    f = stored(coulomb.field(g.c, zeta))
+    return jnp.stack(_elwert_haug(g, f, coulomb.waves(f, g.x, g.ring.y)))
 
 
 def doubly_differential(zeta: Array, point: Sequence[Array], highest: int, order: int) -> Array:
@@ -160,10 +178,10 @@ def doubly_differential(zeta: Array, point: Sequence[Array], highest: int, order
 
     `point` is k, T - k and the photon's angle.
     """
-    g = by_own_arguments(partial(_geometry, order), *point)
+    g = by_own_arguments(partial(_geometry, order, False), *point)
     f = stored(coulomb.field(g.c, zeta))
     w = coulomb.waves(f, g.x, g.ring.y)
-    total = f.norm * node_sum(w.real**2 * g.born + (zeta[None] * w.W) ** 2 * g.distortion)
+    (total,) = _elwert_haug(g, f, w)
     if highest > 2:
         orders = _mean_higher_orders(g.c.expand(), f.expand(), w, g.ring, (order + 1) // 2)
         total += node_sum(sum(orders[: highest - 2]) * g.weights)

@@ -69,8 +69,14 @@ class Free(NamedTuple):
     at_limit: Any  # (energy, angle)
     rise: Any  # (energy, photon, angle)
 
+    def series(self, shares: tuple[Array, ...]) -> Array:
+        first, places = jnp.zeros(shares[0].shape, int), _places(self.rise, shares)
+        at_limit = splines.evaluate(self.at_limit, first, places[0], places[2])
+        rise = splines.evaluate(self.rise, first, *places)
+        return stored((2 * shares[2] - 1) ** 2 * at_limit + shares[1] * rise)
 
-def _resampled(series: Vector) -> Free:
+
+def resampled(series: Vector) -> Free:
     """From its values at Chebyshev nodes."""
     energy, photon, angle = (np.linspace(-1, 1, count) for count in _SPLINE_NODES)
     photon[0] += _JUST_OFF_LIMIT
@@ -92,7 +98,20 @@ class Tables(NamedTuple):
 def tables() -> Tables:
     saved = package_data.load("electrons", FORMAT_VERSION, "electron-electron emission")
     series, recoils = saved["series"], saved["recoils"].astype(float)
-    return on_device(Tables(_resampled(series), recoils / recoils.sum(axis=-1, keepdims=True)))
+    return on_device(Tables(resampled(series), recoils / recoils.sum(axis=-1, keepdims=True)))
+
+
+def shares_of_recoils(logs: Array) -> Array:
+    """S / N for each B-spline of the recoil and each ion, from the `incoherent.logarithms`."""
+    at_nodes = incoherent.shares_at_nodes(logs)[:, ::2]
+    return jnp.matmul(splines.from_values(RECOIL_NODES), at_nodes.T)
+
+
+def splines_through(values: Array) -> Array:
+    """At the nodes of the table of recoils, with the ions along the last axis."""
+    for count in values.shape[2::-1]:
+        values = jnp.tensordot(splines.from_values(count), values, (1, 2))
+    return values
 
 
 def bound_shares(recoils: Array, logs: Array) -> Array:
@@ -100,11 +119,7 @@ def bound_shares(recoils: Array, logs: Array) -> Array:
 
     The ions run along the last axis.
     """
-    of_recoil = splines.from_values(RECOIL_NODES) @ incoherent.shares_at_nodes(logs)[:, ::2].T
-    coefficients = log(recoils @ of_recoil)
-    for count in recoils.shape[2::-1]:
-        coefficients = jnp.tensordot(splines.from_values(count), coefficients, (1, 2))
-    return coefficients
+    return splines_through(log(recoils @ shares_of_recoils(logs)))
 
 
 def envelope(T: Any, Delta: Any, x: Any, rest: Any) -> Any:
@@ -127,6 +142,7 @@ class Emission(NamedTuple):
     """At some points: the cross section on a free electron, and where they lie in the tables."""
 
     free: Array
+    series: Array
     shares: tuple[Array, Array, Array]
     saturation: Array  # screening stops the logarithmic growth for photons softer than the tables
 
@@ -141,21 +157,21 @@ class Emission(NamedTuple):
         unbounded = energy / (_ENERGY_ENDS[1] - _ENERGY_ENDS[0]), u / (u + _U_SCALE) / _SOFT_END
         energy, photon = (jnp.clip(share, 0, 1) for share in unbounded)
         shares = stored((energy, photon, (1 + log(Delta) / width) / 2))
-        first, places = jnp.zeros(x.shape, int), _places(table.rise, shares)
-        at_limit = splines.evaluate(table.at_limit, first, places[0], places[2])
-        rise = splines.evaluate(table.rise, first, *places)
-        series = stored((2 * shares[2] - 1) ** 2 * at_limit + shares[1] * rise)
+        series = table.series(shares)
         free = series * jnp.sqrt(1 - x) * (u + _U_SCALE) * (1 + Delta**-2) / k
         if has_factor:
             free *= coulomb_factor(T, 1 - x)
         saturation = (jnp.minimum(u, _SOFTEST_U) + _U_SCALE) / (u + _U_SCALE)
-        return cls(jnp.where(emits, free, 0.0), shares, saturation)
+        return cls(jnp.where(emits, free, 0.0), series, shares, saturation)
+
+    def of_ions(self, coefficients: Array) -> Array:
+        """The values of `splines_through`, with the ions along a new first axis."""
+        first, places = jnp.zeros(self.free.shape, int), _places(coefficients, self.shares)
+        return jnp.moveaxis(splines.section(coefficients, first, *places), -1, 0)
 
     def bound(self, coefficients: Array) -> Array:
         """On one bound electron of each ion in `bound_shares`, along a new first axis."""
-        first = jnp.zeros(self.free.shape, int)
-        logs = splines.section(coefficients, first, *_places(coefficients, self.shares))
-        return jnp.moveaxis(jnp.exp(logs), -1, 0) * (self.free * self.saturation)[None]
+        return jnp.exp(self.of_ions(coefficients)) * (self.free * self.saturation)[None]
 
 
 def _places(coefficients: Array, shares: tuple[Array, ...]) -> list[Array]:

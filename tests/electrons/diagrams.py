@@ -44,8 +44,8 @@ def four_diagrams(p1, p2, p3, p4, k, e):
     return sum(np.einsum("m,mnab,mncd->nacbd", METRIC, *pair) for pair in pairs)
 
 
-def by_recoil(T_kev, k_kev, theta):
-    """Parts of ddcs in barn / (keV sr), and the smaller transfer to the target in 1/bohr."""
+def by_polarization(T_kev, k_kev, theta):
+    """`by_recoil` with a first axis for the photons polarized across the plane and in it."""
     E0, k = 1 + T_kev / ELECTRON_KEV, k_kev / ELECTRON_KEV
     p0 = np.sqrt(E0**2 - 1)
     photon = k * np.array([1, np.sin(theta), 0, np.cos(theta)])
@@ -66,11 +66,11 @@ def by_recoil(T_kev, k_kev, theta):
     p4 = np.column_stack([energy, n + np.outer((energy + mass / 2) / (pair[0] + mass), pair[1:])])
     p1, p2 = (np.broadcast_to(p, p4.shape) for p in ([E0, 0, 0, p0], [1.0, 0, 0, 0]))
 
-    squared = 0
+    squared = []
     for e in np.array([[0, 0, 1, 0], [0, np.cos(theta), 0, -np.sin(theta)]]):
         exchanged = four_diagrams(p1, p2, p4, pair - p4, photon, e).swapaxes(1, 2)
         amplitude = four_diagrams(p1, p2, pair - p4, p4, photon, e) - exchanged
-        squared += np.sum(np.abs(amplitude) ** 2, axis=(1, 2, 3, 4))
+        squared.append(np.sum(np.abs(amplitude) ** 2, axis=(1, 2, 3, 4)))
     solid_angles = 4 * np.sin(polar) * np.outer(dpolar, dphi).ravel()
     # Couplings; flux, spins and identical electrons; the photon's and the pair's phase space.
     scale = (
@@ -81,5 +81,11 @@ def by_recoil(T_kev, k_kev, theta):
         * final
         / (16 * np.pi**2 * mass)
     )
-    parts = squared * solid_angles * scale * CROSS_SECTION_BARN / ELECTRON_KEV
+    parts = np.array(squared) * solid_angles * scale * CROSS_SECTION_BARN / ELECTRON_KEV
     return parts, np.sqrt(2 * (energy - 1)) / ALPHA
+
+
+def by_recoil(T_kev, k_kev, theta):
+    """Parts of ddcs in barn / (keV sr), and the smaller transfer to the target in 1/bohr."""
+    parts, transfers = by_polarization(T_kev, k_kev, theta)
+    return parts.sum(axis=0), transfers

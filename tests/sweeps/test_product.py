@@ -108,7 +108,7 @@ def test_a_sweep_is_not_resumed_with_another_model(many_chunks, monkeypatch, tmp
         sweep()
     if change == "shipped tables":
         others = jax.tree.map(lambda x: 1.001 * x, correction.networks())
-        monkeypatch.setattr(correction, "networks", lambda: others)
+        monkeypatch.setattr(correction, "networks", lambda *_: others)
     elif change == "code":
         own = checkpoint.package_digest
         monkeypatch.setattr(checkpoint, "package_digest", lambda x: own(x.replace(".py", ".pyi")))

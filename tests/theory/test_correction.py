@@ -29,11 +29,17 @@ def exact(ion, T, k, theta):
         (jb.ion("W20+"), 11, 7, 0.02),
         (jb.ion("Be"), 300, 299.8, 0.05),
         pytest.param(jb.ion("W20+"), 1e4, 9950, 0.02, marks=slow),
-        pytest.param(jb.ion("W20+"), 5e4, 5e4, 0.05, marks=slow),
     ],
 )
 def test_against_partial_waves(ion, T, k, rtol):
     assert_close(jb.ddcs(ion, T, k, THETA), exact(ion, T, k, THETA), rtol)
+
+
+@slow
+def test_the_tip_of_50_mev_is_within_its_error():
+    point = jb.ion("W20+"), 5e4, 5e4, THETA
+    errors = np.abs(jb.ddcs(*point) / exact(*point) - 1)
+    assert np.all(errors < np.minimum(3 * jb.model_error(*point), 0.1))
 
 
 @slow

@@ -1,0 +1,78 @@
+"""The linear polarization of each fast model, in the units and shapes of `models`.
+
+P = Q / I, where I is the cross section and Q is Stokes's: the cross section for an electric vector
+in the plane of the beam and the photon, less that for one across it.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from . import models
+from .device.tuning import Load
+from .ions.nucleus import natural_radius
+from .ions.target import Target
+from .models import Fitted, Model, Plain, Terms
+from .theory import correction, correction_inputs, coulomb_integral
+
+
+@dataclass(frozen=True)
+class _Coulomb:
+    order: int
+
+    def __call__(self, _: None, *point: Array) -> Array:
+        zeta, *kinematics = point
+        return coulomb_integral.stokes(zeta, kinematics, self.order)
+
+    def load(self, _: None = None) -> Load:
+        return Load(coulomb_integral.intermediates(2, self.order))
+
+
+def both(model: Model, target: Target, point: tuple[Array, ...], order: int) -> tuple[Plain, Terms]:
+    """The terms of I, and those of Q. Both stay above 0 at the tip, where P is their limit."""
+    whole, polarized = (
+        models.without_coulomb_term(model, target, point, order, polarized=x, is_floored=True)
+        for x in (False, True)
+    )
+    if model.coulomb_order < 2:
+        return whole, polarized.terms
+    bare, bare_polarized = models.coulomb_term(model, _Coulomb(order), target, point)
+    return whole.with_bare(bare), polarized.with_bare(bare_polarized).terms
+
+
+class Described(NamedTuple):
+    """A collision as the networks take it. P = tanh(guess + weight times their result)."""
+
+    inputs: correction_inputs.Inputs
+    of_screening: Array
+    guess: Array
+    weight: Array
+
+
+def described(plain: Plain, polarized: Terms, Z: Array, radius_fm: Array) -> Described:
+    """Z and the radius are as for `models.described`."""
+    terms, inputs, of_screening, _ = models.described(plain, Z, radius_fm)
+    bare, screened = polarized.bare / terms.bare, polarized.screened / terms.screened
+    guess = correction_inputs.polarization_guess(bare, screened, polarized.sauter / terms.sauter)
+    collision = jnp.concatenate([inputs.collision, 2 * bare[(None, *map(slice, Z.shape))]])
+    weight = correction_inputs.off_axis_share(plain.c, Z[..., None])
+    return Described(inputs._replace(collision=collision), of_screening, guess, weight)
+
+
+def polarization(
+    model: Model, target: Target, fitted: Fitted | None, point: tuple[Array, ...], order: int
+) -> Array:
+    """`fitted` has the networks of the polarization, if the model is corrected."""
+    assert model.combine is not None
+    plain, polarized = both(model, target, point, order)
+    if fitted is None:
+        return model.combine(polarized) / model.combine(plain.terms)
+    inputs, of_screening, guess, weight = described(
+        plain, polarized, fitted.Z, natural_radius(fitted.Z)
+    )
+    rest = correction.log_ratio(
+        fitted.collision, fitted.size, fitted.coefficients, inputs, of_screening
+    )
+    return jnp.tanh(guess + weight * rest)

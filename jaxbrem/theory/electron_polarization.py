@@ -1,0 +1,46 @@
+"""The linear polarization of electron-electron bremsstrahlung, in the variables of `electrons`.
+
+Stokes's Q has a series like that of the cross section, times 1 - a^2, which is 0 along the beam.
+On a bound electron, each recoil has its own polarization and counts by S(q).
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from .. import package_data
+from ..device.tracing import on_device
+from . import electrons
+from .electrons import Emission, Free
+
+FORMAT_VERSION = 1
+
+
+class Tables(NamedTuple):
+    free: Free
+    by_recoil: Array  # the polarization of each entry of `electrons.Tables.recoils`
+
+
+@cache
+def tables() -> Tables:
+    subject = "electron-electron polarization"
+    saved = package_data.load("electron_polarization", FORMAT_VERSION, subject)
+    free, by_recoil = electrons.resampled(saved["series"]), saved["by_recoil"].astype(float)
+    return Tables(*on_device((free, by_recoil)))
+
+
+def bound_shifts(recoils: Array, by_recoil: Array, logs: Array) -> Array:
+    """Splines of the polarization on a bound electron less that on a free one.
+
+    The arguments and the result are as for `electrons.bound_shares`.
+    """
+    of_recoil, polarized = electrons.shares_of_recoils(logs), recoils * by_recoil
+    bound = (polarized @ of_recoil) / (recoils @ of_recoil)
+    return electrons.splines_through(bound - jnp.sum(polarized, axis=-1, keepdims=True))
+
+
+def on_free(table: Free, emission: Emission) -> Array:
+    off_axis = 4 * emission.shares[2] * (1 - emission.shares[2])
+    return off_axis * table.series(emission.shares) / emission.series
