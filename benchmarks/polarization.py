@@ -27,7 +27,8 @@ def costs() -> None:
             partial(jb.polarization, model=model),
             partial(jb.ddcs, model=model),
         ]
-        calls = [partial(call, *arguments) for call in (*plain, *map(jax.jit, plain))]
+        functions = plain + [jax.jit(function) for function in plain]
+        calls = [partial(function, *arguments) for function in functions]
         times = np.min([[seconds(call, 3) for call in calls] for _ in range(6)], axis=0)
         pairs = 1e6 * times.reshape(2, 2) / len(arguments[1])
         print(f'| `"{model}"` |', *(f"{own:.1f} | {own / ddcs:.1f} |" for own, ddcs in pairs))
