@@ -6,6 +6,7 @@ A *place* is a variable scaled so that the nodes lie at 0, 1, 2 and so on. Energ
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from math import asinh, ceil, log
 from typing import Any
 
@@ -22,6 +23,8 @@ from ..numerics.types import Vector
 # The spacing of the nodes in each variable. It keeps the error near 3e-4 where that is largest:
 # backwards at 400 keV for the energy, and backwards at 50 MeV for the photon.
 ENERGY_STEP, PHOTON_STEP, ANGLE_STEP = 0.21, 0.35, 0.58
+# Above this energy a heavy nucleus diffracts, so the nodes in T and k are denser.
+_DIFFRACTION_KEV, _CROWDING = 2.5e4, 4.0
 _FEWEST_ENERGIES = 6
 _QUANTILES = 96
 # The last node stops this far short of the tip, where Born's cross section vanishes.
@@ -48,11 +51,16 @@ def bisected(rising: Callable[[Vector], Vector], wanted: Vector, low: Any, high:
     return low
 
 
+def _energy_variable(T: Any, crowding: float, crowded_kev: float) -> Any:
+    return ln(T) + crowding / 2 * ln(1 + (T / crowded_kev) ** 2)
+
+
 @dataclass(frozen=True)
 class Grid:
     """The range of a table, its numbers of nodes and the constants of its variables.
 
     Attributes:
+        crowding, crowded_kev: How much denser the nodes in T and k become, and from where.
         softest: The least k / T.
         tip_kev: Nodes crowd towards the tip until T - k is about this.
         tip_power: The cross section goes as this power of T - k, which the splines leave out.
@@ -69,6 +77,8 @@ class Grid:
     photons: int
     angles: int
     quantiles: int
+    crowding: float
+    crowded_kev: float
     softest: float
     tip_kev: float
     tip_power: float
@@ -82,8 +92,11 @@ class Grid:
     def of(cls, model: Model, min_kev: float, max_kev: float, resolution: float) -> "Grid":
         # Without a Coulomb term of second order nothing fills the zeros along the beam.
         has_zeros = model.coulomb_order < 2
-        tip_kev, forward, backward = (5e-7, 1e-7, 2e-9) if has_zeros else (5e-3, 5e-7, 5e-8)
+        tip_kev, forward, backward = (5e-7, 1e-7, 2e-9) if has_zeros else (2e-4, 5e-7, 5e-8)
         middle = 12.0 if has_zeros else 20.0
+        crowding = _CROWDING * model.is_corrected
+        low, high = (_energy_variable(T, crowding, _DIFFRACTION_KEV) for T in (min_kev, max_kev))
+        crowded = high - log(max_kev)
 
         def count(length: float, step: float) -> int:
             return ceil(resolution * length / step) + 1
@@ -91,10 +104,12 @@ class Grid:
         return cls(
             min_kev=min_kev,
             max_kev=max_kev,
-            energies=max(count(log(max_kev / min_kev), ENERGY_STEP), _FEWEST_ENERGIES),
-            photons=count(log((1 + max_kev / tip_kev) / SOFTEST), PHOTON_STEP),
+            energies=max(count(high - low, ENERGY_STEP), _FEWEST_ENERGIES),
+            photons=count(log((1 + max_kev / tip_kev) / SOFTEST) + crowded / 2, PHOTON_STEP),
             angles=count(2 * middle - log(forward * backward), ANGLE_STEP),
             quantiles=ceil(resolution * _QUANTILES),
+            crowding=crowding,
+            crowded_kev=_DIFFRACTION_KEV,
             softest=SOFTEST,
             tip_kev=tip_kev,
             tip_power=0.5 if model.coulomb_order == 0 else 0.0,
@@ -106,10 +121,15 @@ class Grid:
         )
 
     def energy_place(self, T: Any) -> Any:
-        return ln(T / self.min_kev) * ((self.energies - 1) / log(self.max_kev / self.min_kev))
+        variable = partial(_energy_variable, crowding=self.crowding, crowded_kev=self.crowded_kev)
+        low, high = float(variable(self.min_kev)), float(variable(self.max_kev))
+        return (variable(T) - low) * ((self.energies - 1) / (high - low))
 
     def energy_nodes(self) -> Vector:
-        return np.geomspace(self.min_kev, self.max_kev, self.energies)
+        inner = bisected(
+            self.energy_place, np.arange(1.0, self.energies - 1), self.min_kev, self.max_kev
+        )
+        return np.array([self.min_kev, *inner, self.max_kev])
 
     def _photon_span(self, T: Any) -> Any:
         """How many times k / (left + tip_kev) grows from the softest photon to the tip."""
@@ -117,13 +137,20 @@ class Grid:
 
     def photon_place(self, T: Any, k: Any, left: Any) -> Any:
         below_tip = k * self.tip_kev / (T * (left + self.tip_kev))
-        return (self.photons - 1) * (1 + ln(below_tip) / ln(self._photon_span(T)))
+        below, span = ln(below_tip), ln(self._photon_span(T))
+        if self.crowding:
+            of_k, of_T = (1 + (x / self.crowded_kev) ** 2 for x in (k, T))
+            below, span = (
+                below + self.crowding / 4 * ln(of_k / of_T),
+                span + self.crowding / 4 * ln(of_T),
+            )
+        return (self.photons - 1) * (1 + below / span)
 
     def photon_nodes(self) -> tuple[Vector, Vector]:
         """k and left, with the axes (energy, photon)."""
-        T = self.energy_nodes()[:, None]
-        ratio = T / self.tip_kev * self._photon_span(T) ** np.linspace(-1, 0, self.photons)
-        k = np.minimum((T + self.tip_kev) * ratio / (1 + ratio), T - _LEAST_LEFT_KEV)
+        T, places = self.energy_nodes()[:, None], np.arange(self.photons)
+        k = bisected(lambda k: self.photon_place(T, k, T - k), places + 0 * T, self.softest * T, T)
+        k = np.minimum(k, T - _LEAST_LEFT_KEV)
         return k, T - k
 
     def locate(self, T: Array, k: Array, left: Array) -> tuple[Array, Array, Array, Any]:

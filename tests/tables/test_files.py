@@ -52,15 +52,18 @@ def test_the_documented_formulas_read_the_file(saved):
     p = np.sqrt(E * E - 1)
     q = np.log((E - p * np.cos(theta)) / (E - p)) / np.log((E + p) / (E - p))
 
+    def e(T):
+        return np.log(T) + a["crowding"] / 2 * np.log1p((T / a["crowded_kev"]) ** 2)
+
     def u(k):
-        return np.log(k / (T - k + d))
+        return np.log(k / (T - k + d)) + a["crowding"] / 4 * np.log1p((k / a["crowded_kev"]) ** 2)
 
     def z(q):
         ahead, behind = q + a["forward"], 1 - q + a["backward"]
         return np.log(ahead / behind) + a["middle"] * (np.sqrt(ahead) - np.sqrt(behind))
 
     for share in (
-        np.log(T / a["min_kev"]) / np.log(a["max_kev"] / a["min_kev"]),
+        (e(T) - e(a["min_kev"])) / (e(a["max_kev"]) - e(a["min_kev"])),
         (u(k) - u(s * T)) / (u(T) - u(s * T)),
         (z(q) - z(0)) / (z(1) - z(0)),
     ):
