@@ -79,7 +79,7 @@ def main(count: int) -> None:
     exact = _data(described, of_cloud, seen["polarization"], noise_of(seen))
     described, of_cloud, of_elwert_haug = for_each_row(_of_row, cone)
     theory = _data(described, of_cloud, of_elwert_haug, cone_noise)
-    weights = training.train(together(exact, theory), 0, WIDTHS, STEPS)
+    weights = training.train(together(exact, theory), 0, WIDTHS, STEPS, blur=0.0)
 
     about = {"format_version": correction.FORMAT_VERSION, "jaxbrem_version": jb.__version__}
     save(HERE.parent / "jaxbrem" / "data" / f"{correction.POLARIZATION}.npz", weights | about)

@@ -1,6 +1,7 @@
 """Train the networks of `jaxbrem.theory.correction`, in single precision."""
 
 from collections.abc import Mapping
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -22,6 +23,8 @@ WIDTHS = {"collision": (80, 80, 80, 48), "cloud": (64, 64), "size": (32, 32), "e
 STEPS, RATE, DECAY = 60_000, 3e-3, 1e-2
 _ROWS, _ANGLES = 256, 6  # in one step
 _ERROR_STEPS, _ERROR_DECAY, _ERROR_POINTS = 3000, 0.1, 4096
+# Two descriptions of one cloud differ by about this much in the last inputs, which give its shape.
+BLUR, _SHAPE_INPUTS = 2e-3, 8
 _KNEE = 1.5  # beyond so many times its noise, a point pulls no harder
 
 
@@ -52,7 +55,7 @@ def log_ratio(weights: Arrays, data: Data) -> Array:
     return correction.log_ratio(collision, size, coefficients, inputs, of_screening)
 
 
-def _loss(weights: Arrays, data: Data, key: Array) -> Array:
+def _loss(blur: float, weights: Arrays, data: Data, key: Array) -> Array:
     for_rows, for_angles = jax.random.split(key)
     rows = jax.random.randint(for_rows, (_ROWS, 1), 0, len(data.noise))
     # One angle from each stretch of a row.
@@ -60,18 +63,23 @@ def _loss(weights: Arrays, data: Data, key: Array) -> Array:
     angles = jax.random.randint(for_angles, (_ROWS, _ANGLES), 0, stretch)
     angles += stretch * jnp.arange(_ANGLES)[None]
     part = jax.tree.map(lambda x: x[rows, angles], data._replace(of_cloud=None))
-    part = part._replace(of_cloud=data.of_cloud[rows[:, 0]])
+    noise = jax.random.normal(jax.random.fold_in(key, 2), (_ROWS, _SHAPE_INPUTS), jnp.float32)
+    part = part._replace(
+        of_cloud=data.of_cloud[rows[:, 0]].at[:, -_SHAPE_INPUTS:].add(blur * noise)
+    )
     misses = (log_ratio(weights, part) - part.log_ratio) / part.noise
     return jnp.mean(jnp.sqrt(misses**2 + _KNEE**2))
 
 
-def train(data: Data, seed: int, widths: Widths = WIDTHS, steps: int = STEPS) -> Arrays:
+def train(
+    data: Data, seed: int, widths: Widths = WIDTHS, steps: int = STEPS, blur: float = BLUR
+) -> Arrays:
     rng = np.random.default_rng(seed)
     weights = _random(rng, "collision", widths, data.inputs.collision.shape[-1])
     weights |= _random(rng, "cloud", widths, data.of_cloud.shape[-1], 2 * widths["collision"][-1])
     weights |= _random(rng, "size", widths, data.inputs.size.shape[-1], 1)
-    key = jax.random.key(seed)
-    trained = soap.minimise(_loss, _single(weights), _single(data), key, steps, RATE, DECAY)
+    key, loss = jax.random.key(seed), partial(_loss, blur)
+    trained = soap.minimise(loss, _single(weights), _single(data), key, steps, RATE, DECAY)
     return jax.tree.map(np.asarray, trained)
 
 

@@ -58,7 +58,7 @@ def test_that_of_sdcs_lies_among_those_of_its_angles():
 def test_as_a_variable_and_a_band():
     k, theta = np.linspace(100, 1000, 7), np.array([0.0, 1.5])
     data = jb.sweep(TUNGSTEN, 1000, k, theta, model_error=True)
-    errors = jb.model_error(TUNGSTEN, 1000, k, theta[:, None])
+    errors = jb.model_error(TUNGSTEN, 1000, k[:, None], theta)
     assert_close(data.model_error.squeeze(), errors, 1e-9)
     band = plot_spectra(data).axes[0].collections[0].get_paths()[0].vertices[:, 1]
     assert_close(band.max(), np.max(data.ddcs.squeeze().values * np.exp(2 * errors)), 1e-9)

@@ -51,14 +51,14 @@ def test_reference_values_with_a_nucleus():
 
 
 def test_a_projectile_feels_less_exchange_than_a_bound_electron_and_less_if_it_is_fast():
-    atom, T = jb.solve_atom("C"), np.array([5.0, 20.0])
+    atom, T = jb.solve_atom("C"), np.array([5.0, 80.0])
     static, bound, projectile = (
         jb.sdcs(atom, T, 0.6 * T, "dirac", potential=name)
         for name in ("electrostatic", "kohn-sham", "furness-mccarthy")
     )
     assert np.all((static < projectile) & (projectile < bound))
     slow_share, fast_share = (projectile - static) / (bound - static)
-    assert fast_share < 0.7 * slow_share
+    assert fast_share < 0.5 * slow_share
 
 
 def test_a_bare_nucleus_has_no_exchange_and_one_electron_no_kohn_sham_potential_to_spare():

@@ -38,7 +38,17 @@ def test_rebuilt_entries_have_the_shipped_form_factors(Z, charge):
 def test_cross_sections_from_the_table_and_from_the_density(name):
     ion, points = jb.ion(name), random_points(300)
     atom = reference_atom(int(ion.Z), float(ion.charge))
+    assert_close(jb.ddcs(ion, *points, "born"), jb.ddcs(atom, *points, "born"), 0.01)
+    # A slow final electron tells the two clouds apart: see the next test.
+    points = [x[points[1] < 0.97 * points[0]] for x in points]
     assert_close(jb.ddcs(ion, *points), jb.ddcs(atom, *points), 0.01)
+
+
+def test_at_the_tip_exact_waves_tell_the_table_from_the_density():
+    ion, atom, point = jb.ion("W"), reference_atom(74, 0), (10.0, 9.9935, 0.0)
+    exact, fast = (jb.ddcs(ion, *point, x) / jb.ddcs(atom, *point, x) for x in ("dirac", "auto"))
+    assert 0.01 < 1 - exact < 0.02
+    assert_close(fast, exact, 0.01)
 
 
 def test_the_curve_against_charge_has_only_the_steps_of_the_densities():
