@@ -1,8 +1,7 @@
 """How electrons that avoid each other lower the incoherent scattering function.
 
-It is the random-phase approximation, in which only electrons of opposite spin interact: those of
-one spin are kept apart by exchange already. Nothing in it is fitted. It takes 0.2 electrons off
-beryllium's S, and nothing off that of one electron.
+It is the random-phase approximation of `response`, and nothing in it is fitted. It takes 0.2
+electrons off beryllium's S, and nothing off that of one electron.
 """
 
 from collections.abc import Iterator, Sequence
@@ -13,6 +12,7 @@ from scipy.linalg import eigh
 
 from ..numerics.types import Vector
 from .orbitals import squared_3j
+from .response import Transition, modes
 
 MULTIPOLES = 2  # higher ones are of short range, where this approximation overshoots
 _POWERS = (0.5, 1.0, 2.0)  # of r: an orbital times these spans the empty states that it reaches
@@ -22,12 +22,6 @@ class _Shell(NamedTuple):
     l: int  # noqa: E741
     electrons: float
     wave: Vector  # r times the radial function, without relativity's small component
-
-
-class _Transition(NamedTuple):
-    partners: float  # the share of its shell's electrons that one of them interacts with
-    energy: float
-    density: Vector  # on the grid, times the steps in r and the square root of its multiplicity
 
 
 def _shells(orbitals: Sequence[Any], dr: Vector) -> Iterator[_Shell]:
@@ -59,9 +53,9 @@ class _Atom(NamedTuple):
         mixes = eigh(self.hamiltonian(ell, trials), (trials * self.dr) @ trials.T)[1]
         return [*filled, *(_Shell(ell, 0.0, wave) for wave in mixes.T @ trials)]
 
-    def transitions(self, L: int) -> Iterator[_Transition]:
+    def transitions(self, L: int) -> Iterator[Transition]:
         for shell in self.shells:
-            partners, start = min(max(1 - 1 / shell.electrons, 0), 0.5), self.energy(shell)
+            start = self.energy(shell)
             for ell in range(abs(shell.l - L), shell.l + L + 1, 2):
                 angular = (2 * L + 1) * (2 * ell + 1) * squared_3j(shell.l, L, ell)
                 for final in self.finals(shell, ell):
@@ -70,17 +64,15 @@ class _Atom(NamedTuple):
                         density = (
                             np.sqrt(angular * shell.electrons * holes) * shell.wave * final.wave
                         )
-                        yield _Transition(partners, rise, density * self.dr)
+                        yield Transition(shell.electrons, rise, density * self.dr)
 
     def change(self, L: int, waves: Vector) -> Vector:
-        partners, energy, density = map(np.array, zip(*self.transitions(L), strict=True))
-        inner = np.cumsum(density * self.r**L, axis=1) - density * self.r**L / 2
-        half = (density / self.r ** (L + 1)) @ inner.T
-        opposite_spins = np.sqrt(np.outer(partners, partners))  # which keeps every mode stable
-        coupling, roots = (half + half.T) * opposite_spins / (2 * L + 1) ** 2, np.sqrt(energy)
-        squares, modes = np.linalg.eigh(np.diag(energy**2) + 2 * np.outer(roots, roots) * coupling)
-        elements = waves @ density.T
-        return ((elements * roots) @ modes) ** 2 @ squares**-0.5 - np.sum(elements**2, axis=1)
+        transitions = list(self.transitions(L))
+        plain, coupled = (
+            np.array([x.density for x in transitions]),
+            modes(transitions, self.r, L)[1],
+        )
+        return np.sum((waves @ coupled.T) ** 2 - (waves @ plain.T) ** 2, axis=1)
 
 
 def correlation(orbitals: Sequence[Any], r: Vector, field: Vector, waves: Vector) -> Vector:
