@@ -1,4 +1,5 @@
 from . import plasma as plasma
+from . import thick as thick
 from .atoms.solver import Atom as Atom
 from .atoms.solver import solve_atom as solve_atom
 from .checks import DomainWarning as DomainWarning

@@ -60,7 +60,7 @@ class Partners(NamedTuple):
         return Load(tables * points * (240 + 140 * ions), points)
 
 
-def _logarithms(rows: Array, target: Target) -> Array:
+def incoherent_logarithms(rows: Array, target: Target) -> Array:
     return jax.vmap(lambda ion: ion.incoherent_logarithms(rows))(target.flatten())
 
 
@@ -68,14 +68,16 @@ def _logarithms(rows: Array, target: Target) -> Array:
 class _OfIons:
     def __call__(self, recoils: Array, rows: Array, target: Target) -> tuple[Array, Array]:
         flag = jnp.where(target.is_possible(), 1.0, jnp.nan)
-        shares = electrons.bound_shares(recoils, _logarithms(rows, target))
+        shares = electrons.bound_shares(recoils, incoherent_logarithms(rows, target))
         return (target.Z - target.charge) * flag, shares
 
 
 @dataclass(frozen=True)
 class _ShiftsOfIons:
     def __call__(self, recoils: Array, by_recoil: Array, rows: Array, target: Target) -> Array:
-        return electron_polarization.bound_shifts(recoils, by_recoil, _logarithms(rows, target))
+        return electron_polarization.bound_shifts(
+            recoils, by_recoil, incoherent_logarithms(rows, target)
+        )
 
 
 def _of_ions(target: Target, polarized: bool) -> Partners:

@@ -39,6 +39,7 @@ NUMBER = Unit("", (("", 1.0),))
 ELECTRONS = Unit("electrons", (("", 1.0), ("electron", 1.0)), is_atomic=True)
 CHARGE = Unit("e", (("", 1.0), ("C", 1 / 1.602176634e-19)), is_atomic=True)
 KEV = Unit("keV", (("keV", 1.0),))
+EV = Unit("eV", (("eV", 1.0),))
 TEMPERATURE = Unit("keV", (("keV", 1.0), ("K", BOLTZMANN_KEV_K)))
 RADIAN = Unit("rad", (("rad", 1.0),))
 DEGREE = Unit("deg", (("deg", 1.0),))
@@ -49,6 +50,8 @@ PER_BOHR = Unit("1/bohr", (("m**-1", _BOHR_M), ("keV*s/m", 1 / (ALPHA * _MC))), 
 PER_LENGTH = Unit("1/bohr", PER_BOHR.forms[:1], is_atomic=True)  # and no momentum
 PER_BOHR3 = Unit("1/bohr^3", (("m**-3", _BOHR_M**3),), is_atomic=True)
 PER_M3 = Unit("m^-3", (("m**-3", 1.0),))
+G_CM2 = Unit("g/cm^2", (("g/cm**2", 1.0),))
+G_CM3 = Unit("g/cm^3", (("g/cm**3", 1.0),))
 MC = Unit("m c", (("", 1.0), ("keV*s/m", 1 / _MC)))
 PHASE_DENSITY = Unit(
     "m^-3 (m c)^-3", (("m**-3", 1.0), ("m**-3/sr", 1.0), ("keV**-3*s**-3", _MC**3))

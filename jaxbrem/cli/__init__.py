@@ -12,7 +12,7 @@ from cyclopts import App, CycloptsError, Parameter
 
 from .. import store
 from ..version import __version__
-from . import compare, emit, fit, ion, spectra, table
+from . import compare, emit, fit, ion, spectra, table, thick
 
 app = App(
     name="jaxbrem",
@@ -28,6 +28,8 @@ for command in (
     spectra.transport,
     table.table,
     emit.emit,
+    thick.thick,
+    thick.stopping,
     ion.ion,
     fit.fit,
     compare.compare,

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from ..ions.yukawa import Ion
     from ..plasma import Distribution
 
-_NAMED = {
+NAMED = {
     "maxwell": "MaxwellJuttner",
     "power-law": "PowerLaw",
     "runaway": "Runaway",
@@ -61,7 +61,7 @@ class Electrons:
     def distribution(self, source: str) -> "Distribution":
         from .. import plasma
 
-        kind, given, arguments = getattr(plasma, _NAMED[source]), self.given(), {}
+        kind, given, arguments = getattr(plasma, NAMED[source]), self.given(), {}
         for parameter in fields(kind):
             name = parameter.name.removesuffix("_kev")
             if name in given:
@@ -201,7 +201,7 @@ def emit(
         out: A .csv or .nc file.
         plot: A PNG, SVG or PDF file for a figure.
     """
-    path = None if source in _NAMED else Path(source)
+    path = None if source in NAMED else Path(source)
     check_destinations(out, plot, [path], DATASETS)
     k, views = quantities.energies("--photon", photon), None
     if view.strip().lower() != "all":
@@ -212,7 +212,7 @@ def emit(
         raise ValueError(f"--photon times --view has more than the limit of {_MAX_SPECTRA} values")
     if path is not None:
         if not path.is_file():
-            raise ValueError(f"{source} is neither a file nor one of {', '.join(_NAMED)}")
+            raise ValueError(f"{source} is neither a file nor one of {', '.join(NAMED)}")
         _refuse_options(electrons.given(), "a file")
     if dream.history and (plot is None or len(views or [0]) > _MAX_PANELS):
         raise ValueError(f"--history needs --plot, and has room for {_MAX_PANELS} views")

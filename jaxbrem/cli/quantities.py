@@ -8,6 +8,8 @@ from collections.abc import Mapping
 MAX_VALUES = 1_000_000
 _KEV = {"": 1.0, "eV": 1e-3, "keV": 1.0, "MeV": 1e3}
 _DEGREES = {"": 1.0, "deg": 1.0, "°": 1.0, "rad": 180 / math.pi}
+_G_CM2 = {"": 1.0, "g/cm2": 1.0, "g/cm²": 1.0, "mg/cm2": 1e-3, "kg/m2": 0.1}
+_CM = {"m": 100.0, "cm": 1.0, "mm": 0.1, "um": 1e-4, "µm": 1e-4, "nm": 1e-7}
 _VALUE = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(\S*)\s*")
 
 
@@ -16,7 +18,7 @@ def _value(option: str, text: str, units: Mapping[str, float]) -> float:
     factors = {name.lower(): factor for name, factor in units.items()}
     # Letter case is free, except that meV is not MeV.
     if match is None or match[2].lower() not in factors or match[2] == "meV":
-        named = " or ".join(name for name in units if name.isalpha())
+        named = " or ".join(name for name in units if name[:1].isalpha() and name.isascii())
         raise ValueError(f"{option}: cannot read {text!r} as a number{named and ' in ' + named}")
     value = float(match[1]) * factors[match[2].lower()]
     if not math.isfinite(value):
@@ -151,6 +153,18 @@ def element_and_charges(name: str, charge: str | None) -> tuple[int, list[float]
     wanted = None if charge is None else _charges("--charge", charge, Z)
     _, charges = identify(name, wanted[0] if wanted and len(wanted) == 1 else wanted)
     return Z, charges.ravel().tolist()
+
+
+def grams_per_cm2(option: str, text: str, density: float) -> tuple[float, bool]:
+    """A thickness, and whether it was typed as a length."""
+    lengths = {name: cm * density for name, cm in _CM.items()}
+    value = _value(option, text.replace("^", ""), _G_CM2 | lengths)
+    is_length = text.strip().lower().endswith("m")
+    return _positive(option, [value], "g/cm2", zero=True)[0], is_length
+
+
+def electronvolts(option: str, text: str) -> float:
+    return _value(option, text, {"": 1.0, "eV": 1.0, "keV": 1e3})
 
 
 def femtometres(option: str, text: str) -> float:

@@ -41,18 +41,20 @@ class _Pullback:
 
 @dataclass(frozen=True)
 class _Whole:
-    """A small function, compiled for the very shapes of its arguments."""
+    """A function that is compiled for the very shapes of its arguments."""
 
     function: Any
+    is_heavy: bool  # so that optimising it pays
 
     def traced(self, *arguments: Any) -> Any:
         return self.function(*arguments)
 
     def value(self, *arguments: Any) -> Any:
-        return compiled(self.function, arguments, is_quick=True)(*jax.tree.leaves(arguments))
+        program = compiled(self.function, arguments, is_quick=not self.is_heavy)
+        return program(*jax.tree.leaves(arguments))
 
     def pull(self, arguments: tuple[Any, ...], active: Active, cotangent: Any) -> Sequence[Any]:
-        return _Whole(_Pullback(self.function, active)).value(*arguments, cotangent)
+        return _Whole(_Pullback(self.function, active), self.is_heavy).value(*arguments, cotangent)
 
 
 @dataclass(frozen=True)
@@ -165,9 +167,9 @@ def _run(job: _Whole | _Chunked, *arguments: Any) -> Any:
     return (_differentiable if is_traced(arguments) else _evaluate)(job, *arguments)
 
 
-def call(function: Any, *arguments: Any) -> Any:
+def call(function: Any, *arguments: Any, is_heavy: bool = False) -> Any:
     """`function(*arguments)` for a frozen dataclass, whose repr says all that it depends on."""
-    return _run(_Whole(function), *arguments)
+    return _run(_Whole(function, is_heavy), *arguments)
 
 
 def map_points(kernel: Kernel, shared: Any, *arrays: Any) -> Array:

@@ -69,14 +69,20 @@ def _yukawa_terms(ion: Ion) -> tuple[Vector, Vector]:
     ).ravel()
 
 
-def of_ion(ion: Ion) -> Potential:
+def of_ion(ion: Ion, has_exchange: bool = False) -> Potential:
     Z, charge = float(ion.Z), float(ion.charge)
     weights, lambdas = _yukawa_terms(ion)
 
     def strength(r: Vector) -> Vector:
         return ALPHA * (charge + (Z - charge) * np.exp(-ALPHA * r[..., None] * lambdas) @ weights)
 
-    return Potential(strength, ALPHA * Z, ALPHA * charge, ALPHA * lambdas.min())
+    def density(r: Vector) -> Vector:
+        curvature = np.exp(-ALPHA * r[..., None] * lambdas) @ (weights * (ALPHA * lambdas) ** 2)
+        # Far out, a fit with weights of both signs may dip below 0.
+        return (Z - charge) * np.maximum(curvature, 0) / (4 * np.pi * r)
+
+    field = Potential(strength, ALPHA * Z, ALPHA * charge, ALPHA * lambdas.min())
+    return replace(field, density=density) if has_exchange else field
 
 
 def _along_radius(atom: Atom, values: Vector) -> Callable[[Vector], Vector]:

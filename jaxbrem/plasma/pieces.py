@@ -116,7 +116,7 @@ def _sources(edges: Vector, k: Any) -> _Sources:
     )
 
 
-def _momentum_rule(edges: Array, threshold: Array) -> tuple[Array, Array]:
+def momentum_rule(edges: Array, threshold: Array) -> tuple[Array, Array]:
     """p and the weights of p^2 dp, where each piece is above a momentum: (piece, node)."""
     low, high = (jnp.maximum(x, threshold)[:, None] for x in (edges[:-1], edges[1:]))
     nodes, weights = (x[None] for x in gauss_legendre(_NODES_IN_PIECE))
@@ -146,7 +146,7 @@ def _integrated(rates: Array, T: Array, sources: _Sources, edges: Array, k: Arra
     def of_photon(photon: tuple[Array, Array, Array]) -> Array:
         k, chosen, mix = photon
         scale, start, length = (x[chosen[0]] for x in sources.span)
-        p, weights = _momentum_rule(edges, momentum(k / ELECTRON_KEV))
+        p, weights = momentum_rule(edges, momentum(k / ELECTRON_KEV))
         places = (jnp.arcsinh(safe_sqrt(kinetic_kev(p) - k) / scale) - start) / length
         to_nodes = interpolation_matrix(nodes, jnp.clip(places, 0, 1).ravel())
         coarse = jnp.tensordot(mix / k, series[chosen], 1)
@@ -165,7 +165,7 @@ def _integrated(rates: Array, T: Array, sources: _Sources, edges: Array, k: Arra
 def _above_limit(edges: Array, k: Array) -> tuple[Array, Array]:
     """T and the weights where each piece can emit on an electron: (photon, angle, piece, node)."""
     least = momentum(electrons.threshold(k[:, None] / ELECTRON_KEV, rings.versines()[None]))
-    p, weights = jax.vmap(jax.vmap(partial(_momentum_rule, edges)))(least)
+    p, weights = jax.vmap(jax.vmap(partial(momentum_rule, edges)))(least)
     return kinetic_kev(p), weights
 
 

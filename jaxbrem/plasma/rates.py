@@ -11,9 +11,18 @@ from ..checks import Numbers
 from ..constants import BARN_M2, CROSS_SECTION_BARN, ELECTRON_KEV, LIGHT_SPEED_M_S
 from ..ions.target import TargetLike, checked_target
 from ..numerics.quadrature import gauss_legendre
+from ..numerics.types import Vector
 from .base import PARAMETERS
 from .distributions import MaxwellJuttner
 from .emission import total_emissivity
+
+
+def photon_rule() -> tuple[Vector, Vector]:
+    """x = k / T and the weights of x dx."""
+    # x = sin^4 follows the logarithm at the soft end and the square root at the tip.
+    nodes, weights = gauss_legendre(32)
+    sin, cos = np.sin(np.pi / 2 * nodes), np.cos(np.pi / 2 * nodes)
+    return sin**4, 2 * np.pi * sin**7 * cos * weights
 
 
 def radiative_stopping_power(
@@ -27,14 +36,12 @@ def radiative_stopping_power(
     T = checks.ELECTRON.convert(electron_kev)
     target = checked_target(ion)
     cross_sections.warn_outside_domain(checks.concrete(target.Z), T, T)
-    # k / T = sin^4 follows the logarithm at the soft end and the square root at the tip.
-    nodes, weights = gauss_legendre(32)
-    sin, cos = np.sin(np.pi / 2 * nodes), np.cos(np.pi / 2 * nodes)
-    k = jnp.tensordot(jnp.where(T > 0, T, 1.0), sin**4, 0)
+    fractions, weights = photon_rule()
+    k = jnp.tensordot(jnp.where(T > 0, T, 1.0), fractions, 0)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", checks.DomainWarning)  # the nodes reach beyond the domain
         spectrum = cross_sections.sdcs(ion, T[..., None], k, model)
-    power = spectrum @ (2 * np.pi * sin**7 * cos * weights)
+    power = spectrum @ weights
     power *= jnp.broadcast_to(T * T, power.shape)
     cross_sections.warn_if_negative(power, models.named(model))
     return (

@@ -1,0 +1,224 @@
+"""`jaxbrem thick` and `jaxbrem stopping`."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cyclopts import Parameter
+
+from ..files.destinations import DATASETS
+from . import quantities
+from .emit import NAMED, Electrons
+from .output import check_destinations, deliver_dataset
+
+if TYPE_CHECKING:
+    from ..thick import Material
+
+_MAX_VALUES = 100_000
+_DEFAULT_PHOTONS = 99
+
+
+@Parameter(name="*", group="Material")
+@dataclass(frozen=True, kw_only=True)
+class Matter:
+    """What a formula does not say.
+
+    Args:
+        density: In g/cm^3. By default an element's at 20 C and 1 atm, or an estimate.
+        mean_excitation: In eV, in place of our own estimate.
+        plasma_temperature: Of the free electrons (default 10eV), for the Debye length.
+    """
+
+    density: float | None = None
+    mean_excitation: str | None = None
+    plasma_temperature: str | None = None
+
+    def material(self, text: str) -> "Material":
+        from ..thick import Material
+
+        options: dict[str, Any] = {"density_g_cm3": self.density}
+        if self.mean_excitation is not None:
+            excitation = quantities.electronvolts("--mean-excitation", self.mean_excitation)
+            options["mean_excitation_ev"] = excitation
+        if self.plasma_temperature is not None:
+            option = "--plasma-temperature"
+            temperatures = quantities.energies(option, self.plasma_temperature)
+            options["temperature_kev"] = quantities.only(option, temperatures)
+        if "=" not in text:
+            return Material(text, **options)
+        pairs = _pairs("the material", text, "W=0.9,Re=0.1")
+        if len(dict(pairs)) < len(pairs):
+            raise ValueError(f"the material {text} names a part twice")
+        amounts = {x: quantities.only(x, quantities.numbers(x, n, zero=True)) for x, n in pairs}
+        return Material(amounts, **options)
+
+
+@Parameter(name="*", group="Incident electrons")
+@dataclass(frozen=True, kw_only=True)
+class Incident:
+    """Their energies.
+
+    Args:
+        energy: Kinetic energies, as a value, a list or a range. For runaway, the e-folding
+            momentum times c.
+        electrons: beam, runaway, power-law or maxwell.
+        index: For power-law: dn/dT goes as T to the minus this.
+        min: For power-law, the lowest kinetic energy.
+        max: For power-law, the highest.
+        temperature: For maxwell.
+    """
+
+    energy: str | None = None
+    electrons: str = "beam"
+    index: float | None = None
+    min: str | None = None
+    max: str | None = None
+    temperature: str | None = None
+
+    def given(self) -> dict[str, Any]:
+        return {name: x for name, x in vars(self).items() if x is not None and name != "electrons"}
+
+    def parsed(self) -> Any:
+        """A list of energies, or a distribution."""
+        if self.electrons not in NAMED:
+            raise ValueError(f"--electrons {self.electrons}: choose one of {', '.join(NAMED)}")
+        if self.electrons == "beam" and list(self.given()) == ["energy"]:
+            return quantities.energies("--energy", str(self.energy))
+        return Electrons(density=1.0, **self.given()).distribution(self.electrons)
+
+    def __str__(self) -> str:
+        return ", ".join([self.electrons, *(f"{name} {x}" for name, x in self.given().items())])
+
+
+def _pairs(option: str, text: str, example: str) -> list[tuple[str, str]]:
+    items = [item.partition("=") for item in text.split(",")]
+    if not all(equals for _, equals, _ in items):
+        raise ValueError(f"{option}: write {text!r} as in {example}")
+    return [(name.strip(), value) for name, _, value in items]
+
+
+def _thickness(option: str, text: str, material: "Material") -> float:
+    density = float(material.density_g_cm3)
+    thickness, is_length = quantities.grams_per_cm2(option, text, density)
+    if is_length and material.has_estimated_density:
+        warnings.warn(
+            f"{option} {text} rests on an estimated density of {density:.3g} g/cm3 for "
+            f"{material.name}: give the thickness in g/cm2, or the density as in H2O@1.0",
+            stacklevel=1,
+        )
+    return thickness
+
+
+def _filters(text: str | None) -> list[tuple["Material", float]]:
+    pairs = [] if text is None else _pairs("--filters", text, "Al=2mm,Cu=0.5g/cm2")
+    materials = [Matter().material(name) for name, _ in pairs]
+    return [
+        (x, _thickness("--filters", size, x)) for x, (_, size) in zip(materials, pairs, strict=True)
+    ]
+
+
+def _axes(source: Any, photon: str | None, angle: str | None) -> dict[str, list[float]]:
+    axes = {"electron_kev": source} if isinstance(source, list) else {}
+    if angle is not None:
+        axes["theta"] = list(map(math.radians, quantities.angles("--angle", angle)))
+    if photon is not None:
+        axes["photon_kev"] = quantities.energies("--photon", photon)
+    elif isinstance(source, list):
+        softest = max(max(source) / (_DEFAULT_PHOTONS + 1), 0.5)
+        grid = f"{softest}:{max(source) - softest}:{_DEFAULT_PHOTONS}"
+        axes["photon_kev"] = quantities.energies("--photon", grid)
+    else:
+        raise ValueError("a distribution of electrons needs --photon")
+    if math.prod(map(len, axes.values())) > _MAX_VALUES:
+        raise ValueError(f"the grid has more than the limit of {_MAX_VALUES} values")
+    return axes
+
+
+def thick(
+    material: str,
+    /,
+    *,
+    incident: Incident = Incident(),
+    photon: str | None = None,
+    angle: str | None = None,
+    thickness: str | None = None,
+    filters: str | None = None,
+    matter: Matter = Matter(),
+    out: Path | None = None,
+    plot: Path | None = None,
+) -> None:
+    """The spectrum of a thick target, in photons/(keV sr) for each incident electron.
+
+    Args:
+        material: An element or a formula (W, H2O), a mixture by mass (W=0.9,Re=0.1), or ions with
+            their densities in m^-3 (D+=1e20,Ar2+=1e19).
+        photon: Photon energies. By default 99 of them, up to the electron's.
+        angle: From the beam, in deg (the default) or rad. Without it, all directions together.
+        thickness: Of a slab, in g/cm2 (the default), cm, mm or um. Without it the electrons stop
+            in an endless medium, and no photon is absorbed.
+        filters: Before the detector, as in Al=2mm,Cu=0.5g/cm2.
+        out: A .csv or .nc file.
+        plot: A PNG, SVG or PDF file for a figure.
+    """
+    check_destinations(out, plot, out_suffixes=DATASETS)
+    source = incident.parsed()
+    axes = _axes(source, photon, angle)
+    import numpy as np
+
+    from ..files.output import switches
+    from ..plots import figure
+    from ..plots.thick import MAX_PANELS, plot_spectrum
+    from ..thick import datasets, spectrum
+
+    if plot and len(axes.get("electron_kev", [])) > MAX_PANELS:
+        raise ValueError(f"--plot has room for {MAX_PANELS} energies")
+    target = matter.material(material)
+    slab = None if thickness is None else _thickness("--thickness", thickness, target)
+    grid: dict[str, Any] = {"electron_kev": source} | dict(
+        zip(axes, np.ix_(*axes.values()), strict=True)
+    )
+    values = spectrum(target, **grid, thickness_g_cm2=slab, filters=_filters(filters))
+    notes = {
+        "material": material,
+        "electrons": str(incident),
+        "thickness": "endless, without absorption" if slab is None else f"{slab:.6g} g/cm2",
+        "filters": filters or "none",
+        **switches(electron_electron=True),
+    }
+    data = datasets.of_spectrum(target, values, axes, notes)
+    if plot:
+        figure.save(plot_spectrum(data), plot, data.attrs)
+    deliver_dataset(data, out, plot)
+
+
+def stopping(
+    material: str,
+    /,
+    *,
+    energy: str = "10keV:100MeV:41:log",
+    matter: Matter = Matter(),
+    out: Path | None = None,
+    plot: Path | None = None,
+) -> None:
+    """The stopping powers, range and radiation yield of electrons in a material.
+
+    Args:
+        material: An element or a formula (W, H2O), a mixture by mass (W=0.9,Re=0.1), or ions with
+            their densities in m^-3 (D+=1e20,Ar2+=1e19).
+        energy: Kinetic energies, from 1 keV to 100 MeV.
+        out: A .csv or .nc file.
+        plot: A PNG, SVG or PDF file for a figure.
+    """
+    check_destinations(out, plot, out_suffixes=DATASETS)
+    energies = quantities.energies("--energy", energy)
+    from ..thick import datasets
+
+    data = datasets.of_stopping(matter.material(material), energies, {"material": material})
+    if plot:
+        from ..plots import figure
+        from ..plots.thick import plot_stopping
+
+        figure.save(plot_stopping(data), plot, data.attrs)
+    deliver_dataset(data, out, plot)

@@ -1,0 +1,60 @@
+"""Results for a material as labelled arrays, which say what they hold."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..files.output import provenance
+from .material import Material
+from .properties import csda_range, radiation_yield, stopping_power
+
+_UNITS = {"electron_kev": "keV", "photon_kev": "keV", "theta": "rad"}
+
+
+def _about(material: Material) -> dict[str, object]:
+    estimate = " (estimate)" * material.has_estimated_density
+    excitation = float(material.mean_excitation_ev)
+    return {
+        "material": material.name,
+        "density": f"{material.density_g_cm3:.4g} g/cm3{estimate}",
+        "mean_excitation": "no bound electrons" if np.isnan(excitation) else f"{excitation:.4g} eV",
+    }
+
+
+def _coordinates(axes: Mapping[str, Sequence[float]]) -> dict[str, Any]:
+    return {name: (name, list(points), {"units": _UNITS[name]}) for name, points in axes.items()}
+
+
+def of_stopping(
+    material: Material, electron_kev: Sequence[float], notes: Mapping[str, object]
+) -> xr.Dataset:
+    powers = stopping_power(material, electron_kev)._asdict()
+    columns = {name: (values, "MeV cm2 / g") for name, values in powers.items()} | {
+        "csda_range": (csda_range(material, electron_kev), "g / cm2"),
+        "radiation_yield": (radiation_yield(material, electron_kev), "1"),
+    }
+    return xr.Dataset(
+        {
+            name: ("electron_kev", np.asarray(x), {"units": unit})
+            for name, (x, unit) in columns.items()
+        },
+        _coordinates({"electron_kev": electron_kev}),
+        provenance("stopping_power") | _about(material) | dict(notes),
+    )
+
+
+def of_spectrum(
+    material: Material,
+    values: Any,
+    axes: Mapping[str, Sequence[float]],
+    notes: Mapping[str, object],
+) -> xr.Dataset:
+    unit = "1 / (keV sr)" if "theta" in axes else "1 / keV"
+    about = {"units": unit, "long_name": "photons for each incident electron"}
+    return xr.Dataset(
+        {"photons": (tuple(axes), np.asarray(values), about)},
+        _coordinates(axes),
+        provenance("thick_target_spectrum") | _about(material) | dict(notes),
+    )

@@ -1,0 +1,171 @@
+"""The photons that are emitted along a path, by angle and depth.
+
+The cross section of the nuclei is dear and smooth. So it runs on a coarse grid for each photon
+energy, and its logarithm is interpolated to the steps. That of the electrons is cheap and has an
+edge, and runs at every step.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .. import ee_evaluation, evaluation, models
+from ..constants import BARN_CM2, CROSS_SECTION_BARN, ELECTRON_KEV
+from ..device.calls import call, map_points
+from ..device.tuning import Load
+from ..ee_evaluation import Partners
+from ..ions import incoherent
+from ..ions.yukawa import Ion
+from ..kinematics import momentum
+from ..numerics.quadrature import interpolation_matrix, nodes_with_ends
+from ..theory import electrons
+from .angles import PHOTONS
+from .material import Material
+from .paths import STEPS, Path
+from .slowing import SLOWEST_KEV
+from .species import batches
+
+BLOCK = 32  # photon energies at a time
+_ENERGIES, _ANGLES, _STENCIL = 0.004 + 0.996 * nodes_with_ends(14), np.linspace(-1, 1, 56), 6
+_CROWDING = 0.15  # nodes are even in sqrt(T - k) up to this share of its range, and then in its log
+_WIDEST_DIP = 2e-3
+_LENGTH = float(np.arcsinh(1 / _CROWDING))
+
+
+class Radiators(NamedTuple):
+    ions: list[Ion]
+    per_gram: Any  # of each ion
+    electrons: Partners | None  # all those in a gram
+
+    @classmethod
+    def of(cls, material: Material, electron_electron: bool) -> "Radiators":
+        ions, hit = batches(material.species), None
+        if electron_electron:
+            hit = call(
+                _Electrons(), electrons.tables(), incoherent.table(), ions, material.per_gram
+            )
+        return cls(ions, material.per_gram, hit)
+
+
+@dataclass(frozen=True)
+class _Electrons:
+    """The emission is linear in S(q), so all bound electrons act as those of one ion."""
+
+    def __call__(
+        self, tables: electrons.Tables, rows: Array, ions: list[Ion], per_gram: Array
+    ) -> Partners:
+        logs = jnp.concatenate([ee_evaluation.incoherent_logarithms(rows, x) for x in ions])
+        free = per_gram @ jnp.concatenate([x.charge for x in ions])
+        bound = per_gram * jnp.concatenate([x.Z - x.charge for x in ions])
+        shares = bound + 1.0  # one electron in a gram keeps the mean defined
+        mean = jnp.log(shares @ jnp.exp(logs) / jnp.sum(shares))
+        splines = electrons.bound_shares(tables.recoils, mean[None])
+        return Partners(tables.free, free, jnp.sum(bound), splines)
+
+
+def _reach(incident_kev: Array) -> tuple[Array, Array]:
+    """For x = sin^2(theta / 2) the nodes are even in ln((x + c) / (1 - x + c)): c, and its end.
+
+    That follows the cone, and the dips of the hardest photons at both poles.
+    """
+    T = jax.lax.stop_gradient(incident_kev) / ELECTRON_KEV
+    inverse = 2 * momentum(T) * (1 + T + momentum(T)) + 1 / _WIDEST_DIP
+    return 1 / inverse, jnp.log1p(inverse)
+
+
+def _emitting(incident_kev: Array, k: Array) -> tuple[Array, Array]:
+    """A harmless photon in place of one that is too hard, and the last energy that emits it."""
+    k = jnp.where(k < incident_kev, k, incident_kev / 2)
+    return k, jnp.maximum(k, SLOWEST_KEV)
+
+
+@dataclass(frozen=True)
+class _Nodes:
+    """T, k and theta, with the axes (photon, energy, angle)."""
+
+    def __call__(self, incident_kev: Array, k: Array) -> tuple[Array, Array, Array]:
+        k, last = (x[:, None, None] for x in _emitting(incident_kev, k))
+        rise = (_CROWDING * np.sinh(_LENGTH * _ENERGIES[None, :, None])) ** 2
+        c, end = _reach(incident_kev)
+        x = jnp.clip((1 + 2 * c) * jax.nn.sigmoid(end * _ANGLES) - c, 0, 1)  # for the rounding
+        return last + (incident_kev - last) * rise, k, 2 * jnp.arcsin(jnp.sqrt(x))[None, None]
+
+
+@dataclass(frozen=True)
+class _Logarithms:
+    """Of the nuclei's `ddcs` in a gram, at the nodes in energy and at each of the `_angles`."""
+
+    def __call__(self, path: Path, per_gram: Array, of_batches: list[Array]) -> Array:
+        logs = jnp.log(jnp.tensordot(per_gram, jnp.concatenate(of_batches), 1))
+        (c, end), x = _reach(path.incident_kev), _angles(path)
+        places = jnp.log((x + c) / (1 - x + c)) / end
+        return logs @ interpolation_matrix(_ANGLES, places, _STENCIL).T
+
+
+def _angles(path: Path) -> Array:
+    return jnp.concatenate([PHOTONS.x, jnp.sin(path.theta / 2) ** 2])
+
+
+def _steps_above(path: Path, last: Array) -> tuple[Array, Array]:
+    """The share of each step that lies above an energy, and how far above it is on average.
+
+    The mean is that of the square root, as which the cross section of a light atom starts.
+    """
+    span = path.incident_kev - SLOWEST_KEV
+    above = (path.incident_kev - last) - span * path.lost
+    is_above = above[:-1] > 0
+    top = jnp.where(is_above, above[:-1], span)
+    is_whole = above[1:] > 0
+    high, low = jnp.sqrt(top), is_whole * jnp.sqrt(jnp.where(is_whole, above[1:], 1.0))
+    shares = jnp.where(is_whole, 1.0, is_above * top / (span * jnp.diff(path.lost)))
+    mean_root = 2 / 3 * (high + low * low / (high + low))
+    return shares, jnp.where(is_above, mean_root**2, above[0] / 2)
+
+
+@dataclass(frozen=True)
+class _Emitted:
+    """A kernel whose points count the photons of a block. It gives (angle, bin, photon)."""
+
+    def of_photon(self, path: Path, hit: Partners | None, photon: Array, logs: Array) -> Array:
+        k, last = _emitting(path.incident_kev, photon)
+        shares, above = _steps_above(path, last)
+        places = jnp.arcsinh(jnp.sqrt(above / (path.incident_kev - last)) / _CROWDING) / _LENGTH
+        values = jnp.exp(interpolation_matrix(_ENERGIES, places, _STENCIL) @ logs)
+        if hit is not None:
+            T, k = ((last + above)[:, None] / ELECTRON_KEV, (k / ELECTRON_KEV).reshape(1, 1))
+            Delta = electrons.delta(T, 2 * _angles(path)[None])
+            values += CROSS_SECTION_BARN / ELECTRON_KEV * hit.cross_section(T, k, Delta, True)
+
+        # The step in which the emission ends leans towards the one before it, or the derivative in
+        # k would have stairs.
+        widths = jnp.diff(path.lost)
+        lean = (1 - shares) * jnp.append(0.0, widths[1:] / (widths[1:] + widths[:-1]))
+        paths = BARN_CM2 * shares * path.lengths * (photon < path.incident_kev)
+        own, leaning = (values * (paths * x)[:, None] for x in (1 - lean, lean))
+        at_nodes, direct = jnp.split(own + jnp.roll(leaning, -1, axis=0), [len(PHOTONS.x)], axis=1)
+        seen = jnp.einsum("san,sn->sa", path.weights, at_nodes) + path.unspread[:, None] * direct
+        if path.in_slab is None:
+            return jnp.sum(seen, axis=0)[:, None]
+        return jnp.einsum("sa,sab->ab", seen, path.in_slab.shares(values[:, : len(PHOTONS.x)]))
+
+    def __call__(self, shared: tuple[Path, Any, Array, Array], photons: Array) -> Array:
+        path, hit, k, logs = shared
+        return jax.vmap(self.of_photon, (None, None, 0, 0), -1)(
+            path, hit, k[photons], logs[photons]
+        )
+
+    def load(self, shared: tuple[Path, Any, Array, Array]) -> Load:
+        points = STEPS * shared[3].shape[-1]
+        return Load(100 * points, points)
+
+
+def emitted(radiators: Radiators, path: Path, k: Any) -> Array:
+    """Per keV and sr, for a `BLOCK` of photon energies, with the axes (angle, bin, photon)."""
+    nodes = call(_Nodes(), path.incident_kev, k)
+    of_batches = [evaluation.ddcs(x, *nodes, model=models.named("auto")) for x in radiators.ions]
+    logs = call(_Logarithms(), path, radiators.per_gram, of_batches)
+    return map_points(_Emitted(), (path, radiators.electrons, k, logs), np.arange(len(k)))

@@ -1,0 +1,108 @@
+"""What a material does to electrons and photons. Each function also takes a formula for it."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .. import checks, units
+from ..checks import Numbers, Quantity
+from ..constants import BARN_CM2, HIGHEST_KEV, LOWEST_KEV
+from ..device.calls import map_points
+from ..device.tracing import is_traced
+from ..device.tuning import Load
+from . import absorption, angles
+from .material import Material, as_material
+from .scattering import Scattering
+from .slowing import Slowing, read, slowing
+
+ELECTRON = Quantity(
+    "electron_kev",
+    units.KEV,
+    LOWEST_KEV * (1 - 1e-7),
+    HIGHEST_KEV * (1 + 1e-7),
+    "from 1 keV to 100 MeV",
+    1000.0,
+)
+_ROUGH_KEV = 10.0
+_TEMPERATURES = 10.0  # an electron must be this many times faster than the plasma's to only slow
+
+
+def warn_if_slow(material: Material, kev: Any, what: str = "electron_kev") -> None:
+    if is_traced((kev, material)) or not np.size(kev):
+        return
+    if what == "electron_kev" and np.min(kev) < _ROUGH_KEV * (1 - 1e-7):
+        checks.warn(f"below {_ROUGH_KEV:g} keV the stopping power is rough")
+    if material.charges.any() and np.min(kev) < _TEMPERATURES * material.temperature_kev:
+        checks.warn(
+            f"{what} is below {_TEMPERATURES:g} times the plasma's temperature, where electrons "
+            "no longer just slow down: the target is taken as cold"
+        )
+
+
+def _possible(T: Array) -> tuple[Array, Array]:
+    """A harmless energy for an impossible one, and a factor that is NaN there."""
+    flag = jnp.where(ELECTRON.allows(T), 1.0, jnp.nan)
+    return jnp.where(ELECTRON.allows(T), T * flag, ELECTRON.harmless), flag
+
+
+@dataclass(frozen=True)
+class _Read:
+    def __call__(self, splines: Slowing, T: Array) -> Array:
+        T, flag = _possible(T)
+        return jnp.stack([flag * read(coefficients, T) for coefficients in splines])
+
+    def load(self, splines: Slowing) -> Load:
+        return Load(100)
+
+
+def _at(material: Any, electron_kev: Numbers) -> Slowing:
+    material, T = as_material(material), ELECTRON.convert(electron_kev)
+    warn_if_slow(material, T)
+    return Slowing(*map_points(_Read(), slowing(material), T))
+
+
+class StoppingPower(NamedTuple):
+    """In MeV cm^2 / g."""
+
+    collision: Array
+    radiative: Array
+    total: Array
+
+
+def stopping_power(material: Material | str, electron_kev: Numbers) -> StoppingPower:
+    """The mean loss of energy along the path, for kinetic energies from 1 keV to 100 MeV."""
+    collision, radiative = (1e-3 * x for x in _at(material, electron_kev)[:2])
+    return StoppingPower(collision, radiative, collision + radiative)
+
+
+def csda_range(material: Material | str, electron_kev: Numbers) -> Array:
+    """The length in g/cm^2 of the path of an electron that slows continuously. It is no depth."""
+    return _at(material, electron_kev).csda_range
+
+
+def radiation_yield(material: Material | str, electron_kev: Numbers) -> Array:
+    """The share of its energy that an electron radiates before it stops."""
+    return _at(material, electron_kev).radiation_yield
+
+
+def transport_cross_section(
+    material: Material | str, electron_kev: Numbers, degree: int = 1
+) -> Array:
+    """The integral of 1 - P_l(cos theta) over elastic scattering, in barn for the mean atom or ion.
+
+    It leaves out the scattering on single electrons, which `spectrum` adds.
+    """
+    material, T = as_material(material), ELECTRON.convert(electron_kev)
+    degrees = np.array([checks.count("degree", degree, 1, angles.DEGREES - 1)])
+    kev, flag = _possible(T.ravel())
+    scattering = Scattering.of(material, on_electrons=False)
+    per_gram = scattering.transport(kev, degrees, angles.moments().scattering[degrees])[:, 0]
+    return (flag * per_gram / (BARN_CM2 * material.per_gram.sum())).reshape(T.shape)
+
+
+def attenuation(material: Material | str, photon_kev: Numbers) -> Array:
+    """In cm^2/g, for a narrow beam: every scattered photon counts as lost."""
+    return absorption.coefficients(as_material(material), absorption.PHOTON.convert(photon_kev))

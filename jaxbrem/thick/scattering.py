@@ -1,0 +1,104 @@
+"""Elastic scattering in a material, from partial waves, and its transport cross sections.
+
+A cross section is held as the squared charge of a point that would give it by Rutherford's formula.
+"""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy.interpolate import CubicSpline
+
+from ..constants import ALPHA, BOHR_ANGSTROM, ELECTRON_KEV, ELECTRON_RADIUS_M
+from ..dirac import elastic, potential
+from ..ions.nucleus import natural_radius
+from ..ions.target import incoherent_function
+from ..kinematics import momentum
+from ..numerics import splines
+from ..numerics.types import Vector
+from .angles import DEFLECTIONS
+from .collisions import plasma_energy2
+from .material import Material
+from .slowing import ENERGIES, place
+from .species import Species, tables
+
+_EXACT_KEV = np.geomspace(1, 1e5, 11)  # at which partial waves correct the Born approximation
+_LEAST_RECOIL = 0.02  # in 1/bohr; the correction has its limit by then
+
+
+def _recoil(kev: Vector) -> Vector:
+    """In 1/bohr, with the axes (energy, deflection)."""
+    return 2 * np.outer(momentum(kev / ELECTRON_KEV), np.sqrt(DEFLECTIONS.x)) / ALPHA
+
+
+def _born(species: Species, kev: Vector) -> Vector:
+    """With a form factor of the nucleus that has no zeros, so that it can be divided by."""
+    q2, beta2 = _recoil(kev) ** 2, 1 - (1 + kev[:, None] / ELECTRON_KEV) ** -2
+    radius = natural_radius(species.Z) * 1e-5 / BOHR_ANGSTROM
+    seen = species.Z * np.asarray(species.ion[0].unscreened_share(jnp.asarray(q2)))
+    return seen**2 * (1 - beta2 * DEFLECTIONS.x[None]) / (1 + q2 * radius**2 / 12) ** 4
+
+
+def _exact_over_born(species: Species) -> Vector:
+    field = potential.of_ion(species.ion[0], has_exchange=True)
+    field = field.with_nucleus(natural_radius(species.Z))
+    ratios = []
+    for kev, q, born in zip(
+        _EXACT_KEV, _recoil(_EXACT_KEV), _born(species, _EXACT_KEV), strict=True
+    ):
+        T, is_needed = kev / ELECTRON_KEV, q > _LEAST_RECOIL
+        rutherford = (ALPHA * (1 + T) / (2 * momentum(T) ** 2 * DEFLECTIONS.x)) ** 2
+        exact = elastic.cross_section(field, T, DEFLECTIONS.theta[is_needed])
+        ratios.append(
+            np.pad(exact / (rutherford * born)[is_needed], (np.sum(~is_needed), 0), "edge")
+        )
+    return np.array(ratios)
+
+
+def elastic_scattering(species: Species) -> Vector:
+    """On the whole ion and on its electrons one by one, with the axes (2, energy, deflection)."""
+    spline = CubicSpline(np.log(_EXACT_KEV), np.log(_exact_over_born(species)))
+    correction = np.exp(spline(np.log(ENERGIES.clip(_EXACT_KEV[0], _EXACT_KEV[-1]))))
+    # The faster of two electrons leaves within sin^2(theta) = 2 / (gamma + 3).
+    widest = (1 - np.sqrt(1 - 2 / (4 + ENERGIES[:, None] / ELECTRON_KEV))) / 2
+    electrons = species.charge + np.asarray(incoherent_function(species.ion, _recoil(ENERGIES)))[0]
+    on_electrons = electrons / (1 + (DEFLECTIONS.x[None] / widest) ** 2)
+    return np.array([correction * _born(species, ENERGIES), on_electrons])
+
+
+class Scattering(NamedTuple):
+    """By all that is in a gram."""
+
+    charges2: Any  # with the axes (energy, deflection)
+    long_range: Any  # their limit at small angles
+    debye2: Any  # the square of the inverse Debye length, in units of m c
+
+    @classmethod
+    def of(cls, material: Material, on_electrons: bool = True) -> "Scattering":
+        parts = tables(elastic_scattering, material.species)
+        charges2 = parts[:, 0] + on_electrons * parts[:, 1]
+        long_range = material.charges * (material.charges + on_electrons)
+        free = material.per_gram @ material.charges * material.density_g_cm3
+        return cls(
+            material.per_gram @ charges2.swapaxes(0, 1),
+            material.per_gram @ long_range,
+            1e-6 * plasma_energy2(free) / (ELECTRON_KEV * material.temperature_kev),
+        )
+
+    def transport(self, kev: Array, degrees: Any, moments: Array) -> Array:
+        """The integral of 1 - P_l over the cross section, in cm^2/g, with the axes (energy, l).
+
+        `moments` are the rows of `angles.Moments.scattering` for the `degrees`.
+        """
+        coefficients = jnp.matmul(splines.from_values(len(ENERGIES)), self.charges2)
+        charges2 = splines.section(coefficients, jnp.zeros(kev.shape, int), place(kev))
+        T = kev[:, None] / ELECTRON_KEV
+        p2 = T * (T + 2)
+        q2 = 4 * p2 * DEFLECTIONS.x[None]
+        resolved = (charges2 * (q2 / (q2 + self.debye2)) ** 2) @ moments.T
+        # Between the Debye length and the first node, 1 - P_l is l (l + 1) x.
+        reach = q2[:, :1] / jnp.where(self.long_range > 0, self.debye2, 1.0)
+        logarithm = jnp.log1p(reach) - reach / (1 + reach)
+        distant = 4 * np.pi * self.long_range * logarithm * (degrees * (degrees + 1.0))[None]
+        return (100 * ELECTRON_RADIUS_M * (1 + T) / (2 * p2)) ** 2 * (resolved + distant)

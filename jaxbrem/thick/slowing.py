@@ -1,0 +1,81 @@
+"""Stopping powers, range and yield as splines in ln T. Energies are in keV, and paths in g/cm^2."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy.interpolate import CubicSpline
+
+from .. import ee_evaluation, evaluation, models
+from ..constants import BARN_CM2
+from ..device.calls import call
+from ..numerics import splines
+from ..numerics.types import Vector
+from ..plasma.rates import photon_rule
+from . import collisions
+from .collisions import Electrons
+from .material import Material
+from .species import Species, tables
+
+# Electrons are followed beyond the domain on both sides, where they matter little.
+SLOWEST_KEV, FASTEST_KEV = 0.1, 1e6
+ENERGIES = np.geomspace(SLOWEST_KEV, FASTEST_KEV, 141)
+_STEP = float(np.log(ENERGIES[1] / ENERGIES[0]))
+_RADIATIVE_ENERGIES = ENERGIES[::5]
+
+
+def place(T: Any) -> Array:
+    """Among the `ENERGIES`."""
+    return jnp.log(T / SLOWEST_KEV) / _STEP
+
+
+def radiative_losses(species: Species) -> Vector:
+    """In keV barn at the `ENERGIES`: on the nucleus and on all its electrons, bound or free."""
+    T, (fractions, weights) = _RADIATIVE_ENERGIES, photon_rule()
+    spectra = evaluation.sdcs(
+        species.ion, T[:, None], np.outer(T, fractions), model=models.named("auto")
+    )
+    hit = ee_evaluation.partners(species.ion)._replace(free=np.array([species.charge]))
+    losses = T * T * (np.asarray(spectra)[0] @ weights) + ee_evaluation.energy_loss(hit, T)[0]
+    return np.exp(CubicSpline(np.log(T), np.log(losses))(np.log(ENERGIES)))
+
+
+class Slowing(NamedTuple):
+    """Each is the coefficients of a spline through its logarithm, for `read`."""
+
+    collision: Array  # keV cm^2 / g
+    radiative: Array
+    csda_range: Array
+    radiation_yield: Array
+
+    def total(self, T: Array) -> Array:
+        return read(self.collision, T) + read(self.radiative, T)
+
+
+def read(coefficients: Array, T: Array) -> Array:
+    return jnp.exp(splines.evaluate(coefficients, jnp.zeros(T.shape, int), place(T)))
+
+
+def _running_integral(values: Array) -> Array:
+    """Over T. Below the first node the values are taken to fall in proportion to T."""
+    c = jnp.matmul(splines.from_values(len(ENERGIES)), values * ENERGIES)
+    cells = _STEP * (c[:-3] + 11 * c[1:-2] + 11 * c[2:-1] + c[3:]) / 24
+    return jnp.cumsum(jnp.append(values[0] * SLOWEST_KEV / 2, cells))
+
+
+@dataclass(frozen=True)
+class _Splines:
+    def __call__(self, electrons: Electrons, radiative: Array) -> Slowing:
+        collision = collisions.stopping_power(electrons, ENERGIES)
+        path = _running_integral(1 / (collision + radiative))
+        radiated = _running_integral(radiative / (collision + radiative))
+        to_spline = splines.from_values(len(ENERGIES))
+        values = collision, radiative, path, radiated / ENERGIES
+        return Slowing(*(jnp.matmul(to_spline, jnp.log(x)) for x in values))
+
+
+def slowing(material: Material) -> Slowing:
+    radiative = BARN_CM2 * material.per_gram @ tables(radiative_losses, material.species)
+    return call(_Splines(), material.electrons, radiative)

@@ -1,0 +1,200 @@
+"""`spectrum`: its arguments, and the way from them to jobs and back."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
+from math import prod
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .. import checks, units
+from ..checks import Numbers, Quantity
+from ..device.tracing import is_traced, on_device
+from ..numerics.quadrature import gauss_legendre
+from ..numerics.types import Vector
+from ..plasma import Beam, Distribution
+from ..plasma.mixture import warn_of_share
+from . import absorption, beams, jobs, populations
+from .beams import Target, each
+from .material import Material, as_material
+from .properties import ELECTRON, warn_if_slow
+
+MAX_POINTS = 10_000_000
+_THICKNESS = Quantity("thickness_g_cm2", units.G_CM2, 0.0, 1e30, "finite and not negative", 1.0)
+_THINNEST = 1e-40  # is added, so that no thickness is divided by 0
+_GRAZING = np.radians(2.0)
+Filters = Mapping[Any, Numbers] | Sequence[tuple[Any, Numbers]]
+
+
+@cache
+def _all_directions() -> tuple[Vector, Vector]:
+    """Angles and solid angles. They follow any cone, and meet where the slab's faces change."""
+    (ahead, steps), (behind, weights), cone = gauss_legendre(52), gauss_legendre(12), 1e-5
+    length = np.log1p(1 / cone)
+    versine = cone * np.expm1(length * ahead)
+    cosines = np.append(1 - versine, -(behind**2))
+    return np.arccos(cosines), 2 * np.pi * np.append(
+        (versine + cone) * length * steps, 2 * behind * weights
+    )
+
+
+def _checked(quantity: Quantity, value: Numbers) -> tuple[Any, Any]:
+    """The value, harmless where a traced one is impossible, and a factor that is NaN there."""
+    array = quantity.convert(value)
+    if not is_traced(array):
+        return array, np.ones(array.shape)
+    flag = jnp.where(quantity.allows(array), 1.0, jnp.nan)
+    return jnp.where(quantity.allows(array), array * flag, quantity.harmless), flag
+
+
+def _product(shape: tuple[int, ...], factors: list[Any]) -> Any:
+    xp: Any = jnp if is_traced(factors) else np
+    return prod(xp.broadcast_to(x, shape) for x in factors)
+
+
+def _transmissions(filters: Filters, k: Any) -> list[Any]:
+    pairs = list(filters.items() if isinstance(filters, Mapping) else filters)
+    if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
+        raise ValueError("filters are materials with thicknesses in g/cm^2, as in {'Al': 0.27}")
+    factors = []
+    for material, given in pairs:
+        thickness, flag = _checked(_THICKNESS, given)
+        if thickness.ndim:
+            raise ValueError("the thickness of a filter must be one number; for many use jax.vmap")
+        factors.append(
+            flag * jnp.exp(-thickness * absorption.coefficients(as_material(material), k))
+        )
+    return factors
+
+
+def _taken(array: Any, indices: np.ndarray) -> Any:
+    return None if array is None else array.ravel()[indices]
+
+
+class _Points(NamedTuple):
+    """All arguments but the electron's energy. They broadcast to `shape`."""
+
+    shape: tuple[int, ...]
+    thickness: Any  # None for an endless medium
+    photons: tuple[Any, Any]  # their energies and, in a slab, their attenuation
+    theta: Any  # None to add up all directions
+    progress: bool | None
+
+    def evaluate(self, of_job: Callable[..., Any], T: Any) -> Any:
+        """`of_job(T, thickness, photons, theta)` has the last axes (photon, angle)."""
+        given = T, self.thickness, self.photons[0], self.theta
+        plan = jobs.plan(self.shape, *(np.zeros(()) if x is None else x for x in given))
+        everywhere, solid_angles = _all_directions()
+        theta = _taken(self.theta, plan.angles)
+        arguments = (
+            _taken(T, plan.energy),
+            _taken(self.thickness, plan.thickness),
+            tuple(_taken(x, plan.photons) for x in self.photons),
+            np.tile(everywhere, (len(plan.energy), 1)) if theta is None else theta,
+        )
+        results = each(lambda job: of_job(*job), arguments, "spectra", self.progress)
+        results = (results @ solid_angles)[..., None] if theta is None else results
+        job, row, column = plan.points
+        return results.swapaxes(0, -3)[..., job, row, column]
+
+
+def _of_beam(target: Target, points: _Points, T: Any) -> Any:
+    return points.evaluate(partial(beams.spectrum, target), T)
+
+
+def _of_population(target: Target, points: _Points, part: Any) -> tuple[Any, Any]:
+    """Times its density, and the part of that from beyond the domain."""
+    if isinstance(part, Beam):
+        T, flag = _checked(ELECTRON, part.energy_kev)
+        return flag * part.density * _of_beam(target, points, T), 0.0
+
+    def of_job(_: Any, thickness: Any, photons: Any, theta: Any) -> Array:
+        return populations.spectrum(target, part, thickness, photons, theta, points.progress)
+
+    whole, beyond = points.evaluate(of_job, np.zeros(()))
+    return whole, beyond
+
+
+def _of_distribution(target: Target, points: _Points, parts: list[tuple[Any, Any]]) -> Any:
+    total: Any = 0.0
+    outside: Any = 0.0
+    for part, factor in parts:
+        whole, beyond = _of_population(target, points, part)
+        total, outside = total + factor * whole, outside + factor * beyond
+    warn_of_share(total, outside)
+    return total
+
+
+def _warn_if_grazing(theta: Any) -> None:
+    if not is_traced(theta) and np.any(np.abs(theta - np.pi / 2) < _GRAZING):
+        checks.warn(
+            "near 90 degrees photons run along the slab, which is infinitely wide and absorbs them "
+            "all: a real target lets some out through its edge"
+        )
+
+
+def spectrum(
+    material: Material | str,
+    electron_kev: Numbers | Distribution,
+    photon_kev: Numbers,
+    theta: Numbers | None = None,
+    thickness_g_cm2: Numbers | None = None,
+    *,
+    filters: Filters = (),
+    electron_electron: bool = True,
+    progress: bool | None = None,
+) -> Array:
+    """Photons per keV, sr and incident electron. The energies, angle and thickness broadcast.
+
+    Args:
+        material: A `Material`, or a formula for one.
+        electron_kev: The incident kinetic energy, from 1 keV to 100 MeV. Or a distribution from
+            `jaxbrem.plasma`, of which only the shape in energy counts.
+        photon_kev: The photon's energy.
+        theta: Radians from the beam. Without it the result is over all directions, and per keV.
+        thickness_g_cm2: Of an infinitely wide slab at normal incidence, which absorbs photons and
+            which electrons may leave on both sides. Without it the electrons stop in an endless
+            medium, and every photon counts.
+        filters: Materials before the detector with their thicknesses in g/cm^2, as a mapping or
+            as pairs.
+        electron_electron: Whether the emission on bound and free electrons is included.
+        progress: Whether to show a bar; by default on a terminal.
+    """
+    material, has_slab, parts = as_material(material), thickness_g_cm2 is not None, None
+    if isinstance(electron_kev, Distribution):
+        parts = populations.checked_parts(electron_kev, has_angles=theta is not None)
+        electron_kev = ELECTRON.harmless
+    given = {
+        ELECTRON: electron_kev,
+        absorption.PHOTON if has_slab or filters else checks.PHOTON: photon_kev,
+        checks.THETA: 0.0 if theta is None else theta,
+        _THICKNESS: 1.0 if thickness_g_cm2 is None else thickness_g_cm2,
+    }
+    checked = {quantity.name: _checked(quantity, value) for quantity, value in given.items()}
+    shape = checks.broadcast_shape(**{name: x.shape for name, (x, _) in checked.items()})
+    if prod(shape) > MAX_POINTS:
+        raise ValueError(f"a call has at most {MAX_POINTS} points, not {prod(shape)}: split it")
+    (T, k, angles, thickness), flags = zip(*checked.values(), strict=True)
+    is_added = checks.switch("electron_electron", electron_electron)
+    factors = [*flags, *_transmissions(filters, k), thickness / (thickness + _THINNEST)]
+    if not prod(shape):
+        return jnp.zeros(shape)
+    if parts is None:
+        warn_if_slow(material, T)
+    warn_if_slow(material, k, "photon_kev")
+
+    if has_slab:
+        _warn_if_grazing(angles)
+        photons = k, absorption.coefficients(material, k)
+        seen_from = None if theta is None else angles
+        points = _Points(shape, thickness + _THINNEST, photons, seen_from, progress)
+    else:
+        points = _Points(shape, None, (k, None), angles, progress)
+    target = Target.of(material, has_slab or theta is not None, is_added)
+    result = (
+        _of_beam(target, points, T) if parts is None else _of_distribution(target, points, parts)
+    )
+    result = _product(shape, [result, *factors])
+    return result if is_traced(result) else on_device(np.asarray(result))

@@ -1,0 +1,227 @@
+import jax
+import numpy as np
+import pytest
+import xarray as xr
+
+import jaxbrem as jb
+from jaxbrem import thick
+from jaxbrem.plasma import Beam, FromFunction, MaxwellJuttner, PowerLaw, Runaway, Tabulated
+from jaxbrem.thick import Material, spectrum
+from tests.support import assert_close, assert_refused, gauss, ignore_domain, parse_csv, slow
+from tests.thick import monte_carlo
+
+ALUMINIUM = Material("Al")
+THETA = np.radians([0, 1, 5, 30, 80, 120, 150, 180])
+
+
+@pytest.mark.parametrize("T", [20.0, 1e3, 1e5])
+def test_a_thin_slab_gives_the_cross_section_times_its_atoms(T):
+    k, thickness = T * np.c_[[0.05, 0.5, 0.99]], 1e-8 * thick.csda_range(ALUMINIUM, T)
+    atoms = 1e-24 * thickness * ALUMINIUM.per_gram[0]
+    expected = atoms * jb.ddcs(jb.ion("Al"), T, k, THETA, bound_electrons=True)
+    rounding = 1e-16 * expected.max(axis=1, keepdims=True)
+    assert np.all(
+        abs(spectrum(ALUMINIUM, T, k, THETA, thickness) - expected) < 3e-3 * expected + rounding
+    )
+
+
+@pytest.mark.parametrize("T", [10.0, 1e3, 1e5])
+def test_the_angles_add_up_to_the_spectrum_and_that_to_the_yield(T):
+    k, (theta, steps) = (
+        T * np.array([0.01, 0.3, 0.999]),
+        gauss([0, *np.geomspace(3e-3, np.pi, 7)], 8),
+    )
+    by_angle = spectrum(ALUMINIUM, T, k[:, None], theta)
+    assert_close(by_angle @ (2 * np.pi * np.sin(theta) * steps), spectrum(ALUMINIUM, T, k), 1e-3)
+    u, du = gauss([0, np.pi / 2], 32)
+    k, dk = T * np.sin(u) ** 4, 4 * T * np.sin(u) ** 3 * np.cos(u) * du
+    assert_close(
+        spectrum(ALUMINIUM, T, k) @ (k * dk) / T, thick.radiation_yield(ALUMINIUM, T), 1e-3
+    )
+
+
+@slow
+@pytest.mark.parametrize(
+    ("element", "T", "k", "thickness", "electrons", "steps"),
+    [
+        ("Al", 500.0, 100.0, None, 20_000, 150),
+        ("Al", 15000.0, 2000.0, 10.0, 100_000, 150),
+        ("W", 100.0, 20.0, 0.02, 20_000, 500),
+        ("W", 2000.0, 500.0, 0.03, 200_000, 200),
+    ],
+)
+def test_against_electrons_followed_one_by_one(element, T, k, thickness, electrons, steps):
+    theta = np.radians([0, 10, 30, 75, 120])
+    expected = monte_carlo.spectrum(element, T, k, theta, thickness, electrons, steps)
+    assert_close(spectrum(element, T, k, theta, thickness), expected, 0.03)
+
+
+@pytest.mark.parametrize("T", [30.0, 3e3, 1e5])
+def test_at_the_tip_of_hydrogen_the_beam_has_not_spread_at_any_angle(T):
+    path = np.diff(thick.csda_range("H", [(1 - 1e-5) * T, T]))
+    atoms, theta = 1e-24 * path * Material("H").per_gram[0], THETA[3:-1]
+    expected = atoms * jb.ddcs(jb.ion("H"), T, (1 - 4.4e-6) * T, theta)
+    assert_close(spectrum("H", T, (1 - 1e-5) * T, theta), expected, 0.1)
+    assert np.all(spectrum("H", T, 0.999 * T, THETA) > 0)
+
+
+def test_what_lies_beyond_the_range_only_filters():
+    k, point = np.c_[[20.0, 100.0]], (ALUMINIUM, 200.0)
+    thin, deep = (spectrum(*point, k, [0.0, 1.0, 2.5], x) for x in (0.1, 2.1))
+    attenuation = thick.attenuation(ALUMINIUM, k)
+    assert_close(deep / thin, np.exp(-attenuation * np.array([[2, 2 / np.cos(1), 0]])), 1e-9)
+    assert_close(spectrum(*point, k, 0.0, 0.1, filters={"Al": 2.0}), deep[:, :1], 1e-9)
+    assert_close(spectrum(*point, k, 0.0, 0.1, filters=[(ALUMINIUM, 1.0)] * 2), deep[:, :1], 1e-9)
+
+
+def test_everything_broadcasts():
+    T, k, theta, thickness = np.array(
+        [[300, 300, 900, 300], [40, 80, 40, 400], [0, 1, 2, 0], [1, 1, 0.01, 1]]
+    )
+    together = spectrum(ALUMINIUM, T, k, theta, thickness)
+    points = zip(T, k, theta, thickness, strict=True)
+    assert_close(together, [spectrum(ALUMINIUM, *point) for point in points], 1e-9)
+    assert (
+        together[3] == spectrum(ALUMINIUM, 300, 300, 0.0) == spectrum(ALUMINIUM, 300, 40, 0, 0) == 0
+    )
+    many = spectrum(ALUMINIUM, np.c_[[300, 900]], np.linspace(40, 80, 41), 1.0, 1.0)
+    assert many.shape == (2, 41)
+    assert_close(many[0, -1], together[1], 1e-9)
+    assert spectrum(ALUMINIUM, 300, [], 0.0).shape == (0,)
+
+
+@slow
+def test_a_thin_plasma_in_all_directions():
+    plasma, k = Material(["H+", "Al"], [1e21, 1e19]), np.array([100.0, 3000.0])
+    protons, atoms = 1e-24 * 1e-9 * plasma.per_gram
+    on_nuclei = protons * jb.sdcs(jb.ion("H+"), 5000, k) + atoms * jb.sdcs(jb.ion("Al"), 5000, k)
+    on_electrons = protons * jb.ee_sdcs(5000, k) + atoms * jb.ee_sdcs(5000, k, jb.ion("Al"))
+    assert_close(spectrum(plasma, 5000, k, None, 1e-9, electron_electron=False), on_nuclei, 1e-3)
+    assert_close(spectrum(plasma, 5000, k, None, 1e-9), on_nuclei + on_electrons, 1e-2)
+
+
+def summed(number, low, high, k, *rest):
+    root, steps = gauss(np.sqrt(high - max(k, low)) * np.array([0, 0.1, 0.4, 1]), 6)
+    T = max(k, low) + root**2
+    return (2 * root * steps * number(T)) @ spectrum(ALUMINIUM, T[:, None], k, THETA, *rest)
+
+
+@pytest.mark.parametrize(("k", "thickness"), [(20.0, 1.0), (300.0, 0.05)])
+@slow
+def test_a_power_law_is_a_sum_of_beams(k, thickness):
+    expected = summed(lambda T: 2 * T**-3 / (50.0**-2 - 1e-6), 50.0, 1000.0, k, thickness)
+    found = spectrum(ALUMINIUM, PowerLaw(7e16, 3.0, 50.0, 1000.0), k, THETA, thickness)
+    assert_close(found, expected, 5e-3)
+
+
+@slow
+def test_runaways_cells_and_sums():
+    def runaways(T):
+        pc = np.sqrt(T * (T + 1021.998))
+        return np.exp(-pc / 400) / 400 * (T + 510.999) / pc
+
+    def of(electrons):
+        return spectrum(ALUMINIUM, electrons, 100.0, THETA)
+
+    assert_close(of(Runaway(1e15, 400.0)), summed(runaways, 0, 8000.0, 100.0), 2e-3)
+    thermal, edges = MaxwellJuttner(1.0, 40.0), np.linspace(0, 3, 301)
+    cells = Tabulated(edges, [-1, 1], thermal.f((edges[1:, None] + edges[:-1, None]) / 2, 0.0))
+    assert_close(of(cells), of(thermal), 3e-3)
+    assert_close(of(thermal + Beam(3.0, 500.0)), (of(thermal) + 3 * of(500.0)) / 4, 1e-9)
+    with pytest.warns(jb.DomainWarning, match="outside the domain"):
+        of(Runaway(1.0, 4e4))
+    with pytest.warns(jb.DomainWarning, match="pitch"):
+        of(Runaway(1.0, 400.0, 0.5))
+    with pytest.raises(ValueError, match="above 500 MeV"):
+        of(Runaway(1.0, 4e5))
+
+
+def slopes_by_differences(function, x):
+    return [(function(x + h) - function(x - h)) / (2 * h.sum()) for h in np.diag(1e-5 * x)]
+
+
+@slow
+def test_jit_and_derivatives():
+    def photons(x):
+        material = Material({"Al": x[4], "H": 1 - x[4]}, density_g_cm3=1.0)
+        return spectrum(material, *x[:4], filters={"Al": x[5]})
+
+    x = np.array([2000.0, 700.0, 0.4, 0.2, 0.8, 1.0])
+    assert_close(jax.grad(photons)(x), slopes_by_differences(photons, x), 1e-3)
+    jitted = jax.jit(photons)
+    assert_close(jitted(x), photons(x), 1e-9)
+    assert all(np.isnan(jitted(x * (1 - 2 * sign))) for sign in np.eye(6))
+
+
+@slow
+def test_derivatives_in_a_distribution():
+    def photons(x):
+        return spectrum(ALUMINIUM, PowerLaw(1.0, *x), 40.0, 0.0, 1.0)
+
+    x = np.array([2.0, 50.0, 1000.0])
+    assert_close(jax.grad(photons)(x), slopes_by_differences(photons, x), 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ((500, 100, 0.0, -1), "thickness_g_cm2 = -1 g/cm\\^2"),
+        ((2e5, 100), "from 1 keV to 100 MeV"),
+        ((500, 0), "photon_kev = 0"),
+        ((500, 0.1, 0.0, 1), "where attenuation is known"),
+        ((500, 100, 30), "radians"),
+        (([500, 600], [1, 2, 3]), "do not broadcast"),
+        ((Beam(1.0, 2e5), 100), "from 1 keV to 100 MeV"),
+        ((PowerLaw(0.0, 2, 10, 100), 50), "density of the electrons"),
+        ((500, np.ones((5000, 1)), np.ones(5000)), "at most"),
+    ],
+)
+def test_mistakes(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        spectrum(ALUMINIUM, *arguments)
+
+
+def test_what_it_cannot_do_is_said():
+    with pytest.warns(jb.DomainWarning, match="infinitely wide"):
+        assert spectrum(ALUMINIUM, 500, 100, np.pi / 2, 1.0) < 1e-15
+    with pytest.raises(TypeError, match="Tabulated"):
+        spectrum(ALUMINIUM, FromFunction(lambda p, xi: p, 10, 100), 50)
+
+
+@ignore_domain
+def test_the_commands(run):
+    line = "thick Al --energy 1MeV,2MeV --photon 100,500 --angle 0,120 --thickness 1mm"
+    thickness = 0.1 * ALUMINIUM.density_g_cm3
+    grid = np.ix_([1e3, 2e3], np.radians([0, 120]), [100, 500])
+    expected = spectrum("Al", grid[0], grid[2], grid[1], thickness, filters={"Al": 0.5})
+    table = parse_csv(run(f"{line} --filters Al=500mg/cm2")[1])
+    assert_close(table["photons_per_kev_sr"], expected.ravel(), 1e-9)
+    assert run(f"{line} --out al.nc --plot al.png") == (0, "", "")
+    assert xr.load_dataset("al.nc").attrs["thickness"] == f"{thickness:.6g} g/cm2"
+
+    table = parse_csv(run("stopping H+=1e20,Al=1e19 --energy 1MeV,5MeV --plot s.png")[1])
+    expected = thick.csda_range(Material(["H+", "Al"], [1e20, 1e19]), [1e3, 5e3])
+    assert_close(table["csda_range_g_per_cm2"], expected, 1e-9)
+    assert (
+        "estimated density"
+        in run("thick AlH3 --energy 1MeV --photon 50 --angle 0 --thickness 1mm")[2]
+    )
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("stopping Xx", "unknown formula"),
+        ("stopping Al=1,H", "W=0.9,Re=0.1"),
+        ("stopping Al=1,Al=2", "twice"),
+        ("stopping Al --energy 1000MeV", "from 1 keV to 100 MeV"),
+        ("thick Al", "needs --energy"),
+        ("thick Al --energy 1MeV --thickness=-1mm", "not be negative"),
+        ("thick Al --energy 1MeV --thickness 1inch", "g/cm2 or"),
+        ("thick Al --energy 1MeV --index 3", "--index does not apply"),
+        ("thick Al --energy 1MeV --electrons runaway", "needs --photon"),
+        ("thick Al --energy 1MeV --filters Cu", "Al=2mm"),
+    ],
+)
+def test_mistakes_on_the_command_line(run, line, message):
+    assert_refused(run(line), message)
