@@ -4,10 +4,9 @@ Run: python benchmarks/validate.py FOLDER, where FOLDER holds the files that doc
 lists. It rewrites the tables and figures of that page.
 """
 
-import re
 import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -16,6 +15,7 @@ import numpy as np
 import periodictable
 import xarray as xr
 from matplotlib.figure import Figure
+from pages import DOCS, markdown, rewrite, span
 from scipy.constants import Avogadro
 
 import jaxbrem as jb
@@ -23,14 +23,12 @@ from jaxbrem.comparison import Spectrum, predict, ratios
 from jaxbrem.constants import ELECTRON_KEV
 from jaxbrem.dirac.potential import OF_ATOM
 from jaxbrem.files.measured import read_measured
-from jaxbrem.files.output import replacing
 from jaxbrem.files.parsing import read_table
 from jaxbrem.ions.elements import symbol
 from jaxbrem.plasma import radiative_stopping_power
 from jaxbrem.plots.figure import DDCS_LABEL, PHOTON_LABEL, panels, save
 from jaxbrem.plots.measured import draw_points
 
-DOCS = Path(__file__).parents[1] / "docs"
 Medians = dict[str, np.ndarray]
 FRACTIONS = np.arange(1, 10) / 10
 ELEMENT_GROUPS = {"Be, Al": (4, 13), "Cu, Sn": (29, 50), "Au": (79,)}
@@ -40,14 +38,6 @@ TABLE_BEAMS = {
     "0.1–2 MeV": slice(99, 2001),
     "3–50 MeV": slice(2999, 5e4),
 }
-
-
-def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
-
-
-def span(values: np.ndarray) -> str:
-    return f"{np.median(values):.2f} ({values.min():.2f}–{values.max():.2f})"
 
 
 def measured_tables(spectra: Sequence[Spectrum], medians: Medians) -> dict[str, str]:
@@ -289,14 +279,7 @@ def main(folder: Path) -> None:
         DOCS / "figures" / "seltzer_berger.png",
         {"model": "auto, rdp, born"},
     )
-
-    page = (DOCS / "validation.md").read_text("utf-8")
-    for name, table in tables.items():
-        page = re.sub(
-            f"(<!-- {name} -->).*?(<!-- end -->)", f"\\1\n\n{table}\n\n\\2", page, flags=re.DOTALL
-        )
-    with replacing(DOCS / "validation.md") as draft:
-        draft.write_text(page, "utf-8")
+    rewrite("validation.md", tables)
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter
 
 from ..files.output import one_line, provenance, replacing
 from ..files.text import PathName
@@ -49,7 +50,7 @@ def _polarization_panel(ax: Axes) -> Axes:
     below.set(xlabel=ax.get_xlabel(), ylabel="polarization")
     below.grid(alpha=0.25)
     ax.set_xlabel("")
-    ax.tick_params(labelbottom=False)
+    ax.tick_params(which="both", labelbottom=False)
     return below
 
 
@@ -91,11 +92,21 @@ def log_scale_if_positive(ax: Axes) -> None:
         ax.set_yscale("symlog", linthresh=1e-4 * np.nanmax(np.abs(values)))
 
 
+def _shorten_labels(ax: Axes) -> None:
+    """Over little more than a decade, powers of ten would run into each other."""
+    low, high = ax.get_xlim()
+    if ax.get_xscale() == "log" and high < 100 * low:
+        ax.xaxis.set_major_formatter(LogFormatter())
+        ax.xaxis.set_minor_formatter(LogFormatter())
+
+
 def save(figure: Figure, path: PathName, notes: Mapping[str, object]) -> None:
     """Write a PNG, SVG or PDF file that carries its provenance."""
     key = _DESCRIPTION_KEYS[Path(path).suffix.lower()]
     described = {**notes, **provenance("figure")}
     description = "; ".join(f"{name}: {one_line(value)}" for name, value in described.items())
+    for ax in figure.axes:
+        _shorten_labels(ax)
     dpi = min(130.0, 5000 / max(figure.get_size_inches()))
     with replacing(path) as draft:
         figure.savefig(draft, dpi=dpi, metadata={key: description})

@@ -1,5 +1,6 @@
 """The attenuation of photons: Elam, Ravel and Sieber's tables in xraydb, and formulas beyond."""
 
+import warnings
 from collections.abc import Callable
 
 import jax.numpy as jnp
@@ -56,7 +57,8 @@ def _still_bound(species: Species, edges: dict, kev: Vector) -> Vector:
 
 def photon_absorption(species: Species) -> Vector:
     """In barn. A formula takes each table from its last energy, and from the atom, to the rest."""
-    import xraydb  # it takes a while
+    with warnings.catch_warnings():  # importing it takes a while, and resets the user's filters
+        import xraydb
 
     Z, charge, library = species.Z, species.charge, xraydb.XrayDB()
     if Z > _HEAVIEST:

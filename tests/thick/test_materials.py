@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import astropy.units as u
 import jax
 import numpy as np
@@ -170,6 +174,18 @@ def test_attenuation_is_the_library_and_then_goes_on_smoothly():
     plasma = Material("H+", 1e20)
     assert_close(thick.attenuation(plasma, 511.0), klein_nishina * plasma.per_gram[0], 5e-3)
     assert thick.attenuation(plasma, 1.0) < 0.4
+
+
+@slow
+def test_the_library_of_attenuation_leaves_the_warning_filters_alone():
+    code = (
+        "import warnings, jaxbrem as jb; warnings.simplefilter('error', jb.DomainWarning); "
+        "jb.thick.attenuation('Li', 50); jb.ddcs(jb.ion('Li'), 0.5, 0.1, 0)"
+    )
+    without_cache = os.environ | {"JAXBREM_CACHE": "off"}
+    result = subprocess.run([sys.executable, "-c", code], env=without_cache, capture_output=True)
+    assert result.returncode == 1
+    assert b"DomainWarning" in result.stderr.splitlines()[-1]
 
 
 @slow
