@@ -18,6 +18,7 @@ _COS = [(-1) ** n / factorial(2 * n) for n in range(11)]
 _ATANH = [2 / (2 * n + 1) for n in range(11)]
 _LN_2, _ROOT_HALF_BITS = 0.6931471805599453, 0x3FE6A09E667F3BCD
 _EXPREL = [1 / factorial(n + 1) for n in range(11)]
+_SATURATED = 60.0
 
 
 def horner(coefficients: Sequence[Any], x: Any) -> Any:
@@ -66,6 +67,22 @@ def log(x: Array) -> Array:
 
 
 log.defjvps(lambda tangent, _, x: tangent / x)
+
+
+@jax.custom_jvp
+def sigmoid(x: Array) -> Array:
+    """1 / (1 + exp(-x)) to 1e-12. A Pade approximant of exp shares its division with it."""
+    y = jnp.clip(-x, -_SATURATED, _SATURATED)
+    n = jnp.floor(y * (1 / _LN_2) + 0.5)
+    r = y - n * _LN_2
+    even, odd = 1 + r * r * (3 / 28 + r * r * (1 / 1680)), r * (0.5 + r * r * (1 / 84))
+    # Adding 2^52 leaves the biased exponent in the lowest bits.
+    bits = jax.lax.bitcast_convert_type(n + (2.0**52 + 1023), jnp.int64) << 52
+    power = jax.lax.bitcast_convert_type(bits, jnp.float64)
+    return (even - odd) / (even - odd + power * (even + odd))
+
+
+sigmoid.defjvps(lambda tangent, value, _: tangent * value * (1 - value))
 
 
 def exprel(x: Array) -> Array:

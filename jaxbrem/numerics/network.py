@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .elementary import sigmoid
 from .fusion import stored
 
 Layers = Sequence[tuple[Array, Array]]  # a matrix and a bias for each
@@ -22,7 +23,8 @@ def _linear(layer: tuple[Array, Array], x: Array) -> Array:
 def hidden(layers: Layers, x: Array) -> Array:
     """Every layer and its activation. The first axis of x holds the inputs."""
     for layer in layers:
-        x = stored(jax.nn.silu(_linear(layer, x)))
+        x = _linear(layer, x)
+        x = stored(x * sigmoid(x) if x.dtype == jnp.float64 else jax.nn.silu(x))
     return x
 
 

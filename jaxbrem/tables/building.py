@@ -152,7 +152,7 @@ def tabulate(
     derivatives in its parameters.
 
     Args:
-        ion: An ion or a batch of ions. By default each takes 7 MB, and the limit is 8 GB.
+        ion: An ion or a batch of ions. By default each takes 13 MB, and the limit is 8 GB.
         min_kev: The lowest kinetic energy of the electron, in keV.
         max_kev: The highest.
         model: One of `MODELS`. One that turns negative within the range is refused.

@@ -2,6 +2,7 @@ import jax
 import numpy as np
 import pytest
 from mpmath import mp
+from scipy.special import expit
 
 from jaxbrem.numerics import elementary
 from jaxbrem.numerics.elementary import cos_sin, exprel, sinc
@@ -38,3 +39,12 @@ def test_peak_rule_integrates_a_pole_and_a_lorentzian(centre):
 def test_log():
     x = np.append(np.geomspace(1e-300, 1e300, 9999), 1 + np.geomspace(1e-15, 1, 99) * [[1], [-0.9]])
     assert_close(elementary.log(x[x != 1]), np.log(x[x != 1]), 5e-16)
+
+
+def test_sigmoid_and_its_slope():
+    x = np.append(np.linspace(-50, 50, 10_001), [-1e300, 1e300])
+    exact = expit(x)
+    np.testing.assert_allclose(elementary.sigmoid(x), exact, rtol=1e-11, atol=1e-25)
+    slopes = jax.vmap(jax.grad(elementary.sigmoid))(x)
+    np.testing.assert_allclose(slopes, exact * expit(-x), rtol=0, atol=1e-11)
+    assert np.isnan(elementary.sigmoid(np.nan))
