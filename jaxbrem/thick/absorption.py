@@ -70,14 +70,13 @@ def photon_absorption(species: Species) -> Vector:
         per_gram = library.cross_section_elam(Z, 1e3 * tabulated, kind)[rows]
         return per_gram * periodictable.elements[Z].mass / (AVOGADRO * BARN_CM2)
 
-    fall = photon_formulas.sauter(_ENERGIES / ELECTRON_KEV) / photon_formulas.sauter(
-        covered / ELECTRON_KEV
+    there, at_end = (photon_formulas.sauter(x / ELECTRON_KEV) for x in (_ENERGIES, covered))
+    total = (
+        of_atom("photo") * there / at_end * _still_bound(species, library.xray_edges(Z), _ENERGIES)
     )
-    total = of_atom("photo") * fall * _still_bound(species, library.xray_edges(Z), _ENERGIES)
     for kind, formula in (("coh", photon_formulas.rayleigh), ("incoh", photon_formulas.compton)):
-        total += (
-            of_atom(kind) * _smooth(formula, Z, charge, _ENERGIES) / _smooth(formula, Z, 0, covered)
-        )
+        carried_on = _smooth(formula, Z, charge, _ENERGIES) / _smooth(formula, Z, 0, covered)
+        total += of_atom(kind) * carried_on
     return total + _smooth(photon_formulas.pairs, Z, charge, _ENERGIES)
 
 

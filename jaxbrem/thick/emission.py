@@ -45,9 +45,8 @@ class Radiators(NamedTuple):
     def of(cls, material: Material, electron_electron: bool) -> "Radiators":
         ions, hit = batches(material.species), None
         if electron_electron:
-            hit = call(
-                _Electrons(), electrons.tables(), incoherent.table(), ions, material.per_gram
-            )
+            shipped = electrons.tables(), incoherent.table()
+            hit = call(_Electrons(), *shipped, ions, material.per_gram)
         return cls(ions, material.per_gram, hit)
 
 
@@ -154,9 +153,8 @@ class _Emitted:
 
     def __call__(self, shared: tuple[Path, Any, Array, Array], photons: Array) -> Array:
         path, hit, k, logs = shared
-        return jax.vmap(self.of_photon, (None, None, 0, 0), -1)(
-            path, hit, k[photons], logs[photons]
-        )
+        of_photons = jax.vmap(self.of_photon, (None, None, 0, 0), -1)
+        return of_photons(path, hit, k[photons], logs[photons])
 
     def load(self, shared: tuple[Path, Any, Array, Array]) -> Load:
         points = STEPS * shared[3].shape[-1]

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from ..numerics.elementary import exprel
-from . import slab
+from . import directions, slab
 from .angles import DEGREES, Moments
 from .scattering import Scattering
 from .slowing import SLOWEST_KEV, Slowing, read
@@ -95,10 +95,10 @@ class Follow:
         e_folds, polynomials = rates * lengths[:, None], _legendre(theta)
         if thickness is not None:
             reach = jnp.minimum(reach, thickness)
-            matrices = slab.scatterings(
+            matrices = directions.scatterings(
                 medium.scattering, medium.moments.scattering, middles, lengths
             )
             numbers = slab.transported(matrices, lengths / reach)
-            in_slab = slab.Electrons(*numbers, slab.views(polynomials, emission))
+            in_slab = slab.Electrons(*numbers, directions.views(polynomials, emission))
         spread = _weights(e_folds, emission, polynomials)
         return Path(incident_kev, lost, lengths, theta, *spread, in_slab, reach)

@@ -47,15 +47,13 @@ def _numbers(part: Any, k: Array, limit: float) -> tuple[Array, Array]:
         f = 2 * np.pi * (jnp.asarray(part.f) @ np.diff(part.xi_edges))[cells]
         return kinetic_kev(p).ravel(), (f[:, None] * weights).ravel()
     low, high = part.support(k)
-    T, weights = (
-        x[0] for x in energy_rule((low, jnp.minimum(high, limit)), k[None], gauss_legendre(_NODES))
-    )
+    limits = low, jnp.minimum(high, limit)
+    T, weights = (x[0] for x in energy_rule(limits, k[None], gauss_legendre(_NODES)))
     f = part.f(momentum(T / ELECTRON_KEV), jnp.ones_like(T))
+    over_pitch = 2.0  # the integral of f over xi, in units of its value along the field
     if isinstance(part, Runaway):
-        return T, 2 * np.pi * part.pitch_width**2 * -jnp.expm1(
-            -2 / part.pitch_width**2
-        ) * f * weights
-    return T, 4 * np.pi * f * weights
+        over_pitch = part.pitch_width**2 * -jnp.expm1(-2 / part.pitch_width**2)
+    return T, 2 * np.pi * over_pitch * f * weights
 
 
 @dataclass(frozen=True)
@@ -97,9 +95,8 @@ class _Fold:
     ) -> Array:
         nodes = table.energies[:, None]
         totals = table.emitted.sum(axis=2, keepdims=True)
-        logs = jnp.log(
-            totals[:, :, 0] / _guess(slowing, nodes, nodes * _FRACTIONS[None], thickness)[:, None]
-        )
+        guesses = _guess(slowing, nodes, nodes * _FRACTIONS[None], thickness)
+        logs = jnp.log(totals[:, :, 0] / guesses[:, None])
         to_splines = splines.from_values(_ENERGIES), splines.from_values(BLOCK)
         coefficients = jnp.einsum("it,jf,taf->ija", *to_splines, logs)
         # The spread in depth is only mixed, so that it stays positive.
@@ -108,7 +105,7 @@ class _Fold:
         def of_photon(photon: tuple[Array, Any]) -> Array:
             k, attenuation = photon
             T, numbers = _numbers(part, jnp.maximum(k, LOWEST_KEV), _TOP_KEV)
-            is_real = (numbers != 0) & (k < T)
+            is_real = k < T
             T, numbers = jnp.where(is_real, T, _TOP_KEV), jnp.where(is_real, numbers, 0.0)
             k = jnp.where(is_real, k, _TOP_KEV / 2)
             along_T = jnp.log(T / nodes[0, 0]) / jnp.log(nodes[-1, 0] / nodes[0, 0])
@@ -124,12 +121,19 @@ class _Fold:
                 shape = jnp.einsum("nt,nf,tabf->nab", by_energy, _mixed(_FRACTIONS, k / T), shapes)
                 reach = jnp.minimum(jnp.exp(by_energy @ jnp.log(table.reach)), thickness)
                 escape = jax.vmap(slab.escape, (None, None, 0, None))
-                values *= jnp.sum(
-                    shape * escape(attenuation[None], theta, reach, thickness)[:, 0], axis=2
-                )
+                escaping = escape(attenuation[None], theta, reach, thickness)[:, 0]
+                values *= jnp.sum(shape * escaping, axis=2)
             return jnp.stack([jnp.ones_like(T), T > HIGHEST_KEV]) @ values
 
         return jnp.moveaxis(jax.lax.map(jax.checkpoint(of_photon), photons), 1, 0)
+
+
+def _has_own_pitch(part: Any) -> bool:
+    """Whether the user has set one, and so may expect it to count."""
+    if isinstance(part, Beam):
+        return not is_traced(part.pitch_angle) and part.pitch_angle != 0
+    width = getattr(part, "pitch_width", Runaway.pitch_width)
+    return not is_traced(width) and width != Runaway.pitch_width
 
 
 def checked_parts(electrons: Distribution, has_angles: bool) -> list[tuple[Any, Any]]:
@@ -143,11 +147,7 @@ def checked_parts(electrons: Distribution, has_angles: bool) -> list[tuple[Any, 
         if isinstance(part, Tabulated):
             cells = check_cells(part.f, np.array(part.p_edges), np.array(part.xi_edges))
             checks.require(cells.ndim == 2, "the number of axes of f", cells.ndim, "", "2")
-        pitch, usual = (
-            (part.pitch_angle, 0.0) if isinstance(part, Beam)
-            else (getattr(part, "pitch_width", Runaway.pitch_width), Runaway.pitch_width)
-        )  # fmt: skip
-        if has_angles and not is_traced(pitch) and pitch != usual:
+        if has_angles and _has_own_pitch(part):
             checks.warn("the pitch of the electrons is not used: they all enter along the axis")
     total = sum(part.density * factor for part, factor in prepared)
     checks.require(total > 0, "the density of the electrons", total, "m^-3", "positive")

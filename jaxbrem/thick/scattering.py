@@ -43,16 +43,13 @@ def _born(species: Species, kev: Vector) -> Vector:
 def _exact_over_born(species: Species) -> Vector:
     field = potential.of_ion(species.ion[0], has_exchange=True)
     field = field.with_nucleus(natural_radius(species.Z))
-    ratios = []
-    for kev, q, born in zip(
-        _EXACT_KEV, _recoil(_EXACT_KEV), _born(species, _EXACT_KEV), strict=True
-    ):
+    ratios, recoils, borns = [], _recoil(_EXACT_KEV), _born(species, _EXACT_KEV)
+    for kev, q, born in zip(_EXACT_KEV, recoils, borns, strict=True):
         T, is_needed = kev / ELECTRON_KEV, q > _LEAST_RECOIL
         rutherford = (ALPHA * (1 + T) / (2 * momentum(T) ** 2 * DEFLECTIONS.x)) ** 2
         exact = elastic.cross_section(field, T, DEFLECTIONS.theta[is_needed])
-        ratios.append(
-            np.pad(exact / (rutherford * born)[is_needed], (np.sum(~is_needed), 0), "edge")
-        )
+        ratio = exact / (rutherford * born)[is_needed]
+        ratios.append(np.pad(ratio, (np.sum(~is_needed), 0), "edge"))
     return np.array(ratios)
 
 

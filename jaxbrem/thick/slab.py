@@ -6,88 +6,19 @@ followed exactly, so that a thin slab is too. Depths are in units of the reach: 
 the range if that is less.
 """
 
-from functools import cache
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy.special import eval_legendre, roots_jacobi
 
 from ..numerics.elementary import exprel
-from ..numerics.quadrature import chebyshev_nodes
-from ..numerics.types import Vector
-from .angles import DEFLECTIONS
-from .scattering import Scattering
+from . import directions
 
-BINS, _CELLS_IN_BIN, _DIRECTIONS = 32, 8, 24
+BINS, _CELLS_IN_BIN = 32, 8
 _EDGES = np.sin(np.linspace(0, np.pi / 2, BINS * _CELLS_IN_BIN + 1)) ** 2  # fine at both faces
 _WIDTHS = np.diff(_EDGES)
-_HARD = 0.03  # sin^2 of half the deflection from which the directions resolve it
-_DOUBLINGS = 6
-_BLUR, _BLURRED_DEGREES = 0.08, 112  # radians, which close the gaps between the directions
-
-
-class _Directions(NamedTuple):
-    """Lobatto's nodes, from the beam's on, and the modes of diffusion between them."""
-
-    mu: Vector
-    weights: Vector  # they sum to 1
-    rates: Vector  # about l (l + 1) / 2
-    modes: Vector
-    amplitudes: Vector  # their inverse
-
-
-@cache
-def _directions() -> _Directions:
-    mu = np.array([1, *roots_jacobi(_DIRECTIONS - 2, 1, 1)[0][::-1], -1])
-    weights = eval_legendre(_DIRECTIONS - 1, mu) ** -2 / (_DIRECTIONS * (_DIRECTIONS - 1))
-    # Morel's conductances make the mean cosine decay exactly.
-    conductances = np.cumsum(mu * weights)[:-1] / -np.diff(mu)
-    gradient = np.diff(np.diag(weights**-0.5), axis=0)
-    rates, vectors = np.linalg.eigh(gradient.T * conductances @ gradient)
-    roots = np.sqrt(weights)
-    return _Directions(
-        mu, weights, np.append(0.0, rates[1:]), roots[:, None] * vectors, vectors.T / roots
-    )
-
-
-@cache
-def _deflections() -> tuple[Vector, Vector]:
-    """As `angles.Moments.scattering`: degree 1 of the soft ones, and the jumps that hard ones make.
-
-    The jumps have the axes (to, from, node).
-    """
-    mu, weights = _directions()[:2]
-    hard = DEFLECTIONS.x**2 / (DEFLECTIONS.x**2 + _HARD**2)
-    sin, azimuths = np.sqrt(1 - mu * mu), chebyshev_nodes(_DIRECTIONS)[:, None, None]
-    x = ((1 - np.outer(mu, mu)[None] - azimuths * np.outer(sin, sin)[None]) / 2).clip(1e-6, 1)
-    kernel = DEFLECTIONS.basis(x.ravel()).reshape(*x.shape, -1) / (x * x + _HARD**2)[..., None]
-    return 1 - hard, 4 * np.pi * weights[:, None, None] * kernel.mean(axis=0)
-
-
-def scatterings(scattering: Scattering, moments: Array, kev: Array, lengths: Array) -> Array:
-    """A matrix for the path between the middles of each two steps.
-
-    Soft collisions diffuse the directions, and hard ones jump between them.
-    """
-    soft, jumps = _deflections()
-    rows = jnp.concatenate([moments[1:2] * soft[None], jumps.reshape(-1, len(soft))])
-    e_folds = scattering.transport(kev, 1.0 * (np.arange(len(rows)) == 0), rows) * lengths[:, None]
-    e_folds = (e_folds + jnp.pad(e_folds[:-1], ((1, 0), (0, 0)))) / 2
-    rates, modes, amplitudes = _directions()[2:]
-    diffused = jnp.einsum(
-        "im,sm,mj->sij", modes, jnp.exp(-e_folds[:, :1] * rates[None]), amplitudes
-    )
-
-    # A small part of the path allows one jump at most, and is then doubled until it is the whole.
-    chances = e_folds[:, 1:].reshape(diffused.shape) / 2**_DOUBLINGS
-    jumped = chances + np.eye(_DIRECTIONS)[None]
-    jumped /= jnp.sum(jumped, axis=1, keepdims=True)
-    for _ in range(_DOUBLINGS):
-        jumped = jumped @ jumped
-    return diffused @ jumped
 
 
 def _overlaps(ends: Array) -> Array:
@@ -97,7 +28,7 @@ def _overlaps(ends: Array) -> Array:
 
 def _stream(numbers: Array, length: Array) -> tuple[Array, Array]:
     """The numbers in each (direction, cell) after a straight path, and the paths in each."""
-    mu = _directions().mu[:, None]
+    mu = directions.grid().mu[:, None]
     start = _EDGES[None] - jnp.clip(mu * length, -1, 1)  # of those who end on each edge
     inside = jnp.clip(start, 0, 1)
     cell = jnp.arcsin(jnp.sqrt(jax.lax.stop_gradient(inside))) * (2 * len(_WIDTHS) / np.pi)
@@ -131,21 +62,13 @@ class Electrons(NamedTuple):
         return seen @ self.inside / (seen @ self.endless[..., None])
 
 
-def views(polynomials: Array, moments: Array) -> Array:
-    """From P_l at some angles and the `angles.Moments.emission`, with each direction blurred."""
-    ell = np.arange(_BLURRED_DEGREES)
-    blur = (2 * ell + 1) * np.exp(-ell * (ell + 1) * _BLUR**2 / 2)
-    of_directions = blur[:, None] * eval_legendre(ell[:, None], _directions().mu[None])
-    return jnp.einsum("la,ld,ln->adn", polynomials[: len(ell)], of_directions, moments[: len(ell)])
-
-
 def transported(matrices: Array, lengths: Array) -> tuple[Array, Array]:
-    """The electrons `inside` and `endless`, from the `scatterings` and lengths of the steps."""
+    """The electrons `inside` and `endless`, from each step's scattering and its length."""
     ends = jnp.append(0.0, jnp.cumsum(lengths))
     # Each scattering stands for the path between the middles of two steps.
     middles = jnp.append(0.0, ends[:-1] + lengths / 2)
     sources = _overlaps(middles) / jnp.diff(middles)[:, None]
-    is_beam = np.arange(_DIRECTIONS) == 0
+    is_beam = np.arange(directions.COUNT) == 0
 
     def step(state: Any, given: Any) -> tuple[Any, Any]:
         (beam, numbers, endless), (matrix, source, crossed, length) = state, given
@@ -153,10 +76,10 @@ def transported(matrices: Array, lengths: Array) -> tuple[Array, Array]:
         beam, endless = beam * matrix[0, 0], matrix @ endless
         numbers, paths = _stream(numbers, length)
         paths += jnp.outer(beam * is_beam, crossed)
-        binned = paths.reshape(_DIRECTIONS, BINS, _CELLS_IN_BIN).sum(axis=2)
+        binned = paths.reshape(directions.COUNT, BINS, _CELLS_IN_BIN).sum(axis=2)
         return (beam, numbers, endless), (binned / length, endless)
 
-    start = jnp.ones(()), jnp.zeros((_DIRECTIONS, len(_WIDTHS))), jnp.asarray(1.0 * is_beam)
+    start = jnp.ones(()), jnp.zeros((directions.COUNT, len(_WIDTHS))), jnp.asarray(1.0 * is_beam)
     steps = matrices, sources, _overlaps(ends), lengths
     inside, endless = jax.lax.scan(step, start, steps)[1]
     # Rounding leaves specks of either sign where there are no electrons.

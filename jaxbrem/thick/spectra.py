@@ -35,9 +35,8 @@ def _all_directions() -> tuple[Vector, Vector]:
     length = np.log1p(1 / cone)
     versine = cone * np.expm1(length * ahead)
     cosines = np.append(1 - versine, -(behind**2))
-    return np.arccos(cosines), 2 * np.pi * np.append(
-        (versine + cone) * length * steps, 2 * behind * weights
-    )
+    widths = np.append((versine + cone) * length * steps, 2 * behind * weights)
+    return np.arccos(cosines), 2 * np.pi * widths
 
 
 def _checked(quantity: Quantity, value: Numbers) -> tuple[Any, Any]:
@@ -63,9 +62,8 @@ def _transmissions(filters: Filters, k: Any) -> list[Any]:
         thickness, flag = _checked(_THICKNESS, given)
         if thickness.ndim:
             raise ValueError("the thickness of a filter must be one number; for many use jax.vmap")
-        factors.append(
-            flag * jnp.exp(-thickness * absorption.coefficients(as_material(material), k))
-        )
+        attenuation = absorption.coefficients(as_material(material), k)
+        factors.append(flag * jnp.exp(-thickness * attenuation))
     return factors
 
 
@@ -193,8 +191,9 @@ def spectrum(
     else:
         points = _Points(shape, None, (k, None), angles, progress)
     target = Target.of(material, has_slab or theta is not None, is_added)
-    result = (
-        _of_beam(target, points, T) if parts is None else _of_distribution(target, points, parts)
-    )
+    if parts is None:
+        result = _of_beam(target, points, T)
+    else:
+        result = _of_distribution(target, points, parts)
     result = _product(shape, [result, *factors])
     return result if is_traced(result) else on_device(np.asarray(result))

@@ -162,6 +162,16 @@ def test_derivatives_in_a_distribution():
     assert_close(jax.grad(photons)(x), slopes_by_differences(photons, x), 1e-3)
 
 
+@slow
+def test_an_empty_cell_has_a_derivative():
+    def photons(f):
+        cells = Tabulated([1.0, 2.0, 3.0], [-1, 1], f[:, None])
+        return cells.density * spectrum(ALUMINIUM, cells, 40.0)
+
+    first, second = np.eye(2)
+    assert_close(jax.grad(photons)(first)[1], photons(second), 1e-9)
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
