@@ -17,6 +17,7 @@ GOLD = jb.ion("Au", 0, "moliere")
 EVERY_MODEL = pytest.mark.parametrize("model", jb.MODELS)
 
 
+@slow
 def test_batch_axes_come_first_and_the_rest_broadcasts():
     ions = jb.ion("W", [[0, 20, 74], [1.5, 2, 3]], "botto")
     T, k = np.array([[100.0], [2000.0]]), np.array([10.0, 50.0, 90.0, 150.0])

@@ -39,6 +39,7 @@ def test_it_grows_outside_the_domain():
     assert 0.3 < fast < faster
 
 
+@slow
 def test_it_follows_the_conventions_of_ddcs():
     ions, k = jb.ion("W", [0, 20, 74]), np.array([50.0, 100.0, 101.0])
     errors = jb.model_error(ions, 100.0, k, 0.5)

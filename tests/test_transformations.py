@@ -64,7 +64,8 @@ def assert_derivative(f, derivative, x):
 @pytest.mark.parametrize(
     ("model", "function"),
     [
-        *((model, jb.ddcs) for model in ("auto", "born", "elwert")),
+        *((model, jb.ddcs) for model in ("born", "elwert")),
+        pytest.param("auto", jb.ddcs, marks=slow),
         pytest.param("elwert-haug", jb.ddcs, marks=slow),
         pytest.param("rdp", jb.ddcs, marks=slow),
         ("born", jb.tdcs),

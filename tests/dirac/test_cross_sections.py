@@ -53,6 +53,7 @@ def test_the_tip_is_the_limit_from_below(name):
     assert not np.any(above)
 
 
+@slow
 def test_many_angles_a_spectrum_and_their_integral():
     ion, (cosines, weights) = jb.ion("W", [0, 74]), np.polynomial.legendre.leggauss(60)
     many = jb.ddcs(ion, 100, [[60], [90]], np.arccos(cosines), "dirac")
@@ -63,6 +64,7 @@ def test_many_angles_a_spectrum_and_their_integral():
 
 
 @pytest.mark.parametrize(("name", "T", "k"), [("W20+", 1000, 500), ("Al", 2000, 1400)])
+@slow
 def test_wide_angles_alone_are_cheaper_and_give_the_same(name, T, k):
     field, energies = potentials(jb.ion(name))[0], np.array([T, k]) / ELECTRON_KEV
     assert plan(field, *energies, 1e-3, THETA[3]).apertures is not None

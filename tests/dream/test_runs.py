@@ -61,6 +61,7 @@ def test_electron_electron_emission_of_the_grids_and_the_bulk(run):
     assert parse_csv(with_them)[VALUE][0] > 1.3 * parse_csv(without)[VALUE][0]
 
 
+@slow
 def test_trapped_cells_keep_their_f_and_weigh_only_in_the_average():
     f, volumes = np.array([1.0, 2, 3, 9])[:, None] * 1e15, np.array([0.8, 0, 2.4, 0.8])
     read = dream(hot=([1, 2, 3], QUARTERS, f, volumes))

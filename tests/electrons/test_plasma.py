@@ -50,7 +50,8 @@ def test_the_thermal_table():
         assert_close(gaunt(float(Te), own["x"]), own["G_haug_coulomb"], 1e-3)
 
 
-@pytest.mark.parametrize("temperatures", [(100.0, 100.0), pytest.param((200.0, 20.0), marks=slow)])
+@pytest.mark.parametrize("temperatures", [(100.0, 100.0), (200.0, 20.0)])
+@slow
 def test_thermal_power_against_a_sum_over_pairs(temperatures):
     """Emission is symmetric in the centre of mass, so its energy moves with that frame."""
     thermal = [MaxwellJuttner(1.0, Te) for Te in temperatures]

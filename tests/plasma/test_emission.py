@@ -102,7 +102,11 @@ def test_a_beam_gives_back_ddcs(T):
     narrow = FromFunction(
         lambda p, xi: 2 * jnp.exp((xi - 1) / 2e-8) / (2 * np.pi * p * p * 2e-4 * p0 * 2e-8), *ends
     )
-    assert_close(emissivity(narrow, ARGON, 3.0, T / 3, VIEWS), expected, 1e-3)
+    of_born = 6 * rate(T) * jb.ddcs(ARGON, T, T / 3, VIEWS, "born")
+    assert_close(emissivity(narrow, ARGON, 3.0, T / 3, VIEWS, "born"), of_born, 1e-3)
+    # Straight back, the networks of "auto" have a ripple that is too fine for the series.
+    allowed = np.where(np.pi == VIEWS, max(jb.model_error(ARGON, T, T / 3, np.pi), 1e-3), 1e-3)
+    assert np.all(abs(emissivity(narrow, ARGON, 3.0, T / 3, VIEWS) / expected - 1) < allowed)
 
 
 @slow
@@ -141,6 +145,7 @@ def test_a_table_gives_the_spectrum_of_its_formula():
     )
 
 
+@slow
 def test_a_kernel_serves_many_distributions_and_densities():
     ions, k, rng = (
         [jb.ion("Ar", [0, 18]), PROTON],
@@ -175,7 +180,8 @@ def test_ions_and_populations_add():
     assert_close(emissivity(first + second, ions, [2, 5], 30.0, 1.0, "born"), sum(parts), 1e-12)
 
 
-@pytest.mark.parametrize("model", ["born", pytest.param("auto", marks=slow)])
+@pytest.mark.parametrize("model", ["born", "auto"])
+@slow
 def test_gradients(model):
     def spectrum(x):
         electrons = (

@@ -43,6 +43,7 @@ def shells(width_kev):
 
 
 @pytest.mark.parametrize("width_kev", [1000.0, 500.0, 200.0, 100.0])
+@slow
 def test_a_narrow_peak_in_energy_between_wide_limits(width_kev):
     T, weights = shells(width_kev)
     expected = weights @ (rate(T) * jb.sdcs(ARGON, T, 100.0, "born"))

@@ -100,6 +100,7 @@ def test_partial_waves_approach_the_soft_limit():
 
 
 @ignore_domain
+@slow
 def test_auto_is_bounded_and_vanishes_along_the_beam():
     T, k, theta = random_points(500, edge=True)
     odd = jb.Ion([1e-3, 1, 50, 100, 137], 0, [1.0], np.array([[1e-6], [1e6], [300], [0.1], [5]]))

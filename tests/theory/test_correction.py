@@ -60,6 +60,7 @@ def test_it_joins_the_high_energy_theory_in_the_forward_cone():
 
 
 @ignore_domain
+@slow
 def test_the_correction_stays_tame_for_any_ion_and_far_outside_the_domain():
     T, k, theta = random_points(500, edge=True)
     odd = jb.Ion([1e-3, 1, 50, 100, 137], 0, [1.0], np.array([[1e-6], [1e6], [300], [0.1], [5]]))

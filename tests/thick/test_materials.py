@@ -129,6 +129,7 @@ def test_at_high_energy_the_plasma_energy_replaces_the_excitation():
 
 
 @ignore_domain
+@slow
 def test_free_electrons_stop_as_a_cold_plasma_does_and_radiate():
     plasma, gamma2 = Material("H+", 1e20), (1 + T / (1e3 * MC2_MEV)) ** 2
     logarithm = 2 * np.log(MC2_MEV / plasma_mev(1e20)) - np.log(gamma2) + 1 - 1 / gamma2

@@ -57,6 +57,7 @@ def test_against_electrons_followed_one_by_one(element, T, k, thickness, electro
 
 
 @pytest.mark.parametrize("T", [30.0, 3e3, 1e5])
+@slow
 def test_at_the_tip_of_hydrogen_the_beam_has_not_spread_at_any_angle(T):
     path = np.diff(thick.csda_range("H", [(1 - 1e-5) * T, T]))
     atoms, theta = 1e-24 * path * Material("H").per_gram[0], THETA[3:-1]
@@ -74,6 +75,7 @@ def test_what_lies_beyond_the_range_only_filters():
     assert_close(spectrum(*point, k, 0.0, 0.1, filters=[(ALUMINIUM, 1.0)] * 2), deep[:, :1], 1e-9)
 
 
+@slow
 def test_everything_broadcasts():
     T, k, theta, thickness = np.array(
         [[300, 300, 900, 300], [40, 80, 40, 400], [0, 1, 2, 0], [1, 1, 0.01, 1]]
@@ -199,6 +201,7 @@ def test_what_it_cannot_do_is_said():
 
 
 @ignore_domain
+@slow
 def test_the_commands(run):
     line = "thick Al --energy 1MeV,2MeV --photon 100,500 --angle 0,120 --thickness 1mm"
     thickness = 0.1 * ALUMINIUM.density_g_cm3
