@@ -146,9 +146,9 @@ def test_gradients():
 def test_a_run_of_dream(run):
     f = np.array([[0], [1], [3], [20]]) * 1e14
     read = dream(runaway=([0.5, 1, 2], np.linspace(-1, 1, 5), f), T_cold=7e3)
-    data = read.emissivity([20.0, 200.0], VIEWS, -1, 1, model="born", polarization=True)
+    data = read.emissivity([20.0, 550.0], VIEWS, -1, 1, model="born", polarization=True)
     ions = [jb.ion("D+"), jb.ion("Ar")], [1e20, 2e18]
-    point = read.electrons(-1, 1, bulk=True), *ions, [[20.0], [200.0]], VIEWS, "born"
+    point = read.electrons(-1, 1, bulk=True), *ions, [[20.0], [550.0]], VIEWS, "born"
     assert_within(data.polarization, polarization(*point), 1e-5)
     assert_close(data.emissivity, emissivity(*point), 1e-4)
     assert data.polarization.max() > 0.03

@@ -7,7 +7,7 @@ import jaxbrem as jb
 from jaxbrem import thick
 from tests.support import assert_close, outside_table, slow
 
-pytestmark = slow
+pytestmark = [slow, pytest.mark.slowest]
 
 
 def rows(name, Z):
