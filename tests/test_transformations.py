@@ -86,6 +86,7 @@ def test_gradients_are_right_and_finite_at_singular_points(model, function):
 
 @slow
 @EVERY_MODEL
+@pytest.mark.slowest
 def test_hessians(model):
     f = of_vector(model)
     hessian = jax.hessian(f)
