@@ -119,11 +119,9 @@ def with_mask(name: str, value: Any, unit: Unit) -> tuple[Any, Any]:
     mask = np.array(array.mask) if hasattr(array, "mask") else False
     array = np.asarray(getattr(array, "unmasked", array))
     if array.dtype == object and array.size and hasattr(array.flat[0], "shape"):
-        return (
-            _from_items(name, array.tolist(), unit)
-            if array.ndim
-            else with_mask(name, array.item(), unit)
-        )
+        if array.ndim:
+            return _from_items(name, array.tolist(), unit)
+        return with_mask(name, array.item(), unit)
     if array.dtype == object:
         return _from_objects(name, np.where(mask, 0, array)), mask
     kinds = "fiub" if unit is units.RESPONSE else "fiu"  # a response may just select bins

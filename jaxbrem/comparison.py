@@ -56,6 +56,5 @@ def ratios(
     """Measured / model at the points whose k / T lies strictly inside the window."""
     fraction = spectrum.photon_kev / spectrum.electron_kev
     inside = (fraction > window[0]) & (fraction < window[1])
-    return spectrum.ddcs[inside] / predict(
-        spectrum, ion, spectrum.photon_kev[inside], model, **options
-    )
+    predicted = predict(spectrum, ion, spectrum.photon_kev[inside], model, **options)
+    return spectrum.ddcs[inside] / predicted

@@ -69,6 +69,10 @@ def _is_ordinary(Z: Array, *point: Array) -> Array:
     return jnp.all(Problem.of(*point).possible) & ~jnp.any(jnp.stack(beyond))
 
 
+def checked_order(order: int) -> int:
+    return checks.count("order", order, 4, 256)
+
+
 def checked_point(Z: Any, *arguments: Numbers) -> list[Any]:
     """T, k and any angles in keV and radians, after any warning of the domain."""
     pairs = list(zip(ARGUMENTS, arguments, strict=False))
@@ -138,7 +142,7 @@ def _integrated(
     born_method: str,
     return_error: bool,
 ) -> Array | Estimate:
-    order = checks.count("order", order, 4, 256)
+    order = checked_order(order)
     checks.require_choice("born_method", born_method, list(BORN_METHODS))
     if born_method == "closed-form" and not (isinstance(target, Ion) and target.exponent == 2):
         raise ValueError(

@@ -110,9 +110,8 @@ class _Double:
         problem = Problem.of(*point)
         k, left, theta = problem.kinematics
         Delta = electrons.delta(k + left, 2 * cos_sin(theta / 2)[1] ** 2)
-        return problem.masked(
-            _BARN_PER_KEV * hit.cross_section(k + left, k, Delta, self.has_factor)
-        )
+        cross_section = hit.cross_section(k + left, k, Delta, self.has_factor)
+        return problem.masked(_BARN_PER_KEV * cross_section)
 
     def load(self, hit: Partners) -> Load:
         return hit.load()

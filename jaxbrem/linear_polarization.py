@@ -70,7 +70,7 @@ def polarization(
     radii = cross_sections.checked_field(record, target, nuclear_radius_fm, potential)
     if not record.is_fast:
         return by_partial_waves(ion, point, radii, potential, tolerance, max_seconds, is_added)[1]
-    options: dict[str, Any] = {"model": record, "order": checks.count("order", order, 4, 256)}
+    options: dict[str, Any] = {"model": record, "order": cross_sections.checked_order(order)}
     degree = evaluation.polarization(sized(target, radii), *point, **options)
     warn_if_beyond_one(degree, record)
     if not is_added and (not record.may_be_negative or is_traced(degree)):

@@ -61,17 +61,14 @@ class _Atom(NamedTuple):
                 for final in self.finals(shell, ell):
                     holes = 1 - final.electrons / (4 * ell + 2)
                     if holes > 1e-9 and (rise := self.energy(final) - start) > 0:
-                        density = (
-                            np.sqrt(angular * shell.electrons * holes) * shell.wave * final.wave
-                        )
+                        strength = np.sqrt(angular * shell.electrons * holes)
+                        density = strength * shell.wave * final.wave
                         yield Transition(shell.electrons, rise, density * self.dr)
 
     def change(self, L: int, waves: Vector) -> Vector:
         transitions = list(self.transitions(L))
-        plain, coupled = (
-            np.array([x.density for x in transitions]),
-            modes(transitions, self.r, L)[1],
-        )
+        plain = np.array([x.density for x in transitions])
+        coupled = modes(transitions, self.r, L)[1]
         return np.sum((waves @ coupled.T) ** 2 - (waves @ plain.T) ** 2, axis=1)
 
 

@@ -33,11 +33,8 @@ class States(NamedTuple):
 def squared_3j(a: int, b: int, c: int) -> float:
     """The symbol (a b c; 0 0 0) squared, for a triangle with an even sum."""
     half = (a + b + c) // 2
-    return (
-        prod(comb(2 * n, n) for n in (half - a, half - b, half - c))
-        / comb(2 * half, half)
-        / (2 * half + 1)
-    )
+    binomials = prod(comb(2 * n, n) for n in (half - a, half - b, half - c))
+    return binomials / comb(2 * half, half) / (2 * half + 1)
 
 
 def orbital_momentum(kappa: np.ndarray) -> np.ndarray:
@@ -70,18 +67,16 @@ def _shoot(
         kinetic = h / c * (E[:, None] * r - rV)
         return -h * kappa[:, None], kinetic + 2 * c * h * r, -kinetic
 
-    m00, m01, m10, m11 = magnus.exponential(
-        magnus.exponent(*map(generator, grid.nodes, grid.at_nodes(rV)))
-    )
+    generators = map(generator, grid.nodes, grid.at_nodes(rV))
+    m00, m01, m10, m11 = magnus.exponential(magnus.exponent(*generators))
     sources = np.zeros((2, len(E), len(r), 2))
     zeta = -rV[0] / c
     sources[0, :, 0] = np.transpose([np.full(len(E), zeta), np.sqrt(kappa**2 - zeta**2) + kappa])
     sources[1, rows, len(r) - 1 - end, 0] = 1.0
     inner, outer = ~outside[:, :-1], outside[:, :-1] & (index[:-1] < end[:, None])
     outward = _recurrence([m * inner for m in (m00, m01, m10, m11)], sources[0])
-    inward = _recurrence([(m * outer)[:, ::-1] for m in (m11, -m01, -m10, m00)], sources[1])[
-        :, ::-1
-    ]
+    inverse_steps = [(m * outer)[:, ::-1] for m in (m11, -m01, -m10, m00)]
+    inward = _recurrence(inverse_steps, sources[1])[:, ::-1]
 
     outward, inward = (y / y[rows, joint, 0][:, None, None] for y in (outward, inward))
     P, Q = (np.where(outside, inward[..., i], outward[..., i]) for i in range(2))
@@ -109,9 +104,8 @@ def bound_states(
         newton = E[i] + correction
         # Without a Newton step, stay close: the guess is usually good.
         bisected = np.clip(-np.sqrt(low[i] * high[i]), 1.5 * E[i], E[i] / 1.5)
-        E[i] = np.where(
-            bound[i] | (right & (newton > low[i]) & (newton < high[i])), newton, bisected
-        )
+        is_bracketed = right & (newton > low[i]) & (newton < high[i])
+        E[i] = np.where(bound[i] | is_bracketed, newton, bisected)
         i = i[~bound[i] & (high[i] - low[i] > 1e-3 * tolerance * np.abs(E[i]))]
         if not i.size:
             break

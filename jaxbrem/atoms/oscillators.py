@@ -46,9 +46,8 @@ def _transitions(atom: Atom, r: Vector, field: Vector) -> Iterator[Transition]:
         for final in {abs(ell - 1), ell + 1}:
             levels, waves = states[final]
             filled = np.array([shells[final + 1 + i, final] for i in range(len(levels))])
-            weights = (
-                3 * max(ell, final) / (2 * ell + 1) * electrons * (1 - filled / (4 * final + 2))
-            )
+            vacant = 1 - filled / (4 * final + 2)
+            weights = 3 * max(ell, final) / (2 * ell + 1) * electrons * vacant
             is_open = (levels > level) & (weights > 1e-9)
             # Relativity binds a shell more tightly, and leaves its strengths as they are.
             rises = levels[is_open] - relativistic

@@ -87,9 +87,8 @@ class Atom:
         """In electrons, at q in 1/bohr."""
         # The transform is only of fourth order, so it gets a finer grid than the solver needs.
         log_r = np.linspace(np.log(self.r[0]), np.log(self.r[-1]), 2 * len(self.r) - 1)
-        spline = RadialDensity(
-            np.exp(log_r), make_interp_spline(np.log(self.r), self.density, k=7)(log_r)
-        )
+        density = make_interp_spline(np.log(self.r), self.density, k=7)(log_r)
+        spline = RadialDensity(np.exp(log_r), density)
         scale = (self.Z - self.charge) / (spline.moment(0) or 1.0)
         return scale * spline.transform(checks.RECOIL.convert(q))
 
@@ -142,19 +141,27 @@ def _anderson(inputs: list[Vector], residuals: list[Vector], weight: Vector) -> 
     return x[-1] + shares @ dx + _MIXING * (f[-1] + shares @ df)
 
 
+def _first_cloud(Z: int, charge: float, r: Vector) -> Vector:
+    """r times the potential of a Thomas-Fermi-like cloud of all electrons but one."""
+    others = max(Z - charge - 1, 0)
+    size = 0.7 * ((others + 1) / Z) ** (2 / 3) / (1 + charge / Z)
+    growth = size * (others + 1) ** 0.4 * np.expm1(np.minimum(r / size, 200))
+    return others * (1 - 1 / (1 + growth))
+
+
+def _first_energies(Z: int, n: Vector, occupations: Vector) -> Vector:
+    """Hydrogen-like, with the nucleus screened by the electrons further in."""
+    inside = np.cumsum(occupations) - occupations / 2 - 0.5
+    return -0.5 * ((Z - np.maximum(inside, 0)) / n) ** 2
+
+
 def _self_consistent(
     Z: int, charge: float, shells: Configuration, functional: str, step: float
 ) -> Atom:
     n, kappa, occupations = _subshells(shells)
     grid = Grid(1e-8 / Z, (3 * n.max() ** 2 + 25 * n.max()) / (charge + 1), step)
-    r, others = grid.r, max(Z - charge - 1, 0)
-    # The first guess is a Thomas-Fermi-like cloud of the other electrons.
-    size = 0.7 * ((others + 1) / Z) ** (2 / 3) / (1 + charge / Z)
-    cloud = others * (
-        1 - 1 / (1 + size * (others + 1) ** 0.4 * np.expm1(np.minimum(r / size, 200)))
-    )
-    inside = np.cumsum(occupations) - occupations / 2 - 0.5
-    energies = -0.5 * ((Z - np.maximum(inside, 0)) / n) ** 2
+    r = grid.r
+    cloud, energies = _first_cloud(Z, charge, r), _first_energies(Z, n, occupations)
     inputs: list[Vector] = []
     residuals: list[Vector] = []
     error = 1.0
@@ -176,19 +183,19 @@ def _self_consistent(
         error = float(np.linalg.norm((produced - cloud) * weight))
         if max(error, precision) < _TOLERANCE:
             energy = occupations @ states.energies - grid.integral(radial * cloud / r) + interaction
-            orbitals = map(
-                Orbital,
-                n.tolist(),
-                kappa.tolist(),
-                occupations.tolist(),
-                states.energies.tolist(),
-                states.large,
-                states.small,
-            )
+            numbers = (x.tolist() for x in (n, kappa, occupations, states.energies))
             return Atom(
-                Z, charge, format_configuration(shells), functional, float(energy), tuple(orbitals),
-                r, radial / (4 * np.pi * r**2), (cloud - Z) / r, (hartree - Z) / r,
-            )  # fmt: skip
+                Z=Z,
+                charge=charge,
+                configuration=format_configuration(shells),
+                functional=functional,
+                total_energy=float(energy),
+                orbitals=tuple(map(Orbital, *numbers, states.large, states.small)),
+                r=r,
+                density=radial / (4 * np.pi * r**2),
+                potential=(cloud - Z) / r,
+                electrostatic_potential=(hartree - Z) / r,
+            )
         inputs.append(cloud)
         residuals.append(produced - cloud)
         cloud = _anderson(inputs, residuals, weight)

@@ -3,13 +3,36 @@
 from functools import cache
 from math import isclose
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from . import quantities
 from .options import DEFAULT_PHYSICS, Physics
 from .output import check_destinations, deliver
 
+if TYPE_CHECKING:
+    from ..files.measured import Spectrum
+
 _MAX_PANELS = 64
 _NAMES = ("source", "ion", "electron_kev", "theta_deg", "points", "median", "lowest", "highest")
+
+
+def _of_elements(spectra: list["Spectrum"], names: str, file: Path) -> list["Spectrum"]:
+    from ..ions.elements import atomic_number, symbol
+
+    wanted = [atomic_number(name) for name in names.split(",")]
+    if chosen := [s for s in spectra if s.Z in wanted]:
+        return chosen
+    present = ", ".join(dict.fromkeys(symbol(s.Z) for s in spectra))
+    raise ValueError(f"{file} has no spectra of {names}; it has {present}")
+
+
+def _at_energies(spectra: list["Spectrum"], text: str, file: Path) -> list["Spectrum"]:
+    beams = quantities.energies("--energy", text)
+    chosen = [s for s in spectra if any(isclose(s.electron_kev, T, rel_tol=1e-6) for T in beams)]
+    if chosen:
+        return chosen
+    present = ", ".join(f"{T:g}" for T in sorted({s.electron_kev for s in spectra}))
+    raise ValueError(f"{file} has no such spectra at {text}; it has {present} keV")
 
 
 def compare(
@@ -44,22 +67,13 @@ def compare(
     from ..comparison import ratios
     from ..files.measured import read_measured
     from ..files.output import provenance
-    from ..ions.elements import atomic_number, ion_name, symbol
+    from ..ions.elements import ion_name
 
     spectra = read_measured(file)
     if element is not None:
-        present = ", ".join(dict.fromkeys(symbol(s.Z) for s in spectra))
-        wanted = [atomic_number(name) for name in element.split(",")]
-        if not (spectra := [s for s in spectra if s.Z in wanted]):
-            raise ValueError(f"{file} has no spectra of {element}; it has {present}")
+        spectra = _of_elements(spectra, element, file)
     if energy is not None:
-        present = ", ".join(f"{T:g}" for T in sorted({s.electron_kev for s in spectra}))
-        beams = quantities.energies("--energy", energy)
-        spectra = [
-            s for s in spectra if any(isclose(s.electron_kev, T, rel_tol=1e-6) for T in beams)
-        ]
-        if not spectra:
-            raise ValueError(f"{file} has no such spectra at {energy}; it has {present} keV")
+        spectra = _at_energies(spectra, energy, file)
     if plot and len({(s.Z, s.charge, s.electron_kev) for s in spectra}) > _MAX_PANELS:
         raise ValueError(f"--plot has room for {_MAX_PANELS} panels: use --element or --energy")
 
@@ -71,9 +85,8 @@ def compare(
     for s in spectra:
         found = ratios(s, ion(s.Z, s.charge), window=(limits[0], limits[1]), **physics.options())
         summary = np.quantile(found, [0.5, 0, 1]) if found.size else [""] * 3
-        rows.append(
-            (s.source, ion_name(s.Z, s.charge), s.electron_kev, s.theta_deg, found.size, *summary)
-        )
+        labels = s.source, ion_name(s.Z, s.charge), s.electron_kev, s.theta_deg
+        rows.append((*labels, found.size, *summary))
     notes = {**provenance("measured / model"), **physics.notes()}
     notes["window"] = f"{limits[0]:g} < k/T < {limits[1]:g}"
     if plot:

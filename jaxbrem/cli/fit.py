@@ -2,7 +2,7 @@
 
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
@@ -10,6 +10,8 @@ from .output import check_destinations, deliver
 
 if TYPE_CHECKING:
     from ..files.form_factors import FormFactorData
+    from ..fitting.result import Fit
+    from ..ions.yukawa import Ion
 
 # Real atoms agree with the default screening to far better than the first factor, and the closest
 # two units differ by 1.9.
@@ -31,6 +33,33 @@ def _check_unit(data: "FormFactorData", Z: int, charge: float) -> None:
     if not 1 / _IMPOSSIBLE < scale < _IMPOSSIBLE:
         raise ValueError(message + ". If the unit is right, add --trust-unit")
     warnings.warn(message, stacklevel=1)
+
+
+def _assessed(ion: "Ion", data: "FormFactorData", Z: int, charge: float) -> "Fit":
+    """The errors of parameters that were not fitted to the data."""
+    import numpy as np
+
+    from ..fitting.form_factors import samples
+
+    points = samples(Z, charge, data.q, data.f, None, ion.terms)
+    return points.assess(np.array(ion.weights), np.array(ion.inverse_lengths), True)
+
+
+def _notes(result: "Fit", data: "FormFactorData", method: str) -> dict[str, Any]:
+    from ..files.yukawa import parameter_notes
+
+    notes = parameter_notes(result.ion) | {
+        "method": method,
+        "converged": "yes" if result.converged else "NO",
+        "largest_error": f"{result.max_error:.3g} of Z - F",
+        "rms_error": f"{result.rms_error:.3g} of Z - F",
+    }
+    if result.floor:
+        relative_to = f"hypot(Z - F, {result.floor:.2g})"
+        notes["rounding"] = f"F is rounded at small q, so errors are relative to {relative_to}"
+    if data.sigma is not None:
+        notes["chi_squared"] = f"{result.loss:.5g} for {(data.q != 0).sum()} points"
+    return notes
 
 
 def fit(
@@ -76,11 +105,9 @@ def fit(
         plot: A PNG, SVG or PDF file for the data, the fit and the residual.
     """
     check_destinations(out, plot, [file])
-    import numpy as np
-
     from ..files import form_factors, yukawa
     from ..fitting import densities
-    from ..fitting.form_factors import USUAL_TERMS, fit_yukawa, samples
+    from ..fitting.form_factors import USUAL_TERMS, fit_yukawa
     from ..ions.lookup import identify
 
     Z, charge = identify(ion, None)
@@ -92,50 +119,35 @@ def fit(
     data = form_factors.read_screening_data(file, Z, charge, layout)
     matched = None
     if isinstance(data, form_factors.DensityData):
-        source, q = (data.r, data.density, Z, charge), densities.FIT_Q
+        density = data.r, data.density, Z, charge
         if method == "moments":
-            matched = densities.match_moments(*source, USUAL_TERMS if terms is None else terms)
-        data = form_factors.FormFactorData(
-            q, densities.normalised_form_factor(*source, q), None, None
-        )
+            matched = densities.match_moments(*density, USUAL_TERMS if terms is None else terms)
+        f = densities.normalised_form_factor(*density, densities.FIT_Q)
+        data = form_factors.FormFactorData(densities.FIT_Q, f, None, None)
     elif method == "moments":
         raise ValueError(f"--method moments needs a density, and {file} has a form factor")
 
     if matched is None:
         options = {"tolerance": tolerance, "nonnegative": nonnegative}
         result = fit_yukawa(data.q, data.f, Z, charge, terms, data.sigma, **options)  # type: ignore[arg-type]
-        errors = result.standard_errors.reshape(2, -1).T
+        errors: list[Any] = result.standard_errors.reshape(2, -1).T.tolist()
     elif tolerance is not None or nonnegative:
         raise ValueError("--tolerance and --nonnegative do not apply to --method moments")
     else:
-        points = samples(Z, charge, data.q, data.f, None, matched.terms)
-        result = points.assess(np.array(matched.weights), np.array(matched.inverse_lengths), True)
-        errors = np.full((matched.terms, 2), "")
+        result, errors = _assessed(matched, data, Z, charge), [["", ""]] * matched.terms
     if data.axis and not trust_unit:
         _check_unit(data, Z, charge)
     if result.max_error > _POOR and data.sigma is None:
         warnings.warn(f"Z - F is off by up to {result.max_error:.0%}: try more terms", stacklevel=1)
 
-    notes = yukawa.parameter_notes(result.ion) | {
-        "method": f"{method}, from {file.name}",
-        "converged": "yes" if result.converged else "NO",
-        "largest_error": f"{result.max_error:.3g} of Z - F",
-        "rms_error": f"{result.rms_error:.3g} of Z - F",
-    }
-    if result.floor:
-        notes["rounding"] = (
-            f"F is rounded at small q, so errors are relative to hypot(Z - F, {result.floor:.2g})"
-        )
-    if data.sigma is not None:
-        notes["chi_squared"] = f"{result.loss:.5g} for {np.count_nonzero(data.q)} points"
+    notes = _notes(result, data, f"{method}, from {file.name}")
     if plot:
         from ..plots.figure import save
         from ..plots.fit import plot_fit
 
         save(plot_fit(result.ion, data.q, data.f, data.sigma), plot, notes)
-    rows = [
-        (*row, *error) for row, error in zip(yukawa.parameter_rows(result.ion), errors, strict=True)
-    ]
+    parameters = yukawa.parameter_rows(result.ion)
+    rows = [(*row, *error) for row, error in zip(parameters, errors, strict=True)]
     names = (*yukawa.COLUMNS, "sigma_weight", "sigma_inverse_length")
     if out is not None:
         deliver(out, notes, names, rows)

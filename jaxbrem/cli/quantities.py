@@ -113,10 +113,8 @@ def indices(option: str, text: str, axis: list[float], units: Mapping[str, float
                 )
             chosen.append(min(everything, key=lambda i: abs(axis[i] - value)))
         else:
-            raise ValueError(
-                f"{option}: write {item!r} as an index (-1), a slice (0:100:10) or a value in "
-                + " or ".join(units)
-            )
+            forms = f"an index (-1), a slice (0:100:10) or a value in {' or '.join(units)}"
+            raise ValueError(f"{option}: write {item!r} as {forms}")
     if not chosen:
         raise ValueError(f"{option} {text} selects none of the indices 0 to {len(axis) - 1}")
     return list(dict.fromkeys(chosen))

@@ -227,6 +227,5 @@ def transport(
     from ..sweeps.transport import transport_table
 
     options, notes = physics.options() | field.options(), physics.notes() | field.notes()
-    deliver_dataset(
-        transport_table(field.target(physics, ions), **axes, **options, notes=notes), out
-    )
+    data = transport_table(field.target(physics, ions), **axes, **options, notes=notes)
+    deliver_dataset(data, out)

@@ -176,9 +176,8 @@ def thick(
         raise ValueError(f"--plot has room for {MAX_PANELS} energies")
     target = matter.material(material)
     slab = None if thickness is None else _thickness("--thickness", thickness, target)
-    grid: dict[str, Any] = {"electron_kev": source} | dict(
-        zip(axes, np.ix_(*axes.values()), strict=True)
-    )
+    mesh = dict(zip(axes, np.ix_(*axes.values()), strict=True))
+    grid: dict[str, Any] = {"electron_kev": source} | mesh
     values = spectrum(target, **grid, thickness_g_cm2=slab, filters=_filters(filters))
     notes = {
         "material": material,

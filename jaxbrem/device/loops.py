@@ -85,10 +85,12 @@ class _Block:
 
         def add_row(row: Array, results: list[Array]) -> list[Array]:
             pairs = list(zip(results, of_row(row), strict=True))
-            return [total + part for total, part in pairs[: self.summed]] + [
+            sums = [total + part for total, part in pairs[: self.summed]]
+            filled = [
                 jax.lax.dynamic_update_slice_in_dim(whole, part, row * self.size, -1)
                 for whole, part in pairs[self.summed :]
             ]
+            return sums + filled
 
         of_chunk = jax.eval_shape(of_row, rows)
         shapes = [x.shape for x in of_chunk]

@@ -37,14 +37,18 @@ def _wkb_shifts(potential: Potential, T: float, n: Vector) -> Vector:
     excess = 2 * n * pull * np.cosh(u) * np.exp(-u) + z * (2 * E * r + z)
     root = np.sqrt(np.maximum(free**2 + excess, 0))
     gain = np.where(free > 0, excess / np.where(free > 0, root + free, 1.0), root - free)
-    return (
-        np.sum(20 * weights * np.tanh(u) * (gain - eta), axis=0) - pull - eta * np.log(2 * p * r0)
-    )
+    integral = np.sum(20 * weights * np.tanh(u) * (gain - eta), axis=0)
+    return integral - pull - eta * np.log(2 * p * r0)
 
 
 def _fade(x: Vector) -> Vector:
     """1 at x = 0 and 0 at x = 9, to rounding."""
     return erfc(x - 4.5) / 2
+
+
+def _fade_before(last: int, n: Vector) -> Vector:
+    """1 up to half of the last wave, and 0 from the last."""
+    return _fade(18 * n / last - 9)
 
 
 def cross_section(potential: Potential, T: float, angles: Vector) -> Vector:
@@ -64,9 +68,7 @@ def cross_section(potential: Potential, T: float, angles: Vector) -> Vector:
     n = np.arange(1.0, _SUMMED + 1)
     S = wkb(np.maximum(n, _EXACT / 4))
     exact = continuum(potential, T, _EXACT, radial_grid(potential.at_origin, p, 1 / p).r).shifts
-    S[:, :_EXACT] += _fade(np.maximum(18 * n[:_EXACT] / _EXACT - 9, -9)) * (
-        np.exp(2j * exact) - S[:, :_EXACT]
-    )
+    S[:, :_EXACT] += _fade_before(_EXACT, n[:_EXACT]) * (np.exp(2j * exact) - S[:, :_EXACT])
 
     def weighted(n: Vector, S: Vector, keep: Vector, flip: Vector) -> Vector:
         share = n * _fade((n * angles[:, None] - deflected) / _FADE)
@@ -76,21 +78,14 @@ def cross_section(potential: Potential, T: float, angles: Vector) -> Vector:
 
     # The helicity amplitudes: a sum for the first waves, and an integral for the rest.
     P, half = np.polynomial.legendre.legvander(np.cos(angles), _SUMMED), angles[:, None] / 2
-    summed = _fade(18 * n / _SUMMED - 9)
-    keep, flip = (
-        (P[:, :-1] + P[:, 1:]) / (2 * np.cos(half)),
-        (P[:, :-1] - P[:, 1:]) / (2 * np.sin(half)),
-    )
+    summed = _fade_before(_SUMMED, n)
+    keep = (P[:, :-1] + P[:, 1:]) / (2 * np.cos(half))
+    flip = (P[:, :-1] - P[:, 1:]) / (2 * np.sin(half))
     amplitudes = weighted(n, S, summed * keep, summed * flip)
     nodes, weights = gauss_legendre(600)
     length = np.log(np.maximum((deflected + 9 * _FADE) / angles[:, None] / (_SUMMED / 2), 1.0))
     n = _SUMMED / 2 * np.exp(length * nodes)
-    measure = (
-        n
-        * length
-        * weights
-        * (1 - _fade(18 * n / _SUMMED - 9))
-        * np.sqrt(2 * half / np.sin(2 * half))
-    )
+    dn, not_summed = n * length * weights, 1 - _fade_before(_SUMMED, n)
+    measure = dn * not_summed * np.sqrt(2 * half / np.sin(2 * half))
     amplitudes += weighted(n, wkb(n), measure * j0(2 * half * n), measure * j1(2 * half * n))
     return np.sum(np.abs(amplitudes) ** 2, axis=0) / (4 * p * p)

@@ -181,9 +181,8 @@ class _Orbits:
         spread = 4 * np.sqrt(self.sharpness * self.k * self.p0 / (self.p * self.q_min))
         band = min(farthest, spread)
         final = _whole_tiles(np.interp(turning, self.r, self.reach), FINAL)
-        initial = _whole_tiles(
-            np.interp(turning, self.r, self.reach0) + self.margin * band, INITIAL
-        )
+        turning_wave = np.interp(turning, self.r, self.reach0)
+        initial = _whole_tiles(turning_wave + self.margin * band, INITIAL)
         decay = 2 * np.hypot(self.q_min, self.screened) / self.p
         return self._plan(final, initial, band, decay, window)
 

@@ -64,9 +64,8 @@ def _yukawa_terms(ion: Ion) -> tuple[Vector, Vector]:
     # 1 / (1 + q^(2 nu)) is a continuous mixture of Yukawa terms, spread over u = ln lambda^2.
     nu, u = ion.exponent / 2, np.arange(-30, 30, 0.15)
     mixture = 1 / (np.cosh(nu * u) + np.cos(np.pi * nu))
-    return np.outer(weights, mixture / mixture.sum()).ravel(), np.outer(
-        lambdas, np.exp(u / 2)
-    ).ravel()
+    shares, stretches = mixture / mixture.sum(), np.exp(u / 2)
+    return np.outer(weights, shares).ravel(), np.outer(lambdas, stretches).ravel()
 
 
 def of_ion(ion: Ion, has_exchange: bool = False) -> Potential:

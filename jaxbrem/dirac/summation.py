@@ -43,10 +43,8 @@ def _block(
     Tiles are added outwards from the middle of the band, until what is left is below `share` of the
     cross section at every angle.
     """
-    middle = min(
-        int(np.interp(ell + FINAL / 2, *plan.partners[::-1])) // INITIAL * INITIAL,
-        plan.initial - 2 * INITIAL,
-    )
+    partner = int(np.interp(ell + FINAL / 2, *plan.partners[::-1]))
+    middle = min(partner // INITIAL * INITIAL, plan.initial - 2 * INITIAL)
     whole, faded = couplings.tile(ell, middle, _WHOLE_AND_FADED)
     total = whole.copy()
 

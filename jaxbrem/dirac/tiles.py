@@ -28,9 +28,8 @@ def harmonics(count: int, orders: int, x: Vector) -> Vector:
     Their squares integrate to one over x. Their signs depend on mu alone, and drop out.
     """
     mu = np.arange(orders)
-    diagonal = (
-        np.sqrt(np.cumprod(np.append(0.5, 1 + 0.5 / mu[1:]))) * np.sqrt(1 - x * x)[:, None] ** mu
-    )
+    norms = np.sqrt(np.cumprod(np.append(0.5, 1 + 0.5 / mu[1:])))
+    diagonal = norms * np.sqrt(1 - x * x)[:, None] ** mu
     y = np.zeros((count + 1, len(x), orders))  # the last row serves as l = -1
     for ell in range(count):
         m = mu[:ell]
@@ -117,9 +116,8 @@ def polar_sums(integrals: Array, y: Array, y0: Array) -> Array:
 
     def add(total: Array, node: tuple[Array, Array, Array]) -> tuple[Array, None]:
         integral, a, b = node
-        return total + integral[..., None] * a[:, None, None, :, None] * b[
-            None, :, None, None
-        ], None
+        with_final = integral[..., None] * a[:, None, None, :, None]
+        return total + with_final * b[None, :, None, None], None
 
     y, y0 = (jnp.moveaxis(x[sum(_by_parity(len(x) - 1))], 2, 0) for x in (y, y0))
     start = jnp.zeros((*integrals.shape[1:], y.shape[-1]))

@@ -84,9 +84,8 @@ def _integrate(potential: Potential, kinetic: float, kappa: Vector, r: Vector) -
     """The regular solutions, of any norm, with the axes (radius, P or Q, kappa)."""
     spare = -(len(r) - 1) % _INTERVALS
     log_r = np.log(np.pad(r, (0, spare), "edge"))
-    edges = np.interp(
-        np.arange((len(log_r) - 1) * _SUBSTEPS + 1) / _SUBSTEPS, np.arange(len(log_r)), log_r
-    )
+    places = np.arange((len(log_r) - 1) * _SUBSTEPS + 1) / _SUBSTEPS
+    edges = np.interp(places, np.arange(len(log_r)), log_r)
     step = np.diff(edges)
     nodes = np.exp(edges[:-1] + np.outer(magnus.NODES, step))
     lower = -(kinetic * nodes + potential.strength(nodes))
@@ -100,9 +99,8 @@ def _integrate(potential: Potential, kinetic: float, kappa: Vector, r: Vector) -
     zeta = potential.strength(r[:1])  # next to 0 inside a nucleus
     gamma = np.sqrt(kappa**2 - zeta**2)
     path = np.zeros((len(log_r), 2, len(kappa)))
-    path[0] = np.where(
-        kappa < 0, [gamma - kappa, -zeta + 0 * kappa], [zeta + 0 * kappa, gamma + kappa]
-    )
+    zeta = np.broadcast_to(zeta, kappa.shape)
+    path[0] = np.where(kappa < 0, [gamma - kappa, -zeta], [zeta, gamma + kappa])
     for i in range(0, len(log_r) - 1, _INTERVALS):
         rows, fine = slice(i, i + _INTERVALS), slice(i * _SUBSTEPS, (i + _INTERVALS) * _SUBSTEPS)
         path[1:][rows] = path[i]
@@ -110,9 +108,9 @@ def _integrate(potential: Potential, kinetic: float, kappa: Vector, r: Vector) -
             path[1:][rows] = _advance(
                 path[i], kappa, step[fine], upper[:, fine], lower[:, fine], started[rows]
             )
-    path[:-1] *= (
-        np.roll(started, 1, axis=0) & (np.arange(len(started)) > 0)[:, None] | started[:1]
-    )[:, None]
+    # A wave is 0 until the end of the interval in which it starts, unless that is the first.
+    has_begun = np.concatenate([started[:1], started[:-1] | started[:1]])
+    path[:-1] *= has_begun[:, None]
     return path[: len(r)]
 
 

@@ -72,13 +72,11 @@ class Request(NamedTuple):
     ) -> "Request":
         if (has_q := checks.switch("polarization", polarization)) and view_angle is None:
             raise ValueError("the polarization needs viewing angles")
-        return cls(
-            checks.PHOTON.vector(photon_kev),
-            None if view_angle is None else VIEW_ANGLE.vector(view_angle),
-            _indices("time", time, len(run.time)),
-            _indices("radius", radius, len(run.radius)),
-            has_q,
-        )
+        k = checks.PHOTON.vector(photon_kev)
+        views = None if view_angle is None else VIEW_ANGLE.vector(view_angle)
+        times = _indices("time", time, len(run.time))
+        radii = _indices("radius", radius, len(run.radius))
+        return cls(k, views, times, radii, has_q)
 
 
 class Species(NamedTuple):
@@ -93,16 +91,12 @@ class Species(NamedTuple):
         if (ions is None) != (ion_density is None):
             raise ValueError("give ions and ion_density together, or neither for the run's own")
         if ions is None:
-            return cls(
-                Mixture(run.ions, model, electron_electron),
-                np.concatenate(run.ion_densities, 2),
-                "from the file",
-            )
+            mixture = Mixture(run.ions, model, electron_electron)
+            return cls(mixture, np.concatenate(run.ion_densities, 2), "from the file")
         mixture = Mixture(ions, model, electron_electron)
         same = np.asarray(mixture.densities(ion_density))
-        return cls(
-            mixture, np.broadcast_to(same, (len(run.time), len(run.radius), len(same))), "as given"
-        )
+        everywhere = np.broadcast_to(same, (len(run.time), len(run.radius), len(same)))
+        return cls(mixture, everywhere, "as given")
 
 
 @dataclass(frozen=True)
@@ -266,46 +260,30 @@ def _fill(
     findings.negative = {g.label: (g.negative_cells, g.negative_share) for g in grids}
 
 
-def emissivity(
-    run: Contents, request: Request, species: Species, bulk: bool, progress: bool | None
-) -> xr.Dataset:
-    directions = 1 if request.views is None else len(request.views)
-    if request.polarization:
-        models.polarized(species.mixture.model)
-    shape = (
-        1 + request.polarization,
-        request.times.size,
-        request.radii.size,
-        len(request.k),
-        directions,
-    )
-    require_room("the emissivity", prod(shape))
-    result, findings, has_bulk = np.empty(shape), _Findings(), bulk and adds_bulk(run)
-    step = photons_in_kernel(species.mixture, (grid.p_edges for grid in run.grids.values()))
-    for photons in (slice(start, start + step) for start in range(0, len(request.k), step)):
-        part = request._replace(k=request.k[photons])
-        _fill(result[..., photons, :], run, part, species, has_bulk, findings, progress)
-
+def _warn(model: str, emission: Vector, findings: _Findings) -> None:
     for label, (count, share) in findings.negative.items():
         warn_of_negative_cells(label, count, share)
     warn_if_outside(findings.outside)
     has_negative_cells = any(count for count, _ in findings.negative.values())
-    warn_if_negative(result[0], species.mixture.model, has_negative_cells)
-    left_out = list(_left_out(run, request, findings, species.mixture))
-    for reason in left_out:
-        checks.warn(f"{run.source}: {reason}")
+    warn_if_negative(emission, model, has_negative_cells)
 
-    held = [*findings.negative, *(["the thermal bulk"] if has_bulk else [])]
-    notes = {
+
+def _notes(
+    run: Contents, request: Request, species: Species, grids: list[str], has_bulk: bool
+) -> dict[str, str]:
+    held = [*grids, "the thermal bulk"] if has_bulk else grids
+    place = "flux-surface average" if request.views is None else "minimum of the magnetic field"
+    return {
         "model": species.mixture.model,
         "electrons": f"{run.source}: {' + '.join(held) or 'none'}",
         "ions": species.origin,
         **switches(electron_electron=species.mixture.electron_electron),
         "thermal_bulk": _bulk_note(run, has_bulk),
-        "place": "flux-surface average"
-        if request.views is None
-        else "minimum of the magnetic field",
-    } | ({"left_out": "; ".join(left_out)} if left_out else {})
+        "place": place,
+    }
+
+
+def _dataset(run: Contents, request: Request, result: Vector, notes: dict[str, str]) -> xr.Dataset:
     axes = {
         "time": (run.time[request.times.ravel()], "s"),
         "radius": (run.radius[request.radii.ravel()], "m"),
@@ -313,3 +291,28 @@ def emissivity(
     data = emission_dataset(result[0], request.k, request.views, notes, axes, *result[1:])
     single = {"time": request.times.ndim == 0, "radius": request.radii.ndim == 0}
     return data.isel({name: 0 for name, is_single in single.items() if is_single})
+
+
+def emissivity(
+    run: Contents, request: Request, species: Species, bulk: bool, progress: bool | None
+) -> xr.Dataset:
+    if request.polarization:
+        models.polarized(species.mixture.model)
+    variables = 1 + request.polarization
+    directions = 1 if request.views is None else len(request.views)
+    shape = variables, request.times.size, request.radii.size, len(request.k), directions
+    require_room("the emissivity", prod(shape))
+
+    result, findings, has_bulk = np.empty(shape), _Findings(), bulk and adds_bulk(run)
+    step = photons_in_kernel(species.mixture, (grid.p_edges for grid in run.grids.values()))
+    for photons in (slice(start, start + step) for start in range(0, len(request.k), step)):
+        part = request._replace(k=request.k[photons])
+        _fill(result[..., photons, :], run, part, species, has_bulk, findings, progress)
+
+    _warn(species.mixture.model, result[0], findings)
+    notes = _notes(run, request, species, list(findings.negative), has_bulk)
+    if left_out := list(_left_out(run, request, findings, species.mixture)):
+        notes["left_out"] = "; ".join(left_out)
+    for reason in left_out:
+        checks.warn(f"{run.source}: {reason}")
+    return _dataset(run, request, result, notes)

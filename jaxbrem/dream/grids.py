@@ -32,9 +32,8 @@ class Orbits(NamedTuple):
     def of(cls, volumes: Vector, xi_edges: Vector, boundary: Vector) -> "Orbits":
         """`boundary` is the xi below which electrons are trapped, for each radius."""
         widths, reach = np.diff(xi_edges), boundary[:, None, None]
-        is_affected = (volumes == 0) | (
-            (xi_edges[:-1] < reach) & (xi_edges[1:] > -reach) & (reach > 0)
-        )
+        has_trapped = (xi_edges[:-1] < reach) & (xi_edges[1:] > -reach) & (reach > 0)
+        is_affected = (volumes == 0) | has_trapped
         is_affected |= ~is_affected.any(axis=-1, keepdims=True)
         missing = widths.sum() - volumes @ widths
         return cls(volumes, is_affected * (missing / (is_affected @ widths))[..., None])

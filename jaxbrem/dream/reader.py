@@ -96,9 +96,8 @@ def _grid(
     centres = (p_edges[1:] + p_edges[:-1]) / 2
     uniform = 2 * np.pi * np.outer(centres**2, np.diff(xi_edges))
     boundary = _optional(file, "grid/geometry/xi0TrappedBoundary", radii)
-    orbits = Orbits.of(
-        jacobian / uniform, xi_edges, np.zeros(radii) if boundary is None else boundary
-    )
+    trapped_below = np.zeros(radii) if boundary is None else boundary
+    orbits = Orbits.of(jacobian / uniform, xi_edges, trapped_below)
     return DreamGrid(p_edges, xi_edges, f, np.concatenate(density)), orbits
 
 
@@ -127,11 +126,13 @@ def _not_negative(path: PathName, values: Vector, labels: list[str]) -> Vector:
 
 
 def _bulk(file: h5py.File, shape: tuple[int, int], hot: DreamGrid | None) -> Bulk:
-    density, temperature = (
-        None if values is None else _not_negative(file.filename, values[..., None], [name])[..., 0]
-        for name in ("n_cold", "T_cold")
-        for values in [_optional(file, f"eqsys/{name}", *shape)]
-    )
+
+    def optional(name: str) -> Any:
+        if (values := _optional(file, f"eqsys/{name}", *shape)) is None:
+            return None
+        return _not_negative(file.filename, values[..., None], [name])[..., 0]
+
+    density, temperature = optional("n_cold"), optional("T_cold")
     mode = _optional(file, "settings/collisions/collfreq_mode")
     if hot is None or mode is not None:
         is_on_grid = hot is not None and mode is not None and mode[0] == _FULL_COLLISIONS

@@ -241,9 +241,8 @@ def read_screening_data(
     if axis.is_radius:
         r, scale = x * axis.scale, scales[layout.normalisation]
         held, form = (Z - charge) / scale, layout.density_form
-        return DensityData(
-            r, scale * densities.read_density(table, second, r, axis.scale, held, form)
-        )
+        density = densities.read_density(table, second, r, axis.scale, held, form)
+        return DensityData(r, scale * density)
     if layout.density_form is not None:
         raise ValueError(f"--density-form applies to a density, and {path} has a form factor")
     normalisation, text = _normalisation(table, second, layout.normalisation)

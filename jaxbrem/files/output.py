@@ -79,14 +79,16 @@ def with_notes(
     return merged
 
 
+def _is_name(value: object) -> bool:
+    return isinstance(value, str) and value.isprintable()
+
+
 def _storable(value: object) -> object:
     """Numbers and vectors of them as they are, and anything else as its text."""
     if isinstance(value, int | float | np.generic | np.ndarray | list | tuple):
         with suppress(ValueError):
             array = np.asarray(value)
-            is_names = isinstance(value, list) and all(
-                isinstance(x, str) and x.isprintable() for x in value
-            )
+            is_names = isinstance(value, list) and all(map(_is_name, value))
             if array.size and array.ndim <= 1 and (array.dtype.kind in "fiu" or is_names):
                 return value
     return str(value).replace("\0", " ").encode(errors="backslashreplace").decode()

@@ -107,10 +107,8 @@ def read_yukawa(
         padded = [np.pad(array, (0, longest - np.size(array))) for array in arrays]
         return np.reshape(padded, (*charges.shape, longest))
 
-    weights, lambdas = (
-        stacked([i.weights for i in ions]),
-        stacked([i.inverse_lengths for i in ions]),
-    )
+    weights = stacked([i.weights for i in ions])
+    lambdas = stacked([i.inverse_lengths for i in ions])
     return Ion(Z, charges, weights, lambdas, exponent)
 
 

@@ -92,9 +92,8 @@ def _prony(moments: Vector, terms: int) -> tuple[Vector, Vector] | None:
     hankel = np.lib.stride_tricks.sliding_window_view(moments[: 2 * terms], terms)
     if np.linalg.cond(hankel[:terms]) > 1e12:
         return None
-    x = np.polynomial.polynomial.polyroots(
-        np.append(np.linalg.solve(hankel[:terms], -hankel[terms]), 1)
-    )
+    coefficients = np.append(np.linalg.solve(hankel[:terms], -hankel[terms]), 1)
+    x = np.polynomial.polynomial.polyroots(coefficients)
     if np.any(np.iscomplex(x)) or np.any(x.real <= 0):
         return None
     x = np.sort(x.real)[::-1]

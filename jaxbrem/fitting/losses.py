@@ -72,15 +72,13 @@ def _descend(objective: Objective, x: Vector, steps: int, method: str) -> Vector
     if method == "trust-exact":
         options |= {"initial_trust_radius": _LONGEST_STEP / 2, "max_trust_radius": _LONGEST_STEP}
         extras["hess"] = lambda x: at(x.tobytes()).curvature / size
+
+    def scaled(x: Vector) -> tuple[float, Vector]:
+        local = at(x.tobytes())
+        return local.value / size, local.gradient / size
+
     with np.errstate(all="ignore"):
-        found = minimize(
-            lambda x: (at(x.tobytes()).value / size, at(x.tobytes()).gradient / size),
-            x,
-            method=method,
-            jac=True,
-            options=options,
-            **extras,
-        )
+        found = minimize(scaled, x, method=method, jac=True, options=options, **extras)
     return found.x if at(found.x.tobytes()).value <= first.value else x
 
 
@@ -183,11 +181,12 @@ def fit_loss(
     )
     curvature = np.nan_to_num(local.curvature / 2, nan=0.0, posinf=0.0, neginf=0.0)
     errors = returned if returned.ndim else np.array([np.nan])
+    weights, lambdas = best.weights[order], best.inverse_lengths[order]
     return Fit(
-        Ion(best.Z, best.charge, best.weights[order], best.inverse_lengths[order], best.exponent),
-        converged,
-        float(local.value),
-        float(np.max(np.abs(errors))),
-        float(np.sqrt(np.mean(errors**2))),
-        chain @ np.linalg.pinv(curvature, hermitian=True) @ chain.T,
+        ion=Ion(best.Z, best.charge, weights, lambdas, best.exponent),
+        converged=converged,
+        loss=float(local.value),
+        max_error=float(np.max(np.abs(errors))),
+        rms_error=float(np.sqrt(np.mean(errors**2))),
+        covariance=chain @ np.linalg.pinv(curvature, hermitian=True) @ chain.T,
     )

@@ -66,9 +66,8 @@ def lbfgs(loss: Function, x: Array, steps: Array | int, gain: Array | float) -> 
             gradient, memory, x, value=value, grad=gradient, value_fn=loss
         )
         trial = x + move, memory[-1].value, memory[-1].grad
-        kept = jax.tree.map(
-            lambda new, old: jnp.where(trial[1] < value, new, old), trial, state[:3]
-        )
+        is_better = trial[1] < value
+        kept = jax.tree.map(lambda new, old: jnp.where(is_better, new, old), trial, state[:3])
         return *kept, memory, jnp.where(trial[1] < value - gain, 0, idle + 1), count + 1
 
     start: tuple[Any, ...] = (x, *jax.value_and_grad(loss)(x), optimiser.init(x), 0, 0)

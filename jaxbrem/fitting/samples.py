@@ -90,6 +90,5 @@ def scale_against(reference: Target, q: Vector, f: Vector) -> float | None:
         falling = (f > 0.001 * expected[0]) & (f < 0.999 * expected[0]) & (q > 0)
     if not np.any(falling):
         return None
-    return float(
-        np.exp(np.median(np.log(q[falling]) - np.interp(-f[falling], -expected, np.log(grid))))
-    )
+    expected_log_q = np.interp(-f[falling], -expected, np.log(grid))
+    return float(np.exp(np.median(np.log(q[falling]) - expected_log_q)))

@@ -160,9 +160,11 @@ def _climb(data: Data, terms: int, steps: int, room: int, nonnegative: bool) -> 
         rough = full._replace(data=sample, ridge=full.ridge / stride)
         starts = _starts(jnp.log(ladder.inverse_lengths[n - 1]), n + 1, middle, bounds)
         budget = jnp.minimum(steps, _SEARCH_STEPS)
-        ends, losses = map_items(
-            lambda x: levenberg_marquardt(rough.residuals, rough.jacobian, x, budget, 1e-3), starts
-        )
+
+        def descend(start: Array) -> Any:
+            return levenberg_marquardt(rough.residuals, rough.jacobian, start, budget, 1e-3)
+
+        ends, losses = map_items(descend, starts)
         x, ridge, converged = _settle(full, ends[jnp.argmin(losses)], steps, exact)
         full = full._replace(ridge=ridge)
         found = Ladder(full.weights(full.columns(x))[0], full.lambdas(x), converged)
@@ -171,9 +173,8 @@ def _climb(data: Data, terms: int, steps: int, room: int, nonnegative: bool) -> 
         worse = (n > 0) & ~(loss <= previous_loss)
         lambdas = ladder.inverse_lengths[n - 1]
         kept = Ladder(ladder.weights[n - 1], lambdas.at[n].set(lambdas[0]), ladder.converged[n - 1])
-        ladder = jax.tree.map(
-            lambda rungs, old, new: rungs.at[n].set(jnp.where(worse, old, new)), ladder, kept, found
-        )
+        better = jax.tree.map(lambda old, new: jnp.where(worse, old, new), kept, found)
+        ladder = jax.tree.map(lambda rungs, own: rungs.at[n].set(own), ladder, better)
         return ladder, jnp.where(worse, previous_loss, loss)
 
     empty = Ladder(jnp.zeros((room, room)), jnp.ones((room, room)), jnp.zeros(room, bool))

@@ -63,17 +63,13 @@ def interpolation_matrix(nodes: NDArray[np.float64], x: Array, stencil: int = 12
     windows = np.lib.stride_tricks.sliding_window_view(nodes, stencil)
     identity = np.eye(stencil, dtype=bool)
     denominators = np.prod(np.where(identity, 1, windows[:, :, None] - windows[:, None]), axis=2)
-    first = jnp.clip(
-        jnp.searchsorted(nodes, x, method="compare_all") - stencil // 2, 0, len(windows) - 1
-    )
+    above = jnp.searchsorted(nodes, x, method="compare_all")
+    first = jnp.clip(above - stencil // 2, 0, len(windows) - 1)
     gaps = x[:, None] - jnp.asarray(windows)[first]
     numerators = jnp.prod(jnp.where(identity[None], 1, gaps[:, None]), axis=2)
     places = jnp.arange(len(x))[:, None], first[:, None] + jnp.arange(stencil)[None]
-    return (
-        jnp.zeros((len(x), len(nodes)))
-        .at[places]
-        .set(numerators / jnp.asarray(denominators)[first])
-    )
+    lagrange = numerators / jnp.asarray(denominators)[first]
+    return jnp.zeros((len(x), len(nodes))).at[places].set(lagrange)
 
 
 def logarithmic_rule(pole: Array, order: int) -> Rule:

@@ -38,9 +38,8 @@ def from_values(count: int) -> Vector:
     """The matrix from the values at `count` nodes to the coefficients."""
     ends = np.zeros((2, count + 2))
     ends[0, :5] = ends[1, -5:] = 1, -4, 6, -4, 1
-    return np.linalg.inv(np.concatenate([basis(np.arange(count, dtype=float), count), ends]))[
-        :, :count
-    ]
+    conditions = np.concatenate([basis(np.arange(count, dtype=float), count), ends])
+    return np.linalg.inv(conditions)[:, :count]
 
 
 def _along(matrix: Vector, array: Vector, axis: int) -> Vector:

@@ -59,9 +59,8 @@ def _separable(
     assert isinstance(electrons, Runaway)
 
     def pitches(view: Any) -> tuple[Array, Array]:
-        (pitch,), (dxi,) = jax.lax.stop_gradient(
-            geometry.pitch_rule(jnp.array([rings.FASTEST]), view)
-        )
+        rule = geometry.pitch_rule(jnp.array([rings.FASTEST]), view)
+        (pitch,), (dxi,) = jax.lax.stop_gradient(rule)
         return pitch, 2 * np.pi * dxi * electrons.over_pitch(jnp.cos(pitch))
 
     def seen(view: Array) -> Array:
@@ -89,9 +88,8 @@ def _sampled(
         by_ring = jnp.outer(f.sum(axis=1), jnp.asarray(rings.solid_angles()))[None]
     else:
         by_ring = map_items(lambda view: f @ rings.of_pitches(pitch, view, polarized), views)
-    to_fine = interpolation_matrix(
-        fine_rule(_ENERGIES)[0], jnp.asarray(fine_rule(_OWN_FINE_ENERGIES)[0])
-    )
+    coarse_nodes, fine_nodes = fine_rule(_ENERGIES)[0], fine_rule(_OWN_FINE_ENERGIES)[0]
+    to_fine = interpolation_matrix(coarse_nodes, jnp.asarray(fine_nodes))
 
     def of_photon(photon: tuple[Array, Array]) -> Array:
         T, weights = _rule(electrons, photon[0], _OWN_FINE_ENERGIES)
@@ -145,9 +143,7 @@ def emission(
     # A thermal population meets the free electrons in motion.
     with_free = not isinstance(electrons, MaxwellJuttner)
     T, theta = _energies(electrons, k)[0], rings.angles()[None, :, None]
-    rates = jnp.tensordot(
-        densities, mixture.electron_rates(T, k[:, None, None], theta, with_free), 1
-    )
-    return (_sampled if isinstance(electrons, FromFunction) else _separable)(
-        electrons, k, rates, views, mixture.polarized
-    )
+    per_ion = mixture.electron_rates(T, k[:, None, None], theta, with_free)
+    rates = jnp.tensordot(densities, per_ion, 1)
+    fold = _sampled if isinstance(electrons, FromFunction) else _separable
+    return fold(electrons, k, rates, views, mixture.polarized)

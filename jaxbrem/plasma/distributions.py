@@ -18,11 +18,12 @@ from .base import Distribution, as_leaf, kinetic_kev, pytree
 
 _E_FOLDS = 42.0  # of an exponential tail, after which it counts as 0
 _COLDEST_KEV = 1e-30  # emits nothing either, and its norm does not underflow
-_E_FOLDS_TO_UNDERFLOW = 600.0
+E_FOLDS_TO_UNDERFLOW = 600.0
+_MOST_E_FOLDS = 1.1 * E_FOLDS_TO_UNDERFLOW  # past the reach of a spectrum, but exp() is finite
 
 
 def _at_most_underflow(e_folds: Array) -> Array:
-    return jnp.where(e_folds < 1.1 * _E_FOLDS_TO_UNDERFLOW, e_folds, 1.1 * _E_FOLDS_TO_UNDERFLOW)
+    return jnp.where(e_folds < _MOST_E_FOLDS, e_folds, _MOST_E_FOLDS)
 
 
 class Smooth(Distribution):
@@ -63,7 +64,7 @@ class MaxwellJuttner(Smooth):
 
     def reach_kev(self) -> Any:
         """The photon energy above which the spectrum underflows."""
-        return _E_FOLDS_TO_UNDERFLOW * self.temperature_kev
+        return E_FOLDS_TO_UNDERFLOW * self.temperature_kev
 
     def decay(self, photon_kev: Array) -> Array:
         return _at_most_underflow(photon_kev / self.temperature_kev)
@@ -90,13 +91,11 @@ class PowerLaw(Smooth):
 
     def f(self, p: Array, xi: Array) -> Array:
         T, span = kinetic_kev(p), jnp.log(self.max_kev / self.min_kev)
-        per_kev = (T / self.min_kev) ** -self.index / (
-            self.min_kev * span * exprel((1.0 - self.index) * span)
-        )
+        norm = self.min_kev * span * exprel((1.0 - self.index) * span)
+        per_kev = (T / self.min_kev) ** -self.index / norm
         inside = (self.min_kev * (1 - 1e-12) < T) & (self.max_kev * (1 + 1e-12) > T)
-        return (
-            self.density * inside * per_kev * ELECTRON_KEV / (4 * jnp.pi * p * jnp.sqrt(1 + p * p))
-        )
+        shell = 4 * jnp.pi * p * jnp.sqrt(1 + p * p)  # momentum space per m c^2 of energy
+        return self.density * inside * per_kev * ELECTRON_KEV / shell
 
 
 @pytree
@@ -126,12 +125,11 @@ class Runaway(Smooth):
         return 0.0, kinetic_kev(momentum(photon_kev / ELECTRON_KEV) + tail)
 
     def reach_kev(self) -> Any:
-        return kinetic_kev(_E_FOLDS_TO_UNDERFLOW * self.energy_kev / ELECTRON_KEV)
+        return kinetic_kev(E_FOLDS_TO_UNDERFLOW * self.energy_kev / ELECTRON_KEV)
 
     def decay(self, photon_kev: Array) -> Array:
-        return _at_most_underflow(
-            momentum(photon_kev / ELECTRON_KEV) * ELECTRON_KEV / self.energy_kev
-        )
+        least_momentum_kev = momentum(photon_kev / ELECTRON_KEV) * ELECTRON_KEV
+        return _at_most_underflow(least_momentum_kev / self.energy_kev)
 
 
 @pytree

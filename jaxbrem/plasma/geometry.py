@@ -26,6 +26,7 @@ _PITCHES = 40  # in each of four panels
 VALUES_PER_PITCH = 8 * _GYROPHASES  # intermediate numbers of `mean_over_gyration`
 PITCHES = 4 * _PITCHES
 _ALONG_THE_SIGHT = 1e-100  # such an electron has no plane of emission, and no Q
+_FINEST_PITCH = 5e-4  # rad: the nodes are evenly spaced within this of the field
 
 
 def _forward(p: Any) -> Any:
@@ -43,9 +44,9 @@ def photon_angles(p: Array) -> tuple[Array, Array]:
     nodes, weights = (x.reshape((1,) * p.ndim + (-1,)) for x in gauss_legendre(ANGLES))
     p = p[..., None]
     rise = _forward(p) * jnp.expm1(2 * _width(p) * nodes)  # Delta - (E - p)
-    return 2 * jnp.arcsin(jnp.sqrt(rise / (2 * p))), 4 * jnp.pi * _width(p) / p * (
-        rise + _forward(p)
-    ) * weights
+    theta = 2 * jnp.arcsin(jnp.sqrt(rise / (2 * p)))
+    solid_angles = 4 * jnp.pi * _width(p) / p * (rise + _forward(p)) * weights
+    return theta, solid_angles
 
 
 def over_directions(p: Array, values: Array) -> Array:
@@ -55,25 +56,22 @@ def over_directions(p: Array, values: Array) -> Array:
 
 @cache
 def _to_chebyshev() -> np.ndarray:
-    return np.linalg.inv(
-        np.polynomial.chebyshev.chebvander(2 * gauss_legendre(ANGLES)[0] - 1, ANGLES - 1)
-    )
+    nodes = 2 * gauss_legendre(ANGLES)[0] - 1
+    return np.linalg.inv(np.polynomial.chebyshev.chebvander(nodes, ANGLES - 1))
 
 
 def series(p: Array, values: Array) -> Array:
     """From values at the `photon_angles` of p, along the last axis, to the series."""
-    flattening = jnp.exp(
-        _FLATTENING * jnp.tensordot(_width(p), 2 * gauss_legendre(ANGLES)[0] - 1, 0)
-    )
+    nodes = 2 * gauss_legendre(ANGLES)[0] - 1
+    flattening = jnp.exp(_FLATTENING * jnp.tensordot(_width(p), nodes, 0))
     return (values * jnp.broadcast_to(flattening, values.shape)) @ _to_chebyshev().T
 
 
 def terms_at(p: Array, theta: Array) -> Array:
     """What each term of the series gives at these angles, along a new first axis."""
     log_Delta = stored(log(_forward(p) + 2 * p * jnp.sin(theta / 2) ** 2))
-    return (
-        chebyshev(log_Delta / _width(p), ANGLES) * stored(jnp.exp(-_FLATTENING * log_Delta))[None]
-    )
+    unflattening = stored(jnp.exp(-_FLATTENING * log_Delta))
+    return chebyshev(log_Delta / _width(p), ANGLES) * unflattening[None]
 
 
 def half_angle(pitch: Any, view: Any, s: Any) -> tuple[Array, Array]:
@@ -134,7 +132,7 @@ def pitch_rule(p: Array, view: Array | float) -> tuple[Array, Array]:
     where the emission is.
     """
     nodes, weights = (x[None] for x in gauss_legendre(_PITCHES))
-    cone, pole = 1 / jnp.sqrt(1 + p * p)[:, None], jnp.full((len(p), 1), 5e-4)
+    cone, pole = 1 / jnp.sqrt(1 + p * p)[:, None], jnp.full((len(p), 1), _FINEST_PITCH)
     before, after = view / 2, (jnp.pi - view) / 2
     angles, steps = [], []
     for origin, span, scale in (
@@ -143,7 +141,7 @@ def pitch_rule(p: Array, view: Array | float) -> tuple[Array, Array]:
         (view, after, cone),
         (jnp.pi, -after, pole),
     ):
-        scale = 1 / (1 / scale + 1 / (jnp.hypot(origin * (jnp.pi - origin), 5e-4)))
+        scale = 1 / (1 / scale + 1 / (jnp.hypot(origin * (jnp.pi - origin), _FINEST_PITCH)))
         length = jnp.arcsinh(span / scale)
         angles.append(origin + scale * jnp.sinh(length * nodes))
         steps.append(scale * jnp.cosh(length * nodes) * jnp.abs(length) * weights)

@@ -46,9 +46,8 @@ def _seen(
         per_node = jnp.sum(chebyshev(x, geometry.ANGLES) * mean[None], axis=1) * weights[None]
         return 2 * jnp.pi * jax.ops.segment_sum(per_node.T, cell, cells)
 
-    return map_items(
-        of_momentum, reference, len(pitch) * geometry.ANGLES * geometry.VALUES_PER_PITCH // 4
-    )
+    values = len(pitch) * geometry.ANGLES * geometry.VALUES_PER_PITCH // 4
+    return map_items(of_momentum, reference, values)
 
 
 def _pitch_rule(
@@ -142,9 +141,9 @@ class EmissionKernel:
         electron_electron: bool = False,
         polarization: bool = False,
     ) -> None:
-        self._mixture = (
-            ions if isinstance(ions, Mixture) else Mixture(ions, model, electron_electron)
-        )
+        if not isinstance(ions, Mixture):
+            ions = Mixture(ions, model, electron_electron)
+        self._mixture = ions
         has_q = checks.switch("polarization", polarization)
         if has_q and view_angle is None:
             raise ValueError("the polarization needs viewing angles")
@@ -223,9 +222,8 @@ class EmissionKernel:
         """Both checked and with one leading axis, and the axes that it stands for."""
         cells = check_cells(f, self.p_edges, self.xi_edges)
         front = cells.shape[:-2]
-        densities = self._mixture.densities(
-            ion_density, front if self._mixture.varies(ion_density) else ()
-        )
+        own_axes = front if self._mixture.varies(ion_density) else ()
+        densities = self._mixture.densities(ion_density, own_axes)
         flat = cells.reshape(-1, *cells.shape[-2:])
         return flat, densities.reshape(-1, densities.shape[-1]), front
 

@@ -55,9 +55,10 @@ def warn_if_negative(emission: Any, model: str, has_negative_cells: bool = False
     values = np.asarray(emission)
     noise = _SOLVER_NOISE * values.max() if has_negative_cells else 0.0
     if count := np.count_nonzero(values < -noise):
+        advice = "" if model == "auto" else ': try model="auto"'
         checks.warn(
             f"the emission is negative at {count} of {values.size} points, where f is negative or "
-            f'model="{model}" breaks down' + ("" if model == "auto" else ': try model="auto"')
+            f'model="{model}" breaks down{advice}'
         )
 
 

@@ -32,6 +32,7 @@ _ANGLES, _BOOSTS, _NEAR_ENERGIES, _FAR_ENERGIES = 32, 24, 14, 28
 _E_FOLDS = 22.0  # after which a weight counts as 0
 _BISECTIONS = 40
 _COLDEST_KEV = 1e-6
+_OVER_REACH = 1.3  # beyond this times `reach_kev`, exp(-k / temperature) is exactly 0
 
 
 class _Collisions(NamedTuple):
@@ -113,9 +114,8 @@ class _Rate:
         nodes, weights = gauss_legendre(_BOOSTS, 3)
         eta, deta = top - span * nodes**2, 2 * span * nodes * weights
         at_rest = (T / (1 + Delta))[None] * jnp.exp(eta - limit[None])
-        ddcs = theory.Emission.of(
-            table, T[None], at_rest, jnp.broadcast_to(Delta, eta.shape), True
-        ).free
+        Deltas = jnp.broadcast_to(Delta, eta.shape)
+        ddcs = theory.Emission.of(table, T[None], at_rest, Deltas, True).free
         exponent = jax.vmap(c.exponent, (None, 0))(excess, eta) - (jnp.minimum(b1, b2) * c.k)[None]
         boosted = jnp.sum(ddcs * jnp.exp(-exponent) * deta, axis=0) * 2 * np.pi / (b1 * Delta + b2)
         solid_angles = 4 * np.pi * Delta * jnp.arcsinh(p) / p * place_weights
@@ -153,15 +153,12 @@ class ThermalPair(Distribution):
 
     @property
     def _hotter(self) -> MaxwellJuttner:
-        return MaxwellJuttner(
-            1.0, jnp.maximum(self.first.temperature_kev, self.second.temperature_kev)
-        )
+        temperature = jnp.maximum(self.first.temperature_kev, self.second.temperature_kev)
+        return MaxwellJuttner(1.0, temperature)
 
     def prepared(self) -> tuple["ThermalPair", Any]:
-        (first, first_factor), (second, second_factor) = (
-            self.first.prepared(),
-            self.second.prepared(),
-        )
+        first, first_factor = self.first.prepared()
+        second, second_factor = self.second.prepared()
         return ThermalPair(first, second, self.share), first_factor * second_factor
 
     def reach_kev(self) -> Any:
@@ -173,7 +170,7 @@ class ThermalPair(Distribution):
     def emission(self, k: Array) -> Array:
         """In photons / (s m^3 keV), for a vector of energies in keV."""
         hottest = self._hotter.temperature_kev
-        emits = k < 1.3 * self.reach_kev()
+        emits = k < _OVER_REACH * self.reach_kev()
         safe = jnp.where(emits, k, hottest)
         rate = scaled_rate(self.first.temperature_kev, self.second.temperature_kev, safe)
         pairs = self.share * self.first.density * self.second.density

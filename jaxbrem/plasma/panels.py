@@ -53,9 +53,8 @@ class Panels(NamedTuple):
         k = self.pole[:, None] / (1 + xp.exp(-first - (last - first) * shares[None]))
         inside = xp.where(k < self.low[:, None], self.low[:, None], k)  # against rounding
         is_end = (k > self.high[:, None]) | (shares[None] == 1)
-        return xp.where(
-            is_end, self.high[:, None], xp.where(shares[None] == 0, self.low[:, None], inside)
-        )
+        inside = xp.where(shares[None] == 0, self.low[:, None], inside)
+        return xp.where(is_end, self.high[:, None], inside)
 
     def split(self, count: int) -> "Panels":
         edges = self.energies(np.linspace(0, 1, count + 1))

@@ -172,11 +172,8 @@ def _above_limit(edges: Array, k: Array) -> tuple[Array, Array]:
 def _on_electrons(mixture: Mixture, edges: Vector, k: Any) -> Array:
     """At the angles of `rings`."""
     points = _NODES_IN_PIECE * len(edges) * rings.ANGLES
-    step = (
-        len(k)
-        if is_traced((k, mixture.targets, jnp.zeros(())))
-        else mixture.photons_at_once(points)
-    )
+    is_in_trace = is_traced((k, mixture.targets, jnp.zeros(())))
+    step = len(k) if is_in_trace else mixture.photons_at_once(points)
     parts = []
     for photons in (k[start : start + step] for start in range(0, len(k), step)):
         T, weights = _above_limit(edges, photons)

@@ -13,7 +13,7 @@ from ..ions.target import TargetLike, checked_target
 from ..numerics.quadrature import gauss_legendre
 from ..numerics.types import Vector
 from .base import PARAMETERS
-from .distributions import MaxwellJuttner
+from .distributions import E_FOLDS_TO_UNDERFLOW, MaxwellJuttner
 from .emission import total_emissivity
 
 
@@ -44,9 +44,9 @@ def radiative_stopping_power(
     power = spectrum @ weights
     power *= jnp.broadcast_to(T * T, power.shape)
     cross_sections.warn_if_negative(power, models.named(model))
-    return (
-        power + ee_evaluation.energy_loss(ee_evaluation.partners(target), T) if is_added else power
-    )
+    if is_added:
+        return power + ee_evaluation.energy_loss(ee_evaluation.partners(target), T)
+    return power
 
 
 def thermal_gaunt_factor(
@@ -59,5 +59,6 @@ def thermal_gaunt_factor(
     Te = PARAMETERS["temperature_kev"].convert(temperature_kev)
     emission = total_emissivity(MaxwellJuttner(1.0, Te), ion, 1.0, k, model)
     constant = 16 / 3 * np.sqrt(2 * np.pi / 3) * CROSS_SECTION_BARN * BARN_M2 * LIGHT_SPEED_M_S
-    checks.require(k < 600 * Te, "photon_kev", k, "keV", "below 600 times the temperature")
+    wanted = f"below {E_FOLDS_TO_UNDERFLOW:g} times the temperature"
+    checks.require(k < E_FOLDS_TO_UNDERFLOW * Te, "photon_kev", k, "keV", wanted)
     return emission / (constant * target.Z**2 * jnp.sqrt(ELECTRON_KEV / Te) * jnp.exp(-k / Te) / k)

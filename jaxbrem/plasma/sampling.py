@@ -178,14 +178,11 @@ def sampled_emission(
         return folded[:2]
     frozen, photons, (emission, _, error) = jax.lax.stop_gradient((electrons, k, folded))
     # A parameter of exactly 0 is the usual way to an empty cell.
-    may_be_empty = jnp.array(
-        [jnp.all(x == 0) for x in jax.tree.leaves(frozen.parameters)], bool
-    ).any()
-    findings = (
-        jnp.max(error / (jnp.abs(emission) + _UNDERFLOW)),
-        _slips_through(frozen, photons),
-        jnp.all(emission == 0) & (jnp.min(photons) < frozen.max_kev) & ~may_be_empty,
-    )
+    are_zero = [jnp.all(x == 0) for x in jax.tree.leaves(frozen.parameters)]
+    may_be_empty = jnp.array(are_zero, bool).any()
+    worst_error = jnp.max(error / (jnp.abs(emission) + _UNDERFLOW))
+    is_blank = jnp.all(emission == 0) & (jnp.min(photons) < frozen.max_kev) & ~may_be_empty
+    findings = worst_error, _slips_through(frozen, photons), is_blank
     if is_traced(findings):
         jax.debug.callback(_report, *findings)
     else:

@@ -100,9 +100,8 @@ def _report(error: Array, k: Array) -> None:
 def _is_rough(electrons: Any, mixture: Mixture) -> bool:
     """Whether the spectrum may have steps away from its cut-offs."""
     # The emission on electrons at rest ends at an energy that depends on the view.
-    has_limit = mixture.electron_electron and not isinstance(
-        electrons, MaxwellJuttner | ThermalPair
-    )
+    is_thermal = isinstance(electrons, MaxwellJuttner | ThermalPair)
+    has_limit = mixture.electron_electron and not is_thermal
     return has_limit or isinstance(electrons, FromFunction)
 
 

@@ -82,11 +82,9 @@ class ThermalKernel:
         self._rates = jnp.concatenate(rates, axis=1) * weights[None]
         self._p, self._is_outside = momentum(T / ELECTRON_KEV), outside_domain(T, k[:, None])
 
-        self._electrons = (
-            _OnElectrons(mixture, k, coldest_kev, hottest_kev)
-            if mixture.electron_electron
-            else None
-        )
+        self._electrons = None
+        if mixture.electron_electron:
+            self._electrons = _OnElectrons(mixture, k, coldest_kev, hottest_kev)
 
     def __call__(self, density: Vector, temperature_kev: Vector, ion_densities: Vector) -> Array:
         """The emission over all directions and its part from beyond the domain: (2, case, k)."""

@@ -23,10 +23,8 @@ def plot_fit(ion: Ion, q: Vector, f: Vector, sigma: Vector | None) -> Figure:
 
     miss = f - np.asarray(form_factor(ion, q))
     if sigma is None:
-        residual, label = (
-            100 * miss / np.where(f < ion.Z, ion.Z - f, np.nan),
-            "error of $Z - F$ (%)",
-        )
+        residual = 100 * miss / np.where(f < ion.Z, ion.Z - f, np.nan)
+        label = "error of $Z - F$ (%)"
     else:
         residual, label = miss / sigma, r"(data $-$ fit) / $\sigma$"
     bottom.axhline(0, color="C1")

@@ -46,9 +46,9 @@ _BAND = 2  # standard deviations to either side
 def _describe(data: xr.Dataset, dims: Sequence[str]) -> str:
     def one(dim: str) -> str:
         value = data[dim].item()
-        return (
-            f"{np.degrees(value):g}°" if dim == "theta" else _FORMATS.get(dim, "{}").format(value)
-        )
+        if dim == "theta":
+            return f"{np.degrees(value):g}°"
+        return _FORMATS.get(dim, "{}").format(value)
 
     return ", ".join(map(one, dims))
 
@@ -88,9 +88,8 @@ def _panels(
     figure, axes = panels(len(parts), panel_size(data))
     found = []
     for ax, part in zip(axes, parts, strict=True):
-        values = part[x].values * {"theta": 180 / np.pi, "fraction": part.electron_kev.values}.get(
-            x, 1
-        )
+        to_shown_unit = {"theta": 180 / np.pi, "fraction": part.electron_kev.values}
+        values = part[x].values * to_shown_unit.get(x, 1)
         steps = np.diff(values)
         logarithmic = len(values) > 3 and values[0] > 0 and steps[-1] > 20 * steps[0]
         ax.set(xlabel=_X_LABELS[x], xscale="log" if logarithmic else "linear")

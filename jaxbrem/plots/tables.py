@@ -20,9 +20,8 @@ def plot_table(table: CrossSectionTable) -> Figure:
     figure.suptitle(literal(f'{name}, model "{table.model}"{added * table.bound_electrons}'))
 
     fraction, beta2 = np.linspace(0.002, 1, 300), 1 - (1 + T / ELECTRON_KEV) ** -2
-    scaled = (
-        1e3 * beta2 / float(table.Z) ** 2 * T * fraction * np.asarray(table.sdcs(T, T * fraction))
-    )
+    millibarns = 1e3 * np.asarray(table.sdcs(T, T * fraction))
+    scaled = beta2 / float(table.Z) ** 2 * T * fraction * millibarns
     draw_family(spectra, fraction, list(scaled), labels)
     spectra.set(xlabel="$k/T$", ylabel=r"$(\beta^2/Z^2)\,k\,d\sigma/dk$ (mb)")
 

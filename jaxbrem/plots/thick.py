@@ -28,9 +28,10 @@ def plot_spectrum(data: xr.Dataset) -> Figure:
         if curves.max() > 0 and curves.max(axis=1).all():
             lowest = curves.max(axis=1).min() / 10**_SHOWN_DECADES
             ax.set_ylim(max(ax.get_ylim()[0], lowest), 2 * curves.max())
-        title = (
-            f"$T$ = {part.electron_kev.item():g} keV" if has_energies else literal(data.electrons)
-        )
+        if has_energies:
+            title = f"$T$ = {part.electron_kev.item():g} keV"
+        else:
+            title = literal(data.electrons)
         ax.set_title(title, fontsize="medium")
         ax.set(xlabel=PHOTON_LABEL, xscale="log" if k[-1] > 200 * k[0] else "linear")
         ax.set_ylabel("photons / (keV sr electron)" if has_angles else "photons / (keV electron)")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -27,9 +28,7 @@ HELD_FIXED = (
 def _cross_section(grid: Kinematics, model: str, bound_electrons: bool) -> Callable[..., Array]:
     if not models.named(model).is_fast:
         raise ValueError(f'model="{model}" has no derivatives: use model="auto"')
-    function: Callable[..., Array] = (
-        cross_sections.sdcs if grid.theta is None else cross_sections.ddcs
-    )
+    function: Any = cross_sections.sdcs if grid.theta is None else cross_sections.ddcs
     return partial(function, model=model, bound_electrons=bound_electrons)
 
 
@@ -37,6 +36,42 @@ def _axes(ion: Ion, grid: Kinematics) -> dict[str, np.ndarray]:
     if not isinstance(checked_target(ion), Ion) or len(ion.shape) > 1:
         raise ValueError("expected one Ion, or a batch of charge states along one axis")
     return ({"charge": np.asarray(ion.charge)} if ion.shape else {}) | grid.axes
+
+
+def _parameter_units(terms: int, has_angle: bool) -> dict[str, str]:
+    """In the order of `_slopes`."""
+    numbers = range(1, terms + 1)
+    units = {f"weight_{i}": "1" for i in numbers}
+    units |= {f"inverse_length_{i}": "1/bohr" for i in numbers}
+    units |= {"charge": "e", "Z": "e", "electron_kev": "keV", "photon_kev": "keV"}
+    return units | {"theta": "rad"} if has_angle else units
+
+
+def _slopes(function: Callable[..., Array], ion: Ion, point: list[np.ndarray]) -> np.ndarray:
+    """Along a new first axis: in the weights, the inverse lengths, the charge, Z and the point."""
+    front = (None,) * len(ion.shape)
+
+    # Each result depends on one ion and one point, so one shift of them all gives every slope.
+    def shifted(shifts: Array) -> Array:
+        weights, lambdas, (charge, Z, *moves) = jnp.split(shifts, [ion.terms, 2 * ion.terms])
+        leaves = (
+            ion.Z + Z,
+            ion.charge + charge,
+            ion.weights + weights[front],
+            ion.inverse_lengths + lambdas[front],
+        )
+        moved_ion = jax.tree.unflatten(jax.tree.structure(ion), leaves)
+        return function(moved_ion, *map(jnp.add, point, moves))
+
+    no_shifts = jnp.zeros(2 * ion.terms + 2 + len(point))
+    return np.moveaxis(np.asarray(jax.jacfwd(shifted)(no_shifts)), -1, 0)
+
+
+def _parameter_values(ion: Ion, point: list[np.ndarray]) -> list[np.ndarray]:
+    """In the order of `_slopes`, and shaped to broadcast against them."""
+    of_ion = (*np.asarray(ion.weights).T, *np.asarray(ion.inverse_lengths).T, ion.charge, ion.Z)
+    shape = ion.shape + (1,) * len(point)
+    return [np.reshape(np.asarray(x), shape) for x in of_ion] + point
 
 
 def sensitivity(
@@ -56,56 +91,22 @@ def sensitivity(
     `held_fixed` says what stays constant in each.
     """
     grid = Kinematics.of(electron_kev, photon_kev, fraction, theta)
-    axes, point, function = (
-        _axes(ion, grid),
-        grid.open_mesh(),
-        _cross_section(grid, model, bound_electrons),
-    )
-    value = np.asarray(function(ion, *point))
+    axes, point = _axes(ion, grid), grid.open_mesh()
+    function = _cross_section(grid, model, bound_electrons)
+    value, slopes = np.asarray(function(ion, *point)), _slopes(function, ion, point)
+    changes = [x * slope for x, slope in zip(_parameter_values(ion, point), slopes, strict=True)]
+    logarithmic = np.stack(changes) / np.where(value == 0, np.nan, value)
 
-    terms = range(1, ion.terms + 1)
-    units = {f"weight_{i}": "1" for i in terms} | {f"inverse_length_{i}": "1/bohr" for i in terms}
-    units |= {"charge": "e", "Z": "e", "electron_kev": "keV", "photon_kev": "keV"}
-    units |= {} if grid.theta is None else {"theta": "rad"}
-
-    # Each result depends on one ion and one point, so one shift of them all gives every slope.
-    def shifted(shifts: Array) -> Array:
-        weights, lambdas, (charge, Z, *moves) = jnp.split(shifts, [ion.terms, 2 * ion.terms])
-        front = (None,) * len(ion.shape)
-        leaves = (
-            ion.Z + Z,
-            ion.charge + charge,
-            ion.weights + weights[front],
-            ion.inverse_lengths + lambdas[front],
-        )
-        return function(
-            jax.tree.unflatten(jax.tree.structure(ion), leaves), *map(jnp.add, point, moves)
-        )
-
-    slopes = np.moveaxis(np.asarray(jax.jacfwd(shifted)(jnp.zeros(len(units)))), -1, 0)
-    of_ion = (*np.asarray(ion.weights).T, *np.asarray(ion.inverse_lengths).T, ion.charge, ion.Z)
-    sizes = [np.reshape(np.asarray(x), ion.shape + (1,) * len(grid.shape)) for x in of_ion] + point
-    logarithmic = np.stack([x * slope for x, slope in zip(sizes, slopes, strict=True)]) / np.where(
-        value == 0, np.nan, value
-    )
-
-    name, unit = grid.quantity
-    return xr.Dataset(
-        {
-            name: (tuple(axes), value, {"units": unit}),
-            "derivative": (
-                ("parameter", *axes),
-                slopes,
-                {"mixed_units": f"{unit} per parameter_unit"},
-            ),
-            "log_derivative": (("parameter", *axes), logarithmic, {"units": "1"}),
-        },
-        coordinates(axes)
-        | {"parameter": list(units), "parameter_unit": ("parameter", list(units.values()))},
-        provenance("sensitivities")
-        | {"model": model, "held_fixed": HELD_FIXED}
-        | switches(bound_electrons=bound_electrons),
-    )
+    (name, unit), units = grid.quantity, _parameter_units(ion.terms, grid.theta is not None)
+    arrays = {
+        name: (tuple(axes), value, {"units": unit}),
+        "derivative": (("parameter", *axes), slopes, {"mixed_units": f"{unit} per parameter_unit"}),
+        "log_derivative": (("parameter", *axes), logarithmic, {"units": "1"}),
+    }
+    parameters = {"parameter": list(units), "parameter_unit": ("parameter", list(units.values()))}
+    attributes = provenance("sensitivities") | {"model": model, "held_fixed": HELD_FIXED}
+    attributes |= switches(bound_electrons=bound_electrons)
+    return xr.Dataset(arrays, coordinates(axes) | parameters, attributes)
 
 
 def error_band(
@@ -120,18 +121,14 @@ def error_band(
 ) -> xr.Dataset:
     """A fitted ion's cross section on the axes of `sweep`, and its `error` from the covariance."""
     grid = Kinematics.of(electron_kev, photon_kev, fraction, theta)
-    axes, point, function = (
-        _axes(fit.ion, grid),
-        grid.open_mesh(),
-        _cross_section(grid, model, bound_electrons),
-    )
+    axes, point = _axes(fit.ion, grid), grid.open_mesh()
+    function = _cross_section(grid, model, bound_electrons)
     name, unit = grid.quantity
     values = {
         name: function(fit.ion, *point),
         "error": fit.error_band(lambda ion: function(ion, *point)),
     }
-    return xr.Dataset(
-        {key: (tuple(axes), np.asarray(x), {"units": unit}) for key, x in values.items()},
-        coordinates(axes),
-        provenance("error band") | {"model": model} | switches(bound_electrons=bound_electrons),
-    )
+    arrays = {key: (tuple(axes), np.asarray(x), {"units": unit}) for key, x in values.items()}
+    attributes = provenance("error band") | {"model": model}
+    attributes |= switches(bound_electrons=bound_electrons)
+    return xr.Dataset(arrays, coordinates(axes), attributes)

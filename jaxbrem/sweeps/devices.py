@@ -30,9 +30,8 @@ class Recipe(NamedTuple):
 
 
 def _on_one_device(recipe: Recipe, target: Target, T: Any, k: Any, theta: Any) -> Array:
-    name, point = (
-        ("sdcs", (T[None], k[None])) if theta is None else ("ddcs", (T[None], k[None], theta))
-    )
+    name = "sdcs" if theta is None else "ddcs"
+    point = (T[None], k[None]) if theta is None else (T[None], k[None], theta)
     options: dict[str, Any] = {"model": recipe.model, "order": recipe.order}
     whole = nuclear = getattr(evaluation, name)(target, *point, **options)
     if recipe.bound_electrons:
@@ -75,9 +74,11 @@ def evaluate(
     if list(devices) == jax.local_devices()[:1]:
         return np.asarray(_on_one_device(recipe, target, T, k, theta))
     spare = -len(T) % len(devices)
-    padded = jax.tree.map(
-        lambda x: np.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, spare)], "edge"), (T, k, theta)
-    )
+
+    def pad_lanes(x: Vector) -> Vector:
+        return np.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, spare)], "edge")
+
+    padded = jax.tree.map(pad_lanes, (T, k, theta))
     compiled = _sharded(Mesh(np.array(devices), ("lanes",)), recipe, tuning.current())
     return np.asarray(compiled(jax.tree.map(np.asarray, target), *padded))[..., : len(T)]
 

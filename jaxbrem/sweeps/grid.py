@@ -43,9 +43,8 @@ class Kinematics:
     ) -> "Kinematics":
         if (photon_kev is None) == (fraction is None):
             raise ValueError("give either photon_kev or fraction (k / T)")
-        quantity, photons = (
-            (FRACTION, fraction) if photon_kev is None else (checks.PHOTON, photon_kev)
-        )
+        quantity = FRACTION if photon_kev is None else checks.PHOTON
+        photons = fraction if photon_kev is None else photon_kev
         T = checks.ELECTRON.vector(electron_kev)
         checks.require(T > 0, "electron_kev", T, "keV", "positive")
         angles = None if theta is None else checks.THETA.vector(theta)
@@ -70,13 +69,15 @@ class Kinematics:
         T, k = self.electron_kev[electron], self.photons[photon]
         return T, k * T if self.photon_axis == "fraction" else k
 
+    def softest(self) -> tuple[Vector, Vector]:
+        """T and k in keV, for each electron's softest photon."""
+        return self.energies(slice(None), self.photons.argmin())
+
     def open_mesh(self) -> list[Vector]:
         """T, k and perhaps theta, shaped to broadcast over the axes."""
         electron, photon, *angle = np.ix_(*map(range, self.shape))
-        return [
-            *self.energies(electron, photon),
-            *([] if self.theta is None else [self.theta[angle[0]]]),
-        ]
+        energies = list(self.energies(electron, photon))
+        return energies if self.theta is None else [*energies, self.theta[angle[0]]]
 
 
 def coordinates(axes: dict[str, Any]) -> dict[str, Any]:
@@ -84,6 +85,29 @@ def coordinates(axes: dict[str, Any]) -> dict[str, Any]:
         name: (name, x, {"units": _UNITS[name]} if name in _UNITS else {})
         for name, x in axes.items()
     }
+
+
+def _entries(ions: Ions) -> list[Any]:
+    if hasattr(ions, "as_target"):
+        return [ions]
+    if isinstance(ions, list | tuple):
+        return list(ions)
+    return element_array(ions).ravel().tolist()
+
+
+def _charges(charge: Numbers | str | None, named: set[float | None], highest: int) -> Vector:
+    """From the argument, or from the charges that are `named` along with the elements."""
+    if named != {None}:
+        if charge is not None or len(named) > 1:
+            raise ValueError(
+                "a sweep is a product: name the elements, and list the charges in charge"
+            )
+        (charge,) = named
+    if isinstance(charge, str):
+        checks.require_choice("charge", charge, ["all"])
+        charge = range(highest + 1)
+    wanted = checks.Quantity("charge", units.CHARGE, 0, highest, f"between 0 and Z = {highest}", 0)
+    return wanted.vector(0 if charge is None else charge)
 
 
 @dataclass(frozen=True)
@@ -99,13 +123,7 @@ class Species:
     def of(
         cls, ions: Ions, charge: Numbers | str | None, screening: str, terms: int | None
     ) -> "Species":
-        entries: list[Any] = (
-            [ions]
-            if hasattr(ions, "as_target")
-            else list(ions)
-            if isinstance(ions, list | tuple)
-            else element_array(ions).ravel().tolist()
-        )
+        entries = _entries(ions)
         given = [hasattr(entry, "as_target") for entry in entries]
         if not entries or any(given) != all(given):
             raise ValueError("ions must be elements, or else batches of ions, and at least one")
@@ -116,28 +134,12 @@ class Species:
                 )
             return cls._of_ions(entries)
         Zs, named = zip(*map(parse_ion, entries), strict=True)
-        if set(named) != {None}:
-            if charge is not None or len(set(named)) > 1:
-                raise ValueError(
-                    "a sweep is a product: name the elements, and list the charges in charge"
-                )
-            charge = named[0]
-        if isinstance(charge, str):
-            checks.require_choice("charge", charge, ["all"])
-            charge = range(max(Zs) + 1)
-        wanted = checks.Quantity(
-            "charge", units.CHARGE, 0, max(Zs), f"between 0 and Z = {max(Zs)}", 0
-        )
-        charges = wanted.vector(0 if charge is None else charge)
+        charges = _charges(charge, set(named), max(Zs))
         targets: list[Target] = [
             ion(Z, np.minimum(charges, Z), screening, terms) for Z in dict.fromkeys(Zs)
         ]
-        return cls(
-            targets,
-            charges,
-            screening + ("" if terms is None else f" with {terms} terms"),
-            [*targets],
-        )
+        label = screening if terms is None else f"{screening} with {terms} terms"
+        return cls(targets, charges, label, [*targets])
 
     @classmethod
     def _of_ions(cls, ions: list[TargetLike]) -> "Species":

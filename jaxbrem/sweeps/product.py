@@ -1,6 +1,6 @@
 """`sweep`: cross sections on a product of elements, charges, energies and angles."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from math import prod
@@ -50,7 +50,7 @@ def _partial_waves(
     from ..dirac import interface
 
     # A refusal comes before any work. The softest photon is the dearest.
-    energies = np.broadcast_arrays(*grid.energies(slice(None), grid.photons.argmin()))
+    energies = np.broadcast_arrays(*grid.softest())
     least_angle = 0.0 if grid.theta is None else grid.theta.min()
     for ion, radii in zip(species.sources, radii_fm, strict=True):
         for field in interface.potentials(ion, radii, potential):
@@ -65,19 +65,43 @@ def _partial_waves(
         if recipe.polarization:
             values: Any = by_partial_waves(ion, (T, k, theta), radii, potential, **options)
         else:
-            options |= {
-                "model": recipe.model.name,
-                "potential": potential,
-                "nuclear_radius_fm": radii,
-            }
-            values = [
-                cross_sections.sdcs(ion, T, k, **options)
-                if theta is None
-                else cross_sections.ddcs(ion, T, k, theta, **options)
-            ]
+            options |= {"model": recipe.model.name, "potential": potential}
+            if theta is None:
+                values = [cross_sections.sdcs(ion, T, k, nuclear_radius_fm=radii, **options)]
+            else:
+                values = [cross_sections.ddcs(ion, T, k, theta, nuclear_radius_fm=radii, **options)]
         return np.reshape(values, (len(values), len(species.charges), -1, len(T)))
 
     return compute
+
+
+def _fast_model(
+    species: Species, radii_fm: list[Any], devices: Sequence[Any], recipe: Recipe
+) -> Compute:
+    def compute(element: int, T: Vector, k: Vector, theta: Vector | None) -> Vector:
+        target = sized(species.targets[element], radii_fm[element])
+        return evaluate(devices, recipe, target, T, k, theta)
+
+    return compute
+
+
+def _attributes(
+    recipe: Recipe, grid: Kinematics, species: Species, radii_fm: list[Any]
+) -> dict[str, Any]:
+    attributes: dict[str, Any] = provenance(grid.quantity[0])
+    attributes |= {"model": recipe.model.name, "screening": species.screening}
+    attributes |= switches(bound_electrons=recipe.bound_electrons)
+    if radii_fm[0] is not None:
+        attributes[RADIUS.name] = " ".join(f"{x[0]:.10g}" for x in radii_fm)
+    return attributes
+
+
+def _fingerprint(grid: Kinematics, species: Species, variables: Iterable[str]) -> dict[str, Any]:
+    """What a checkpoint must share with a sweep, beside the attributes, to be of use to it."""
+    axes = {name: digest(x) for name, x in grid.axes.items()}
+    potentials = [getattr(ion, "electrostatic_potential", None) for ion in species.sources]
+    ions = digest((species.targets, potentials))
+    return program_digests() | axes | {"ions": ions, "variables": " ".join(variables)}
 
 
 def _radii_fm(record: Model, species: Species, radius_fm: Any, potential: str) -> list[Any]:
@@ -120,9 +144,8 @@ def _fill(
     checkpoint: Checkpoint | None,
     progress: bool | None,
 ) -> Vector:
-    result = np.empty(
-        (variables, len(species.targets), len(species.charges), prod(chunking.grid.shape))
-    )
+    places_in_grid = prod(chunking.grid.shape)
+    result = np.empty((variables, len(species.targets), len(species.charges), places_in_grid))
     shape = (variables, len(species.charges), chunking.depth, chunking.lanes)
     count = len(species.targets) * chunking.count
     for number in tracked(range(count), "sweep", progress if hosts.is_first else False):
@@ -193,7 +216,7 @@ def sweep(
         polarization: Add the variable `polarization`. It needs `theta`.
     """
     record = models.named(model)
-    order = checks.count("order", order, 4, 256)
+    order = cross_sections.checked_order(order)
     bound_electrons = checks.switch("bound_electrons", bound_electrons)
     extras = checks.switch("model_error", model_error), checks.switch("polarization", polarization)
     recipe = Recipe(record, order, bound_electrons, *extras)
@@ -207,14 +230,9 @@ def sweep(
     shape = [len(x) for x in axes.values()]
     count = prod(shape) * len(variables)
     datasets.require_room("the sweep", count)
-    cross_sections.warn_outside_domain(
-        species.Z, *grid.energies(slice(None), grid.photons.argmin())
-    )
+    cross_sections.warn_outside_domain(species.Z, *grid.softest())
 
-    attributes = provenance(grid.quantity[0]) | {"model": model, "screening": species.screening}
-    attributes |= switches(bound_electrons=bound_electrons)
-    if nuclear_radius_fm is not None:
-        attributes[RADIUS.name] = " ".join(f"{x[0]:.10g}" for x in radii_fm)
+    attributes = _attributes(recipe, grid, species, radii_fm)
     if not record.is_fast:
         from ..dirac.interface import checked_limits
 
@@ -226,21 +244,13 @@ def sweep(
     else:
         attributes["order"] = order
         chunking = Chunking.of(grid, len(species.charges), len(devices), int(record.angles * order))
-
-        def compute(element: int, /, *points: Any) -> Vector:
-            target = sized(species.targets[element], radii_fm[element])
-            return evaluate(devices, recipe, target, *points)
+        compute = _fast_model(species, radii_fm, devices, recipe)
 
     checkpoint = None
     if out is None:
         attributes |= notes or {}
     else:
-        settings = (
-            attributes | program_digests() | {name: digest(x) for name, x in grid.axes.items()}
-        )
-        potentials = [getattr(ion, "electrostatic_potential", None) for ion in species.sources]
-        settings["ions"] = digest((species.targets, potentials))
-        settings["variables"] = " ".join(variables)
+        settings = attributes | _fingerprint(grid, species, variables)
         attributes = with_notes(attributes, notes)
         checkpoint = hosts.on_first(partial(_open_checkpoint, out, count, settings, chunking.lanes))
     lanes = int(hosts.from_first(checkpoint.lanes if checkpoint else chunking.lanes))

@@ -41,8 +41,5 @@ def transport_table(
     beta2 = 1 - (1 + T / ELECTRON_KEV) ** -2
     chi = 1e3 * total.sdcs * beta2 / total.Z**2 * total.fraction * T
     variables = {"chi": (chi, "mb"), "angular_shape": (resolved.ddcs / total.sdcs, "1 / sr")}
-    return xr.Dataset(
-        {name: (x.dims, x.values, {"units": unit}) for name, (x, unit) in variables.items()},
-        resolved.coords,
-        total.attrs | provenance("transport table"),
-    )
+    arrays = {name: (x.dims, x.values, {"units": unit}) for name, (x, unit) in variables.items()}
+    return xr.Dataset(arrays, resolved.coords, total.attrs | provenance("transport table"))

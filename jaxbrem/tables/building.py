@@ -92,11 +92,10 @@ def _on_one_electron(ions: Target, grid: ElectronGrid) -> Row:
 
 def _splines(ions: Target, model: Model, grid: Grid, progress: bool | None) -> Splines:
     is_nuclear = not isinstance(grid, ElectronGrid)
-    of_row = (
-        _on_one_electron(ions, grid)
-        if isinstance(grid, ElectronGrid)
-        else _on_nucleus(ions, model, grid)
-    )
+    if isinstance(grid, ElectronGrid):
+        of_row = _on_one_electron(ions, grid)
+    else:
+        of_row = _on_nucleus(ions, model, grid)
     count, shapes = ions.Z.size, splines.shapes(grid)
     # Single precision is ample for an angle's logarithm.
     result = Splines(*(np.empty((count, *x), t) for x, t in zip(shapes, "dddf", strict=True)))

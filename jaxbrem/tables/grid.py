@@ -140,10 +140,8 @@ class Grid:
         below, span = ln(below_tip), ln(self._photon_span(T))
         if self.crowding:
             of_k, of_T = (1 + (x / self.crowded_kev) ** 2 for x in (k, T))
-            below, span = (
-                below + self.crowding / 4 * ln(of_k / of_T),
-                span + self.crowding / 4 * ln(of_T),
-            )
+            below = below + self.crowding / 4 * ln(of_k / of_T)
+            span = span + self.crowding / 4 * ln(of_T)
         return (self.photons - 1) * (1 + below / span)
 
     def photon_nodes(self) -> tuple[Vector, Vector]:

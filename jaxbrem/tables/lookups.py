@@ -63,10 +63,8 @@ class Point(NamedTuple):
         # This factor takes the NaN to the derivatives too.
         T, k = (x * jnp.where(is_inside | is_zero, 1.0, jnp.nan).astype(x.dtype) for x in (T, k))
         T, k = jnp.where(is_inside, T, grid.max_kev), jnp.where(is_inside, k, grid.max_kev / 2)
-        T, k, left, place = stored(
-            [x.astype(plane.dtype) for x in (T, k, T - k)]
-            + [grid.energy_place(T.astype(plane.dtype))]
-        )
+        energies = [x.astype(plane.dtype) for x in (T, k, T - k)]
+        T, k, left, place = stored([*energies, grid.energy_place(energies[0])])
         return cls(jnp.where(has_ion, ion, 0), T, k, left, place, is_inside, is_zero)
 
     def readings(self, grids: Grids, parts: Parts) -> list["Reading"]:
@@ -112,9 +110,8 @@ class Reading(NamedTuple):
         """The place of an angle, and the factor that goes with it. It may add axes in front."""
         cos, sin = cos_sin(theta / 2)
         T, k, left = (x[(None,) * (theta.ndim - x.ndim)] for x in (self.T, self.k, self.left))
-        place = self.grid.angle_place(
-            T, sin * sin, self.grid.room(T, k, left, sin * sin, cos * cos)
-        )
+        room = self.grid.room(T, k, left, sin * sin, cos * cos)
+        place = self.grid.angle_place(T, sin * sin, room)
         return stored(place), self.grid.angle_factor(T, k, left, sin * sin)
 
     def ddcs(self, theta: Array) -> Array:
@@ -130,9 +127,8 @@ class Reading(NamedTuple):
     def angle(self, probability: Array) -> Array:
         """The angle below which this share of the photons is emitted."""
         logit = stored(ln(probability / (1 - probability)))
-        odds = jnp.exp(
-            logit + self._read(self.splines.angle, stored(self.grid.quantile_place(logit)))
-        )
+        place = stored(self.grid.quantile_place(logit))
+        odds = jnp.exp(logit + self._read(self.splines.angle, place))
         widest = self.grid.widest(self.T, self.k, self.left)
         return 2 * jnp.arctan(stored(jnp.sqrt(widest * odds / (1 + (1 - widest) * odds))))
 
@@ -154,9 +150,8 @@ class Double:
     def __call__(self, parts: Parts, ion: Array, T: Array, k: Array, theta: Array) -> Array:
         point, is_angle = Point.of(self.grids, parts, ion, T, k), checks.THETA.allows(theta)
         theta = jnp.where(is_angle, theta, 1.0).astype(point.T.dtype)
-        return point.masked(
-            added(x.ddcs(theta) for x in point.readings(self.grids, parts)), is_angle
-        )
+        ddcs = added(x.ddcs(theta) for x in point.readings(self.grids, parts))
+        return point.masked(ddcs, is_angle)
 
     def load(self, parts: Parts) -> Load:
         return Load(len(parts) * VALUES_IN_3D)

@@ -51,10 +51,8 @@ class OverAngles:
         sin2, room, self._solid_angle = grid.half_angles(shares)
         self._factor = np.asarray(grid.angle_factor(*grid.node_energies(), sin2))
         sin2, room = sin2[..., 2:-2:2], room[..., 2:-2:2]  # at the inner edges
-        self._tangents, self._per_tangent = (
-            np.log(sin2 / room),
-            4 * np.pi * sin2 * room / (sin2 + room),
-        )
+        self._tangents = np.log(sin2 / room)
+        self._per_tangent = 4 * np.pi * sin2 * room / (sin2 + room)
 
     def integrate(self, logs: Vector) -> tuple[Vector, Vector]:
         """From ln(values) at the nodes: their integral over each step, and them at its edges."""

@@ -60,11 +60,8 @@ def check_room(label: str, path: Path, grids: Grids, ions: int, extras: Extras) 
     """Refuse a file that could not be written, before any work is done for it."""
     check_destination(label, path, NETCDF)
     grid = grids[0]
-    plain = (
-        grid.energies
-        * grid.photons
-        * (grid.angles * (0.5 + extras.cumulative) + (extras.degree or 0))
-    )
+    per_photon = grid.angles * (0.5 + extras.cumulative) + (extras.degree or 0)
+    plain = grid.energies * grid.photons * per_photon
     require_room("the table", int(ions * (plain + splines.size_in_bytes(grids) / 8)), path)
 
 
@@ -138,6 +135,5 @@ def write(
         if name in arrays
     }
     data = xr.Dataset(variables, attrs=attributes)
-    write_dataset(
-        Path(path), data.set_coords(["Z", "charge", "electron_kev", "photon_kev", "theta"])
-    )
+    coordinates = ["Z", "charge", "electron_kev", "photon_kev", "theta"]
+    write_dataset(Path(path), data.set_coords(coordinates))

@@ -145,6 +145,5 @@ def of_collision(
     def stacked(variables: list[Array]) -> Array:
         return jnp.stack([jnp.broadcast_to(x, over_elwert.shape) for x in stored(variables)])
 
-    return stored(
-        Inputs(stacked(of_both + of_point_nucleus), stacked(of_both + of_size), size_weight)
-    )
+    for_collision, for_size = stacked(of_both + of_point_nucleus), stacked(of_both + of_size)
+    return stored(Inputs(for_collision, for_size, size_weight))

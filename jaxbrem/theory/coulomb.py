@@ -162,9 +162,9 @@ def higher_orders(
     # Dividing by a root would make it a reciprocal root, which keeps XLA from vectorising the loop.
     added = e.qz * inverse_Delta * jnp.sqrt(inverse_q2) * (jnp.pi * f.zeta / (2 * c.D0))
     norm = f.norm * c.k / (jnp.pi**2 * c.p0)
-    return 2 * norm * added * interference * inverse_q2, norm * added**2 * (
-        up + down + e.qz * apart
-    )
+    third_order = 2 * norm * added * interference * inverse_q2
+    fourth_order = norm * added**2 * (up + down + e.qz * apart)
+    return third_order, fourth_order
 
 
 def triply_differential(c: Collision, zeta: Array, e: Outgoing) -> tuple[Array, Array, Array]:

@@ -71,9 +71,8 @@ def photon_absorption(species: Species) -> Vector:
         return per_gram * periodictable.elements[Z].mass / (AVOGADRO * BARN_CM2)
 
     there, at_end = (photon_formulas.sauter(x / ELECTRON_KEV) for x in (_ENERGIES, covered))
-    total = (
-        of_atom("photo") * there / at_end * _still_bound(species, library.xray_edges(Z), _ENERGIES)
-    )
+    share_bound = _still_bound(species, library.xray_edges(Z), _ENERGIES)
+    total = of_atom("photo") * there / at_end * share_bound
     for kind, formula in (("coh", photon_formulas.rayleigh), ("incoh", photon_formulas.compton)):
         carried_on = _smooth(formula, Z, charge, _ENERGIES) / _smooth(formula, Z, 0, covered)
         total += of_atom(kind) * carried_on

@@ -59,9 +59,8 @@ def _volume(formula: Any, is_stated: bool) -> tuple[float, bool]:
         return element.mass / element.density if element.density else 3 * _PACKED_CM3
 
     of_mole = sum(count * of_element(element) for element, count in by_element.items())
-    return of_mole / formula.mass, len(by_element) == 1 and bool(
-        element.density or element.symbol in _NOBLE
-    )
+    is_tabulated = len(by_element) == 1 and bool(element.density or element.symbol in _NOBLE)
+    return of_mole / formula.mass, is_tabulated
 
 
 def is_ion(name: Any) -> bool:

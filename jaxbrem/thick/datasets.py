@@ -31,18 +31,15 @@ def of_stopping(
     material: Material, electron_kev: Sequence[float], notes: Mapping[str, object]
 ) -> xr.Dataset:
     powers = stopping_power(material, electron_kev)._asdict()
-    columns = {name: (values, "MeV cm2 / g") for name, values in powers.items()} | {
-        "csda_range": (csda_range(material, electron_kev), "g / cm2"),
-        "radiation_yield": (radiation_yield(material, electron_kev), "1"),
+    columns = {name: (values, "MeV cm2 / g") for name, values in powers.items()}
+    columns["csda_range"] = csda_range(material, electron_kev), "g / cm2"
+    columns["radiation_yield"] = radiation_yield(material, electron_kev), "1"
+    arrays = {
+        name: ("electron_kev", np.asarray(x), {"units": unit})
+        for name, (x, unit) in columns.items()
     }
-    return xr.Dataset(
-        {
-            name: ("electron_kev", np.asarray(x), {"units": unit})
-            for name, (x, unit) in columns.items()
-        },
-        _coordinates({"electron_kev": electron_kev}),
-        provenance("stopping_power") | _about(material) | dict(notes),
-    )
+    attributes = provenance("stopping_power") | _about(material) | dict(notes)
+    return xr.Dataset(arrays, _coordinates({"electron_kev": electron_kev}), attributes)
 
 
 def of_spectrum(
@@ -53,8 +50,6 @@ def of_spectrum(
 ) -> xr.Dataset:
     unit = "1 / (keV sr)" if "theta" in axes else "1 / keV"
     about = {"units": unit, "long_name": "photons for each incident electron"}
-    return xr.Dataset(
-        {"photons": (tuple(axes), np.asarray(values), about)},
-        _coordinates(axes),
-        provenance("thick_target_spectrum") | _about(material) | dict(notes),
-    )
+    arrays = {"photons": (tuple(axes), np.asarray(values), about)}
+    attributes = provenance("thick_target_spectrum") | _about(material) | dict(notes)
+    return xr.Dataset(arrays, _coordinates(axes), attributes)

@@ -72,13 +72,8 @@ def batches(species: tuple[Species, ...]) -> list[Ion]:
 
 @cache
 def _kept(make: Callable[[Species], Vector], species: Species) -> Vector:
-    described = (
-        make.__module__,
-        make.__name__,
-        species,
-        package_digest("*.py"),
-        package_digest("*.npz"),
-    )
+    program = package_digest("*.py"), package_digest("*.npz")
+    described = make.__module__, make.__name__, species, *program
     key = sha256(repr(described).encode()).hexdigest()
     if (content := store.load(key)) is not None:
         return np.load(io.BytesIO(content))
