@@ -19,7 +19,7 @@ from dirac_samples import (
 from resumable import Arrays
 
 import jaxbrem as jb
-from jaxbrem import models
+from jaxbrem import assembly, models
 from jaxbrem.constants import ALPHA, CROSS_SECTION_BARN, ELECTRON_KEV
 from jaxbrem.dirac.interface import potentials
 from jaxbrem.dirac.plan import plan
@@ -51,8 +51,8 @@ def ion_and_point(leaves: list[Array], T: Array, k: Array, theta: Array) -> Any:
 def _of_row(leaves: list[Array], radius: Array, *kinematics: Array) -> Any:
     """The three kinds of input, "auto" without its networks, and "elwert-haug"."""
     ion, point = ion_and_point(leaves, *kinematics)
-    plain = models.uncorrected(models.named("auto"), ion, point, ORDER)
-    terms, inputs, of_screening, guess = models.described(plain, ion.Z, radius)
+    plain = assembly.uncorrected(models.named("auto"), ion, point, ORDER)
+    terms, inputs, of_screening, guess = assembly.described(plain, ion.Z, radius)
     unit = ion.Z**2 * CROSS_SECTION_BARN / ELECTRON_KEV
     guessed = terms.bare * terms.screened / terms.sauter * guess
     added = terms.bare + (terms.screened - terms.sauter) * terms.p

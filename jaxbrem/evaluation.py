@@ -11,7 +11,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from . import models, stokes
+from . import assembly, models, stokes
+from .assembly import Fitted
 from .constants import CROSS_SECTION_BARN, ELECTRON_KEV, HEAVIEST, HIGHEST_KEV, LOWEST_KEV, SOFTEST
 from .device.calls import call, map_points
 from .device.loops import Kernel, flattened
@@ -20,7 +21,7 @@ from .device.tracing import first_along, is_traced
 from .device.tuning import Load
 from .ions.target import Target
 from .kinematics import photon_angle_rule
-from .models import Fitted, Model
+from .models import Model
 from .numerics.network import Layers
 from .problem import Problem
 from .theory import correction, correction_inputs, coulomb
@@ -45,7 +46,7 @@ class _Triple:
 
     def __call__(self, shared: Shared, *point: Array) -> Array:
         target, problem = shared[0], Problem.of(*point)
-        result = models.triply_differential(self.model, target, problem.kinematics)
+        result = assembly.triply_differential(self.model, target, problem.kinematics)
         return _in_barns(problem, result, target)
 
     def load(self, shared: Shared) -> Load:
@@ -59,7 +60,7 @@ class _Double:
     born_method: str
 
     def natural(self, shared: Shared, kinematics: tuple[Array, ...]) -> Array:
-        return models.doubly_differential(
+        return assembly.doubly_differential(
             self.model, *shared, kinematics, self.order, self.born_method
         )
 
@@ -68,7 +69,7 @@ class _Double:
         return _in_barns(problem, self.natural(shared, problem.kinematics), shared[0])
 
     def load(self, shared: Shared) -> Load:
-        return Load(models.intermediates(self.model, *shared, self.order))
+        return Load(assembly.intermediates(self.model, *shared, self.order))
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,7 @@ class _Polarization:
         return _dimensionless(problem, result, shared[0])
 
     def load(self, shared: Shared) -> Load:
-        return Load(2 * models.intermediates(self.model, *shared, self.order))
+        return Load(2 * assembly.intermediates(self.model, *shared, self.order))
 
 
 def _of_clouds(target: Target) -> Array:
@@ -135,7 +136,7 @@ def _error_outside_domain(Z: Array, T: Array, k: Array) -> Array:
 class _ModelError:
     def __call__(self, shared: tuple[Target, Layers], *point: Array) -> Array:
         (target, network), problem = shared, Problem.of(*point)
-        inside = models.relative_error(
+        inside = assembly.relative_error(
             target, _of_clouds(target), network, problem.kinematics, ORDER
         )
         k, left = (ELECTRON_KEV * x[(None,) * len(target.shape)] for x in problem.kinematics[:2])
@@ -144,7 +145,7 @@ class _ModelError:
 
     def load(self, shared: tuple[Target, Layers]) -> Load:
         target, network = shared
-        of_model = models.intermediates(models.named("auto"), target, None, ORDER)
+        of_model = assembly.intermediates(models.named("auto"), target, None, ORDER)
         return Load(of_model + target.Z.size * correction.intermediates(network))
 
 

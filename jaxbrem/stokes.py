@@ -1,4 +1,4 @@
-"""The linear polarization of each fast model, in the units and shapes of `models`.
+"""The linear polarization of each fast model, in the units and shapes of `assembly`.
 
 P = Q / I, where I is the cross section and Q is Stokes's: the cross section for an electric vector
 in the plane of the beam and the photon, less that for one across it.
@@ -10,11 +10,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from . import models
+from . import assembly
+from .assembly import Fitted, Plain
 from .device.tuning import Load
 from .ions.nucleus import natural_radius
 from .ions.target import Target
-from .models import Fitted, Model, Plain, Terms
+from .models import Model, Terms
 from .theory import correction, correction_inputs, coulomb_integral
 
 
@@ -33,12 +34,12 @@ class _Coulomb:
 def both(model: Model, target: Target, point: tuple[Array, ...], order: int) -> tuple[Plain, Terms]:
     """The terms of I, and those of Q. Both stay above 0 at the tip, where P is their limit."""
     whole, polarized = (
-        models.without_coulomb_term(model, target, point, order, polarized=x, is_floored=True)
+        assembly.without_coulomb_term(model, target, point, order, polarized=x, is_floored=True)
         for x in (False, True)
     )
     if model.coulomb_order < 2:
         return whole, polarized.terms
-    bare, bare_polarized = models.coulomb_term(model, _Coulomb(order), target, point)
+    bare, bare_polarized = assembly.coulomb_term(model, _Coulomb(order), target, point)
     return whole.with_bare(bare), polarized.with_bare(bare_polarized).terms
 
 
@@ -52,8 +53,8 @@ class Described(NamedTuple):
 
 
 def described(plain: Plain, polarized: Terms, Z: Array, radius_fm: Array) -> Described:
-    """Z and the radius are as for `models.described`."""
-    terms, inputs, of_screening, _ = models.described(plain, Z, radius_fm)
+    """Z and the radius are as for `assembly.described`."""
+    terms, inputs, of_screening, _ = assembly.described(plain, Z, radius_fm)
     bare, screened = polarized.bare / terms.bare, polarized.screened / terms.screened
     guess = correction_inputs.polarization_guess(bare, screened, polarized.sauter / terms.sauter)
     collision = jnp.concatenate([inputs.collision, 2 * bare[(None, *map(slice, Z.shape))]])
