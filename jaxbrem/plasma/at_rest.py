@@ -18,7 +18,7 @@ from ..kinematics import momentum
 from ..numerics.quadrature import azimuth_rule, interpolation_matrix
 from ..theory import electrons as theory
 from . import geometry, rings
-from .distributions import Beam, FromFunction, MaxwellJuttner, Runaway, Smooth
+from .distributions import Beam, FromFunction, MaxwellJuttner, Separable, Smooth
 from .energies import energy_rule
 from .mixture import Mixture, outside_domain
 from .sampling import FINE_ENERGIES, FINE_PITCHES, fine_rule
@@ -47,16 +47,14 @@ def _with_outside(parts: Array, T: Array, k: Array) -> Array:
 
 @partial(tuned_jit, static_argnums=(4,))
 def _separable(
-    electrons: Smooth, k: Array, rates: Array, views: Array | None, polarized: bool
+    electrons: Separable, k: Array, rates: Array, views: Array | None, polarized: bool
 ) -> Array:
-    """For f that is one function of p times another of the pitch."""
     T, weights = _energies(electrons, k)
     p = momentum(T / ELECTRON_KEV)
     by_angle = _with_outside(rates * weights * electrons.f(p, jnp.ones_like(p)), T, k).sum(axis=-1)
     if electrons.isotropic:
         solid_angle = np.array([4 * np.pi]) if views is None else np.ones(len(views))
         return jnp.tensordot(by_angle @ rings.solid_angles(), solid_angle, 0)
-    assert isinstance(electrons, Runaway)
 
     def pitches(view: Any) -> tuple[Array, Array]:
         rule = geometry.pitch_rule(jnp.array([rings.FASTEST]), view)

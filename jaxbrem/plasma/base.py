@@ -30,6 +30,7 @@ PARAMETERS = {
         Quantity("temperature_kev", units.TEMPERATURE, *_POSITIVE, 10.0),
     )
 }
+_MAY_BE_ZERO = {"density", "index", "pitch_angle"}  # and still leave the distribution a shape
 
 
 def kinetic_kev(p: Any) -> Any:
@@ -117,8 +118,7 @@ class Distribution:
                     f"{name} must be one number; for many use jax.vmap or an EmissionKernel"
                 )
         where = jnp.where if is_traced(values) else np.where
-        sizes = values.keys() - {"density", "index", "pitch_angle"}
-        has_no_shape = sum(values[name] == 0 for name in sizes) > 0
+        has_no_shape = sum(values[name] == 0 for name in values.keys() - _MAY_BE_ZERO) > 0
         is_empty = has_no_shape & (values.get("density", 1.0) == 0)
         safe = object.__new__(type(self))
         vars(safe).update(vars(self))

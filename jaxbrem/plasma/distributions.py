@@ -27,11 +27,15 @@ def _at_most_underflow(e_folds: Array) -> Array:
 
 
 class Smooth(Distribution):
-    """A distribution that is a formula."""
+    """A distribution that is a formula.
+
+    It has either `cutoffs`, or a tail that `support` and `reach_kev` describe.
+    """
 
     isotropic: ClassVar[bool] = False
 
     def f(self, p: Array, xi: Array) -> Array:
+        """In m^-3 per (m c)^3, for p in m c and the cosine of the pitch, of one rank."""
         raise NotImplementedError
 
     def support(self, photon_kev: Array) -> tuple[Any, Any]:
@@ -39,15 +43,42 @@ class Smooth(Distribution):
         low, high = self.cutoffs()
         return low, high
 
+    def reach_kev(self) -> Any:
+        """The photon energy above which the spectrum underflows."""
+        raise NotImplementedError
+
+
+class Separable(Smooth):
+    """A formula that is one function of p times another of the pitch."""
+
+    def over_pitch(self, xi: Array) -> Array:
+        """f over its value along the field."""
+        raise NotImplementedError
+
+    def pitch_integral(self) -> Any:
+        """The integral of `over_pitch` from xi = -1 to 1."""
+        raise NotImplementedError
+
+
+class Isotropic(Separable):
+    """A formula that does not depend on the pitch."""
+
+    isotropic: ClassVar[bool] = True
+
+    def over_pitch(self, xi: Array) -> Array:
+        return jnp.ones_like(xi)
+
+    def pitch_integral(self) -> Any:
+        return 2.0
+
 
 @pytree
 @dataclass(frozen=True)
-class MaxwellJuttner(Smooth):
+class MaxwellJuttner(Isotropic):
     """Thermal electrons, relativistic or not. The density is in m^-3."""
 
     density: Any
     temperature_kev: Any
-    isotropic: ClassVar[bool] = True
 
     def f(self, p: Array, xi: Array) -> Array:
         # The norm, theta K2(1 / theta) exp(1 / theta), as an integral over u = sqrt(T / Te).
@@ -63,7 +94,6 @@ class MaxwellJuttner(Smooth):
         return 0.0, photon_kev + _E_FOLDS * jax.lax.stop_gradient(self.temperature_kev)
 
     def reach_kev(self) -> Any:
-        """The photon energy above which the spectrum underflows."""
         return E_FOLDS_TO_UNDERFLOW * self.temperature_kev
 
     def decay(self, photon_kev: Array) -> Array:
@@ -72,14 +102,13 @@ class MaxwellJuttner(Smooth):
 
 @pytree
 @dataclass(frozen=True)
-class PowerLaw(Smooth):
+class PowerLaw(Isotropic):
     """Isotropic electrons with dn/dT proportional to T^-index between two kinetic energies."""
 
     density: Any
     index: Any
     min_kev: Any
     max_kev: Any
-    isotropic: ClassVar[bool] = True
 
     def cutoffs(self) -> tuple[Any, ...]:
         checks.require(self.min_kev > 0, "min_kev", self.min_kev, "keV", "positive")
@@ -100,7 +129,7 @@ class PowerLaw(Smooth):
 
 @pytree
 @dataclass(frozen=True)
-class Runaway(Smooth):
+class Runaway(Separable):
     """Electrons with dn/dp proportional to exp(-p c / energy_kev), running along the field.
 
     In pitch, f goes as exp((xi - 1) / pitch_width^2): for a narrow beam, a Gaussian whose standard
@@ -117,8 +146,10 @@ class Runaway(Smooth):
         return self.density * jnp.exp(-p / mean) / (2 * jnp.pi * p * p * mean) * pitch
 
     def over_pitch(self, xi: Array) -> Array:
-        """f over its value along the field."""
         return jnp.exp((xi - 1) / self.pitch_width**2)
+
+    def pitch_integral(self) -> Any:
+        return self.pitch_width**2 * -jnp.expm1(-2 / self.pitch_width**2)
 
     def support(self, photon_kev: Array) -> tuple[Any, Any]:
         tail = _E_FOLDS * jax.lax.stop_gradient(self.energy_kev) / ELECTRON_KEV

@@ -12,7 +12,7 @@ from ..checks import Numbers
 from ..device.tracing import is_traced
 from .base import Distribution
 from .cells import Tabulated
-from .distributions import MaxwellJuttner, PowerLaw, Runaway
+from .distributions import Separable
 from .folding import flat_indices, fold, is_isotropic, populations, sources
 from .kernel import VIEW_ANGLE
 from .mixture import Ions, Mixture, degree, warn_if_negative, warn_of_share
@@ -36,7 +36,7 @@ def report(
 
 def _is_interpolated(population: Any, k: Any, view: Any) -> bool:
     """Whether there are many photon energies of a smooth spectrum, so that a few will do."""
-    is_smooth = isinstance(population, MaxwellJuttner | PowerLaw | Runaway | ThermalPair)
+    is_smooth = isinstance(population, Separable | ThermalPair)
     is_product = prod(np.broadcast_shapes(k.shape, np.shape(view))) == k.size * np.size(view) > 0
     return is_smooth and is_product and not is_traced(k) and len(np.unique(k)) > _MANY_PHOTONS
 

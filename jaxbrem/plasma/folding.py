@@ -18,7 +18,7 @@ from ..numerics.quadrature import gauss_legendre
 from . import at_rest, beams, geometry
 from .base import Distribution
 from .cells import Tabulated, check_cells
-from .distributions import Beam, FromFunction, MaxwellJuttner, Smooth
+from .distributions import Beam, FromFunction, MaxwellJuttner, Separable, Smooth
 from .energies import ENERGIES, energy_rule
 from .kernel import VIEW_ANGLE, EmissionKernel, photons_in_kernel
 from .mixture import Blend, Mixture, outside_domain
@@ -128,7 +128,7 @@ def flat_indices(array: Any, shape: tuple[int, ...]) -> np.ndarray:
 def populations(electrons: Distribution) -> tuple[Distribution, ...]:
     parts = electrons.parts() if isinstance(electrons, Distribution) else (electrons,)
     for part in parts:
-        if not isinstance(part, Smooth | Beam | Tabulated):
+        if not isinstance(part, Separable | FromFunction | Beam | Tabulated):
             raise TypeError(
                 f"expected a distribution, such as MaxwellJuttner, but got {part!r:.60}"
             )

@@ -23,6 +23,7 @@ from ..numerics.quadrature import gauss_legendre
 from ..plasma import Beam, Distribution, FromFunction, Runaway, Tabulated, pieces
 from ..plasma.base import kinetic_kev
 from ..plasma.cells import check_cells
+from ..plasma.distributions import Separable
 from ..plasma.energies import energy_rule
 from . import slab
 from .beams import Target, each
@@ -50,10 +51,7 @@ def _numbers(part: Any, k: Array, limit: float) -> tuple[Array, Array]:
     limits = low, jnp.minimum(high, limit)
     T, weights = (x[0] for x in energy_rule(limits, k[None], gauss_legendre(_NODES)))
     f = part.f(momentum(T / ELECTRON_KEV), jnp.ones_like(T))
-    over_pitch = 2.0  # the integral of f over xi, in units of its value along the field
-    if isinstance(part, Runaway):
-        over_pitch = part.pitch_width**2 * -jnp.expm1(-2 / part.pitch_width**2)
-    return T, 2 * np.pi * over_pitch * f * weights
+    return T, 2 * np.pi * part.pitch_integral() * f * weights
 
 
 @dataclass(frozen=True)
@@ -132,8 +130,9 @@ def _has_own_pitch(part: Any) -> bool:
     """Whether the user has set one, and so may expect it to count."""
     if isinstance(part, Beam):
         return not is_traced(part.pitch_angle) and part.pitch_angle != 0
-    width = getattr(part, "pitch_width", Runaway.pitch_width)
-    return not is_traced(width) and width != Runaway.pitch_width
+    if isinstance(part, Runaway):
+        return not is_traced(part.pitch_width) and part.pitch_width != Runaway.pitch_width
+    return isinstance(part, Separable) and not part.isotropic
 
 
 def checked_parts(electrons: Distribution, has_angles: bool) -> list[tuple[Any, Any]]:
