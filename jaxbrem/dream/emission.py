@@ -17,8 +17,9 @@ from ..files.output import switches
 from ..numerics.types import Vector
 from ..plasma.base import kinetic_kev
 from ..plasma.cells import cell_volumes, negative_share, warn_of_negative_cells
+from ..plasma.domain import share_outside, warn_if_negative, warn_if_outside
 from ..plasma.kernel import VIEW_ANGLE, EmissionKernel, photons_in_kernel
-from ..plasma.mixture import Ions, Mixture, degree, share_outside, warn_if_negative, warn_if_outside
+from ..plasma.mixture import Ions, Mixture, degree
 from ..plasma.thermal import ThermalKernel, total_rates
 from ..progress import tracked
 from .contents import Contents

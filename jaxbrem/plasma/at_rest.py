@@ -19,8 +19,9 @@ from ..numerics.quadrature import azimuth_rule, interpolation_matrix
 from ..theory import electrons as theory
 from . import geometry, rings
 from .distributions import Beam, FromFunction, MaxwellJuttner, Separable, Smooth
+from .domain import outside_domain
 from .energies import energy_rule
-from .mixture import Mixture, outside_domain
+from .mixture import Mixture
 from .sampling import FINE_ENERGIES, FINE_PITCHES, fine_rule
 
 _ENERGIES, _OWN_FINE_ENERGIES, _GYROPHASES = 32, 768, 48

@@ -15,7 +15,8 @@ from ..constants import ELECTRON_KEV
 from ..kinematics import momentum
 from . import geometry
 from .distributions import Beam
-from .mixture import Mixture, outside_domain
+from .domain import outside_domain
+from .mixture import Mixture
 
 _OFF_AXIS = 1e-20  # along the beam the angle itself has no slope
 

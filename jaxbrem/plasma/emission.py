@@ -13,9 +13,10 @@ from ..device.tracing import is_traced
 from .base import Distribution
 from .cells import Tabulated
 from .distributions import Separable
+from .domain import warn_if_negative, warn_of_share
 from .folding import flat_indices, fold, is_isotropic, populations, sources
 from .kernel import VIEW_ANGLE
-from .mixture import Ions, Mixture, degree, warn_if_negative, warn_of_share
+from .mixture import Ions, Mixture, degree
 from .pairs import ThermalPair
 from .spectrum import LIFT, Spectrum
 

@@ -19,9 +19,10 @@ from . import at_rest, beams, geometry
 from .base import Distribution
 from .cells import Tabulated, check_cells
 from .distributions import Beam, FromFunction, MaxwellJuttner, Separable, Smooth
+from .domain import outside_domain
 from .energies import ENERGIES, energy_rule
 from .kernel import VIEW_ANGLE, EmissionKernel, photons_in_kernel
-from .mixture import Blend, Mixture, outside_domain
+from .mixture import Blend, Mixture
 from .pairs import ThermalPair
 from .sampling import sampled_emission
 

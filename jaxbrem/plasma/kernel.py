@@ -19,7 +19,8 @@ from ..numerics.types import Vector
 from . import geometry, pieces, rings
 from .base import kinetic_kev
 from .cells import check_cells, checked_grid
-from .mixture import Ions, Mixture, degree, outside_domain, warn_if_negative, warn_of_share
+from .domain import outside_domain, warn_if_negative, warn_of_share
+from .mixture import Ions, Mixture, degree
 
 VIEW_ANGLE = checks.Quantity(
     "view_angle", units.RADIAN, 0.0, checks.THETA.high, checks.THETA.wanted, 1.0

@@ -11,55 +11,14 @@ import numpy as np
 from jax import Array
 
 from .. import checks, ee_evaluation, evaluation, models, units
-from ..constants import BARN_M2, ELECTRON_KEV, HIGHEST_KEV, LIGHT_SPEED_M_S, LOWEST_KEV, SOFTEST
-from ..device.tracing import is_traced
+from ..constants import BARN_M2, ELECTRON_KEV, LIGHT_SPEED_M_S
 from ..device.tuning import current
 from ..ions.target import Target, TargetLike, checked_target
 from ..kinematics import momentum
 
 Ions = TargetLike | Sequence[TargetLike]
 _DENSITY = checks.Quantity("ion_density", units.PER_M3, 0.0, 1e300, "finite and not negative", 0.0)
-_NEGLIGIBLE_SHARE = 1e-3
 _DARK = 1e-280  # an emission that has begun to underflow
-_SOLVER_NOISE = 1e-12  # of the largest emission: what specks of negative f may give
-
-
-def outside_domain(T: Any, k: Any) -> Any:
-    return (T < LOWEST_KEV) | (T > HIGHEST_KEV) | (k < SOFTEST * T)
-
-
-def share_outside(emission: Any, outside: Any) -> float:
-    """The largest share of `emission` that is `outside`: from beyond the domain."""
-    whole = np.where(np.asarray(emission) == 0, np.inf, np.abs(emission))
-    return float(np.max(np.abs(outside) / whole, initial=0))
-
-
-def warn_of_share(emission: Array, outside: Array) -> None:
-    if not is_traced((emission, outside)):
-        warn_if_outside(share_outside(emission, outside))
-
-
-def warn_if_outside(share: float) -> None:
-    if not share <= _NEGLIGIBLE_SHARE:
-        checks.warn(
-            f"up to {100 * share:.3g} % of the emission at one photon energy comes from "
-            "outside the domain "
-            f"of the models: T from {LOWEST_KEV:g} keV to "
-            f"{HIGHEST_KEV / 1e3:g} MeV, and k/T above {SOFTEST:g}"
-        )
-
-
-def warn_if_negative(emission: Any, model: str, has_negative_cells: bool = False) -> None:
-    if is_traced(emission) or not emission.size:
-        return
-    values = np.asarray(emission)
-    noise = _SOLVER_NOISE * values.max() if has_negative_cells else 0.0
-    if count := np.count_nonzero(values < -noise):
-        advice = "" if model == "auto" else ': try model="auto"'
-        checks.warn(
-            f"the emission is negative at {count} of {values.size} points, where f is negative or "
-            f'model="{model}" breaks down{advice}'
-        )
 
 
 def degree(polarized: Any, emission: Any) -> Any:

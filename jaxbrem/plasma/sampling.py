@@ -23,8 +23,8 @@ from ..numerics.quadrature import gauss_legendre, interpolation_matrix
 from ..numerics.types import Vector
 from . import geometry
 from .distributions import FromFunction
+from .domain import outside_domain
 from .energies import ENERGIES, energy_rule
-from .mixture import outside_domain
 
 FINE_ENERGIES = 1536
 FINE_PITCHES = 3072  # they also resolve the cone of emission, up to 100 MeV

@@ -13,8 +13,9 @@ from ..numerics.types import Vector
 from ..theory import electrons
 from . import geometry
 from .distributions import MaxwellJuttner
+from .domain import outside_domain
 from .energies import ENERGIES, energy_rule
-from .mixture import Mixture, outside_domain
+from .mixture import Mixture
 from .pairs import scaled_rate
 
 # The nodes must serve every temperature whose emission at k does not underflow, down to k / 700.

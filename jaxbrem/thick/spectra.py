@@ -15,7 +15,7 @@ from ..device.tracing import is_traced, on_device
 from ..numerics.quadrature import gauss_legendre
 from ..numerics.types import Vector
 from ..plasma import Beam, Distribution
-from ..plasma.mixture import warn_of_share
+from ..plasma.domain import warn_of_share
 from . import absorption, beams, jobs, populations
 from .beams import Target, each
 from .material import Material, as_material
