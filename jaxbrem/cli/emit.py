@@ -1,8 +1,7 @@
 """`jaxbrem emit`."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import MISSING, asdict, dataclass, fields
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +9,7 @@ from cyclopts import Parameter
 
 from ..files.destinations import DATASETS
 from . import quantities
+from .electrons import NAMED, Electrons, refuse_options
 from .output import check_destinations, deliver_dataset
 
 if TYPE_CHECKING:
@@ -18,69 +18,10 @@ if TYPE_CHECKING:
     from ..ions.yukawa import Ion
     from ..plasma import Distribution
 
-NAMED = {
-    "maxwell": "MaxwellJuttner",
-    "power-law": "PowerLaw",
-    "runaway": "Runaway",
-    "beam": "Beam",
-}
 _MAX_SPECTRA = 100_000  # photon energies times angles
 _MAX_PANELS = 16
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6}
 _METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
-
-
-@Parameter(name="*", group="Named distributions")
-@dataclass(frozen=True, kw_only=True)
-class Electrons:
-    """The parameters of a named distribution.
-
-    Args:
-        density: Of the electrons, in m^-3.
-        temperature: For maxwell.
-        energy: For beam, its kinetic energy; for runaway, the e-folding momentum times c.
-        index: For power-law: dn/dT goes as T to the minus this.
-        min: For power-law, the lowest kinetic energy.
-        max: For power-law, the highest.
-        pitch_width: For runaway (default 0.1rad).
-        pitch_angle: For beam (default 0).
-    """
-
-    density: float | None = None
-    temperature: str | None = None
-    energy: str | None = None
-    index: float | None = None
-    min: str | None = None
-    max: str | None = None
-    pitch_width: str | None = None
-    pitch_angle: str | None = None
-
-    def given(self) -> dict[str, Any]:
-        return {name: value for name, value in asdict(self).items() if value is not None}
-
-    def distribution(self, source: str) -> "Distribution":
-        from .. import plasma
-
-        kind, given, arguments = getattr(plasma, NAMED[source]), self.given(), {}
-        for parameter in fields(kind):
-            name = parameter.name.removesuffix("_kev")
-            if name in given:
-                arguments[parameter.name] = _one_value(
-                    name, parameter.name != name, given.pop(name)
-                )
-            elif parameter.default is MISSING:
-                raise ValueError(f"{source} needs --{name}")
-        _refuse_options(given, source)
-        return kind(**arguments)
-
-
-def _one_value(name: str, is_energy: bool, text: str | float) -> float:
-    if not isinstance(text, str):
-        return text
-    option = f"--{name.replace('_', '-')}"
-    if is_energy:
-        return quantities.only(option, quantities.energies(option, text, zero=True))
-    return math.radians(quantities.only(option, quantities.angles(option, text)))
 
 
 @Parameter(name="*", group="DREAM's output")
@@ -167,9 +108,18 @@ def _of_distribution(
     return emission_dataset(values, k, views, notes, polarization=degrees)
 
 
-def _refuse_options(names: Iterable[str], source: str) -> None:
-    for name in names:
-        raise ValueError(f"--{name.replace('_', '-')} does not apply to {source}")
+def _photons_and_views(
+    photon: str, view: str, polarization: bool
+) -> tuple[list[float], list[float] | None]:
+    """In keV and radians. No views stand for all directions together."""
+    k, views = quantities.energies("--photon", photon), None
+    if view.strip().lower() != "all":
+        views = list(map(math.radians, quantities.angles("--view", view)))
+    elif polarization:
+        raise ValueError("--polarization needs viewing angles, not --view all")
+    if len(k) * len(views or [0]) > _MAX_SPECTRA:
+        raise ValueError(f"--photon times --view has more than the limit of {_MAX_SPECTRA} values")
+    return k, views
 
 
 def emit(
@@ -195,7 +145,7 @@ def emit(
         ions: Ions and their densities in m^-3, as in D+=1e20,W20+=1e16. DREAM's files have theirs.
         view: Angles between the photons and the magnetic field, in deg (the default) or rad.
             "all" integrates over directions, and for DREAM averages over the flux surface.
-        model: auto, born, elwert, elwert-haug, rdp or rdp-1972.
+        model: Any of the ddcs command but dirac.
         electron_electron: Add the emission on bound and free electrons.
         polarization: Add the linear polarization, as a column and a panel.
         out: A .csv or .nc file.
@@ -203,17 +153,11 @@ def emit(
     """
     path = None if source in NAMED else Path(source)
     check_destinations(out, plot, [path], DATASETS)
-    k, views = quantities.energies("--photon", photon), None
-    if view.strip().lower() != "all":
-        views = list(map(math.radians, quantities.angles("--view", view)))
-    elif polarization:
-        raise ValueError("--polarization needs viewing angles, not --view all")
-    if len(k) * len(views or [0]) > _MAX_SPECTRA:
-        raise ValueError(f"--photon times --view has more than the limit of {_MAX_SPECTRA} values")
+    k, views = _photons_and_views(photon, view, polarization)
     if path is not None:
         if not path.is_file():
             raise ValueError(f"{source} is neither a file nor one of {', '.join(NAMED)}")
-        _refuse_options(electrons.given(), "a file")
+        refuse_options(electrons.given(), "a file")
     if dream.history and (plot is None or len(views or [0]) > _MAX_PANELS):
         raise ValueError(f"--history needs --plot, and has room for {_MAX_PANELS} views")
 
@@ -231,7 +175,7 @@ def emit(
     else:
         from ..files.distributions import read_distribution
 
-        _refuse_options(dream.given(), f"{source}, only to DREAM's output")
+        refuse_options(dream.given(), f"{source}, only to DREAM's output")
         distribution = electrons.distribution(source) if path is None else read_distribution(path)
         settings = (f"{name} {value}" for name, value in electrons.given().items())
         described = ", ".join([path.name if path else source, *settings])

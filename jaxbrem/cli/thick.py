@@ -10,7 +10,7 @@ from cyclopts import Parameter
 
 from ..files.destinations import DATASETS
 from . import quantities
-from .emit import NAMED, Electrons
+from .electrons import NAMED, Electrons
 from .output import check_destinations, deliver_dataset
 
 if TYPE_CHECKING:

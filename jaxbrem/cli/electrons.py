@@ -1,0 +1,78 @@
+"""The named distributions of electrons, and the options that set their parameters."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import MISSING, asdict, dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+from cyclopts import Parameter
+
+from . import quantities
+
+if TYPE_CHECKING:
+    from ..plasma import Distribution
+
+# Each is a class of `plasma`, whose fields are the options of `Electrons`, without "_kev".
+NAMED = {
+    "maxwell": "MaxwellJuttner",
+    "power-law": "PowerLaw",
+    "runaway": "Runaway",
+    "beam": "Beam",
+}
+
+
+@Parameter(name="*", group="Named distributions")
+@dataclass(frozen=True, kw_only=True)
+class Electrons:
+    """The parameters of a named distribution.
+
+    Args:
+        density: Of the electrons, in m^-3.
+        temperature: For maxwell.
+        energy: For beam, its kinetic energy; for runaway, the e-folding momentum times c.
+        index: For power-law: dn/dT goes as T to the minus this.
+        min: For power-law, the lowest kinetic energy.
+        max: For power-law, the highest.
+        pitch_width: For runaway (default 0.1rad).
+        pitch_angle: For beam (default 0).
+    """
+
+    density: float | None = None
+    temperature: str | None = None
+    energy: str | None = None
+    index: float | None = None
+    min: str | None = None
+    max: str | None = None
+    pitch_width: str | None = None
+    pitch_angle: str | None = None
+
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in asdict(self).items() if value is not None}
+
+    def distribution(self, source: str) -> "Distribution":
+        from .. import plasma
+
+        kind, given, arguments = getattr(plasma, NAMED[source]), self.given(), {}
+        for parameter in fields(kind):
+            name = parameter.name.removesuffix("_kev")
+            if name in given:
+                is_energy = parameter.name != name
+                arguments[parameter.name] = _one_value(name, is_energy, given.pop(name))
+            elif parameter.default is MISSING:
+                raise ValueError(f"{source} needs --{name}")
+        refuse_options(given, source)
+        return kind(**arguments)
+
+
+def _one_value(name: str, is_energy: bool, text: str | float) -> float:
+    if not isinstance(text, str):
+        return text
+    option = f"--{name.replace('_', '-')}"
+    if is_energy:
+        return quantities.only(option, quantities.energies(option, text, zero=True))
+    return math.radians(quantities.only(option, quantities.angles(option, text)))
+
+
+def refuse_options(names: Iterable[str], source: str) -> None:
+    for name in names:
+        raise ValueError(f"--{name.replace('_', '-')} does not apply to {source}")
