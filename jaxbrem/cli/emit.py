@@ -10,7 +10,7 @@ from cyclopts import Parameter
 from ..files.destinations import DATASETS
 from . import quantities
 from .electrons import NAMED, Electrons, refuse_options
-from .output import check_destinations, deliver_dataset
+from .output import Out, check_destinations, deliver_dataset
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -134,7 +134,7 @@ def emit(
     model: str = "auto",
     electron_electron: bool = False,
     polarization: bool = False,
-    out: Path | None = None,
+    out: Out = None,
     plot: Path | None = None,
 ) -> None:
     """The emissivity of a plasma, in photons/(s m^3 keV sr).
@@ -148,7 +148,6 @@ def emit(
         model: Any of the ddcs command but dirac.
         electron_electron: Add the emission on bound and free electrons.
         polarization: Add the linear polarization, as a column and a panel.
-        out: A .csv or .nc file.
         plot: A PNG, SVG or PDF file for a figure.
     """
     path = None if source in NAMED else Path(source)

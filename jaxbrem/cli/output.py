@@ -5,14 +5,23 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice
 from math import prod
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
-from ..files.destinations import FIGURES, TABLES, check_destination
+from cyclopts import Parameter
+
+from ..files.destinations import DATASETS, FIGURES, TABLES, check_destination
+from ..files.formats import write_dataset
 
 if TYPE_CHECKING:
     import xarray as xr
 
 Row = Sequence[object]
+_ANY_DATASET = f"A {' or '.join(DATASETS)} file."
+Out = Annotated[Path | None, Parameter(help=_ANY_DATASET)]
+ResumableOut = Annotated[
+    Path | None,
+    Parameter(help=f"{_ANY_DATASET} If the run is interrupted, the same command resumes it."),
+]
 _SHORT_ROWS = 10  # on a terminal, when a figure shows the rest
 _ALIGNED_ROWS = 5000  # that set the widths of the columns
 
@@ -91,7 +100,7 @@ def announce(plot: Path | None) -> None:
 
 
 def deliver_dataset(data: "xr.Dataset", out: Path | None, plot: Path | None = None) -> None:
-    from ..files.datasets import as_table, write_dataset
+    from ..files.datasets import as_table
 
     if out is None:
         deliver(None, data.attrs, *as_table(data), plot, prod(data.sizes.values()))

@@ -10,7 +10,7 @@ from cyclopts import Parameter
 from ..files.destinations import DATASETS
 from . import quantities
 from .options import DEFAULT_FIELD, DEFAULT_PHYSICS, Field, Physics
-from .output import announce, check_destinations, deliver_dataset
+from .output import Out, ResumableOut, announce, check_destinations, deliver_dataset
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -112,7 +112,7 @@ def ddcs(
     polarization: bool = False,
     field: Field = DEFAULT_FIELD,
     model_error: bool = False,
-    out: Path | None = None,
+    out: ResumableOut = None,
     plot: Path | None = None,
 ) -> None:
     """The cross section per photon energy and solid angle, in barn/(keV sr).
@@ -123,7 +123,6 @@ def ddcs(
         curves: Give the paper's four curves: Sauter, screened Born, RDP and their total.
         polarization: Add the linear polarization, as a column and a panel.
         model_error: Add the relative standard deviation of auto, as a column and a band.
-        out: A .csv or .nc file. If the run is interrupted, the same command resumes it.
         plot: A PNG, SVG or PDF file for a figure.
     """
     if not curves:
@@ -156,7 +155,7 @@ def sdcs(
     physics: Physics = DEFAULT_PHYSICS,
     field: Field = DEFAULT_FIELD,
     model_error: bool = False,
-    out: Path | None = None,
+    out: ResumableOut = None,
     plot: Path | None = None,
 ) -> None:
     """The cross section per photon energy, over all angles, in barn/keV.
@@ -164,7 +163,6 @@ def sdcs(
     Args:
         ion: An element or an ion: Au, tungsten, 74, W20+.
         model_error: Add the relative standard deviation of auto, as a column and a band.
-        out: A .csv or .nc file. If the run is interrupted, the same command resumes it.
         plot: A PNG, SVG or PDF file for a figure.
     """
     _spectra(ion, grid, None, physics, field, {"model_error": model_error}, out, plot)
@@ -177,7 +175,7 @@ def sensitivity(
     grid: Grid,
     angle: str | None = None,
     physics: Physics = DEFAULT_PHYSICS,
-    out: Path | None = None,
+    out: Out = None,
     plot: Path | None = None,
 ) -> None:
     """Derivatives with respect to the screening, the charge, Z, the energies and the angle.
@@ -187,7 +185,6 @@ def sensitivity(
     Args:
         ion: An element or an ion: Au, tungsten, 74, W20+.
         angle: The photon's angles. Without them, the cross section is integrated over all.
-        out: A .csv or .nc file.
         plot: A PNG, SVG or PDF file for the logarithmic derivatives.
     """
     ions, axes = _request(ion, grid, angle, physics, out, plot, families=False)
@@ -212,14 +209,13 @@ def transport(
     angle: str = "0:180:91",
     physics: Physics = DEFAULT_PHYSICS,
     field: Field = DEFAULT_FIELD,
-    out: Path | None = None,
+    out: Out = None,
 ) -> None:
     """For transport codes: (beta^2 / Z^2) k dsigma/dk in mb, and the angular shape per sr.
 
     Args:
         ion: An element or an ion: Au, tungsten, 74, W20+.
         angle: The photon's angles from the beam, in deg (the default) or rad.
-        out: A .csv or .nc file.
     """
     if grid.photon is not None:
         raise ValueError("a transport table is in k/T: use --fraction, not --photon")

@@ -11,7 +11,7 @@ from cyclopts import Parameter
 from ..files.destinations import DATASETS
 from . import quantities
 from .electrons import NAMED, Electrons
-from .output import check_destinations, deliver_dataset
+from .output import Out, check_destinations, deliver_dataset
 
 if TYPE_CHECKING:
     from ..thick import Material
@@ -146,7 +146,7 @@ def thick(
     thickness: str | None = None,
     filters: str | None = None,
     matter: Matter = Matter(),
-    out: Path | None = None,
+    out: Out = None,
     plot: Path | None = None,
 ) -> None:
     """The spectrum of a thick target, in photons/(keV sr) for each incident electron.
@@ -159,7 +159,6 @@ def thick(
         thickness: Of a slab, in g/cm2 (the default), cm, mm or um. Without it the electrons stop
             in an endless medium, and no photon is absorbed.
         filters: Before the detector, as in Al=2mm,Cu=0.5g/cm2.
-        out: A .csv or .nc file.
         plot: A PNG, SVG or PDF file for a figure.
     """
     check_destinations(out, plot, out_suffixes=DATASETS)
@@ -198,7 +197,7 @@ def stopping(
     *,
     energy: str = "10keV:100MeV:41:log",
     matter: Matter = Matter(),
-    out: Path | None = None,
+    out: Out = None,
     plot: Path | None = None,
 ) -> None:
     """The stopping powers, range and radiation yield of electrons in a material.
@@ -207,7 +206,6 @@ def stopping(
         material: An element or a formula (W, H2O), a mixture by mass (W=0.9,Re=0.1), or ions with
             their densities in m^-3 (D+=1e20,Ar2+=1e19).
         energy: Kinetic energies, from 1 keV to 100 MeV.
-        out: A .csv or .nc file.
         plot: A PNG, SVG or PDF file for a figure.
     """
     check_destinations(out, plot, out_suffixes=DATASETS)

@@ -12,7 +12,8 @@ import xarray as xr
 from .. import checks, models
 from ..checks import Numbers
 from ..constants import HIGHEST_KEV
-from ..files.datasets import emission_dataset, require_room
+from ..files.datasets import emission_dataset
+from ..files.formats import require_room
 from ..files.output import switches
 from ..numerics.types import Vector
 from ..plasma.base import kinetic_kev

@@ -1,41 +1,19 @@
-"""xarray Datasets as netCDF files and as rows of a table."""
+"""The labels of xarray Datasets, and Datasets as rows of a table."""
 
-import os
 import re
-import shutil
 from collections.abc import Iterator, Mapping
 from math import prod
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .output import provenance, replacing, write_csv
+from .output import provenance
 
 _BLOCK = 50_000
-_MEMORY_SHARE = 0.7
 _PER_STERADIAN, _ALL_DIRECTIONS = "m-3 s-1 keV-1 sr-1", "m-3 s-1 keV-1"
 # The `units` attributes are UDUNITS'. A column's name spells them as one would say them.
 _SPOKEN = {_PER_STERADIAN: "photons / (s m3 keV sr)", _ALL_DIRECTIONS: "photons / (s m3 keV)"}
-
-
-def require_room(what: str, count: int, out: Path | None = None) -> None:
-    """Refuse a result that would not fit in memory, or with its checkpoint on the disk."""
-    size = f"{what} has {count:.3g} results and needs"
-    if hasattr(os, "sysconf"):
-        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-        if 8 * count > _MEMORY_SHARE * memory:
-            raise ValueError(
-                f"{size} {8e-9 * count:.3g} GB, too much for {memory / 1e9:.3g} GB of memory: "
-                "split it"
-            )
-    if out is not None:
-        needed = (8 + (8 if out.suffix.lower() == ".nc" else 80)) * count
-        if needed > (free := shutil.disk_usage(out.parent).free):
-            raise ValueError(
-                f"{size} {needed / 1e9:.3g} GB of disk, and {free / 1e9:.3g} GB are free"
-            )
 
 
 def about_polarization(axis: str) -> dict[str, str]:
@@ -116,11 +94,3 @@ def as_table(data: xr.Dataset) -> tuple[list[str], Iterator[tuple[object, ...]]]
             yield from zip(*(view[index][exists].tolist() for view in views), strict=True)
 
     return list(columns), rows()
-
-
-def write_dataset(path: Path, data: xr.Dataset) -> None:
-    if path.suffix.lower() == ".csv":
-        write_csv(path, data.attrs, *as_table(data))
-    else:
-        with replacing(path) as draft:
-            data.to_netcdf(draft, engine="h5netcdf")

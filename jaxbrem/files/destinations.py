@@ -4,8 +4,10 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from .formats import BY_SUFFIX
+
 TABLES, NETCDF, FIGURES = (".csv",), (".nc",), (".png", ".svg", ".pdf")
-DATASETS = TABLES + NETCDF
+DATASETS = tuple(BY_SUFFIX)
 _LONGEST_NAME = 240  # bytes; file systems take 255, and ".partial" is added
 
 

@@ -13,7 +13,7 @@ import xarray as xr
 
 from .. import checks, cross_sections, models
 from ..checks import Numbers
-from ..files import datasets
+from ..files import datasets, formats
 from ..files.destinations import DATASETS, check_destination
 from ..files.output import provenance, switches, with_notes
 from ..files.text import PathName
@@ -35,7 +35,7 @@ _ABOUT_ERROR = {"units": "1", "long_name": "one relative standard deviation agai
 def _open_checkpoint(out: PathName, count: int, settings: dict[str, Any], lanes: int) -> Checkpoint:
     path = Path(out)
     check_destination("out", path, DATASETS)
-    datasets.require_room("the sweep", count, path)
+    formats.require_room("the sweep", count, path)
     return Checkpoint(path.with_name(path.name + ".partial"), settings, lanes)
 
 
@@ -229,7 +229,7 @@ def sweep(
     axes = species.axes | grid.axes
     shape = [len(x) for x in axes.values()]
     count = prod(shape) * len(variables)
-    datasets.require_room("the sweep", count)
+    formats.require_room("the sweep", count)
     cross_sections.warn_outside_domain(species.Z, *grid.softest())
 
     attributes = _attributes(recipe, grid, species, radii_fm)
@@ -266,6 +266,6 @@ def sweep(
     }
     data = xr.Dataset(arrays, coordinates(axes) | {"Z": ("element", species.Z)}, attributes)
     if out is not None and checkpoint is not None:
-        datasets.write_dataset(Path(out), data)
+        formats.write_dataset(Path(out), data)
         checkpoint.remove()
     return data

@@ -11,8 +11,8 @@ import xarray as xr
 from .. import checks
 from ..device.calls import map_points
 from ..device.tracing import is_traced
-from ..files.datasets import require_room, write_dataset
 from ..files.destinations import NETCDF, check_destination
+from ..files.formats import require_room, write_dataset
 from ..files.output import provenance, switches, with_notes
 from ..files.text import PathName
 from ..numerics.quadrature import gauss_legendre
