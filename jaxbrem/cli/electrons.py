@@ -64,6 +64,9 @@ class Electrons:
         return kind(**arguments)
 
 
+NO_PARAMETERS = Electrons()
+
+
 def _one_value(name: str, is_energy: bool, text: str | float) -> float:
     if not isinstance(text, str):
         return text

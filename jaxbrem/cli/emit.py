@@ -9,7 +9,7 @@ from cyclopts import Parameter
 
 from ..files.destinations import DATASETS
 from . import quantities
-from .electrons import NAMED, Electrons, refuse_options
+from .electrons import NAMED, NO_PARAMETERS, Electrons, refuse_options
 from .output import Out, check_destinations, deliver_dataset
 
 if TYPE_CHECKING:
@@ -129,7 +129,7 @@ def emit(
     photon: str,
     ions: str | None = None,
     view: str = "90",
-    electrons: Electrons = Electrons(),
+    electrons: Electrons = NO_PARAMETERS,
     dream: Dream = Dream(),
     model: str = "auto",
     electron_electron: bool = False,
