@@ -1,7 +1,7 @@
 """What a fit returns."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import jax
@@ -10,6 +10,8 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
+from ..display import html_table
+from ..ions.elements import ion_labels
 from ..ions.yukawa import Ion
 from ..notices import warn_caller
 
@@ -43,7 +45,7 @@ class Fit:
     loss: Any
     max_error: Any
     rms_error: Any
-    covariance: NDArray[np.float64]
+    covariance: NDArray[np.float64] = field(repr=False)
     floor: Any = 0.0
 
     @property
@@ -69,6 +71,27 @@ class Fit:
         x = jnp.concatenate([ion.weights, ion.inverse_lengths], axis=-1)
         changes = jax.vmap(lambda move: jax.jvp(of_parameters, (x,), (move,))[1], in_axes=-1)(moves)
         return jnp.sqrt(jnp.sum(changes**2, axis=0))
+
+    def _repr_html_(self) -> str:
+        ion, labels = self.ion, ion_labels(self.ion.Z, self.ion.charge)
+        quality = (self.converged, self.loss, self.max_error, self.rms_error)
+        converged, *errors = (np.ravel(x).tolist() for x in quality)
+
+        def of_ion(i: int) -> list[str]:
+            return [labels[i], "yes" if converged[i] else "NO", *(f"{x[i]:.3g}" for x in errors)]
+
+        names = "ion", "converged", "loss", "max_error", "rms_error"
+        summary = html_table(f"Fit of {ion.terms} term(s)", names, len(labels), of_ion)
+        if ion.shape:
+            return summary
+        values = np.array([ion.weights, ion.inverse_lengths])
+        sigmas = self.standard_errors.reshape(values.shape)
+
+        def of_term(i: int) -> list[object]:
+            return [i + 1, *(f"{values[j, i]:.6g} ± {sigmas[j, i]:.2g}" for j in (0, 1))]
+
+        columns = "term", "weight", "inverse length (1/bohr)"
+        return summary + html_table("With standard errors", columns, ion.terms, of_term)
 
 
 def constrained_basis(terms: int) -> NDArray[np.float64]:

@@ -78,3 +78,14 @@ def symbol(Z: float) -> str:
 
 def ion_name(Z: float, charge: float) -> str:
     return symbol(Z) + (f"{charge:g}+" if charge else "")
+
+
+def _label(Z: float, charge: float) -> str:
+    """`ion_name`, or the bare numbers where they make no ion, as in a gradient."""
+    is_ion = Z in range(1, 119) and 0 <= charge <= Z
+    return ion_name(Z, charge) if is_ion else f"Z = {Z:.6g}, charge = {charge:.6g}"
+
+
+def ion_labels(Z: Any, charge: Any) -> list[str]:
+    """What to call each ion of a flattened batch."""
+    return list(map(_label, np.ravel(Z).tolist(), np.ravel(charge).tolist()))

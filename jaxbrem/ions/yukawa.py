@@ -12,6 +12,8 @@ from .. import checks, units
 from ..arrays import as_float64, as_scalar
 from ..checks import Numbers
 from ..device.tracing import is_traced, on_device
+from ..display import html_table
+from .elements import ion_labels
 from .target import Target
 
 WEIGHT_TOLERANCE = 1e-3
@@ -191,3 +193,22 @@ class Ion(Target):
         with np.printoptions(threshold=20, precision=6):
             fields = ", ".join(f"{name}={getattr(self, name)}" for name in _LEAVES)
         return f"Ion({fields}{'' if self.exponent == 2 else f', exponent={self.exponent}'})"
+
+    def _repr_html_(self) -> str | None:
+        has_numbers = all(isinstance(getattr(self, name), Array | np.ndarray) for name in _LEAVES)
+        if not has_numbers or is_traced(self):
+            return None
+        labels = ion_labels(self.Z, self.charge)
+        exponent = f", exponent {self.exponent:g}" * (self.exponent != 2)
+        weights = np.reshape(np.asarray(self.weights), (-1, self.terms)).tolist()
+        lambdas = np.reshape(np.asarray(self.inverse_lengths), (-1, self.terms)).tolist()
+        if not self.shape:
+            names = "term", "weight", "inverse length (1/bohr)"
+            terms = list(zip(range(1, self.terms + 1), weights[0], lambdas[0], strict=True))
+            return html_table(f"Ion: {labels[0]}{exponent}", names, self.terms, terms.__getitem__)
+
+        def row(i: int) -> list[str]:
+            return [labels[i], *(", ".join(f"{x:.3g}" for x in y[i]) for y in (weights, lambdas))]
+
+        title = f"Ion: a batch of shape {self.shape}{exponent}"
+        return html_table(title, ("ion", "weights", "inverse lengths (1/bohr)"), len(labels), row)

@@ -16,7 +16,9 @@ from ..checks import Numbers, Quantity
 from ..device import tuning
 from ..device.calls import map_points
 from ..device.tracing import is_traced, on_device
+from ..display import html_table
 from ..files.text import PathName
+from ..ions.elements import ion_labels
 from . import lookups, moments, sampling
 from .contents import Contents
 from .grid import Grid
@@ -72,8 +74,27 @@ class CrossSectionTable(Contents):
     def max_kev(self) -> float:
         return self.grids[0].max_kev
 
+    def _has_numbers(self) -> bool:
+        return all(isinstance(x, Array) for x in jax.tree.leaves(self)) and not is_traced(self)
+
+    def _repr_html_(self) -> str | None:
+        if not self._has_numbers():
+            return None
+        labels = ion_labels(self.Z, self.charge)
+        errors = np.ravel(self.max_error), np.ravel(self.rms_error)
+        electrons = "with" if self.bound_electrons else "without"
+        title = (
+            f'CrossSectionTable of model "{self.model}", {electrons} the bound electrons: '
+            f"{self.min_kev:g} to {self.max_kev:g} keV, {self.dtype}, shape {self.shape}"
+        )
+
+        def row(i: int) -> list[str]:
+            return [labels[i], *(f"{x[i]:.1e}" for x in errors)]
+
+        return html_table(title, ("ion", "max_error", "rms_error"), len(labels), row)
+
     def __repr__(self) -> str:
-        if not all(isinstance(x, Array) for x in jax.tree.leaves(self)) or is_traced(self):
+        if not self._has_numbers():
             return f'CrossSectionTable(model="{self.model}", ...)'
         error = np.max(self.max_error, initial=0)
         added = ", bound_electrons=True" if self.bound_electrons else ""

@@ -168,3 +168,10 @@ def test_refusals(argon):
         argon.legendre(500.0, 100.0, 5001)
     with pytest.raises(AttributeError):
         argon.model = "auto"
+
+
+def test_a_notebook_shows_the_range_and_each_ion(argon):
+    html = argon._repr_html_()
+    assert "100 to 1000 keV" in html
+    assert f"<td>Ar8+</td><td>{argon.max_error[1]:.1e}</td>" in html
+    assert jax.tree.map(lambda _: 0, argon)._repr_html_() is None
