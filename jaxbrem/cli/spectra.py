@@ -210,18 +210,22 @@ def transport(
     physics: Physics = DEFAULT_PHYSICS,
     field: Field = DEFAULT_FIELD,
     out: Out = None,
+    plot: Path | None = None,
 ) -> None:
     """For transport codes: (beta^2 / Z^2) k dsigma/dk in mb, and the angular shape per sr.
 
     Args:
         ion: An element or an ion: Au, tungsten, 74, W20+.
         angle: The photon's angles from the beam, in deg (the default) or rad.
+        plot: A PNG, SVG or PDF file for the scaled spectrum.
     """
     if grid.photon is not None:
         raise ValueError("a transport table is in k/T: use --fraction, not --photon")
-    ions, axes = _request(ion, grid, angle, physics, out, None)
+    ions, axes = _request(ion, grid, None, physics, out, plot)  # the figure has no angles
+    axes["theta"] = grid.axes(angle, physics)["theta"]
     from ..sweeps.transport import transport_table
 
     options, notes = physics.options() | field.options(), physics.notes() | field.notes()
     data = transport_table(field.target(physics, ions), **axes, **options, notes=notes)
-    deliver_dataset(data, out)
+    _draw(data, plot, "transport")
+    deliver_dataset(data, out, plot)

@@ -24,7 +24,11 @@ CURVE_STYLES = {
     "rdp_bare": ("RDP, bare nucleus", "C0", "--"),
     "rdp_total": ("total", "black", "-."),
 }
-_Y_LABELS = {"ddcs": DDCS_LABEL, "sdcs": r"$d\sigma\,/\,dk$ (barn / keV)"}
+_Y_LABELS = {
+    "ddcs": DDCS_LABEL,
+    "sdcs": r"$d\sigma\,/\,dk$ (barn / keV)",
+    "chi": r"$(\beta^2/Z^2)\,k\,d\sigma/dk$ (mb)",
+}
 # In order of preference for the horizontal axis.
 _X_LABELS = {
     "photon_kev": PHOTON_LABEL,
@@ -118,6 +122,11 @@ def plot_spectra(data: xr.Dataset) -> Figure:
     title = f'model "{data.attrs["model"]}"' + ", with the bound electrons" * has_electrons
     figure.suptitle(title + f"\nbands: ± {_BAND} model errors" * ("model_error" in data))
     return figure
+
+
+def plot_transport(data: xr.Dataset) -> Figure:
+    """The scaled spectrum of a transport table."""
+    return plot_spectra(data[["chi"]])
 
 
 def draw_four_curves(ax: Axes, x: np.ndarray, curves: xr.Dataset) -> None:

@@ -157,3 +157,9 @@ def test_transport(run):
         np.trapezoid(2 * np.pi * np.sin(theta) * table["angular_shape_per_sr"], theta), 1, 1e-3
     )
     assert len(set(table["chi_mb"])) == 1
+
+
+def test_transport_draws_the_scaled_spectrum(run, tmp_path):
+    status, _, errors = run("transport Ar --energy 100 --fraction 0.5 --model born --plot chi.svg")
+    assert (status, errors) == (0, "")
+    assert "(mb)" in (tmp_path / "chi.svg").read_text()
