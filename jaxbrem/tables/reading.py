@@ -32,10 +32,11 @@ def _contents(data: xr.Dataset) -> Contents:
     shape = tuple(json.loads(data.attrs["ion_shape"]))
 
     def array(name: str, *axes: str) -> Any:
+        if name not in data.variables:
+            raise KeyError(name)  # some versions of xarray would list all the others
         values = data[name].transpose(*axes).values
-        return values.astype(values.dtype.newbyteorder("="), copy=False).reshape(
-            shape + values.shape[1:]
-        )
+        native = values.astype(values.dtype.newbyteorder("="), copy=False)
+        return native.reshape(shape + values.shape[1:])
 
     def part(kind: type[Grid], prefix: str) -> tuple[Grid, Splines]:
         counts = {name: data.sizes[f"{prefix}{x}_knot"] - 2 for name, x in layout.COUNTS.items()}
@@ -94,9 +95,8 @@ def read(path: PathName) -> Contents:
         except MemoryError:
             raise
         except Exception as error:
-            raise _damaged(
-                path, f"{error} is missing" if isinstance(error, KeyError) else error
-            ) from error
+            cause = f"{error} is missing" if isinstance(error, KeyError) else error
+            raise _damaged(path, cause) from error
     if str(data.attrs.get("checksum")) != layout.checksum(table):
         raise _damaged(path, "its numbers do not match their checksum")
     return table
