@@ -20,7 +20,7 @@ Numbers = ArrayLike | Sequence[Any]
 
 
 class DomainWarning(UserWarning):
-    """A result lies where its model is not to be trusted."""
+    """A result lies where its model is not to be trusted, or leaves something out."""
 
 
 def warn(message: str) -> None:

@@ -196,6 +196,9 @@ def tdcs(
         theta_e: The final electron's angle from the incident one, in radians.
         phi: The azimuth between the photon and the final electron, in radians.
         model: One of `MODELS`.
+
+    Returns:
+        An array of the shape `ion.shape` followed by the broadcast shape of the other arguments.
     """
     record = models.named(model)
     if not record.is_fast:
@@ -254,6 +257,17 @@ def ddcs(
         nuclear_radius_fm: For "born" and "dirac", the root-mean-square radius of a uniform sphere:
             one number, or one for each ion. By default their nucleus is a point.
         potential: For "dirac" on a solved atom: "electrostatic", "kohn-sham" or "furness-mccarthy".
+
+    Returns:
+        An array of the shape `ion.shape` followed by the broadcast shape of the energies and the
+        angle. With `return_error`, the pair (value, error), both in that unit and shape.
+
+    Example:
+        >>> gold = jb.ion("Au")
+        >>> print(f"{jb.ddcs(gold, 1700.0, 500.0, np.radians(10)):.2f}")
+        0.19
+        >>> jb.ddcs(jb.ion("W", range(75)), 1000.0, [100.0, 500.0], 0.1).shape
+        (75, 2)
     """
     record, is_added = models.named(model), checks.switch("bound_electrons", bound_electrons)
     target, point = _prepare(ion, electron_kev, photon_kev, theta)
@@ -297,7 +311,23 @@ def sdcs(
     nuclear_radius_fm: Numbers | None = None,
     potential: str = POTENTIAL,
 ) -> Array | Estimate:
-    """`ddcs` integrated over the photon's direction, in barn / keV."""
+    """`ddcs` integrated over the photon's direction, in barn / keV.
+
+    Args:
+        ion: An ion or a batch of ions, whose axes come first in the result.
+        electron_kev: The kinetic energy of the incident electron, in keV.
+        photon_kev: The photon energy, in keV. Above `electron_kev` the result is 0.
+        model, order, born_method, tolerance, max_seconds, return_error: As for `ddcs`.
+        bound_electrons, nuclear_radius_fm, potential: As for `ddcs`.
+
+    Returns:
+        An array of the shape `ion.shape` followed by the broadcast shape of the energies.
+        With `return_error`, the pair (value, error).
+
+    Example:
+        >>> print(f"{jb.sdcs(jb.ion('Au'), 1000.0, 500.0):.3f}")
+        0.073
+    """
     record, is_added = models.named(model), checks.switch("bound_electrons", bound_electrons)
     target, point = _prepare(ion, electron_kev, photon_kev)
     radii = checked_field(record, target, nuclear_radius_fm, potential)
@@ -326,6 +356,13 @@ def model_error(
         photon_kev: The photon energy, in keV. Above `electron_kev` the result is 0.
         theta: The photon's angle in radians. Without it, the error is that of `sdcs`, as if the
             errors at all angles had one sign.
+
+    Returns:
+        A pure number for each value of `ddcs` or `sdcs`, in its shape.
+
+    Example:
+        >>> bool(jb.model_error(jb.ion("W20+"), 1000.0, 500.0, 0.3) < 0.01)
+        True
     """
     angles = () if theta is None else (theta,)
     target, point = _prepare(ion, electron_kev, photon_kev, *angles)

@@ -38,6 +38,14 @@ def ee_ddcs(
             electrons of this ion, or of each ion of a batch, whose axes come first in the result.
         coulomb_factor: Allow for the electrons' repulsion, which lowers the cross section near the
             limit. It is static.
+
+    Returns:
+        An array of the broadcast shape of the energies and the angle, after any `ion.shape`.
+
+    Example:
+        >>> free = jb.ee_ddcs(5000.0, 1000.0, np.radians([0, 90]))
+        >>> (free > 0).tolist()  # at 90 degrees this photon is beyond the limit
+        [True, False]
     """
     has_factor = checks.switch("coulomb_factor", coulomb_factor)
     hit, point = _prepare(ion, electron_kev, photon_kev, theta)
@@ -50,7 +58,16 @@ def ee_sdcs(
     ion: TargetLike | None = None,
     coulomb_factor: bool = True,
 ) -> Array:
-    """`ee_ddcs` integrated over the photon's direction, in barn / keV."""
+    """`ee_ddcs` integrated over the photon's direction, in barn / keV.
+
+    Args:
+        electron_kev: The kinetic energy of the incident electron, in keV.
+        photon_kev: The photon energy, in keV.
+        ion, coulomb_factor: As for `ee_ddcs`.
+
+    Returns:
+        An array of the broadcast shape of the energies, after any `ion.shape`.
+    """
     has_factor = checks.switch("coulomb_factor", coulomb_factor)
     hit, point = _prepare(ion, electron_kev, photon_kev)
     return ee_evaluation.sdcs(hit, *point, coulomb_factor=has_factor)
@@ -59,6 +76,15 @@ def ee_sdcs(
 def ee_polarization(
     electron_kev: Numbers, photon_kev: Numbers, theta: Numbers, ion: TargetLike | None = None
 ) -> Array:
-    """The linear polarization of `ee_ddcs`, with the sign of `polarization`. Without photons, 0."""
+    """The linear polarization of `ee_ddcs`, with the sign of `polarization`. Without photons, 0.
+
+    Args:
+        electron_kev, photon_kev: The energies of the incident electron and the photon, in keV.
+        theta: The photon's angle from the incident electron, in radians.
+        ion: As for `ee_ddcs`.
+
+    Returns:
+        A number from -1 to 1 for each value of `ee_ddcs`, in its shape.
+    """
     hit, point = _prepare(ion, electron_kev, photon_kev, theta, polarized=True)
     return ee_evaluation.polarization_with(hit, 0.0, 0.0, *point)

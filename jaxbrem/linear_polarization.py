@@ -58,11 +58,25 @@ def polarization(
     nuclear_radius_fm: Numbers | None = None,
     potential: str = POTENTIAL,
 ) -> Array:
-    """The linear polarization of the photons of `ddcs`, which has the same arguments.
+    """The linear polarization of the photons of `ddcs`.
 
     It is (in plane - across) / sum, for the electric vector and the plane of the beam and the
     photon. The electrons are unpolarized. Where nothing is emitted, it is 0.
-    "rdp" and "rdp-1972" have none.
+
+    Args:
+        ion: An ion or a batch of ions, whose axes come first in the result.
+        electron_kev, photon_kev: The energies of the incident electron and the photon, in keV.
+        theta: The photon's angle from the incident electron, in radians.
+        model: As for `ddcs`, but "rdp" and "rdp-1972" have no polarization.
+        order, tolerance, max_seconds, bound_electrons, nuclear_radius_fm, potential: As for `ddcs`.
+
+    Returns:
+        A number from -1 to 1 for each value of `ddcs`, in its shape.
+
+    Example:
+        >>> soft, hard = jb.polarization(jb.ion("Al"), 100.0, [5.0, 95.0], np.radians(60))
+        >>> bool(soft < 0 < hard)
+        True
     """
     record, is_added = models.polarized(model), checks.switch("bound_electrons", bound_electrons)
     target = checked_target(ion)

@@ -66,8 +66,17 @@ def soft_photon_limit(
 ) -> Array:
     """What `ddcs` with model="dirac" tends to as k / T -> 0, in barn / (keV sr).
 
-    It comes from the elastic phase shifts, is cheap at any energy, and cannot be traced. With
-    `polarization=True` the result is the limit of the linear polarization instead.
+    It comes from the elastic phase shifts, is cheap at any energy, and cannot be traced.
+
+    Args:
+        ion: An ion or a batch of ions, whose axes come first in the result.
+        electron_kev, photon_kev: The energies of the incident electron and the photon, in keV.
+        theta: The photon's angle from the incident electron, in radians.
+        nuclear_radius_fm, potential: As for `ddcs`.
+        polarization: Return the limit of the linear polarization instead.
+
+    Returns:
+        An array of the shape of `ddcs`.
     """
     is_polarization = checks.switch("polarization", polarization)
     point = electron_kev, photon_kev, theta

@@ -65,8 +65,12 @@ class Atom:
     """A solved atom or ion. The cross sections take it in place of an `Ion`.
 
     Attributes:
+        Z, charge: The nuclear and the net charge.
+        configuration, functional: As `solve_atom` takes them.
         total_energy: In hartree, without rest masses.
-        r: Radii in bohr.
+        orbitals: Each has a `name`, an `occupation`, an `energy` in hartree, and its `large` and
+            `small` components at `r`.
+        r: A vector of radii in bohr, at which the next three are given.
         density: Electrons per bohr^3.
         potential: The Kohn-Sham potential energy of a bound electron, in hartree.
         electrostatic_potential: That of the nucleus and the cloud alone, which a projectile sees.
@@ -84,7 +88,7 @@ class Atom:
     electrostatic_potential: Vector = field(repr=False)
 
     def form_factor(self, q: checks.Numbers) -> Vector:
-        """In electrons, at q in 1/bohr."""
+        """In electrons, at q in 1/bohr and in its shape."""
         # The transform is only of fourth order, so it gets a finer grid than the solver needs.
         log_r = np.linspace(np.log(self.r[0]), np.log(self.r[-1]), 2 * len(self.r) - 1)
         density = make_interp_spline(np.log(self.r), self.density, k=7)(log_r)
@@ -223,6 +227,11 @@ def solve_atom(
         functional: "rlda", or "exact-exchange" for one electron or an s^2 pair, which is free of
             self-interaction.
         step: The spacing of the grid in ln r.
+
+    Example:
+        >>> atom = jb.solve_atom("Ar", 8)
+        >>> print(atom.configuration, f"{atom.total_energy:.1f}")
+        [Ne] -506.3
     """
     checks.require_choice("functional", functional, FUNCTIONALS)
     step = as_scalar("step", step)

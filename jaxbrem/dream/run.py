@@ -25,6 +25,8 @@ class DreamRun(Contents):
         bulk: The `density` and `temperature_kev` of the cold electrons, and whether the hot grid
             holds them (`is_on_grid`).
         runaway_density: n_re in m^-3, whether or not a grid holds them.
+        orbits: For each grid, the weights of its cells in a torus, which are internal.
+        source: What results and warnings call this run.
     """
 
     def electrons(self, time: int = -1, radius: int = 0, *, bulk: bool | None = None) -> Sum:

@@ -72,6 +72,12 @@ def read_distribution(path: PathName) -> Tabulated:
 
     Unless the header gives other units, p is in m c and f in m^-3 per (m c)^3. The pitch is a
     cosine (xi, mu) or an angle (theta, with its unit).
+
+    Args:
+        path: A text file, such as a CSV.
+
+    Returns:
+        A `plasma.Tabulated` with a cell around each point.
     """
     table = read_table(path).named(("p", "xi", "f"), ("p", "f"))
     p = columns.in_units(table, _P, units.MC)

@@ -130,5 +130,11 @@ def parameter_notes(ion: Ion) -> dict[str, object]:
 
 
 def write_yukawa(path: PathName, ion: Ion, notes: Mapping[str, object] | None = None) -> None:
-    """Write an ion or a batch as CSV, which `read_yukawa` reads back exactly."""
+    """Write an ion or a batch as CSV, which `read_yukawa` reads back exactly.
+
+    Args:
+        path: The file, which is written whole or not at all.
+        ion: Its terms get a row each, with the inverse lengths in 1/bohr.
+        notes: Names and values for the comment lines above the table.
+    """
     write_csv(path, with_notes(parameter_notes(ion), notes), COLUMNS, parameter_rows(ion))

@@ -51,7 +51,13 @@ def _normalised(r: Numbers, density: Numbers, Z: float, charge: float) -> Radial
 
 
 def density_form_factor(r: Numbers, density: Numbers, q: Numbers) -> Vector:
-    """The form factor at q (1/bohr) of a density in electrons per bohr^3 at the radii r (bohr)."""
+    """The form factor of a radial density, in electrons.
+
+    Args:
+        r: A vector of radii in bohr.
+        density: Electrons per bohr^3 at those radii.
+        q: Momentum transfers in 1/bohr. The result has their shape.
+    """
     return RadialDensity(*_points(r, density)).transform(checks.RECOIL.convert(q))
 
 
@@ -81,6 +87,7 @@ def fit_density(
         charge: The net charge.
         terms: As for `fit_yukawa`.
         q: In 1/bohr; by default 128 points from 0.05 to 1000.
+        **options: Those of `fit_yukawa`.
     """
     (recoils,) = unmasked_points(q=(q, units.PER_BOHR))
     f = normalised_form_factor(r, density, Z, charge, recoils)
@@ -104,6 +111,15 @@ def match_moments(r: Numbers, density: Numbers, Z: float, charge: float = 0, ter
     """The paper's method: Yukawa terms that have the density's <r^n> for n = -1 ... 2 terms - 2.
 
     Where that has no solution with real, positive lengths, the ion has fewer terms.
+
+    Args:
+        r: A vector of radii in bohr.
+        density: Electrons per bohr^3 at those radii.
+        Z, charge: The nuclear and the net charge.
+        terms: The number of terms to try.
+
+    Returns:
+        A single `Ion`.
     """
     terms = checks.count("terms", terms, 1, 8)
     spline = _normalised(r, density, Z, charge)

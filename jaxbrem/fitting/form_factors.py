@@ -186,6 +186,16 @@ def fit_yukawa(
         tolerance: Use the fewest terms whose largest relative error of Z - F is at most this.
         nonnegative: Forbid negative weights.
         steps: The most iterations of each minimiser.
+
+    Returns:
+        A `Fit`, whose `ion` has the shape of the leading axes of `f`.
+
+    Example:
+        >>> q = np.geomspace(0.1, 100, 40)
+        >>> f = 29 * (0.4 / (1 + (q / 2) ** 2) + 0.6 / (1 + (q / 9) ** 2))
+        >>> fit = jb.fit_yukawa(q, f, Z=29, terms=2)
+        >>> print(fit.converged, fit.ion.weights.round(4), fit.ion.inverse_lengths.round(4))
+        True [0.4 0.6] [2. 9.]
     """
     arrays = _checked_arrays(q, f, sigma)
     Zs = checks.NUCLEAR_CHARGE.convert(atomic_number(Z) if isinstance(Z, str) else Z)

@@ -47,11 +47,11 @@ def parametrize(
     An optimiser that steps the leaves of an `Ion` leaves the set of possible ions at once. Step
     these instead. They are a dict of arrays, in which a change of 0.01 is small:
 
-        log_inverse_lengths   the logarithm of each inverse length in 1/bohr
-        weights               all but the first, which makes the sum 1; with `nonnegative`, their
-                              logarithms relative to the first
-        ionization            with `fit_charge`: charge / Z, reflected at 0 and at 1
-        log_Z                 with `fit_Z`: ln Z, reflected at 137 and at a fixed charge
+    - `log_inverse_lengths`: the logarithm of each inverse length in 1/bohr.
+    - `weights`: all but the first, which makes the sum 1. With `nonnegative`, their logarithms
+      relative to the first.
+    - `ionization`, with `fit_charge`: charge / Z, reflected at 0 and at 1.
+    - `log_Z`, with `fit_Z`: ln Z, reflected at 137 and at a fixed charge.
 
     Args:
         ion: An `Ion` or a batch. `build(parameters)` gives it back.

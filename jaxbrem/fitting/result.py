@@ -50,7 +50,7 @@ class Fit:
 
     @property
     def standard_errors(self) -> NDArray[np.float64]:
-        """Of the weights followed by the inverse lengths."""
+        """Of the weights followed by the inverse lengths in 1/bohr, along the last axis."""
         return np.sqrt(np.diagonal(self.covariance, axis1=-2, axis2=-1))
 
     def error_band(self, function: Callable[[Ion], Array]) -> Array:

@@ -54,6 +54,15 @@ def ion(
             "moliere", "avdonina", "botto" or "kirillov".
         terms: The number of terms of the fit, from 1 to 8 (the default). A fractional or traced
             charge has twice as many: those of both its neighbours.
+
+    Returns:
+        An `Ion` whose `shape` is the broadcast shape of `element` and `charge`.
+
+    Example:
+        >>> jb.ion("W20+").shape, jb.ion("W", range(75)).shape
+        ((), (75,))
+        >>> jb.ion("Fe XXV", terms=3).charge.item()
+        24.0
     """
     Z, charges = _identify_all(element, charge)
     checks.require_choice("screening", screening, ["fit", *CLOSED_FORMS])

@@ -29,7 +29,11 @@ def natural_radius(Z: Any) -> Any:
 
 
 def nuclear_radius(Z: checks.Numbers) -> Array:
-    """The root-mean-square charge radius in fm that model="auto" uses. It is smooth in Z."""
+    """The root-mean-square charge radius in fm that model="auto" uses. It is smooth in Z.
+
+    Args:
+        Z: Nuclear charges. The result has their shape.
+    """
     Z = checks.NUCLEAR_CHARGE.convert(Z)
     if not is_traced(Z):
         return on_device(np.asarray(natural_radius(Z)))

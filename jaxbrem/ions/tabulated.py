@@ -33,6 +33,11 @@ class TabulatedIon(Target):
 
     ln(1 - F/N) is a cubic spline in ln q. Below the table N - F falls as q^2, and above it F falls
     as q^-4, so the table should reach from F near N = Z - charge to F near 0.
+
+    Args:
+        Z: The nuclear charge.
+        charge: The net charge, from 0 to Z.
+        q, f: Two vectors of one length.
     """
 
     knots: Array

@@ -27,6 +27,7 @@ class Target(ABC):
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The shape of the batch, which is () for one ion."""
         return np.shape(self.Z)
 
     @property
@@ -126,9 +127,18 @@ def _form_factor(target: Target, q: Array) -> Array:
 
 
 def form_factor(ion: TargetLike, q: checks.Numbers) -> Array:
-    """The form factor in electrons, at the momentum transfer q in 1/bohr.
+    """The form factor F in electrons, which falls from Z - charge to 0.
 
-    The result has the shape `ion.shape + q.shape`.
+    Args:
+        ion: An ion, a batch of ions or a solved atom.
+        q: Momentum transfers in 1/bohr.
+
+    Returns:
+        An array of the shape `ion.shape + q.shape`.
+
+    Example:
+        >>> jb.form_factor(jb.ion("Ar", [0, 8]), [0.0, 5.0]).round(1).tolist()
+        [[18.0, 5.9], [10.0, 5.9]]
     """
     return _form_factor(checked_target(ion), checks.RECOIL.convert(q))
 
@@ -146,10 +156,15 @@ def _incoherent_function(table: Array, target: Target, q: Array) -> Array:
 
 
 def incoherent_function(ion: TargetLike, q: checks.Numbers) -> Array:
-    """The incoherent scattering function S in electrons, at the momentum transfer q in 1/bohr.
+    """The incoherent scattering function S in electrons, which rises from 0 to Z - charge.
 
-    It rises from 0 to Z - charge. A solved atom has its own. Any other ion has that of the ground
-    state with its Z and charge, whatever its screening. The shape is `ion.shape + q.shape`.
+    Args:
+        ion: A solved atom has its own S. Any other ion has that of the ground state with its Z and
+            charge, whatever its screening.
+        q: Momentum transfers in 1/bohr.
+
+    Returns:
+        An array of the shape `ion.shape + q.shape`.
     """
     target = checked_target(ion)
     if not is_traced(target.Z) and np.any(np.asarray(target.Z) > incoherent.HEAVIEST):

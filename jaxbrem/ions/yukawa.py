@@ -65,6 +65,15 @@ class Ion(Target):
         weights: They sum to one along the last axis, and may be negative.
         inverse_lengths: In 1/bohr, with the terms along the last axis.
         exponent: 2 for Yukawa terms; Thomas-Fermi-Kirillov has 1.5. It is static.
+
+    Attributes:
+        Z, charge: Arrays of the batch's `shape`.
+        weights, inverse_lengths: Arrays of that shape followed by `terms`.
+
+    Example:
+        >>> gold = jb.Ion(79, 0, weights=[0.25, 0.75], inverse_lengths=[20.0, 4.0])
+        >>> jb.form_factor(gold, 0.0).item()
+        79.0
     """
 
     weights: Array
@@ -121,6 +130,7 @@ class Ion(Target):
 
     @property
     def terms(self) -> int:
+        """The number of Yukawa terms."""
         return self.weights.shape[-1]
 
     def _sum_of_terms(self, q2: Array, is_lost: bool) -> Array:

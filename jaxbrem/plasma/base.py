@@ -130,7 +130,11 @@ class Distribution:
 @pytree
 @dataclass(frozen=True)
 class Sum(Distribution):
-    """Several populations together."""
+    """Several populations together.
+
+    Args:
+        terms: A tuple of distributions. `a + b` makes one.
+    """
 
     terms: tuple[Distribution, ...]
 

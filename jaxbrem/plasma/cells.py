@@ -93,7 +93,10 @@ def _pitch_edges(xi: Vector) -> Vector:
 class Tabulated(Distribution):
     """f on cells with the axes (p, xi): constant within each, and 0 outside them all.
 
-    One cell from xi = -1 to 1 makes it isotropic.
+    Args:
+        p_edges: A rising vector of momenta in m c.
+        xi_edges: A rising vector of cosines of the pitch angle. One cell from -1 to 1 is isotropic.
+        f: In m^-3 per (m c)^3, with one entry fewer than the edges along each axis.
     """
 
     p_edges: Any = field(metadata={"static": True})
@@ -122,5 +125,6 @@ class Tabulated(Distribution):
 
     @property
     def density(self) -> Array:
+        """In m^-3."""
         volumes = cell_volumes(np.array(self.p_edges), np.array(self.xi_edges))
         return jnp.sum(jnp.asarray(self.f) * volumes)

@@ -71,9 +71,15 @@ def binned_emissivity(
 ) -> Array:
     """`emissivity` integrated over bins of photon energy, in photons / (s m^3 sr).
 
-    The bins run along the last axis, after those of `view_angle`. Without an angle the result is
-    integrated over all directions too. A bin from 0 would hold infinitely many photons: it starts
-    at a thousandth of its upper edge, with a warning.
+    Args:
+        electrons, ions, ion_density, model, electron_electron: As for `emissivity`.
+        edges_kev: A rising vector of the bins' edges in keV. A bin from 0 would hold infinitely
+            many photons, so it starts at a thousandth of its upper edge, with a warning.
+        view_angle: In radians from the magnetic field. Without it the result is integrated over all
+            directions too, and in photons / (s m^3).
+
+    Returns:
+        An array of the shape of `view_angle`, followed by an axis for the bins.
     """
     edges = _checked_bins(edges_kev)
     every_bin = np.arange(len(edges) - 1)
@@ -94,11 +100,24 @@ def detector_counts(
     *,
     electron_electron: bool = False,
 ) -> Array:
-    """The counts in each channel of a detector, along the last axis.
+    """The counts in each channel of a detector.
 
-    `response` has the axes (channel, bin), and may be sparse. It holds the counts per
-    photon / (s m^3 sr) in each bin, so it includes the exposure time, the volume seen and the solid
-    angle. Bins that no channel sees give no warning.
+    Args:
+        electrons, ions, ion_density, model, electron_electron: As for `emissivity`.
+        edges_kev, view_angle: As for `binned_emissivity`.
+        response: A matrix with the axes (channel, bin), which may be sparse. It holds the counts
+            per photon / (s m^3 sr) in each bin, so it includes the exposure time, the volume seen
+            and the solid angle. Bins that no channel sees give no warning.
+
+    Returns:
+        An array of the shape of `view_angle`, followed by an axis for the channels.
+
+    Example:
+        >>> hot = jb.plasma.MaxwellJuttner(1e20, 10.0)
+        >>> response = 1e-12 * np.array([[1.0, 0.2, 0.1], [0.0, 0.8, 0.9]])
+        >>> edges = [10.0, 20.0, 40.0, 80.0]
+        >>> jb.plasma.detector_counts(hot, jb.ion("D+"), 1e20, edges, np.pi / 2, response).shape
+        (2,)
     """
     edges, matrix = _checked_bins(edges_kev), as_float64("response", response, units.RESPONSE)
     bins = len(edges) - 1

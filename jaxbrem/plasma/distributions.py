@@ -75,7 +75,12 @@ class Isotropic(Separable):
 @pytree
 @dataclass(frozen=True)
 class MaxwellJuttner(Isotropic):
-    """Thermal electrons, relativistic or not. The density is in m^-3."""
+    """Thermal electrons, relativistic or not. Each parameter is one number.
+
+    Args:
+        density: In m^-3.
+        temperature_kev: In keV.
+    """
 
     density: Any
     temperature_kev: Any
@@ -103,7 +108,13 @@ class MaxwellJuttner(Isotropic):
 @pytree
 @dataclass(frozen=True)
 class PowerLaw(Isotropic):
-    """Isotropic electrons with dn/dT proportional to T^-index between two kinetic energies."""
+    """Isotropic electrons with dn/dT proportional to T^-index. Each parameter is one number.
+
+    Args:
+        density: In m^-3.
+        index: From -100 to 100.
+        min_kev, max_kev: The kinetic energies in keV between which there are electrons.
+    """
 
     density: Any
     index: Any
@@ -130,10 +141,13 @@ class PowerLaw(Isotropic):
 @pytree
 @dataclass(frozen=True)
 class Runaway(Separable):
-    """Electrons with dn/dp proportional to exp(-p c / energy_kev), running along the field.
+    """Electrons that run along the field. Each parameter is one number.
 
-    In pitch, f goes as exp((xi - 1) / pitch_width^2): for a narrow beam, a Gaussian whose standard
-    deviation is `pitch_width` radians in each direction.
+    Args:
+        density: In m^-3.
+        energy_kev: dn/dp is proportional to exp(-p c / energy_kev).
+        pitch_width: f goes as exp((xi - 1) / pitch_width^2). For a narrow beam, that is a Gaussian
+            with this standard deviation in each direction, in radians.
     """
 
     density: Any
@@ -170,6 +184,12 @@ class FromFunction(Smooth):
 
     It is sampled on a fine grid, and a `DomainWarning` reports steps and peaks that are too narrow
     for it, under `jit` too. Tight limits sharpen the grid; put any step on a limit.
+
+    Args:
+        function: Gives f in m^-3 per (m c)^3, for arrays that broadcast: p in m c, and the cosine
+            of the pitch angle.
+        min_kev, max_kev: The kinetic energies in keV between which there are electrons.
+        parameters: More arguments for the function. Gradients reach them.
     """
 
     function: Callable[..., Array] = field(metadata={"static": True})
@@ -197,7 +217,13 @@ class FromFunction(Smooth):
 @pytree
 @dataclass(frozen=True)
 class Beam(Distribution):
-    """Electrons of one kinetic energy and one pitch angle, in radians from the field."""
+    """Electrons of one kinetic energy and one pitch angle. Each parameter is one number.
+
+    Args:
+        density: In m^-3.
+        energy_kev: The kinetic energy in keV.
+        pitch_angle: In radians from the field.
+    """
 
     density: Any
     energy_kev: Any

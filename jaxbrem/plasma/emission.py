@@ -93,6 +93,12 @@ def emissivity(
         view_angle: The direction in which the photons travel, in radians from the magnetic field.
         model: One of `MODELS`.
         electron_electron: Add the emission on bound and free electrons. It is static.
+
+    Example:
+        >>> hot = jb.plasma.MaxwellJuttner(density=1e20, temperature_kev=10.0)
+        >>> photons = jb.plasma.emissivity(hot, jb.ion("D+"), 1e20, [10.0, 50.0], np.pi / 2)
+        >>> print(*(f"{x:.1e}" for x in photons))
+        2.5e+16 4.9e+13
     """
     mixture, view = Mixture(ions, model, electron_electron), VIEW_ANGLE.convert(view_angle)
     return stokes(electrons, mixture, ion_density, photon_kev, view)[0]
@@ -108,10 +114,15 @@ def polarization(
     *,
     electron_electron: bool = False,
 ) -> Array:
-    """The linear polarization of the photons of `emissivity`, which has the same arguments.
+    """The linear polarization of the photons of `emissivity`, from -1 to 1 and in its shape.
 
     It is (in plane - across) / sum, for the electric vector and the plane of the magnetic field and
     the photon. Where nothing is emitted, it is 0.
+
+    Args:
+        electrons, ions, ion_density, model, electron_electron: As for `emissivity`.
+        photon_kev: Photon energies in keV.
+        view_angle: In radians from the magnetic field.
     """
     mixture, view = Mixture(ions, model, electron_electron), VIEW_ANGLE.convert(view_angle)
     emission, polarized = stokes(electrons, mixture, ion_density, photon_kev, view, True)
@@ -127,6 +138,11 @@ def total_emissivity(
     *,
     electron_electron: bool = False,
 ) -> Array:
-    """`emissivity` integrated over all directions, in photons / (s m^3 keV)."""
+    """`emissivity` integrated over all directions, in photons / (s m^3 keV).
+
+    Args:
+        electrons, ions, ion_density, model, electron_electron: As for `emissivity`.
+        photon_kev: Photon energies in keV. The result has their shape.
+    """
     mixture = Mixture(ions, model, electron_electron)
     return stokes(electrons, mixture, ion_density, photon_kev, None)[0]

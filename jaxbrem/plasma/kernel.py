@@ -122,7 +122,7 @@ class EmissionKernel:
         ions: A batch of ions, or a list of batches.
         p_edges: Cell edges in units of m c.
         xi_edges: Cell edges from -1 to 1.
-        photon_kev: A vector of photon energies.
+        photon_kev: A vector of photon energies in keV.
         view_angle: A vector of angles from the magnetic field, in radians. With None, the result
             is integrated over all directions, and its last axis has length 1.
         model: One of `MODELS`.

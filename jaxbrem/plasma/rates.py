@@ -30,7 +30,14 @@ def radiative_stopping_power(
 ) -> Array:
     """The integral of k dsigma/dk, in keV barn. Times the ion density: the loss per length.
 
-    With `bound_electrons` it includes the bremsstrahlung on those, as tables of stopping powers do.
+    Args:
+        ion: An ion or a batch of ions.
+        electron_kev: Kinetic energies in keV.
+        model: One of `MODELS`.
+        bound_electrons: Include the bremsstrahlung on those, as tables of stopping powers do.
+
+    Returns:
+        An array of the shape `ion.shape + electron_kev.shape`.
     """
     is_added = checks.switch("bound_electrons", bound_electrons)
     T = checks.ELECTRON.convert(electron_kev)
@@ -52,7 +59,14 @@ def radiative_stopping_power(
 def thermal_gaunt_factor(
     ion: TargetLike, temperature_kev: Numbers, photon_kev: Numbers, model: str = "auto"
 ) -> Array:
-    """One ion's emission in a Maxwell-Juttner plasma, over Kramers' for its bare nucleus."""
+    """One ion's emission in a Maxwell-Juttner plasma, over Kramers' for its bare nucleus.
+
+    Args:
+        ion: A single ion.
+        temperature_kev: One temperature in keV.
+        photon_kev: Photon energies in keV, below 600 times that. The result has their shape.
+        model: One of `MODELS`.
+    """
     target, k = checked_target(ion), checks.PHOTON.convert(photon_kev)
     if target.shape:
         raise ValueError("thermal_gaunt_factor takes one ion; for a batch use jax.vmap")

@@ -86,9 +86,23 @@ def sensitivity(
 ) -> xr.Dataset:
     """The derivatives of `ddcs`, or without angles of `sdcs`, on the axes of `sweep`.
 
-    `derivative` and `log_derivative` (d ln sigma / d ln parameter) have a dimension `parameter`:
-    each weight and inverse length, the charge, Z, both energies and the angle. The attribute
-    `held_fixed` says what stays constant in each.
+    Args:
+        ion: One `Ion`, or a batch of charge states along one axis.
+        electron_kev, photon_kev: Vectors of energies in keV.
+        theta: A vector of photon angles in radians.
+        model: One of `MODELS`.
+        fraction, bound_electrons: As for `sweep`.
+
+    Returns:
+        A Dataset with the cross section, its `derivative` and its `log_derivative`, which is
+        d ln sigma / d ln parameter. Both have a dimension `parameter`, for each weight and inverse
+        length, the charge, Z, both energies and the angle. The coordinate `parameter_unit` has
+        their units, and the attribute `held_fixed` says what stays constant in each.
+
+    Example:
+        >>> slopes = jb.sensitivity(jb.ion("H+", terms=1), 100.0, 1.0, 0.5, "born")
+        >>> print(f"{slopes.log_derivative.sel(parameter='photon_kev').item():.1f}")
+        -1.2
     """
     grid = Kinematics.of(electron_kev, photon_kev, fraction, theta)
     axes, point = _axes(ion, grid), grid.open_mesh()
@@ -119,7 +133,19 @@ def error_band(
     fraction: Numbers | None = None,
     bound_electrons: bool = False,
 ) -> xr.Dataset:
-    """A fitted ion's cross section on the axes of `sweep`, and its `error` from the covariance."""
+    """A fitted ion's cross section on the axes of `sweep`, with its error from the covariance.
+
+    Args:
+        fit: A `Fit` of one ion, or of charge states along one axis.
+        electron_kev, photon_kev: Vectors of energies in keV.
+        theta: A vector of photon angles in radians.
+        model: One of `MODELS`.
+        fraction, bound_electrons: As for `sweep`.
+
+    Returns:
+        A Dataset with `ddcs` in barn / (keV sr), or without angles `sdcs` in barn / keV, and one
+        standard deviation of it as `error`.
+    """
     grid = Kinematics.of(electron_kev, photon_kev, fraction, theta)
     axes, point = _axes(fit.ion, grid), grid.open_mesh()
     function = _cross_section(grid, model, bound_electrons)

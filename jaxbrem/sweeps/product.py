@@ -214,6 +214,13 @@ def sweep(
         potential: As for `ddcs`.
         model_error: For "auto", add the variable `model_error`, relative to the cross section.
         polarization: Add the variable `polarization`. It needs `theta`.
+
+    Example:
+        >>> data = jb.sweep("Ar", [100, 1000], fraction=[0.2, 0.5], theta=0.1, charge="all")
+        >>> dict(data.ddcs.sizes)
+        {'element': 1, 'charge': 19, 'electron_kev': 2, 'fraction': 2, 'theta': 1}
+        >>> data.ddcs.units
+        'barn / (keV sr)'
     """
     record = models.named(model)
     order = cross_sections.checked_order(order)

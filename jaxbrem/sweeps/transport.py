@@ -19,11 +19,20 @@ def transport_table(
     model: str = "auto",
     **options: Any,
 ) -> xr.Dataset:
-    """The scaled spectrum and the angular shape, on the axes of `sweep` and with its options.
+    """The scaled spectrum and the angular shape, on the axes of `sweep`.
 
-    `chi` is (beta^2 / Z^2) k dsigma/dk in millibarn. `angular_shape` is per steradian, and
-    integrates to one over the sphere. Both are for the nucleus and its screening alone, unless
-    `bound_electrons=True` is among the options.
+    Args:
+        ions: As for `sweep`.
+        electron_kev: A vector of kinetic energies in keV.
+        fraction: A vector of k / T.
+        theta: A vector of photon angles in radians.
+        model: As for `ddcs`.
+        **options: Those of `sweep`, but for `out`, `model_error` and `polarization`. Without
+            `bound_electrons=True` the table is for the nucleus and its screening alone.
+
+    Returns:
+        A Dataset. `chi` is (beta^2 / Z^2) k dsigma/dk in millibarn. `angular_shape` also has the
+        axis `theta`, is per steradian, and integrates to one over the sphere.
     """
     if "out" in options:
         raise ValueError("transport_table writes no file: use to_netcdf on its result")

@@ -159,6 +159,15 @@ def tabulate(
         resolution: Scales the number of nodes along every axis, from 0.25 to 4. The error goes as
             its inverse fourth power.
         progress: Whether to show a bar; by default on a terminal.
+
+    Returns:
+        A `CrossSectionTable` of the ion's shape.
+
+    Example:
+        >>> table = jb.tabulate(jb.ion("Ar8+"), 100.0, 1000.0, "born")
+        >>> k, theta = table.sample(jax.random.key(0), np.full(1000, 500.0), cutoff_kev=10.0)
+        >>> k.shape, bool(10 <= k.min() < k.max() <= 500)
+        ((1000,), True)
     """
     record, target = models.named(model, fast_only=True), checked_target(ion)
     if is_traced(target):

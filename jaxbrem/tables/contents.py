@@ -28,6 +28,7 @@ class Contents:
 
     @property
     def dtype(self) -> Any:
+        """float32 or float64, in which it computes."""
         return self.splines[0].ddcs.dtype
 
     @property

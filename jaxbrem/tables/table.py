@@ -64,14 +64,17 @@ class CrossSectionTable(Contents):
         Z, charge: Of each ion.
         max_error, rms_error: For each ion, of `ddcs` relative to the model, on random points.
         model: The name of that model.
+        splines, grids: Its coefficients and their nodes, which are internal.
     """
 
     @property
     def min_kev(self) -> float:
+        """The lowest kinetic energy of the electron."""
         return self.grids[0].min_kev
 
     @property
     def max_kev(self) -> float:
+        """The highest kinetic energy of the electron."""
         return self.grids[0].max_kev
 
     def _has_numbers(self) -> bool:
@@ -166,12 +169,15 @@ class CrossSectionTable(Contents):
         return self._look_up(lookups.Double, self.parts, index, *energies, (checks.THETA, theta))
 
     def sdcs(self, electron_kev: Numbers, photon_kev: Numbers, *, index: Any = None) -> Array:
-        """`ddcs` over all directions, in barn / keV."""
+        """`ddcs` over all directions, in barn / keV, for energies in keV that broadcast."""
         energies = (checks.ELECTRON, electron_kev), (checks.PHOTON, photon_kev)
         return self._look_up(lookups.Single, self.parts, index, *energies)
 
     def total(self, electron_kev: Numbers, cutoff_kev: Numbers, *, index: Any = None) -> Array:
-        """In barn, for photons above the cut-off. It is 0 for an electron below that."""
+        """In barn, for photons above the cut-off. It is 0 for an electron below that.
+
+        Both energies are in keV, and broadcast.
+        """
         energies = (checks.ELECTRON, electron_kev), (_CUTOFF, cutoff_kev)
         return self._look_up(lookups.Total, self.parts, index, *energies)
 
@@ -235,7 +241,11 @@ class CrossSectionTable(Contents):
 
 
 def load_table(path: PathName) -> CrossSectionTable:
-    """The table in a file from `CrossSectionTable.save` or `jaxbrem table`."""
+    """The table in a file from `CrossSectionTable.save` or `jaxbrem table`.
+
+    Args:
+        path: A netCDF file. One that is damaged, edited or from a newer version is refused.
+    """
     from .reading import read
 
     return on_device(CrossSectionTable(**vars(read(path))))

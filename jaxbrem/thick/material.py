@@ -49,9 +49,6 @@ def _composition(given: Any, ion_density: Any) -> Composition:
 class Material:
     """An element, a compound, a mixture or a plasma. It is an immutable pytree.
 
-        Material("Fe")    Material("H2O")    Material({"W": 0.9, "Re": 0.1})
-        Material(["D+", "Ar2+"], [1e20, 1e19])    Material(jb.ion("Ar", [0, 1]), [1e20, 1e19])
-
     Args:
         what: An element, a formula, or a mapping of those to their shares by mass. With
             `ion_density`: a batch of ions, or a list of names or batches.
@@ -62,6 +59,13 @@ class Material:
 
     Attributes:
         per_gram: The number of each of the `ions` in a gram.
+
+    Example:
+        >>> alloy = jb.thick.Material({"W": 0.9, "Re": 0.1}, density_g_cm3=19.5)
+        >>> jb.thick.Material("H2O").ions
+        ['H', 'O']
+        >>> jb.thick.Material(["D+", "Ar2+"], [1e20, 1e19]).charges.tolist()
+        [1.0, 2.0]
     """
 
     name: str = field(metadata={"static": True})
@@ -101,10 +105,12 @@ class Material:
 
     @property
     def ions(self) -> list[str]:
+        """The name of each kind of atom or ion in it."""
         return [x.name for x in self.species]
 
     @property
     def charges(self) -> np.ndarray:
+        """The net charge of each of the `ions`."""
         return np.array([x.charge for x in self.species])
 
     @property

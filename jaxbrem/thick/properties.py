@@ -65,7 +65,13 @@ def _at(material: Any, electron_kev: Numbers) -> Slowing:
 
 
 class StoppingPower(NamedTuple):
-    """In MeV cm^2 / g."""
+    """The mean loss of energy along the path, in MeV cm^2 / g and in the shape of the energies.
+
+    Attributes:
+        collision: To excitation, ionization and free electrons.
+        radiative: To bremsstrahlung, on nuclei and on electrons.
+        total: Their sum.
+    """
 
     collision: Array
     radiative: Array
@@ -73,18 +79,40 @@ class StoppingPower(NamedTuple):
 
 
 def stopping_power(material: Material | str, electron_kev: Numbers) -> StoppingPower:
-    """The mean loss of energy along the path, for kinetic energies from 1 keV to 100 MeV."""
+    """The mean loss of energy along the path, in MeV cm^2 / g.
+
+    Args:
+        material: A `Material`, or a formula for one.
+        electron_kev: Kinetic energies from 1 keV to 100 MeV.
+
+    Returns:
+        A `StoppingPower`, whose three arrays have the shape of the energies.
+
+    Example:
+        >>> print(f"{jb.thick.stopping_power('Al', 1000.0).total:.1f}")
+        1.5
+    """
     collision, radiative = (1e-3 * x for x in _at(material, electron_kev)[:2])
     return StoppingPower(collision, radiative, collision + radiative)
 
 
 def csda_range(material: Material | str, electron_kev: Numbers) -> Array:
-    """The length in g/cm^2 of the path of an electron that slows continuously. It is no depth."""
+    """The length in g/cm^2 of the path of an electron that slows continuously. It is no depth.
+
+    Args:
+        material: A `Material`, or a formula for one.
+        electron_kev: Kinetic energies from 1 keV to 100 MeV. The result has their shape.
+    """
     return _at(material, electron_kev).csda_range
 
 
 def radiation_yield(material: Material | str, electron_kev: Numbers) -> Array:
-    """The share of its energy that an electron radiates before it stops."""
+    """The share of its energy that an electron radiates before it stops.
+
+    Args:
+        material: A `Material`, or a formula for one.
+        electron_kev: Kinetic energies from 1 keV to 100 MeV. The result has their shape.
+    """
     return _at(material, electron_kev).radiation_yield
 
 
@@ -94,6 +122,11 @@ def transport_cross_section(
     """The integral of 1 - P_l(cos theta) over elastic scattering, in barn for the mean atom or ion.
 
     It leaves out the scattering on single electrons, which `spectrum` adds.
+
+    Args:
+        material: A `Material`, or a formula for one.
+        electron_kev: Kinetic energies from 1 keV to 100 MeV. The result has their shape.
+        degree: l, from 1.
     """
     material, T = as_material(material), ELECTRON.convert(electron_kev)
     degrees = np.array([checks.count("degree", degree, 1, angles.DEGREES - 1)])
@@ -104,5 +137,10 @@ def transport_cross_section(
 
 
 def attenuation(material: Material | str, photon_kev: Numbers) -> Array:
-    """In cm^2/g, for a narrow beam: every scattered photon counts as lost."""
+    """In cm^2/g, for a narrow beam: every scattered photon counts as lost.
+
+    Args:
+        material: A `Material`, or a formula for one, up to Z = 98.
+        photon_kev: Photon energies from 0.5 keV to 1 GeV. The result has their shape.
+    """
     return absorption.coefficients(as_material(material), absorption.PHOTON.convert(photon_kev))

@@ -159,6 +159,11 @@ def spectrum(
             as pairs.
         electron_electron: Whether the emission on bound and free electrons is included.
         progress: Whether to show a bar; by default on a terminal.
+
+    Example:
+        >>> k, theta = np.array([[100.0], [500.0], [900.0]]), np.radians([0, 30])
+        >>> jb.thick.spectrum("Al", 1000.0, k, theta, thickness_g_cm2=0.6).shape
+        (3, 2)
     """
     material, has_slab, parts = as_material(material), thickness_g_cm2 is not None, None
     if isinstance(electron_kev, Distribution):
