@@ -279,6 +279,7 @@ def main(folder: Path) -> None:
         DOCS / "figures" / "seltzer_berger.png",
         {"model": "auto, rdp, born"},
     )
+    rewrite("validation-spectra.md", {"spectra": tables.pop("spectra")})
     rewrite("validation.md", tables)
 
 

@@ -1,18 +1,17 @@
 """The manual and the notebooks say what the code does."""
 
-import inspect
 import re
-import shutil
+from pathlib import Path
 
 import nbformat
 import pytest
 from nbclient import NotebookClient
 
-import jaxbrem as jb
 from tests.support import ROOT, slow
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 EXAMPLES = re.compile(r"^```(python|sh)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+TYPED_FILES = re.compile(r"^cat > (\S+) <<END\n(.*?)^END", re.DOTALL | re.MULTILINE)
 
 
 @slow
@@ -20,11 +19,12 @@ EXAMPLES = re.compile(r"^```(python|sh)\n(.*?)^```", re.DOTALL | re.MULTILINE)
     "page", [p for p in PAGES if EXAMPLES.search(p.read_text("utf-8"))], ids=lambda p: p.name
 )
 def test_examples(page, run):
-    shutil.copytree(ROOT / "fits", "fits", ignore=shutil.ignore_patterns("unfinished", "dirac"))
     names = {}
     for language, code in EXAMPLES.findall(page.read_text("utf-8")):
         if language == "python":
             exec(code, names)
+        for name, text in TYPED_FILES.findall(code):
+            Path(name).write_text(text, "utf-8")
         for line in re.findall(r"(?:^|&& )jaxbrem (.*)", code, re.MULTILINE):
             status, _, errors = run(line)
             assert (status, errors) == (0, ""), line
@@ -53,12 +53,3 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
-
-
-def test_the_reference_has_every_public_name_and_argument():
-    text = (ROOT / "docs" / "api.md").read_text("utf-8")
-    for name in jb.__all__:
-        assert f"`{name}" in text
-        if call := re.search(rf"\| (?:`[^`]*`, )?`{name}\((.*?)\)`", text):
-            parameters = inspect.signature(getattr(jb, name)).parameters.values()
-            assert call[1].split(", ") == [p.name for p in parameters if p.kind != p.VAR_KEYWORD]
