@@ -45,9 +45,11 @@ def _is_data(line: str) -> bool:
 def _counts_rows(text: Sequence[Line], index: int, count: int) -> bool:
     """Whether exactly `count` rows of real numbers follow the line."""
     after = [line for _, line in text[index + 1 : index + 2 + count]]
+    if not 3 < count <= len(after):
+        return False
     ends_there = len(after) == count or not _is_data(after[-1]) or _COUNT.fullmatch(after[-1])
     are_real = all(_is_data(line) and not _COUNT.fullmatch(line) for line in after[:count])
-    return 3 < count <= len(after) and bool(ends_there) and are_real
+    return bool(ends_there) and are_real
 
 
 def _starts(text: Sequence[Line]) -> Iterator[tuple[int, Named]]:

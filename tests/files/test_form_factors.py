@@ -147,3 +147,22 @@ def test_an_axis_that_starts_again_is_reported(read):
 def test_a_column_that_explains_repeated_rows_is_named(read):
     with pytest.warns(jb.UnitWarning, match="column 'level' tells these rows apart"):
         read("q_au F level\n" + rows(Q, F, 0 * Q) + rows(Q, 0.99 * F, 0 * Q + 1))
+
+
+def test_one_column_that_ends_in_a_whole_number(read):
+    with pytest.raises(ValueError, match="only one column"):
+        read("q_au\n0.5\n1.5\n8\n")
+
+
+@pytest.mark.filterwarnings("ignore::jaxbrem.UnitWarning")
+@pytest.mark.parametrize("shape", SHAPES)
+def test_a_file_that_is_cut_short_is_read_or_refused_by_name(read, shape, tmp_path):
+    content, layout = SHAPES[shape]
+    refusals = []
+    for end in range(0, len(content), 5):
+        try:
+            read(content[:end], **layout)
+        except ValueError as error:
+            refusals.append(str(error))
+    assert refusals
+    assert [message for message in refusals if str(tmp_path) not in message] == []
