@@ -30,6 +30,7 @@ default_role = "py:obj"
 autodoc_typehints = "none"  # nearly all are "numbers", and the docstrings give units and shapes
 autodoc_member_order = "groupwise"
 napoleon_use_ivar = True
+napoleon_attr_annotations = False
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"

@@ -65,8 +65,10 @@ class Atom:
     """A solved atom or ion. The cross sections take it in place of an `Ion`.
 
     Attributes:
-        Z, charge: The nuclear and the net charge.
-        configuration, functional: As `solve_atom` takes them.
+        Z: The nuclear charge.
+        charge: The net charge.
+        configuration: As `solve_atom` takes it.
+        functional: The one that it was solved with.
         total_energy: In hartree, without rest masses.
         orbitals: Each has a `name`, an `occupation`, an `energy` in hartree, and its `large` and
             `small` components at `r`.

@@ -58,6 +58,9 @@ class Ion(Target):
 
         F(q) = (Z - charge) sum_i weights_i / (1 + (q / inverse_lengths_i)^exponent)
 
+    Each argument becomes an attribute. `Z` and `charge` then have the batch's `shape`, and the
+    weights and lengths a last axis of `terms` after it.
+
     Args:
         Z: The nuclear charge. Give a scalar for a batch of one element, which then shares its
             Coulomb term.
@@ -65,10 +68,6 @@ class Ion(Target):
         weights: They sum to one along the last axis, and may be negative.
         inverse_lengths: In 1/bohr, with the terms along the last axis.
         exponent: 2 for Yukawa terms; Thomas-Fermi-Kirillov has 1.5. It is static.
-
-    Attributes:
-        Z, charge: Arrays of the batch's `shape`.
-        weights, inverse_lengths: Arrays of that shape followed by `terms`.
 
     Example:
         >>> gold = jb.Ion(79, 0, weights=[0.25, 0.75], inverse_lengths=[20.0, 4.0])

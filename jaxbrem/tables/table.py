@@ -61,10 +61,14 @@ class CrossSectionTable(Contents):
     Beyond the table's range a call raises `ValueError`, or under a trace gives NaN.
 
     Attributes:
-        Z, charge: Of each ion.
-        max_error, rms_error: For each ion, of `ddcs` relative to the model, on random points.
+        Z: The nuclear charge of each ion.
+        charge: The net charge of each ion.
+        max_error: For each ion, the largest relative error of `ddcs` against the model,
+            on random points.
+        rms_error: The root mean square of the same.
         model: The name of that model.
-        splines, grids: Its coefficients and their nodes, which are internal.
+        splines: Its coefficients, which are internal.
+        grids: Their nodes, which are internal too.
     """
 
     @property
