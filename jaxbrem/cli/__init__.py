@@ -53,7 +53,7 @@ def _tell(kind: str, message: object) -> None:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
     for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
+        if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a label may not fit the code page
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)

@@ -79,11 +79,19 @@ def test_named_ions_and_labelled_columns(tmp_path):
     assert_close([first.statistical, first.systematic], [[0.3], [0.1]], 1e-12)
 
 
-def test_a_label_that_the_code_page_lacks(rows, run, monkeypatch):
+@pytest.mark.parametrize(
+    ("encoding", "errors", "shown"),
+    [
+        ("cp1252", "strict", "\\u0141ód\\u017a"),
+        ("ascii", "surrogateescape", "\\u0141\\xf3d\\u017a"),
+    ],
+    ids=["Windows", "C locale"],
+)
+def test_a_label_that_the_code_page_lacks(rows, run, monkeypatch, encoding, errors, shown):
     Path("m.csv").write_text(f"{HEADER}\nŁódź,13,500,10,100,1,,", "utf-8")
-    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), encoding, errors))
     assert run("compare m.csv")[0] == 0
-    assert "\\u0141ód\\u017a,Al,500" in sys.stdout.buffer.getvalue().decode("cp1252")
+    assert f"{shown},Al,500" in sys.stdout.buffer.getvalue().decode(encoding)
 
 
 def test_a_bad_cell_is_reported_with_its_line(run, rows):
