@@ -93,11 +93,15 @@ def log_scale_if_positive(ax: Axes) -> None:
 
 
 def _shorten_labels(ax: Axes) -> None:
-    """Over little more than a decade, powers of ten would run into each other."""
+    """Over about a decade, powers of ten run into each other and say less than plain numbers."""
     low, high = ax.get_xlim()
     if ax.get_xscale() == "log" and high < 100 * low:
         ax.xaxis.set_major_formatter(LogFormatter())
         ax.xaxis.set_minor_formatter(LogFormatter())
+    low, high = ax.get_ylim()
+    if ax.get_yscale() == "log" and high < 10 * low:
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.yaxis.set_minor_formatter("{x:g}")
 
 
 def save(figure: Figure, path: PathName, notes: Mapping[str, object]) -> None:
