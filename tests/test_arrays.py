@@ -17,7 +17,7 @@ from astropy.utils.masked import Masked
 import jaxbrem as jb
 from jaxbrem import plasma, units
 from jaxbrem.arrays import as_float64
-from tests.support import assert_close
+from tests.support import assert_close, slow
 
 PINT = pint.UnitRegistry()
 BOHR_NM = 0.0529177210544
@@ -169,6 +169,7 @@ def test_quantities_go_through_jit_and_pytrees_take_any_leaves():
     assert jax.tree.map(np.shape, electrons).temperature_kev == (2,)
 
 
+@slow
 def test_masked_points_are_left_out_of_fits_and_tables():
     bad = np.arange(40) % 7 == 3
     f = np.ma.array(np.where(bad, 9.97e36, F), mask=bad)

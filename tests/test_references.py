@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import jaxbrem as jb
-from tests.support import assert_close, ignore_domain, outside_file, outside_table, parse_csv
+from tests.support import assert_close, ignore_domain, outside_file, outside_table, parse_csv, slow
 
 pytestmark = ignore_domain
 TERMS = {"elwert-haug": 1, "rdp": 2, "rdp-1972": 3}
@@ -25,7 +25,9 @@ def tolerance(table):
     return np.where(table["tier"] == "edge", 1e-4, 1e-6) if "tier" in table.dtype.names else 1e-6
 
 
-@pytest.mark.parametrize("model", ["born", *TERMS])
+@pytest.mark.parametrize(
+    "model", ["born", *(x if x == "rdp" else pytest.param(x, marks=slow) for x in TERMS)]
+)
 @pytest.mark.parametrize(
     ("function", "angles"),
     [(jb.ddcs, ["theta_deg"]), (jb.tdcs, ["theta_deg", "theta_e_deg", "phi_deg"])],

@@ -64,7 +64,8 @@ def assert_derivative(f, derivative, x):
 @pytest.mark.parametrize(
     ("model", "function"),
     [
-        *((model, jb.ddcs) for model in ("born", "elwert")),
+        ("born", jb.ddcs),
+        pytest.param("elwert", jb.ddcs, marks=slow),
         pytest.param("auto", jb.ddcs, marks=slow),
         pytest.param("elwert-haug", jb.ddcs, marks=slow),
         pytest.param("rdp", jb.ddcs, marks=slow),
@@ -141,6 +142,7 @@ def test_equal_lambdas_act_as_one_term(method, gap):
 
 
 @pytest.mark.parametrize("model", ["elwert", "elwert-haug"])
+@slow
 def test_the_slope_next_to_the_tip_is_not_rounding_noise(model):
     f, x = of_vector(model), SINGULAR[0].copy()
     x[8], step = 45 - 1e-6, 2e-9 * np.eye(12)[8]

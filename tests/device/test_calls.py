@@ -17,7 +17,7 @@ from jaxbrem import store
 from jaxbrem.device import programs, resident
 from jaxbrem.device.calls import map_points
 from jaxbrem.device.tuning import Load
-from tests.support import assert_close
+from tests.support import assert_close, slow
 
 TRACES = []
 
@@ -64,7 +64,9 @@ TRANSFORMS = {
 
 
 @pytest.mark.parametrize(("path", "count"), [("cpu", 5), ("cpu", 4001), ("gpu", 333)])
-@pytest.mark.parametrize("name", TRANSFORMS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(x, marks=slow) if x == "hessian" else x for x in TRANSFORMS]
+)
 def test_transformations(name, path, count, monkeypatch):
     monkeypatch.setenv("JAXBREM_TUNING", path)
     monkeypatch.setenv("JAXBREM_MEMORY_GB", "5e-5")

@@ -73,6 +73,7 @@ def test_trapped_cells_keep_their_f_and_weigh_only_in_the_average():
     assert_close(emissivity(read, None, 0, 1), 4 * np.pi * expected([1, 3], mean, 2e18)[:, 0], 1e-3)
 
 
+@slow
 def test_volume_lost_at_the_trapping_boundary_is_corrected_only_where_it_matters():
     volumes = [1, 0, 1, 1]
     isotropic = dream(hot=([1, 2, 3], QUARTERS, 1e15 / 0.75, volumes))

@@ -124,6 +124,7 @@ RUNAWAY = Runaway(1.0, 2e3, 0.2)
         pytest.param(FromFunction(RUNAWAY.f, 500.0, 1e4), (500.0, 1e4), marks=slow),
     ],
 )
+@slow
 def test_formulas_against_brute_force(electrons, ends):
     k, views = np.array([100.0, 500.0, 3e3]), np.array([0.1, 0.8])
     expected = [[brute_force(electrons.f, ends, x, view) for view in views] for x in k]

@@ -139,6 +139,7 @@ def test_bad_data(q, f, charge, message):
 
 
 @pytest.mark.parametrize("steps", [1, 3, 500])
+@slow
 def test_no_fit_converges_away_from_a_stationary_point(steps):
     rng, count = np.random.default_rng(2), 200 if steps == 500 else 40
     lambdas = np.exp(rng.uniform(0, 4, (count, 4)))

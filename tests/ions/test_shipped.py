@@ -6,7 +6,7 @@ import jaxbrem as jb
 from jaxbrem.fitting.densities import FIT_Q
 from jaxbrem.fitting.reference import reference_atom, table_entry
 from jaxbrem.ions import shipped
-from tests.support import assert_close, outside_table, random_points
+from tests.support import assert_close, outside_table, random_points, slow
 
 X_TO_Q = 6.649837
 
@@ -44,6 +44,7 @@ def test_cross_sections_from_the_table_and_from_the_density(name):
     assert_close(jb.ddcs(ion, *points), jb.ddcs(atom, *points), 0.01)
 
 
+@slow
 def test_at_the_tip_exact_waves_tell_the_table_from_the_density():
     ion, atom, point = jb.ion("W"), reference_atom(74, 0), (10.0, 9.9935, 0.0)
     exact, fast = (jb.ddcs(ion, *point, x) / jb.ddcs(atom, *point, x) for x in ("dirac", "auto"))

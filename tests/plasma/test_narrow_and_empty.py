@@ -50,6 +50,7 @@ def test_a_narrow_peak_in_energy_between_wide_limits(width_kev):
     assert_close(of_bump(width_kev, 0.0, 1e9, 0.0), np.full(5, expected), 1e-5)
 
 
+@slow
 def test_a_narrow_ring_in_pitch_as_well():
     (T, weights), (pitch, steps) = shells(200.0), gauss([0.465, 0.535], 32)
     rings = 2 * np.pi * np.sin(pitch) * steps * np.exp(-(((pitch - 0.5) / 0.005) ** 2) / 2)
@@ -86,6 +87,7 @@ def test_narrow_features_under_jit_and_grad():
         jax.effects_barrier()
 
 
+@slow
 def test_a_table_of_a_forward_cone_is_as_if_padded_with_zeros():
     p, xi = np.array([1.0, 2, 3]), np.linspace(0.88, 1, 7)
     f = np.outer([3, 2, 1], [0, 0, 1, 2, 4, 7, 9])

@@ -54,6 +54,7 @@ def test_the_dipole_limit():
     assert_within(degree, (in_plane - across) / (in_plane + across), 1e-4)
 
 
+@slow
 def test_every_model_tends_to_born_with_the_charge():
     weak, point = jb.Ion(1e-4, 1e-4, [1.0], [1.0]), (180, 120, THETA)
     born = jb.polarization(weak, *point, "born")
@@ -64,6 +65,7 @@ def test_every_model_tends_to_born_with_the_charge():
     assert_within(jb.polarization(jb.ion("H+"), *point), born, 5e-3)
 
 
+@slow
 def test_elwert_haug_has_the_coulomb_effect_of_slow_electrons():
     point = jb.ion("C6+"), 2.0, 1.6, THETA
     exact = jb.polarization(*point, "dirac")

@@ -85,6 +85,7 @@ def test_a_gyrating_beam(with_electrons):
     ("energy", "width", "k", "view"),
     [(100.0, 0.4, 120.0, 1.2), pytest.param(4e3, 0.08, 300.0, 0.15, marks=slow)],
 )
+@slow
 def test_runaways_against_brute_force(energy, width, k, view, with_electrons):
     runaways, ends = Runaway(1e16, energy, width), (k, 25 * energy)
     expected = brute_force(runaways.f, ends, k, view, with_electrons)

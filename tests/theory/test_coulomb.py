@@ -33,6 +33,7 @@ def test_tdcs_against_the_printed_formulas(Z, edge, rtol):
 
 
 @pytest.mark.parametrize("model", COULOMB)
+@slow
 def test_ddcs_against_a_plain_grid_in_the_electron_angles(model):
     T, k, theta = np.array([[30.0, 12.0, 2.0], [400.0, 300.0, 0.4], [3000.0, 2990.0, 0.0]]).T
     nodes, weights = np.polynomial.legendre.leggauss(100)

@@ -114,6 +114,7 @@ def test_oscillators_keep_the_sum_rule_and_know_hydrogen():
     assert_close(Material("H", 1e20).mean_excitation_ev, 14.99, 3e-3)
 
 
+@slow
 def test_a_thin_gas_follows_bethe_with_the_given_excitation():
     gas = Material("Al", density_g_cm3=1e-9, mean_excitation_ev=0.166 * u.keV)
     expected = bethe(13 * gas.per_gram[0], 2 * np.log(MC2_MEV / 166e-6))
