@@ -41,12 +41,11 @@ def panels(count: int, size: tuple[float, float] = _SIZE) -> tuple[Figure, list[
 
 def _polarization_panel(ax: Axes) -> Axes:
     """Shrink `ax` to make room below it for a panel that shares its horizontal axis."""
-    figure, place = ax.get_figure(root=True), ax.get_subplotspec()
-    assert figure is not None
+    place = ax.get_subplotspec()
     assert place is not None
     halves = place.subgridspec(2, 1, height_ratios=(2, 1))
     ax.set_subplotspec(halves[0])
-    below = figure.add_subplot(halves[1], sharex=ax)
+    below = ax.figure.add_subplot(halves[1], sharex=ax)
     below.set(xlabel=ax.get_xlabel(), ylabel="polarization")
     below.grid(alpha=0.25)
     ax.set_xlabel("")
