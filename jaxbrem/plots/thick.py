@@ -13,7 +13,7 @@ _SHOWN_DECADES = 6  # a slab takes hundreds off the softest photons
 def plot_spectrum(data: xr.Dataset) -> Figure:
     """A panel for each incident energy, and a curve for each angle."""
     has_energies, has_angles = "electron_kev" in data.dims, "theta" in data.dims
-    parts = [x for _, x in data.groupby("electron_kev")] if has_energies else [data]
+    parts = [data.sel(electron_kev=T) for T in data.electron_kev] if has_energies else [data]
     labels = [f"{x:g}°" for x in np.degrees(data.theta.values)] if has_angles else [""]
     figure, axes = panels(len(parts))
     about = [data.attrs[x] for x in ("material", "thickness")]
