@@ -57,7 +57,8 @@ def _describe(data: xr.Dataset, dims: Sequence[str]) -> str:
     return ", ".join(map(one, dims))
 
 
-def _slices(data: xr.Dataset, dims: Sequence[str]) -> Iterator[xr.Dataset]:
+def slices(data: xr.Dataset, dims: Sequence[str]) -> Iterator[xr.Dataset]:
+    """One for each combination of `dims`, in order. With no `dims`, the whole."""
     for index in product(*(range(data.sizes[dim]) for dim in dims)):
         yield data.isel(dict(zip(dims, index, strict=True)))
 
@@ -88,7 +89,7 @@ def _panels(
 ) -> tuple[Figure, list[tuple[Axes, np.ndarray, xr.Dataset, list[str]]]]:
     first = next(iter(data.data_vars.values()))
     x, by_panel, by_curve = _layout({str(dim): n for dim, n in first.sizes.items()}, families)
-    parts = list(_slices(data.sortby(x), by_panel))
+    parts = list(slices(data.sortby(x), by_panel))
     figure, axes = panels(len(parts), panel_size(data))
     found = []
     for ax, part in zip(axes, parts, strict=True):
@@ -107,7 +108,7 @@ def plot_spectra(data: xr.Dataset) -> Figure:
     name = str(next(iter(data.data_vars)))
     figure, parts = _panels(data, families=True)
     for ax, x, part, dims in parts:
-        curves = list(_slices(part, dims))
+        curves = list(slices(part, dims))
         draw_family(ax, x, [c[name].values for c in curves], [_describe(c, dims) for c in curves])
         ax.set_ylabel(_Y_LABELS[name])
         log_scale_if_positive(ax)

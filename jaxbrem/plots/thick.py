@@ -5,6 +5,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from .figure import PHOTON_LABEL, draw_family, literal, log_scale_if_positive, panels
+from .spectra import slices
 
 MAX_PANELS = 16
 _SHOWN_DECADES = 6  # a slab takes hundreds off the softest photons
@@ -13,7 +14,7 @@ _SHOWN_DECADES = 6  # a slab takes hundreds off the softest photons
 def plot_spectrum(data: xr.Dataset) -> Figure:
     """A panel for each incident energy, and a curve for each angle."""
     has_energies, has_angles = "electron_kev" in data.dims, "theta" in data.dims
-    parts = [data.sel(electron_kev=T) for T in data.electron_kev] if has_energies else [data]
+    parts = list(slices(data, ["electron_kev"] if has_energies else []))
     labels = [f"{x:g}°" for x in np.degrees(data.theta.values)] if has_angles else [""]
     figure, axes = panels(len(parts))
     about = [data.attrs[x] for x in ("material", "thickness")]
