@@ -120,8 +120,8 @@ RUNAWAY = Runaway(1.0, 2e3, 0.2)
     ("electrons", "ends"),
     [
         (RUNAWAY, (100.0, 8e4)),
-        pytest.param(PowerLaw(1.0, 2.5, 300.0, 2e4), (300.0, 2e4), marks=slow),
-        pytest.param(FromFunction(RUNAWAY.f, 500.0, 1e4), (500.0, 1e4), marks=slow),
+        (PowerLaw(1.0, 2.5, 300.0, 2e4), (300.0, 2e4)),
+        (FromFunction(RUNAWAY.f, 500.0, 1e4), (500.0, 1e4)),
     ],
 )
 @slow

@@ -83,7 +83,7 @@ def test_a_gyrating_beam(with_electrons):
 @BOTH
 @pytest.mark.parametrize(
     ("energy", "width", "k", "view"),
-    [(100.0, 0.4, 120.0, 1.2), pytest.param(4e3, 0.08, 300.0, 0.15, marks=slow)],
+    [(100.0, 0.4, 120.0, 1.2), (4e3, 0.08, 300.0, 0.15)],
 )
 @slow
 def test_runaways_against_brute_force(energy, width, k, view, with_electrons):
