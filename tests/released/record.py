@@ -6,6 +6,7 @@ To pin a release, install it and run: python tests/released/record.py tests/rele
 import dataclasses
 import inspect
 import json
+import pickle
 import sys
 from pathlib import Path
 
@@ -25,6 +26,10 @@ COMMANDS = {
     "ion.csv": "ion Ar --charge 0,8 --terms 2",
     "fit.csv": "fit {root}/fits/copper.csv --ion Cu2+ --terms 2",
     "compare.csv": "compare {folder}/ddcs.csv --model born",
+    "polarization.csv": f"ddcs Be {GRID} --angle 10,60 --polarization --bound-electrons",
+    "table.nc": "table Ar8+ --min-energy 200 --max-energy 400 --resolution 0.25 --model born",
+    "stopping.csv": "stopping Al --energy 100,1000",
+    "thick.nc": "thick Al --energy 500 --photon 100,300",
 }
 
 
@@ -55,7 +60,9 @@ def _members(kind):
 def names():
     """The arguments of every public function, class and method; None for other names."""
     public = {name: getattr(jb, name) for name in jb.__all__}
-    public |= {f"plasma.{name}": getattr(jb.plasma, name) for name in jb.plasma.__all__}
+    for package in ("plasma", "thick"):
+        module = getattr(jb, package)
+        public |= {f"{package}.{name}": getattr(module, name) for name in module.__all__}
     public["DreamRun"] = inspect.signature(jb.read_dream).return_annotation
     found = {}
     for name, value in public.items():
@@ -84,6 +91,13 @@ def flags():
     return found
 
 
+def objects():
+    """Ions and distributions, which users keep in pickles."""
+    plasma = jb.plasma
+    electrons = plasma.MaxwellJuttner(1e20, 5.0) + plasma.Runaway(1e16, 3000.0, 0.3)
+    return jb.Ion(29, [0, 2], [0.7, 0.3], [4.0, 25.0]), electrons
+
+
 def _write_lines(path, mapping):
     lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in mapping.items())
     path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
@@ -93,5 +107,6 @@ if __name__ == "__main__":
     folder = Path(sys.argv[1])
     _write_lines(folder / "names.json", names())
     _write_lines(folder / "flags.json", flags())
+    (folder / "objects.pickle").write_bytes(pickle.dumps(objects()))
     for name in COMMANDS:
         assert cli.main([*arguments(name, folder), "--out", str(folder / name)]) == 0

@@ -1,8 +1,10 @@
 """Programs written against a release keep working, and its files keep opening."""
 
 import json
+import pickle
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
 import xarray as xr
@@ -10,10 +12,12 @@ from cf_units import Unit
 
 import jaxbrem as jb
 from tests.released import record
-from tests.support import assert_close, outside_file, parse_csv
+from tests.support import assert_close, outside_file, parse_csv, slow
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/names.json"))
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+# These commands always use "auto", which may become more accurate from one release to the next.
+FROM_AUTO, AUTO_TOLERANCE = ("stopping.csv", "thick.nc"), 3e-3
 
 
 def accepts(now, then):
@@ -58,13 +62,23 @@ def notes_of(path):
     return dict(line[2:].split(": ", 1) for line in lines if line.startswith("# "))
 
 
-@each_release
-@pytest.mark.parametrize("name", record.COMMANDS)
+def written_files():
+    """Every release's files, but for tables, which are opened instead of built again."""
+    return [
+        pytest.param(release, name, id=f"{release.name}-{name}", marks=[slow] * (name in FROM_AUTO))
+        for release in RELEASES
+        for name in record.COMMANDS
+        if (release / name).exists() and name != "table.nc"
+    ]
+
+
+@pytest.mark.parametrize(("release", "name"), written_files())
 def test_files_keep_their_layout_and_numbers(release, name, run):
     assert run([*record.arguments(name, release), "--out", name])[::2] == (0, "")
+    of_model = AUTO_TOLERANCE * (name in FROM_AUTO)
     if name.endswith(".nc"):
         then, now = xr.load_dataset(release / name), xr.load_dataset(name)
-        xr.testing.assert_allclose(now, then, rtol=1e-6, atol=0)
+        xr.testing.assert_allclose(now, then, rtol=1e-6 + of_model, atol=0)
         assert then.attrs.keys() <= now.attrs.keys()
         return
     assert notes_of(release / name).keys() <= notes_of(Path(name)).keys()
@@ -73,7 +87,7 @@ def test_files_keep_their_layout_and_numbers(release, name, run):
     for column in then.dtype.names:
         if then[column].dtype.kind in "fi":
             # The derivative in a lone weight is rounding noise about 0.
-            np.testing.assert_allclose(now[column], then[column], rtol=1e-5, atol=1e-15)
+            np.testing.assert_allclose(now[column], then[column], rtol=1e-5 + of_model, atol=1e-15)
         else:
             assert now[column].tolist() == then[column].tolist()
 
@@ -115,3 +129,38 @@ def test_files_kept_from_the_first_release_open_whole(run):
     axes = {name: then[name] for name in then.dims if name != "element"}
     now = jb.sweep(list(then.element.values), model=then.model, **axes)
     xr.testing.assert_allclose(now, then, rtol=1e-6, atol=0)
+
+
+def having(name):
+    found = [release / name for release in RELEASES if (release / name).exists()]
+    return pytest.mark.parametrize("path", found, ids=lambda path: path.parent.name)
+
+
+@having("table.nc")
+def test_tables_open_whole(path, tmp_path):
+    table, point = jb.load_table(path), (300.0, np.array([30.0, 200.0]), 0.7)
+    assert_close(table.ddcs(*point), jb.ddcs(jb.ion("Ar8+"), *point, "born"), 0.01)
+    table.save(tmp_path / "again.nc")
+    then, now = xr.load_dataset(path), xr.load_dataset(tmp_path / "again.nc")
+    xr.testing.assert_allclose(now[list(then)], then, rtol=1e-12, atol=0)
+
+
+@having("objects.pickle")
+def test_pickles_open_whole(path):
+    then, now = pickle.loads(path.read_bytes()), record.objects()
+    assert jax.tree.structure(then) == jax.tree.structure(now)
+    assert all(map(np.array_equal, jax.tree.leaves(then), jax.tree.leaves(now)))
+
+
+def test_files_kept_from_the_second_release_open_whole(run):
+    folder = outside_file("released/9d4ade1")
+    values = json.loads((folder / "values.json").read_text())
+    table = jb.load_table(folder / "table.nc")
+    assert_close(table.ddcs(*values["point"]), values["table.nc"], 1e-12)
+
+    ion, electrons = pickle.loads((folder / "objects.pickle").read_bytes())
+    assert (ion.Z, ion.charge, ion.terms, len(electrons.terms)) == (47, 9, 2, 2)
+
+    status, out, _ = run(["compare", folder / "spectrum.csv", "--bound-electrons"])
+    assert status == 0
+    assert_close(parse_csv(out)["median"], 1, 0.01)
