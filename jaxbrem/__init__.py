@@ -5,6 +5,8 @@ import sys
 
 import lazy_loader
 
+from . import fingerprint  # noqa: F401  (notes the state of the files before any other is read)
+
 # Names load on first use (see __init__.pyi), so that `jaxbrem --help` need not wait for JAX.
 if "jax" in sys.modules:
     sys.modules["jax"].config.update("jax_enable_x64", True)

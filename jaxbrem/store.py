@@ -9,6 +9,8 @@ from pathlib import Path
 
 from platformdirs import user_cache_dir
 
+from .fingerprint import is_unchanged
+
 MAX_BYTES = 300_000_000
 _OFF = ("0", "off", "false", "no")
 _SUFFIX = ".jaxbrem"
@@ -55,7 +57,8 @@ def _checksum(key: str, content: bytes) -> bytes:
 
 
 def save(key: str, content: bytes) -> None:
-    if (place := folder()) is None:
+    """Nothing is saved if the package has changed, as the key may then describe other code."""
+    if (place := folder()) is None or not is_unchanged():
         return
     draft = place / f"{secrets.token_hex(8)}.tmp{_SUFFIX}"
     with suppress(OSError):

@@ -9,6 +9,7 @@ import hashlib
 import os
 import pickle
 import platform
+import re
 import secrets
 import sys
 import threading
@@ -24,7 +25,7 @@ from jax.experimental import serialize_executable
 from jax.stages import Compiled, Lowered
 
 from .. import store
-from ..version import package_digest
+from ..fingerprint import package_digest
 from . import resident, tuning
 
 _CPU_OPTIONS: dict[str, Any] = {
@@ -37,6 +38,8 @@ _QUICK_OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_backend_optimization_level": 0,
 }
+# JAX's settings for caches, messages and checks. Constant folding has `_folds_constants`.
+_IRRELEVANT = re.compile("cache|_log|traceback|dump|rank_promotion|eager_constant_folding")
 _gone: set[str] = set()  # options that this version of XLA does not have
 _lock = threading.RLock()
 
@@ -66,6 +69,7 @@ def _without_collecting() -> Iterator[None]:
             gc.enable()
 
 
+@cache
 def _processor() -> str:
     """Code for one CPU may not run on another, and clusters share home folders between them."""
     with suppress(OSError):
@@ -76,11 +80,15 @@ def _processor() -> str:
     return f"{platform.node()} {platform.processor()}"
 
 
-@cache
+def _jax_settings() -> list[tuple[str, Any]]:
+    """All but those known to leave a program as it is, so that any new one counts too."""
+    return sorted(item for item in jax.config.values.items() if not _IRRELEVANT.search(item[0]))
+
+
 def _environment() -> str:
     """All that a program depends on besides its function and its arguments."""
-    device = jax.local_devices()[0]
-    software = package_digest("*.py"), jax.__version__, jaxlib.__version__, sys.version
+    device, package = jax.local_devices()[0], (package_digest(".py"), package_digest(".npz"))
+    software = package, jax.__version__, jaxlib.__version__, sys.version, _jax_settings()
     hardware = device.device_kind, device.id, device.client.platform_version, _processor()
     return repr((software, hardware, os.environ.get("XLA_FLAGS")))
 

@@ -11,9 +11,9 @@ import jax
 import numpy as np
 
 from ..files.output import provenance, replacing, require_readable
+from ..fingerprint import package_digest
 from ..numerics.types import Vector
 from ..theory import correction
-from ..version import package_digest
 
 _OWN_FILE = re.compile(r"\.?(settings|chunk_\d+)(\.\w+\.tmp)?\.(json|npy)")
 
@@ -29,8 +29,8 @@ def digest(tree: Any) -> str:
 def program_digests() -> dict[str, str]:
     """Fingerprints of the code and the tables, which can change under one version number."""
     return {
-        "code": package_digest("*.py"),
-        "shipped tables": digest(correction.networks()) + package_digest("*.npz"),
+        "code": package_digest(".py"),
+        "shipped tables": digest(correction.networks()) + package_digest(".npz"),
     }
 
 

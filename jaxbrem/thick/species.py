@@ -13,12 +13,12 @@ import numpy as np
 
 from .. import store
 from ..device.tracing import is_traced
+from ..fingerprint import package_digest
 from ..ions import shipped
 from ..ions.elements import ion_name
 from ..ions.yukawa import Ion
 from ..numerics.types import Vector
 from ..progress import tracked
-from ..version import package_digest
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ def batches(species: tuple[Species, ...]) -> list[Ion]:
 
 @cache
 def _kept(make: Callable[[Species], Vector], species: Species) -> Vector:
-    program = package_digest("*.py"), package_digest("*.npz")
+    program = package_digest(".py"), package_digest(".npz")
     described = make.__module__, make.__name__, species, *program
     key = sha256(repr(described).encode()).hexdigest()
     if (content := store.load(key)) is not None:
