@@ -1,10 +1,7 @@
 """A kernel on any number of points, in chunks of one shape, so that memory stays bounded."""
 
-import os
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 from math import prod
 from typing import Any, Protocol
 
@@ -15,6 +12,7 @@ from jax import Array
 
 from . import tuning
 from .programs import compiled
+from .threads import in_threads
 from .tuning import Load
 
 SAVED = "saved for the backward pass"  # a name for `checkpoint_name`
@@ -99,19 +97,6 @@ class _Block:
         return jax.lax.fori_loop(np.int64(0), rows, add_row, blank)
 
 
-@cache
-def _pool(threads: int, _process: int) -> ThreadPoolExecutor:
-    """One for each process, since threads do not survive a fork."""
-    return ThreadPoolExecutor(threads, "jaxbrem")
-
-
-def _in_threads(work: Callable[[int], Any], starts: range, threads: int) -> list[Any]:
-    """XLA lets go of Python's lock, so each thread keeps a core busy."""
-    if threads == 1 or len(starts) == 1:
-        return list(map(work, starts))
-    return list(_pool(threads, os.getpid()).map(work, starts))
-
-
 def _padded(xp: Any, x: Any, length: int, fill: Any) -> Any:
     spare = (*x.shape[:-1], length - x.shape[-1])
     return xp.concatenate([x, xp.broadcast_to(fill, spare)], axis=-1) if spare[-1] else x
@@ -145,6 +130,6 @@ def plain_loop(
         return results[:summed] + [x[..., : min(step, count - start)] for x in results[summed:]]
 
     with device.now():
-        parts = list(zip(*_in_threads(work, range(0, count, step), device.threads), strict=True))
+        parts = list(zip(*in_threads(work, range(0, count, step), device.threads), strict=True))
         joined = [x[0] if len(x) == 1 else xp.concatenate(x, axis=-1) for x in parts[summed:]]
         return [sum(x[1:], x[0]) for x in parts[:summed]] + joined

@@ -21,7 +21,6 @@ from typing import Any
 
 import jax
 import jaxlib
-from jax.experimental import serialize_executable
 from jax.stages import Compiled, Lowered
 
 from .. import store
@@ -109,12 +108,21 @@ def _loaded(key: str) -> Compiled | None:
     if (content := store.load(key)) is None:
         return None
     try:
+        from jax.experimental import serialize_executable
+
         code, inputs, outputs = pickle.loads(content)
         return serialize_executable.deserialize_and_load(
             code, inputs, outputs, execution_devices=jax.local_devices()[:1]
         )
     except Exception:  # whatever is wrong with an entry, compiling replaces it
         return None
+
+
+def _save(key: str, program: Compiled) -> None:
+    with suppress(Exception):  # not every backend and version of JAX can
+        from jax.experimental import serialize_executable
+
+        store.save(key, pickle.dumps(serialize_executable.serialize(program)))
 
 
 def _folds_constants() -> bool:
@@ -140,11 +148,10 @@ def _program(
         # A program that comes out of JAX's own cache is saved without its code. A new name is never
         # found there.
         flat.__name__ = f"jaxbrem_{secrets.token_hex(8)}"
-    with jax.disable_jit(False), _without_collecting():
+    with _without_collecting():
         program = _compile(jax.jit(flat).lower(*shapes), is_quick)
     if is_kept and not _folds_constants():
-        with suppress(ValueError, NotImplementedError, jax.errors.JaxRuntimeError):
-            store.save(key, pickle.dumps(serialize_executable.serialize(program)))
+        _save(key, program)
     return program
 
 

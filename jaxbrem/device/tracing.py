@@ -3,11 +3,25 @@
 from typing import Any
 
 import jax
+import numpy as np
 from jax import Array
 
 
 def is_traced(tree: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def is_staging() -> bool:
+    """Whether JAX now records even operations on concrete arrays, as it does under `jit`."""
+    return is_traced(jax.lax.stop_gradient(jax.device_put(0.0)))
+
+
+def unshared(array: np.ndarray) -> np.ndarray:
+    """A copy that its caller cannot refill. Axes that were broadcast still take no memory."""
+    if 0 not in array.strides:
+        return array.copy("K")
+    distinct = array[tuple(slice(None if stride else 1) for stride in array.strides)]
+    return np.broadcast_to(distinct.copy("K"), array.shape)
 
 
 def on_device(tree: Any) -> Any:

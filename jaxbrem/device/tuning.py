@@ -109,13 +109,21 @@ def current() -> Tuning:
 
 
 def tuned_jit(function: Callable[..., Any], static_argnums: tuple[int, ...] = ()) -> Any:
-    """`jax.jit` for a function that asks for the `current` tuning: a new one traces it again."""
+    """`jax.jit` for a function that asks for the `current` tuning: a new one traces it again.
+
+    It compiles even under `jax.disable_jit`. One operation at a time, our loops are too slow.
+    """
 
     @partial(jax.jit, static_argnums=(0, *(i + 1 for i in static_argnums)))
     def compiled(_: Tuning, *arguments: Any) -> Any:
         return function(*arguments)
 
-    return wraps(function)(lambda *arguments: compiled(current(), *arguments))
+    @wraps(function)
+    def tuned(*arguments: Any) -> Any:
+        with jax.disable_jit(False):
+            return compiled(current(), *arguments)
+
+    return tuned
 
 
 def map_items(function: Callable[[Any], Any], items: Any, values: int = 0) -> Any:

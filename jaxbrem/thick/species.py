@@ -2,9 +2,8 @@
 
 import io
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from hashlib import sha256
 from itertools import groupby
 from typing import Any
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .. import store
+from ..device.threads import outside_any_trace
 from ..device.tracing import is_traced
 from ..fingerprint import package_digest
 from ..ions import shipped
@@ -87,8 +87,5 @@ def _kept(make: Callable[[Species], Vector], species: Species) -> Vector:
 def tables(make: Callable[[Species], Vector], species: tuple[Species, ...]) -> Vector:
     """`make` of each along a first axis, kept in memory and in the user's cache."""
     label = make.__name__.replace("_", " ")
-    # Another thread is outside any trace of the caller's, so there JAX computes at once.
-    with ThreadPoolExecutor(1) as pool:
-        return np.array(
-            [pool.submit(_kept, make, x).result() for x in tracked(species, label, None)]
-        )
+    steps = tracked(species, label, None)
+    return np.array([outside_any_trace(partial(_kept, make, x)) for x in steps])

@@ -152,6 +152,24 @@ def test_other_code_does_not_find_the_same_entries(in_a_new_process, monkeypatch
     assert in_a_new_process()
 
 
+@pytest.mark.parametrize(
+    ("name", "value", "is_relevant"),
+    [
+        ("jax_disable_most_optimizations", True, True),
+        ("jax_default_matmul_precision", "highest", True),
+        ("jax_traceback_filtering", "off", False),
+    ],
+)
+def test_other_compile_settings_do_not_find_them(in_a_new_process, name, value, is_relevant):
+    usual = jax.config.values[name]
+    jax.config.update(name, value)
+    try:
+        in_a_new_process()
+    finally:
+        jax.config.update(name, usual)
+    assert in_a_new_process() == is_relevant
+
+
 @pytest.mark.parametrize("reason", ["off", "a file", "shared"])
 def test_without_a_usable_folder_everything_still_works(
     in_a_new_process, tmp_path, monkeypatch, reason

@@ -1,0 +1,100 @@
+"""The two kinds of compiled work. Each can be traced, or run and pulled back by cached programs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import jax
+from jax import Array
+
+from . import tuning
+from .loops import Kernel, flattened, plain_loop, traced_loop
+from .partials import Active, of_active
+from .programs import compiled
+from .tracing import on_device
+from .tuning import Load, tuned_jit
+
+
+@dataclass(frozen=True)
+class Pullback:
+    """From the arguments of `function` and then a cotangent, to those of the active leaves."""
+
+    function: Any
+    active: Active
+
+    def __call__(self, *arguments: Any) -> tuple[Array, ...]:
+        varied, values = of_active(self.function, arguments[:-1], self.active)
+        return jax.vjp(varied, *values)[1](arguments[-1])
+
+    def load(self, shared: Any) -> Load:
+        forward = self.function.load(shared)
+        return forward._replace(copies=6)  # the value and up to five slopes
+
+
+@dataclass(frozen=True)
+class Whole:
+    """A function that is compiled for the very shapes of its arguments."""
+
+    function: Any
+    is_heavy: bool  # so that optimising it pays
+
+    def traced(self, *arguments: Any) -> Any:
+        return self.function(*arguments)
+
+    def value(self, *arguments: Any) -> Any:
+        program = compiled(self.function, arguments, is_quick=not self.is_heavy)
+        return program(*jax.tree.leaves(arguments))
+
+    def pull(self, arguments: tuple[Any, ...], active: Active, cotangent: Any) -> Sequence[Any]:
+        return Whole(Pullback(self.function, active), self.is_heavy).value(*arguments, cotangent)
+
+
+@dataclass(frozen=True)
+class Chunked:
+    """A kernel over arrays that broadcast."""
+
+    kernel: Kernel
+
+    def traced(self, shared: Any, *arrays: Any) -> Array:
+        return traced_loop(self.kernel, shared, arrays)
+
+    def value(self, shared: Any, *arrays: Any) -> Array:
+        points, shape = _vectors(arrays)
+        (result,) = plain_loop(self.kernel, shared, points)
+        return on_device(result.reshape(result.shape[:-1] + shape))
+
+    def pull(self, arguments: tuple[Any, ...], active: Active, cotangent: Any) -> Sequence[Any]:
+        shared, *arrays = arguments
+        points, shape = _vectors(arrays)
+        weights = tuning.current().xp.asarray(cotangent)
+        weights = weights.reshape(*weights.shape[: weights.ndim - len(shape)], -1)
+        first_point = len(jax.tree.leaves(shared))
+        summed = sum(i < first_point for i in active)
+        results = plain_loop(Pullback(self.kernel, active), shared, points, [weights], summed)
+        by_array = [
+            _summed_to(result.reshape(shape), arrays[i - first_point].shape)
+            for i, result in zip(active[summed:], results[summed:], strict=True)
+        ]
+        return jax.device_put(results[:summed] + by_array)
+
+
+Job = Whole | Chunked
+
+
+def _vectors(arrays: Sequence[Any]) -> tuple[list[Any], tuple[int, ...]]:
+    device = tuning.current()
+    with device.now():
+        return flattened(device.xp, list(map(device.xp.asarray, arrays)))
+
+
+def _summed_to(array: Any, shape: tuple[int, ...]) -> Any:
+    """The transpose of broadcasting."""
+    padded = (1,) * (array.ndim - len(shape)) + shape
+    return array.sum(tuple(i for i, n in enumerate(padded) if n == 1)).reshape(shape)
+
+
+@partial(tuned_jit, static_argnums=(0,))
+def jitted(job: Job, *arguments: Any) -> Any:
+    """The job under plain `jax.jit`."""
+    return job.traced(*arguments)

@@ -1,0 +1,75 @@
+"""The derivative of a job at concrete arguments, as one opaque primitive.
+
+A plain `jax.grad` has concrete values, and only its tangents are traced. Those go into this linear
+step, whose transpose is a cached program. So a gradient neither traces nor compiles a kernel that
+any earlier process has compiled.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any
+
+import jax
+from jax import Array
+
+from .fallback import fast_or_plain
+from .jobs import Job, Pullback, jitted
+from .partials import Active, moving, of_active
+from .tracing import is_traced
+
+
+@dataclass(frozen=True, eq=False)
+class _Linearised:
+    """A linear map between lists of leaves."""
+
+    job: Job
+    arguments: tuple[Any, ...]
+    active: Active
+    result: Any
+
+    def push(self, *tangents: Array) -> list[Array]:
+        varied, values = of_active(partial(jitted, self.job), self.arguments, self.active)
+        return jax.tree.leaves(jax.jvp(varied, values, list(tangents))[1])
+
+    def pull(self, cotangents: Sequence[Any]) -> Sequence[Any]:
+        cotangent = jax.tree.unflatten(jax.tree.structure(self.result), cotangents)
+        pullback = Pullback(partial(jitted, self.job), self.active)
+        plain = partial(pullback, *self.arguments, cotangent)
+        if is_traced(cotangent):
+            return plain()
+        fast = partial(self.job.pull, self.arguments, self.active, cotangent)
+        return fast_or_plain((self.job, self.active), fast, plain)
+
+
+def _push(*tangents: Array, at: _Linearised) -> list[Array]:
+    return at.push(*tangents)
+
+
+def _batched(tangents: Any, axes: Any, *, at: _Linearised) -> tuple[list[Array], list[int]]:
+    results = jax.vmap(at.push, tuple(axes))(*tangents)
+    return results, [0] * len(results)
+
+
+@cache
+def _primitive() -> Any:
+    """It is made on first use, so that a change in these interfaces cannot break the import."""
+    from jax.extend.core import Primitive
+    from jax.interpreters import ad, batching, mlir
+
+    dense = ad.instantiate_zeros
+    step = Primitive("jaxbrem_linear_step")
+    step.multiple_results = True
+    step.def_impl(_push)
+    step.def_abstract_eval(lambda *_, at: [jax.typeof(x) for x in jax.tree.leaves(at.result)])
+    ad.deflinear2(step, lambda cotangents, *_, at: at.pull(list(map(dense, cotangents))))
+    batching.primitive_batchers[step] = _batched
+    mlir.register_lowering(step, mlir.lower_fun(_push, multiple_results=True))
+    return step
+
+
+def jvp(job: Job, arguments: tuple[Any, ...], tangents: Any) -> tuple[Any, Any]:
+    """The job's result and its tangent. The arguments are held until the backward pass."""
+    result, (active, steps) = job.value(*arguments), moving(tangents)
+    changes = _primitive().bind(*steps, at=_Linearised(job, arguments, active, result))
+    return result, jax.tree.unflatten(jax.tree.structure(result), changes)
