@@ -7,12 +7,12 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 from cyclopts import App, CycloptsError, Parameter
 
-from .. import store
 from ..version import __version__
-from . import compare, emit, fit, ion, spectra, table, thick
+from . import compare, emit, fit, ion, jax_cache, spectra, table, thick
 
 app = App(
     name="jaxbrem",
@@ -37,15 +37,6 @@ for command in (
     app.command(command)
 
 
-def _keep_compiled_code() -> None:
-    """The cross sections keep their own programs. JAX's cache keeps the rest, such as a fit's."""
-    if "JAX_COMPILATION_CACHE_DIR" not in os.environ and (folder := store.folder("jax")):
-        store.trim(folder, "*-cache")
-        os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
-        warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
-    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
-
-
 def _tell(kind: str, message: object) -> None:
     print(f"jaxbrem: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
 
@@ -55,11 +46,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a label may not fit the code page
-    with warnings.catch_warnings(record=True) as caught:
+    cache_folder, messages = jax_cache.turn_on(), []
+
+    def note(warning: Warning | str, *_: Any, **__: Any) -> None:
+        if not (cache_folder and jax_cache.handle_warning(cache_folder, str(warning))):
+            messages.append(str(warning))
+
+    with warnings.catch_warnings():
+        warnings.showwarning = note
         warnings.simplefilter("always", UserWarning)
         for category in (DeprecationWarning, PendingDeprecationWarning, FutureWarning):
             warnings.simplefilter("ignore", category)  # other libraries' business with each other
-        _keep_compiled_code()
         try:
             app(arguments, exit_on_error=False, print_error=False)
             sys.stdout.flush()
@@ -74,7 +71,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except (CycloptsError, ValueError, MemoryError, ImportError) as error:
             _tell("error", error)
             return 2
-    for message in dict.fromkeys(str(warning.message) for warning in caught):
+    for message in dict.fromkeys(messages):
         _tell("warning", message)
     return 0
 
