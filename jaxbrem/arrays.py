@@ -5,6 +5,7 @@ imported.
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -14,11 +15,22 @@ import jax.numpy as jnp
 import numpy as np
 
 from . import units
-from .device.tracing import is_traced
+from .device.tracing import is_traced, unshared
 from .notices import UnitWarning, warn_caller
 from .units import Unit
 
 _PLAIN = (float, int, np.float64, np.float32, np.int64)
+
+
+def _is_nddata(value: Any) -> bool:
+    """astropy's NDData and its relatives, which keep their unit and mask beside the numbers."""
+    return hasattr(type(value), "uncertainty") and hasattr(type(value), "mask")
+
+
+def _outer_mask(value: Any) -> Any:
+    """The mask that `_holder` leaves behind."""
+    has_one = isinstance(value, np.ma.MaskedArray) or _is_nddata(value)
+    return np.array(value.mask, bool) if has_one and value.mask is not None else False
 
 
 def _holder(value: Any) -> Any:
@@ -27,41 +39,79 @@ def _holder(value: Any) -> Any:
         return value.data
     if hasattr(getattr(value, "dtype", None), "units"):  # pandas with pint
         return getattr(value, "array", value).quantity
-    if getattr(value, "unit", None) is not None and hasattr(value, "quantity"):  # astropy's tables
+    if getattr(value, "unit", None) is None:
+        return value
+    if hasattr(value, "quantity"):  # astropy's tables
         return value.quantity
+    if _is_nddata(value):
+        return np.asarray(value.data) * value.unit
     return value
+
+
+def _widened(quantity: Any) -> Any:
+    """In float64, since a conversion keeps the type and may overflow it."""
+    magnitude = quantity.magnitude if hasattr(quantity, "m_as") else quantity
+    dtype = getattr(magnitude, "dtype", np.dtype(float))
+    if not jnp.issubdtype(dtype, jnp.floating) or dtype.itemsize >= 8:
+        return quantity
+    wide = magnitude.astype(np.float64)
+    return wide if magnitude is quantity else type(quantity)(wide, quantity.units)
+
+
+def _has_other_angles(quantity: Any, form: str) -> bool:
+    """To pint, radians and steradians are pure numbers, which any conversion may add or drop."""
+    if not hasattr(quantity, "m_as"):
+        return False
+    one = type(quantity)(1.0, quantity.units)
+    own, wanted = (x.to_root_units() for x in (one, one.to(form)))
+    is_plain_angle = own.unitless and form in ("rad", "deg")  # such as an arc over a radius
+    return "rad" in str((own / wanted).units) and not is_plain_angle
 
 
 def _from_quantity(name: str, quantity: Any, unit: Unit) -> tuple[Any, float]:
     """The magnitude, and the factor that brings it to `unit`."""
+    quantity = _widened(quantity)
     own = quantity.units if hasattr(quantity, "units") else quantity.unit
     magnitude_in = quantity.m_as if hasattr(quantity, "m_as") else quantity.to_value
     # A percentage of electrons would be relative to something that is not known here.
     is_relative = unit is units.ELECTRONS and str(own) in ("%", "percent")
     for form, size in () if is_relative else unit.forms:
-        try:
-            return magnitude_in(form), size
-        except Exception:  # each package has its own error for a wrong dimension
-            continue
+        with suppress(Exception):  # each package has its own error for a wrong dimension
+            if not _has_other_angles(quantity, form):
+                return magnitude_in(form), size
     wanted = unit.symbol or "a plain number"
     raise ValueError(f"{name} is in {str(own) or 'no unit'}, which cannot be turned into {wanted}")
+
+
+def _names(label: str, unit: Unit) -> bool:
+    try:
+        return abs(units.factor(label, unit) - 1) < 1e-9
+    except ValueError:
+        return label.lower() in ("none", "-", "n/a", "unitless")
+
+
+def _check_own_unit(name: str, value: Any, unit: Unit) -> None:
+    """Refuse a container that has a `unit` of its own, and offers no conversion that we know."""
+    is_labelled = hasattr(value, "attrs")  # there, `.unit` is an attribute or a column
+    own = None if is_labelled else getattr(value, "unit", None)
+    if own is not None and not _names(str(own), unit):
+        raise ValueError(
+            f"{name} is a {type(value).__name__} in {own}, which cannot be converted here: "
+            f"pass its numbers in {unit.symbol or 'no unit'}"
+        )
 
 
 def _check_label(name: str, value: Any, unit: Unit) -> None:
     """Arithmetic carries a label along unchanged, so it may be stale and is never applied."""
     attributes = getattr(value, "attrs", None)
     if isinstance(attributes, Mapping):
-        label = attributes.get("units")
+        label = attributes.get("units", attributes.get("unit"))
     else:
         label = getattr(value, "units", None)
     if label is None:
         return
     label = label.decode(errors="replace") if isinstance(label, bytes) else str(label)
-    try:
-        agrees = abs(units.factor(label, unit) - 1) < 1e-9
-    except ValueError:
-        agrees = label.lower() in ("none", "-", "n/a", "unitless")
-    if not agrees:
+    if not _names(label, unit):
         warn_caller(
             f"{name} is labelled {label!r}, but its numbers are taken as they are, in "
             f"{unit.symbol or 'no unit'}: convert them, and correct or drop the label",
@@ -93,7 +143,8 @@ def _from_items(name: str, items: list[Any] | tuple[Any, ...], unit: Unit) -> tu
 def with_mask(name: str, value: Any, unit: Unit) -> tuple[Any, Any]:
     """`value` in `unit` as a float64 array, and where it is masked (or just False).
 
-    The array is NumPy's for concrete input, so that checking it compiles nothing.
+    The array is NumPy's for concrete input, so that checking it compiles nothing. It shares no
+    memory that the caller can change.
     """
     if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
         raise RuntimeError(
@@ -109,10 +160,10 @@ def with_mask(name: str, value: Any, unit: Unit) -> tuple[Any, Any]:
     if hasattr(holder, "m_as") or hasattr(holder, "to_value"):
         magnitude, size = _from_quantity(name, holder, unit)
         array, mask = with_mask(name, magnitude, unit)
-        column_mask = value.mask if isinstance(value, np.ma.MaskedArray) else False
         scaled = array * size if is_traced(array) else np.asarray(array * size)
-        return scaled, mask | column_mask
+        return scaled, mask | _outer_mask(value)
     if type(value) not in (*_PLAIN, np.ndarray):
+        _check_own_unit(name, holder, unit)
         _check_label(name, value, unit)
 
     array = np.asanyarray(holder.toarray() if hasattr(holder, "toarray") else holder)
@@ -127,7 +178,10 @@ def with_mask(name: str, value: Any, unit: Unit) -> tuple[Any, Any]:
     kinds = "fiub" if unit is units.RESPONSE else "fiu"  # a response may just select bins
     if array.dtype.kind not in kinds and array.dtype != jnp.bfloat16:
         raise ValueError(f"{name} must be real numbers, got {value!r:.60}")
-    return array.astype(np.float64, copy=False), mask
+    if array.dtype != np.float64:
+        return array.astype(np.float64), mask
+    # JAX may read an array long after the call: in the backward pass, or when a trace is compiled.
+    return array if isinstance(holder, jax.Array) else unshared(array), mask
 
 
 def as_float64(name: str, value: Any, unit: Unit = units.NUMBER) -> Any:

@@ -11,6 +11,7 @@ import pandas as pd
 import pint
 import pytest
 import xarray as xr
+from astropy.nddata import NDData, NDDataArray
 from astropy.table import Column, MaskedColumn
 from astropy.utils.masked import Masked
 
@@ -186,3 +187,70 @@ def test_no_units_package_is_imported():
         "assert not {'astropy', 'pint'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize("container", [NDData, NDDataArray])
+def test_astropys_nddata_is_converted_and_its_mask_counts(container):
+    energies = np.array([1.7, 0.02])
+    assert_close(as_float64("T", container(energies, unit="MeV"), units.KEV), [1700, 20], 1e-15)
+    with pytest.raises(ValueError, match="T is in kg"):
+        as_float64("T", container(energies, unit="kg"), units.KEV)
+    with pytest.raises(ValueError, match="1 masked"):
+        as_float64("T", container(energies, unit="MeV", mask=energies < 1), units.KEV)
+
+
+def test_the_unit_of_an_unknown_container_is_not_ignored():
+    class Measurement:
+        def __init__(self, unit):
+            self.unit = unit
+
+        def __array__(self, dtype=None, copy=None):
+            return np.array([1.7])
+
+    assert as_float64("T", Measurement("keV"), units.KEV) == 1.7
+    with pytest.raises(ValueError, match="T is a Measurement in MeV"):
+        as_float64("T", Measurement("MeV"), units.KEV)
+    with pytest.warns(jb.UnitWarning, match="labelled 'MeV'"):
+        as_float64("T", xr.DataArray([1.7], attrs={"unit": "MeV"}), units.KEV)
+
+
+@pytest.mark.parametrize(
+    ("given", "unit"),
+    [
+        ("barn/keV", units.DDCS),
+        ("barn/keV/sr**2", units.DDCS),
+        ("keV/sr", units.KEV),
+        ("sr", units.RADIAN),
+        ("deg", units.CHARGE),
+    ],
+)
+def test_pint_may_not_drop_or_add_an_angle(given, unit):
+    with pytest.raises(ValueError, match="cannot be turned into"):
+        as_float64("x", PINT.Quantity(1.0, given), unit)
+
+
+@pytest.mark.parametrize(
+    ("given", "unit", "size"),
+    [
+        ("millibarn/MeV/deg**2", units.DDCS, 1e-6 * (180 / np.pi) ** 2),
+        ("mm/m", units.RADIAN, 1e-3),
+        ("count/cm**3", units.PER_M3, 1e6),
+        ("degC", units.TEMPERATURE, 274.15 * 8.617333262e-8),
+    ],
+)
+def test_what_pint_may_convert(given, unit, size):
+    assert_close(as_float64("x", PINT.Quantity(1.0, given), unit), size, 1e-9)
+
+
+@pytest.mark.parametrize("quantity", [u.Quantity, PINT.Quantity])
+@pytest.mark.parametrize("dense", [np.float32(1e9), np.array([1e9], np.float32)])
+def test_single_precision_is_widened_before_it_is_converted(quantity, dense):
+    assert_close(as_float64("n", quantity(dense, "angstrom**-3"), units.PER_M3), 1e39, 1e-14)
+
+
+def test_jit_strips_the_unit_of_its_own_argument_but_not_of_a_constant():
+    def kev(T):
+        return as_float64("T", T, units.KEV)
+
+    assert jax.jit(kev)(2 * u.MeV) == 2  # as docs/conventions.md warns
+    assert jax.jit(lambda scale: scale * kev(2 * u.MeV))(1.0) == 2000

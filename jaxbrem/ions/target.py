@@ -1,7 +1,6 @@
 """What a cross section needs to know of the atom or ion that the electron hits."""
 
 from abc import ABC, abstractmethod
-from functools import partial
 from math import prod
 from typing import Any, Protocol, Self
 
@@ -107,9 +106,13 @@ def checked_target(ion: TargetLike) -> Target:
         if not (is_known_on_device and _all_possible(target)):
             target.check()
         vars(target)["_is_checked"] = target.is_frozen
-    if all(isinstance(leaf, Array | np.ndarray) for leaf in jax.tree.leaves(target)):
+    if all(isinstance(leaf, Array) for leaf in jax.tree.leaves(target)):
         return target
-    return jax.tree.map(partial(as_float64, "a leaf of the ion"), target)
+    return jax.tree.map(_as_leaf, target)
+
+
+def _as_leaf(leaf: Any) -> Any:
+    return leaf if isinstance(leaf, Array) else as_float64("a leaf of the ion", leaf)
 
 
 def _all_possible(target: Target) -> bool:
