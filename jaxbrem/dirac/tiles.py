@@ -41,9 +41,20 @@ def harmonics(count: int, orders: int, x: Vector) -> Vector:
 
 @cache
 def half_rule(nodes: int) -> tuple[Vector, Vector]:
-    """The positive half of the Gauss rule with twice as many nodes, with doubled weights."""
-    x, weights = roots_legendre(2 * nodes)
-    return x[nodes:], 2 * weights[nodes:]
+    """The positive half of the Gauss rule with twice as many nodes, with doubled weights.
+
+    SciPy's weights are off by up to 1e-7 at these orders. Straight back from a fast electron, the
+    sums cancel too far for that, so the weights come from the recurrence.
+    """
+    order = 2 * nodes
+    x = roots_legendre(order)[0][nodes:]
+    previous, value = np.ones(nodes), x
+    for n in range(1, order):
+        previous, value = value, ((2 * n + 1) * x * value - n * previous) / (n + 1)
+    sin2 = (1 - x) * (1 + x)
+    derivative = order * (previous - x * value) / sin2
+    # 2 / ((1 - x^2) P'^2) at the true root, from which x differs by its rounding.
+    return x, 4 / (derivative * (sin2 * derivative - 2 * x * value))
 
 
 def plane_wave(nodes: int) -> Vector:

@@ -164,3 +164,11 @@ def test_seltzer_berger():
         assert_close(
             scale * jb.sdcs(jb.ion(Z), T, fraction * T, "dirac"), row["chi_nuclear_mb"], 0.07
         )
+
+
+@slow
+def test_straight_back_from_hydrogen_ten_decades_below_the_forward_peak():
+    """At the tip it goes as Z^5 there, with a correction of the order of alpha Z."""
+    ions, theta = jb.ion([1, 2], [1, 2]), np.array([0, np.pi])
+    hydrogen, helium = jb.ddcs(ions, 2e4, 2e4, theta, "dirac", tolerance=1e-3)[:, 1]
+    assert_close(hydrogen, helium / 2**5, 0.05)

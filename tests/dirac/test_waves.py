@@ -48,3 +48,9 @@ def test_kirillovs_potential_has_kirillovs_form_factor():
     r = np.linspace(0, 20, 40001) ** 2  # bohr
     cloud = (potentials(ion)[0].strength(r / ALPHA) / ALPHA - 10) * np.exp(-((r / 100) ** 2))
     assert_close(64 - q * np.trapezoid(cloud * np.sin(q * r), r), jb.form_factor(ion, q), 1e-3)
+
+
+def test_a_long_gauss_rule_keeps_the_multipoles_orthogonal():
+    x, weights = tiles.half_rule(768)
+    integrals = weights @ np.polynomial.legendre.legvander(x, 3000)[:, ::2]
+    assert np.abs(integrals - 2 * (np.arange(1501) == 0)).max() < 5e-14
