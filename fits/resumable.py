@@ -24,6 +24,15 @@ def _keep(path: Path, job: Callable[[], Arrays]) -> None:
     save(path, job())
 
 
+def _take_a_core(started: Any) -> None:
+    """Left to share the cores, the workers' threads in XLA get in each other's way."""
+    with started.get_lock():
+        number, started.value = started.value, started.value + 1
+    if hasattr(os, "sched_setaffinity"):
+        cores = sorted(os.sched_getaffinity(0))
+        os.sched_setaffinity(0, [cores[number % len(cores)]])
+
+
 def run_jobs(
     folder: Path, jobs: Mapping[str, Callable[[], Arrays]], costs: Mapping[str, float]
 ) -> list[Arrays]:
@@ -32,7 +41,8 @@ def run_jobs(
     paths = {name: folder / f"{name}.npz" for name in jobs}
     waiting = [name for name in jobs if not paths[name].exists()]
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # the workers already fill the cores
-    pool = ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn"))
+    context = multiprocessing.get_context("spawn")
+    pool = ProcessPoolExecutor(None, context, _take_a_core, (context.Value("i", 0),))
     try:
         with Progress(*Progress.get_default_columns(), TimeElapsedColumn()) as progress:
             bar = progress.add_task(
