@@ -26,20 +26,30 @@ from jaxbrem.dirac.plan import plan
 from jaxbrem.evaluation import ORDER
 from jaxbrem.ions.nucleus import EDGE_BOHR_PER_FM, natural_radius
 from jaxbrem.theory import correction_inputs
-from jaxbrem.theory.correction_inputs import Inputs
+from jaxbrem.theory.correction_inputs import Inputs, IonInputs
 
 Array = Any  # NumPy's, or JAX's under a trace
 _WORST_THEORY = 0.04
+_LEAST_NOISE = 1e-3
+# A difference between two ions should be right within this much, plus this fraction of itself.
+_LEAST_CHANGE, _CHANGE_FRACTION = 4e-6, 0.03
+_RESONANT_KEV = 0.5
 
 
 class Data(NamedTuple):
-    """All have the axes (row, angle), except `of_cloud` (row), and then one for any inputs."""
+    """Collisions, each on a family of one or more ions.
+
+    The axes are (row, member, angle), and then one for any input features. The `inputs` have one
+    member, which stands for all, and `ion` has no angle.
+    """
 
     inputs: Inputs
-    of_cloud: Array
+    ion: IonInputs
     of_screening: Array
     log_ratio: Array
-    noise: Array  # how closely the networks should follow it; infinite to ignore it
+    # How closely the networks should follow the first member, and each other's difference from it.
+    # It is infinite for a point to ignore.
+    noise: Array
 
 
 def ion_and_point(leaves: list[Array], T: Array, k: Array, theta: Array) -> Any:
@@ -57,7 +67,7 @@ def _of_row(leaves: list[Array], radius: Array, *kinematics: Array) -> Any:
     guessed = terms.bare * terms.screened / terms.sauter * guess
     added = terms.bare + (terms.screened - terms.sauter) * terms.p
     inputs = Inputs(*(x.T for x in inputs))
-    return inputs, correction_inputs.of_cloud(ion), of_screening, unit * guessed, unit * added
+    return inputs, correction_inputs.of_ions(ion), of_screening, unit * guessed, unit * added
 
 
 def for_each_row(of_row: Callable[..., Any], raw: Arrays) -> Any:
@@ -78,12 +88,30 @@ def noise_of(raw: Arrays) -> Array:
     edge = raw["nuclear_radius_fm"] * EDGE_BOHR_PER_FM / ALPHA
     recoil = 2 * np.sin(raw["theta"] / 2) * (raw["photon_kev"] / ELECTRON_KEV * edge)[:, None]
     diffraction = 1e-3 * (recoil / 2) ** 4
-    return np.sqrt((1e-3**2 + resonances**2 + soft_limit**2)[:, None] + diffraction**2)
+    return np.sqrt((_LEAST_NOISE**2 + resonances**2 + soft_limit**2)[:, None] + diffraction**2)
 
 
-def of_samples(raw: Arrays) -> Data:
-    inputs, of_cloud, of_screening, plain, _ = for_each_row(_of_row, raw)
-    return Data(inputs, of_cloud, of_screening, np.log(raw["ddcs"] / plain), noise_of(raw))
+def noise_of_families(raw: Arrays, values: Array, members: int) -> Array:
+    """`noise_of` for the first member of each, and that of their differences for the others."""
+    noise, values = (x.reshape(-1, members, x.shape[-1]) for x in (noise_of(raw), values))
+    # The final electron resonates in the cloud, and the networks follow that only roughly.
+    left = (raw["electron_kev"] - raw["photon_kev"]).reshape(-1, members, 1)
+    roughness = noise / _LEAST_NOISE * (1 + 5 / (1 + (left / _RESONANT_KEV) ** 2))
+    changes = np.abs(values - values[:, :1])
+    of_changes = np.minimum(roughness * (_LEAST_CHANGE + _CHANGE_FRACTION * changes), 1.5 * noise)
+    return np.concatenate([noise[:, :1], of_changes[:, 1:]], axis=1).reshape(-1, noise.shape[-1])
+
+
+def in_families(rows: Data, members: int = 1) -> Data:
+    """From arrays that lack the axis of the members."""
+    data = jax.tree.map(lambda x: x.reshape(-1, members, *x.shape[1:]), rows)
+    return data._replace(inputs=jax.tree.map(lambda x: x[:, :1], data.inputs))
+
+
+def of_samples(raw: Arrays, members: int = 1) -> Data:
+    inputs, ion, of_screening, plain, _ = for_each_row(_of_row, raw)
+    noise = noise_of_families(raw, np.log(raw["ddcs"]), members)
+    return in_families(Data(inputs, ion, of_screening, np.log(raw["ddcs"] / plain), noise), members)
 
 
 def _unsolved(ion: jb.Ion, T: float, k: float, theta: Array) -> Arrays:
@@ -111,8 +139,8 @@ def forward_cone(count: int) -> tuple[Arrays, Array]:
 
 def of_high_energy_theory(count: int) -> Data:
     raw, noise = forward_cone(count)
-    inputs, of_cloud, of_screening, plain, added = for_each_row(_of_row, raw)
-    return Data(inputs, of_cloud, of_screening, np.log(added / plain), noise)
+    inputs, ion, of_screening, plain, added = for_each_row(_of_row, raw)
+    return in_families(Data(inputs, ion, of_screening, np.log(added / plain), noise))
 
 
 def _is_out_of_reach(ion: jb.Ion, T: float, k: float, theta: Array) -> Array:
@@ -139,8 +167,9 @@ def probes(count: int) -> tuple[Data, Array]:
         k = photon_kev(rng, T) if rng.random() < 0.85 else T * log_uniform(rng, 1e-6, 0.01)
         rows.append(_unsolved(ion, T, k, angles(rng, T)))
         beyond.append(_is_out_of_reach(ion, T, k, rows[-1]["theta"]))
-    inputs, of_cloud, of_screening, plain, _ = for_each_row(_of_row, stacked(rows))
-    return Data(inputs, of_cloud, of_screening, np.nan * plain, np.inf * plain), np.array(beyond)
+    *features, plain, _ = for_each_row(_of_row, stacked(rows))
+    data = Data._make([*features, np.nan * plain, np.inf * plain])
+    return in_families(data), np.array(beyond)[:, None]
 
 
 def together(*parts: Data) -> Data:

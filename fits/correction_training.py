@@ -1,7 +1,6 @@
 """Train the networks of `jaxbrem.theory.correction`, in single precision."""
 
 from collections.abc import Mapping
-from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -15,16 +14,20 @@ from resumable import Arrays
 
 from jaxbrem.numerics import network
 from jaxbrem.theory import correction
-from jaxbrem.theory.correction_inputs import Inputs
 
 Widths = Mapping[str, tuple[int, ...]]
 # The hidden layers. The collision's set the cost of model="auto".
-WIDTHS = {"collision": (80, 80, 80, 48), "cloud": (64, 64), "size": (32, 32), "error": (32, 32)}
-STEPS, RATE, DECAY = 60_000, 3e-3, 1e-2
-_ROWS, _ANGLES = 256, 6  # in one step
+WIDTHS = {
+    "collision": (80, 80, 72, 40),
+    "size": (32, 32),
+    "element": (16,),
+    "cloud": (48, 48),
+    "outer": (36, 36),
+    "error": (32, 32),
+}
+STEPS, RATE, DECAY = 100_000, 3e-3, 8e-3
+_ROWS, _ANGLES = (208, 80), 6  # in one step: single ions and families, and the angles of each
 _ERROR_STEPS, _ERROR_DECAY, _ERROR_POINTS = 3000, 0.1, 4096
-# Two descriptions of one cloud differ by about this much in the last inputs, which give its shape.
-BLUR, _SHAPE_INPUTS = 2e-3, 8
 _KNEE = 1.5  # beyond so many times its noise, a point pulls no harder
 
 
@@ -42,50 +45,68 @@ def _single(tree: Any) -> Any:
     return jax.tree.map(lambda x: jnp.asarray(x, jnp.float32), tree)
 
 
-def _inputs_first(data: Data) -> Data:
-    collision, size, size_weight = data.inputs
-    inputs = Inputs(jnp.moveaxis(collision, -1, 0), jnp.moveaxis(size, -1, 0), size_weight)
-    return data._replace(inputs=inputs, of_cloud=data.of_cloud.T)
+def _features_first(data: Data) -> Data:
+    def moved(features: Any, ndim: int) -> Any:
+        return jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0) if x.ndim > ndim else x, features)
+
+    return data._replace(inputs=moved(data.inputs, 3), ion=moved(data.ion, 2))
 
 
 def log_ratio(weights: Arrays, data: Data) -> Array:
-    collision, cloud, size = (network.unpacked(x, weights) for x in correction.Networks._fields)
-    inputs, of_cloud, of_screening, *_ = _inputs_first(data)
-    coefficients = correction.coefficients(cloud, of_cloud)
-    return correction.log_ratio(collision, size, coefficients, inputs, of_screening)
-
-
-def _loss(blur: float, weights: Arrays, data: Data, key: Array) -> Array:
-    for_rows, for_angles = jax.random.split(key)
-    rows = jax.random.randint(for_rows, (_ROWS, 1), 0, len(data.noise))
-    # One angle from each stretch of a row.
-    stretch = data.noise.shape[1] // _ANGLES
-    angles = jax.random.randint(for_angles, (_ROWS, _ANGLES), 0, stretch)
-    angles += stretch * jnp.arange(_ANGLES)[None]
-    part = jax.tree.map(lambda x: x[rows, angles], data._replace(of_cloud=None))
-    noise = jax.random.normal(jax.random.fold_in(key, 2), (_ROWS, _SHAPE_INPUTS), jnp.float32)
-    part = part._replace(
-        of_cloud=data.of_cloud[rows[:, 0]].at[:, -_SHAPE_INPUTS:].add(blur * noise)
+    networks = correction.Networks(
+        *(network.unpacked(x, weights) for x in correction.Networks._fields)
     )
-    misses = (log_ratio(weights, part) - part.log_ratio) / part.noise
-    return jnp.mean(jnp.sqrt(misses**2 + _KNEE**2))
+    inputs, ion, of_screening, *_ = _features_first(data)
+    coefficients = correction.coefficients(networks, ion)
+    return correction.log_ratio(
+        networks.collision, networks.size, coefficients, inputs, of_screening
+    )
+
+
+def _drawn(data: Data, count: int, key: Array) -> Data:
+    """Random rows, with one angle from each stretch of theirs."""
+    for_rows, for_angles = jax.random.split(key)
+    rows = jax.random.randint(for_rows, (count,), 0, len(data.noise), jnp.int32)
+    stretch = data.noise.shape[2] // _ANGLES
+    angles = jax.random.randint(for_angles, (count, _ANGLES), 0, stretch, jnp.int32)
+    angles += stretch * jnp.arange(_ANGLES, dtype=jnp.int32)[None]
+
+    def at_angles(x: Array) -> Array:
+        return jnp.moveaxis(x[rows[:, None], :, angles], 1, 2)
+
+    inputs, *others = jax.tree.map(at_angles, (data.inputs, *data[2:]))
+    return Data(inputs, jax.tree.map(lambda x: x[rows], data.ion), *others)
+
+
+def _loss(weights: Arrays, data: tuple[Data, Data], key: Array) -> Array:
+    total = jnp.zeros((), jnp.float32)
+    for own, count, own_key in zip(data, _ROWS, jax.random.split(key), strict=True):
+        part = _drawn(own, count, own_key)
+        first, others = jnp.split(log_ratio(weights, part) - part.log_ratio, [1], axis=1)
+        misses = jnp.concatenate([first, others - first], axis=1) / part.noise
+        total += jnp.sum(jnp.sqrt(misses**2 + _KNEE**2))
+    return total / (sum(_ROWS) * _ANGLES)
 
 
 def train(
-    data: Data, seed: int, widths: Widths = WIDTHS, steps: int = STEPS, blur: float = BLUR
+    singles: Data, families: Data, seed: int, widths: Widths = WIDTHS, steps: int = STEPS
 ) -> Arrays:
-    rng = np.random.default_rng(seed)
-    weights = _random(rng, "collision", widths, data.inputs.collision.shape[-1])
-    weights |= _random(rng, "cloud", widths, data.of_cloud.shape[-1], 2 * widths["collision"][-1])
-    weights |= _random(rng, "size", widths, data.inputs.size.shape[-1], 1)
-    key, loss = jax.random.key(seed), partial(_loss, blur)
-    trained = soap.minimise(loss, _single(weights), _single(data), key, steps, RATE, DECAY)
+    rng, inputs, ion = np.random.default_rng(seed), singles.inputs, singles.ion
+    functions = widths["collision"][-1]
+    of_cloud = sum(x.shape[-1] for x in (ion.element, ion.amount, ion.shape))
+    weights = _random(rng, "collision", widths, inputs.collision.shape[-1])
+    weights |= _random(rng, "size", widths, inputs.size.shape[-1], 1)
+    weights |= _random(rng, "element", widths, ion.element.shape[-1], functions)
+    weights |= _random(rng, "cloud", widths, of_cloud, 2 * functions)
+    weights |= _random(rng, "outer", widths, of_cloud + ion.outer.shape[-1], functions)
+    data, key = _single((singles, families)), jax.random.key(seed)
+    trained = soap.minimise(_loss, _single(weights), data, key, steps, RATE, DECAY)
     return jax.tree.map(np.asarray, trained)
 
 
 def error_inputs(data: Data) -> np.ndarray:
-    """With the axes (row, angle, input)."""
-    return np.moveaxis(np.asarray(correction.error_inputs(*_inputs_first(data)[:3])), 0, -1)
+    """With the axes (row, member, angle, input)."""
+    return np.moveaxis(np.asarray(correction.error_inputs(*_features_first(data)[:3])), 0, -1)
 
 
 def log_error(weights: Arrays, inputs: Any) -> Array:

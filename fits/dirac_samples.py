@@ -4,12 +4,11 @@ Each batch is drawn from its own seed, so more batches extend the sample and lea
 """
 
 import warnings
-from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from resumable import Arrays, run_jobs, save
+from dirac_files import converged, stored_batches
+from resumable import Arrays
 
 import jaxbrem as jb
 from jaxbrem.constants import ALPHA, ELECTRON_KEV
@@ -17,21 +16,18 @@ from jaxbrem.cross_sections import POTENTIAL
 from jaxbrem.dirac import interface
 from jaxbrem.dirac.plan import plan
 from jaxbrem.dirac.potential import Potential
-from jaxbrem.files.output import FORMAT_VERSION, require_readable
 from jaxbrem.ions.nucleus import EDGE_BOHR_PER_FM, natural_radius
 from jaxbrem.ions.shipped import TERMS
 from jaxbrem.kinematics import momentum
 from jaxbrem.soft_limit import soft_stokes
 
-HERE = Path(__file__).parent
 TOLERANCE = 2e-3
 ION_FIELDS = ("Z", "charge", "weights", "inverse_lengths")
 _EXACT = 100  # sums in a batch
-_BATCHES_IN_A_FILE = 50
 # For each range of T in keV, the seconds up to which no sum is refused.
 _RANGES = {(0.9, 4): 0.15, (4, 50): 0.15, (50, 3e3): 0.2, (3e3, 3e4): 0.7, (3e4, 1.2e5): 1.5}
 MAX_SECONDS = 25.0
-_LEAST_ANGLES = (0.0, 0.12, 0.25, 0.5, 1.0)
+LEAST_ANGLES = (0.0, 0.12, 0.25, 0.5, 1.0)
 _LARGEST_SIZE = 4.7  # p0 R, for uranium at the top of the domain
 Rng = np.random.Generator
 
@@ -43,21 +39,25 @@ class Mix(NamedTuple):
     photons: tuple[float, ...]  # the share of each choice in `photon_kev`
     soft: int  # ions in the soft limit
     by_hand: float = 0.0  # the share of ions with a rough Thomas-Fermi cloud
+    is_real: bool = False  # only the default fits to nearly neutral ions
 
 
 # One in three of the first batches covers the domain, and the others go where the networks err
-# most: to the tip, and to tens of MeV. The later ones add the screening that users write by hand.
-_FIRST_BATCHES = 42
+# most: to the tip, and to tens of MeV. The next add the screening that users write by hand, and
+# the last the slowest final electrons, which resonate in the cloud: on any ion, and on real ones.
+_FIRST_BY_HAND, _FIRST_AT_TIP, _FIRST_REAL = 42, 80, 120
 BROAD = Mix((0.04, 0.29, 0.51, 0.13, 0.03), (0.04, 0.16, 0.08, 0.55, 0.17), 8)
 _HARD = Mix((0.03, 0.17, 0.53, 0.24, 0.03), (0.1, 0.37, 0.15, 0.33, 0.05), 2)
-_LATER = Mix((0.02, 0.2, 0.59, 0.18, 0.01), (0.08, 0.28, 0.17, 0.41, 0.06), 2, 0.4)
+_BY_HAND = Mix((0.02, 0.2, 0.59, 0.18, 0.01), (0.08, 0.28, 0.17, 0.41, 0.06), 2, 0.4)
+_AT_TIP = Mix((0.03, 0.42, 0.42, 0.12, 0.01), (0.17, 0.63, 0.08, 0.12, 0.0), 0, 0.05)
+_REAL = Mix((0.01, 0.38, 0.45, 0.15, 0.01), (0.2, 0.65, 0.05, 0.1, 0.0), 0, is_real=True)
 
 
 def log_uniform(rng: Rng, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
-def _rounded(x: np.ndarray | float) -> np.ndarray:
+def rounded(x: np.ndarray | float) -> np.ndarray:
     """To what the files keep, so that they hold the very point that was computed."""
     return np.asarray(x, np.float32).astype(float)
 
@@ -75,7 +75,7 @@ def angles(rng: Rng, T: float, least: float = 0.0) -> np.ndarray:
 
     even = least + (np.pi - least) * spread(9)
     theta = np.concatenate([[least, np.pi], even, cone(9, least, 1.5), np.pi - cone(4, 0, 0.7)])
-    return np.minimum(_rounded(np.sort(theta)), np.pi)
+    return np.minimum(rounded(np.sort(theta)), np.pi)
 
 
 def _screening(rng: Rng, Z: int, charge: int) -> tuple[np.ndarray, np.ndarray]:
@@ -100,7 +100,14 @@ def _by_hand(rng: Rng, Z: int, charge: int) -> tuple[np.ndarray, np.ndarray]:
     return np.array([outer, 1 - outer]), least * np.array([1, log_uniform(rng, 3, 9)])
 
 
+def _nearly_neutral(rng: Rng) -> jb.Ion:
+    Z = int(rng.uniform(1, 101) if rng.random() < 0.6 else log_uniform(rng, 1, 30))
+    return jb.ion(Z, min(int(rng.choice([0, 0, 0, 1, 1, 2, 3, 5])), Z))
+
+
 def random_ion(rng: Rng, mix: Mix = BROAD) -> jb.Ion:
+    if mix.is_real:
+        return _nearly_neutral(rng)
     Z = int(rng.uniform(1, 101) if rng.random() < 0.75 else log_uniform(rng, 1, 101))
     charges = [0, min(int(rng.integers(1, 4)), Z), round(rng.uniform(0, Z)), Z]
     charge = int(rng.choice(charges, p=[0.27, 0.08, 0.53, 0.12]))
@@ -108,8 +115,8 @@ def random_ion(rng: Rng, mix: Mix = BROAD) -> jb.Ion:
     weights, lengths = (_by_hand if is_by_hand else _screening)(rng, Z, charge)
     # Derivatives need values between the whole numbers.
     steps = rng.uniform(-0.5, 0.5, 2) * (rng.random(2) < 0.08)
-    nucleus, spare = _rounded(Z + steps[0]), (0, TERMS - len(weights))
-    net = _rounded(np.clip(charge + steps[1], 0, nucleus))
+    nucleus, spare = rounded(Z + steps[0]), (0, TERMS - len(weights))
+    net = rounded(np.clip(charge + steps[1], 0, nucleus))
     return jb.Ion(nucleus, net, np.pad(weights, spare), np.pad(lengths, spare, "edge"))
 
 
@@ -147,7 +154,7 @@ def _affordable(
     while True:
         k = photon_kev(rng, T, mix)
         budget = min(cheap / rng.random() ** 1.2, MAX_SECONDS)
-        for least in _LEAST_ANGLES if T > 500 else _LEAST_ANGLES[:1]:
+        for least in LEAST_ANGLES if T > 500 else LEAST_ANGLES[:1]:
             if plan(field, T / ELECTRON_KEV, k / ELECTRON_KEV, TOLERANCE, least).seconds < budget:
                 return k, least
 
@@ -193,39 +200,24 @@ def _soft_rows(rng: Rng, mix: Mix) -> list[Arrays]:
     ]
 
 
+def _mix(seed: int) -> Mix:
+    if seed < _FIRST_BY_HAND:
+        return _HARD if seed % 3 else BROAD
+    if seed < _FIRST_REAL:
+        return _BY_HAND if seed < _FIRST_AT_TIP else _AT_TIP
+    return _REAL
+
+
 def batch(seed: int) -> Arrays:
     """Rows of ions, energies in keV, angles, and cross sections in barn / (keV sr)."""
     warnings.simplefilter("ignore", jb.DomainWarning)
     rng = np.random.default_rng(seed)
-    mix = _LATER if seed >= _FIRST_BATCHES else _HARD if seed % 3 else BROAD
+    mix = _mix(seed)
     rows = [_exact_row(rng, mix) for _ in range(_EXACT)]
     rows += [one for _ in range(mix.soft) for one in _soft_rows(rng, mix)]
     return stacked(rows) | {"batch": np.full(len(rows), seed)}
 
 
-def joined(parts: list[Arrays]) -> Arrays:
-    return {
-        name: np.concatenate([x[name] for x in parts]) for name in parts[0] if parts[0][name].ndim
-    }
-
-
-def chosen(raw: Arrays, rows: np.ndarray) -> Arrays:
-    return {name: column[rows] for name, column in raw.items()}
-
-
 def samples(count: int) -> Arrays:
-    """The first `count` batches. Those that fits/dirac lacks are computed and added to it."""
-    parts = []
-    for path in sorted((HERE / "dirac").glob("*.npz")):
-        parts.append(dict(np.load(path)))
-        require_readable(path, int(parts[-1]["format_version"]))
-    missing = sorted(set(range(count)).difference(*(part["batch"] for part in parts)))
-    jobs = {f"{seed:03}": partial(batch, seed) for seed in missing}
-    if jobs:
-        parts += run_jobs(HERE / "unfinished" / "dirac", jobs, dict.fromkeys(jobs, 1.0))
-    raw = joined(parts)
-    about = {"format_version": FORMAT_VERSION, "jaxbrem_version": jb.__version__}
-    for number in {seed // _BATCHES_IN_A_FILE for seed in missing}:
-        own = chosen(raw, raw["batch"] // _BATCHES_IN_A_FILE == number)
-        save(HERE / "dirac" / f"samples_{number}.npz", own | about)
-    return chosen(raw, raw["batch"] < count)
+    """The rows of the first `count` batches whose sums converged."""
+    return converged(stored_batches("samples", batch, count))

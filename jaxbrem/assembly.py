@@ -31,7 +31,7 @@ class Fitted(NamedTuple):
     collision: Layers
     size: Layers
     Z: Array  # with the batch's axes, 1 long where the ions share the collision's functions
-    coefficients: Array
+    coefficients: correction.Coefficients
 
 
 @dataclass(frozen=True)
@@ -175,13 +175,11 @@ def doubly_differential(
     return model.combine(terms._replace(correction=guess * jnp.exp(log_ratio)))
 
 
-def relative_error(
-    target: Target, of_clouds: Array, network: Layers, point: tuple[Array, ...], order: int
-) -> Array:
+def relative_error(target: Target, network: Layers, point: tuple[Array, ...], order: int) -> Array:
     """One standard deviation of "auto" against exact waves, within the domain."""
     plain = uncorrected(BY_NAME["auto"], target, point, order)
     _, inputs, of_screening, _ = described(plain, target.Z, natural_radius(target.Z))
-    error_inputs = correction.error_inputs(inputs, of_clouds, of_screening)
+    error_inputs = correction.error_inputs(inputs, correction_inputs.of_ions(target), of_screening)
     return jnp.exp(correction.log_error(network, error_inputs))
 
 

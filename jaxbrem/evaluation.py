@@ -104,20 +104,16 @@ class _Polarization:
         return Load(2 * assembly.intermediates(self.model, *shared, self.order))
 
 
-def _of_clouds(target: Target) -> Array:
-    """What the networks are told of each ion, along a new first axis."""
-    inputs = jax.vmap(correction_inputs.of_cloud, out_axes=1)(target.flatten())
-    return inputs.reshape(len(inputs), *target.shape)
-
-
 @dataclass(frozen=True)
 class _OfIons:
     """The part of `Fitted` that depends on the ions."""
 
     repeats: tuple[int, ...]
 
-    def __call__(self, cloud: Layers, target: Target) -> tuple[Array, Array]:
-        coefficients = correction.coefficients(cloud, _of_clouds(target))
+    def __call__(
+        self, networks: correction.Networks, target: Target
+    ) -> tuple[Array, correction.Coefficients]:
+        coefficients = correction.coefficients(networks, correction_inputs.of_ions(target))
         return first_along(target.Z, self.repeats), coefficients
 
 
@@ -136,9 +132,7 @@ def _error_outside_domain(Z: Array, T: Array, k: Array) -> Array:
 class _ModelError:
     def __call__(self, shared: tuple[Target, Layers], *point: Array) -> Array:
         (target, network), problem = shared, Problem.of(*point)
-        inside = assembly.relative_error(
-            target, _of_clouds(target), network, problem.kinematics, ORDER
-        )
+        inside = assembly.relative_error(target, network, problem.kinematics, ORDER)
         k, left = (ELECTRON_KEV * x[(None,) * len(target.shape)] for x in problem.kinematics[:2])
         error = jnp.hypot(inside, _error_outside_domain(target.Z[..., None], k + left, k))
         return _dimensionless(problem, error, target)
@@ -150,8 +144,8 @@ class _ModelError:
 
 
 def _fitted(fit: str, target: Target, repeats: tuple[int, ...]) -> Fitted:
-    collision, cloud, size = correction.networks(fit)
-    return Fitted(collision, size, *call(_OfIons(repeats), cloud, target))
+    networks = correction.networks(fit)
+    return Fitted(networks.collision, networks.size, *call(_OfIons(repeats), networks, target))
 
 
 _recently_fitted = lru_cache(maxsize=16)(_fitted)  # it takes longer than a point does

@@ -1,10 +1,11 @@
-"""What the networks of `correction` are told.
+"""The input features of the networks of `correction`.
 
 Every variable is smooth, of order 1, and levels off beyond the domain, where they must stay tame.
 """
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -18,10 +19,15 @@ from ..numerics.fusion import node_sum, stored
 from .born import RecoilSpectrum
 
 _LOW_T, _HIGH_T = 1.5e-3, 60.0  # between them the energy variable is nearly ln T
-_LOW_LEFT = 6e-5  # 30 eV. Below that the final electron's energy no longer matters
+_LOW_LEFT = 2e-5  # 10 eV. Below that the final electron's energy no longer matters
 _MOST_POLARIZED = 0.98  # a slow electron's tip is all but fully polarized, and atanh must be tame
 _RECOILS = np.geomspace(0.02, 3e4, 48)  # 1/bohr
-_CLOUD_RECOILS = np.array([0.1, 0.3, 0.8, 2.0, 5.0, 14.0, 40.0])  # over Z^(1/3), in 1/bohr
+_CLOUD_RECOILS = np.array([0.1, 0.5, 1.6, 5.0, 20.0])  # over Z^(1/3), in 1/bohr
+_SHAPE_RECOILS = np.array([0.5, 1.2, 3.0, 7.0, 17.0, 40.0])  # the same
+_OUTER_RECOILS = np.array([0.4, 1.2])  # 1/bohr
+_LEAST_POTENTIAL = 0.01  # hartree, of one electron. A cloud that is wider still has no shape
+_SLOW_FINAL = 5e-4  # 250 eV. A slower final electron feels the ion's outskirts and its net charge
+_SOFT_RECOIL = 0.1 * ALPHA  # and so does a collision whose least recoil is below this
 
 
 class Inputs(NamedTuple):
@@ -30,6 +36,18 @@ class Inputs(NamedTuple):
     collision: Array
     size: Array
     size_weight: Array  # 0 for a point nucleus
+    inverse_energy: Array  # how much a shift of both electron energies matters, per m c^2
+    outer_weight: Array  # near 0, except for a slow final electron or a very soft photon
+
+
+class IonInputs(NamedTuple):
+    """For each ion. All but the last have one more axis in front."""
+
+    element: Array
+    amount: Array  # of screening: the potential at the nucleus, and F / Z at several recoils
+    shape: Array  # the fractions of that potential that come from below several recoils
+    outer: Array  # the charge that is seen from far away, and from the edge of the atom
+    potential: Array  # of the bound electrons at the nucleus, in m c^2
 
 
 def _between(x: Array, low: float, high: float) -> Array:
@@ -43,16 +61,46 @@ def _of_element(Z: Array) -> list[Array]:
     return [levelled * (1.2 + 1.5 * levelled) - 1, _between(Z, 1.0, 100.0)]
 
 
-def of_cloud(ion: Target) -> Array:
-    """For a single ion. A bare nucleus has the same, whatever its Yukawa terms."""
-    electrons, step = ion.Z - ion.charge, np.log(_RECOILS[1] / _RECOILS[0])
-    # Hard photons depend on the cloud's potential at the nucleus, from recoils up to m c.
+def _potential_by_recoil(ion: Target) -> Array:
+    """The terms of V(0) / N = (2 / pi) int F / N dq, in hartree.
+
+    Collisions do not resolve the potential beyond recoils of m c, so those fade out.
+    """
+    step = np.log(_RECOILS[1] / _RECOILS[0])
     weights = 2 / np.pi * step * _RECOILS / (1 + (ALPHA * _RECOILS) ** 2)
-    potential = electrons * (ion.bound_share(jnp.asarray(_RECOILS**2)) @ weights) / ion.Z**1.43
-    screened = electrons / ion.Z * ion.bound_share(ion.Z ** (2 / 3) * _CLOUD_RECOILS**2)
-    of_charge = [2 * ion.charge / ion.Z - 1, 2 / (1 + ion.charge), _between(ion.charge, 1.0, 100.0)]
-    numbers = jnp.stack([*_of_element(ion.Z), *of_charge, 3 * jnp.tanh(potential / 1.5) - 1])
-    return jnp.concatenate([numbers, 2 * jnp.tanh(screened)])
+    return weights * ion.bound_share(jnp.asarray(_RECOILS**2))
+
+
+def _of_ion(ion: Target) -> IonInputs:
+    """For a single ion.
+
+    Partial waves know an ion only through its potential. So do these, but for the net charge in
+    `outer`: electrons that are spread very thinly count as gone.
+    """
+    electrons, cube_root = ion.Z - ion.charge, jnp.cbrt(ion.Z)
+    by_recoil = _potential_by_recoil(ion)
+    per_electron = jnp.sum(by_recoil)
+    potential = electrons * per_electron
+
+    depth = 3 * jnp.tanh(potential / (1.5 * ion.Z**1.43)) - 1
+    screened = electrons / ion.Z * ion.bound_share((cube_root * _CLOUD_RECOILS) ** 2)
+    low_passes = 1 / (1 + (np.outer(1 / _SHAPE_RECOILS, _RECOILS) / cube_root) ** 2)
+    fractions = low_passes @ by_recoil / jnp.hypot(per_electron, _LEAST_POTENTIAL)
+    at_edge = ion.Z * ion.unscreened_share(jnp.asarray(_OUTER_RECOILS**2))
+    far_charges = jnp.append(ion.charge, at_edge)
+    return IonInputs(
+        element=jnp.stack(_of_element(ion.Z)),
+        amount=jnp.append(depth, 2 * jnp.tanh(screened)),
+        shape=2 * jnp.tanh(2 * fractions - 1),
+        outer=2 * _between(jnp.hypot(far_charges, 0.3), 0.7, 100.0),
+        potential=ALPHA**2 * potential,
+    )
+
+
+def of_ions(target: Target) -> IonInputs:
+    """For a batch, whose axes come last."""
+    inputs = jax.vmap(_of_ion, out_axes=-1)(target.flatten())
+    return jax.tree.map(lambda x: x.reshape(x.shape[:-1] + target.shape), inputs)
 
 
 def of_screening(screened_over_sauter: Array) -> Array:
@@ -146,4 +194,8 @@ def of_collision(
         return jnp.stack([jnp.broadcast_to(x, over_elwert.shape) for x in stored(variables)])
 
     for_collision, for_size = stacked(of_both + of_point_nucleus), stacked(of_both + of_size)
-    return stored(Inputs(for_collision, for_size, size_weight))
+    # A slow final electron's wave near the nucleus is set by the binding energy zeta^2 / 2.
+    inverse_energy = 1 / T + 1 / (left + zeta2 / 2)
+    is_slow, is_soft = 1 / (1 + (left / _SLOW_FINAL) ** 2), 1 / (1 + (c.q_min / _SOFT_RECOIL) ** 2)
+    outer_weight = jnp.broadcast_to(is_slow**2 + is_soft**2, size.shape)
+    return stored(Inputs(for_collision, for_size, size_weight, inverse_energy, outer_weight))
