@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from jax import Array
 
-from .. import cross_sections, models
+from .. import checks, cross_sections, models
 from ..checks import Numbers
 from ..files.output import provenance, switches
 from ..fitting.result import Fit
@@ -23,6 +23,27 @@ HELD_FIXED = (
     "shape. Z: the net charge and the shape are fixed. A weight: all are rescaled to sum to one. "
     "electron_kev: the photon energy is fixed, not k/T."
 )
+
+# Where the derivatives of "auto" follow those of partial waves: see docs/derivatives.md.
+_LOWEST_KEV, _HIGHEST_KEV, _LEAST_FINAL_KEV = 10.0, 3e4, 2.0
+
+
+def _warn_where_untrusted(model: str, T: np.ndarray, k: np.ndarray) -> None:
+    if not models.named(model).is_corrected:
+        return
+    T, k = np.broadcast_arrays(T, k)
+    regions = {
+        f"T - k is below {_LEAST_FINAL_KEV:g} keV": T - k < _LEAST_FINAL_KEV * (1 - 1e-9),
+        f"T is below {_LOWEST_KEV:g} keV": T < _LOWEST_KEV * (1 - 1e-9),
+        f"T is above {_HIGHEST_KEV / 1e3:g} MeV": T > _HIGHEST_KEV * (1 + 1e-9),
+    }
+    untrusted = {reason: is_in & (k <= T) for reason, is_in in regions.items()}
+    if count := np.count_nonzero(np.any(list(untrusted.values()), axis=0)):
+        reasons = " or ".join(reason for reason, is_in in untrusted.items() if is_in.any())
+        checks.warn(
+            f'the derivatives of model="{model}" cannot be trusted at {count} of {T.size} pairs '
+            f'of energies, where {reasons}: there, take differences of model="dirac"'
+        )
 
 
 def _cross_section(grid: Kinematics, model: str, bound_electrons: bool) -> Callable[..., Array]:
@@ -86,6 +107,9 @@ def sensitivity(
 ) -> xr.Dataset:
     """The derivatives of `ddcs`, or without angles of `sdcs`, on the axes of `sweep`.
 
+    With "auto" it gives a `DomainWarning` where they do not follow partial waves: within 2 keV of
+    k = T, and for T below 10 keV or above 30 MeV.
+
     Args:
         ion: One `Ion`, or a batch of charge states along one axis.
         electron_kev, photon_kev: Vectors of energies in keV.
@@ -107,6 +131,7 @@ def sensitivity(
     grid = Kinematics.of(electron_kev, photon_kev, fraction, theta)
     axes, point = _axes(ion, grid), grid.open_mesh()
     function = _cross_section(grid, model, bound_electrons)
+    _warn_where_untrusted(model, *point[:2])
     value, slopes = np.asarray(function(ion, *point)), _slopes(function, ion, point)
     changes = [x * slope for x, slope in zip(_parameter_values(ion, point), slopes, strict=True)]
     logarithmic = np.stack(changes) / np.where(value == 0, np.nan, value)
@@ -149,6 +174,7 @@ def error_band(
     grid = Kinematics.of(electron_kev, photon_kev, fraction, theta)
     axes, point = _axes(fit.ion, grid), grid.open_mesh()
     function = _cross_section(grid, model, bound_electrons)
+    _warn_where_untrusted(model, *point[:2])
     name, unit = grid.quantity
     values = {
         name: function(fit.ion, *point),

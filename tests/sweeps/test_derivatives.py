@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 import jaxbrem as jb
 from tests.support import assert_close, parse_csv, slow
@@ -32,6 +33,26 @@ def test_the_error_band_is_the_covariance_carried_by_the_derivatives():
     slopes = jb.sensitivity(fit.ion, 900, 40, model="born").derivative.squeeze().values[:4]
     band = jb.error_band(fit, 900, 40, model="born")
     assert_close(band.error.item(), np.sqrt(slopes @ fit.covariance @ slopes), 1e-8)
+
+
+@slow
+@pytest.mark.parametrize(
+    ("T", "k", "message"),
+    [
+        (100, [50, 99], "1 of 2 pairs of energies, where T - k is below 2 keV:"),
+        (8, [4, 9], "1 of 2 pairs of energies, where T is below 10 keV:"),
+        (5e4, [1e3, 5e4], "2 of 2 pairs of energies, where T - k is below 2 keV or T is above 30"),
+    ],
+)
+def test_it_warns_where_auto_cannot_be_trusted(T, k, message):
+    with pytest.warns(jb.DomainWarning, match=message):
+        jb.sensitivity(jb.ion("Ar", terms=2), T, k, 1.0)
+
+
+@slow
+def test_it_is_silent_elsewhere_and_neutral_argon_gains_from_ionization():
+    data = jb.sensitivity(jb.ion("Ar", terms=2), 100, [50, 98], 1.0)
+    assert np.all(data.derivative.sel(parameter="charge") > 0)
 
 
 def test_the_command(run):
