@@ -64,7 +64,7 @@ class Parameter(NamedTuple):
     """A path through the inputs, a step along it, and the bound that its derivative is held to."""
 
     name: str
-    path: Callable[[Any], Point]
+    path: Callable[[Any], tuple[Any, ...]]
     step: float
     relative: float
     absolute: float
@@ -162,17 +162,28 @@ def summarise(parameter: Parameter, auto: np.ndarray, exact: np.ndarray) -> None
     )
 
 
+def summarise_values(errors: np.ndarray, sigma: np.ndarray) -> None:
+    median, most, worst = 100 * np.quantile(errors, [0.5, 0.95, 1])
+    print(
+        f"Errors of the values: median {median:.2f} %, 95th percentile {most:.2f} %, worst "
+        f"{worst:.2f} %; within two model errors: {np.mean(errors < 2 * sigma):.1%}\n"
+    )
+
+
 def main(cases: int = 120, limit: float = 3, seed: int = 0) -> None:
     warnings.simplefilter("ignore", jb.DomainWarning)
     for number, region in enumerate(REGIONS):
         rng, count = np.random.default_rng([seed, 3, number]), cases // 4 if number else cases
-        found = []
+        found, values = [], []
         for case in range(count):
             varied, at_start = random_case(rng, region, case % 2 == 0, limit)
             found.append([derivatives(x, at_start, i == 0) for i, x in enumerate(varied)])
-        print(f"\n{count} cases at 8 angles: {region.title}\n")
+            point = varied[0].path(0.0)
+            values.append([np.log(jb.ddcs(*point)) - at_start, jb.model_error(*point)])
+        print(f"\n{count} cases at 8 angles: {region.title}")
+        summarise_values(*np.abs(np.stack(values, axis=1)))
         print(f"| {' | '.join(COLUMNS)} |\n" + "|---" * len(COLUMNS) + "|")
-        for parameter, pair in zip(varied, np.moveaxis(found, 0, 2), strict=True):
+        for parameter, pair in zip(varied, np.stack(found, axis=2), strict=True):
             summarise(parameter, *pair)
 
 

@@ -15,7 +15,7 @@ _SUFFIXES = (".py", ".npz")
 _THIS_PROCESS = os.urandom(16).hex()
 
 
-def _state() -> dict[str, tuple[int, ...]]:
+def _state() -> dict[str, tuple[int, int, int]]:
     found = {}
     for folder, subfolders, names in os.walk(_ROOT):
         subfolders[:] = [name for name in subfolders if name != "__pycache__"]

@@ -48,9 +48,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")  # a label may not fit the code page
     cache_folder, messages = jax_cache.turn_on(), []
 
-    def note(warning: Warning | str, *_: Any, **__: Any) -> None:
-        if not (cache_folder and jax_cache.handle_warning(cache_folder, str(warning))):
-            messages.append(str(warning))
+    def note(message: Warning | str, *_: Any, **__: Any) -> None:
+        if not (cache_folder and jax_cache.handle_warning(cache_folder, str(message))):
+            messages.append(str(message))
 
     with warnings.catch_warnings():
         warnings.showwarning = note
