@@ -139,7 +139,7 @@ def having(name):
 @having("table.nc")
 def test_tables_open_whole(path, tmp_path):
     table, point = jb.load_table(path), (300.0, np.array([30.0, 200.0]), 0.7)
-    assert_close(table.ddcs(*point), jb.ddcs(jb.ion("Ar8+"), *point, "born"), 0.01)
+    assert_close(table.ddcs(*point), jb.ddcs(jb.ion("Ar", [8]), *point, "born"), 0.01)
     table.save(tmp_path / "again.nc")
     then, now = xr.load_dataset(path), xr.load_dataset(tmp_path / "again.nc")
     xr.testing.assert_allclose(now[list(then)], then, rtol=1e-12, atol=0)

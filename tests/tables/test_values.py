@@ -15,11 +15,16 @@ def errors(table, ion, count, model="auto"):
     return np.abs(table.ddcs(*points) / jb.ddcs(ion, *points, model) - 1)
 
 
-def test_it_follows_the_model_and_knows_its_error(tungsten):
-    found = errors(tungsten, W20, 20_000)
-    assert found.max() < 1e-3
-    assert 0.5 < found.max() / tungsten.max_error < 2
-    assert 0.2 < np.sqrt(np.mean(found**2)) / tungsten.rms_error < 5
+def test_it_follows_the_model(tungsten):
+    assert errors(tungsten, W20, 20_000).max() < 1e-3
+
+
+@slow
+def test_it_knows_its_error():
+    table = jb.tabulate(W20, 10, 5e4)  # its own error is for its whole range, so that of the points
+    found = errors(table, W20, 20_000)
+    assert 0.5 < found.max() / table.max_error < 2
+    assert 0.2 < np.sqrt(np.mean(found**2)) / table.rms_error < 5
 
 
 @slow
