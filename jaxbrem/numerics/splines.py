@@ -46,10 +46,16 @@ def _along(matrix: Vector, array: Vector, axis: int) -> Vector:
     return np.moveaxis(np.tensordot(matrix, array, (1, axis)), 0, axis)
 
 
-def through(values: Vector) -> Vector:
-    """The coefficients of the spline through `values`, along all their axes."""
+def through(values: Vector, first_places: Vector | None = None) -> Vector:
+    """The coefficients of the spline through `values`, along all their axes.
+
+    Along the first axis the values may lie at n + 2 `first_places`, which need no end conditions.
+    """
     for axis, count in enumerate(values.shape):
-        values = _along(from_values(count), values, axis)
+        if axis == 0 and first_places is not None:
+            values = _along(np.linalg.inv(basis(first_places, count - 2)), values, axis)
+        else:
+            values = _along(from_values(count), values, axis)
     return values
 
 

@@ -99,12 +99,12 @@ def _splines(ions: Target, model: Model, grid: Grid, progress: bool | None) -> S
     count, shapes = ions.Z.size, splines.shapes(grid)
     # Single precision is ample for an angle's logarithm.
     result = Splines(*(np.empty((count, *x), t) for x, t in zip(shapes, "dddf", strict=True)))
-    logs = result.ddcs[:, :-2, :-2, :-2]  # each ion's values give way to its coefficients
-    for row in tracked(range(grid.energies), "nucleus" if is_nuclear else "electrons", progress):
+    logs = result.ddcs[:, :, :-2, :-2]  # each ion's values give way to its coefficients
+    for row in tracked(range(logs.shape[1]), "nucleus" if is_nuclear else "electrons", progress):
         logs[:, row] = np.log(of_row(row))
     rules = splines.OverAngles(grid), splines.OverPhotons(grid)
     for ion in tracked(range(count), "splines", progress):
-        for whole, own in zip(result, splines.of_ion(logs[ion], *rules), strict=True):
+        for whole, own in zip(result, splines.of_ion(logs[ion], grid, *rules), strict=True):
             whole[ion] = own
     return result
 

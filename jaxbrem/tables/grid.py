@@ -125,10 +125,15 @@ class Grid:
         low, high = float(variable(self.min_kev)), float(variable(self.max_kev))
         return (variable(T) - low) * ((self.energies - 1) / (high - low))
 
+    def energy_places(self) -> Vector:
+        """Of the nodes in T. The first and the last cell have one more in their middle.
+
+        Without those two, a spline's error in these cells is ten times that in the others.
+        """
+        return np.union1d(np.arange(self.energies), [0.5, self.energies - 1.5])
+
     def energy_nodes(self) -> Vector:
-        inner = bisected(
-            self.energy_place, np.arange(1.0, self.energies - 1), self.min_kev, self.max_kev
-        )
+        inner = bisected(self.energy_place, self.energy_places()[1:-1], self.min_kev, self.max_kev)
         return np.array([self.min_kev, *inner, self.max_kev])
 
     def _photon_span(self, T: Any) -> Any:

@@ -108,9 +108,9 @@ class OverPhotons:
         return np.log(np.cumsum(cells[:, ::-1], axis=1)[:, ::-1] / self._scale)
 
 
-def of_ion(logs: Vector, over_angles: OverAngles, over_photons: OverPhotons) -> Splines:
+def of_ion(logs: Vector, grid: Grid, over_angles: OverAngles, over_photons: OverPhotons) -> Splines:
     """From the values of `Splines.ddcs` at its nodes."""
     parts, at_edges = over_angles.integrate(logs)
     sdcs = np.log(parts.sum(axis=-1))
     values = logs, sdcs, over_photons.total(sdcs), over_angles.quantiles(parts, at_edges)
-    return Splines(*map(splines.through, values))
+    return Splines(*(splines.through(x, grid.energy_places()) for x in values))

@@ -67,7 +67,8 @@ def check_room(label: str, path: Path, grids: Grids, ions: int, extras: Extras) 
 
 def _at_nodes(table: Contents, extras: Extras, progress: bool | None) -> dict[str, Vector]:
     grid, count = table.grids[0], prod(table.shape)
-    T, k, theta = grid.energy_nodes(), grid.photon_nodes()[0], grid.angle_nodes()
+    all_nodes = grid.energy_nodes(), grid.photon_nodes()[0], grid.angle_nodes()
+    T, k, theta = (x[grid.energy_places() % 1 == 0] for x in all_nodes)
     nodes, weights = gauss_legendre(_NODES_IN_CELL, 3)
     between = theta[:, None, :-1] + np.diff(theta)[:, None] * nodes
     solid_angles = np.sin(between) * np.diff(theta)[:, None] * weights
