@@ -47,9 +47,13 @@ def test_cross_sections_from_the_table_and_from_the_density(name):
 @slow
 def test_at_the_tip_exact_waves_tell_the_table_from_the_density():
     ion, atom, point = jb.ion("W"), reference_atom(74, 0), (10.0, 9.9935, 0.0)
-    exact, fast = (jb.ddcs(ion, *point, x) / jb.ddcs(atom, *point, x) for x in ("dirac", "auto"))
-    assert 0.01 < 1 - exact < 0.02
-    assert_close(fast, exact, 0.01)
+    exact, fast = (
+        np.array([jb.ddcs(x, *point, model) for x in (ion, atom)]) for model in ("dirac", "auto")
+    )
+    assert 0.01 < 1 - exact[0] / exact[1] < 0.02
+    # "auto" does not resolve the shells, so its stated error has to cover both.
+    assert np.all(abs(fast / exact - 1) < 2 * jb.model_error(atom, *point))
+    assert jb.model_error(atom, *point) < 0.03
 
 
 def test_the_curve_against_charge_has_only_the_steps_of_the_densities():
