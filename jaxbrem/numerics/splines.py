@@ -53,7 +53,8 @@ def through(values: Vector, first_places: Vector | None = None) -> Vector:
     """
     for axis, count in enumerate(values.shape):
         if axis == 0 and first_places is not None:
-            values = _along(np.linalg.inv(basis(first_places, count - 2)), values, axis)
+            inverse = np.linalg.inv(basis(first_places, count - 2)).astype(float)
+            values = _along(inverse, values, axis)
         else:
             values = _along(from_values(count), values, axis)
     return values
