@@ -29,6 +29,7 @@ _STEP, _COARSE = 0.01, 40  # in ln y. Only delta has a kink, and I does with eve
 _Y2 = np.exp(2 * np.arange(-35, 25, _STEP))
 _SHARPNESS = 2.5  # with which an oscillator drops out for an electron too slow to excite it
 _ROUNDS = 200
+_LEAST_LOGARITHM = 1e-6
 
 
 def oscillator_strengths(species: Species) -> Vector:
@@ -56,6 +57,11 @@ class Electrons(NamedTuple):
 
 def plasma_energy2(per_cm3: Any) -> Any:
     return 4 * np.pi * per_cm3 * _RADIUS_CM**3 * (_ELECTRON_EV / ALPHA) ** 2
+
+
+def fermi_kev(per_cm3: Any) -> Any:
+    """The Fermi energy of free electrons, (hbar^2 / 2 m) (3 pi^2 n)^(2/3)."""
+    return ELECTRON_KEV / 2 * (_RADIUS_CM / ALPHA) ** 2 * (3 * np.pi**2 * per_cm3) ** (2 / 3)
 
 
 def _loss(shares: Array, logs: Array, free: Any, plasma2: Array, y2: Vector) -> Array:
@@ -117,4 +123,7 @@ def stopping_power(electrons: Electrons, kev: Vector) -> Array:
     in_medium = bound.logs + bound.log_excitation - bound.shares @ bound.logs
     too_deep = jax.nn.softplus(_SHARPNESS * (2 * in_medium[None] - reach[:, None])) / _SHARPNESS
     logarithm = reach - 2 * _log_excitation(*medium) - delta + too_deep @ medium[0]
+    # Below the plasma energy so would that of the free electrons. It levels off at 1.
+    least = free + _LEAST_LOGARITHM
+    logarithm = least * (1 + jax.nn.softplus(_SHARPNESS * (logarithm / least - 1)) / _SHARPNESS)
     return 2 * np.pi * _RADIUS_CM**2 * ELECTRON_KEV * count * logarithm / (1 - 1 / gamma2)

@@ -18,12 +18,13 @@ from ..kinematics import momentum
 from ..numerics import splines
 from ..numerics.types import Vector
 from .angles import DEFLECTIONS
-from .collisions import plasma_energy2
+from .collisions import fermi_kev, plasma_energy2
 from .material import Material
 from .slowing import ENERGIES, place
 from .species import Species, tables
 
 _EXACT_KEV = np.geomspace(1, 1e5, 11)  # at which partial waves correct the Born approximation
+_ONE_IN_CM3 = 1.0  # keeps the Fermi energy's derivative finite without free electrons
 _LEAST_RECOIL = 0.02  # in 1/bohr; the correction has its limit by then
 
 
@@ -77,10 +78,12 @@ class Scattering(NamedTuple):
         charges2 = parts[:, 0] + on_electrons * parts[:, 1]
         long_range = material.charges * (material.charges + on_electrons)
         free = material.per_gram @ material.charges * material.density_g_cm3
+        # Degenerate electrons screen over the Thomas-Fermi length, as if at 2/3 of E_Fermi.
+        temperature = jnp.hypot(material.temperature_kev, 2 / 3 * fermi_kev(free + _ONE_IN_CM3))
         return cls(
             material.per_gram @ charges2.swapaxes(0, 1),
             material.per_gram @ long_range,
-            1e-6 * plasma_energy2(free) / (ELECTRON_KEV * material.temperature_kev),
+            1e-6 * plasma_energy2(free) / (ELECTRON_KEV * temperature),
         )
 
     def transport(self, kev: Array, degrees: Any, moments: Array) -> Array:
