@@ -17,7 +17,7 @@ from pages import DOCS, markdown, rewrite, span
 
 import jaxbrem as jb
 from jaxbrem import thick
-from jaxbrem.ions.elements import symbol
+from jaxbrem.ions.elements import ion_name, symbol
 from jaxbrem.plots.figure import PHOTON_LABEL, panels, save
 
 FADDEGON_KEV, FADDEGON_G_CM2 = 15180.0, {13: 3.605 * 2.699, 82: 0.805 * 11.34}
@@ -47,7 +47,7 @@ def estar(folder: Path) -> str:
 
 def other_tables(folder: Path) -> str:
     ions = read(folder, "mean_excitation_ions_sauer").itertuples(index=False)
-    excitation = [thick.Material(jb.ion(Z, q), 1e20).mean_excitation_ev / x for Z, q, x in ions]
+    excitation = [thick.Material(ion_name(Z, q), 1e20).mean_excitation_ev / x for Z, q, x in ions]
     transport = [
         thick.transport_cross_section(Z, own.T_keV.values, degree)
         / own[f"transport{degree}"].values

@@ -8,8 +8,6 @@ from collections.abc import Mapping
 MAX_VALUES = 1_000_000
 _KEV = {"": 1.0, "eV": 1e-3, "keV": 1.0, "MeV": 1e3}
 _DEGREES = {"": 1.0, "deg": 1.0, "°": 1.0, "rad": 180 / math.pi}
-_G_CM2 = {"": 1.0, "g/cm2": 1.0, "g/cm²": 1.0, "mg/cm2": 1e-3, "kg/m2": 0.1}
-_CM = {"m": 100.0, "cm": 1.0, "mm": 0.1, "um": 1e-4, "µm": 1e-4, "nm": 1e-7}
 _VALUE = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(\S*)\s*")
 
 
@@ -151,14 +149,6 @@ def element_and_charges(name: str, charge: str | None) -> tuple[int, list[float]
     wanted = None if charge is None else _charges("--charge", charge, Z)
     _, charges = identify(name, wanted[0] if wanted and len(wanted) == 1 else wanted)
     return Z, charges.ravel().tolist()
-
-
-def grams_per_cm2(option: str, text: str, density: float) -> tuple[float, bool]:
-    """A thickness, and whether it was typed as a length."""
-    lengths = {name: cm * density for name, cm in _CM.items()}
-    value = _value(option, text.replace("^", ""), _G_CM2 | lengths)
-    is_length = text.strip().lower().endswith("m")
-    return _positive(option, [value], "g/cm2", zero=True)[0], is_length
 
 
 def electronvolts(option: str, text: str) -> float:

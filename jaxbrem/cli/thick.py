@@ -1,7 +1,7 @@
 """`jaxbrem thick` and `jaxbrem stopping`."""
 
 import math
-import warnings
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -26,7 +26,7 @@ class Matter:
     """What a formula does not say.
 
     Args:
-        density: In g/cm^3. By default an element's at 20 C and 1 atm, or an estimate.
+        density: In g/cm^3. By default a listed one, a gas's at 20 C and 1 atm, or a guess.
         mean_excitation: In eV, in place of our own estimate.
         plasma_temperature: Of the free electrons (default 10eV), for the Debye length.
     """
@@ -93,30 +93,18 @@ class Incident:
 
 
 def _pairs(option: str, text: str, example: str) -> list[tuple[str, str]]:
-    items = [item.partition("=") for item in text.split(",")]
-    if not all(equals for _, equals, _ in items):
+    """A name may hold commas, as "Glass, Lead" does, and a value may not."""
+    pair = r"([^=]+)=([^,=]*)(?:,(?=.)|$)"
+    if not re.fullmatch(f"(?:{pair})+", text):
         raise ValueError(f"{option}: write {text!r} as in {example}")
-    return [(name.strip(), value) for name, _, value in items]
-
-
-def _thickness(option: str, text: str, material: "Material") -> float:
-    density = float(material.density_g_cm3)
-    thickness, is_length = quantities.grams_per_cm2(option, text, density)
-    if is_length and material.has_estimated_density:
-        warnings.warn(
-            f"{option} {text} rests on an estimated density of {density:.3g} g/cm3 for "
-            f"{material.name}: give the thickness in g/cm2, or the density as in H2O@1.0",
-            stacklevel=1,
-        )
-    return thickness
+    return [(name.strip(), value) for name, value in re.findall(pair, text)]
 
 
 def _filters(text: str | None) -> list[tuple["Material", float]]:
+    from ..thick.thickness import of_filter
+
     pairs = [] if text is None else _pairs("--filters", text, "Al=2mm,Cu=0.5g/cm2")
-    materials = [Matter().material(name) for name, _ in pairs]
-    return [
-        (x, _thickness("--filters", size, x)) for x, (_, size) in zip(materials, pairs, strict=True)
-    ]
+    return [of_filter(name, size, "--filters") for name, size in pairs]
 
 
 def _axes(source: Any, photon: str | None, angle: str | None) -> dict[str, list[float]]:
@@ -152,8 +140,8 @@ def thick(
     """The spectrum of a thick target, in photons/(keV sr) for each incident electron.
 
     Args:
-        material: An element or a formula (W, H2O), a mixture by mass (W=0.9,Re=0.1), or ions with
-            their densities in m^-3 (D+=1e20,Ar2+=1e19).
+        material: An element, a name or a formula (W, kapton, H2O), a mixture by mass
+            (W=0.9,Re=0.1), or ions with their densities in m^-3 (D+=1e20,Ar2+=1e19).
         photon: Photon energies. By default 99 of them, up to the electron's.
         angle: From the beam, in deg (the default) or rad. Without it, all directions together.
         thickness: Of a slab, in g/cm2 (the default), cm, mm or um. Without it the electrons stop
@@ -170,11 +158,12 @@ def thick(
     from ..plots import figure
     from ..plots.thick import MAX_PANELS, plot_spectrum
     from ..thick import datasets, spectrum
+    from ..thick.thickness import areal_density
 
     if plot and len(axes.get("electron_kev", [])) > MAX_PANELS:
         raise ValueError(f"--plot has room for {MAX_PANELS} energies")
     target = matter.material(material)
-    slab = None if thickness is None else _thickness("--thickness", thickness, target)
+    slab = None if thickness is None else float(areal_density(target, thickness, "--thickness"))
     mesh = dict(zip(axes, np.ix_(*axes.values()), strict=True))
     grid: dict[str, Any] = {"electron_kev": source} | mesh
     values = spectrum(target, **grid, thickness_g_cm2=slab, filters=_filters(filters))
@@ -203,8 +192,8 @@ def stopping(
     """The stopping powers, range and radiation yield of electrons in a material.
 
     Args:
-        material: An element or a formula (W, H2O), a mixture by mass (W=0.9,Re=0.1), or ions with
-            their densities in m^-3 (D+=1e20,Ar2+=1e19).
+        material: An element, a name or a formula (W, kapton, H2O), a mixture by mass
+            (W=0.9,Re=0.1), or ions with their densities in m^-3 (D+=1e20,Ar2+=1e19).
         energy: Kinetic energies, from 1 keV to 100 MeV.
         plot: A PNG, SVG or PDF file for a figure.
     """

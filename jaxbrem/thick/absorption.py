@@ -1,7 +1,7 @@
 """The attenuation of photons: Elam, Ravel and Sieber's tables in xraydb, and formulas beyond."""
 
-import warnings
 from collections.abc import Callable
+from functools import lru_cache
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,13 +14,14 @@ from ..checks import Quantity
 from ..constants import BARN_CM2, ELECTRON_KEV
 from ..ions import shipped
 from ..numerics.types import Vector
-from . import photon_formulas
-from .composition import AVOGADRO
+from . import photon_formulas, xray_data
 from .material import Material
+from .materials.mixtures import HEAVIEST_ABSORBER
+from .materials.substance import AVOGADRO
 from .slowing import FASTEST_KEV
 from .species import Species, tables
 
-_LIBRARY_KEV, _HEAVIEST = (0.5, 800.0), 98
+_LIBRARY_KEV = 0.5, 800.0
 PHOTON = Quantity(
     "photon_kev",
     units.KEV,
@@ -29,7 +30,8 @@ PHOTON = Quantity(
     "from 0.5 keV to 1 GeV, where attenuation is known",
     100.0,
 )
-_ENERGIES = np.geomspace(PHOTON.low, PHOTON.high, 7000)  # an edge is spread over 0.2 %
+_ENERGIES = np.geomspace(PHOTON.low, PHOTON.high, 7000)
+_EDGE_WIDTH, _EDGE_ROUNDING = 1e-9, 1e-4  # relative: ours, and how far off the library's may be
 _SMOOTH_ENERGIES = np.geomspace(PHOTON.low, PHOTON.high, 200)
 _SHELLS = "KLMNOPQ"
 
@@ -55,32 +57,54 @@ def _still_bound(species: Species, edges: dict, kev: Vector) -> Vector:
     return share
 
 
-def photon_absorption(species: Species) -> Vector:
-    """In barn. A formula takes each table from its last energy, and from the atom, to the rest."""
-    with warnings.catch_warnings():  # importing it takes a while, and resets the user's filters
-        import xraydb
+def _nodes(edges: dict) -> tuple[Vector, Vector]:
+    """The `_ENERGIES`, with the two around each edge moved onto it, and where to read the table."""
+    nodes, samples, sides = _ENERGIES.copy(), _ENERGIES.copy(), np.array([-1, 1])
+    for kev in (1e-3 * edge.energy for edge in edges.values()):
+        if kev > _ENERGIES[1]:
+            around = np.searchsorted(_ENERGIES, kev) + np.array([-1, 0])
+            nodes[around] = kev * (1 - _EDGE_WIDTH * np.array([2, 1]))
+            samples[around] = kev * (1 + _EDGE_ROUNDING * sides)
+    return nodes, samples
 
-    Z, charge, library = species.Z, species.charge, xraydb.XrayDB()
-    if Z > _HEAVIEST:
-        raise ValueError(f"attenuation is known up to Z = {_HEAVIEST}, not for {species.name}")
-    covered = np.minimum(_ENERGIES, _LIBRARY_KEV[1])
+
+def photon_absorption(species: Species) -> Vector:
+    """Energies in keV, and cross sections in barn.
+
+    A formula takes each table from its last energy, and from the atom, to the rest.
+    """
+    Z, charge, library = species.Z, species.charge, xray_data.database()
+    if Z > HEAVIEST_ABSORBER:
+        raise ValueError(
+            f"attenuation is known up to Z = {HEAVIEST_ABSORBER}, not for {species.name}"
+        )
+    edges = library.xray_edges(Z)
+    nodes, kev = _nodes(edges)
+    covered = np.minimum(kev, _LIBRARY_KEV[1])
     tabulated, rows = np.unique(covered, return_inverse=True)
 
     def of_atom(kind: str) -> Vector:
         per_gram = library.cross_section_elam(Z, 1e3 * tabulated, kind)[rows]
         return per_gram * periodictable.elements[Z].mass / (AVOGADRO * BARN_CM2)
 
-    there, at_end = (photon_formulas.sauter(x / ELECTRON_KEV) for x in (_ENERGIES, covered))
-    share_bound = _still_bound(species, library.xray_edges(Z), _ENERGIES)
-    total = of_atom("photo") * there / at_end * share_bound
+    there, at_end = (photon_formulas.sauter(x / ELECTRON_KEV) for x in (kev, covered))
+    total = of_atom("photo") * there / at_end * _still_bound(species, edges, kev)
     for kind, formula in (("coh", photon_formulas.rayleigh), ("incoh", photon_formulas.compton)):
-        carried_on = _smooth(formula, Z, charge, _ENERGIES) / _smooth(formula, Z, 0, covered)
+        carried_on = _smooth(formula, Z, charge, kev) / _smooth(formula, Z, 0, covered)
         total += of_atom(kind) * carried_on
-    return total + _smooth(photon_formulas.pairs, Z, charge, _ENERGIES)
+    return np.array([nodes, total + _smooth(photon_formulas.pairs, Z, charge, kev)])
+
+
+@lru_cache(maxsize=16)
+def _on_common_nodes(species: tuple[Species, ...]) -> tuple[Vector, Vector]:
+    """The logarithms of the energies of all nodes, and each ion's cross sections there."""
+    logs = np.log(tables(photon_absorption, species))
+    nodes = np.unique(logs[:, 0])
+    return nodes, np.exp([np.interp(nodes, *own) for own in logs])
 
 
 def coefficients(material: Material, photon_kev: Array) -> Array:
     """In cm^2/g, and NaN beyond the range."""
-    table = BARN_CM2 * material.per_gram @ tables(photon_absorption, material.species)
-    logs = jnp.interp(jnp.log(photon_kev), np.log(_ENERGIES), jnp.log(table))
+    nodes, barns = _on_common_nodes(material.species)
+    logs = jnp.interp(jnp.log(photon_kev), nodes, jnp.log(BARN_CM2 * material.per_gram @ barns))
     return jnp.exp(logs) * jnp.where(PHOTON.allows(photon_kev), 1.0, jnp.nan)

@@ -1,9 +1,7 @@
-"""From formulas, mixtures and lists of ions to the atoms in a gram."""
+"""The ions in a gram of a material: of a substance that has been read, or of a plasma."""
 
 import re
-import unicodedata
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -13,22 +11,19 @@ import periodictable
 from .. import checks, units
 from ..checks import Quantity
 from ..device.tracing import is_traced
-from ..ions.elements import atomic_number, parse_ion, symbol
+from ..ions.elements import element_array
 from ..ions.lookup import ion
+from ..notices import UnitWarning, warn_caller
+from .materials import reader
+from .materials.mixtures import LEAST_MEANT_M3, PLASMA_EXAMPLE
+from .materials.substance import AVOGADRO, Sources
 from .species import Species, species_of
 
-AVOGADRO = 6.02214076e23
 MAX_SPECIES = 300
-_MAX_FORMULA = 200  # characters
-_MOLAR_VOLUME_CM3 = 24055.0  # of an ideal gas at 20 C and 1 atm
-_DIATOMIC, _NOBLE = {"H", "N", "O", "F", "Cl"}, {"He", "Ne", "Ar", "Kr", "Xe", "Rn"}
-_GASES = "CO CO2 CH4 C2H2 C2H4 C2H6 C3H8 C4H10 CF4 SF6 BF3 NH3 NO N2O SO2 H2S HCl SiH4"
-_PACKED_CM3 = 6.0  # for a mole of a gas's atoms in a condensed compound; it gives water its density
-_ZERO_FOR_OXYGEN = re.compile(r"[HDN]20|.*[A-Za-z]0(?!\.).*")
-_LEAST_MEANT_M3 = 1e6
-_SHARE = Quantity("a share by mass", units.NUMBER, 0.0, 1e300, "finite and not negative", 1.0)
+DENSEST_PLASMA = 1e4  # g / cm^3, ten times that of the fuel in inertial fusion
 _DENSITY = Quantity("ion_density", units.PER_M3, 0.0, 1e300, "finite and not negative", 1.0)
-_HOW = "as in Material(['D+', 'Ar2+'], [1e20, 1e19]), with densities in m^-3"
+_OF_IONS = Sources("the densities of its ions", "the densities of its ions")
+_MINOR_HYDROGEN = 0.01  # by mass
 
 
 class Composition(NamedTuple):
@@ -36,123 +31,80 @@ class Composition(NamedTuple):
     species: tuple[Species, ...]
     per_gram: Any  # atoms of each species
     density: Any  # g / cm^3
-    origin: str  # of the density: "ions", "known" or "estimate"
+    sources: Sources
 
 
-def _volume(formula: Any, is_stated: bool) -> tuple[float, bool]:
-    """Of a gram in its usual state, in cm^3, and whether that is known or only estimated."""
-    # The parser gives a gas the density of its liquid, so only one that follows an @ counts.
-    if is_stated and formula.density:
-        return 1 / formula.density, True
-    by_element: dict[Any, float] = {}
-    for atom, count in formula.atoms.items():
-        element = periodictable.elements[atom.number]
-        by_element[element] = by_element.get(element, 0) + count
-    if any(by_element == periodictable.formula(gas).atoms for gas in _GASES.split()):
-        return _MOLAR_VOLUME_CM3 / formula.mass, True
-
-    def of_element(element: Any) -> float:
-        if element.symbol in _DIATOMIC | _NOBLE and len(by_element) == 1:
-            return _MOLAR_VOLUME_CM3 / (2 if element.symbol in _DIATOMIC else 1)
-        if element.symbol in _DIATOMIC | _NOBLE:
-            return _PACKED_CM3
-        return element.mass / element.density if element.density else 3 * _PACKED_CM3
-
-    of_mole = sum(count * of_element(element) for element, count in by_element.items())
-    is_tabulated = len(by_element) == 1 and bool(element.density or element.symbol in _NOBLE)
-    return of_mole / formula.mass, is_tabulated
+def is_plasma(given: Any) -> bool:
+    """Whether it is a mapping of ions to their densities."""
+    return isinstance(given, Mapping) and any(map(reader.is_ion, given))
 
 
-def is_ion(name: Any) -> bool:
-    """Without a space or a sign, a name such as FeV is a formula."""
-    if not isinstance(name, str) or name.isalnum():
-        return hasattr(name, "as_target")
-    try:
-        return bool(parse_ion(name)[1])
-    except ValueError:
-        return False
-
-
-def _parsed(text: Any) -> Any:
-    """A formula, or else an element by any of its names."""
-    if isinstance(text, str) and len(text) > _MAX_FORMULA:
-        raise ValueError(f"a formula has at most {_MAX_FORMULA} characters, not {len(text)}")
-    if is_ion(text):
-        raise ValueError(f"{text} is an ion, so it makes a plasma and needs a density, {_HOW}")
-    with suppress(Exception):  # the parser has many kinds of error
-        formula = periodictable.formula(unicodedata.normalize("NFKC", text).strip())
-        is_real = formula.mass > 0 and all(atom.number > 0 for atom in formula.atoms)
-        if is_real and not _ZERO_FOR_OXYGEN.fullmatch(text.strip()):
-            return formula
-    with suppress(ValueError):
-        return periodictable.formula(symbol(atomic_number(text)))
-    raise ValueError(
-        f"unknown formula {text!r:.60}: give an element (W, tungsten, 74) or a formula "
-        "(H2O, Al2O3), in which letter case matters and O is no zero"
-    )
-
-
-def _mass_shares(parts: Mapping[Any, Any]) -> Any:
-    given = [_SHARE.convert(share) for share in parts.values()]
-    if any(share.ndim for share in given):
-        raise ValueError("each share by mass must be one number; for many use jax.vmap")
-    xp: Any = jnp if is_traced(given) else np
-    shares = xp.stack(given)
-    total = shares.sum()
-    checks.require(total > 0, "the sum of the shares", total, "", "positive")
-    wanted = f"a share by mass. For numbers of atoms give two lists, {_HOW}"
-    checks.require(total < _LEAST_MEANT_M3, "the sum of the shares", total, "", wanted)
-    return shares / xp.where(xp.all(_SHARE.allows(shares)), total, np.nan)
-
-
-def of_mixture(parts: Mapping[Any, Any]) -> Composition:
-    """Formulas with their shares by mass. Their volumes add."""
-    shares, formulas = _mass_shares(parts), list(map(_parsed, parts))
-    elements = sorted({atom.number for formula in formulas for atom in formula.atoms})
-    per_gram = np.zeros((len(formulas), len(elements)))
-    for i, formula in enumerate(formulas):
-        for atom, count in formula.atoms.items():
-            per_gram[i, elements.index(atom.number)] += AVOGADRO * count / formula.mass
-    volumes, are_known = np.transpose(list(map(_volume, formulas, ("@" in str(x) for x in parts))))
-    names = [str(text).strip() if isinstance(text, str) else symbol(text) for text in parts]
-    species, origin = tuple(species_of(ion(elements))), "known" if are_known.all() else "estimate"
-    return Composition(
-        " + ".join(names), species, shares @ per_gram, 1 / (shares @ volumes), origin
-    )
+def of_substance(given: Any) -> Composition:
+    substance = reader.read(given)
+    elements = sorted(substance.per_gram)
+    counts = [substance.per_gram[Z] for Z in elements]
+    per_gram = (jnp if is_traced(counts) else np).array(counts)
+    species = tuple(species_of(ion(elements)))
+    return Composition(substance.name, species, per_gram, substance.density, substance.sources)
 
 
 def _molar_mass(name: Any, Z: int) -> float:
-    isotope = re.match(r"\s*([DT])(?![a-z])", name) if isinstance(name, str) and Z == 1 else None
-    return (getattr(periodictable, isotope[1]) if isotope else periodictable.elements[Z]).mass
+    """Only a name tells hydrogen's isotopes apart."""
+    letters = re.findall("[a-z]+", name.lower()) if isinstance(name, str) and Z == 1 else []
+    isotope = next(filter(None, map(reader.HYDROGEN_ISOTOPES.get, letters)), None)
+    return (getattr(periodictable, isotope) if isotope else periodictable.elements[Z]).mass
+
+
+def _warn_of_unnamed_hydrogen(is_unnamed: np.ndarray, grams: Any) -> None:
+    if is_unnamed.any() and (
+        is_traced(grams) or grams @ is_unnamed > _MINOR_HYDROGEN * grams.sum()
+    ):
+        warn_caller(
+            "an Ion does not know its mass, so hydrogen is taken as the light isotope. To choose "
+            f"one, name it as 'H+', 'D+' or 'T+', {PLASMA_EXAMPLE}",
+            UnitWarning,
+        )
 
 
 def of_plasma(ions: Any, ion_density: Any) -> Composition:
     """One batch of ions, or a list of batches or names, whose densities then come as a list too."""
     is_list = isinstance(ions, list | tuple | np.ndarray)
-    if is_list and (np.isscalar(ion_density) or len(ion_density) != len(ions) or not len(ions)):
-        raise ValueError(f"a plasma needs a density for each entry of its ions, {_HOW}")
+    is_sized = hasattr(ion_density, "__len__") and getattr(ion_density, "shape", None) != ()
+    if is_list and (not is_sized or len(ion_density) != len(ions) or not len(ions)):
+        raise ValueError(f"a plasma needs a density for each entry of its ions, {PLASMA_EXAMPLE}")
     species: list[Species] = []
-    masses, densities = [], []
+    names: list[Any] = []
+    densities = []
     for entry, given in zip(ions, ion_density, strict=True) if is_list else [(ions, ion_density)]:
         density = _DENSITY.convert(given)
-        if not (is_list or is_traced(density)) and density.sum() < _LEAST_MEANT_M3:
+        if not (is_list or is_traced(density)) and density.sum() < LEAST_MEANT_M3:
             raise ValueError("the second argument is ion_density in m^-3: name density_g_cm3")
-        batch = entry if hasattr(entry, "as_target") else ion(entry)
-        own = species_of(batch)
+        is_named = not hasattr(entry, "as_target")
+        batch = ion(entry) if is_named else entry
+        species += species_of(batch)
         if density.shape != batch.shape:
             raise ValueError(
                 f"ion_density has the shape {density.shape}, and its ions {batch.shape}"
             )
-        species += own
-        masses += [_molar_mass(entry, x.Z) / AVOGADRO for x in own]
+        names += element_array(entry).ravel().tolist() if is_named else [None] * density.size
         densities.append(density.ravel())
     if len(species) > MAX_SPECIES:
         raise ValueError(f"a material has at most {MAX_SPECIES} ions, not {len(species)}")
+    return _of_ions(tuple(species), names, densities)
+
+
+def _of_ions(species: tuple[Species, ...], names: list[Any], densities: list[Any]) -> Composition:
     xp: Any = jnp if is_traced(densities) else np
-    per_m3 = xp.concatenate(densities)
-    is_meant = per_m3.sum() >= _LEAST_MEANT_M3
-    checks.require(is_meant, "the sum of ion_density", per_m3.sum(), "m^-3", f"a density, {_HOW}")
-    grams = xp.where(is_meant & xp.all(_DENSITY.allows(per_m3)), per_m3 @ np.array(masses), np.nan)
-    names = [x.name for x in species]
-    name = " + ".join(names if len(names) < 6 else [*names[:2], "...", names[-1]])
-    return Composition(name, tuple(species), per_m3 / grams, 1e-6 * grams, "ions")
+    per_m3, pairs = xp.concatenate(densities), list(zip(names, species, strict=True))
+    total, name = per_m3.sum(), "the sum of ion_density"
+    checks.require(total >= LEAST_MEANT_M3, name, total, "m^-3", f"a density, {PLASMA_EXAMPLE}")
+    by_species = 1e-6 * per_m3 * np.array([_molar_mass(n, x.Z) / AVOGADRO for n, x in pairs])
+    density = by_species.sum()
+    checks.require(density <= DENSEST_PLASMA, name, total, "m^-3", "at most 1e4 g/cm^3 in mass")
+    _warn_of_unnamed_hydrogen(np.array([n is None and x.Z == 1 for n, x in pairs]), by_species)
+
+    is_possible = (total >= LEAST_MEANT_M3) & (density <= DENSEST_PLASMA)
+    density = xp.where(is_possible & xp.all(_DENSITY.allows(per_m3)), density, np.nan)
+    labels = [x.name for x in species]
+    label = " + ".join(labels if len(labels) < 6 else [*labels[:2], "...", labels[-1]])
+    return Composition(label, species, 1e-6 * per_m3 / density, density, _OF_IONS)

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ..files.output import provenance
-from .material import Material
+from .material import Material, composition_text
 from .properties import csda_range, radiation_yield, stopping_power
 
 _UNITS = {"electron_kev": "keV", "photon_kev": "keV", "theta": "rad"}
@@ -18,7 +18,10 @@ def _about(material: Material) -> dict[str, object]:
     excitation = float(material.mean_excitation_ev)
     return {
         "material": material.name,
+        "composition": f"{composition_text(material)}, from {material.sources.composition}",
+        "phase": material.phase,
         "density": f"{material.density_g_cm3:.4g} g/cm3{estimate}",
+        "density_source": material.sources.density,
         "mean_excitation": "no bound electrons" if np.isnan(excitation) else f"{excitation:.4g} eV",
     }
 

@@ -16,11 +16,13 @@ from ..plasma.base import PARAMETERS, pytree
 from . import collisions, composition
 from .collisions import Electrons
 from .composition import Composition
+from .materials.substance import AVOGADRO, DENSEST_GAS, Certainty, Sources, natural_mass
 from .species import Species, tables
 
 _DENSITY = Quantity("density_g_cm3", units.G_CM3, 1e-30, 100.0, "positive, and up to 100", 1.0)
 _EXCITATION = Quantity("mean_excitation_ev", units.EV, 5.0, 2e5, "from 5 eV to 200 keV", 100.0)
 _COLD_KEV = 0.01
+_MOST_PRINTED = 12  # ions
 
 
 def _one(quantity: Quantity, value: Numbers) -> Any:
@@ -34,14 +36,28 @@ def _composition(given: Any, ion_density: Any) -> Composition:
     if isinstance(given, Mapping):
         if not given or ion_density is not None:
             raise ValueError("a mixture is one mapping, such as {'W': 0.9, 'Re': 0.1}")
-        if any(map(composition.is_ion, given)):
+        if composition.is_plasma(given):
             return composition.of_plasma(list(given), list(given.values()))
-        return composition.of_mixture(given)
-    if ion_density is not None:
+    elif ion_density is not None:
         return composition.of_plasma(given, ion_density)
-    if hasattr(given, "as_target") or np.ndim(given):
+    elif hasattr(given, "as_target") or isinstance(given, list | tuple) or np.ndim(given):
         raise ValueError("ions need their densities in m^-3 as a second argument, ion_density")
-    return composition.of_mixture({given: 1.0})
+    return composition.of_substance(given)
+
+
+def _warn_if_guessed(name: str, density: Any, sources: Sources) -> None:
+    how = "Give density_g_cm3 (--density), or write the density after an @"
+    if sources.certainty == Certainty.UNKNOWN:
+        raise ValueError(
+            f"the density of {name} cannot be known, as it is {sources.density}. {how}"
+        )
+    if sources.certainty == Certainty.GUESSED:
+        value = "" if is_traced(density) else f" {density:.3g} g/cm^3"
+        checks.warn(
+            f"the phase and density of {name} are a guess:{value} from {sources.density}. A factor "
+            "of 2 in the density changes the stopping power by up to 3 %, and the wrong phase by "
+            f"up to 30 %. {how}"
+        )
 
 
 @pytree
@@ -49,11 +65,15 @@ def _composition(given: Any, ion_density: Any) -> Composition:
 class Material:
     """An element, a compound, a mixture or a plasma. It is an immutable pytree.
 
+    Printing it shows its composition, phase and density, and the source of each.
+
     Args:
-        what: An element, a formula, or a mapping of those to their shares by mass. With
-            `ion_density`: a batch of ions, or a list of names or batches.
+        what: An element, a name such as "kapton" or "SS304", a formula, or a mapping of those to
+            their mass fractions. With `ion_density`: a batch of ions, or a list of names or
+            batches.
         ion_density: In m^-3, shaped like the ions. Their charges give the free electrons.
-        density_g_cm3: By default an element's at 20 C and 1 atm, and an estimate for a compound.
+        density_g_cm3: By default a listed one, or that of a gas at 20 C and 1 atm. A guess comes
+            with a warning.
         mean_excitation_ev: Of the bound electrons, in place of our own estimate.
         temperature_kev: Of the free electrons. It only sets the Debye length.
 
@@ -75,6 +95,8 @@ class Material:
     density_g_cm3: Any
     given_excitation_ev: Any
     temperature_kev: Any
+    # The default serves pickles of version 0.2, which lack it.
+    sources: Sources = field(default=Sources("a pickle", "a pickle"), metadata={"static": True})
 
     def __init__(
         self,
@@ -85,16 +107,21 @@ class Material:
         mean_excitation_ev: Numbers | None = None,
         temperature_kev: Numbers = _COLD_KEV,
     ) -> None:
-        name, species, per_gram, density, origin = _composition(what, ion_density)
-        if density_g_cm3 is not None and origin == "ions":
-            raise ValueError("ion_density sets the density: leave out density_g_cm3")
+        name, species, per_gram, density, sources = _composition(what, ion_density)
+        is_plasma = ion_density is not None or composition.is_plasma(what)
+        if density_g_cm3 is not None:
+            if is_plasma:
+                raise ValueError("ion_density sets the density: leave out density_g_cm3")
+            density, sources = density_g_cm3, Sources(sources.composition, "density_g_cm3")
+        _warn_if_guessed(name, density, sources)
         excitation = None if mean_excitation_ev is None else _one(_EXCITATION, mean_excitation_ev)
         vars(self).update(
             name=name,
             species=species,
-            has_estimated_density=origin == "estimate" and density_g_cm3 is None,
+            has_estimated_density=sources.certainty >= Certainty.ESTIMATED,
             per_gram=per_gram,
-            density_g_cm3=_one(_DENSITY, density if density_g_cm3 is None else density_g_cm3),
+            density_g_cm3=density if is_plasma else _one(_DENSITY, density),
+            sources=sources,
             given_excitation_ev=excitation,
             temperature_kev=_one(PARAMETERS["temperature_kev"], temperature_kev),
         )
@@ -124,12 +151,50 @@ class Material:
         """Of the bound electrons, at this density. It is NaN if there are none."""
         return call(collisions.MeanExcitation(), self.electrons)
 
+    @property
+    def phase(self) -> str:
+        """ "plasma", "gas" or "condensed". Results depend on it only through the density."""
+        if self.charges.any():
+            return "plasma"
+        return "gas" if self.density_g_cm3 < DENSEST_GAS else "condensed"
+
     def __repr__(self) -> str:
-        is_number = np.shape(self.density_g_cm3) == () and not is_traced(self)
-        density = f"{self.density_g_cm3:.4g}" if is_number else "..."
+        density, sources = self.density_g_cm3, self.sources
+        is_number = isinstance(density, float | np.ndarray | Array) and not np.ndim(density)
+        if is_traced(self) or not is_number or not density > 0:  # as in a batch or a gradient
+            return f"Material({self.name}, ...)"
+        is_guess = sources.certainty == Certainty.GUESSED
+        basis = "its ions" if self.phase == "plasma" else "a guess" if is_guess else "its density"
         estimate = " (estimate)" * self.has_estimated_density
-        return f"Material({self.name}, density_g_cm3={density}{estimate})"
+        return (
+            f"Material({self.name}, density_g_cm3={density:.4g}{estimate})\n"
+            f"  composition: {composition_text(self)}, from {sources.composition}\n"
+            f"  phase: {self.phase}, from {basis}\n"
+            f"  density: {density:.4g} g/cm^3, from {sources.density}"
+        )
+
+
+def composition_text(material: Material) -> str:
+    """The mass fractions of its elements or, for a plasma, the fraction of each ion."""
+    amounts, labels = np.asarray(material.per_gram), material.ions
+    measure = f"by number, with a mean mass of {AVOGADRO / amounts.sum():.4g} u"
+    masses = amounts * [natural_mass({x.Z: 1}) for x in material.species]
+    has_natural_isotopes = np.isclose(masses.sum(), AVOGADRO, rtol=1e-4)
+    if has_natural_isotopes and not material.charges.any():
+        amounts, measure = masses, "by mass"
+    order = np.argsort(-amounts, kind="stable")
+    listed = [f"{100 * amounts[i] / amounts.sum():.4g} % {labels[i]}" for i in order]
+    if len(listed) > _MOST_PRINTED:
+        listed[_MOST_PRINTED:] = [f"{len(listed) - _MOST_PRINTED} more"]
+    return f"{', '.join(listed)} {measure}"
 
 
 def as_material(material: Any) -> Material:
     return material if isinstance(material, Material) else Material(material)
+
+
+def as_absorber(material: Any) -> Material:
+    """For attenuation per gram, which does not depend on the density, and so needs no guess."""
+    if isinstance(material, Material) or composition.is_plasma(material):
+        return as_material(material)
+    return Material(material, density_g_cm3=1.0)

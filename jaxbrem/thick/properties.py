@@ -1,4 +1,4 @@
-"""What a material does to electrons and photons. Each function also takes a formula for it."""
+"""What a material does to electrons and photons. Each also takes a name or formula for it."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -14,7 +14,8 @@ from ..device.calls import map_points
 from ..device.tracing import is_traced
 from ..device.tuning import Load
 from . import absorption, angles
-from .material import Material, as_material
+from .collisions import fermi_kev
+from .material import Material, as_absorber, as_material
 from .scattering import Scattering
 from .slowing import Slowing, read, slowing
 
@@ -39,6 +40,12 @@ def warn_if_slow(material: Material, kev: Any, what: str = "electron_kev") -> No
         checks.warn(
             f"{what} is below {_TEMPERATURES:g} times the plasma's temperature, where electrons "
             "no longer just slow down: the target is taken as cold"
+        )
+    fermi = float(fermi_kev(material.per_gram @ material.charges * material.density_g_cm3))
+    if np.min(kev) < _TEMPERATURES * fermi:
+        checks.warn(
+            f"{what} is below {_TEMPERATURES:g} times the plasma's Fermi energy, {fermi:.3g} keV, "
+            "where the stopping power is rough: it takes the plasma's electrons as at rest"
         )
 
 
@@ -82,7 +89,7 @@ def stopping_power(material: Material | str, electron_kev: Numbers) -> StoppingP
     """The mean loss of energy along the path, in MeV cm^2 / g.
 
     Args:
-        material: A `Material`, or a formula for one.
+        material: A `Material`, or a name or formula for one.
         electron_kev: Kinetic energies from 1 keV to 100 MeV.
 
     Returns:
@@ -100,7 +107,7 @@ def csda_range(material: Material | str, electron_kev: Numbers) -> Array:
     """The length in g/cm^2 of the path of an electron that slows continuously. It is no depth.
 
     Args:
-        material: A `Material`, or a formula for one.
+        material: A `Material`, or a name or formula for one.
         electron_kev: Kinetic energies from 1 keV to 100 MeV. The result has their shape.
     """
     return _at(material, electron_kev).csda_range
@@ -110,10 +117,21 @@ def radiation_yield(material: Material | str, electron_kev: Numbers) -> Array:
     """The share of its energy that an electron radiates before it stops.
 
     Args:
-        material: A `Material`, or a formula for one.
+        material: A `Material`, or a name or formula for one.
         electron_kev: Kinetic energies from 1 keV to 100 MeV. The result has their shape.
     """
     return _at(material, electron_kev).radiation_yield
+
+
+@dataclass(frozen=True)
+class _Transport:
+    def __call__(self, shared: tuple[Scattering, Array, Array, Array], T: Array) -> Array:
+        (scattering, degrees, moments, atoms), (kev, flag) = shared, _possible(T)
+        per_gram = scattering.transport(kev.ravel(), degrees, moments).reshape(T.shape)
+        return flag * per_gram / (BARN_CM2 * atoms)
+
+    def load(self, shared: Any) -> Load:
+        return Load(8 * len(angles.DEFLECTIONS.x))
 
 
 def transport_cross_section(
@@ -124,23 +142,22 @@ def transport_cross_section(
     It leaves out the scattering on single electrons, which `spectrum` adds.
 
     Args:
-        material: A `Material`, or a formula for one.
+        material: A `Material`, or a name or formula for one.
         electron_kev: Kinetic energies from 1 keV to 100 MeV. The result has their shape.
         degree: l, from 1.
     """
     material, T = as_material(material), ELECTRON.convert(electron_kev)
     degrees = np.array([checks.count("degree", degree, 1, angles.DEGREES - 1)])
-    kev, flag = _possible(T.ravel())
     scattering = Scattering.of(material, on_electrons=False)
-    per_gram = scattering.transport(kev, degrees, angles.moments().scattering[degrees])[:, 0]
-    return (flag * per_gram / (BARN_CM2 * material.per_gram.sum())).reshape(T.shape)
+    shared = scattering, degrees, angles.moments().scattering[degrees], material.per_gram.sum()
+    return map_points(_Transport(), shared, T)
 
 
 def attenuation(material: Material | str, photon_kev: Numbers) -> Array:
     """In cm^2/g, for a narrow beam: every scattered photon counts as lost.
 
     Args:
-        material: A `Material`, or a formula for one, up to Z = 98.
+        material: A `Material`, or a name or formula for one, up to Z = 98.
         photon_kev: Photon energies from 0.5 keV to 1 GeV. The result has their shape.
     """
-    return absorption.coefficients(as_material(material), absorption.PHOTON.convert(photon_kev))
+    return absorption.coefficients(as_absorber(material), absorption.PHOTON.convert(photon_kev))

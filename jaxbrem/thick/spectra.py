@@ -1,6 +1,6 @@
 """`spectrum`: its arguments, and the way from them to jobs and back."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache, partial
 from math import prod
 from typing import Any, NamedTuple
@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import checks, units
+from .. import checks
 from ..checks import Numbers, Quantity
 from ..device.tracing import is_traced, on_device
 from ..numerics.quadrature import gauss_legendre
@@ -20,12 +20,13 @@ from . import absorption, beams, jobs, populations
 from .beams import Target, each
 from .material import Material, as_material
 from .properties import ELECTRON, warn_if_slow
+from .thickness import THICKNESS, areal_density, of_filter
 
 MAX_POINTS = 10_000_000
-_THICKNESS = Quantity("thickness_g_cm2", units.G_CM2, 0.0, 1e30, "finite and not negative", 1.0)
 _THINNEST = 1e-40  # is added, so that no thickness is divided by 0
 _GRAZING = np.radians(2.0)
-Filters = Mapping[Any, Numbers] | Sequence[tuple[Any, Numbers]]
+Thickness = Numbers | str
+Filters = Mapping[Any, Thickness] | Sequence[tuple[Any, Thickness]]
 
 
 @cache
@@ -53,17 +54,24 @@ def _product(shape: tuple[int, ...], factors: list[Any]) -> Any:
     return prod(xp.broadcast_to(x, shape) for x in factors)
 
 
-def _transmissions(filters: Filters, k: Any) -> list[Any]:
-    pairs = list(filters.items() if isinstance(filters, Mapping) else filters)
+def _filter_pairs(filters: Any) -> list[Any]:
+    if filters is None:
+        return []
+    given = filters.items() if hasattr(filters, "items") else filters
+    pairs = list(given) if isinstance(given, Iterable) else [given]
     if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
-        raise ValueError("filters are materials with thicknesses in g/cm^2, as in {'Al': 0.27}")
+        raise ValueError("filters are materials with thicknesses, as in {'Al': '2mm', 'Cu': 0.5}")
+    return pairs
+
+
+def _transmissions(filters: list[Any], k: Any) -> list[Any]:
     factors = []
-    for material, given in pairs:
-        thickness, flag = _checked(_THICKNESS, given)
+    for what, size in filters:
+        material, given = of_filter(what, size, "the thickness of a filter")
+        thickness, flag = _checked(THICKNESS, given)
         if thickness.ndim:
             raise ValueError("the thickness of a filter must be one number; for many use jax.vmap")
-        attenuation = absorption.coefficients(as_material(material), k)
-        factors.append(flag * jnp.exp(-thickness * attenuation))
+        factors.append(flag * jnp.exp(-thickness * absorption.coefficients(material, k)))
     return factors
 
 
@@ -138,34 +146,35 @@ def spectrum(
     electron_kev: Numbers | Distribution,
     photon_kev: Numbers,
     theta: Numbers | None = None,
-    thickness_g_cm2: Numbers | None = None,
+    thickness_g_cm2: Thickness | None = None,
     *,
-    filters: Filters = (),
+    filters: Filters | None = (),
     electron_electron: bool = True,
     progress: bool | None = None,
 ) -> Array:
     """Photons per keV, sr and incident electron. The energies, angle and thickness broadcast.
 
     Args:
-        material: A `Material`, or a formula for one.
+        material: A `Material`, or a name or formula for one.
         electron_kev: The incident kinetic energy, from 1 keV to 100 MeV. Or a distribution from
             `jaxbrem.plasma`, of which only the shape in energy counts.
         photon_kev: The photon's energy.
         theta: Radians from the beam. Without it the result is over all directions, and per keV.
         thickness_g_cm2: Of an infinitely wide slab at normal incidence, which absorbs photons and
             which electrons may leave on both sides. Without it the electrons stop in an endless
-            medium, and every photon counts.
-        filters: Materials before the detector with their thicknesses in g/cm^2, as a mapping or
-            as pairs.
+            medium, and every photon counts. A number is in g/cm^2, and text such as "2mm" or a
+            quantity may be a length.
+        filters: Materials before the detector with their thicknesses, as a mapping or as pairs.
         electron_electron: Whether the emission on bound and free electrons is included.
         progress: Whether to show a bar; by default on a terminal.
 
     Example:
         >>> k, theta = np.array([[100.0], [500.0], [900.0]]), np.radians([0, 30])
-        >>> jb.thick.spectrum("Al", 1000.0, k, theta, thickness_g_cm2=0.6).shape
+        >>> jb.thick.spectrum("Al", 1000.0, k, theta, "2mm", filters={"Be": "25um"}).shape
         (3, 2)
     """
     material, has_slab, parts = as_material(material), thickness_g_cm2 is not None, None
+    filters = _filter_pairs(filters)
     if isinstance(electron_kev, Distribution):
         parts = populations.checked_parts(electron_kev, has_angles=theta is not None)
         electron_kev = ELECTRON.harmless
@@ -173,7 +182,7 @@ def spectrum(
         ELECTRON: electron_kev,
         absorption.PHOTON if has_slab or filters else checks.PHOTON: photon_kev,
         checks.THETA: 0.0 if theta is None else theta,
-        _THICKNESS: 1.0 if thickness_g_cm2 is None else thickness_g_cm2,
+        THICKNESS: areal_density(material, thickness_g_cm2) if has_slab else 1.0,
     }
     checked = {quantity.name: _checked(quantity, value) for quantity, value in given.items()}
     shape = checks.broadcast_shape(**{name: x.shape for name, (x, _) in checked.items()})

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import astropy.units as u
 import jax
@@ -32,36 +33,6 @@ def plasma_mev(per_m3):
     return 1e-6 * hbar * np.sqrt(per_m3 / (epsilon_0 * m_e))
 
 
-def test_formulas_mixtures_and_names():
-    water = Material("H2O")
-    assert water.ions == ["H", "O"]
-    assert_close(water.per_gram, Avogadro / 18.015 * np.array([2, 1]), 1e-4)
-    assert_close(Material({"H": 2.016, "O2": 15.999}).per_gram, water.per_gram, 1e-4)
-    assert_close(Material("H₂O").per_gram, water.per_gram, 0)
-    assert_close(Material("D2O").per_gram[1], Avogadro / 20.028, 1e-4)
-    for name in ("tungsten", " w ", 74, np.int64(74), {"W": 100 * u.percent}):
-        assert_close(Material(name).per_gram, Avogadro / 183.84, 1e-9)
-    assert Material("CO").ions == ["C", "O"]
-    assert Material({"KI": 1, "FeV": 1}).ions == ["K", "V", "Fe", "I"]
-
-
-@pytest.mark.parametrize(
-    ("what", "density", "is_estimate"),
-    [
-        ("Fe", 7.874, False),
-        ("Ar", 1.66e-3, False),
-        ("CO2", 1.83e-3, False),
-        ({"N2": 0.755, "O2": 0.232, "Ar": 0.013}, 1.205e-3, False),
-        ("SiO2@2.2", 2.2, False),
-        ("H2O", 1.0, True),
-    ],
-)
-def test_usual_densities(what, density, is_estimate):
-    material = Material(what)
-    assert_close(material.density_g_cm3, density, 5e-3)
-    assert ("estimate" in repr(material)) == material.has_estimated_density == is_estimate
-
-
 def test_every_way_to_give_a_plasma():
     named = Material(["Ar", "Ar2+"], [1e20, 3e20])
     assert_close(named.density_g_cm3, 4e14 * 39.95 / Avogadro, 1e-4)
@@ -72,19 +43,24 @@ def test_every_way_to_give_a_plasma():
     ):
         assert same.species == named.species
         assert_close(same.per_gram, named.per_gram, 1e-12)
-    assert_close(Material("D+", 1e20).per_gram, Avogadro / 2.014, 1e-4)
+
+
+@pytest.mark.parametrize("name", ["D+", "d+", "D I", "D1+"])
+def test_a_name_gives_deuterium_its_mass(name):
+    assert_close(Material(name, 1e20).per_gram, Avogadro / 2.014, 1e-4)
+    mixed = Material([[name, "T+"]], [[1e20, 1e20]])
+    assert_close(mixed.per_gram, np.full(2, Avogadro / 5.030), 1e-4)
+
+
+def test_hydrogen_without_a_name_warns_where_its_mass_matters():
+    with pytest.warns(jb.UnitWarning, match="light isotope"):
+        assert_close(Material(jb.ion("D+"), 1e20).per_gram, Avogadro / 1.008, 1e-4)
+    Material([jb.ion("D+"), jb.ion("Ar")], [1e18, 1e20])
 
 
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: Material("Xx2O"), "unknown formula 'Xx2O'"),
-        (lambda: Material("h2o"), "letter case"),
-        (lambda: Material("H20"), "no zero"),
-        (lambda: Material("Si02"), "no zero"),
-        (lambda: Material(""), "unknown formula"),
-        (lambda: Material(None), "unknown formula"),
-        (lambda: Material("(" * 1000), "at most 200"),
         (lambda: Material("C IV"), "needs a density"),
         (lambda: Material(jb.ion("W20+")), "need their densities"),
         (lambda: Material({}), "one mapping"),
@@ -95,6 +71,7 @@ def test_every_way_to_give_a_plasma():
         (lambda: Material(["D+", "Ar"], 1e20), "for each entry"),
         (lambda: Material(jb.ion("Ar", [0, 1]), [1e20]), "shape"),
         (lambda: Material("D+", 1e20, density_g_cm3=1), "leave out"),
+        (lambda: Material("H+", 1e36), "at most 1e4 g/cm"),
         (lambda: Material("Al", density_g_cm3=2700), "up to 100"),
         (lambda: Material("Al", mean_excitation_ev=0.166), "from 5 eV"),
         (lambda: Material("Al", mean_excitation_ev=20), "above the plasma energy"),
@@ -145,6 +122,36 @@ def test_free_electrons_stop_as_a_cold_plasma_does_and_radiate():
         thick.csda_range(Material("H+", 1e20, temperature_kev=20), 100)
 
 
+def test_a_dense_plasma_stops_as_a_thin_one_does():
+    plasma, gamma2 = Material("H+", 1e31), (1 + T / (1e3 * MC2_MEV)) ** 2
+    logarithm = 2 * np.log(MC2_MEV / plasma_mev(1e31)) - np.log(gamma2) + 1 - 1 / gamma2
+    collision = thick.stopping_power(plasma, T).collision
+    assert_close(collision, bethe(plasma.per_gram[0], logarithm), 1e-4)
+    assert_close(collision[1], 2.98, 5e-3)
+    assert_close(np.diff(thick.csda_range(plasma, [999, 1001])), 2e-3 / collision[1], 0.01)
+    with pytest.warns(jb.DomainWarning, match="Fermi energy, 3.65 keV"):
+        assert 0.2 < thick.csda_range(Material("H+", 1e33), [20, 1000])[1] < 0.4
+
+
+def test_degenerate_electrons_screen_over_the_thomas_fermi_length():
+    t, per_m3 = T[1] / (1e3 * MC2_MEV), 1e31
+    fermi = hbar**2 / (2 * m_e) * (3 * np.pi**2 * per_m3) ** (2 / 3)
+    p2, length2 = t * (t + 2), 2 * epsilon_0 * fermi / (3 * per_m3 * e**2)
+    logarithm = np.log(4 * p2 * length2 * (m_e * c / hbar) ** 2) - 1 - p2 / (1 + t) ** 2
+    expected = 2e24 * np.pi * (RADIUS_CM * (1 + t) / p2) ** 2 * logarithm
+    assert_close(thick.transport_cross_section(Material("H+", per_m3), T[1]), expected, 5e-3)
+
+
+def test_the_memory_of_many_transport_cross_sections_is_bounded():
+    def of_aluminium(T):
+        return thick.transport_cross_section("Al", T)
+
+    program = jax.jit(of_aluminium).lower(jax.ShapeDtypeStruct((10**6,), float)).compile()
+    assert program.memory_analysis().temp_size_in_bytes < 2e8
+    many = np.geomspace(10, 1e4, 5000)
+    assert_close(of_aluminium(many)[::1000], of_aluminium(many[::1000]), 1e-12)
+
+
 def test_range_and_yield_are_integrals_of_the_stopping_powers():
     log_T, steps = gauss(np.log([10, 100, 1e3, 1e4]), 12)
     power, dT = thick.stopping_power("Al", np.exp(log_T)), np.exp(log_T) * steps
@@ -176,6 +183,30 @@ def test_attenuation_is_the_library_and_then_goes_on_smoothly():
     plasma = Material("H+", 1e20)
     assert_close(thick.attenuation(plasma, 511.0), klein_nishina * plasma.per_gram[0], 5e-3)
     assert thick.attenuation(plasma, 1.0) < 0.4
+
+
+def test_edges_are_sharp():
+    assert_close(thick.attenuation("Pb", [87.975, 88.034]), [1.91, 7.68], 3e-3)
+    import xraylib
+
+    for k in (69.5, 69.55, 88.0, 88.01):
+        expected = (xraylib.CS_Total(74, k) + xraylib.CS_Total(82, k)) / 2
+        assert_close(thick.attenuation({"W": 0.5, "Pb": 0.5}, k), expected, 2e-3)
+
+
+@slow
+def test_every_k_and_l_edge_is_sharp_and_no_file_stays_open():
+    import xraydb
+
+    thick.attenuation("Pb", 50.0), xraydb.mu_elam("Pb", 5e4)
+    descriptors = Path("/dev/fd")
+    before = len(list(descriptors.glob("*")))
+    for Z in range(1, 99):
+        deepest = list(xraydb.xray_edges(Z).items())
+        edges = [1e-3 * x.energy for name, x in deepest if name[0] in "KL" and x.energy > 1100]
+        k = np.resize(np.outer([*edges, 50.0], [1 - 3e-4, 1 + 3e-4]), 40)
+        assert_close(thick.attenuation(Z, k), xraydb.mu_elam(Z, 1e3 * k), 2e-3)
+    assert len(list(descriptors.glob("*"))) < before + 5
 
 
 @slow

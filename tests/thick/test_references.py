@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-import jaxbrem as jb
 from jaxbrem import thick
+from jaxbrem.ions.elements import ion_name
 from tests.support import assert_close, outside_table, slow
 
 pytestmark = [slow, pytest.mark.slowest]
@@ -28,7 +28,7 @@ def test_estar(Z):
 @pytest.mark.parametrize("Z", [3, 10])
 def test_mean_excitation_energies_of_ions(Z):
     table = rows("mean_excitation_ions_sauer", Z)
-    ours = [thick.Material(jb.ion(Z, x), 1e20).mean_excitation_ev for x in table["charge"]]
+    ours = [thick.Material(ion_name(Z, x), 1e20).mean_excitation_ev for x in table["charge"]]
     assert_close(ours, table["I_eV"], 0.1)
 
 

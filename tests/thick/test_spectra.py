@@ -1,3 +1,4 @@
+import astropy.units as u
 import jax
 import numpy as np
 import pytest
@@ -33,8 +34,8 @@ def test_the_angles_add_up_to_the_spectrum_and_that_to_the_yield(T):
     )
     by_angle = spectrum(ALUMINIUM, T, k[:, None], theta)
     assert_close(by_angle @ (2 * np.pi * np.sin(theta) * steps), spectrum(ALUMINIUM, T, k), 1e-3)
-    u, du = gauss([0, np.pi / 2], 32)
-    k, dk = T * np.sin(u) ** 4, 4 * T * np.sin(u) ** 3 * np.cos(u) * du
+    x, dx = gauss([0, np.pi / 2], 32)
+    k, dk = T * np.sin(x) ** 4, 4 * T * np.sin(x) ** 3 * np.cos(x) * dx
     assert_close(
         spectrum(ALUMINIUM, T, k) @ (k * dk) / T, thick.radiation_yield(ALUMINIUM, T), 1e-3
     )
@@ -74,6 +75,17 @@ def test_what_lies_beyond_the_range_only_filters():
     assert_close(deep / thin, np.exp(-attenuation * np.array([[2, 2 / np.cos(1), 0]])), 1e-9)
     assert_close(spectrum(*point, k, 0.0, 0.1, filters={"Al": 2.0}), deep[:, :1], 1e-9)
     assert_close(spectrum(*point, k, 0.0, 0.1, filters=[(ALUMINIUM, 1.0)] * 2), deep[:, :1], 1e-9)
+
+
+def test_slabs_and_filters_take_lengths():
+    point, millimetre = (ALUMINIUM, 200.0, [20.0, 100.0], 0.0), 0.1 * ALUMINIUM.density_g_cm3
+    expected = spectrum(*point, millimetre, filters={"Al": 2 * millimetre})
+    assert_close(spectrum(*point, "1mm", filters={"Al": "2mm"}), expected, 1e-12)
+    assert_close(spectrum(*point, 1 * u.mm, filters=[(ALUMINIUM, 0.2 * u.cm)]), expected, 1e-12)
+    assert_close(spectrum(*point, 1.0, filters=None), spectrum(*point, 1.0), 0)
+    for filters in ("Al", 2.0, ["Al", 2.0]):
+        with pytest.raises(ValueError, match="materials with thicknesses"):
+            spectrum(*point, filters=filters)
 
 
 @slow
@@ -209,6 +221,10 @@ def test_the_commands(run):
     grid = np.ix_([1e3, 2e3], np.radians([0, 120]), [100, 500])
     expected = spectrum("Al", grid[0], grid[2], grid[1], thickness, filters={"Al": 0.5})
     table = parse_csv(run(f"{line} --filters Al=500mg/cm2")[1])
+    assert_close(table["photons_per_kev_sr"], expected.ravel(), 1e-9)
+    table = parse_csv(
+        run([*line.split()[:-1], "1000μm", "--filters", "Water, Liquid=0μm,Al=0.5"])[1]
+    )
     assert_close(table["photons_per_kev_sr"], expected.ravel(), 1e-9)
     assert run(f"{line} --out al.nc --plot al.png") == (0, "", "")
     assert xr.load_dataset("al.nc").attrs["thickness"] == f"{thickness:.6g} g/cm2"

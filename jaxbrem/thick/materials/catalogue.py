@@ -1,0 +1,126 @@
+"""Named materials: ours, NIST's compounds in xraylib, and xraydb's. They are found by name or by
+composition."""
+
+import difflib
+import re
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+import periodictable
+
+from ...ions.elements import atomic_number
+from ..xray_data import xraydb
+from . import formulas, nominal
+from .substance import Atoms, Certainty, Sources, Substance, atoms_in_gram, mass_fractions
+
+_SPELLINGS = {"aluminium": "aluminum", "sulph": "sulf", "caes": "ces", "vapour": "vapor"}
+_SAME_FRACTION = 2e-3  # allows for mass fractions that are rounded to two or three digits
+
+
+def _sources(name: str, library: str) -> Sources:
+    source = f'"{name}" in {library}'
+    if name in nominal.DENSITY_NOTES:
+        return Sources(source, f"{source}; {nominal.DENSITY_NOTES[name]}", Certainty.TYPICAL)
+    return Sources(source, source)
+
+
+def _split(names: str) -> list[str]:
+    return names.split("; ") if names else []
+
+
+def _ours() -> Iterator[tuple[Substance, list[str]]]:
+    library = "jaxbrem's nominal materials"
+    for names, formula, density in nominal.COMPOUNDS:
+        name, *others = _split(names)
+        parsed = formulas.parse(formula)
+        yield formulas.as_substance(name, parsed, density, _sources(name, library)), others
+    for names, recipe, density in nominal.ALLOYS:
+        (name, *others), (base, *words) = _split(names), recipe.split()
+        percent = dict(zip(map(atomic_number, words[::2]), map(float, words[1::2]), strict=True))
+        per_gram = atoms_in_gram({atomic_number(base): 100 - sum(percent.values())} | percent)
+        grades = [other for other in others if other.startswith("3")]
+        for prefix in nominal.STEEL_PREFIXES:
+            others += [x for grade in grades for x in (f"{prefix} {grade}", f"{grade} {prefix}")]
+        yield Substance(name, per_gram, density, _sources(name, library)), others
+
+
+def _of_nist() -> Iterator[Substance]:
+    import xraylib
+
+    for name in xraylib.GetCompoundDataNISTList():
+        data = xraylib.GetCompoundDataNISTByName(name)
+        per_gram = atoms_in_gram(dict(zip(data["Elements"], data["massFractions"], strict=True)))
+        sources = _sources(name, "NIST's compounds (xraylib)")
+        yield Substance(name, per_gram, data["density"], sources)
+
+
+def _of_xraydb() -> Iterator[Substance]:
+    """Without its elements and gases, which are at other temperatures than ours."""
+    for name, data in xraydb().get_materials().items():
+        is_wanted = name in nominal.OTHER_NAMES or not {"gas", "element"} & set(data.categories)
+        if is_wanted and (formula := formulas.parse(data.formula)) and data.density > 0:
+            yield formulas.as_substance(name, formula, data.density, _sources(name, "xraydb"))
+
+
+@cache
+def _entries() -> list[tuple[Substance, list[str]]]:
+    """Each with its other names. Where two have one name, the earlier counts."""
+    libraries = [*_of_nist(), *_of_xraydb()]
+    return [*_ours(), *((x, _split(nominal.OTHER_NAMES.get(x.name, ""))) for x in libraries)]
+
+
+def _words(name: str) -> list[str]:
+    name = name.lower()
+    for british, american in _SPELLINGS.items():
+        name = name.replace(british, american)
+    return re.findall(r"[^\s_,()/-]+", name)
+
+
+def _keys(name: str) -> list[str]:
+    """Letter case and punctuation are free, and so is the order in "Glass, Lead"."""
+    return ["".join(_words(name)), " ".join(sorted(_words(name)))]
+
+
+@cache
+def _by_key() -> dict[str, tuple[str, Substance]]:
+    index: dict[str, tuple[str, Substance]] = {}
+    full = [(name, entry) for entry, others in _entries() for name in (entry.name, *others)]
+    short = [(re.sub(r" \(.*\)$", "", entry.name), entry) for entry, _ in _entries()]
+    for name, entry in full + short:
+        for key in _keys(name):
+            index.setdefault(key, (name, entry))
+    return index
+
+
+def named(text: str) -> Substance | None:
+    for key in _keys(text):
+        if key in _by_key():
+            name, entry = _by_key()[key]
+            # PtFe is not PTFE, and YAg is not YAG.
+            is_formula = text.isalpha() and not text.isupper() and formulas.parse(text)
+            is_other_case = text != name.replace("-", "")
+            return None if is_formula and is_other_case else entry
+    return None
+
+
+def similar_names(text: str) -> list[str]:
+    """Up to four, for a name that is not known."""
+    names = {key: name for key, (name, _) in _by_key().items()}
+    names |= {element.name: element.name for element in periodictable.elements if element.number}
+    close = difflib.get_close_matches(_keys(text)[0], names, 6, 0.75)
+    words = {word for word in _words(text) if len(word) > 3}
+    with_word = [entry.name for entry, _ in _entries() if words & set(_words(entry.name))]
+    return list(dict.fromkeys([names[key] for key in close] + with_word))[:4]
+
+
+@cache
+def _fractions() -> np.ndarray:
+    return np.array([mass_fractions(entry.per_gram) for entry, _ in _entries()])
+
+
+def with_composition(atoms: Atoms) -> list[Substance]:
+    """The compounds that have these atoms in these proportions, whatever the isotopes."""
+    is_same = np.abs(_fractions() - mass_fractions(atoms)).max(axis=1) < _SAME_FRACTION
+    found = [_entries()[i][0] for i in np.flatnonzero(is_same)]
+    return [entry for entry in found if len(entry.per_gram) > 1]

@@ -1,0 +1,174 @@
+"""Text that parses as a formula, but is likelier to mean something else.
+
+Where the formula is almost certainly not meant, it is refused. Where it may be, a warning says how
+it was read.
+"""
+
+import re
+from collections.abc import Callable
+from itertools import islice
+from typing import NamedTuple
+
+import periodictable
+
+from ...ions.elements import symbol
+from ...notices import UnitWarning, warn_caller
+from . import catalogue, formulas
+from .densities import DIATOMIC, NOBLE, NONMETALS, is_known_compound
+from .substance import Atoms, atomic_numbers, atoms_in_gram, mass_fractions
+
+LITERAL = "formula:"
+ACTIVATORS = ("Tl", "Ce", "Eu", "Na", "Ag", "Tb", "Pr")
+_MOLECULES = {"P4", "S8", "C60", "C70", "O3", "Br2", "I2", "HD", "HT", "DT", "DH", "TD"}
+_IN_CAPITALS = {"KOH", "KOD", "HCN", "KCN", "KSCN", "HCOOH", "HCHO", "CHO", "CHON", "UCO", "BCN"}
+# Pairs of capitals that rarely are two elements, anywhere and at the start.
+_SYMBOL_IN_CAPITALS = re.compile(
+    r"SI|PB|CU|SN|NI|NB|BI|IN|SB|TI|PT|YB|PU|TB|DY|^(HF|TH|ND|CD|PD|SC|CS)\d*[OISWF]|^CO\d+O"
+)
+_ZERO_COUNT = re.compile(r"[A-Za-z)]0(?!\.)")
+_ALLOY_BASES = atomic_numbers("Mg Al Ti Fe Ni Cu Zn")
+_BERYLLIUM, _OXYGEN, _SILICON = 4, 8, 14
+_MOST_RESPELLINGS, _LONGEST_RESPELT = 200, 20
+_AS_MAPPING = "give the mass fractions, as in {'W': 0.9, 'Re': 0.1} or W=0.9,Re=0.1"
+
+
+class _Written(NamedTuple):
+    text: str
+    counts: Atoms
+    terms: list[tuple[str, str]]  # each symbol, and the count after it if there is one
+
+    @property
+    def numbers(self) -> list[float]:
+        return [float(count) for _, count in self.terms if count]
+
+    @property
+    def is_metallic(self) -> bool:
+        return not self.counts.keys() & (NONMETALS - {_SILICON})
+
+
+def _is_known(text: str) -> bool:
+    formula = formulas.parse(text)
+    return formula is not None and is_known_compound(formulas.counts(formula))
+
+
+def likelier_formula(text: str) -> str | None:
+    """A known compound that differs only in letter case, or in characters that look alike."""
+    if len(text) > _LONGEST_RESPELT:
+        return None
+    respelt = islice(formulas.respellings(text), _MOST_RESPELLINGS)
+    others = (other for other in respelt if other != text and not _ZERO_COUNT.search(other))
+    return next(filter(_is_known, others), None)
+
+
+def _isotope(written: _Written) -> str | None:
+    text, (first, _) = written.text, written.terms[0]
+    before = re.match(r"(\d+)[A-Z]", text) if not re.search(r"[.·+]", text) else None
+    number = before or re.fullmatch(r"[A-Z][a-z]?(\d+)", text)
+    if not number or text in _MOLECULES or (not before and number[1] in "12"):
+        return None
+    is_isotope = int(number[1]) in getattr(periodictable.elements.symbol(first), "isotopes", ())
+    return f"an isotope is written as {first}[{number[1]}]" if is_isotope else None
+
+
+def _repeated_element(written: _Written) -> str | None:
+    if len(written.counts) > 1 or written.text in _MOLECULES:
+        return None
+    ((Z, count),) = written.counts.items()
+    is_plain = len(written.terms) == 1 and (count <= 1 or (count == 2 and Z in DIATOMIC))
+    is_mixture = any(number % 1 for number in written.numbers) or "[" in written.text
+    return None if is_plain or is_mixture else f"it would be pure {symbol(Z)}"
+
+
+def _mistyped_letter(written: _Written) -> str | None:
+    whole_counts = re.sub(r"\d*\.\d*", "", written.text)
+    has_odd_zero = re.search(r"\d0\d|^[A-Z][a-z]?20$", whole_counts)
+    if _ZERO_COUNT.search(written.text) or (has_odd_zero and _OXYGEN not in written.counts):
+        return "O is no zero"
+    is_explicit = all(count for _, count in written.terms)
+    is_chloride = re.search(r"(?<=.)C(1|I\d?)$", written.text) and not is_explicit
+    return "chlorine is Cl, with a small L" if is_chloride else None
+
+
+def _capitals(written: _Written) -> str | None:
+    text = written.text
+    if not text.isupper() or text in _IN_CAPITALS:
+        return None
+    if _SYMBOL_IN_CAPITALS.search(text):
+        return "letter case matters in a formula"
+    is_acronym = text.isalpha() and len(text) > 2
+    is_grade = len(written.numbers) == 1 and written.numbers[0] > 12 and text.isalnum()
+    return "it looks like an abbreviation that is not known" if is_acronym or is_grade else None
+
+
+def _activator(written: _Written) -> str | None:
+    host, last = written.text[:-2].strip(), written.text[-2:]
+    is_doped = last in ACTIVATORS and not {1, 6} & written.counts.keys() and _is_known(host)
+    return f"a doped crystal is written as {host}({last})" if is_doped else None
+
+
+def _alloy_grade(written: _Written) -> str | None:
+    """As in Ti6Al4V and CuZn37, whose numbers are percentages by mass, or in AlLi2090."""
+    numbers, has_count = written.numbers, [bool(count) for _, count in written.terms]
+    if not numbers or "[" in written.text:
+        return None
+    is_numbered = max(numbers) >= 1000 and sorted([1.0, *numbers])[-2] < 10
+    if written.is_metallic and _BERYLLIUM not in written.counts and max(numbers) >= 4:
+        follows_base = not has_count[0] and next(iter(written.counts)) in _ALLOY_BASES
+        precedes_symbols = all(has_count[:-1]) and not has_count[-1]
+        is_numbered |= follows_base or precedes_symbols
+    return f"it looks like the name of an alloy: {_AS_MAPPING}" if is_numbered else None
+
+
+def _mass_fractions_as_counts(written: _Written) -> str | None:
+    total = sum(written.counts.values())
+    if min(abs(total - 1), abs(total / 100 - 1)) > 0.005:
+        return None
+    entries = catalogue.with_composition(atoms_in_gram(written.counts))
+    return f"its numbers are those of {entries[0].name} by mass: {_AS_MAPPING}" if entries else None
+
+
+def _doubt(written: _Written) -> str | None:
+    """What else the numbers of a possible formula may mean."""
+    counts, numbers, total = written.counts, written.numbers, sum(written.counts.values())
+    is_whole = min(abs(total - 1), abs(total / 100 - 1)) < 0.005
+    if is_whole and counts.keys() & DIATOMIC and counts.keys() & NOBLE and "(" not in written.text:
+        return "For fractions of a gas by volume, write '78vol% N2 // 21% O2 // Ar'"
+    is_percent = abs(total - 100) < 0.5 and len(numbers) == len(written.terms)
+    is_alloy = written.is_metallic and not any(number % 1 for number in numbers)
+    is_silicide = _SILICON in counts and len(counts) == 2 and numbers
+    # InGaAs and HgCdTe are named without their proportions.
+    is_blend = not numbers and len(counts) > 2 and not counts.keys() & {1, 6, _OXYGEN}
+    is_grade = written.text.isupper() and len(numbers) == 1 and numbers[0] > 6
+    if is_percent or is_blend or is_grade or (is_alloy and not is_silicide):
+        return f"For an alloy or another mixture, {_AS_MAPPING}"
+    return None
+
+
+_OF_ANY: list[Callable[[_Written], str | None]] = [_isotope, _mistyped_letter, _repeated_element]
+_OF_UNKNOWN_COMPOUNDS = [_capitals, _activator, _mass_fractions_as_counts, _alloy_grade]
+
+
+def _by_mass(counts: Atoms) -> str:
+    fractions = mass_fractions(counts)
+    return ", ".join(f"{100 * fractions[Z]:.3g} % {symbol(Z)}" for Z in counts) + " by mass"
+
+
+def check(text: str, counts: Atoms) -> None:
+    """Refuse a formula that is hardly meant as one, and warn of one that may not be."""
+    terms = re.findall(r"([A-Z][a-z]?)(?:\[\d+\])?(?:\{.*?\})?(\d+\.?\d*|\.\d+)?", text)
+    written = _Written(text, counts, terms)
+    is_unknown = len(counts) > 1 and not is_known_compound(counts)
+    for rule in _OF_ANY + _OF_UNKNOWN_COMPOUNDS * is_unknown:
+        if reason := rule(written):
+            other = likelier_formula(text)
+            hint = f" Did you mean {other}?" if other else ""
+            raise ValueError(
+                f"unknown material {text!r}: {reason}.{hint} To take it as a formula "
+                f"({_by_mass(counts)}), write '{LITERAL}{text}'"
+            )
+    if is_unknown and (advice := _doubt(written)):
+        warn_caller(
+            f"{text} is read as a formula, which counts atoms: {_by_mass(counts)}. {advice}. "
+            f"To confirm the formula, write '{LITERAL}{text}'",
+            UnitWarning,
+        )

@@ -1,0 +1,131 @@
+"""Mixtures: from the amounts of their parts to one substance."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from ... import checks, units
+from ...checks import Quantity
+from ...device.tracing import is_traced
+from ...notices import UnitWarning, warn_caller
+from . import densities
+from .substance import AVOGADRO, Certainty, Sources, Substance
+
+LEAST_MEANT_M3 = 1e6  # a smaller number is not meant as a density of particles
+PLASMA_EXAMPLE = "as in Material(['D+', 'Ar2+'], [1e20, 1e19]), with densities in m^-3"
+HEAVIEST_ABSORBER = 98
+_FRACTION = Quantity("a mass fraction", units.NUMBER, 0.0, 1e300, "finite and not negative", 1.0)
+_ROUNDING = 5e-3  # of a sum of fractions
+_PERCENTAGES = {"mass": "w wt weight m mass", "volume": "v vol volume", "moles": "at mol mole"}
+_AMOUNTS = {
+    "mass": {"kg": 1e3, "g": 1.0, "mg": 1e-3, "ug": 1e-6, "ng": 1e-9},
+    "volume": {"L": 1e3, "mL": 1.0, "uL": 1e-3, "nL": 1e-6},
+    "layer": {"cm": 1.0, "mm": 0.1, "um": 1e-4, "nm": 1e-7},
+}
+_MEASURES = {word: kind for kind, words in _PERCENTAGES.items() for word in words.split()}
+_UNITS = {unit: (kind, size) for kind, sizes in _AMOUNTS.items() for unit, size in sizes.items()}
+_WORD = "|".join(sorted(_MEASURES, key=len, reverse=True))
+_AMOUNT = re.compile(
+    rf"(?P<number>\d+\.?\d*|\.\d+)\s*(?:(?P<before>{_WORD})?\.?\s*%(?:(?P<after>{_WORD})\b)?"
+    rf"|(?P<unit>{'|'.join(_UNITS)})(?![a-z]))\s*(?P<part>.+)"
+)
+_TEXT_EXAMPLE = "as in '90wt% W // Re' or '78vol% N2 // 21% O2 // Ar'"
+
+
+def mixed(name: str, parts: Sequence[Substance], fractions: Any, source: str) -> Substance:
+    """With the density that its parts suggest. `fractions` are by mass, and add up to 1."""
+    is_metal = all(densities.NONMETALS.isdisjoint(part.per_gram) for part in parts)
+    is_absent = np.zeros(len(parts), bool) if is_traced(fractions) else fractions == 0
+    per_gram: dict[int, Any] = {}
+    is_dropped = np.zeros(len(parts), bool)
+    for i, part in enumerate(parts):
+        # An absent part keeps its place, so that all mixtures of the same parts are one pytree.
+        is_dropped[i] = is_absent[i] and max(part.per_gram) > HEAVIEST_ABSORBER
+        for Z, count in {} if is_dropped[i] else part.per_gram.items():
+            per_gram[Z] = per_gram.get(Z, 0.0) + fractions[i] * count
+    counted = np.flatnonzero(~(is_dropped if is_metal else is_absent))
+    whole = Substance(name, per_gram, np.nan, Sources(source, ""))
+    return densities.of_mixture(whole, [parts[i] for i in counted.tolist()], fractions[counted])
+
+
+def normalised(amounts: Sequence[Any]) -> Any:
+    """Mass fractions that add up to 1, or NaN if a traced one is impossible."""
+    given = [_FRACTION.convert(amount) for amount in amounts]
+    if any(fraction.ndim for fraction in given):
+        raise ValueError("each mass fraction must be one number; for many use jax.vmap")
+    xp: Any = jnp if is_traced(given) else np
+    fractions = xp.stack(given)
+    total, name = fractions.sum(), "the sum of the mass fractions"
+    checks.require(total > 0, name, total, "", "positive")
+    wanted = f"about 1. For numbers of atoms give two lists, {PLASMA_EXAMPLE}"
+    checks.require(total < LEAST_MEANT_M3, name, total, "", wanted)
+    if xp is np and len(given) > 1 and min(abs(total - 1), abs(total / 100 - 1)) > _ROUNDING:
+        warn_caller(
+            f"the amounts of a mixture are mass fractions, and these add up to {total:.6g}, so "
+            "they are divided by that. For numbers of atoms, write a formula such as 'H2O'",
+            UnitWarning,
+        )
+    return fractions / xp.where(xp.all(_FRACTION.allows(fractions)), total, np.nan)
+
+
+def split(text: str) -> list[str]:
+    """At each // that is not in parentheses."""
+    pieces = [""]
+    for piece in text.split("//"):
+        is_open = pieces[-1].count("(") > pieces[-1].count(")")
+        pieces[-1:] = [f"{pieces[-1]}//{piece}"] if is_open else [pieces[-1], piece]
+    return [piece.strip() for piece in pieces[1:]]
+
+
+def _percentages(text: str, found: list[re.Match[str] | None]) -> tuple[str, list[float]]:
+    """What they measure, and their values. The last part may have none, and is then the rest."""
+    stated = [x for x in found if x]
+    kinds = {_MEASURES[word] for x in stated if (word := x["before"] or x["after"])}
+    if len(kinds) != 1 or not all(found[:-1]) or any(x["unit"] for x in stated):
+        raise ValueError(
+            f"write the mixture {text!r} in one of wt%, vol% and mol%, {_TEXT_EXAMPLE}"
+        )
+    values = [float(x["number"]) for x in stated]
+    values += [] if found[-1] else [max(100 - sum(values), 0.0)]
+    if abs(sum(values) / 100 - 1) > _ROUNDING:
+        raise ValueError(f"the parts of {text!r} add up to {sum(values):g} %, not to 100 %")
+    return kinds.pop(), values
+
+
+def amounts_in(text: str) -> list[tuple[str, str, float]]:
+    """Of "90wt% W // Re" or "5g NaCl // 50mL H2O": each part, its measure and its amount."""
+    pieces = split(text)
+    found = [_AMOUNT.fullmatch(piece) for piece in pieces]
+    names = [x["part"] if x else piece for x, piece in zip(found, pieces, strict=True)]
+    absolute = [(*_UNITS[x["unit"]], float(x["number"])) for x in found if x and x["unit"]]
+    if len(absolute) < len(pieces):
+        kind, values = _percentages(text, found)
+        return [(name, kind, value) for name, value in zip(names, values, strict=True)]
+    if len({kind == "layer" for kind, *_ in absolute}) > 1:
+        raise ValueError(f"the mixture {text!r} has both thicknesses and other amounts")
+    return [(name, kind, size * x) for name, (kind, size, x) in zip(names, absolute, strict=True)]
+
+
+def _grams(part: Substance, measure: str, amount: float) -> float:
+    if measure == "mass":
+        return amount
+    if measure != "moles":
+        if part.sources.certainty >= Certainty.GUESSED:
+            raise ValueError(f"a volume of {part.name} needs its density, as in '{part.name}@2.2'")
+        return amount * part.density
+    if part.counts is None:
+        raise ValueError(f"moles of {part.name} need its formula")
+    return amount * AVOGADRO * sum(part.counts.values()) / sum(part.per_gram.values())
+
+
+def of_amounts(name: str, parts: Sequence[tuple[Substance, str, float]]) -> Substance:
+    grams, substances = np.array([_grams(*part) for part in parts]), [part[0] for part in parts]
+    if not grams.sum() > 0:
+        raise ValueError(f"the mixture {name!r} is empty")
+    whole = mixed(name, substances, grams / grams.sum(), "the amounts of its parts")
+    if all(measure in ("volume", "layer") for _, measure, _ in parts):
+        return densities.with_added_volumes(whole, substances, grams / grams.sum())
+    return whole

@@ -1,0 +1,82 @@
+"""Thicknesses of slabs and filters: areal densities or lengths, as numbers, text or quantities."""
+
+import re
+import unicodedata
+from contextlib import suppress
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from .. import checks, units
+from ..arrays import as_float64
+from ..checks import Quantity
+from ..device.tracing import is_traced
+from .material import Material, as_absorber, as_material
+from .materials.substance import Certainty
+
+THICKNESS = Quantity("thickness_g_cm2", units.G_CM2, 0.0, 1e30, "finite and not negative", 1.0)
+_G_CM2 = {"": 1.0, "g/cm2": 1.0, "mg/cm2": 1e-3, "ug/cm2": 1e-6, "kg/m2": 0.1, "g/m2": 1e-4}
+_CM = {"m": 100.0, "cm": 1.0, "mm": 0.1, "um": 1e-4, "micron": 1e-4, "microns": 1e-4, "nm": 1e-7}
+_TEXT = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)(.*)")
+
+
+def _of_text(name: str, text: str) -> tuple[float, bool]:
+    plain = unicodedata.normalize("NFKC", text).lower().strip()
+    match = _TEXT.fullmatch(plain.replace("μ", "u").replace("−", "-"))
+    unit = re.sub(r"[\s^*·]", "", match[2]) if match else None
+    unit = unit and re.sub(r"g(c?m)-2$", r"g/\g<1>2", unit)
+    if match is None or unit not in _G_CM2 | _CM:
+        raise ValueError(
+            f"{name}: cannot read {text!r:.60} as a number in g/cm2 or mg/cm2, or as a length in "
+            "m, cm, mm, um or nm"
+        )
+    if float(match[1]) < 0:
+        raise ValueError(f"{name}: {text} must not be negative")
+    return float(match[1]) * (_G_CM2 | _CM)[unit], unit in _CM
+
+
+def _read(name: str, given: Any) -> tuple[Any, Any]:
+    """The numbers, and where they are in cm and not in g/cm^2."""
+    if isinstance(given, np.ndarray) and given.dtype.kind in "UO":
+        given = given.tolist()
+    if isinstance(given, str):
+        return _of_text(name, given)
+    if isinstance(given, list | tuple) and not all(type(item) in (float, int) for item in given):
+        values, are_lengths = zip(*(_read(name, item) for item in given), strict=True)
+        pairs = zip(values, are_lengths, strict=True)
+        stacked = as_float64(name, values, units.NUMBER)
+        return stacked, np.array([np.broadcast_to(flag, np.shape(x)) for x, flag in pairs])
+    try:
+        return as_float64(name, given, units.G_CM2), False
+    except ValueError as error:
+        with suppress(ValueError):
+            return as_float64(name, given, units.CM), True
+        raise ValueError(f"{error}{' or a length' * ('turned into' in str(error))}") from None
+
+
+def _warn_of_density(material: Material) -> None:
+    sources = material.sources
+    if sources.certainty > Certainty.KNOWN:
+        kind = "a typical" if sources.certainty == Certainty.TYPICAL else "an estimated"
+        checks.warn(
+            f"a length of {material.name} rests on {kind} density, from {sources.density}. Give "
+            "the thickness in g/cm2, or the density as in 'C@1.8' or with density_g_cm3"
+        )
+
+
+def areal_density(material: Material, given: Any, name: str = THICKNESS.name) -> Any:
+    """In g/cm^2, and not yet checked."""
+    values, is_length = _read(name, given)
+    if not np.any(is_length):
+        return values
+    _warn_of_density(material)
+    xp: Any = jnp if is_traced((values, material.density_g_cm3)) else np
+    return xp.where(is_length, values * material.density_g_cm3, values)
+
+
+def of_filter(given: Any, thickness: Any, name: str) -> tuple[Material, Any]:
+    """The material and its g/cm^2. Its density is only needed if the thickness is a length."""
+    is_length = np.any(_read(name, thickness)[1])
+    material = as_material(given) if is_length else as_absorber(given)
+    return material, areal_density(material, thickness, name)
