@@ -25,10 +25,11 @@ def _write_csv(path: Path, data: "xr.Dataset") -> None:
 
 
 def _write_netcdf(path: Path, data: "xr.Dataset") -> None:
+    from . import netcdf
     from .output import replacing
 
     with replacing(path) as draft:
-        data.to_netcdf(draft, engine="h5netcdf")
+        netcdf.write(draft, data)
 
 
 BY_SUFFIX = {".csv": Format(_write_csv, 80), ".nc": Format(_write_netcdf, 8)}
