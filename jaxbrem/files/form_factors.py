@@ -85,12 +85,15 @@ def better_unit(scale: float, misfit: float) -> str:
     return min(Q_UNITS, key=lambda name: abs(np.log(misfit * Q_UNITS[name] / scale)))
 
 
-def _has_complement(table: Table, Z: int) -> bool:
-    """PENELOPE writes q, F and Z - F without a header."""
+def _has_incoherent_function(table: Table, Z: int) -> bool:
+    """PENELOPE writes q, F and S without a header. As F falls from Z, S rises from 0 towards Z."""
     if table.names or table.width != 3:
         return False
-    first, second = (table.numbers(column, optional=True) for column in (1, 2))
-    return bool(np.allclose(first + second, Z, rtol=1e-4, atol=0))
+    q, F, third = (table.numbers(column, optional=True) for column in range(3))
+    first, last = np.argmin(q), np.argmax(q)
+    starts_as_one = abs(F[first] / Z - 1) < 0.2 and 0 <= third[first] < 0.3 * Z
+    ends_as_one = F[last] < third[last] < 1.01 * Z and third[last] > Z / 2
+    return bool(starts_as_one and ends_as_one) or np.allclose(F + third, Z, rtol=1e-4, atol=0)
 
 
 def _column(
@@ -221,7 +224,7 @@ def read_screening_data(
     table = columns.rows_of_ion(block, Z, charge)
     notes_of(table)
     table.require_no_stray_units()
-    is_pair = table.width == 2 or _has_complement(table, Z)
+    is_pair = table.width == 2 or _has_incoherent_function(table, Z)
     first = _column(table, layout.x_column, _Q + _X + _R, 0 if is_pair else None, "--q-column")
     axis = _axis(table, first, layout.unit)
     other = int(first == 0)

@@ -47,6 +47,10 @@ ROW_NAMES = "".join(f'"{i + 3}" {line}\n' for i, line in enumerate(rows(Q, F).sp
 SHAPES = {
     "a count line": (" 29   12\n" + rows(Q / 137.036, F, 29 - F), {"unit": "mc"}),
     "a count line as wide as the table": (" 29 12\n" + rows(Q, F), {"unit": "1/bohr"}),
+    "PENELOPE's q, F and S": (
+        " 29   12\n" + rows(Q / 137.036, F, 29 * (1 - (F / 29) ** 2)),
+        {"unit": "mc"},
+    ),
     "counted blocks": (f"28 12\n{rows(Q, F / 2)}29 12\n{rows(Q, F)}", {"unit": "1/bohr"}),
     "DABAX": ("#F f0\n" + dabax(28, "Ni") + dabax(29, "Cu") + dabax(27, "Cu2+"), {}),
     "titled blocks": (f"q_au F\n# Cu\n{rows(Q, F)}# Z = 30\n{rows(Q, 2 * F)}", {}),
@@ -125,6 +129,7 @@ def test_a_density_has_its_own_unit(read):
         ("r_bohr rho\n" + rows(R, RHO / 29 * 8 * np.pi), {}, "--density-form.* 2 as 4 pi rho"),
         (dabax(28, "Ni"), {}, "no block for Cu; it has Ni"),
         (" 29   12\n" + rows(Q / 137.036, F, 29 - F), {}, "the numbers suit --unit mc"),
+        (rows(Q, F, 0.02 * F), {"unit": "1/bohr"}, "3 columns and no header"),
         ("q (1/nm)  F\n" + rows(Q, F), {"unit": "1/bohr"}, "contradicts"),
         ("s (1/nm)  F\n" + rows(Q, F), {"unit": "x"}, "contradicts"),
         ("q (furlong)  F\n" + rows(Q, F), {"unit": "1/bohr"}, "not known"),
@@ -132,7 +137,7 @@ def test_a_density_has_its_own_unit(read):
         ("q_au  F^2\n" + rows(Q, F), {}, "not known"),
         ("q_au  F (fm)\n" + rows(Q, F), {}, "cannot be turned into electrons"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_refusals(read, content, layout, message):
     with pytest.raises(ValueError, match=message):
