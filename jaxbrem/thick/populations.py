@@ -14,7 +14,7 @@ from jax import Array
 from scipy.special import expit
 
 from .. import checks
-from ..constants import ELECTRON_KEV, HIGHEST_KEV, LOWEST_KEV
+from ..constants import ELECTRON_KEV, LOWEST_KEV
 from ..device.calls import call
 from ..device.tracing import is_traced
 from ..kinematics import momentum
@@ -24,14 +24,17 @@ from ..plasma import Beam, Distribution, FromFunction, Runaway, Tabulated, piece
 from ..plasma.base import kinetic_kev
 from ..plasma.cells import check_cells
 from ..plasma.distributions import Separable
+from ..plasma.domain import outside_domain
 from ..plasma.energies import energy_rule
 from . import slab
 from .beams import Target, each
 from .emission import BLOCK, emitted
-from .slowing import Slowing
+from .properties import ROUGH_KEV
+from .slowing import SLOWEST_KEV, Slowing
 
 _TOP_KEV = 5e5  # faster electrons are left out, since their cone is not resolved
 _NEGLIGIBLE = 1e-2  # of the incident energy
+_ANISOTROPY = 1e-2  # of f at one momentum, below which a table counts as isotropic
 _ENERGIES, _NODES = 20, 96
 # k / T is tabulated at even steps of asinh(logit / scale), between two logits.
 _SCALE = 2.5
@@ -75,7 +78,7 @@ class _Table(NamedTuple):
 
 def _guess(slowing: Slowing, T: Array, k: Array, thickness: Any) -> Array:
     """What the splines leave out: 1 / k, and the path over which the photon can be emitted."""
-    path = (T - k) / slowing.total((T + k) / 2)
+    path = (T - k) / slowing.total(jnp.maximum((T + k) / 2, SLOWEST_KEV))
     return (path if thickness is None else path * thickness / jnp.hypot(path, thickness)) / k
 
 
@@ -86,7 +89,8 @@ def _mixed(nodes: Any, x: Array) -> Array:
 
 @dataclass(frozen=True)
 class _Fold:
-    """The spectrum, and the part of it from beyond the domain: (2, photon, angle)."""
+    """The spectrum, and its parts from beyond the domain and from the electrons whose stopping
+    power is rough: (3, photon, angle)."""
 
     def __call__(
         self, part: Any, table: _Table, slowing: Slowing, thickness: Any, photons: Any, theta: Array
@@ -102,7 +106,7 @@ class _Fold:
 
         def of_photon(photon: tuple[Array, Any]) -> Array:
             k, attenuation = photon
-            T, numbers = _numbers(part, jnp.maximum(k, LOWEST_KEV), _TOP_KEV)
+            T, numbers = _numbers(part, k, _TOP_KEV)
             is_real = k < T
             T, numbers = jnp.where(is_real, T, _TOP_KEV), jnp.where(is_real, numbers, 0.0)
             k = jnp.where(is_real, k, _TOP_KEV / 2)
@@ -121,7 +125,7 @@ class _Fold:
                 escape = jax.vmap(slab.escape, (None, None, 0, None))
                 escaping = escape(attenuation[None], theta, reach, thickness)[:, 0]
                 values *= jnp.sum(shape * escaping, axis=2)
-            return jnp.stack([jnp.ones_like(T), T > HIGHEST_KEV]) @ values
+            return jnp.stack([jnp.ones_like(T), outside_domain(T, k), T < ROUGH_KEV]) @ values
 
         return jnp.moveaxis(jax.lax.map(jax.checkpoint(of_photon), photons), 1, 0)
 
@@ -132,10 +136,14 @@ def _has_own_pitch(part: Any) -> bool:
         return not is_traced(part.pitch_angle) and part.pitch_angle != 0
     if isinstance(part, Runaway):
         return not is_traced(part.pitch_width) and part.pitch_width != Runaway.pitch_width
+    if isinstance(part, Tabulated):
+        if is_traced(part) or (part.xi_edges[0], part.xi_edges[-1]) != (-1, 1):
+            return part.xi_edges != (-1, 1)
+        return bool(np.any(np.ptp(part.f, axis=1) > _ANISOTROPY * np.abs(part.f).max(axis=1)))
     return isinstance(part, Separable) and not part.isotropic
 
 
-def checked_parts(electrons: Distribution, has_angles: bool) -> list[tuple[Any, Any]]:
+def checked_parts(electrons: Distribution, has_directions: bool) -> list[tuple[Any, Any]]:
     """Each population, with the factor that makes its spectrum a part of the mean electron's."""
     prepared: list[tuple[Any, Any]] = [part.prepared() for part in electrons.parts()]
     for part, _ in prepared:
@@ -146,7 +154,7 @@ def checked_parts(electrons: Distribution, has_angles: bool) -> list[tuple[Any, 
         if isinstance(part, Tabulated):
             cells = check_cells(part.f, np.array(part.p_edges), np.array(part.xi_edges))
             checks.require(cells.ndim == 2, "the number of axes of f", cells.ndim, "", "2")
-        if has_angles and _has_own_pitch(part):
+        if has_directions and _has_own_pitch(part):
             checks.warn("the pitch of the electrons is not used: they all enter along the axis")
     total = sum(part.density * factor for part, factor in prepared)
     checks.require(total > 0, "the density of the electrons", total, "m^-3", "positive")
@@ -156,7 +164,7 @@ def checked_parts(electrons: Distribution, has_angles: bool) -> list[tuple[Any, 
 def spectrum(
     target: Target, part: Any, thickness: Any, photons: Any, theta: Any, progress: bool | None
 ) -> Array:
-    """Times the density, and then the part of it from beyond the domain: (2, photon, angle)."""
+    """The three spectra of `_Fold`, times the density."""
     # The result does not depend on where it is tabulated, so neither need its derivatives.
     energies, lost = call(_Bounds(), *jax.lax.stop_gradient((part, photons[0])))
     wanted = f"below {_NEGLIGIBLE:g}, for the models end at 100 MeV"

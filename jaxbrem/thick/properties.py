@@ -27,15 +27,15 @@ ELECTRON = Quantity(
     "from 1 keV to 100 MeV",
     1000.0,
 )
-_ROUGH_KEV = 10.0
+ROUGH_KEV = 10.0
 _TEMPERATURES = 10.0  # an electron must be this many times faster than the plasma's to only slow
 
 
 def warn_if_slow(material: Material, kev: Any, what: str = "electron_kev") -> None:
     if is_traced((kev, material)) or not np.size(kev):
         return
-    if what == "electron_kev" and np.min(kev) < _ROUGH_KEV * (1 - 1e-7):
-        checks.warn(f"below {_ROUGH_KEV:g} keV the stopping power is rough")
+    if what == "electron_kev" and np.min(kev) < ROUGH_KEV * (1 - 1e-7):
+        checks.warn(f"below {ROUGH_KEV:g} keV the stopping power is rough")
     if material.charges.any() and np.min(kev) < _TEMPERATURES * material.temperature_kev:
         checks.warn(
             f"{what} is below {_TEMPERATURES:g} times the plasma's temperature, where electrons "

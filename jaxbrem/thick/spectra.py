@@ -15,15 +15,16 @@ from ..device.tracing import is_traced, on_device
 from ..numerics.quadrature import gauss_legendre
 from ..numerics.types import Vector
 from ..plasma import Beam, Distribution
-from ..plasma.domain import warn_of_share
+from ..plasma.domain import share_outside, warn_of_share
 from . import absorption, beams, jobs, populations
 from .beams import Target, each
 from .material import Material, as_material
-from .properties import ELECTRON, warn_if_slow
+from .properties import ELECTRON, ROUGH_KEV, warn_if_slow
 from .thickness import THICKNESS, areal_density, of_filter
 
 MAX_POINTS = 10_000_000
 _THINNEST = 1e-40  # is added, so that no thickness is divided by 0
+_NEGLIGIBLE = 0.01
 _GRAZING = np.radians(2.0)
 Thickness = Numbers | str
 Filters = Mapping[Any, Thickness] | Sequence[tuple[Any, Thickness]]
@@ -110,26 +111,30 @@ def _of_beam(target: Target, points: _Points, T: Any) -> Any:
     return points.evaluate(partial(beams.spectrum, target), T)
 
 
-def _of_population(target: Target, points: _Points, part: Any) -> tuple[Any, Any]:
-    """Times its density, and the part of that from beyond the domain."""
+def _of_population(target: Target, points: _Points, part: Any) -> Any:
+    """The three spectra of `populations.spectrum`."""
     if isinstance(part, Beam):
         T, flag = _checked(ELECTRON, part.energy_kev)
-        return flag * part.density * _of_beam(target, points, T), 0.0
+        whole = flag * part.density * _of_beam(target, points, T)
+        return whole, 0.0, whole * (T < ROUGH_KEV)
 
     def of_job(_: Any, thickness: Any, photons: Any, theta: Any) -> Array:
         return populations.spectrum(target, part, thickness, photons, theta, points.progress)
 
-    whole, beyond = points.evaluate(of_job, np.zeros(()))
-    return whole, beyond
+    return points.evaluate(of_job, np.zeros(()))
 
 
 def _of_distribution(target: Target, points: _Points, parts: list[tuple[Any, Any]]) -> Any:
-    total: Any = 0.0
-    outside: Any = 0.0
-    for part, factor in parts:
-        whole, beyond = _of_population(target, points, part)
-        total, outside = total + factor * whole, outside + factor * beyond
+    weighted = [
+        [factor * x for x in _of_population(target, points, part)] for part, factor in parts
+    ]
+    total, outside, rough = (sum(x[1:], x[0]) for x in zip(*weighted, strict=True))
     warn_of_share(total, outside)
+    if not is_traced((total, rough)) and (share := share_outside(total, rough)) > _NEGLIGIBLE:
+        checks.warn(
+            f"up to {100 * share:.3g} % of the emission at one photon energy comes from electrons "
+            f"that enter below {ROUGH_KEV:g} keV, where the stopping power is rough"
+        )
     return total
 
 
@@ -174,9 +179,9 @@ def spectrum(
         (3, 2)
     """
     material, has_slab, parts = as_material(material), thickness_g_cm2 is not None, None
-    filters = _filter_pairs(filters)
+    filters, has_directions = _filter_pairs(filters), has_slab or theta is not None
     if isinstance(electron_kev, Distribution):
-        parts = populations.checked_parts(electron_kev, has_angles=theta is not None)
+        parts = populations.checked_parts(electron_kev, has_directions)
         electron_kev = ELECTRON.harmless
     given = {
         ELECTRON: electron_kev,
@@ -204,7 +209,7 @@ def spectrum(
         points = _Points(shape, thickness + _THINNEST, photons, seen_from, progress)
     else:
         points = _Points(shape, None, (k, None), angles, progress)
-    target = Target.of(material, has_slab or theta is not None, is_added)
+    target = Target.of(material, has_directions, is_added)
     if parts is None:
         result = _of_beam(target, points, T)
     else:

@@ -1,3 +1,5 @@
+import re
+
 import astropy.units as u
 import jax
 import numpy as np
@@ -149,6 +151,30 @@ def test_runaways_cells_and_sums():
         of(Runaway(1.0, 400.0, 0.5))
     with pytest.raises(ValueError, match="above 500 MeV"):
         of(Runaway(1.0, 4e5))
+
+
+@slow
+@pytest.mark.parametrize(
+    ("electrons", "k", "message"),
+    [
+        (PowerLaw(1, 2, 0.01, 0.9), [0.05, 0.5], "100 % .* outside the domain"),
+        (MaxwellJuttner(1, 0.2), [0.05, 0.5], "outside the domain"),
+        (PowerLaw(1, 2, 2, 8), [1.0, 5.0], "below 10 keV"),
+        (Beam(1, 8.0), [1.0, 5.0], "below 10 keV"),
+    ],
+)
+def test_slow_distributions_warn_as_beams_do(electrons, k, message):
+    with pytest.warns(jb.DomainWarning) as caught:
+        assert np.all(spectrum(ALUMINIUM, electrons, k) > 0)
+    assert any(re.search(message, str(x.message)) for x in caught)
+
+
+@slow
+def test_the_pitch_of_a_table_is_not_ignored_in_silence():
+    with pytest.warns(jb.DomainWarning, match="pitch of the electrons is not used"):
+        forward = spectrum(ALUMINIUM, Tabulated([1, 2], [-1, 0, 1], [[0, 1.0]]), 40.0, 0.3)
+    isotropic = spectrum(ALUMINIUM, Tabulated([1, 2], [-1, 0, 1], [[1, 1.0]]), 40.0, 0.3)
+    assert_close(forward, isotropic, 1e-12)
 
 
 def slopes_by_differences(function, x):
