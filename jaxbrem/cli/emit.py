@@ -144,7 +144,8 @@ def emit(
         photon: Photon energies, as in 10keV:1MeV:40:log.
         ions: Ions and their densities in m^-3, as in D+=1e20,W20+=1e16. DREAM's files have theirs.
         view: Angles between the photons and the magnetic field, in deg (the default) or rad.
-            "all" integrates over directions, and for DREAM averages over the flux surface.
+            For DREAM, 0 is the way that its electrons are accelerated. "all" integrates over
+            directions, and for DREAM averages over the flux surface.
         model: Any of the ddcs command but dirac.
         electron_electron: Add the emission on bound and free electrons.
         polarization: Add the linear polarization, as a column and a panel.

@@ -16,6 +16,7 @@ from ..files.datasets import emission_dataset
 from ..files.formats import require_room
 from ..files.output import switches
 from ..numerics.types import Vector
+from ..plasma import pitch_resolution
 from ..plasma.base import kinetic_kev
 from ..plasma.cells import cell_volumes, negative_share, warn_of_negative_cells
 from ..plasma.domain import share_outside, warn_if_negative, warn_if_outside
@@ -132,9 +133,12 @@ class _Grid:
         self._volumes = cell_volumes(*edges)
         self.label = {"hottail": "f_hot", "runaway": "f_re"}.get(name, name)
         self.negative_cells, self.negative_share = 0, 0.0
+        self.xi_edges = edges[1]
 
-    def emission(self, block: _Block, densities: Vector) -> Vector:
-        """It, its part from beyond the domain and any Stokes Q: (2 or 3, case, photon, view)."""
+    def emission(self, block: _Block, densities: Vector) -> tuple[Vector, Vector]:
+        """Two arrays. The first is the emission, its part from beyond the domain and any Stokes Q:
+        (2 or 3, case, photon, view). The second is the fraction of the electrons that the pitch
+        grid does not resolve: (case, photon)."""
         stored = block.cases(self.label, self._run.grids[self._name].f)
         radii = np.tile(block.radii, len(block.times))
         f = self._run.weighted(self._name, stored, radii, self._is_averaged)
@@ -143,7 +147,10 @@ class _Grid:
             self.negative_share = max(self.negative_share, negative_share(f, self._volumes).max())
         cases = f, jnp.asarray(densities)
         polarized = [self._kernel.stokes_q(*cases)] if self._has_q else []
-        return np.stack([*self._kernel.with_share_outside(*cases), *polarized])
+        kernel = self._kernel
+        grid = kernel.p_edges, kernel.xi_edges, kernel.photon_kev
+        unresolved = pitch_resolution.unresolved_fraction(f, *grid) * (not self._is_averaged)
+        return np.stack([*kernel.with_share_outside(*cases), *polarized]), unresolved
 
 
 def adds_bulk(run: Contents) -> bool:
@@ -182,6 +189,17 @@ class _Findings:
     runaways: float = 0.0  # the largest share of the electrons on no grid, where they would be seen
     runaway_place: tuple[int, int] = (0, 0)
     negative: dict[str, tuple[int, float]] = field(default_factory=dict)  # cells and their share
+    unresolved: tuple[float, str] = (0.0, "")  # the largest fraction, and its warning
+
+    def note_beams(self, grid: _Grid, unresolved: Vector, own: Vector, emission: Vector) -> None:
+        """`own` is the part of `emission` that comes from the grid."""
+        matters = np.any(own > _NEGLIGIBLE_SHARE * np.abs(emission), axis=-1)
+        fraction = float(np.max(unresolved * matters))
+        if fraction > max(self.unresolved[0], pitch_resolution.MOST):
+            self.unresolved = (
+                fraction,
+                pitch_resolution.describe(grid.label, fraction, grid.xi_edges),
+            )
 
     def note_runaways(self, run: Contents, block: _Block, rates: Vector, emission: Vector) -> None:
         missing, free = (
@@ -250,11 +268,13 @@ def _fill(
     for place, block in tracked(blocks, "emission", progress):
         densities = block.cases("n_i", species.densities)
         total = np.zeros((1 + len(result), len(densities), *result.shape[3:]))
-        for grid in grids:
-            total += grid.emission(block, densities)
+        of_grids = [grid.emission(block, densities) for grid in grids]
+        total += sum(own for own, _ in of_grids)
         if has_bulk:
             cold = block.cases("n_cold", run.bulk.density), block.cases("T_cold", temperatures)
             total[:2] += np.asarray(thermal(*cold, densities))[..., None] / solid_angle
+        for grid, (own, unresolved) in zip(grids, of_grids, strict=True):
+            findings.note_beams(grid, unresolved, own[0], total[0])
         findings.outside = max(findings.outside, share_outside(*total[:2]))
         findings.note_runaways(run, block, densities @ runaway_rates, total[0])
         found = [total[0], *(degree(polarized, total[0]) for polarized in total[2:])]
@@ -266,6 +286,8 @@ def _warn(model: str, emission: Vector, findings: _Findings) -> None:
     for label, (count, share) in findings.negative.items():
         warn_of_negative_cells(label, count, share)
     warn_if_outside(findings.outside)
+    if findings.unresolved[0]:
+        checks.warn(findings.unresolved[1])
     has_negative_cells = any(count for count, _ in findings.negative.values())
     warn_if_negative(emission, model, has_negative_cells)
 

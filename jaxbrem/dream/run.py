@@ -67,9 +67,10 @@ class DreamRun(Contents):
 
         Args:
             photon_kev: A vector of photon energies in keV.
-            view_angle: A vector of angles from the magnetic field, in radians. The result is then
-                in photons / (s m^3 keV sr), at the minimum of the field. Without angles it is over
-                all directions and averaged over the flux surface, in photons / (s m^3 keV).
+            view_angle: A vector of angles in radians from DREAM's xi = +1, the direction in which
+                its electric field drives the electrons. The result is then in
+                photons / (s m^3 keV sr), at the minimum of the field. Without angles it is over all
+                directions and averaged over the flux surface, in photons / (s m^3 keV).
             time: An index, a slice or a list of indices, as for xarray's `isel`. By default all.
             radius: The same for the radii.
             bulk: Add a Maxwell-Juttner population for n_cold and T_cold, if no grid holds it.

@@ -10,16 +10,14 @@ from .. import checks, units
 from ..arrays import as_float64
 from ..checks import Numbers
 from ..device.tracing import is_traced
-from ..numerics.types import Vector
 from .base import Distribution
-from .cells import checked_edges
-from .emission import report
+from .bins import Bins
+from .emission import report, warn_of_unresolved_beams
 from .folding import sources
 from .kernel import VIEW_ANGLE
 from .mixture import Ions, Mixture
 from .spectrum import Spectrum
 
-_SOFTEST = 1e-3  # a bin from 0 starts at this share of its upper edge
 _NEGLIGIBLE_SHARE = 1e-3
 
 
@@ -27,36 +25,32 @@ def _in_bins(
     electrons: Distribution,
     mixture: Mixture,
     ion_density: Any,
-    edges: Vector,
-    bins: np.ndarray,
+    bins: Bins,
+    chosen: np.ndarray,
     view_angle: Numbers | None,
 ) -> Array:
-    """The emission and its part from beyond the domain: (2, ..., bin). Only `bins` are filled."""
+    """The emission and its part from beyond the domain: (2, ..., bin). `chosen` bins are filled."""
     densities = mixture.densities(ion_density)
     view: Any = None if view_angle is None else VIEW_ANGLE.convert(view_angle)
-    edges = np.append(edges[0] or _SOFTEST * edges[1], edges[1:])
+    edges, wanted = bins.edges, bins.intervals(chosen)
     total = jnp.zeros((2, len(edges) - 1, np.size(view)))
-    if len(bins) and total.size:
-        used, views = edges[bins[0] : bins[-1] + 2], None if view is None else view.ravel()
+    if len(wanted) and total.size:
+        used, views = edges[wanted[0] : wanted[-1] + 2], None if view is None else view.ravel()
+        warn_of_unresolved_beams(electrons, used, view)
         for source in sources(electrons, mixture, densities):
             binned = Spectrum.of(source, mixture, densities, used, views).in_bins(used)
-            total = total.at[:, bins].add(binned[:, bins - bins[0]])
-    return jnp.moveaxis(total, 1, -1).reshape(2, *np.shape(view), len(edges) - 1)
+            total = total.at[:, wanted].add(binned[:, wanted - wanted[0]])
+    return bins.summed(jnp.moveaxis(total, 1, -1)).reshape(2, *np.shape(view), len(bins.first))
 
 
-def _warn_of_soft_end(edges: Vector, first_bin: Array, whole: Array) -> None:
-    """`first_bin` is the part of `whole` that comes from the lowest bin."""
-    if edges[0] or is_traced(whole):
-        return
-    if np.any(np.abs(first_bin) > _NEGLIGIBLE_SHARE * np.abs(whole)):
+def _warn_of_soft_end(bins: Bins, from_zero: Array, whole: Array) -> None:
+    """`from_zero` is the part of `whole` that comes from the bins that start at 0."""
+    if not is_traced(whole) and np.any(np.abs(from_zero) > _NEGLIGIBLE_SHARE * np.abs(whole)):
+        start = bins.edges[bins.first[bins.starts_at_zero][0]]
         checks.warn(
             "the number of photons diverges logarithmically at k = 0, so the first bin starts at "
-            f"{_SOFTEST * edges[1]:g} keV: start it at the detector's threshold"
+            f"{start:g} keV: start it at the detector's threshold"
         )
-
-
-def _checked_bins(edges_kev: Numbers) -> Vector:
-    return checked_edges("edges_kev", edges_kev, units.KEV, 0.0, 1e12)
 
 
 def binned_emissivity(
@@ -73,19 +67,19 @@ def binned_emissivity(
 
     Args:
         electrons, ions, ion_density, model, electron_electron: As for `emissivity`.
-        edges_kev: A rising vector of the bins' edges in keV. A bin from 0 would hold infinitely
-            many photons, so it starts at a thousandth of its upper edge, with a warning.
+        edges_kev: A rising or falling vector of the bins' edges in keV, or an array of the shape
+            (bins, 2) with both edges of each. A bin from 0 would hold infinitely many photons, so
+            it starts at a thousandth of its upper edge, with a warning.
         view_angle: In radians from the magnetic field. Without it the result is integrated over all
             directions too, and in photons / (s m^3).
 
     Returns:
         An array of the shape of `view_angle`, followed by an axis for the bins.
     """
-    edges = _checked_bins(edges_kev)
-    every_bin = np.arange(len(edges) - 1)
-    mixture = Mixture(ions, model, electron_electron)
-    binned = _in_bins(electrons, mixture, ion_density, edges, every_bin, view_angle)
-    _warn_of_soft_end(edges, binned[0, ..., 0], binned[0, ..., 0])
+    bins, mixture = Bins.of(edges_kev), Mixture(ions, model, electron_electron)
+    binned = _in_bins(electrons, mixture, ion_density, bins, np.arange(len(bins.first)), view_angle)
+    from_zero = binned[0][..., bins.starts_at_zero]
+    _warn_of_soft_end(bins, from_zero, from_zero)
     return report(binned, electrons, model)
 
 
@@ -119,18 +113,19 @@ def detector_counts(
         >>> jb.plasma.detector_counts(hot, jb.ion("D+"), 1e20, edges, np.pi / 2, response).shape
         (2,)
     """
-    edges, matrix = _checked_bins(edges_kev), as_float64("response", response, units.RESPONSE)
-    bins = len(edges) - 1
-    if matrix.ndim != 2 or matrix.shape[1] != bins:
+    bins, matrix = Bins.of(edges_kev), as_float64("response", response, units.RESPONSE)
+    count = len(bins.first)
+    if matrix.ndim != 2 or matrix.shape[1] != count:
         raise ValueError(
-            f"response must have the shape (channels, {bins} bins), not {matrix.shape}"
+            f"response must have the shape (channels, {count} bins), not {matrix.shape}"
         )
     checks.require((matrix > -np.inf) & (matrix < np.inf), "response", matrix, "", "finite")
-    seen = np.arange(bins) if is_traced(matrix) else np.flatnonzero(np.any(matrix, axis=0))
+    seen = np.arange(count) if is_traced(matrix) else np.flatnonzero(np.any(matrix, axis=0))
     mixture = Mixture(ions, model, electron_electron)
-    binned = _in_bins(electrons, mixture, ion_density, edges, seen, view_angle)
+    binned = _in_bins(electrons, mixture, ion_density, bins, seen, view_angle)
     # NumPy needs no copy of a response, which for thousands of channels is large.
     counts = jnp.asarray(checks.concrete(binned) @ matrix.T)
-    _warn_of_soft_end(edges, binned[0, ..., :1] @ matrix.T[:1], counts[0])
+    from_zero = binned[0][..., bins.starts_at_zero] @ matrix.T[bins.starts_at_zero]
+    _warn_of_soft_end(bins, from_zero, counts[0])
     # A response with negative entries is the user's own matter, so signs are judged in the bins.
     return report(counts, electrons, model, signed=binned[0])

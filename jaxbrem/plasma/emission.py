@@ -18,6 +18,7 @@ from .folding import flat_indices, fold, is_isotropic, populations, sources
 from .kernel import VIEW_ANGLE
 from .mixture import Ions, Mixture, degree
 from .pairs import ThermalPair
+from .pitch_resolution import warn_if_unresolved
 from .spectrum import LIFT, Spectrum
 
 _MANY_PHOTONS = 200
@@ -33,6 +34,13 @@ def report(
     warn_of_share(emission, outside)
     warn_if_negative(emission if signed is None else signed, model, has_negative_cells)
     return emission
+
+
+def warn_of_unresolved_beams(electrons: Distribution, photon_kev: Any, view: Any) -> None:
+    for part in populations(electrons):
+        if view is not None and isinstance(part, Tabulated) and not is_traced((part, photon_kev)):
+            f, p_edges, xi_edges = map(np.asarray, (part.f, part.p_edges, part.xi_edges))
+            warn_if_unresolved(f, p_edges, xi_edges, photon_kev)
 
 
 def _is_interpolated(population: Any, k: Any, view: Any) -> bool:
@@ -70,6 +78,7 @@ def stokes(
         if with_q and not is_isotropic(source):
             lift = LIFT if _is_interpolated(source, k, view) else 0.0
             polarized += (_at_photons(source, for_q, densities, k, view) - lift * own)[0]
+    warn_of_unresolved_beams(electrons, k, view)
     return report(folded, electrons, mixture.model), polarized
 
 

@@ -21,6 +21,7 @@ from .base import kinetic_kev
 from .cells import check_cells, checked_grid
 from .domain import outside_domain, warn_if_negative, warn_of_share
 from .mixture import Ions, Mixture, degree
+from .pitch_resolution import warn_if_unresolved
 
 VIEW_ANGLE = checks.Quantity(
     "view_angle", units.RADIAN, 0.0, checks.THETA.high, checks.THETA.wanted, 1.0
@@ -162,6 +163,7 @@ class EmissionKernel:
         reference, self._spectra = edges[1:], pieces.spectra(self._mixture, edges, self.photon_kev)
         self._middles = kinetic_kev((edges[1:] + edges[:-1]) / 2)
 
+        self._has_views = view_angle is not None
         if view_angle is None:
             # Over all directions, every electron emits as an isotropic population does.
             whole = _geometry(reference, np.array([-1.0, 1.0]), 0.0, self._mixture)
@@ -233,4 +235,6 @@ class EmissionKernel:
         warn_of_share(emission, outside)
         has_negative_cells = not is_traced(cells) and bool(np.any(cells < 0))
         warn_if_negative(emission, self._mixture.model, has_negative_cells)
+        if self._has_views and not is_traced((cells, self.photon_kev)):
+            warn_if_unresolved(np.asarray(cells), self.p_edges, self.xi_edges, self.photon_kev)
         return emission

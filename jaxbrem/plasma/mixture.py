@@ -95,6 +95,11 @@ class Mixture:
                 raise ValueError(
                     f"ion_density has the shape {density.shape}, where the ions need {shape}"
                 )
+            if np.prod(density.shape[max(density.ndim - len(target.shape), 0) :]) < target.Z.size:
+                checks.warn(
+                    f"ion_density has the shape {density.shape} and the ions {target.shape}, so "
+                    "each of them gets that density, and their emission is added: give one for each"
+                )
             checked = density * jnp.where(_DENSITY.allows(density), 1.0, jnp.nan)
             columns.append(jnp.broadcast_to(checked, shape).reshape(*front, target.Z.size))
         return jnp.concatenate(columns, axis=-1)

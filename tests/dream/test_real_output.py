@@ -68,6 +68,13 @@ def test_a_maxwellian_in_a_torus_holds_its_density_at_every_radius(name):
 
 
 @slow
+def test_a_grid_that_does_not_resolve_the_runaways_is_reported():
+    with pytest.warns(jb.DomainWarning) as caught:
+        read("torus").emissivity([100.0, 1000.0], [0.0], time=-1, model="born")
+    assert any("f_re does not resolve the beam" in str(x.message) for x in caught)
+
+
+@slow
 def test_runaways_that_have_left_the_grid_are_reported():
     with pytest.warns(jb.DomainWarning, match="16 % of the electrons are runaways"):
         read("escaped").emissivity(K, model="born")

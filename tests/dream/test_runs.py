@@ -118,6 +118,23 @@ def test_what_is_left_out_is_reported():
         emissivity(dream(runaway=HOT))
 
 
+def test_a_beam_in_the_last_pitch_cell_warns_at_every_entry_point():
+    xi_edges, beam = np.linspace(-1, 1, 33), np.append(np.full(31, 1e10), 1e13)[:, None]
+    read = dream(hot=([5, 6, 7], xi_edges, beam), mode=2)
+    kernel = jb.plasma.EmissionKernel(jb.ion("D+"), [5, 6, 7], xi_edges, K, VIEWS, "born")
+    for seen_from_an_angle in (
+        lambda: emissivity(read, VIEWS),
+        lambda: direct(read.electrons()),
+        lambda: kernel(np.tile(beam.T, (2, 1)), 1e20),
+    ):
+        with pytest.warns(
+            jb.DomainWarning, match="not resolve the beam: up to 97%.* within 20 deg"
+        ):
+            seen_from_an_angle()
+    emissivity(read)
+    emissivity(dream(hot=([5, 6, 7], xi_edges, np.exp(5 * xi_edges[1:, None])), mode=2), VIEWS)
+
+
 def test_selections_blocks_and_lazy_reading_give_the_same_numbers(run, monkeypatch):
     f = 1e15 * np.random.default_rng(0).random((3, 2, 4, 2))
     read = dream(hot=([1, 2, 3], QUARTERS, f), mode=1, T_cold=np.c_[[1e4, 2e4, 3e4]])

@@ -1,0 +1,58 @@
+"""Bins of photon energy as users give them: edges that rise or fall, or a pair for each bin."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import checks, units
+from ..arrays import as_float64
+from ..checks import Numbers
+from ..device.tracing import is_traced
+from ..numerics.types import Vector
+from .cells import checked_edges
+
+_SOFTEST = 1e-3  # a bin from 0 starts at this fraction of its upper edge
+
+
+class Bins(NamedTuple):
+    """Each is a run of the intervals between all the different edges."""
+
+    edges: Vector  # rising, in keV
+    first: np.ndarray  # the first interval of each bin
+    stop: np.ndarray  # and the one after its last
+    starts_at_zero: np.ndarray
+
+    @classmethod
+    def of(cls, edges_kev: Numbers) -> "Bins":
+        given = as_float64("edges_kev", edges_kev, units.KEV)
+        has_pairs = given.ndim == 2 and given.shape[1] == 2 and len(given) > 0
+        if is_traced(given) or not (has_pairs or (given.ndim == 1 and len(given) > 1)):
+            raise ValueError(
+                "edges_kev must be a concrete vector of at least two cell edges, or have the shape "
+                "(bins, 2)"
+            )
+        pairs = given if has_pairs else np.stack([given[:-1], given[1:]], axis=1)
+        widths = np.diff(pairs)[:, 0]
+        is_ordered = widths != 0 if has_pairs else widths * widths[0] > 0
+        wanted = "different from the bin's other edge" if has_pairs else "rising or falling"
+        checks.require(is_ordered | np.isnan(widths), "edges_kev", pairs[:, 1], "keV", wanted)
+        checked_edges("edges_kev", np.unique(pairs), units.KEV, 0, 1e12)
+
+        low, high = np.sort(pairs).T
+        limits = np.array([np.where(low > 0, low, _SOFTEST * high), high])
+        edges = np.unique(limits)
+        first, stop = np.searchsorted(edges, limits)
+        return cls(edges, first, stop, low <= 0)
+
+    def intervals(self, chosen: np.ndarray) -> np.ndarray:
+        """Those that the chosen bins cover."""
+        opened, closed = (np.bincount(x[chosen], None, len(self.edges)) for x in self[1:3])
+        return np.flatnonzero(np.cumsum(opened - closed))
+
+    def summed(self, by_interval: Any) -> Any:
+        """Along the last axis. Differences of a running sum would lose a steep spectrum's tail."""
+        total = by_interval[..., self.first]
+        for step in range(1, np.max(self.stop - self.first)):
+            longer = np.flatnonzero(self.first + step < self.stop)
+            total = total.at[..., longer].add(by_interval[..., self.first[longer] + step])
+        return total
