@@ -2,20 +2,33 @@
 
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
+from .. import checks, units
 from ..checks import Numbers
-from ..constants import ELECTRON_KEV
+from ..constants import ELECTRON_KEV, SOFTEST
 from ..files.output import provenance
-from .grid import Ions
+from .grid import Ions, Species, coordinates
 from .product import sweep
+
+_FRACTION = checks.Quantity("fraction", units.NUMBER, 0.0, 1.0, "from 0 to 1", 0.5)
+
+
+def _require_neutral(ions: Ions, options: dict[str, Any]) -> None:
+    screening = options.get("charge"), options.get("screening", "fit"), options.get("terms")
+    if Species.of(ions, *screening).charges.any():
+        raise ValueError(
+            "at k/T = 0 only a neutral atom has a limit, and for an ion chi grows as ln(T/k): "
+            f"start the fractions at {SOFTEST:g} or above"
+        )
 
 
 def transport_table(
     ions: Ions,
     electron_kev: Numbers,
     fraction: Numbers,
-    theta: Numbers,
+    theta: Numbers | None = None,
     model: str = "auto",
     **options: Any,
 ) -> xr.Dataset:
@@ -24,8 +37,8 @@ def transport_table(
     Args:
         ions: As for `sweep`.
         electron_kev: A vector of kinetic energies in keV.
-        fraction: A vector of k / T.
-        theta: A vector of photon angles in radians.
+        fraction: A vector of k / T. For neutral atoms it may hold 0, which gives the limit.
+        theta: A vector of photon angles in radians. Without it there is no `angular_shape`.
         model: As for `ddcs`.
         **options: Those of `sweep`, but for `out`, `model_error` and `polarization`. Without
             `bound_electrons=True` the table is for the nucleus and its screening alone.
@@ -38,10 +51,12 @@ def transport_table(
         raise ValueError("transport_table writes no file: use to_netcdf on its result")
     for extra in filter(options.get, ("model_error", "polarization")):
         raise ValueError(f"transport_table has no {extra}: use sweep")
-    total, resolved = (
-        sweep(ions, electron_kev, None, angles, model, fraction=fraction, **options)
-        for angles in (None, theta)
-    )
+    given = _FRACTION.vector(fraction)
+    if not given.all():
+        _require_neutral(ions, options)
+    # Screening has levelled chi off by the softest photon of the domain.
+    options |= {"fraction": np.where(given > 0, given, SOFTEST)}
+    total = sweep(ions, electron_kev, None, None, model, **options)
     if (total.sdcs <= 0).any():
         raise ValueError(
             f'model="{model}" is not positive on this grid, so it has no angular shape: use "auto"'
@@ -49,6 +64,10 @@ def transport_table(
     T = total.electron_kev
     beta2 = 1 - (1 + T / ELECTRON_KEV) ** -2
     chi = 1e3 * total.sdcs * beta2 / total.Z**2 * total.fraction * T
-    variables = {"chi": (chi, "mb"), "angular_shape": (resolved.ddcs / total.sdcs, "1 / sr")}
+    variables, resolved = {"chi": (chi, "mb")}, total
+    if theta is not None:
+        resolved = sweep(ions, electron_kev, None, theta, model, **options)
+        variables["angular_shape"] = resolved.ddcs / total.sdcs, "1 / sr"
     arrays = {name: (x.dims, x.values, {"units": unit}) for name, (x, unit) in variables.items()}
-    return xr.Dataset(arrays, resolved.coords, total.attrs | provenance("transport table"))
+    table = xr.Dataset(arrays, resolved.coords, total.attrs | provenance("transport table"))
+    return table.assign_coords(coordinates({"fraction": given}))

@@ -171,6 +171,18 @@ def test_refusals(arguments, options, message):
         jb.sweep(*arguments, **options)
 
 
+def test_chi_alone_and_its_limit_for_the_softest_photons():
+    T = np.array([1.0, 1e5])
+    table = jb.transport_table("Al", T, [0, 1e-5, 0.5], model="born").squeeze()
+    assert (list(table), table.fraction[0]) == (["chi"], 0)
+    beta2, k = 1 - (1 + T / 510.99895) ** -2, 1e-8 * T
+    with pytest.warns(jb.DomainWarning):
+        limit = 1e3 * beta2 / 13**2 * k * jb.sdcs(jb.ion("Al"), T, k, "born")
+    assert_close(table.chi[:, 0], limit, 1e-4)
+    with pytest.raises(ValueError, match="only a neutral atom has a limit"):
+        jb.transport_table("Al3+", T, [0, 0.5])
+
+
 def test_transport_table():
     cosines, weights = np.polynomial.legendre.leggauss(40)
     table = jb.transport_table("Al13+", 45, 40 / 45, np.arccos(cosines), "elwert").squeeze()
