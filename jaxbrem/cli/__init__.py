@@ -13,6 +13,7 @@ from cyclopts import App, CycloptsError, Parameter
 
 from ..version import __version__
 from . import compare, emit, fit, ion, jax_cache, spectra, table, thick
+from .finite import NotFinite
 
 app = App(
     name="jaxbrem",
@@ -52,6 +53,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if not (cache_folder and jax_cache.handle_warning(cache_folder, str(message))):
             messages.append(str(message))
 
+    failure = None
     with warnings.catch_warnings():
         warnings.showwarning = note
         warnings.simplefilter("always", UserWarning)
@@ -62,6 +64,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             sys.stdout.flush()
         except BrokenPipeError:  # as under `| head`
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except NotFinite as error:
+            failure = error
         except KeyboardInterrupt:
             _tell("stopped", "interrupted")
             return 130
@@ -73,7 +77,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return 2
     for message in dict.fromkeys(messages):
         _tell("warning", message)
-    return 0
+    if failure is not None:
+        _tell("error", failure)
+    return int(failure is not None)
 
 
 def program() -> int:

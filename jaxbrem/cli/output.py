@@ -11,6 +11,7 @@ from cyclopts import Parameter
 
 from ..files.destinations import DATASETS, FIGURES, TABLES, check_destination
 from ..files.formats import write_dataset
+from .finite import require_finite, require_finite_rows
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -63,17 +64,17 @@ def _print_table(notes: Mapping[str, object], names: Row, rows: Iterator[Row]) -
         print("  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)))
 
 
-def deliver(
+def _write_table(
     out: Path | None,
     notes: Mapping[str, object],
     names: Sequence[str],
     rows: Iterable[Row],
-    plot: Path | None = None,
-    count: int | None = None,
+    plot: Path | None,
+    count: int,
 ) -> None:
     """A table to `out`, or else to standard output: readable on a terminal, CSV in a pipe.
 
-    On a terminal, a table that is drawn in `plot` is cut short. `count` saves reading its rows.
+    On a terminal, a table that is drawn in `plot` is cut short.
     """
     from ..files.output import write_csv, write_rows
 
@@ -86,12 +87,24 @@ def deliver(
     else:
         rest = iter(rows)
         shown = list(islice(rest, 2 * _SHORT_ROWS))
-        count = count or len(shown) + sum(1 for _ in rest)
         is_cut = count > len(shown)
         _print_table(notes, names, iter(shown[:_SHORT_ROWS] if is_cut else shown))
         if is_cut:
             print(f"... and {count - _SHORT_ROWS} more rows: --out or a pipe gives them all")
     announce(plot)
+
+
+def deliver(
+    out: Path | None,
+    notes: Mapping[str, object],
+    names: Sequence[str],
+    rows: Iterable[Row],
+    plot: Path | None = None,
+) -> None:
+    """Write a short table, and then fail if any of its numbers is not finite."""
+    listed = list(rows)
+    _write_table(out, notes, names, listed, plot, len(listed))
+    require_finite_rows(names, listed)
 
 
 def announce(plot: Path | None) -> None:
@@ -103,7 +116,8 @@ def deliver_dataset(data: "xr.Dataset", out: Path | None, plot: Path | None = No
     from ..files.datasets import as_table
 
     if out is None:
-        deliver(None, data.attrs, *as_table(data), plot, prod(data.sizes.values()))
+        _write_table(None, data.attrs, *as_table(data), plot, prod(data.sizes.values()))
     else:
         write_dataset(out, data)
         announce(plot)
+    require_finite(data)

@@ -123,7 +123,8 @@ def angles(option: str, text: str) -> list[float]:
     values = _values(option, text, _DEGREES)
     for value in values:
         if not 0 <= value <= 180 + 1e-5:
-            raise ValueError(f"{option}: {value:g} deg must be between 0 and 180 deg")
+            excess = f", and is {value - 180:.2g} deg above that" * (value > 180)
+            raise ValueError(f"{option}: {value:.10g} deg must be between 0 and 180 deg{excess}")
     return values
 
 

@@ -9,6 +9,7 @@ from cyclopts import Parameter
 
 from ..files.destinations import DATASETS
 from . import quantities
+from .finite import require_finite
 from .options import DEFAULT_FIELD, DEFAULT_PHYSICS, Field, Physics
 from .output import Out, ResumableOut, announce, check_destinations, deliver_dataset
 
@@ -36,12 +37,14 @@ class Grid:
     fraction: str | None = None
     charge: str | None = None
 
-    def axes(self, angle: str | None, physics: Physics) -> dict[str, list[float]]:
-        """Arguments of `sweep`."""
+    def axes(
+        self, angle: str | None, physics: Physics, from_zero: bool = False
+    ) -> dict[str, list[float]]:
+        """Arguments of `sweep`. `from_zero` allows k/T = 0."""
         axes = {"electron_kev": quantities.energies("--energy", self.energy)}
         if self.photon is None:
             default = "0.01:0.99:99" if physics.record.is_fast else "0.65:1:8"
-            axes["fraction"] = quantities.numbers("--fraction", self.fraction or default)
+            axes["fraction"] = quantities.numbers("--fraction", self.fraction or default, from_zero)
         elif self.fraction is None:
             axes["photon_kev"] = quantities.energies("--photon", self.photon)
         else:
@@ -59,10 +62,11 @@ def _request(
     out: Path | None,
     plot: Path | None,
     families: bool = True,
+    from_zero: bool = False,
 ) -> tuple["Ion", dict[str, Any]]:
     """The ions and the axes, once everything that could be refused has been."""
     check_destinations(out, plot, [physics.yukawa], DATASETS)
-    axes = grid.axes(angle, physics)
+    axes = grid.axes(angle, physics, from_zero)
     Z, charges = quantities.element_and_charges(ion, grid.charge)
     if plot:
         from ..plots.spectra import check_size
@@ -99,6 +103,7 @@ def _spectra(
         deliver_dataset(data, None, plot)
     else:
         announce(plot)
+        require_finite(data)
 
 
 def ddcs(
@@ -214,15 +219,20 @@ def transport(
 ) -> None:
     """For transport codes: (beta^2 / Z^2) k dsigma/dk in mb, and the angular shape per sr.
 
+    For a neutral atom --fraction may start at 0, which gives the limit.
+
     Args:
         ion: An element or an ion: Au, tungsten, 74, W20+.
-        angle: The photon's angles from the beam, in deg (the default) or rad.
+        angle: The photon's angles from the beam, in deg (the default) or rad. "none" gives the
+            scaled spectrum alone.
         plot: A PNG, SVG or PDF file for the scaled spectrum.
     """
     if grid.photon is not None:
         raise ValueError("a transport table is in k/T: use --fraction, not --photon")
-    ions, axes = _request(ion, grid, None, physics, out, plot)  # the figure has no angles
-    axes["theta"] = grid.axes(angle, physics)["theta"]
+    # The figure has no angles.
+    ions, axes = _request(ion, grid, None, physics, out, plot, from_zero=True)
+    if angle.strip().lower() != "none":
+        axes = grid.axes(angle, physics, from_zero=True)
     from ..sweeps.transport import transport_table
 
     options, notes = physics.options() | field.options(), physics.notes() | field.notes()

@@ -63,7 +63,8 @@ def _column_name(name: str, variable: xr.DataArray) -> str:
 def as_table(data: xr.Dataset) -> tuple[list[str], Iterator[tuple[object, ...]]]:
     """Column names, and a row for each point that exists, with the photon's axis running fastest.
 
-    Angles become degrees, and k / T gets the photon energy beside it.
+    Only a charge above Z does not exist. Angles become degrees, and k / T gets the photon energy
+    beside it.
     """
     widest = max(data.data_vars.values(), key=lambda variable: variable.ndim)
     dims = sorted(widest.dims, key=lambda dim: dim in ("photon_kev", "fraction"))
@@ -85,12 +86,14 @@ def as_table(data: xr.Dataset) -> tuple[list[str], Iterator[tuple[object, ...]]]
     }
     sizes = {dim: data.sizes[dim] for dim in dims}
     views = [column.variable.set_dims(sizes).values for column in columns.values()]
+    is_ion = data.charge <= data.Z if {"charge", "element"} <= set(dims) else xr.DataArray(True)
+    is_point = is_ion.variable.set_dims(sizes).values
 
     def rows() -> Iterator[tuple[object, ...]]:
-        count, first_value = prod(sizes.values()), len(columns) - len(data.data_vars)
+        count = prod(sizes.values())
         for start in range(0, count, _BLOCK):
             index = np.unravel_index(np.arange(start, min(start + _BLOCK, count)), views[0].shape)
-            exists = ~np.isnan(views[first_value][index])
+            exists = is_point[index]
             yield from zip(*(view[index][exists].tolist() for view in views), strict=True)
 
     return list(columns), rows()

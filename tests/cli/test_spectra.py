@@ -159,6 +159,18 @@ def test_transport(run):
     assert len(set(table["chi_mb"])) == 1
 
 
+def test_transport_from_zero_and_without_angles(run):
+    table = parse_csv(
+        run("transport Ar --energy 100 --fraction 0,0.5 --model born --angle none")[1]
+    )
+    assert (table["k_over_T"].tolist(), table.dtype.names[-1]) == ([0, 0.5], "chi_mb")
+    assert table["chi_mb"][0] > table["chi_mb"][1] > 0
+
+
+def test_an_angle_just_above_180_degrees_shows_its_excess(run):
+    assert_refused(run("ddcs Ar --energy 100 --angle 3.1416rad"), "is 0.00042 deg above that")
+
+
 def test_transport_draws_the_scaled_spectrum(run, tmp_path):
     status, _, errors = run("transport Ar --energy 100 --fraction 0.5 --model born --plot chi.svg")
     assert (status, errors) == (0, "")
