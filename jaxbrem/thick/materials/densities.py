@@ -48,7 +48,7 @@ def _packed_volume(per_gram: Atoms) -> Any:
     return sum(n * of_mole(periodictable.elements[Z]) for Z, n in per_gram.items()) / AVOGADRO
 
 
-def _as_condensed(substance: Substance) -> Substance:
+def as_condensed(substance: Substance) -> Substance:
     density = 1 / _packed_volume(substance.per_gram)
     return substance.with_density(density, "the volumes of its atoms", Certainty.GUESSED)
 
@@ -81,7 +81,7 @@ def _like_entries(
 def _of_element(substance: Substance, Z: int) -> Substance:
     if Z in NOBLE | DIATOMIC:
         return _as_gas(substance, 2 if Z in DIATOMIC else 1)
-    condensed = _as_condensed(substance)
+    condensed = as_condensed(substance)
     if not periodictable.elements[Z].density:
         return condensed
     source, certainty = "the element in periodictable", Certainty.KNOWN
@@ -108,7 +108,7 @@ def of_formula(substance: Substance, counts: Atoms) -> Substance:
         is_ours = "jaxbrem" in same[0].sources.density
         return _like_entries(substance, same[:1] if is_ours else same, Certainty.TYPICAL)
     if not entries:
-        return _as_condensed(substance)
+        return as_condensed(substance)
     found = _like_entries(substance, entries, Certainty.TYPICAL)
     if {_HYDROGEN, _CARBON} <= counts.keys():  # many organic compounds have the same proportions
         return found.with_density(found.density, found.sources.density, Certainty.GUESSED)
@@ -155,7 +155,7 @@ def _with_gas(mixed: Substance, gases: list[Substance], fractions: Any) -> Subst
 
 def _of_elements(mixed: Substance) -> Substance:
     """From an analysis, which does not say how the elements are bound."""
-    condensed = _as_condensed(mixed)
+    condensed = as_condensed(mixed)
     nonmetals = [n for Z, n in mixed.per_gram.items() if Z in NONMETALS]
     if nonmetals and is_traced(nonmetals):
         return condensed
@@ -181,5 +181,5 @@ def of_mixture(mixed: Substance, parts: Sequence[Substance], fractions: Any) -> 
         return gas.with_density(gas.density, "a mixture of diatomic gases", Certainty.GUESSED)
     if is_analysis:
         return _of_elements(mixed)
-    packed = [_as_condensed(part) if part.is_gas else part for part in parts]
+    packed = [as_condensed(part) if part.is_gas else part for part in parts]
     return with_added_volumes(mixed, packed, fractions)
