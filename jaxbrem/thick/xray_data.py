@@ -1,4 +1,4 @@
-"""Access to xraydb, which is slow to import and holds its database open."""
+"""Access to xraydb and xraylib, which are imported only when they are needed."""
 
 import warnings
 from functools import cache
@@ -10,6 +10,13 @@ def xraydb() -> Any:
         import xraydb
 
     return xraydb
+
+
+def xraylib() -> Any:
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # those of SWIG
+        import xraylib
+
+    return xraylib
 
 
 @cache

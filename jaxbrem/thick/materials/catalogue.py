@@ -10,7 +10,7 @@ import numpy as np
 import periodictable
 
 from ...ions.elements import atomic_number
-from ..xray_data import xraydb
+from ..xray_data import xraydb, xraylib
 from . import formulas, nominal
 from .substance import Atoms, Certainty, Sources, Substance, atoms_in_gram, mass_fractions
 
@@ -46,10 +46,8 @@ def _ours() -> Iterator[tuple[Substance, list[str]]]:
 
 
 def _of_nist() -> Iterator[Substance]:
-    import xraylib
-
-    for name in xraylib.GetCompoundDataNISTList():
-        data = xraylib.GetCompoundDataNISTByName(name)
+    for name in xraylib().GetCompoundDataNISTList():
+        data = xraylib().GetCompoundDataNISTByName(name)
         per_gram = atoms_in_gram(dict(zip(data["Elements"], data["massFractions"], strict=True)))
         sources = _sources(name, "NIST's compounds (xraylib)")
         yield Substance(name, per_gram, data["density"], sources)
