@@ -14,7 +14,7 @@ from ..device.tracing import is_traced
 from ..ions.elements import element_array
 from ..ions.lookup import ion
 from ..notices import UnitWarning, warn_caller
-from .materials import reader
+from .materials import reader, symbols
 from .materials.mixtures import LEAST_MEANT_M3, PLASMA_EXAMPLE
 from .materials.substance import AVOGADRO, Sources
 from .species import Species, species_of
@@ -51,7 +51,7 @@ def of_substance(given: Any) -> Composition:
 def _molar_mass(name: Any, Z: int) -> float:
     """Only a name tells hydrogen's isotopes apart."""
     letters = re.findall("[a-z]+", name.lower()) if isinstance(name, str) and Z == 1 else []
-    isotope = next(filter(None, map(reader.HYDROGEN_ISOTOPES.get, letters)), None)
+    isotope = next(filter(None, map(symbols.HYDROGEN_ISOTOPES.get, letters)), None)
     return (getattr(periodictable, isotope) if isotope else periodictable.elements[Z]).mass
 
 
@@ -101,6 +101,9 @@ def _of_ions(species: tuple[Species, ...], names: list[Any], densities: list[Any
     by_species = 1e-6 * per_m3 * np.array([_molar_mass(n, x.Z) / AVOGADRO for n, x in pairs])
     density = by_species.sum()
     checks.require(density <= DENSEST_PLASMA, name, total, "m^-3", "at most 1e4 g/cm^3 in mass")
+    for label, one in pairs:
+        if isinstance(label, str):
+            symbols.warn_of_ion_name(label, one.Z)
     _warn_of_unnamed_hydrogen(np.array([n is None and x.Z == 1 for n, x in pairs]), by_species)
 
     is_possible = (total >= LEAST_MEANT_M3) & (density <= DENSEST_PLASMA)

@@ -16,6 +16,7 @@ from ..plasma.base import PARAMETERS, pytree
 from . import collisions, composition
 from .collisions import Electrons
 from .composition import Composition
+from .materials import densities
 from .materials.substance import AVOGADRO, DENSEST_GAS, Certainty, Sources, natural_mass
 from .species import Species, tables
 
@@ -30,6 +31,15 @@ def _one(quantity: Quantity, value: Numbers) -> Any:
     if number.ndim:
         raise ValueError(f"{quantity.name} must be one number; for many use jax.vmap")
     return jnp.where(quantity.allows(number), number, jnp.nan) if is_traced(number) else number
+
+
+def _as_mapping(given: Any) -> Any:
+    """A Series of pandas stands for the mapping from its index."""
+    if not hasattr(given, "to_dict") or np.ndim(given) != 1 or not hasattr(given, "index"):
+        return given
+    if len(given.to_dict()) < len(given):
+        raise ValueError("the index of the mixture names a part twice")
+    return given.to_dict()
 
 
 def _composition(given: Any, ion_density: Any) -> Composition:
@@ -107,11 +117,13 @@ class Material:
         mean_excitation_ev: Numbers | None = None,
         temperature_kev: Numbers = _COLD_KEV,
     ) -> None:
+        what = _as_mapping(what) if ion_density is None else what
         name, species, per_gram, density, sources = _composition(what, ion_density)
         is_plasma = ion_density is not None or composition.is_plasma(what)
         if density_g_cm3 is not None:
             if is_plasma:
                 raise ValueError("ion_density sets the density: leave out density_g_cm3")
+            densities.warn_if_in_kg_m3(name, density, _one(_DENSITY, density_g_cm3))
             density, sources = density_g_cm3, Sources(sources.composition, "density_g_cm3")
         _warn_if_guessed(name, density, sources)
         excitation = None if mean_excitation_ev is None else _one(_EXCITATION, mean_excitation_ev)
@@ -195,6 +207,6 @@ def as_material(material: Any) -> Material:
 
 def as_absorber(material: Any) -> Material:
     """For attenuation per gram, which does not depend on the density, and so needs no guess."""
-    if isinstance(material, Material) or composition.is_plasma(material):
+    if isinstance(material, Material) or composition.is_plasma(_as_mapping(material)):
         return as_material(material)
-    return Material(material, density_g_cm3=1.0)
+    return Material(material, density_g_cm3=_DENSITY.high)

@@ -6,6 +6,7 @@ import warnings
 import astropy.units as u
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 import xraylib
 from hypothesis import given, settings
@@ -89,7 +90,8 @@ def test_formulas_mixtures_and_names():
         ("PP", "C3H6", 0.9),
         ("PS", "C8H8", 1.06),
         ("(C2H4)n", "CH2", 0.94),
-        ("PEEK", "C19H14O3", 1.32),
+        ("PEEK", "C19H12O3", 1.31),
+        ("sapphire", "Al2O3", 4.0),
         ("aluminium oxide", "Al2O3", 3.97),
         ("WC", "WC", 15.6),
         ("CdTe", "CdTe", 5.85),
@@ -126,9 +128,11 @@ def test_what_is_known(text, formula, density):
         ("concrete", "Si", 0.337, 2.3),
         ({"N2": 0.755, "O2": 0.232, "Ar": 0.013}, "N", 0.755, 1.205e-3),
         ({"FE": 70, "CO": 10, "NI": 20}, "Co", 0.1, 8.16),
+        ({"CO": 10, "AR": 90}, "Ar", 0.9, 1.593e-3),
         ({"Al": 1, "Es": 0}, "Al", 1, 2.7),
         ("10at% Re // W", "Re", 0.101, 19.46),
         ("(10wt% NaCl // H2O)@1.07", "Na", 0.0393, 1.07),
+        ("(10wt% NaCl@2.16 // H2O@1)@1.07", "Na", 0.0393, 1.07),
         ("5g NaCl // 45mL H2O", "Na", 0.0393, 1.057),
     ],
 )
@@ -158,6 +162,14 @@ def test_alloys_and_mixtures(text, element, fraction, density):
         ("C12H22O11", "C12H22O11"),
         ("Ca(OH)2", "CaO2H2"),
         ("MoSi2", "MoSi2"),
+        ("BaFBr", "BaFBr"),
+        ("BI3", "BI3"),
+        ("CN", "CN"),
+        ("(C2H4)1000", "CH2"),
+        ("C100H202", "C100H202"),
+        ("NaCl 2H2O", "NaClH4O2"),
+        ("Li7La3Zr2O12", "Li7La3Zr2O12"),
+        ({"CO": 0.5, "O2": 0.5}, "CO2.7507"),
         ("formula:PVC", "PVC"),
         ("formula:Ni3Al", "Ni3Al"),
     ],
@@ -167,11 +179,38 @@ def test_formulas_that_mean_what_they_say(text, formula):
 
 
 @pytest.mark.parametrize(
-    "text", ["Ni3Al", "PtFe", "W90Cu10", "WNiFe", "InGaAs", "N0.78O0.21Ar0.01", "HF"]
+    "text",
+    [
+        *("Ni3Al", "PtFe", "W90Cu10", "WNiFe", "InGaAs", "FeSi3", "CuAg0.1", "PbSb", "WLa2O3"),
+        *("N0.78O0.21Ar0.01", "ArCO2", "HF"),
+    ],
 )
 def test_formulas_that_may_mean_something_else_warn(text):
     with pytest.warns(jb.UnitWarning, match="is read as"):
         assert_made_of(text, text)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: Material("CaF2(Eu)"), "trace of Eu"),
+        (lambda: Material("90wt% W // Re@19.7"), "that of Re alone"),
+        (lambda: Material("1vol% H2O // air"), "water vapor"),
+        (lambda: Material("air@1.2"), "kg/m"),
+        (lambda: Material("He", density_g_cm3=0.178), "kg/m"),
+        (lambda: Material("p", 1e20), "a proton is H"),
+        (lambda: Material({"CO+": 1e20}), "the element Co"),
+    ],
+)
+def test_other_doubts_warn(make, message):
+    with pytest.warns(jb.UnitWarning, match=message):
+        make()
+
+
+def test_a_series_of_pandas_is_a_mapping():
+    assert by_mass(pd.Series([0.9, 0.1], [74, 75])) == by_mass({"W": 0.9, "Re": 0.1})
+    with pytest.raises(ValueError, match="twice"):
+        Material(pd.Series([0.9, 0.1], ["W", "W"]))
 
 
 def test_a_formula_of_gases_is_a_gas():
@@ -215,7 +254,23 @@ def test_amounts_that_do_not_add_up_warn(amounts):
         ("ITO", "abbreviation"),
         ("W25Re", "name of an alloy"),
         ("AlSi10Mg", "name of an alloy"),
+        ("PbSb4", "name of an alloy"),
+        ("WT1", "abbreviation"),
         ("W(Re)", "how much Re"),
+        ("Be(Cu)", "how much Cu"),
+        ("Ar:CO2", "how much Ar"),
+        ("WC:Co", "how much"),
+        ("Al:SiC", "how much Al"),
+        ("Si:Ge", "how much"),
+        ("Li6F", r"Li\[6\]"),
+        ("TIBr", "Did you mean TlBr"),
+        ("Fe(III)2O3", "oxidation state"),
+        ("B 4 C", "without a space"),
+        ("CaSO4.2H20", "no zero"),
+        ("CF", "carbon fibre"),
+        ({"WC": 94, "CO": 6}, "may be cobalt"),
+        ("W@19@20", "positive density"),
+        (True, "unknown formula"),
         ("NaITl", r"NaI\(Tl\)"),
         ("H0.111894O0.888106", "those of water by mass"),
         ("W@", "positive density"),
@@ -235,7 +290,19 @@ def test_refusals_name_the_cause(what, message):
 
 
 @pytest.mark.parametrize(
-    "what", [WATER, "AlH3", "CH2", "C2H4", "BN", {"N": 0.3, "O": 0.7}, {"air": 0.99, "H2O": 0.01}]
+    "what",
+    [
+        WATER,
+        "AlH3",
+        "CH2",
+        "C2H4",
+        "C3H6",
+        "CH3OCH3",
+        "CF3I",
+        "BN",
+        {"N": 0.3, "O": 0.7},
+        {"air": 0.99, "H2O": 0.01},
+    ],
 )
 def test_a_guessed_density_warns_and_a_given_one_does_not(what):
     with pytest.warns(jb.DomainWarning, match="are a guess"):

@@ -14,6 +14,7 @@ from ..xray_data import xraydb, xraylib
 from . import formulas, nominal
 from .substance import Atoms, Certainty, Sources, Substance, atoms_in_gram, mass_fractions
 
+OURS = "jaxbrem's nominal materials"
 _SPELLINGS = {"aluminium": "aluminum", "sulph": "sulf", "caes": "ces", "vapour": "vapor"}
 _SAME_FRACTION = 2e-3  # allows for mass fractions that are rounded to two or three digits
 
@@ -30,11 +31,10 @@ def _split(names: str) -> list[str]:
 
 
 def _ours() -> Iterator[tuple[Substance, list[str]]]:
-    library = "jaxbrem's nominal materials"
     for names, formula, density in nominal.COMPOUNDS:
         name, *others = _split(names)
         parsed = formulas.parse(formula)
-        yield formulas.as_substance(name, parsed, density, _sources(name, library)), others
+        yield formulas.as_substance(name, parsed, density, _sources(name, OURS)), others
     for names, recipe, density in nominal.ALLOYS:
         (name, *others), (base, *words) = _split(names), recipe.split()
         percent = dict(zip(map(atomic_number, words[::2]), map(float, words[1::2]), strict=True))
@@ -42,7 +42,7 @@ def _ours() -> Iterator[tuple[Substance, list[str]]]:
         grades = [other for other in others if other.startswith("3")]
         for prefix in nominal.STEEL_PREFIXES:
             others += [x for grade in grades for x in (f"{prefix} {grade}", f"{grade} {prefix}")]
-        yield Substance(name, per_gram, density, _sources(name, library)), others
+        yield Substance(name, per_gram, density, _sources(name, OURS)), others
 
 
 def _of_nist() -> Iterator[Substance]:
@@ -91,14 +91,19 @@ def _by_key() -> dict[str, tuple[str, Substance]]:
     return index
 
 
+def _means_other_atoms(text: str, name: str) -> bool:
+    """PtFe is not PTFE, and Be(Cu) is not BeCu."""
+    letters = re.sub("[(),/]", "", text)
+    if text == name or not letters.isalpha() or formulas.parse(letters) is None:
+        return False
+    return letters != text or (not text.isupper() and text != name.replace("-", ""))
+
+
 def named(text: str) -> Substance | None:
     for key in _keys(text):
         if key in _by_key():
             name, entry = _by_key()[key]
-            # PtFe is not PTFE, and YAg is not YAG.
-            is_formula = text.isalpha() and not text.isupper() and formulas.parse(text)
-            is_other_case = text != name.replace("-", "")
-            return None if is_formula and is_other_case else entry
+            return None if _means_other_atoms(text, name) else entry
     return None
 
 

@@ -8,8 +8,17 @@ import numpy as np
 import periodictable
 
 from ...device.tracing import is_traced
+from ...notices import UnitWarning, warn_caller
 from . import catalogue, formulas, nominal
-from .substance import AVOGADRO, Atoms, Certainty, Substance, atomic_numbers, natural_mass
+from .substance import (
+    AVOGADRO,
+    DENSEST_GAS,
+    Atoms,
+    Certainty,
+    Substance,
+    atomic_numbers,
+    natural_mass,
+)
 
 NOBLE, DIATOMIC = atomic_numbers("He Ne Ar Kr Xe Rn"), atomic_numbers("H N O F Cl")
 NONMETALS = NOBLE | DIATOMIC | atomic_numbers("B C Si P S Ge As Se Br Sb Te I At")
@@ -19,6 +28,7 @@ _GASES = (
     "O3 CO CO2 COS CH4 C2H2 C2H4 C2H6 C3H8 C4H10 CF4 C2F6 C3F8 CHF3 SF6 BF3 NF3 B2H6 NH3 NO NO2 "
     "N2O SO2 H2S HF HCl HBr HI SiH4 SiF4 GeH4 PH3 WF6"
 )
+_MOST_CARBON_IN_GAS = 4
 _ETHYLENE = {_HYDROGEN: 4, _CARBON: 2}
 _MOLAR_VOLUME_CM3 = 24055.0  # of an ideal gas
 _PACKED_CM3 = 6.0  # for a mole of a gas's atoms in a condensed compound; it gives water its density
@@ -31,6 +41,19 @@ STATED = "the number after @"
 @cache
 def _gases() -> list[Atoms]:
     return [formulas.counts(formulas.parse(gas)) for gas in _GASES.split()]
+
+
+def has_noble_gas(counts: Atoms) -> bool:
+    return bool(counts.keys() & NOBLE) and counts.keys() != atomic_numbers("Xe F")
+
+
+def warn_if_in_kg_m3(name: str, usual: Any, given: Any) -> None:
+    """A gas's density from 0 to 25 C, as data sheets give it, would pass for a liquid's."""
+    if not is_traced((usual, given)) and usual < DENSEST_GAS and 970 < given / usual < 1090:
+        warn_caller(
+            f"the density of {name} is read as {given:g} g/cm^3, but that is the gas's in kg/m^3",
+            UnitWarning,
+        )
 
 
 def is_known_compound(counts: Atoms) -> bool:
@@ -86,10 +109,8 @@ def _of_element(substance: Substance, Z: int) -> Substance:
         return condensed
     source, certainty = "the element in periodictable", Certainty.KNOWN
     if Z == _CARBON:
-        source, certainty = (
-            f"{source}; {nominal.DENSITY_NOTES['graphite carbon']}",
-            Certainty.TYPICAL,
-        )
+        source += f"; {nominal.DENSITY_NOTES['graphite carbon']}"
+        certainty = Certainty.TYPICAL
     return substance.with_density(condensed.density, source, certainty)
 
 
@@ -104,13 +125,14 @@ def of_formula(substance: Substance, counts: Atoms) -> Substance:
         return gas.with_density(gas.density, source, Certainty.GUESSED) if is_ambiguous else gas
     entries = catalogue.with_composition(counts)
     same = [x for x in entries if x.counts == counts]
-    if same:
-        is_ours = "jaxbrem" in same[0].sources.density
-        return _like_entries(substance, same[:1] if is_ours else same, Certainty.TYPICAL)
+    if same and catalogue.OURS in same[0].sources.density:
+        return _like_entries(substance, same[:1], Certainty.TYPICAL)
     if not entries:
         return as_condensed(substance)
-    found = _like_entries(substance, entries, Certainty.TYPICAL)
-    if {_HYDROGEN, _CARBON} <= counts.keys():  # many organic compounds have the same proportions
+    found = _like_entries(substance, same or entries, Certainty.TYPICAL)
+    # Many organic compounds have the same proportions, and the small ones may be gases.
+    is_organic = _CARBON in counts and counts.keys() & atomic_numbers("H F Cl")
+    if is_organic and (not same or counts[_CARBON] <= _MOST_CARBON_IN_GAS):
         return found.with_density(found.density, found.sources.density, Certainty.GUESSED)
     return found
 

@@ -14,19 +14,22 @@ import periodictable
 from ...ions.elements import symbol
 from ...notices import UnitWarning, warn_caller
 from . import catalogue, formulas
-from .densities import DIATOMIC, NOBLE, NONMETALS, is_known_compound
+from .densities import DIATOMIC, NONMETALS, has_noble_gas, is_known_compound
 from .substance import Atoms, atomic_numbers, atoms_in_gram, mass_fractions
 
 LITERAL = "formula:"
 ACTIVATORS = ("Tl", "Ce", "Eu", "Na", "Ag", "Tb", "Pr")
 _MOLECULES = {"P4", "S8", "C60", "C70", "O3", "Br2", "I2", "HD", "HT", "DT", "DH", "TD"}
-_IN_CAPITALS = {"KOH", "KOD", "HCN", "KCN", "KSCN", "HCOOH", "HCHO", "CHO", "CHON", "UCO", "BCN"}
+_IN_CAPITALS = "KOH KOD HCN KCN KSCN HNCO HCOOH HCHO CHO CHON UCO BCN BI3 YB66"
 # Pairs of capitals that rarely are two elements, anywhere and at the start.
 _SYMBOL_IN_CAPITALS = re.compile(
     r"SI|PB|CU|SN|NI|NB|BI|IN|SB|TI|PT|YB|PU|TB|DY|^(HF|TH|ND|CD|PD|SC|CS)\d*[OISWF]|^CO\d+O"
 )
 _ZERO_COUNT = re.compile(r"[A-Za-z)]0(?!\.)")
-_ALLOY_BASES = atomic_numbers("Mg Al Ti Fe Ni Cu Zn")
+_ALLOY_BASES = atomic_numbers("Mg Al Ti Fe Ni Cu Zn Sn Pb")
+_IN_ALLOYS = atomic_numbers("Si Sb")
+_HALOGENS = atomic_numbers("F Cl Br I")
+_DISPERSED_OXIDE = re.compile(r"(W|Mo|Cu|Fe)((La|Y|Al)2O3|(Ce|Th|Zr)O2)")
 _BERYLLIUM, _OXYGEN, _SILICON = 4, 8, 14
 _MOST_RESPELLINGS, _LONGEST_RESPELT = 200, 20
 _AS_MAPPING = "give the mass fractions, as in {'W': 0.9, 'Re': 0.1} or W=0.9,Re=0.1"
@@ -43,7 +46,7 @@ class _Written(NamedTuple):
 
     @property
     def is_metallic(self) -> bool:
-        return not self.counts.keys() & (NONMETALS - {_SILICON})
+        return not self.counts.keys() & (NONMETALS - _IN_ALLOYS)
 
 
 def _is_known(text: str) -> bool:
@@ -70,20 +73,43 @@ def _isotope(written: _Written) -> str | None:
     return f"an isotope is written as {first}[{number[1]}]" if is_isotope else None
 
 
+def _isotope_as_count(written: _Written) -> str | None:
+    """As in Li6F, which is a known compound without its number."""
+    for match in re.finditer(r"([A-Z][a-z]?)(\d+)(?=[A-Z])", written.text):
+        element, number = periodictable.elements.symbol(match[1]), int(match[2])
+        is_isotope = match[1] not in ("H", "D", "T") and number in element.isotopes
+        is_natural = is_isotope and element[number].abundance
+        if is_natural and _is_known(written.text.replace(match[0], match[1], 1)):
+            return f"an isotope is written as {match[1]}[{number}]"
+    return None
+
+
+def _stray_notation(written: _Written) -> str | None:
+    if re.search(r"\([IV]{2,}\)", written.text):
+        return "leave out the oxidation state"
+    is_detached = re.search(r"[A-Za-z)] +[\d.]+(?![\d.]*[HD]2O)", written.text)
+    return "a count must follow its element without a space" if is_detached else None
+
+
 def _repeated_element(written: _Written) -> str | None:
     if len(written.counts) > 1 or written.text in _MOLECULES:
         return None
     ((Z, count),) = written.counts.items()
     is_plain = len(written.terms) == 1 and (count <= 1 or (count == 2 and Z in DIATOMIC))
-    is_mixture = any(number % 1 for number in written.numbers) or "[" in written.text
+    has_isotopes = "[" in written.text or len({name for name, _ in written.terms}) > 1
+    is_mixture = has_isotopes or any(number % 1 for number in written.numbers)
     return None if is_plain or is_mixture else f"it would be pure {symbol(Z)}"
 
 
 def _mistyped_letter(written: _Written) -> str | None:
-    whole_counts = re.sub(r"\d*\.\d*", "", written.text)
-    has_odd_zero = re.search(r"\d0\d|^[A-Z][a-z]?20$", whole_counts)
-    if _ZERO_COUNT.search(written.text) or (has_odd_zero and _OXYGEN not in written.counts):
+    text, counts = written.text, written.counts
+    is_hydrocarbon = counts.keys() == {1, 6} and counts[1] <= 2 * counts[6] + 2
+    has_odd_zero = re.search(r"\d0\d|^[A-Z][a-z]?20$", re.sub(r"[\d.]*\.\d*|\)\d+", "", text))
+    lacks_oxygen = has_odd_zero and _OXYGEN not in counts and not is_hydrocarbon
+    if lacks_oxygen or _ZERO_COUNT.search(text) or re.search(r"[.·*+]\d*H20", text):
         return "O is no zero"
+    if "TI" in text and not text.isupper():
+        return "thallium is Tl, with a small L, and titanium is Ti"
     is_explicit = all(count for _, count in written.terms)
     is_chloride = re.search(r"(?<=.)C(1|I\d?)$", written.text) and not is_explicit
     return "chlorine is Cl, with a small L" if is_chloride else None
@@ -91,12 +117,12 @@ def _mistyped_letter(written: _Written) -> str | None:
 
 def _capitals(written: _Written) -> str | None:
     text = written.text
-    if not text.isupper() or text in _IN_CAPITALS:
+    if not text.isupper() or text in _IN_CAPITALS.split():
         return None
     if _SYMBOL_IN_CAPITALS.search(text):
         return "letter case matters in a formula"
     is_acronym = text.isalpha() and len(text) > 2
-    is_grade = len(written.numbers) == 1 and written.numbers[0] > 12 and text.isalnum()
+    is_grade = len(written.numbers) == 1 and not 1 < written.numbers[0] <= 12 and text.isalnum()
     return "it looks like an abbreviation that is not known" if is_acronym or is_grade else None
 
 
@@ -127,25 +153,40 @@ def _mass_fractions_as_counts(written: _Written) -> str | None:
     return f"its numbers are those of {entries[0].name} by mass: {_AS_MAPPING}" if entries else None
 
 
-def _doubt(written: _Written) -> str | None:
-    """What else the numbers of a possible formula may mean."""
+def _may_be_by_volume(written: _Written) -> bool:
+    """In a gas, as N0.78O0.21Ar0.01 and ArCO2 are. Ar0.9(CH4)0.1 is the same either way."""
+    is_loose = written.counts.keys() & DIATOMIC and "(" not in written.text
+    is_whole = not any(number % 1 for number in written.numbers)
+    return has_noble_gas(written.counts) and bool(is_loose or is_whole)
+
+
+def _may_be_by_mass(written: _Written) -> bool:
     counts, numbers, total = written.counts, written.numbers, sum(written.counts.values())
-    is_whole = min(abs(total - 1), abs(total / 100 - 1)) < 0.005
-    if is_whole and counts.keys() & DIATOMIC and counts.keys() & NOBLE and "(" not in written.text:
-        return "For fractions of a gas by volume, write '78vol% N2 // 21% O2 // Ar'"
     is_percent = abs(total - 100) < 0.5 and len(numbers) == len(written.terms)
-    is_alloy = written.is_metallic and not any(number % 1 for number in numbers)
-    is_silicide = _SILICON in counts and len(counts) == 2 and numbers
+    is_silicide = _SILICON in counts and len(counts) == 2 and numbers == [2]
+    is_alloy = written.is_metallic and not is_silicide and abs(total - 1) > 0.005
     # InGaAs and HgCdTe are named without their proportions.
-    is_blend = not numbers and len(counts) > 2 and not counts.keys() & {1, 6, _OXYGEN}
-    is_grade = written.text.isupper() and len(numbers) == 1 and numbers[0] > 6
-    if is_percent or is_blend or is_grade or (is_alloy and not is_silicide):
-        return f"For an alloy or another mixture, {_AS_MAPPING}"
-    return None
+    is_blend = not numbers and len(counts) > 2 and not counts.keys() & {1, 6, _OXYGEN, *_HALOGENS}
+    is_grade = len(numbers) == 1 and numbers[0] > (6 if written.text.isupper() else 24)
+    return any([is_percent, is_alloy, is_blend, is_grade, _DISPERSED_OXIDE.fullmatch(written.text)])
 
 
-_OF_ANY: list[Callable[[_Written], str | None]] = [_isotope, _mistyped_letter, _repeated_element]
-_OF_UNKNOWN_COMPOUNDS = [_capitals, _activator, _mass_fractions_as_counts, _alloy_grade]
+def _doubt(written: _Written) -> str | None:
+    """What else a possible formula may mean."""
+    if _may_be_by_volume(written):
+        return "For fractions of a gas by volume, write '78vol% N2 // 21% O2 // Ar'"
+    return f"For an alloy or another mixture, {_AS_MAPPING}" if _may_be_by_mass(written) else None
+
+
+_Rule = Callable[[_Written], str | None]  # gives the reason for a refusal
+_OF_ANY: list[_Rule] = [_isotope, _mistyped_letter, _stray_notation, _repeated_element]
+_OF_UNKNOWN_COMPOUNDS: list[_Rule] = [
+    _capitals,
+    _isotope_as_count,
+    _activator,
+    _mass_fractions_as_counts,
+    _alloy_grade,
+]
 
 
 def _by_mass(counts: Atoms) -> str:

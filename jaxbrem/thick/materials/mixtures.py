@@ -121,11 +121,23 @@ def _grams(part: Substance, measure: str, amount: float) -> float:
     return amount * AVOGADRO * sum(part.counts.values()) / sum(part.per_gram.values())
 
 
+def _warn_of_liquid_in_gas(name: str, parts: Sequence[tuple[Substance, str, float]]) -> None:
+    gas = sum(volume for part, _, volume in parts if part.is_gas)
+    liquids = [part.name for part, *_ in parts if 1 in part.per_gram and not part.is_gas]
+    if liquids and 2 * gas > sum(volume for *_, volume in parts):
+        warn_caller(
+            f"in {name!r} the volume of {liquids[0]} is that of the condensed matter. For its "
+            "vapour use mol%, or a name such as 'water vapor'",
+            UnitWarning,
+        )
+
+
 def of_amounts(name: str, parts: Sequence[tuple[Substance, str, float]]) -> Substance:
     grams, substances = np.array([_grams(*part) for part in parts]), [part[0] for part in parts]
     if not grams.sum() > 0:
         raise ValueError(f"the mixture {name!r} is empty")
     whole = mixed(name, substances, grams / grams.sum(), "the amounts of its parts")
     if all(measure in ("volume", "layer") for _, measure, _ in parts):
+        _warn_of_liquid_in_gas(name, parts)
         return densities.with_added_volumes(whole, substances, grams / grams.sum())
     return whole

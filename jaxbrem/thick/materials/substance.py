@@ -17,7 +17,7 @@ class Certainty(IntEnum):
 
     KNOWN = 0
     TYPICAL = 1  # real samples differ by more than 5 %
-    ESTIMATED = 2  # from the parts of an alloy or a blend, within about 10 %
+    ESTIMATED = 2  # from the parts of an alloy or a blend, mostly within 10 %
     GUESSED = 3  # the phase may be wrong, or the density by a factor of 2
     UNKNOWN = 4
 
