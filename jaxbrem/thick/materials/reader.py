@@ -80,7 +80,7 @@ def _of_word(text: str) -> Substance:
 def _with_stated_density(text: str, substance: Substance, stated: str) -> Substance:
     match = _DENSITY.fullmatch(stated.strip())
     density = float(match[1] + (match[2] or "")) if match else 0.0
-    if not match or not 0 < density < np.inf or re.search("@[^)]*@", text):
+    if not match or not 0 < density < np.inf or re.search("@[^@)]*@[^@]*$", text):
         raise ValueError(f"{text}: after @ comes one positive density in g/cm^3, as in SiO2@2.2")
     if match["natural"]:  # the density that it would have with natural isotopes
         density *= AVOGADRO / natural_mass(substance.per_gram)
