@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 
 from .. import checks, units
@@ -51,8 +52,8 @@ class Bins(NamedTuple):
 
     def summed(self, by_interval: Any) -> Any:
         """Along the last axis. Differences of a running sum would lose a steep spectrum's tail."""
-        total = by_interval[..., self.first]
-        for step in range(1, np.max(self.stop - self.first)):
-            longer = np.flatnonzero(self.first + step < self.stop)
-            total = total.at[..., longer].add(by_interval[..., self.first[longer] + step])
-        return total
+        lengths = self.stop - self.first
+        owners = np.repeat(np.arange(len(lengths)), lengths)
+        intervals = np.arange(len(owners)) + np.repeat(self.stop - np.cumsum(lengths), lengths)
+        total = jnp.zeros((*by_interval.shape[:-1], len(lengths)))
+        return total.at[..., owners].add(by_interval[..., intervals])

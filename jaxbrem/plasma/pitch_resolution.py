@@ -40,8 +40,8 @@ def describe(name: str, fraction: float, xi_edges: Vector) -> str:
     degrees = np.degrees(max(_end_cells(xi_edges).values()))
     return (
         f"the pitch grid of {name} does not resolve the beam: up to {fraction:.0%} of the emitting "
-        f"electrons are in its last cell, which spreads them evenly within {degrees:.2g} deg of the "
-        "field. The true angular pattern is likely to be more peaked: refine the grid in xi"
+        f"electrons are in its last cell, which spreads them evenly within {degrees:.2g} deg of "
+        "the field. The true angular pattern is likely to be more peaked: refine the grid in xi"
     )
 
 

@@ -165,7 +165,7 @@ class Material:
 
     @property
     def phase(self) -> str:
-        """ "plasma", "gas" or "condensed". Results depend on it only through the density."""
+        """One of "plasma", "gas" and "condensed". Results depend only on the density."""
         if self.charges.any():
             return "plasma"
         return "gas" if self.density_g_cm3 < DENSEST_GAS else "condensed"

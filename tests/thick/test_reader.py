@@ -341,6 +341,13 @@ def test_mixtures_of_the_same_metals_are_one_pytree_whether_traced_or_not():
     assert repr(stacked) == "Material(W + Re, ...)"
 
 
+def test_the_density_of_a_traced_gas_follows_the_ideal_gas_law():
+    def volume(x):
+        return 1 / Material({"Ar": x, "CO2": 1 - x}).density_g_cm3
+
+    assert_close(jax.grad(volume)(0.7), 24055 * (1 / 39.95 - 1 / 44.009), 1e-3)
+
+
 def test_a_pickle_without_sources_opens():
     material = Material("W")
     del vars(material)["sources"]
