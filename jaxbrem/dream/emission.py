@@ -147,10 +147,11 @@ class _Grid:
             self.negative_share = max(self.negative_share, negative_share(f, self._volumes).max())
         cases = f, jnp.asarray(densities)
         polarized = [self._kernel.stokes_q(*cases)] if self._has_q else []
-        kernel = self._kernel
-        grid = kernel.p_edges, kernel.xi_edges, kernel.photon_kev
-        unresolved = pitch_resolution.unresolved_fraction(f, *grid) * (not self._is_averaged)
-        return np.stack([*kernel.with_share_outside(*cases), *polarized]), unresolved
+        emission = np.stack([*self._kernel.with_share_outside(*cases), *polarized])
+        if self._is_averaged:
+            return emission, np.zeros(emission.shape[1:3])
+        grid = self._kernel.p_edges, self.xi_edges, self._kernel.photon_kev
+        return emission, pitch_resolution.unresolved_fraction(f, *grid)
 
 
 def adds_bulk(run: Contents) -> bool:

@@ -25,11 +25,14 @@ def unresolved_fraction(f: Vector, p_edges: Vector, xi_edges: Vector, photon_kev
     They are unresolved where an end cell holds most of those of their momentum, and is wider than
     the cone 1 / gamma of their emission.
     """
-    numbers = np.maximum(f, 0) * cell_volumes(p_edges, xi_edges)
-    by_momentum, gamma = numbers.sum(axis=-1), np.hypot(1, (p_edges[1:] + p_edges[:-1]) / 2)
+    if not (end_cells := _end_cells(xi_edges)):
+        return np.zeros((*f.shape[:-2], np.size(photon_kev)))
+    f, volumes = np.maximum(f, 0), cell_volumes(p_edges, xi_edges)
+    by_momentum = np.einsum("...px,px->...p", f, volumes)
+    gamma = np.hypot(1, (p_edges[1:] + p_edges[:-1]) / 2)
     unresolved = np.zeros_like(by_momentum)
-    for cell, angle in _end_cells(xi_edges).items():
-        own, isotropic = numbers[..., cell], np.sin(angle / 2) ** 2
+    for cell, angle in end_cells.items():
+        own, isotropic = f[..., cell] * volumes[:, cell], np.sin(angle / 2) ** 2
         unresolved += own * (own > (isotropic + _CROWDED) * by_momentum) * (angle * gamma > 1)
     can_emit = np.greater.outer(np.asarray(kinetic_kev(p_edges[1:])), np.ravel(photon_kev))
     whole = by_momentum @ can_emit
