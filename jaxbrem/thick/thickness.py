@@ -65,9 +65,7 @@ def _warn_of_density(material: Material) -> None:
         )
 
 
-def areal_density(material: Material, given: Any, name: str = THICKNESS.name) -> Any:
-    """In g/cm^2, and not yet checked."""
-    values, is_length = _read(name, given)
+def _in_g_cm2(material: Material, values: Any, is_length: Any) -> Any:
     if not np.any(is_length):
         return values
     _warn_of_density(material)
@@ -75,8 +73,13 @@ def areal_density(material: Material, given: Any, name: str = THICKNESS.name) ->
     return xp.where(is_length, values * material.density_g_cm3, values)
 
 
+def areal_density(material: Material, given: Any, name: str = THICKNESS.name) -> Any:
+    """In g/cm^2, and not yet checked."""
+    return _in_g_cm2(material, *_read(name, given))
+
+
 def of_filter(given: Any, thickness: Any, name: str) -> tuple[Material, Any]:
     """The material and its g/cm^2. Its density is only needed if the thickness is a length."""
-    is_length = np.any(_read(name, thickness)[1])
-    material = as_material(given) if is_length else as_absorber(given)
-    return material, areal_density(material, thickness, name)
+    values, is_length = _read(name, thickness)
+    material = as_material(given) if np.any(is_length) else as_absorber(given)
+    return material, _in_g_cm2(material, values, is_length)

@@ -46,8 +46,9 @@ def _ours() -> Iterator[tuple[Substance, list[str]]]:
 
 
 def _of_nist() -> Iterator[Substance]:
-    for name in xraylib().GetCompoundDataNISTList():
-        data = xraylib().GetCompoundDataNISTByName(name)
+    library = xraylib()
+    for name in library.GetCompoundDataNISTList():
+        data = library.GetCompoundDataNISTByName(name)
         per_gram = atoms_in_gram(dict(zip(data["Elements"], data["massFractions"], strict=True)))
         sources = _sources(name, "NIST's compounds (xraylib)")
         yield Substance(name, per_gram, data["density"], sources)

@@ -15,10 +15,10 @@ from ...ions.elements import symbol
 from ...notices import UnitWarning, warn_caller
 from . import catalogue, formulas
 from .densities import DIATOMIC, NONMETALS, has_noble_gas, is_known_compound
-from .substance import Atoms, atomic_numbers, atoms_in_gram, mass_fractions
+from .substance import Atoms, adds_up, atomic_numbers, atoms_in_gram, mass_fractions
 
 LITERAL = "formula:"
-ACTIVATORS = ("Tl", "Ce", "Eu", "Na", "Ag", "Tb", "Pr")
+_ACTIVATORS = ("Tl", "Ce", "Eu", "Na", "Ag", "Tb", "Pr")
 _MOLECULES = {"P4", "S8", "C60", "C70", "O3", "Br2", "I2", "HD", "HT", "DT", "DH", "TD"}
 _IN_CAPITALS = "KOH KOD HCN KCN KSCN HNCO HCOOH HCHO CHO CHON UCO BCN BI3 YB66"
 # Pairs of capitals that rarely are two elements, anywhere and at the start.
@@ -128,7 +128,7 @@ def _capitals(written: _Written) -> str | None:
 
 def _activator(written: _Written) -> str | None:
     host, last = written.text[:-2].strip(), written.text[-2:]
-    is_doped = last in ACTIVATORS and not {1, 6} & written.counts.keys() and _is_known(host)
+    is_doped = last in _ACTIVATORS and not {1, 6} & written.counts.keys() and _is_known(host)
     return f"a doped crystal is written as {host}({last})" if is_doped else None
 
 
@@ -146,8 +146,7 @@ def _alloy_grade(written: _Written) -> str | None:
 
 
 def _mass_fractions_as_counts(written: _Written) -> str | None:
-    total = sum(written.counts.values())
-    if min(abs(total - 1), abs(total / 100 - 1)) > 0.005:
+    if not adds_up(sum(written.counts.values()), 1, 100):
         return None
     entries = catalogue.with_composition(atoms_in_gram(written.counts))
     return f"its numbers are those of {entries[0].name} by mass: {_AS_MAPPING}" if entries else None
@@ -162,9 +161,9 @@ def _may_be_by_volume(written: _Written) -> bool:
 
 def _may_be_by_mass(written: _Written) -> bool:
     counts, numbers, total = written.counts, written.numbers, sum(written.counts.values())
-    is_percent = abs(total - 100) < 0.5 and len(numbers) == len(written.terms)
+    is_percent = adds_up(total, 100) and len(numbers) == len(written.terms)
     is_silicide = _SILICON in counts and len(counts) == 2 and numbers == [2]
-    is_alloy = written.is_metallic and not is_silicide and abs(total - 1) > 0.005
+    is_alloy = written.is_metallic and not is_silicide and not adds_up(total, 1)
     # InGaAs and HgCdTe are named without their proportions.
     is_blend = not numbers and len(counts) > 2 and not counts.keys() & {1, 6, _OXYGEN, *_HALOGENS}
     is_grade = len(numbers) == 1 and numbers[0] > (6 if written.text.isupper() else 24)

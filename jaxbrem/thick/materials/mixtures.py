@@ -12,13 +12,12 @@ from ...checks import Quantity
 from ...device.tracing import is_traced
 from ...notices import UnitWarning, warn_caller
 from . import densities
-from .substance import AVOGADRO, Certainty, Sources, Substance
+from .substance import AVOGADRO, Certainty, Sources, Substance, adds_up
 
 LEAST_MEANT_M3 = 1e6  # a smaller number is not meant as a density of particles
 PLASMA_EXAMPLE = "as in Material(['D+', 'Ar2+'], [1e20, 1e19]), with densities in m^-3"
 HEAVIEST_ABSORBER = 98
 _FRACTION = Quantity("a mass fraction", units.NUMBER, 0.0, 1e300, "finite and not negative", 1.0)
-_ROUNDING = 5e-3  # of a sum of fractions
 _PERCENTAGES = {"mass": "w wt weight m mass", "volume": "v vol volume", "moles": "at mol mole"}
 _AMOUNTS = {
     "mass": {"kg": 1e3, "g": 1.0, "mg": 1e-3, "ug": 1e-6, "ng": 1e-9},
@@ -62,7 +61,7 @@ def normalised(amounts: Sequence[Any]) -> Any:
     checks.require(total > 0, name, total, "", "positive")
     wanted = f"about 1. For numbers of atoms give two lists, {PLASMA_EXAMPLE}"
     checks.require(total < LEAST_MEANT_M3, name, total, "", wanted)
-    if xp is np and len(given) > 1 and min(abs(total - 1), abs(total / 100 - 1)) > _ROUNDING:
+    if xp is np and len(given) > 1 and not adds_up(total, 1, 100):
         warn_caller(
             f"the amounts of a mixture are mass fractions, and these add up to {total:.6g}, so "
             "they are divided by that. For numbers of atoms, write a formula such as 'H2O'",
@@ -90,7 +89,7 @@ def _percentages(text: str, found: list[re.Match[str] | None]) -> tuple[str, lis
         )
     values = [float(x["number"]) for x in stated]
     values += [] if found[-1] else [max(100 - sum(values), 0.0)]
-    if abs(sum(values) / 100 - 1) > _ROUNDING:
+    if not adds_up(sum(values), 100):
         raise ValueError(f"the parts of {text!r} add up to {sum(values):g} %, not to 100 %")
     return kinds.pop(), values
 

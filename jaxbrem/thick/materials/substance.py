@@ -9,6 +9,7 @@ import periodictable
 
 AVOGADRO = 6.02214076e23
 DENSEST_GAS = 0.02  # g / cm^3
+_ROUNDING = 5e-3  # of a sum of fractions
 Atoms = Mapping[int, Any]  # a number for each Z
 
 
@@ -48,6 +49,11 @@ class Substance(NamedTuple):
 
 def atomic_numbers(symbols: str) -> frozenset[int]:
     return frozenset(periodictable.elements.symbol(name).number for name in symbols.split())
+
+
+def adds_up(total: float, *wholes: float) -> bool:
+    """Whether a sum of rounded fractions is one of `wholes`, such as 1 or 100."""
+    return any(abs(total / whole - 1) <= _ROUNDING for whole in wholes)
 
 
 def natural_mass(atoms: Atoms) -> float:
