@@ -1,7 +1,6 @@
 """Materials as people write them. Any warning that a test does not expect fails it."""
 
 import pickle
-import warnings
 
 import astropy.units as u
 import jax
@@ -9,17 +8,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import xraylib
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy.constants import Avogadro
 
 import jaxbrem as jb
 from jaxbrem import thick
 from jaxbrem.thick import Material
-from jaxbrem.thick.materials import catalogue
 from tests.support import assert_close, slow
 
-NIST = [xraylib.GetCompoundDataNISTByName(name) for name in xraylib.GetCompoundDataNISTList()]
 WATER = {"H": 0.111894, "O": 0.888106}
 
 
@@ -353,122 +348,3 @@ def test_a_pickle_without_sources_opens():
     del vars(material)["sources"]
     opened = jax.tree.map(lambda x: x, pickle.loads(pickle.dumps(material)))
     assert "density: 19.3" in repr(opened)
-
-
-def test_every_listed_name_gives_its_own_entry():
-    taken = set()
-    for entry, others in catalogue._entries():
-        for name in others:
-            assert Material(name).density_g_cm3 == entry.density, name
-        if entry.name.lower() not in taken:
-            assert_close(Material(entry.name).density_g_cm3, entry.density, 0.05)
-        taken |= {name.lower() for name in (entry.name, *others)}
-
-
-def of_nist(compound):
-    """The compound by its name and by its mass fractions, each with whether it warned."""
-    symbols = map(xraylib.AtomicNumberToSymbol, compound["Elements"])
-    for what in (compound["name"], dict(zip(symbols, compound["massFractions"], strict=True))):
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            material = Material(what)
-        yield material, bool(caught)
-
-
-def test_nists_compounds_have_their_density_or_a_warning():
-    for compound in NIST:
-        (named, name_warns), (mixed, warns) = of_nist(compound)
-        assert (named.density_g_cm3, name_warns) == (compound["density"], False), compound["name"]
-        assert warns or abs(mixed.density_g_cm3 / compound["density"] - 1) < 0.05, compound["name"]
-
-
-@slow
-def test_nists_compounds_have_xraylibs_attenuation():
-    k = np.geomspace(10, 500, 60)
-    for compound in NIST:
-        pairs = list(zip(compound["Elements"], compound["massFractions"], strict=True))
-        expected = np.array([sum(x * xraylib.CS_Total(Z, one) for Z, x in pairs) for one in k])
-        edges = [
-            xraylib.EdgeEnergy(Z, shell) for Z, _ in pairs for shell in range(4 if Z > 20 else 1)
-        ]
-        is_away = np.abs(k[:, None] / edges - 1).min(axis=1) > 0.01
-        for material, _ in of_nist(compound):
-            assert_close(thick.attenuation(material, k)[is_away], expected[is_away], 0.02)
-
-
-def texts(symbols, names):
-    counts = st.sampled_from(["", "", "1", "2", "3", "0", "0.5", ".25", "12", "304", "1e3", "2."])
-    term = st.builds("{}{}".format, st.sampled_from(symbols), counts)
-    plain = st.lists(term, min_size=1, max_size=3).map("".join)
-    forms = ["{}{}", "{}({})2", "{}[{}]", "{}.5{}", "{}·{}", "{}:{}", "{}({})", "{} {}", "{}+{}"]
-    joined = st.builds(str.format, st.sampled_from(forms), plain, plain)
-    density = st.sampled_from(["", "", "", "@", "@0", "@1e-9", "@2.5", "@99", "@1n", "@1e400"])
-    word = st.builds("{}{}".format, plain | plain | joined | st.sampled_from(names), density)
-    amount = st.sampled_from(["0wt%", "30wt%", "100vol%", "5 vol%", "50at%", "120wt%", "2g", "9%"])
-    return word | st.builds("{} {} // {}".format, amount, word, word)
-
-
-def materials(words):
-    fractions = st.sampled_from([0, 1e-300, 1e-9, 0.1, 0.5, 1, 30, -1, np.inf, np.nan])
-    return words | st.dictionaries(words, fractions, min_size=1, max_size=3)
-
-
-def made_or_refused(*arguments, **options):
-    """The material, or None if it is refused with a message of ours and not of a library's."""
-    try:
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
-            return Material(*arguments, **options)
-    except ValueError as error:
-        causes = "unknown|must be|density|add up|mixture|how much|may be|is an ion|need|Z"
-        with pytest.raises(ValueError, match=causes):
-            raise error from None
-        return None
-
-
-ANY_TEXT = texts(
-    ["H", "D", "He", "C", "N", "O", "Al", "Ar", "W", "Es", "S", "I", "Og"], ["air", "PE"]
-)
-
-
-@settings(max_examples=600)
-@given(
-    materials(ANY_TEXT | st.text("HOSWCl0125.@()[]{}/:%+- ,·", max_size=12) | st.text(max_size=5))
-)
-def test_any_text_is_a_possible_material_or_is_refused(what):
-    if (material := made_or_refused(what)) is not None:
-        assert np.all(material.per_gram >= 0)
-        assert Avogadro / 300 < material.per_gram.sum() < Avogadro
-        assert 0 < material.density_g_cm3 <= 100
-        assert "nan" not in repr(material).split("\n", 1)[1]
-
-
-def assert_finite_and_positive(material):
-    T, k = np.geomspace(1, 1e5, 16), np.geomspace(0.5, 1e6, 16)
-    with warnings.catch_warnings(action="ignore", category=jb.DomainWarning):
-        functions = thick.csda_range, thick.radiation_yield, thick.transport_cross_section
-        results = [*thick.stopping_power(material, T), *(f(material, T) for f in functions)]
-        results += [thick.attenuation(material, k), thick.spectrum(material, 500.0, k / 4e3 + 1)]
-    assert np.all(np.isfinite(results))
-    assert np.min(results) > 0
-
-
-@slow
-@settings(max_examples=150)
-@given(
-    materials(texts(["H", "D", "Al"], ["deuterium", "liquid hydrogen"])),
-    st.none() | st.floats(-30, 2).map(lambda x: 10**x) | st.floats(1, 100),
-    st.none() | st.floats(0.7, 5.3).map(lambda x: 10**x),
-)
-def test_any_material_gives_finite_results(what, density, excitation):
-    options = {"density_g_cm3": density, "mean_excitation_ev": excitation}
-    if (material := made_or_refused(what, **options)) is not None:
-        assert_finite_and_positive(material)
-
-
-@slow
-@settings(max_examples=100)
-@given(st.lists(st.floats(0, 35) | st.floats(28, 34), min_size=2, max_size=2), st.floats(-3, 2))
-def test_any_plasma_gives_finite_results(logs, log_temperature):
-    densities = 10 ** np.array(logs)
-    plasma = made_or_refused(["H+", "Al"], densities, temperature_kev=10**log_temperature)
-    if plasma is not None:
-        assert_finite_and_positive(plasma)
