@@ -16,10 +16,10 @@ from diagrams import Frame, directions, invariant_parts
 from resumable import Arrays, run_jobs, save
 
 import jaxbrem as jb
+from jaxbrem._numerics import splines
+from jaxbrem._numerics.quadrature import chebyshev_nodes
 from jaxbrem.constants import ALPHA
 from jaxbrem.ions import incoherent
-from jaxbrem.numerics import splines
-from jaxbrem.numerics.quadrature import chebyshev_nodes
 from jaxbrem.theory import electron_polarization, electrons
 
 HERE = Path(__file__).parent

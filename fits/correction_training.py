@@ -12,7 +12,7 @@ from correction_data import Data
 from jax import Array
 from resumable import Arrays
 
-from jaxbrem.numerics import network
+from jaxbrem._numerics import network
 from jaxbrem.theory import correction
 
 Widths = Mapping[str, tuple[int, ...]]

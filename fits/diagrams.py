@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxbrem.numerics.quadrature import gauss_legendre
-from jaxbrem.numerics.types import Vector
+from jaxbrem._numerics.quadrature import gauss_legendre
+from jaxbrem._numerics.types import Vector
 
 _PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 _GAMMA = np.array([np.diag([1, 1, -1, -1]), *(np.kron([[0, 1], [-1, 0]], s) for s in _PAULI)])

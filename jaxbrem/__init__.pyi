@@ -1,8 +1,9 @@
 from . import plasma as plasma
 from . import thick as thick
+from ._inputs.checks import DomainWarning as DomainWarning
+from ._runtime.notices import UnitWarning as UnitWarning
 from .atoms.solver import Atom as Atom
 from .atoms.solver import solve_atom as solve_atom
-from .checks import DomainWarning as DomainWarning
 from .cross_sections import ddcs as ddcs
 from .cross_sections import model_error as model_error
 from .cross_sections import sdcs as sdcs
@@ -31,7 +32,6 @@ from .ions.target import incoherent_function as incoherent_function
 from .ions.yukawa import Ion as Ion
 from .linear_polarization import polarization as polarization
 from .models import MODELS as MODELS
-from .notices import UnitWarning as UnitWarning
 from .soft_limit import soft_photon_limit as soft_photon_limit
 from .sweeps.derivatives import error_band as error_band
 from .sweeps.derivatives import sensitivity as sensitivity

@@ -9,11 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from . import checks, ee_evaluation, evaluation, models
-from .checks import Numbers
+from . import ee_evaluation, evaluation, models
+from ._inputs import checks
+from ._inputs.checks import Numbers
+from ._runtime.device import tuning
+from ._runtime.device.tracing import is_traced
 from .constants import HEAVIEST, HIGHEST_KEV, LOWEST_KEV, SOFTEST
-from .device import tuning
-from .device.tracing import is_traced
 from .evaluation import ORDER
 from .ions.nucleus import checked_radii, sized
 from .ions.target import Target, TargetLike, checked_target

@@ -4,8 +4,9 @@ from typing import Any
 
 from jax import Array
 
-from . import checks, ee_evaluation
-from .checks import Numbers
+from . import ee_evaluation
+from ._inputs import checks
+from ._inputs.checks import Numbers
 from .cross_sections import checked_point
 from .ee_evaluation import Partners
 from .ions.target import TargetLike, checked_target

@@ -9,14 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ._numerics.elementary import cos_sin
+from ._numerics.quadrature import gauss_legendre
+from ._runtime.device.calls import call, map_points
+from ._runtime.device.tuning import Load
 from .constants import CROSS_SECTION_BARN, ELECTRON_KEV
-from .device.calls import call, map_points
-from .device.tuning import Load
 from .ions import incoherent
 from .ions.target import Target
 from .kinematics import momentum
-from .numerics.elementary import cos_sin
-from .numerics.quadrature import gauss_legendre
 from .problem import Problem
 from .theory import electron_polarization, electrons
 

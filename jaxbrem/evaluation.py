@@ -12,17 +12,17 @@ import jax.numpy as jnp
 from jax import Array
 
 from . import assembly, models, stokes
+from ._numerics.network import Layers
+from ._runtime.device.calls import call, map_points
+from ._runtime.device.loops import Kernel, flattened
+from ._runtime.device.partials import is_zero, jvp_of_moving
+from ._runtime.device.tracing import first_along, is_traced
+from ._runtime.device.tuning import Load
 from .assembly import Fitted
 from .constants import CROSS_SECTION_BARN, ELECTRON_KEV, HEAVIEST, HIGHEST_KEV, LOWEST_KEV, SOFTEST
-from .device.calls import call, map_points
-from .device.loops import Kernel, flattened
-from .device.partials import is_zero, jvp_of_moving
-from .device.tracing import first_along, is_traced
-from .device.tuning import Load
 from .ions.target import Target
 from .kinematics import photon_angle_rule
 from .models import Model
-from .numerics.network import Layers
 from .problem import Problem
 from .theory import correction, correction_inputs, coulomb
 

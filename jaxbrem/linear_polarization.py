@@ -6,10 +6,11 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from . import checks, cross_sections, ee_evaluation, evaluation, models
-from .checks import Numbers
+from . import cross_sections, ee_evaluation, evaluation, models
+from ._inputs import checks
+from ._inputs.checks import Numbers
+from ._runtime.device.tracing import is_traced
 from .cross_sections import MAX_SECONDS, POTENTIAL, TOLERANCE
-from .device.tracing import is_traced
 from .evaluation import ORDER
 from .ions.nucleus import sized
 from .ions.target import TargetLike, checked_target

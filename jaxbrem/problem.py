@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from . import checks
+from ._inputs import checks
 from .constants import ELECTRON_KEV
 
 ARGUMENTS = (checks.ELECTRON, checks.PHOTON, checks.THETA, checks.THETA_E, checks.PHI)

@@ -6,8 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from . import checks, evaluation, models
-from .checks import Numbers
+from . import evaluation, models
+from ._inputs import checks
+from ._inputs.checks import Numbers
 from .cross_sections import POTENTIAL, checked_point
 from .ions.nucleus import checked_radii, sized
 from .ions.target import Target, TargetLike, checked_target

@@ -11,8 +11,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from . import assembly
+from ._runtime.device.tuning import Load
 from .assembly import Fitted, Plain
-from .device.tuning import Load
 from .ions.nucleus import natural_radius
 from .ions.target import Target
 from .models import Model, Terms

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import settings
 
 import jaxbrem  # noqa: F401  (turns on float64)
+from jaxbrem._runtime.device import resident
 from jaxbrem.cli import main
-from jaxbrem.device import resident
 
 jax.config.update("jax_numpy_rank_promotion", "raise")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

@@ -16,8 +16,9 @@ from astropy.table import Column, MaskedColumn
 from astropy.utils.masked import Masked
 
 import jaxbrem as jb
-from jaxbrem import plasma, units
-from jaxbrem.arrays import as_float64
+from jaxbrem import plasma
+from jaxbrem._inputs import units
+from jaxbrem._inputs.arrays import as_float64
 from tests.support import assert_close, slow
 
 PINT = pint.UnitRegistry()

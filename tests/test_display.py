@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 import jaxbrem as jb
-from jaxbrem.display import html_table
+from jaxbrem._runtime.display import html_table
 
 
 def cells(html):

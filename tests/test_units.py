@@ -1,6 +1,6 @@
 import pytest
 
-from jaxbrem import units
+from jaxbrem._inputs import units
 from tests.support import assert_close
 
 BOHR = 0.529177210544

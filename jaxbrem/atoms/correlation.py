@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import eigh
 
-from ..numerics.types import Vector
+from .._numerics.types import Vector
 from .orbitals import squared_3j
 from .response import Transition, modes
 

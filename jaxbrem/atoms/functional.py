@@ -6,7 +6,7 @@ Nusair, for an unpolarised gas.
 
 import numpy as np
 
-from ..numerics.types import Vector
+from .._numerics.types import Vector
 
 # NIST's value. Today's would move the total energy of uranium by 4e-4 hartree.
 LIGHT_SPEED = 137.0359895

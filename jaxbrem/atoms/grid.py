@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..numerics import magnus
-from ..numerics.quadrature import gauss_legendre
-from ..numerics.types import Vector
+from .._numerics import magnus
+from .._numerics.quadrature import gauss_legendre
+from .._numerics.types import Vector
 
 _STENCIL = np.arange(-3, 5)
 

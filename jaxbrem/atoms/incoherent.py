@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from scipy.special import spherical_jn
 
-from ..numerics.types import Vector
+from .._numerics.types import Vector
 from .correlation import MULTIPOLES, correlation
 from .orbitals import squared_3j
 

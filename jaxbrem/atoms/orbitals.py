@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg.lapack import dtbtrs
 
-from ..numerics import magnus
-from ..numerics.types import Vector
+from .._numerics import magnus
+from .._numerics.types import Vector
 from .functional import LIGHT_SPEED
 from .grid import Grid
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
+from .._numerics.types import Vector
 from ..constants import ALPHA, ELECTRON_KEV
-from ..numerics.types import Vector
 from .response import Transition, modes
 from .solver import Atom
 

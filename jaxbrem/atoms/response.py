@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.types import Vector
+from .._numerics.types import Vector
 
 
 class Transition(NamedTuple):

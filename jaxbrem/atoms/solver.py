@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from .. import checks
-from ..arrays import as_scalar
+from .._inputs import checks
+from .._inputs.arrays import as_scalar
+from .._numerics.fourier import RadialDensity
+from .._numerics.types import Vector
 from ..ions import incoherent, shipped
 from ..ions.configurations import LETTERS, Configuration, format_configuration, parse_configuration
 from ..ions.elements import ion_name
@@ -16,8 +18,6 @@ from ..ions.lookup import identify
 from ..ions.tabulated import SolvedIon
 from ..ions.target import Target
 from ..ions.yukawa import Ion
-from ..numerics.fourier import RadialDensity
-from ..numerics.types import Vector
 from .functional import exchange_correlation
 from .grid import Grid
 from .incoherent import incoherent_function

@@ -6,7 +6,7 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from .. import store
+from .._runtime import store
 
 _FOLDER_SETTING = "JAX_COMPILATION_CACHE_DIR"
 _COMPLAINT = re.compile(r"Error (reading|writing) persistent compilation cache entry for '(.*?)':")

@@ -9,7 +9,7 @@ from cyclopts import Parameter
 from . import quantities
 
 if TYPE_CHECKING:
-    from ..checks import Numbers
+    from .._inputs.checks import Numbers
     from ..ions.target import TargetLike
     from ..ions.yukawa import Ion
     from ..models import Model

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..numerics.bessel import spherical_bessels
-from ..numerics.types import Vector
+from .._numerics.bessel import spherical_bessels
+from .._numerics.types import Vector
 from . import tiles
 from .plan import Plan, rounded_up
 from .potential import Potential

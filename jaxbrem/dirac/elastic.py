@@ -9,9 +9,9 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.special import erfc, j0, j1
 
+from .._numerics.quadrature import gauss_legendre
+from .._numerics.types import Vector
 from ..kinematics import momentum
-from ..numerics.quadrature import gauss_legendre
-from ..numerics.types import Vector
 from .potential import Potential
 from .waves import continuum, radial_grid
 

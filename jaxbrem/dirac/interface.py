@@ -6,14 +6,14 @@ from typing import Any
 import jax
 import numpy as np
 
-from .. import checks, units
-from ..arrays import as_scalar
+from .._inputs import checks, units
+from .._inputs.arrays import as_scalar
+from .._numerics.types import Vector
+from .._runtime.device.tracing import is_traced
 from ..atoms.solver import Atom
 from ..constants import ALPHA, CROSS_SECTION_BARN, ELECTRON_KEV
-from ..device.tracing import is_traced
 from ..ions.target import Target, TargetLike, checked_target
 from ..ions.yukawa import Ion
-from ..numerics.types import Vector
 from . import potential, soft
 from .plan import Plan, plan
 from .potential import Potential

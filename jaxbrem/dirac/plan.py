@@ -8,9 +8,9 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import CubicSpline
 
+from .._numerics.quadrature import gauss_legendre
+from .._numerics.types import Vector
 from ..kinematics import momentum
-from ..numerics.quadrature import gauss_legendre
-from ..numerics.types import Vector
 from .potential import Potential
 from .tiles import FINAL, INITIAL
 from .waves import node_count

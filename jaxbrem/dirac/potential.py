@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
+from .._numerics.types import Vector
 from ..atoms.solver import Atom
 from ..constants import ALPHA
 from ..ions.nucleus import EDGE_BOHR_PER_FM
 from ..ions.yukawa import Ion
 from ..kinematics import momentum
-from ..numerics.types import Vector
 
 
 @dataclass(frozen=True)

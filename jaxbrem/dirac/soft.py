@@ -4,11 +4,11 @@ import jax.numpy as jnp
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from .._numerics.quadrature import gauss_legendre
+from .._numerics.types import Vector
 from ..constants import ALPHA
 from ..ions.target import Target
 from ..kinematics import momentum
-from ..numerics.quadrature import gauss_legendre
-from ..numerics.types import Vector
 from .elastic import cross_section
 from .potential import Potential
 

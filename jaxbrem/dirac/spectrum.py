@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from .._numerics.types import Vector
 from ..kinematics import momentum
-from ..numerics.types import Vector
 from .plan import Plan, plan
 from .potential import Potential
 from .summation import NotConverged, Sum, partial_wave_sum

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._numerics.types import Vector
 from ..kinematics import momentum
-from ..numerics.types import Vector
 from .couplings import Couplings
 from .plan import Plan
 from .potential import Potential

@@ -15,8 +15,8 @@ import numpy as np
 from jax import Array
 from scipy.special import roots_legendre
 
-from ..numerics.fusion import stored
-from ..numerics.types import Vector
+from .._numerics.fusion import stored
+from .._numerics.types import Vector
 
 FINAL, INITIAL = 8, 16  # values of n = |kappa| in a tile
 _RADII_IN_CACHE = 200

@@ -13,12 +13,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._numerics import magnus
+from .._numerics.fusion import stored
+from .._numerics.quadrature import gauss_legendre
+from .._numerics.types import Vector
 from ..atoms.orbitals import orbital_momentum
 from ..kinematics import momentum
-from ..numerics import magnus
-from ..numerics.fusion import stored
-from ..numerics.quadrature import gauss_legendre
-from ..numerics.types import Vector
 from .potential import Potential
 
 _FIRST_RADIUS = 1e-5

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._numerics.types import Vector
 from ..ions.yukawa import Ion
-from ..numerics.types import Vector
 from .grids import DreamGrid, Orbits
 
 

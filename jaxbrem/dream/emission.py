@@ -9,13 +9,15 @@ import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
-from .. import checks, models
-from ..checks import Numbers
+from .. import models
+from .._inputs import checks
+from .._inputs.checks import Numbers
+from .._numerics.types import Vector
+from .._runtime.progress import tracked
 from ..constants import HIGHEST_KEV
 from ..files.datasets import emission_dataset
 from ..files.formats import require_room
 from ..files.output import switches
-from ..numerics.types import Vector
 from ..plasma import pitch_resolution
 from ..plasma.base import kinetic_kev
 from ..plasma.cells import cell_volumes, negative_share, warn_of_negative_cells
@@ -23,7 +25,6 @@ from ..plasma.domain import share_outside, warn_if_negative, warn_if_outside
 from ..plasma.kernel import VIEW_ANGLE, EmissionKernel, photons_in_kernel
 from ..plasma.mixture import Ions, Mixture, degree
 from ..plasma.thermal import ThermalKernel, total_rates
-from ..progress import tracked
 from .contents import Contents
 from .grids import cases_per_block
 

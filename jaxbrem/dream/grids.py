@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..numerics.types import Vector
+from .._numerics.types import Vector
 
 
 class DreamGrid(NamedTuple):

@@ -6,11 +6,11 @@ from typing import Any
 import h5py
 import numpy as np
 
-from .. import checks
+from .._inputs import checks
+from .._numerics.types import Vector
 from ..files.text import PathName
 from ..ions.elements import ion_name
 from ..ions.lookup import ion
-from ..numerics.types import Vector
 from .contents import Bulk
 from .grids import DreamGrid, Orbits, cases_per_block
 from .run import DreamRun

@@ -4,8 +4,8 @@ from typing import Any
 
 import xarray as xr
 
-from .. import checks
-from ..checks import Numbers
+from .._inputs import checks
+from .._inputs.checks import Numbers
 from ..plasma import Distribution, MaxwellJuttner, Sum, Tabulated
 from ..plasma.mixture import Ions
 from . import emission

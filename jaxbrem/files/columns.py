@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import units
+from .._inputs import units
+from .._inputs.units import Unit
+from .._numerics.types import Vector
+from .._runtime.notices import UnitWarning, warn_caller
 from ..ions.elements import atomic_number, ion_name, parse_ion
-from ..notices import UnitWarning, warn_caller
-from ..numerics.types import Vector
-from ..units import Unit
 from .table import WORD, Table, words
 
 UNCERTAINTY = ("sigma", "σ", "uncertainty", "error", "err", "unc", "std", "stddev", "sd")

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import units
+from .._inputs import units
+from .._numerics.types import Vector
+from .._runtime.notices import UnitWarning, warn_caller
 from ..fitting.densities import COUNT_TOLERANCE, electrons_in
-from ..notices import UnitWarning, warn_caller
-from ..numerics.types import Vector
 from . import columns
 from .table import Table
 

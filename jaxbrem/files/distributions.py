@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from .. import units
-from ..notices import UnitWarning, warn_caller
-from ..numerics.types import Vector
+from .._inputs import units
+from .._numerics.types import Vector
+from .._runtime.notices import UnitWarning, warn_caller
 from ..plasma import Tabulated
 from . import columns
 from .parsing import read_table

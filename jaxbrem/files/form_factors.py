@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import units
+from .._inputs import units
+from .._numerics.types import Vector
+from .._runtime.notices import UnitWarning, warn_caller
 from ..constants import ALPHA, BOHR_ANGSTROM
 from ..fitting.samples import scale_against
 from ..ions.lookup import ion
-from ..notices import UnitWarning, warn_caller
-from ..numerics.types import Vector
 from . import columns, densities
 from .blocks import read_block
 from .output import notes_of

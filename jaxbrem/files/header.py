@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from ..units import is_unit
+from .._inputs.units import is_unit
 from .cells import COMMENT, filled, looks_numeric, split
 from .table import words
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import units
+from .._inputs import units
+from .._numerics.types import Vector
 from ..comparison import Spectrum
-from ..numerics.types import Vector
 from . import columns
 from .output import notes_of
 from .parsing import read_table

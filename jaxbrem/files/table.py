@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ..notices import UnitWarning, warn_caller
+from .._runtime.notices import UnitWarning, warn_caller
 from .cells import GROUPED, NUMBER, filled, looks_numeric, plain
 
 WORD = re.compile(r"[^\W\d_]+|\d+|[°%‰]")

@@ -6,8 +6,8 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import units
-from ..checks import Numbers
+from .._inputs import units
+from .._inputs.checks import Numbers
 from ..ions.elements import ion_name
 from ..ions.lookup import identify
 from ..ions.yukawa import Ion

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, units
-from ..arrays import unmasked_points
-from ..checks import Numbers
+from .._inputs import checks, units
+from .._inputs.arrays import unmasked_points
+from .._inputs.checks import Numbers
+from .._numerics.fourier import RadialDensity
+from .._numerics.types import Vector
 from ..ions.yukawa import Ion
-from ..numerics.fourier import RadialDensity
-from ..numerics.types import Vector
 from .form_factors import MAX_POINTS, fit_yukawa
 from .result import Fit
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, units
-from ..arrays import as_float64, as_scalar, with_mask
-from ..checks import Numbers
-from ..device.tracing import is_traced
+from .._inputs import checks, units
+from .._inputs.arrays import as_float64, as_scalar, with_mask
+from .._inputs.checks import Numbers
+from .._numerics.types import Vector
+from .._runtime.device.tracing import is_traced
 from ..ions.elements import atomic_number
 from ..ions.yukawa import Ion
-from ..numerics.types import Vector
 from .result import Fit, covariance_from, warn
 from .samples import check_normalisation, rounding_floor
 from .search import Data, Ladder, search

@@ -15,9 +15,9 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 from scipy.optimize import minimize
 
-from .. import checks
+from .._inputs import checks
+from .._numerics.types import Vector
 from ..ions.yukawa import Ion
-from ..numerics.types import Vector
 from .form_factors import STEPS
 from .optimise import LARGE_WEIGHT, is_stationary
 from .parameters import parametrize

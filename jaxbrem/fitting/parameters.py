@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import checks
-from ..arrays import as_float64
-from ..device.tracing import first_along
+from .._inputs import checks
+from .._inputs.arrays import as_float64
+from .._runtime.device.tracing import first_along
 from ..ions.target import checked_target
 from ..ions.yukawa import Ion
 

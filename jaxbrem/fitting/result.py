@@ -10,10 +10,10 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from ..display import html_table
+from .._runtime.display import html_table
+from .._runtime.notices import warn_caller
 from ..ions.elements import ion_labels
 from ..ions.yukawa import Ion
-from ..notices import warn_caller
 
 
 class FitWarning(UserWarning):

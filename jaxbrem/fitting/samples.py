@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .._numerics.types import Vector
 from ..ions.target import Target, form_factor
-from ..numerics.types import Vector
 
 _ROUNDING = 2e-3  # of Z: how far above it a rounded F may lie
 _SMALL_Q = 0.3  # 1/bohr: up to here N - F of any atom is a short series in q^2

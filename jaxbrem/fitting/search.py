@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array
 from jax.scipy.linalg import cho_solve
 
-from ..device.tuning import map_items, tuned_jit
+from .._runtime.device.tuning import map_items, tuned_jit
 from .optimise import LARGE_WEIGHT, Function, least_squares, levenberg_marquardt
 
 _SEARCH_POINTS = 256

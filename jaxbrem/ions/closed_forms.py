@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..numerics.elementary import exprel
+from .._numerics.elementary import exprel
 from .yukawa import Ion
 
 

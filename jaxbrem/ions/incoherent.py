@@ -11,10 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import package_data
-from ..device.tracing import on_device
-from ..numerics import splines
-from ..numerics.types import Vector
+from .._numerics import splines
+from .._numerics.types import Vector
+from .._runtime import package_data
+from .._runtime.device.tracing import on_device
 
 FORMAT_VERSION = 1
 NODES = 59

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, units
-from ..arrays import as_float64
-from ..device.tracing import is_traced
+from .._inputs import checks, units
+from .._inputs.arrays import as_float64
+from .._runtime.device.tracing import is_traced
 from . import shipped
 from .closed_forms import CLOSED_FORMS
 from .elements import element_array, parse_ion

@@ -8,10 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import checks, units
+from .._inputs import checks, units
+from .._numerics.elementary import cos_sin, horner
+from .._runtime.device.tracing import is_traced, on_device
 from ..constants import BOHR_ANGSTROM
-from ..device.tracing import is_traced, on_device
-from ..numerics.elementary import cos_sin, horner
 from .target import Target
 
 # The sphere's own radius in bohr, for a root-mean-square radius of 1 fm.

@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .. import package_data
-from ..device.tracing import is_traced
+from .._runtime import package_data
+from .._runtime.device.tracing import is_traced
 from .configurations import Configuration
 from .yukawa import Ion
 

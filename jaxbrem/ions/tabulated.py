@@ -8,9 +8,9 @@ import numpy as np
 from jax import Array
 from scipy.interpolate import CubicSpline
 
-from .. import checks, units
-from ..arrays import unmasked_points
-from ..checks import Numbers
+from .._inputs import checks, units
+from .._inputs.arrays import unmasked_points
+from .._inputs.checks import Numbers
 from .target import Target
 
 _LEAVES = ("Z", "charge", "knots", "pieces")

@@ -9,10 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import checks
-from ..arrays import as_float64
-from ..device.tracing import first_along, is_traced
-from ..device.tuning import current
+from .._inputs import checks
+from .._inputs.arrays import as_float64
+from .._runtime.device.tracing import first_along, is_traced
+from .._runtime.device.tuning import current
 from . import incoherent
 
 

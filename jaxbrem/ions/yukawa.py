@@ -8,11 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import checks, units
-from ..arrays import as_float64, as_scalar
-from ..checks import Numbers
-from ..device.tracing import is_traced, on_device
-from ..display import html_table
+from .._inputs import checks, units
+from .._inputs.arrays import as_float64, as_scalar
+from .._inputs.checks import Numbers
+from .._runtime.device.tracing import is_traced, on_device
+from .._runtime.display import html_table
 from .elements import ion_labels
 from .target import Target
 

@@ -12,10 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._numerics.quadrature import azimuth_rule, interpolation_matrix
+from .._runtime.device.tuning import map_items, tuned_jit
 from ..constants import ELECTRON_KEV
-from ..device.tuning import map_items, tuned_jit
 from ..kinematics import momentum
-from ..numerics.quadrature import azimuth_rule, interpolation_matrix
 from ..theory import electrons as theory
 from . import geometry, rings
 from .distributions import Beam, FromFunction, MaxwellJuttner, Separable, Smooth

@@ -8,12 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import checks, units
-from ..arrays import as_float64
-from ..checks import Quantity
+from .._inputs import checks, units
+from .._inputs.arrays import as_float64
+from .._inputs.checks import Quantity
+from .._inputs.units import Unit
+from .._runtime.device.tracing import is_traced
 from ..constants import ELECTRON_KEV
-from ..device.tracing import is_traced
-from ..units import Unit
 
 Kind = TypeVar("Kind", bound=type)
 _POSITIVE = (1e-300, 1e12, "finite and positive")

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from .. import checks, units
-from ..arrays import as_float64
-from ..checks import Numbers
-from ..device.tracing import is_traced
-from ..numerics.types import Vector
+from .._inputs import checks, units
+from .._inputs.arrays import as_float64
+from .._inputs.checks import Numbers
+from .._numerics.types import Vector
+from .._runtime.device.tracing import is_traced
 from .cells import checked_edges
 
 _SOFTEST = 1e-3  # a bin from 0 starts at this fraction of its upper edge

@@ -7,12 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import checks, units
-from ..arrays import as_float64
-from ..checks import Numbers
-from ..device.tracing import is_traced
-from ..numerics.types import Vector
-from ..units import Unit
+from .._inputs import checks, units
+from .._inputs.arrays import as_float64
+from .._inputs.checks import Numbers
+from .._inputs.units import Unit
+from .._numerics.types import Vector
+from .._runtime.device.tracing import is_traced
 from .base import Distribution, as_leaf, kinetic_kev, pytree
 
 # Kinetic solvers leave specks of negative f far below this share of the density. A tail of

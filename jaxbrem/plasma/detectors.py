@@ -6,10 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import checks, units
-from ..arrays import as_float64
-from ..checks import Numbers
-from ..device.tracing import is_traced
+from .._inputs import checks, units
+from .._inputs.arrays import as_float64
+from .._inputs.checks import Numbers
+from .._runtime.device.tracing import is_traced
 from .base import Distribution
 from .bins import Bins
 from .emission import report, warn_of_unresolved_beams

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from jax import Array
 
-from .. import checks
+from .._inputs import checks
+from .._runtime.device.tracing import is_traced
 from ..constants import HIGHEST_KEV, LOWEST_KEV, SOFTEST
-from ..device.tracing import is_traced
 
 _NEGLIGIBLE_SHARE = 1e-3
 _SOLVER_NOISE = 1e-12  # of the largest emission: what specks of negative f may give

@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import checks
-from ..checks import Numbers
-from ..device.tracing import is_traced
+from .._inputs import checks
+from .._inputs.checks import Numbers
+from .._runtime.device.tracing import is_traced
 from .base import Distribution
 from .cells import Tabulated
 from .distributions import Separable

@@ -6,10 +6,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from .._numerics.elementary import safe_sqrt
+from .._numerics.types import Vector
 from ..constants import ELECTRON_KEV
 from ..kinematics import momentum
-from ..numerics.elementary import safe_sqrt
-from ..numerics.types import Vector
 
 ENERGIES = 48
 

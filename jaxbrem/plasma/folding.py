@@ -9,12 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import checks
+from .._inputs import checks
+from .._numerics.quadrature import gauss_legendre
+from .._runtime.device.tracing import is_traced
+from .._runtime.device.tuning import map_items, tuned_jit
 from ..constants import ELECTRON_KEV
-from ..device.tracing import is_traced
-from ..device.tuning import map_items, tuned_jit
 from ..kinematics import momentum
-from ..numerics.quadrature import gauss_legendre
 from . import at_rest, beams, geometry
 from .base import Distribution
 from .cells import Tabulated, check_cells

@@ -15,9 +15,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..numerics.elementary import chebyshev, log
-from ..numerics.fusion import stored
-from ..numerics.quadrature import AzimuthRule, azimuth_rule, gauss_legendre
+from .._numerics.elementary import chebyshev, log
+from .._numerics.fusion import stored
+from .._numerics.quadrature import AzimuthRule, azimuth_rule, gauss_legendre
 
 ANGLES = 48
 _FLATTENING = 2.5

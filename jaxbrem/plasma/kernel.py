@@ -9,13 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import checks, units
-from ..checks import Numbers
-from ..device.tracing import is_traced
-from ..device.tuning import current, map_items, tuned_jit
-from ..numerics.elementary import chebyshev
-from ..numerics.quadrature import gauss_legendre
-from ..numerics.types import Vector
+from .._inputs import checks, units
+from .._inputs.checks import Numbers
+from .._numerics.elementary import chebyshev
+from .._numerics.quadrature import gauss_legendre
+from .._numerics.types import Vector
+from .._runtime.device.tracing import is_traced
+from .._runtime.device.tuning import current, map_items, tuned_jit
 from . import geometry, pieces, rings
 from .base import kinetic_kev
 from .cells import check_cells, checked_grid

@@ -10,9 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import checks, ee_evaluation, evaluation, models, units
+from .. import ee_evaluation, evaluation, models
+from .._inputs import checks, units
+from .._runtime.device.tuning import current
 from ..constants import BARN_M2, ELECTRON_KEV, LIGHT_SPEED_M_S
-from ..device.tuning import current
 from ..ions.target import Target, TargetLike, checked_target
 from ..kinematics import momentum
 

@@ -19,11 +19,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._numerics.quadrature import gauss_legendre
+from .._runtime.device.calls import map_points
+from .._runtime.device.tuning import Load
 from ..constants import BARN_M2, CROSS_SECTION_BARN, ELECTRON_KEV, LIGHT_SPEED_M_S
-from ..device.calls import map_points
-from ..device.tuning import Load
 from ..kinematics import momentum
-from ..numerics.quadrature import gauss_legendre
 from ..theory import electrons as theory
 from .base import Distribution, pytree
 from .distributions import MaxwellJuttner

@@ -13,10 +13,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..device.tracing import is_traced
-from ..numerics.elementary import chebyshev
-from ..numerics.quadrature import gauss_legendre, nodes_with_ends
-from ..numerics.types import Vector
+from .._numerics.elementary import chebyshev
+from .._numerics.quadrature import gauss_legendre, nodes_with_ends
+from .._numerics.types import Vector
+from .._runtime.device.tracing import is_traced
 
 _PARTS, _NODES_IN_PART = 32, 12  # of a panel in an integral: a thermal spectrum falls steeply
 _UNDERFLOW = 1e-300

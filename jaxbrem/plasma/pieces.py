@@ -14,19 +14,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..constants import ELECTRON_KEV, LOWEST_KEV
-from ..device.calls import call
-from ..device.tracing import is_traced
-from ..device.tuning import map_items, tuned_jit
-from ..kinematics import momentum
-from ..numerics.elementary import safe_sqrt
-from ..numerics.quadrature import (
+from .._numerics.elementary import safe_sqrt
+from .._numerics.quadrature import (
     gauss_legendre,
     interpolation_matrix,
     lagrange_matrix,
     nodes_with_ends,
 )
-from ..numerics.types import Vector
+from .._numerics.types import Vector
+from .._runtime.device.calls import call
+from .._runtime.device.tracing import is_traced
+from .._runtime.device.tuning import map_items, tuned_jit
+from ..constants import ELECTRON_KEV, LOWEST_KEV
+from ..kinematics import momentum
 from ..theory import electrons
 from . import geometry, rings
 from .base import kinetic_kev

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .. import checks
-from ..numerics.types import Vector
+from .._inputs import checks
+from .._numerics.types import Vector
 from .base import kinetic_kev
 from .cells import cell_volumes
 

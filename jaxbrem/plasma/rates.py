@@ -6,12 +6,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import checks, cross_sections, ee_evaluation, models
-from ..checks import Numbers
+from .. import cross_sections, ee_evaluation, models
+from .._inputs import checks
+from .._inputs.checks import Numbers
+from .._numerics.quadrature import gauss_legendre
+from .._numerics.types import Vector
 from ..constants import BARN_M2, CROSS_SECTION_BARN, ELECTRON_KEV, LIGHT_SPEED_M_S
 from ..ions.target import TargetLike, checked_target
-from ..numerics.quadrature import gauss_legendre
-from ..numerics.types import Vector
 from .base import PARAMETERS
 from .distributions import E_FOLDS_TO_UNDERFLOW, MaxwellJuttner
 from .emission import total_emissivity

@@ -12,8 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..numerics.quadrature import azimuth_rule, gauss_legendre
-from ..numerics.types import Vector
+from .._numerics.quadrature import azimuth_rule, gauss_legendre
+from .._numerics.types import Vector
 from .geometry import turned
 
 ANGLES = 160

@@ -14,13 +14,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import checks
+from .._inputs import checks
+from .._numerics.quadrature import gauss_legendre, interpolation_matrix
+from .._numerics.types import Vector
+from .._runtime.device.tracing import is_traced
+from .._runtime.device.tuning import map_items, tuned_jit
 from ..constants import ELECTRON_KEV
-from ..device.tracing import is_traced
-from ..device.tuning import map_items, tuned_jit
 from ..kinematics import momentum
-from ..numerics.quadrature import gauss_legendre, interpolation_matrix
-from ..numerics.types import Vector
 from . import geometry
 from .distributions import FromFunction
 from .domain import outside_domain

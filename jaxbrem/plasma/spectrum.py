@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import checks
-from ..device.tracing import is_traced
-from ..numerics.types import Vector
+from .._inputs import checks
+from .._numerics.types import Vector
+from .._runtime.device.tracing import is_traced
 from . import panels as paneling
 from .base import kinetic_kev
 from .cells import Tabulated

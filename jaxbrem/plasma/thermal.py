@@ -6,10 +6,10 @@ import numpy as np
 from jax import Array
 from scipy.interpolate import CubicSpline
 
+from .._numerics.quadrature import gauss_legendre
+from .._numerics.types import Vector
 from ..constants import ELECTRON_KEV
 from ..kinematics import momentum
-from ..numerics.quadrature import gauss_legendre
-from ..numerics.types import Vector
 from ..theory import electrons
 from . import geometry
 from .distributions import MaxwellJuttner

@@ -3,10 +3,10 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from .._numerics.types import Vector
 from ..ions.elements import ion_name
 from ..ions.target import form_factor
 from ..ions.yukawa import Ion
-from ..numerics.types import Vector
 
 
 def plot_fit(ion: Ion, q: Vector, f: Vector, sigma: Vector | None) -> Figure:

@@ -10,9 +10,9 @@ from typing import Any
 import jax
 import numpy as np
 
+from .._numerics.types import Vector
+from .._runtime.fingerprint import package_digest
 from ..files.output import provenance, replacing, require_readable
-from ..fingerprint import package_digest
-from ..numerics.types import Vector
 from ..theory import correction
 
 _OWN_FILE = re.compile(r"\.?(settings|chunk_\d+)(\.\w+\.tmp)?\.(json|npy)")

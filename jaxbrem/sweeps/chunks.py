@@ -9,8 +9,8 @@ from math import prod
 
 import numpy as np
 
-from ..device import tuning
-from ..numerics.types import Vector
+from .._numerics.types import Vector
+from .._runtime.device import tuning
 from .grid import Kinematics
 
 _POINTS = 2**15  # in a chunk, for each core of a CPU

@@ -10,8 +10,9 @@ import numpy as np
 import xarray as xr
 from jax import Array
 
-from .. import checks, cross_sections, models
-from ..checks import Numbers
+from .. import cross_sections, models
+from .._inputs import checks
+from .._inputs.checks import Numbers
 from ..files.output import provenance, switches
 from ..fitting.result import Fit
 from ..ions.target import checked_target

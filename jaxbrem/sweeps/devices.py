@@ -12,10 +12,10 @@ from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from .. import ee_evaluation, evaluation
-from ..device import tuning
+from .._numerics.types import Vector
+from .._runtime.device import tuning
 from ..ions.target import Target
 from ..models import Model
-from ..numerics.types import Vector
 
 Result = TypeVar("Result")
 _MESSAGE_BYTES = 1024

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, units
-from ..checks import Numbers
+from .._inputs import checks, units
+from .._inputs.checks import Numbers
+from .._numerics.types import Vector
 from ..ions.elements import element_array, parse_ion, symbol
 from ..ions.lookup import ion
 from ..ions.target import Target, TargetLike, checked_target
-from ..numerics.types import Vector
 
 FRACTION = checks.Quantity("fraction", units.NUMBER, 1e-300, 1.0, "above 0 and at most 1", 0.5)
 Ions = str | int | TargetLike | Sequence[str | int | TargetLike]

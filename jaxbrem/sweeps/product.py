@@ -11,8 +11,11 @@ import jax
 import numpy as np
 import xarray as xr
 
-from .. import checks, cross_sections, models
-from ..checks import Numbers
+from .. import cross_sections, models
+from .._inputs import checks
+from .._inputs.checks import Numbers
+from .._numerics.types import Vector
+from .._runtime.progress import tracked
 from ..files import datasets, formats
 from ..files.destinations import DATASETS, check_destination
 from ..files.output import provenance, switches, with_notes
@@ -20,8 +23,6 @@ from ..files.text import PathName
 from ..ions.nucleus import RADIUS, natural_radius, sized
 from ..linear_polarization import by_partial_waves, warn_if_beyond_one
 from ..models import Model
-from ..numerics.types import Vector
-from ..progress import tracked
 from .checkpoint import Checkpoint, digest, program_digests
 from .chunks import Chunking
 from .devices import Hosts, Recipe, evaluate

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import checks, units
-from ..checks import Numbers
+from .._inputs import checks, units
+from .._inputs.checks import Numbers
 from ..constants import ELECTRON_KEV, SOFTEST
 from ..files.output import provenance
 from .grid import Ions, Species, coordinates

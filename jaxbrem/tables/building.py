@@ -6,13 +6,14 @@ from dataclasses import replace
 import jax
 import numpy as np
 
-from .. import checks, cross_sections, ee_evaluation, evaluation, models, units
+from .. import cross_sections, ee_evaluation, evaluation, models
+from .._inputs import checks, units
+from .._numerics.types import Vector
+from .._runtime.device.tracing import is_traced, on_device
+from .._runtime.progress import tracked
 from ..constants import ELECTRON_KEV
-from ..device.tracing import is_traced, on_device
 from ..ions.target import Target, TargetLike, checked_target
 from ..models import Model
-from ..numerics.types import Vector
-from ..progress import tracked
 from . import splines
 from .ee_grid import ElectronGrid
 from .grid import Grid

@@ -13,9 +13,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._numerics.types import Vector
 from ..constants import ELECTRON_KEV
 from ..kinematics import momentum
-from ..numerics.types import Vector
 from ..theory import electrons
 from .grid import ANGLE_STEP, PHOTON_STEP, Grid, bisected, ln
 

@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from .. import checks
-from ..device.tuning import Load
-from ..numerics import splines
-from ..numerics.elementary import cos_sin
-from ..numerics.fusion import stored
+from .._inputs import checks
+from .._numerics import splines
+from .._numerics.elementary import cos_sin
+from .._numerics.fusion import stored
+from .._runtime.device.tuning import Load
 from .grid import Grid, ln, ln1p
 from .splines import Splines
 

@@ -9,11 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._numerics import splines
+from .._numerics.quadrature import gauss_legendre
+from .._runtime.device.tracing import on_device
+from .._runtime.device.tuning import Load
 from ..constants import ELECTRON_KEV
-from ..device.tracing import on_device
-from ..device.tuning import Load
-from ..numerics import splines
-from ..numerics.quadrature import gauss_legendre
 from .lookups import Grids, Parts, Point, Reading, added
 
 HIGHEST_DEGREE = 5000

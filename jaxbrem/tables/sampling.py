@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..device.tuning import Load
-from ..numerics.elementary import exprel
-from ..numerics.fusion import stored
+from .._numerics.elementary import exprel
+from .._numerics.fusion import stored
+from .._runtime.device.tuning import Load
 from .grid import ln
 from .lookups import VALUES_IN_2D, VALUES_IN_3D, Grids, Parts, Point, Reading, added, log_limit
 

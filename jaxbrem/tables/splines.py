@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..numerics import splines
-from ..numerics.quadrature import gauss_legendre
-from ..numerics.types import Vector
+from .._numerics import splines
+from .._numerics.quadrature import gauss_legendre
+from .._numerics.types import Vector
 from .grid import Grid
 
 _STEPS_IN_CELL = 2  # of the integral over the angle

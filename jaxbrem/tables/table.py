@@ -11,12 +11,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import checks
-from ..checks import Numbers, Quantity
-from ..device import tuning
-from ..device.calls import map_points
-from ..device.tracing import is_traced, on_device
-from ..display import html_table
+from .._inputs import checks
+from .._inputs.checks import Numbers, Quantity
+from .._runtime.device import tuning
+from .._runtime.device.calls import map_points
+from .._runtime.device.tracing import is_traced, on_device
+from .._runtime.display import html_table
 from ..files.text import PathName
 from ..ions.elements import ion_labels
 from . import lookups, moments, sampling

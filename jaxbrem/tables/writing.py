@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from .. import checks
-from ..device.calls import map_points
-from ..device.tracing import is_traced
+from .._inputs import checks
+from .._numerics.quadrature import gauss_legendre
+from .._numerics.types import Vector
+from .._runtime.device.calls import map_points
+from .._runtime.device.tracing import is_traced
+from .._runtime.progress import tracked
 from ..files.destinations import NETCDF, check_destination
 from ..files.formats import require_room, write_dataset
 from ..files.output import provenance, switches, with_notes
 from ..files.text import PathName
-from ..numerics.quadrature import gauss_legendre
-from ..numerics.types import Vector
-from ..progress import tracked
 from . import layout, lookups, moments, splines
 from .contents import Contents
 from .lookups import Grids

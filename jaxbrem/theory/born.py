@@ -12,9 +12,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from .._numerics.fusion import stored
+from .._numerics.quadrature import Rule, joined, peak_panels
 from ..kinematics import Collision, Outgoing
-from ..numerics.fusion import stored
-from ..numerics.quadrature import Rule, joined, peak_panels
 
 
 def bethe_heitler(c: Collision, e: Outgoing, polarized: bool = False) -> Array:

@@ -24,10 +24,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from .. import package_data
-from ..device.tracing import on_device
-from ..numerics import network
-from ..numerics.network import Layers
+from .._numerics import network
+from .._numerics.network import Layers
+from .._runtime import package_data
+from .._runtime.device.tracing import on_device
 from .correction_inputs import Inputs, IonInputs
 
 FORMAT_VERSION = 3

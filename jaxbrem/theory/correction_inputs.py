@@ -10,12 +10,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._numerics.elementary import log, safe_sqrt
+from .._numerics.fusion import node_sum, stored
 from ..constants import ALPHA
 from ..ions.nucleus import EDGE_BOHR_PER_FM
 from ..ions.target import Target
 from ..kinematics import Collision
-from ..numerics.elementary import log, safe_sqrt
-from ..numerics.fusion import node_sum, stored
 from .born import RecoilSpectrum
 
 _LOW_T, _HIGH_T = 1.5e-3, 60.0  # between them the energy variable is nearly ln T

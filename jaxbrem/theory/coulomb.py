@@ -18,10 +18,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from .._numerics import hypergeometric
+from .._numerics.elementary import cos_sin, exprel
+from .._numerics.fusion import stored
 from ..kinematics import Collision, Outgoing
-from ..numerics import hypergeometric
-from ..numerics.elementary import cos_sin, exprel
-from ..numerics.fusion import stored
 from .born import bethe_heitler
 
 # Beyond this a0 the hypergeometric series lose their digits. The domain reaches 11.7.

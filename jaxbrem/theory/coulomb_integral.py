@@ -17,11 +17,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..device.partials import by_own_arguments
-from ..device.tuning import current
+from .._numerics.fusion import node_sum, stored
+from .._numerics.quadrature import Rule, azimuth_rule, joined, peak_panels
+from .._runtime.device.partials import by_own_arguments
+from .._runtime.device.tuning import current
 from ..kinematics import Collision, Outgoing, collision
-from ..numerics.fusion import node_sum, stored
-from ..numerics.quadrature import Rule, azimuth_rule, joined, peak_panels
 from . import coulomb
 from .born import bethe_heitler
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from .. import package_data
-from ..device.tracing import on_device
+from .._runtime import package_data
+from .._runtime.device.tracing import on_device
 from . import electrons
 from .electrons import Emission, Free
 

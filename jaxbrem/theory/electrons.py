@@ -18,16 +18,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import package_data
+from .._numerics import splines
+from .._numerics.elementary import exprel, log, safe_sqrt
+from .._numerics.fusion import stored
+from .._numerics.quadrature import chebyshev_nodes, gauss_legendre, lagrange_matrix
+from .._numerics.types import Vector
+from .._runtime import package_data
+from .._runtime.device.tracing import on_device
 from ..constants import ALPHA
-from ..device.tracing import on_device
 from ..ions import incoherent
 from ..kinematics import momentum
-from ..numerics import splines
-from ..numerics.elementary import exprel, log, safe_sqrt
-from ..numerics.fusion import stored
-from ..numerics.quadrature import chebyshev_nodes, gauss_legendre, lagrange_matrix
-from ..numerics.types import Vector
 
 FORMAT_VERSION = 1
 # The tables run from 1 eV to 2 GeV in asinh(p0), and down to k / T of 2e-7 or less in u. Beyond

@@ -10,12 +10,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from .._numerics.fusion import node_sum
+from .._runtime.device.tuning import map_items
 from ..constants import ALPHA
-from ..device.tuning import map_items
 from ..ions.target import Target
 from ..ions.yukawa import Ion
 from ..kinematics import Collision
-from ..numerics.fusion import node_sum
 from . import born, closed_form
 from .born import RecoilSpectrum
 

@@ -9,11 +9,11 @@ import periodictable
 from jax import Array
 from scipy.interpolate import PchipInterpolator
 
-from .. import units
-from ..checks import Quantity
+from .._inputs import units
+from .._inputs.checks import Quantity
+from .._numerics.types import Vector
 from ..constants import BARN_CM2, ELECTRON_KEV
 from ..ions import shipped
-from ..numerics.types import Vector
 from . import photon_formulas, xray_data
 from .material import Material
 from .materials.mixtures import HEAVIEST_ABSORBER

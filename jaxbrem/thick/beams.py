@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..device.calls import call
-from ..device.tracing import is_traced
-from ..progress import tracked
+from .._runtime.device.calls import call
+from .._runtime.device.tracing import is_traced
+from .._runtime.progress import tracked
 from . import angles, slab
 from .emission import BLOCK, Radiators, emitted
 from .material import Material

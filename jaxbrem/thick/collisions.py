@@ -18,9 +18,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._numerics.types import Vector
 from ..atoms.oscillators import oscillators
 from ..constants import ALPHA, ELECTRON_KEV, ELECTRON_RADIUS_M
-from ..numerics.types import Vector
 from .species import Species
 
 _ELECTRON_EV, _RADIUS_CM = 1e3 * ELECTRON_KEV, 100 * ELECTRON_RADIUS_M

@@ -8,12 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 import periodictable
 
-from .. import checks, units
-from ..checks import Quantity
-from ..device.tracing import is_traced
+from .._inputs import checks, units
+from .._inputs.checks import Quantity
+from .._runtime.device.tracing import is_traced
+from .._runtime.notices import UnitWarning, warn_caller
 from ..ions.elements import element_array
 from ..ions.lookup import ion
-from ..notices import UnitWarning, warn_caller
 from .materials import reader, symbols
 from .materials.mixtures import LEAST_MEANT_M3, PLASMA_EXAMPLE
 from .materials.substance import AVOGADRO, Sources

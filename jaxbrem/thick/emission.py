@@ -14,14 +14,14 @@ import numpy as np
 from jax import Array
 
 from .. import ee_evaluation, evaluation, models
+from .._numerics.quadrature import interpolation_matrix, nodes_with_ends
+from .._runtime.device.calls import call, map_points
+from .._runtime.device.tuning import Load
 from ..constants import BARN_CM2, CROSS_SECTION_BARN, ELECTRON_KEV
-from ..device.calls import call, map_points
-from ..device.tuning import Load
 from ..ee_evaluation import Partners
 from ..ions import incoherent
 from ..ions.yukawa import Ion
 from ..kinematics import momentum
-from ..numerics.quadrature import interpolation_matrix, nodes_with_ends
 from ..theory import electrons
 from .angles import PHOTONS
 from .material import Material

@@ -8,10 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import checks, units
-from ..checks import Numbers, Quantity
-from ..device.calls import call
-from ..device.tracing import is_traced
+from .._inputs import checks, units
+from .._inputs.checks import Numbers, Quantity
+from .._runtime.device.calls import call
+from .._runtime.device.tracing import is_traced
 from ..plasma.base import PARAMETERS, pytree
 from . import collisions, composition
 from .collisions import Electrons

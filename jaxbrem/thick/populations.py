@@ -13,13 +13,13 @@ import numpy as np
 from jax import Array
 from scipy.special import expit
 
-from .. import checks
+from .._inputs import checks
+from .._numerics import splines
+from .._numerics.quadrature import gauss_legendre
+from .._runtime.device.calls import call
+from .._runtime.device.tracing import is_traced
 from ..constants import ELECTRON_KEV, LOWEST_KEV
-from ..device.calls import call
-from ..device.tracing import is_traced
 from ..kinematics import momentum
-from ..numerics import splines
-from ..numerics.quadrature import gauss_legendre
 from ..plasma import Beam, Distribution, FromFunction, Runaway, Tabulated, pieces
 from ..plasma.base import kinetic_kev
 from ..plasma.cells import check_cells

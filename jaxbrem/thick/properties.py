@@ -7,12 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import checks, units
-from ..checks import Numbers, Quantity
+from .._inputs import checks, units
+from .._inputs.checks import Numbers, Quantity
+from .._runtime.device.calls import map_points
+from .._runtime.device.tracing import is_traced
+from .._runtime.device.tuning import Load
 from ..constants import BARN_CM2, HIGHEST_KEV, LOWEST_KEV
-from ..device.calls import map_points
-from ..device.tracing import is_traced
-from ..device.tuning import Load
 from . import absorption, angles
 from .collisions import fermi_kev
 from .material import Material, as_absorber, as_material

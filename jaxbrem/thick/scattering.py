@@ -10,13 +10,13 @@ import numpy as np
 from jax import Array
 from scipy.interpolate import CubicSpline
 
+from .._numerics import splines
+from .._numerics.types import Vector
 from ..constants import ALPHA, BOHR_ANGSTROM, ELECTRON_KEV, ELECTRON_RADIUS_M
 from ..dirac import elastic, potential
 from ..ions.nucleus import natural_radius
 from ..ions.target import incoherent_function
 from ..kinematics import momentum
-from ..numerics import splines
-from ..numerics.types import Vector
 from .angles import DEFLECTIONS
 from .collisions import fermi_kev, plasma_energy2
 from .material import Material

@@ -9,10 +9,10 @@ from jax import Array
 from scipy.interpolate import CubicSpline
 
 from .. import ee_evaluation, evaluation, models
+from .._numerics import splines
+from .._numerics.types import Vector
+from .._runtime.device.calls import call
 from ..constants import BARN_CM2
-from ..device.calls import call
-from ..numerics import splines
-from ..numerics.types import Vector
 from ..plasma.rates import photon_rule
 from . import collisions
 from .collisions import Electrons

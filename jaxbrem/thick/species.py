@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from .. import store
-from ..device.threads import outside_any_trace
-from ..device.tracing import is_traced
-from ..fingerprint import package_digest
+from .._numerics.types import Vector
+from .._runtime import store
+from .._runtime.device.threads import outside_any_trace
+from .._runtime.device.tracing import is_traced
+from .._runtime.fingerprint import package_digest
+from .._runtime.progress import tracked
 from ..ions import shipped
 from ..ions.elements import ion_name
 from ..ions.yukawa import Ion
-from ..numerics.types import Vector
-from ..progress import tracked
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import checks
-from ..checks import Numbers, Quantity
-from ..device.tracing import is_traced, on_device
-from ..numerics.quadrature import gauss_legendre
-from ..numerics.types import Vector
+from .._inputs import checks
+from .._inputs.checks import Numbers, Quantity
+from .._numerics.quadrature import gauss_legendre
+from .._numerics.types import Vector
+from .._runtime.device.tracing import is_traced, on_device
 from ..plasma import Beam, Distribution
 from ..plasma.domain import share_outside, warn_of_share
 from . import absorption, beams, jobs, populations

@@ -8,10 +8,10 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from .. import checks, units
-from ..arrays import as_float64
-from ..checks import Quantity
-from ..device.tracing import is_traced
+from .._inputs import checks, units
+from .._inputs.arrays import as_float64
+from .._inputs.checks import Quantity
+from .._runtime.device.tracing import is_traced
 from .material import Material, as_absorber, as_material
 from .materials.substance import Certainty
 

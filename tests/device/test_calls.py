@@ -13,10 +13,10 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxbrem import store
-from jaxbrem.device import programs, resident
-from jaxbrem.device.calls import map_points
-from jaxbrem.device.tuning import Load
+from jaxbrem._runtime import store
+from jaxbrem._runtime.device import programs, resident
+from jaxbrem._runtime.device.calls import map_points
+from jaxbrem._runtime.device.tuning import Load
 from tests.support import assert_close, slow
 
 TRACES = []

@@ -12,7 +12,7 @@ import pytest
 from jax.experimental import serialize_executable
 
 import jaxbrem as jb
-from jaxbrem.device import fallback, jobs, linear_step, loops, resident, threads
+from jaxbrem._runtime.device import fallback, jobs, linear_step, loops, resident, threads
 from tests.device.test_calls import TRANSFORMS, arguments, chunked, direct, squares
 from tests.support import ROOT, assert_close, slow
 

@@ -9,8 +9,8 @@ import pytest
 
 import jaxbrem as jb
 from jaxbrem import evaluation, models, plasma
-from jaxbrem.device import loops, tuning
-from jaxbrem.device.tuning import Load, Tuning
+from jaxbrem._runtime.device import loops, tuning
+from jaxbrem._runtime.device.tuning import Load, Tuning
 from tests.support import assert_close, ignore_domain, random_points, slow
 
 pytestmark = ignore_domain

@@ -1,7 +1,7 @@
 import numpy as np
 from scipy.special import spherical_jn
 
-from jaxbrem.numerics.bessel import spherical_bessels
+from jaxbrem._numerics.bessel import spherical_bessels
 
 
 def test_all_orders_against_scipy():

@@ -4,9 +4,9 @@ import pytest
 from mpmath import mp
 from scipy.special import expit
 
-from jaxbrem.numerics import elementary
-from jaxbrem.numerics.elementary import cos_sin, exprel, sinc
-from jaxbrem.numerics.quadrature import joined, peak_panels
+from jaxbrem._numerics import elementary
+from jaxbrem._numerics.elementary import cos_sin, exprel, sinc
+from jaxbrem._numerics.quadrature import joined, peak_panels
 from tests.support import assert_close
 
 

@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 from flint import acb, ctx
 
+from jaxbrem._numerics.hypergeometric import Y_SWITCH, v_and_w
 from jaxbrem.constants import ALPHA, ELECTRON_KEV
 from jaxbrem.kinematics import collision
-from jaxbrem.numerics.hypergeometric import Y_SWITCH, v_and_w
 from jaxbrem.theory.coulomb import field
 from tests.support import assert_close, random_points
 

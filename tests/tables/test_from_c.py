@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import jaxbrem as jb
-from jaxbrem.device.calls import map_points
+from jaxbrem._runtime.device.calls import map_points
 from jaxbrem.tables.sampling import Draw
 from tests.support import ROOT, assert_close, slow
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import periodictable
 
-from ...device.tracing import is_traced
-from ...notices import UnitWarning, warn_caller
+from ..._runtime.device.tracing import is_traced
+from ..._runtime.notices import UnitWarning, warn_caller
 from . import catalogue, formulas, nominal
 from .substance import (
     AVOGADRO,

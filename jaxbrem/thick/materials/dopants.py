@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 
+from ..._runtime.notices import UnitWarning, warn_caller
 from ...ions.elements import atomic_number, symbol
-from ...notices import UnitWarning, warn_caller
 from .densities import NONMETALS
 from .substance import Substance, atomic_numbers
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import periodictable
 
+from ..._runtime.notices import UnitWarning, warn_caller
 from ...ions.elements import symbol
-from ...notices import UnitWarning, warn_caller
 from . import catalogue, formulas
 from .densities import DIATOMIC, NONMETALS, has_noble_gas, is_known_compound
 from .substance import Atoms, adds_up, atomic_numbers, atoms_in_gram, mass_fractions

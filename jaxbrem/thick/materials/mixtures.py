@@ -7,10 +7,10 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from ... import checks, units
-from ...checks import Quantity
-from ...device.tracing import is_traced
-from ...notices import UnitWarning, warn_caller
+from ..._inputs import checks, units
+from ..._inputs.checks import Quantity
+from ..._runtime.device.tracing import is_traced
+from ..._runtime.notices import UnitWarning, warn_caller
 from . import densities
 from .substance import AVOGADRO, Certainty, Sources, Substance, adds_up
 

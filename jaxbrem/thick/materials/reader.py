@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import periodictable
 
+from ..._runtime.notices import UnitWarning, warn_caller
 from ...ions.elements import atomic_number, parse_ion, symbol
-from ...notices import UnitWarning, warn_caller
 from . import catalogue, densities, dopants, formulas, misreadings, mixtures, symbols
 from .formulas import Formula
 from .misreadings import LITERAL

@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 
+from ..._runtime.notices import UnitWarning, warn_caller
 from ...ions.elements import atomic_number, symbol
 from ...ions.shipped import MAX_Z
-from ...notices import UnitWarning, warn_caller
 from .substance import Substance
 
 HYDROGEN_ISOTOPES = {"d": "D", "deuterium": "D", "t": "T", "tritium": "T"}

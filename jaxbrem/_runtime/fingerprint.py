@@ -10,7 +10,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-_ROOT = Path(__file__).parent
+_ROOT = Path(__file__).parents[1]
 _SUFFIXES = (".py", ".npz")
 _THIS_PROCESS = os.urandom(16).hex()
 

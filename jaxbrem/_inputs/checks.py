@@ -10,10 +10,10 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from .._runtime.device.tracing import is_traced
+from .._runtime.notices import warn_caller
 from . import units
 from .arrays import as_float64, as_scalar
-from .device.tracing import is_traced
-from .notices import warn_caller
 from .units import Unit
 
 Numbers = ArrayLike | Sequence[Any]

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
 
-from .constants import ALPHA, BOHR_ANGSTROM, BOLTZMANN_KEV_K, ELECTRON_KEV, LIGHT_SPEED_M_S
+from ..constants import ALPHA, BOHR_ANGSTROM, BOLTZMANN_KEV_K, ELECTRON_KEV, LIGHT_SPEED_M_S
 
 _BOHR_M = 1e-10 * BOHR_ANGSTROM
 _MC = ELECTRON_KEV / LIGHT_SPEED_M_S  # in keV s / m

@@ -22,8 +22,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..device.partials import chained, is_zero, moving, with_partials
-from ..device.tuning import current
+from .._runtime.device.partials import chained, is_zero, moving, with_partials
+from .._runtime.device.tuning import current
 from .elementary import cos_sin, horner, log, sinc
 from .fusion import stored
 

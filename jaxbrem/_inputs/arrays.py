@@ -14,9 +14,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from .._runtime.device.tracing import is_traced, unshared
+from .._runtime.notices import UnitWarning, warn_caller
 from . import units
-from .device.tracing import is_traced, unshared
-from .notices import UnitWarning, warn_caller
 from .units import Unit
 
 _PLAIN = (float, int, np.float64, np.float32, np.int64)

@@ -1,0 +1,1 @@
+"""Conversion and validation of the numbers and units that users pass in."""

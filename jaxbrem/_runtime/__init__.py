@@ -1,0 +1,1 @@
+"""Run-time support without physics: devices, caches, pytrees, progress bars and warnings."""
