@@ -19,8 +19,8 @@ from pages import DOCS, markdown, rewrite, span
 from scipy.constants import Avogadro
 
 import jaxbrem as jb
-from jaxbrem.comparison import Spectrum, predict, ratios
 from jaxbrem.constants import ELECTRON_KEV
+from jaxbrem.cross_sections.comparison import Spectrum, predict, ratios
 from jaxbrem.dirac.potential import OF_ATOM
 from jaxbrem.files.measured import read_measured
 from jaxbrem.files.parsing import read_table

@@ -28,9 +28,9 @@ from dirac_samples import samples
 from resumable import Arrays, save
 
 import jaxbrem as jb
-from jaxbrem import models, stokes
-from jaxbrem.evaluation import ORDER
 from jaxbrem.files.output import replacing
+from jaxbrem.processes.nuclear import linear_polarization, models
+from jaxbrem.processes.nuclear.evaluation import ORDER
 from jaxbrem.theory import correction, correction_inputs
 
 HERE = Path(__file__).parent
@@ -49,14 +49,16 @@ _ON_AXIS = 1e-8  # a weight below which a point says nothing
 def _of_row(leaves: list[Any], radius: Any, *kinematics: Any) -> Any:
     """The collision as the networks take it, the ion, and the polarization of "elwert-haug"."""
     ion, point = ion_and_point(leaves, *kinematics)
-    plain, polarized = stokes.both(models.named("auto"), ion, point, ORDER)
-    described = stokes.described(plain, polarized, ion.Z, radius)
-    added = stokes.polarization(models.named("elwert-haug"), ion, None, point, ORDER)
+    plain, polarized = linear_polarization.both(models.named("auto"), ion, point, ORDER)
+    described = linear_polarization.described(plain, polarized, ion.Z, radius)
+    added = linear_polarization.polarization(models.named("elwert-haug"), ion, None, point, ORDER)
     transposed = jax.tree.map(lambda x: x.T, described)
     return transposed, correction_inputs.of_ions(ion), added
 
 
-def _data(described: stokes.Described, ion: Any, wanted: Any, noise: Any, members: int = 1) -> Data:
+def _data(
+    described: linear_polarization.Described, ion: Any, wanted: Any, noise: Any, members: int = 1
+) -> Data:
     """What the networks must give for the polarization `wanted`, and how closely."""
     is_known = np.isfinite(wanted + noise) & (described.weight > _ON_AXIS)
     wanted, weight = np.where(is_known, wanted, 0.0), np.where(is_known, described.weight, 1.0)
@@ -65,7 +67,7 @@ def _data(described: stokes.Described, ion: Any, wanted: Any, noise: Any, member
     return in_families(Data(described.inputs, ion, described.of_screening, rest, scaled), members)
 
 
-def _of_samples(raw: Arrays, members: int = 1) -> tuple[Data, stokes.Described]:
+def _of_samples(raw: Arrays, members: int = 1) -> tuple[Data, linear_polarization.Described]:
     described, ion, _ = for_each_row(_of_row, raw)
     noise = noise_of_families(raw, raw["polarization"], members)
     return _data(described, ion, raw["polarization"], noise, members), described

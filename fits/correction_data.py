@@ -19,12 +19,12 @@ from dirac_samples import (
 from resumable import Arrays
 
 import jaxbrem as jb
-from jaxbrem import assembly, models
 from jaxbrem.constants import ALPHA, CROSS_SECTION_BARN, ELECTRON_KEV
 from jaxbrem.dirac.interface import potentials
 from jaxbrem.dirac.plan import plan
-from jaxbrem.evaluation import ORDER
 from jaxbrem.ions.nucleus import EDGE_BOHR_PER_FM, natural_radius
+from jaxbrem.processes.nuclear import assembly, models
+from jaxbrem.processes.nuclear.evaluation import ORDER
 from jaxbrem.theory import correction_inputs
 from jaxbrem.theory.correction_inputs import Inputs, IonInputs
 

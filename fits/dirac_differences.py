@@ -24,13 +24,13 @@ from resumable import Arrays
 
 import jaxbrem as jb
 from jaxbrem.constants import ELECTRON_KEV
-from jaxbrem.cross_sections import POTENTIAL
+from jaxbrem.cross_sections.differential import POTENTIAL
+from jaxbrem.cross_sections.soft_limit import soft_stokes
 from jaxbrem.dirac import interface
 from jaxbrem.dirac.plan import plan
 from jaxbrem.dirac.potential import Potential
 from jaxbrem.ions.nucleus import natural_radius
 from jaxbrem.ions.shipped import TERMS
-from jaxbrem.soft_limit import soft_stokes
 
 MEMBERS = 4
 TOLERANCE = 5e-4

@@ -12,14 +12,14 @@ from resumable import Arrays
 
 import jaxbrem as jb
 from jaxbrem.constants import ALPHA, ELECTRON_KEV
-from jaxbrem.cross_sections import POTENTIAL
+from jaxbrem.cross_sections.differential import POTENTIAL
+from jaxbrem.cross_sections.soft_limit import soft_stokes
 from jaxbrem.dirac import interface
 from jaxbrem.dirac.plan import plan
 from jaxbrem.dirac.potential import Potential
 from jaxbrem.ions.nucleus import EDGE_BOHR_PER_FM, natural_radius
 from jaxbrem.ions.shipped import TERMS
-from jaxbrem.kinematics import momentum
-from jaxbrem.soft_limit import soft_stokes
+from jaxbrem.theory.kinematics import momentum
 
 TOLERANCE = 2e-3
 ION_FIELDS = ("Z", "charge", "weights", "inverse_lengths")

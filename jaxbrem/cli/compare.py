@@ -64,7 +64,7 @@ def compare(
 
     import numpy as np
 
-    from ..comparison import ratios
+    from ..cross_sections.comparison import ratios
     from ..files.measured import read_measured
     from ..files.output import provenance
     from ..ions.elements import ion_name

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from .._inputs.checks import Numbers
     from ..ions.target import TargetLike
     from ..ions.yukawa import Ion
-    from ..models import Model
+    from ..processes.nuclear.models import Model
 
 
 @Parameter(name="*", group="Model")
@@ -41,7 +41,7 @@ class Physics:
 
     @property
     def record(self) -> "Model":
-        from ..models import named
+        from ..processes.nuclear.models import named
 
         return named(self.model)
 

@@ -42,7 +42,7 @@ def table(
     low, high = (quantities.only(x, quantities.energies(x, text)) for x, text in given.items())
     ions = physics.ion(*quantities.element_and_charges(ion, charge))
     from ..files.output import provenance
-    from ..models import named
+    from ..processes.nuclear.models import named
     from ..tables import building, layout, writing
 
     record = named(physics.model, fast_only=True)

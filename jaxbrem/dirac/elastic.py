@@ -11,7 +11,7 @@ from scipy.special import erfc, j0, j1
 
 from .._numerics.quadrature import gauss_legendre
 from .._numerics.types import Vector
-from ..kinematics import momentum
+from ..theory.kinematics import momentum
 from .potential import Potential
 from .waves import continuum, radial_grid
 

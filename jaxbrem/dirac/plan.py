@@ -10,7 +10,7 @@ from scipy.interpolate import CubicSpline
 
 from .._numerics.quadrature import gauss_legendre
 from .._numerics.types import Vector
-from ..kinematics import momentum
+from ..theory.kinematics import momentum
 from .potential import Potential
 from .tiles import FINAL, INITIAL
 from .waves import node_count

@@ -11,7 +11,7 @@ from ..atoms.solver import Atom
 from ..constants import ALPHA
 from ..ions.nucleus import EDGE_BOHR_PER_FM
 from ..ions.yukawa import Ion
-from ..kinematics import momentum
+from ..theory.kinematics import momentum
 
 
 @dataclass(frozen=True)

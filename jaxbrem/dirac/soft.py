@@ -8,7 +8,7 @@ from .._numerics.quadrature import gauss_legendre
 from .._numerics.types import Vector
 from ..constants import ALPHA
 from ..ions.target import Target
-from ..kinematics import momentum
+from ..theory.kinematics import momentum
 from .elastic import cross_section
 from .potential import Potential
 

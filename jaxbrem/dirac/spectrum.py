@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from .._numerics.types import Vector
-from ..kinematics import momentum
+from ..theory.kinematics import momentum
 from .plan import Plan, plan
 from .potential import Potential
 from .summation import NotConverged, Sum, partial_wave_sum

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numerics.types import Vector
-from ..kinematics import momentum
+from ..theory.kinematics import momentum
 from .couplings import Couplings
 from .plan import Plan
 from .potential import Potential

@@ -18,7 +18,7 @@ from .._numerics.fusion import stored
 from .._numerics.quadrature import gauss_legendre
 from .._numerics.types import Vector
 from ..atoms.orbitals import orbital_momentum
-from ..kinematics import momentum
+from ..theory.kinematics import momentum
 from .potential import Potential
 
 _FIRST_RADIUS = 1e-5

@@ -9,7 +9,6 @@ import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
-from .. import models
 from .._inputs import checks
 from .._inputs.checks import Numbers
 from .._numerics.types import Vector
@@ -25,6 +24,7 @@ from ..plasma.domain import share_outside, warn_if_negative, warn_if_outside
 from ..plasma.kernel import VIEW_ANGLE, EmissionKernel, photons_in_kernel
 from ..plasma.mixture import Ions, Mixture, degree
 from ..plasma.thermal import ThermalKernel, total_rates
+from ..processes.nuclear import models
 from .contents import Contents
 from .grids import cases_per_block
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._inputs import units
 from .._numerics.types import Vector
-from ..comparison import Spectrum
+from ..cross_sections.comparison import Spectrum
 from . import columns
 from .output import notes_of
 from .parsing import read_table

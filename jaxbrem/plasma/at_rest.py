@@ -15,8 +15,8 @@ from jax import Array
 from .._numerics.quadrature import azimuth_rule, interpolation_matrix
 from .._runtime.device.tuning import map_items, tuned_jit
 from ..constants import ELECTRON_KEV
-from ..kinematics import momentum
 from ..theory import electrons as theory
+from ..theory.kinematics import momentum
 from . import geometry, rings
 from .distributions import Beam, FromFunction, MaxwellJuttner, Separable, Smooth
 from .domain import outside_domain

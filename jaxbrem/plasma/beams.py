@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..constants import ELECTRON_KEV
-from ..kinematics import momentum
+from ..theory.kinematics import momentum
 from . import geometry
 from .distributions import Beam
 from .domain import outside_domain

@@ -13,7 +13,7 @@ from .._inputs import checks, units
 from .._numerics.elementary import exprel
 from .._numerics.quadrature import gauss_legendre
 from ..constants import ELECTRON_KEV
-from ..kinematics import momentum
+from ..theory.kinematics import momentum
 from .base import Distribution, as_leaf, kinetic_kev, pytree
 
 _E_FOLDS = 42.0  # of an exponential tail, after which it counts as 0

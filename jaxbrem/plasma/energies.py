@@ -9,7 +9,7 @@ from jax import Array
 from .._numerics.elementary import safe_sqrt
 from .._numerics.types import Vector
 from ..constants import ELECTRON_KEV
-from ..kinematics import momentum
+from ..theory.kinematics import momentum
 
 ENERGIES = 48
 

@@ -14,7 +14,7 @@ from .._numerics.quadrature import gauss_legendre
 from .._runtime.device.tracing import is_traced
 from .._runtime.device.tuning import map_items, tuned_jit
 from ..constants import ELECTRON_KEV
-from ..kinematics import momentum
+from ..theory.kinematics import momentum
 from . import at_rest, beams, geometry
 from .base import Distribution
 from .cells import Tabulated, check_cells

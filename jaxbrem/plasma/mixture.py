@@ -10,12 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import ee_evaluation, evaluation, models
 from .._inputs import checks, units
 from .._runtime.device.tuning import current
 from ..constants import BARN_M2, ELECTRON_KEV, LIGHT_SPEED_M_S
 from ..ions.target import Target, TargetLike, checked_target
-from ..kinematics import momentum
+from ..processes.electron import ee_evaluation
+from ..processes.nuclear import evaluation, models
+from ..theory.kinematics import momentum
 
 Ions = TargetLike | Sequence[TargetLike]
 _DENSITY = checks.Quantity("ion_density", units.PER_M3, 0.0, 1e300, "finite and not negative", 0.0)

@@ -23,8 +23,8 @@ from .._numerics.quadrature import gauss_legendre
 from .._runtime.device.calls import map_points
 from .._runtime.device.tuning import Load
 from ..constants import BARN_M2, CROSS_SECTION_BARN, ELECTRON_KEV, LIGHT_SPEED_M_S
-from ..kinematics import momentum
 from ..theory import electrons as theory
+from ..theory.kinematics import momentum
 from .base import Distribution, pytree
 from .distributions import MaxwellJuttner
 

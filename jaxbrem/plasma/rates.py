@@ -6,13 +6,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import cross_sections, ee_evaluation, models
 from .._inputs import checks
 from .._inputs.checks import Numbers
 from .._numerics.quadrature import gauss_legendre
 from .._numerics.types import Vector
 from ..constants import BARN_M2, CROSS_SECTION_BARN, ELECTRON_KEV, LIGHT_SPEED_M_S
+from ..cross_sections import differential
 from ..ions.target import TargetLike, checked_target
+from ..processes.electron import ee_evaluation
+from ..processes.nuclear import models
 from .base import PARAMETERS
 from .distributions import E_FOLDS_TO_UNDERFLOW, MaxwellJuttner
 from .emission import total_emissivity
@@ -43,15 +45,15 @@ def radiative_stopping_power(
     is_added = checks.switch("bound_electrons", bound_electrons)
     T = checks.ELECTRON.convert(electron_kev)
     target = checked_target(ion)
-    cross_sections.warn_outside_domain(checks.concrete(target.Z), T, T)
+    differential.warn_outside_domain(checks.concrete(target.Z), T, T)
     fractions, weights = photon_rule()
     k = jnp.tensordot(jnp.where(T > 0, T, 1.0), fractions, 0)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", checks.DomainWarning)  # the nodes reach beyond the domain
-        spectrum = cross_sections.sdcs(ion, T[..., None], k, model)
+        spectrum = differential.sdcs(ion, T[..., None], k, model)
     power = spectrum @ weights
     power *= jnp.broadcast_to(T * T, power.shape)
-    cross_sections.warn_if_negative(power, models.named(model))
+    differential.warn_if_negative(power, models.named(model))
     if is_added:
         return power + ee_evaluation.energy_loss(ee_evaluation.partners(target), T)
     return power

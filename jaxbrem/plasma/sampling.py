@@ -20,7 +20,7 @@ from .._numerics.types import Vector
 from .._runtime.device.tracing import is_traced
 from .._runtime.device.tuning import map_items, tuned_jit
 from ..constants import ELECTRON_KEV
-from ..kinematics import momentum
+from ..theory.kinematics import momentum
 from . import geometry
 from .distributions import FromFunction
 from .domain import outside_domain

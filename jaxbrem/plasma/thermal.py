@@ -9,8 +9,8 @@ from scipy.interpolate import CubicSpline
 from .._numerics.quadrature import gauss_legendre
 from .._numerics.types import Vector
 from ..constants import ELECTRON_KEV
-from ..kinematics import momentum
 from ..theory import electrons
+from ..theory.kinematics import momentum
 from . import geometry
 from .distributions import MaxwellJuttner
 from .domain import outside_domain

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..comparison import Spectrum, predict
+from ..cross_sections.comparison import Spectrum, predict
 from ..ions.elements import ion_name
 from ..ions.target import TargetLike
 from .figure import DDCS_LABEL, PHOTON_LABEL, literal, log_scale_if_positive, panels

@@ -10,13 +10,14 @@ import numpy as np
 import xarray as xr
 from jax import Array
 
-from .. import cross_sections, models
 from .._inputs import checks
 from .._inputs.checks import Numbers
+from ..cross_sections import differential
 from ..files.output import provenance, switches
 from ..fitting.result import Fit
 from ..ions.target import checked_target
 from ..ions.yukawa import Ion
+from ..processes.nuclear import models
 from .grid import Kinematics, coordinates
 
 HELD_FIXED = (
@@ -50,7 +51,7 @@ def _warn_where_untrusted(model: str, T: np.ndarray, k: np.ndarray) -> None:
 def _cross_section(grid: Kinematics, model: str, bound_electrons: bool) -> Callable[..., Array]:
     if not models.named(model).is_fast:
         raise ValueError(f'model="{model}" has no derivatives: use model="auto"')
-    function: Any = cross_sections.sdcs if grid.theta is None else cross_sections.ddcs
+    function: Any = differential.sdcs if grid.theta is None else differential.ddcs
     return partial(function, model=model, bound_electrons=bound_electrons)
 
 

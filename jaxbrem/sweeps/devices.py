@@ -11,11 +11,12 @@ from jax import Array
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from .. import ee_evaluation, evaluation
 from .._numerics.types import Vector
 from .._runtime.device import tuning
 from ..ions.target import Target
-from ..models import Model
+from ..processes.electron import ee_evaluation
+from ..processes.nuclear import evaluation
+from ..processes.nuclear.models import Model
 
 Result = TypeVar("Result")
 _MESSAGE_BYTES = 1024

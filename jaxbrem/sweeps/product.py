@@ -11,18 +11,19 @@ import jax
 import numpy as np
 import xarray as xr
 
-from .. import cross_sections, models
 from .._inputs import checks
 from .._inputs.checks import Numbers
 from .._numerics.types import Vector
 from .._runtime.progress import tracked
+from ..cross_sections import differential
+from ..cross_sections.linear_polarization import by_partial_waves, warn_if_beyond_one
 from ..files import datasets, formats
 from ..files.destinations import DATASETS, check_destination
 from ..files.output import provenance, switches, with_notes
 from ..files.text import PathName
 from ..ions.nucleus import RADIUS, natural_radius, sized
-from ..linear_polarization import by_partial_waves, warn_if_beyond_one
-from ..models import Model
+from ..processes.nuclear import models
+from ..processes.nuclear.models import Model
 from .checkpoint import Checkpoint, digest, program_digests
 from .chunks import Chunking
 from .devices import Hosts, Recipe, evaluate
@@ -68,9 +69,9 @@ def _partial_waves(
         else:
             options |= {"model": recipe.model.name, "potential": potential}
             if theta is None:
-                values = [cross_sections.sdcs(ion, T, k, nuclear_radius_fm=radii, **options)]
+                values = [differential.sdcs(ion, T, k, nuclear_radius_fm=radii, **options)]
             else:
-                values = [cross_sections.ddcs(ion, T, k, theta, nuclear_radius_fm=radii, **options)]
+                values = [differential.ddcs(ion, T, k, theta, nuclear_radius_fm=radii, **options)]
         return np.reshape(values, (len(values), len(species.charges), -1, len(T)))
 
     return compute
@@ -115,7 +116,7 @@ def _radii_fm(record: Model, species: Species, radius_fm: Any, potential: str) -
     if len(radii) not in (1, count):
         raise ValueError(f"{RADIUS.name} has {len(radii)} values for {count} element(s)")
     return [
-        cross_sections.checked_field(record, target, radius, potential)
+        differential.checked_field(record, target, radius, potential)
         for target, radius in zip(species.targets, radii * (count // len(radii)), strict=True)
     ]
 
@@ -175,16 +176,16 @@ def sweep(
     charge: Numbers | str | None = None,
     screening: str = "fit",
     terms: int | None = None,
-    order: int = cross_sections.ORDER,
-    tolerance: float = cross_sections.TOLERANCE,
-    max_seconds: float = cross_sections.MAX_SECONDS,
+    order: int = differential.ORDER,
+    tolerance: float = differential.TOLERANCE,
+    max_seconds: float = differential.MAX_SECONDS,
     out: PathName | None = None,
     devices: Sequence[Any] | None = None,
     progress: bool | None = None,
     notes: dict[str, Any] | None = None,
     bound_electrons: bool = False,
     nuclear_radius_fm: Numbers | str | None = None,
-    potential: str = cross_sections.POTENTIAL,
+    potential: str = differential.POTENTIAL,
     model_error: bool = False,
     polarization: bool = False,
 ) -> xr.Dataset:
@@ -224,7 +225,7 @@ def sweep(
         'barn / (keV sr)'
     """
     record = models.named(model)
-    order = cross_sections.checked_order(order)
+    order = differential.checked_order(order)
     bound_electrons = checks.switch("bound_electrons", bound_electrons)
     extras = checks.switch("model_error", model_error), checks.switch("polarization", polarization)
     recipe = Recipe(record, order, bound_electrons, *extras)
@@ -238,7 +239,7 @@ def sweep(
     shape = [len(x) for x in axes.values()]
     count = prod(shape) * len(variables)
     formats.require_room("the sweep", count)
-    cross_sections.warn_outside_domain(species.Z, *grid.softest())
+    differential.warn_outside_domain(species.Z, *grid.softest())
 
     attributes = _attributes(recipe, grid, species, radii_fm)
     if not record.is_fast:
@@ -264,7 +265,7 @@ def sweep(
     lanes = int(hosts.from_first(checkpoint.lanes if checkpoint else chunking.lanes))
     chunking = replace(chunking, lanes=lanes)
     values = _fill(len(variables), species, chunking, compute, hosts, checkpoint, progress)
-    cross_sections.warn_if_negative(values[0], record)
+    differential.warn_if_negative(values[0], record)
     if recipe.polarization:
         warn_if_beyond_one(values[-1], record)
 

@@ -6,14 +6,16 @@ from dataclasses import replace
 import jax
 import numpy as np
 
-from .. import cross_sections, ee_evaluation, evaluation, models
 from .._inputs import checks, units
 from .._numerics.types import Vector
 from .._runtime.device.tracing import is_traced, on_device
 from .._runtime.progress import tracked
 from ..constants import ELECTRON_KEV
+from ..cross_sections import differential
 from ..ions.target import Target, TargetLike, checked_target
-from ..models import Model
+from ..processes.electron import ee_evaluation
+from ..processes.nuclear import evaluation, models
+from ..processes.nuclear.models import Model
 from . import splines
 from .ee_grid import ElectronGrid
 from .grid import Grid
@@ -179,7 +181,7 @@ def tabulate(
     grids = checked_grids(record, min_kev, max_kev, resolution, bound_electrons)
     _require_size(grids, target.Z.size)
     ends = np.array([grids[0].min_kev, grids[0].max_kev])
-    cross_sections.warn_outside_domain(np.asarray(target.Z), ends, ends)
+    differential.warn_outside_domain(np.asarray(target.Z), ends, ends)
     with jax.ensure_compile_time_eval():
         ions = target if len(target.shape) == 1 else target.flatten()
 

@@ -15,8 +15,8 @@ from jax import Array
 
 from .._numerics.types import Vector
 from ..constants import ELECTRON_KEV
-from ..kinematics import momentum
 from ..theory import electrons
+from ..theory.kinematics import momentum
 from .grid import ANGLE_STEP, PHOTON_STEP, Grid, bisected, ln
 
 _CORNER_WIDTH = 3e-3  # as a share of its energy

@@ -17,8 +17,8 @@ from jax import Array
 from .._numerics import elementary
 from .._numerics.types import Vector
 from ..constants import ELECTRON_KEV, SOFTEST
-from ..kinematics import momentum
-from ..models import Model
+from ..processes.nuclear.models import Model
+from ..theory.kinematics import momentum
 
 # The spacing of the nodes in each variable. It keeps the error near 3e-4 where that is largest:
 # backwards at 400 keV for the energy, and backwards at 50 MeV for the photon.

@@ -14,7 +14,7 @@ from jax import Array
 
 from .._numerics.fusion import stored
 from .._numerics.quadrature import Rule, joined, peak_panels
-from ..kinematics import Collision, Outgoing
+from .kinematics import Collision, Outgoing
 
 
 def bethe_heitler(c: Collision, e: Outgoing, polarized: bool = False) -> Array:

@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array
 
 from .._numerics.quadrature import gauss_legendre
-from ..kinematics import Collision
+from .kinematics import Collision
 
 _ROUNDING = 4 * np.finfo(float).eps
 # G is a mean of I1 if s - s' is below this share of the distance to the singularity of I1.

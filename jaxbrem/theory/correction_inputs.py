@@ -15,8 +15,8 @@ from .._numerics.fusion import node_sum, stored
 from ..constants import ALPHA
 from ..ions.nucleus import EDGE_BOHR_PER_FM
 from ..ions.target import Target
-from ..kinematics import Collision
 from .born import RecoilSpectrum
+from .kinematics import Collision
 
 _LOW_T, _HIGH_T = 1.5e-3, 60.0  # between them the energy variable is nearly ln T
 _LOW_LEFT = 2e-5  # 10 eV. Below that the final electron's energy no longer matters

@@ -21,8 +21,8 @@ from jax import Array
 from .._numerics import hypergeometric
 from .._numerics.elementary import cos_sin, exprel
 from .._numerics.fusion import stored
-from ..kinematics import Collision, Outgoing
 from .born import bethe_heitler
+from .kinematics import Collision, Outgoing
 
 # Beyond this a0 the hypergeometric series lose their digits. The domain reaches 11.7.
 STRONGEST = 13.0

@@ -21,9 +21,9 @@ from .._numerics.fusion import node_sum, stored
 from .._numerics.quadrature import Rule, azimuth_rule, joined, peak_panels
 from .._runtime.device.partials import by_own_arguments
 from .._runtime.device.tuning import current
-from ..kinematics import Collision, Outgoing, collision
 from . import coulomb
 from .born import bethe_heitler
+from .kinematics import Collision, Outgoing, collision
 
 
 class _Ring(NamedTuple):

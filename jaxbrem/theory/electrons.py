@@ -27,7 +27,7 @@ from .._runtime import package_data
 from .._runtime.device.tracing import on_device
 from ..constants import ALPHA
 from ..ions import incoherent
-from ..kinematics import momentum
+from .kinematics import momentum
 
 FORMAT_VERSION = 1
 # The tables run from 1 eV to 2 GeV in asinh(p0), and down to k / T of 2e-7 or less in u. Beyond

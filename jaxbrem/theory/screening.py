@@ -15,9 +15,9 @@ from .._runtime.device.tuning import map_items
 from ..constants import ALPHA
 from ..ions.target import Target
 from ..ions.yukawa import Ion
-from ..kinematics import Collision
 from . import born, closed_form
 from .born import RecoilSpectrum
+from .kinematics import Collision
 
 # The closed form gives way to the quadrature where it may have lost more than this to rounding.
 CLOSED_FORM_TOLERANCE = 1e-9

@@ -13,16 +13,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import ee_evaluation, evaluation, models
 from .._numerics.quadrature import interpolation_matrix, nodes_with_ends
 from .._runtime.device.calls import call, map_points
 from .._runtime.device.tuning import Load
 from ..constants import BARN_CM2, CROSS_SECTION_BARN, ELECTRON_KEV
-from ..ee_evaluation import Partners
 from ..ions import incoherent
 from ..ions.yukawa import Ion
-from ..kinematics import momentum
+from ..processes.electron import ee_evaluation
+from ..processes.electron.ee_evaluation import Partners
+from ..processes.nuclear import evaluation, models
 from ..theory import electrons
+from ..theory.kinematics import momentum
 from .angles import PHOTONS
 from .material import Material
 from .paths import STEPS, Path

@@ -16,7 +16,7 @@ from ..constants import ALPHA, BOHR_ANGSTROM, ELECTRON_KEV, ELECTRON_RADIUS_M
 from ..dirac import elastic, potential
 from ..ions.nucleus import natural_radius
 from ..ions.target import incoherent_function
-from ..kinematics import momentum
+from ..theory.kinematics import momentum
 from .angles import DEFLECTIONS
 from .collisions import fermi_kev, plasma_energy2
 from .material import Material

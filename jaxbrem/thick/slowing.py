@@ -8,12 +8,13 @@ import numpy as np
 from jax import Array
 from scipy.interpolate import CubicSpline
 
-from .. import ee_evaluation, evaluation, models
 from .._numerics import splines
 from .._numerics.types import Vector
 from .._runtime.device.calls import call
 from ..constants import BARN_CM2
 from ..plasma.rates import photon_rule
+from ..processes.electron import ee_evaluation
+from ..processes.nuclear import evaluation, models
 from . import collisions
 from .collisions import Electrons
 from .material import Material

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import jaxbrem as jb
-from jaxbrem import comparison
+from jaxbrem.cross_sections import comparison
 from jaxbrem.sweeps import product
 from tests.support import parse_csv
 

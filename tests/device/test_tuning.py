@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 
 import jaxbrem as jb
-from jaxbrem import evaluation, models, plasma
+from jaxbrem import plasma
 from jaxbrem._runtime.device import loops, tuning
 from jaxbrem._runtime.device.tuning import Load, Tuning
+from jaxbrem.processes.nuclear import evaluation, models
 from tests.support import assert_close, ignore_domain, random_points, slow
 
 pytestmark = ignore_domain

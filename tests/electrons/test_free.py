@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 import jaxbrem as jb
-from jaxbrem import ee_evaluation
 from jaxbrem.constants import ALPHA, CROSS_SECTION_BARN, ELECTRON_KEV
+from jaxbrem.processes.electron import ee_evaluation
 from tests.electrons.diagrams import by_recoil
 from tests.support import ROOT, assert_close, gauss, outside_table, slow
 

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import jaxbrem as jb
-from jaxbrem import ee_evaluation
 from jaxbrem.constants import ALPHA, ELECTRON_KEV
 from jaxbrem.plasma import (
     Beam,
@@ -18,6 +17,7 @@ from jaxbrem.plasma import (
     emissivity,
     total_emissivity,
 )
+from jaxbrem.processes.electron import ee_evaluation
 from tests.plasma.test_emission import rate
 from tests.support import assert_close, gauss, ignore_domain, outside_table, slow
 

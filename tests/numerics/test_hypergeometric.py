@@ -5,8 +5,8 @@ from flint import acb, ctx
 
 from jaxbrem._numerics.hypergeometric import Y_SWITCH, v_and_w
 from jaxbrem.constants import ALPHA, ELECTRON_KEV
-from jaxbrem.kinematics import collision
 from jaxbrem.theory.coulomb import field
+from jaxbrem.theory.kinematics import collision
 from tests.support import assert_close, random_points
 
 ctx.prec = 300

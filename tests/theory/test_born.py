@@ -3,8 +3,8 @@ import pytest
 
 import jaxbrem as jb
 from jaxbrem.constants import ALPHA, CROSS_SECTION_BARN, ELECTRON_KEV
-from jaxbrem.kinematics import collision
 from jaxbrem.theory import closed_form
+from jaxbrem.theory.kinematics import collision
 from tests import paper
 from tests.support import assert_close, random_points, slow
 

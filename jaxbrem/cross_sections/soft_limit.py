@@ -6,13 +6,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from . import evaluation, models
-from ._inputs import checks
-from ._inputs.checks import Numbers
-from .cross_sections import POTENTIAL, checked_point
-from .ions.nucleus import checked_radii, sized
-from .ions.target import Target, TargetLike, checked_target
-from .ions.yukawa import Ion
+from .._inputs import checks
+from .._inputs.checks import Numbers
+from ..ions.nucleus import checked_radii, sized
+from ..ions.target import Target, TargetLike, checked_target
+from ..ions.yukawa import Ion
+from ..processes.nuclear import evaluation, models
+from .differential import POTENTIAL, checked_point
 
 
 def _stokes(target: Target, point: list[Any], model: str) -> np.ndarray:
@@ -38,7 +38,7 @@ def _far_correction(charge: float, point: list[Any], radius_fm: Any) -> np.ndarr
 
 def soft_stokes(ion: TargetLike, point: tuple[Numbers, ...], radius_fm: Any, potential: str) -> Any:
     """I and Q along a new first axis, for T, k and theta as a user gives them."""
-    from .dirac import interface
+    from ..dirac import interface
 
     target = checked_target(ion)
     checked = checked_point(target.Z, *point)

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from ..._runtime.device.tuning import Load
+from ...ions.nucleus import natural_radius
+from ...ions.target import Target
+from ...theory import correction, correction_inputs, coulomb_integral
 from . import assembly
-from ._runtime.device.tuning import Load
 from .assembly import Fitted, Plain
-from .ions.nucleus import natural_radius
-from .ions.target import Target
 from .models import Model, Terms
-from .theory import correction, correction_inputs, coulomb_integral
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,16 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from . import cross_sections, ee_evaluation, evaluation, models
-from ._inputs import checks
-from ._inputs.checks import Numbers
-from ._runtime.device.tracing import is_traced
-from .cross_sections import MAX_SECONDS, POTENTIAL, TOLERANCE
-from .evaluation import ORDER
-from .ions.nucleus import sized
-from .ions.target import TargetLike, checked_target
+from .._inputs import checks
+from .._inputs.checks import Numbers
+from .._runtime.device.tracing import is_traced
+from ..ions.nucleus import sized
+from ..ions.target import TargetLike, checked_target
+from ..processes.electron import ee_evaluation
+from ..processes.nuclear import evaluation, models
+from ..processes.nuclear.evaluation import ORDER
+from . import differential
+from .differential import MAX_SECONDS, POTENTIAL, TOLERANCE
 
 
 def warn_if_beyond_one(result: Any, model: models.Model) -> None:
@@ -37,7 +39,7 @@ def by_partial_waves(
 ) -> tuple[Array, Array]:
     """`ddcs` and its polarization from one sum, for checked arguments."""
     settings = radii_fm, potential, tolerance, max_seconds
-    nuclear, _, degree = cross_sections.partial_waves(ion, point, *settings)
+    nuclear, _, degree = differential.partial_waves(ion, point, *settings)
     if not bound_electrons:
         return nuclear, degree
     hit = ee_evaluation.partners(checked_target(ion), polarized=True)
@@ -81,17 +83,17 @@ def polarization(
     """
     record, is_added = models.polarized(model), checks.switch("bound_electrons", bound_electrons)
     target = checked_target(ion)
-    point = cross_sections.checked_point(target.Z, electron_kev, photon_kev, theta)
-    radii = cross_sections.checked_field(record, target, nuclear_radius_fm, potential)
+    point = differential.checked_point(target.Z, electron_kev, photon_kev, theta)
+    radii = differential.checked_field(record, target, nuclear_radius_fm, potential)
     if not record.is_fast:
         return by_partial_waves(ion, point, radii, potential, tolerance, max_seconds, is_added)[1]
-    options: dict[str, Any] = {"model": record, "order": cross_sections.checked_order(order)}
+    options: dict[str, Any] = {"model": record, "order": differential.checked_order(order)}
     degree = evaluation.polarization(sized(target, radii), *point, **options)
     warn_if_beyond_one(degree, record)
     if not is_added and (not record.may_be_negative or is_traced(degree)):
         return degree
     nuclear = evaluation.ddcs(sized(target, radii), *point, **options)
-    cross_sections.warn_if_negative(nuclear, record)
+    differential.warn_if_negative(nuclear, record)
     if not is_added:
         return degree
     hit = ee_evaluation.partners(target, polarized=True)

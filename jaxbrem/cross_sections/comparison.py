@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .cross_sections import ddcs
-from .ions.elements import ion_name
-from .ions.target import TargetLike
+from ..ions.elements import ion_name
+from ..ions.target import TargetLike
+from .differential import ddcs
 
 # Detectors and models are both at their worst at the two ends of a spectrum.
 WINDOW = (0.05, 0.9)

@@ -9,16 +9,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ._numerics.elementary import cos_sin
-from ._numerics.quadrature import gauss_legendre
-from ._runtime.device.calls import call, map_points
-from ._runtime.device.tuning import Load
-from .constants import CROSS_SECTION_BARN, ELECTRON_KEV
-from .ions import incoherent
-from .ions.target import Target
-from .kinematics import momentum
-from .problem import Problem
-from .theory import electron_polarization, electrons
+from ..._numerics.elementary import cos_sin
+from ..._numerics.quadrature import gauss_legendre
+from ..._runtime.device.calls import call, map_points
+from ..._runtime.device.tuning import Load
+from ...constants import CROSS_SECTION_BARN, ELECTRON_KEV
+from ...ions import incoherent
+from ...ions.target import Target
+from ...theory import electron_polarization, electrons
+from ...theory.kinematics import momentum
+from ..masking import Problem
 
 _ANGLES, _PHOTONS = 48, 48
 _BARN_PER_KEV = CROSS_SECTION_BARN / ELECTRON_KEV

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from jax import Array
 
-from ._inputs import checks
+from ..._inputs import checks
 
 
 class Terms(NamedTuple):

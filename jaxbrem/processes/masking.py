@@ -5,8 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ._inputs import checks
-from .constants import ELECTRON_KEV
+from .._inputs import checks
+from ..constants import ELECTRON_KEV
 
 ARGUMENTS = (checks.ELECTRON, checks.PHOTON, checks.THETA, checks.THETA_E, checks.PHI)
 

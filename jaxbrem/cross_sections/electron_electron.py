@@ -4,12 +4,12 @@ from typing import Any
 
 from jax import Array
 
-from . import ee_evaluation
-from ._inputs import checks
-from ._inputs.checks import Numbers
-from .cross_sections import checked_point
-from .ee_evaluation import Partners
-from .ions.target import TargetLike, checked_target
+from .._inputs import checks
+from .._inputs.checks import Numbers
+from ..ions.target import TargetLike, checked_target
+from ..processes.electron import ee_evaluation
+from ..processes.electron.ee_evaluation import Partners
+from .differential import checked_point
 
 
 def _prepare(

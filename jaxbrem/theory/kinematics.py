@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ._numerics.fusion import stored
-from ._numerics.quadrature import logarithmic_rule
+from .._numerics.fusion import stored
+from .._numerics.quadrature import logarithmic_rule
 
 # The kernels need a moving final electron, so the last sliver of the spectrum is evaluated at
 # (T - k) / T = floor. Integrated over the electron's direction the error is of the order of the

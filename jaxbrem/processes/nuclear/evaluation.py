@@ -11,20 +11,27 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from . import assembly, models, stokes
-from ._numerics.network import Layers
-from ._runtime.device.calls import call, map_points
-from ._runtime.device.loops import Kernel, flattened
-from ._runtime.device.partials import is_zero, jvp_of_moving
-from ._runtime.device.tracing import first_along, is_traced
-from ._runtime.device.tuning import Load
+from ..._numerics.network import Layers
+from ..._runtime.device.calls import call, map_points
+from ..._runtime.device.loops import Kernel, flattened
+from ..._runtime.device.partials import is_zero, jvp_of_moving
+from ..._runtime.device.tracing import first_along, is_traced
+from ..._runtime.device.tuning import Load
+from ...constants import (
+    CROSS_SECTION_BARN,
+    ELECTRON_KEV,
+    HEAVIEST,
+    HIGHEST_KEV,
+    LOWEST_KEV,
+    SOFTEST,
+)
+from ...ions.target import Target
+from ...theory import correction, correction_inputs, coulomb
+from ...theory.kinematics import photon_angle_rule
+from ..masking import Problem
+from . import assembly, linear_polarization, models
 from .assembly import Fitted
-from .constants import CROSS_SECTION_BARN, ELECTRON_KEV, HEAVIEST, HIGHEST_KEV, LOWEST_KEV, SOFTEST
-from .ions.target import Target
-from .kinematics import photon_angle_rule
 from .models import Model
-from .problem import Problem
-from .theory import correction, correction_inputs, coulomb
 
 ORDER = 16
 _FEW_ANGLES = 24
@@ -97,7 +104,9 @@ class _Polarization:
 
     def __call__(self, shared: Shared, *point: Array) -> Array:
         problem = Problem.of(*point)
-        result = stokes.polarization(self.model, *shared, problem.kinematics, self.order)
+        result = linear_polarization.polarization(
+            self.model, *shared, problem.kinematics, self.order
+        )
         return _dimensionless(problem, result, shared[0])
 
     def load(self, shared: Shared) -> Load:

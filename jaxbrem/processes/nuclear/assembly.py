@@ -12,17 +12,17 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ._numerics.elementary import safe_sqrt
-from ._numerics.network import Layers
-from ._runtime.device.loops import Kernel
-from ._runtime.device.pointwise import pointwise
-from ._runtime.device.tuning import Load, map_items
-from .constants import ALPHA
-from .ions.nucleus import natural_radius
-from .ions.target import Target
-from .kinematics import TIP_FLOOR_RESOLVED, Collision, collision, momentum, outgoing
+from ..._numerics.elementary import safe_sqrt
+from ..._numerics.network import Layers
+from ..._runtime.device.loops import Kernel
+from ..._runtime.device.pointwise import pointwise
+from ..._runtime.device.tuning import Load, map_items
+from ...constants import ALPHA
+from ...ions.nucleus import natural_radius
+from ...ions.target import Target
+from ...theory import born, correction, correction_inputs, coulomb, coulomb_integral, screening
+from ...theory.kinematics import TIP_FLOOR_RESOLVED, Collision, collision, momentum, outgoing
 from .models import BY_NAME, Model, Terms
-from .theory import born, correction, correction_inputs, coulomb, coulomb_integral, screening
 
 
 class Fitted(NamedTuple):

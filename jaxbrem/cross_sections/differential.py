@@ -9,19 +9,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from . import ee_evaluation, evaluation, models
-from ._inputs import checks
-from ._inputs.checks import Numbers
-from ._runtime.device import tuning
-from ._runtime.device.tracing import is_traced
-from .constants import HEAVIEST, HIGHEST_KEV, LOWEST_KEV, SOFTEST
-from .evaluation import ORDER
-from .ions.nucleus import checked_radii, sized
-from .ions.target import Target, TargetLike, checked_target
-from .ions.yukawa import Ion
-from .models import Model
-from .problem import ARGUMENTS, Problem
-from .theory.screening import BORN_METHODS
+from .._inputs import checks
+from .._inputs.checks import Numbers
+from .._runtime.device import tuning
+from .._runtime.device.tracing import is_traced
+from ..constants import HEAVIEST, HIGHEST_KEV, LOWEST_KEV, SOFTEST
+from ..ions.nucleus import checked_radii, sized
+from ..ions.target import Target, TargetLike, checked_target
+from ..ions.yukawa import Ion
+from ..processes.electron import ee_evaluation
+from ..processes.masking import ARGUMENTS, Problem
+from ..processes.nuclear import evaluation, models
+from ..processes.nuclear.evaluation import ORDER
+from ..processes.nuclear.models import Model
+from ..theory.screening import BORN_METHODS
 
 TOLERANCE, MAX_SECONDS = 3e-4, 60.0
 POTENTIAL = "electrostatic"
@@ -164,7 +165,7 @@ def partial_waves(
     max_seconds: float,
 ) -> list[Array]:
     """The cross section, its error and its polarization."""
-    from .dirac import interface  # it brings SciPy, which the fast models need not wait for
+    from ..dirac import interface  # it brings SciPy, which the fast models need not wait for
 
     interface.require_concrete(point, jnp.zeros(()))
     T, k, theta = map(np.asarray, point)

@@ -1,0 +1,1 @@
+"""The public cross sections: validation and warnings around the emission processes."""

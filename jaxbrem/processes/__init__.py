@@ -1,0 +1,1 @@
+"""Emission processes: the sources of photons, behind one interface."""

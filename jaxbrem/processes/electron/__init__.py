@@ -1,0 +1,1 @@
+"""Electron-electron bremsstrahlung, on bound and free electrons."""

@@ -1,0 +1,1 @@
+"""Bremsstrahlung in the field of the screened nucleus."""
