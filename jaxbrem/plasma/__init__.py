@@ -1,9 +1,9 @@
 """Bremsstrahlung from a plasma: electron distributions folded with the cross sections."""
 
-from .base import Distribution, Sum
-from .cells import Tabulated
+from ..distributions.analytic import Beam, FromFunction, MaxwellJuttner, PowerLaw, Runaway
+from ..distributions.base import Distribution, Sum
+from ..distributions.tabulated import Tabulated
 from .detectors import binned_emissivity, detector_counts
-from .distributions import Beam, FromFunction, MaxwellJuttner, PowerLaw, Runaway
 from .emission import emissivity, polarization, total_emissivity
 from .kernel import EmissionKernel
 from .rates import radiative_stopping_power, thermal_gaunt_factor

@@ -15,10 +15,10 @@ from jax import Array
 from .._numerics.quadrature import azimuth_rule, interpolation_matrix
 from .._runtime.device.tuning import map_items, tuned_jit
 from ..constants import ELECTRON_KEV
+from ..distributions.analytic import Beam, FromFunction, MaxwellJuttner, Separable, Smooth
 from ..theory import electrons as theory
 from ..theory.kinematics import momentum
 from . import geometry, rings
-from .distributions import Beam, FromFunction, MaxwellJuttner, Separable, Smooth
 from .domain import outside_domain
 from .energies import energy_rule
 from .mixture import Mixture

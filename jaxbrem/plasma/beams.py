@@ -12,9 +12,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..constants import ELECTRON_KEV
+from ..distributions.analytic import Beam
 from ..theory.kinematics import momentum
 from . import geometry
-from .distributions import Beam
 from .domain import outside_domain
 from .mixture import Mixture
 

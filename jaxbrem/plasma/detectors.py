@@ -10,7 +10,7 @@ from .._inputs import checks, units
 from .._inputs.arrays import as_float64
 from .._inputs.checks import Numbers
 from .._runtime.device.tracing import is_traced
-from .base import Distribution
+from ..distributions.base import Distribution
 from .bins import Bins
 from .emission import report, warn_of_unresolved_beams
 from .folding import sources

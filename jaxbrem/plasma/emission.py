@@ -10,9 +10,9 @@ from jax import Array
 from .._inputs import checks
 from .._inputs.checks import Numbers
 from .._runtime.device.tracing import is_traced
-from .base import Distribution
-from .cells import Tabulated
-from .distributions import Separable
+from ..distributions.analytic import Separable
+from ..distributions.base import Distribution
+from ..distributions.tabulated import Tabulated
 from .domain import warn_if_negative, warn_of_share
 from .folding import flat_indices, fold, is_isotropic, populations, sources
 from .kernel import VIEW_ANGLE

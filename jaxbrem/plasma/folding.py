@@ -14,11 +14,11 @@ from .._numerics.quadrature import gauss_legendre
 from .._runtime.device.tracing import is_traced
 from .._runtime.device.tuning import map_items, tuned_jit
 from ..constants import ELECTRON_KEV
+from ..distributions.analytic import Beam, FromFunction, MaxwellJuttner, Separable, Smooth
+from ..distributions.base import Distribution
+from ..distributions.tabulated import Tabulated, check_cells
 from ..theory.kinematics import momentum
 from . import at_rest, beams, geometry
-from .base import Distribution
-from .cells import Tabulated, check_cells
-from .distributions import Beam, FromFunction, MaxwellJuttner, Separable, Smooth
 from .domain import outside_domain
 from .energies import ENERGIES, energy_rule
 from .kernel import VIEW_ANGLE, EmissionKernel, photons_in_kernel

@@ -16,9 +16,9 @@ from .._numerics.quadrature import gauss_legendre
 from .._numerics.types import Vector
 from .._runtime.device.tracing import is_traced
 from .._runtime.device.tuning import current, map_items, tuned_jit
+from ..distributions.base import kinetic_kev
+from ..distributions.tabulated import check_cells, checked_grid
 from . import geometry, pieces, rings
-from .base import kinetic_kev
-from .cells import check_cells, checked_grid
 from .domain import outside_domain, warn_if_negative, warn_of_share
 from .mixture import Ions, Mixture, degree
 from .pitch_resolution import warn_if_unresolved

@@ -23,10 +23,10 @@ from .._numerics.quadrature import gauss_legendre
 from .._runtime.device.calls import map_points
 from .._runtime.device.tuning import Load
 from ..constants import BARN_M2, CROSS_SECTION_BARN, ELECTRON_KEV, LIGHT_SPEED_M_S
+from ..distributions.analytic import MaxwellJuttner
+from ..distributions.base import Distribution, pytree
 from ..theory import electrons as theory
 from ..theory.kinematics import momentum
-from .base import Distribution, pytree
-from .distributions import MaxwellJuttner
 
 _ANGLES, _BOOSTS, _NEAR_ENERGIES, _FAR_ENERGIES = 32, 24, 14, 28
 _E_FOLDS = 22.0  # after which a weight counts as 0

@@ -26,10 +26,10 @@ from .._runtime.device.calls import call
 from .._runtime.device.tracing import is_traced
 from .._runtime.device.tuning import map_items, tuned_jit
 from ..constants import ELECTRON_KEV, LOWEST_KEV
+from ..distributions.base import kinetic_kev
 from ..theory import electrons
 from ..theory.kinematics import momentum
 from . import geometry, rings
-from .base import kinetic_kev
 from .mixture import Mixture
 
 _NODES_IN_PIECE = 3

@@ -12,11 +12,11 @@ from .._numerics.quadrature import gauss_legendre
 from .._numerics.types import Vector
 from ..constants import BARN_M2, CROSS_SECTION_BARN, ELECTRON_KEV, LIGHT_SPEED_M_S
 from ..cross_sections import differential
+from ..distributions.analytic import E_FOLDS_TO_UNDERFLOW, MaxwellJuttner
+from ..distributions.base import PARAMETERS
 from ..ions.target import TargetLike, checked_target
 from ..processes.electron import ee_evaluation
 from ..processes.nuclear import models
-from .base import PARAMETERS
-from .distributions import E_FOLDS_TO_UNDERFLOW, MaxwellJuttner
 from .emission import total_emissivity
 
 

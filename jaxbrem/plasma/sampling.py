@@ -20,9 +20,9 @@ from .._numerics.types import Vector
 from .._runtime.device.tracing import is_traced
 from .._runtime.device.tuning import map_items, tuned_jit
 from ..constants import ELECTRON_KEV
+from ..distributions.analytic import FromFunction
 from ..theory.kinematics import momentum
 from . import geometry
-from .distributions import FromFunction
 from .domain import outside_domain
 from .energies import ENERGIES, energy_rule
 

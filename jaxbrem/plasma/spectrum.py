@@ -11,10 +11,10 @@ from jax import Array
 from .._inputs import checks
 from .._numerics.types import Vector
 from .._runtime.device.tracing import is_traced
+from ..distributions.analytic import Beam, FromFunction, MaxwellJuttner
+from ..distributions.base import kinetic_kev
+from ..distributions.tabulated import Tabulated
 from . import panels as paneling
-from .base import kinetic_kev
-from .cells import Tabulated
-from .distributions import Beam, FromFunction, MaxwellJuttner
 from .folding import fold
 from .mixture import Mixture
 from .pairs import ThermalPair

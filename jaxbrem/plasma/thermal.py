@@ -9,10 +9,10 @@ from scipy.interpolate import CubicSpline
 from .._numerics.quadrature import gauss_legendre
 from .._numerics.types import Vector
 from ..constants import ELECTRON_KEV
+from ..distributions.analytic import MaxwellJuttner
 from ..theory import electrons
 from ..theory.kinematics import momentum
 from . import geometry
-from .distributions import MaxwellJuttner
 from .domain import outside_domain
 from .energies import ENERGIES, energy_rule
 from .mixture import Mixture

@@ -12,7 +12,7 @@ from .._inputs import checks, units
 from .._inputs.checks import Numbers, Quantity
 from .._runtime.device.calls import call
 from .._runtime.device.tracing import is_traced
-from ..plasma.base import PARAMETERS, pytree
+from ..distributions.base import PARAMETERS, pytree
 from . import collisions, composition
 from .collisions import Electrons
 from .composition import Composition

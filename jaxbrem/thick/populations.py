@@ -19,10 +19,10 @@ from .._numerics.quadrature import gauss_legendre
 from .._runtime.device.calls import call
 from .._runtime.device.tracing import is_traced
 from ..constants import ELECTRON_KEV, LOWEST_KEV
+from ..distributions.analytic import Separable
+from ..distributions.base import kinetic_kev
+from ..distributions.tabulated import check_cells
 from ..plasma import Beam, Distribution, FromFunction, Runaway, Tabulated, pieces
-from ..plasma.base import kinetic_kev
-from ..plasma.cells import check_cells
-from ..plasma.distributions import Separable
 from ..plasma.domain import outside_domain
 from ..plasma.energies import energy_rule
 from ..theory.kinematics import momentum

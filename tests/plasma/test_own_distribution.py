@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import jaxbrem as jb
+from jaxbrem.distributions.analytic import Separable
+from jaxbrem.distributions.base import pytree
 from jaxbrem.plasma import FromFunction, PowerLaw
-from jaxbrem.plasma.base import pytree
-from jaxbrem.plasma.distributions import Separable
 from tests.support import assert_close, slow
 
 

@@ -1,0 +1,1 @@
+"""Electron distributions f(p, xi), shared by plasmas and thick targets."""

@@ -1,0 +1,233 @@
+"""Electron distributions that are formulas."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._inputs import checks, units
+from .._numerics.elementary import exprel
+from .._numerics.quadrature import gauss_legendre
+from ..constants import ELECTRON_KEV
+from ..theory.kinematics import momentum
+from .base import Distribution, as_leaf, kinetic_kev, pytree
+
+_E_FOLDS = 42.0  # of an exponential tail, after which it counts as 0
+_COLDEST_KEV = 1e-30  # emits nothing either, and its norm does not underflow
+E_FOLDS_TO_UNDERFLOW = 600.0
+_MOST_E_FOLDS = 1.1 * E_FOLDS_TO_UNDERFLOW  # past the reach of a spectrum, but exp() is finite
+
+
+def _at_most_underflow(e_folds: Array) -> Array:
+    return jnp.where(e_folds < _MOST_E_FOLDS, e_folds, _MOST_E_FOLDS)
+
+
+class Smooth(Distribution):
+    """A distribution that is a formula.
+
+    It has either `cutoffs`, or a tail that `support` and `reach_kev` describe.
+    """
+
+    isotropic: ClassVar[bool] = False
+
+    def f(self, p: Array, xi: Array) -> Array:
+        """In m^-3 per (m c)^3, for p in m c and the cosine of the pitch, of one rank."""
+        raise NotImplementedError
+
+    def support(self, photon_kev: Array) -> tuple[Any, Any]:
+        """The kinetic energies in keV between which electrons matter for this photon."""
+        low, high = self.cutoffs()
+        return low, high
+
+    def reach_kev(self) -> Any:
+        """The photon energy above which the spectrum underflows."""
+        raise NotImplementedError
+
+
+class Separable(Smooth):
+    """A formula that is one function of p times another of the pitch."""
+
+    def over_pitch(self, xi: Array) -> Array:
+        """f over its value along the field."""
+        raise NotImplementedError
+
+    def pitch_integral(self) -> Any:
+        """The integral of `over_pitch` from xi = -1 to 1."""
+        raise NotImplementedError
+
+
+class Isotropic(Separable):
+    """A formula that does not depend on the pitch."""
+
+    isotropic: ClassVar[bool] = True
+
+    def over_pitch(self, xi: Array) -> Array:
+        return jnp.ones_like(xi)
+
+    def pitch_integral(self) -> Any:
+        return 2.0
+
+
+@pytree
+@dataclass(frozen=True)
+class MaxwellJuttner(Isotropic):
+    """Thermal electrons, relativistic or not. Each parameter is one number.
+
+    Args:
+        density: In m^-3.
+        temperature_kev: In keV.
+    """
+
+    density: Any
+    temperature_kev: Any
+
+    def f(self, p: Array, xi: Array) -> Array:
+        # The norm, theta K2(1 / theta) exp(1 / theta), as an integral over u = sqrt(T / Te).
+        temperature = jnp.maximum(self.temperature_kev, _COLDEST_KEV)
+        theta = temperature / ELECTRON_KEV
+        nodes, weights = gauss_legendre(96)
+        u = np.sqrt(_E_FOLDS) * nodes
+        shells = momentum(theta * u * u) * (1 + theta * u * u) * np.exp(-u * u) * 2 * theta * u
+        norm = 4 * np.pi * np.sqrt(_E_FOLDS) * shells @ weights
+        return self.density / norm * jnp.exp(-kinetic_kev(p) / temperature)
+
+    def support(self, photon_kev: Array) -> tuple[Any, Any]:
+        return 0.0, photon_kev + _E_FOLDS * jax.lax.stop_gradient(self.temperature_kev)
+
+    def reach_kev(self) -> Any:
+        return E_FOLDS_TO_UNDERFLOW * self.temperature_kev
+
+    def decay(self, photon_kev: Array) -> Array:
+        return _at_most_underflow(photon_kev / self.temperature_kev)
+
+
+@pytree
+@dataclass(frozen=True)
+class PowerLaw(Isotropic):
+    """Isotropic electrons with dn/dT proportional to T^-index. Each parameter is one number.
+
+    Args:
+        density: In m^-3.
+        index: From -100 to 100.
+        min_kev, max_kev: The kinetic energies in keV between which there are electrons.
+    """
+
+    density: Any
+    index: Any
+    min_kev: Any
+    max_kev: Any
+
+    def cutoffs(self) -> tuple[Any, ...]:
+        checks.require(self.min_kev > 0, "min_kev", self.min_kev, "keV", "positive")
+        return self.min_kev, self.max_kev
+
+    def decay(self, photon_kev: Array) -> Array:
+        above = jnp.where(photon_kev > self.min_kev, photon_kev / self.min_kev, 1.0)
+        return _at_most_underflow(jnp.maximum(self.index - 0.5, 0) * jnp.log(above))
+
+    def f(self, p: Array, xi: Array) -> Array:
+        T, span = kinetic_kev(p), jnp.log(self.max_kev / self.min_kev)
+        norm = self.min_kev * span * exprel((1.0 - self.index) * span)
+        per_kev = (T / self.min_kev) ** -self.index / norm
+        inside = (self.min_kev * (1 - 1e-12) < T) & (self.max_kev * (1 + 1e-12) > T)
+        shell = 4 * jnp.pi * p * jnp.sqrt(1 + p * p)  # momentum space per m c^2 of energy
+        return self.density * inside * per_kev * ELECTRON_KEV / shell
+
+
+@pytree
+@dataclass(frozen=True)
+class Runaway(Separable):
+    """Electrons that run along the field. Each parameter is one number.
+
+    Args:
+        density: In m^-3.
+        energy_kev: dn/dp is proportional to exp(-p c / energy_kev).
+        pitch_width: f goes as exp((xi - 1) / pitch_width^2). For a narrow beam, that is a Gaussian
+            with this standard deviation in each direction, in radians.
+    """
+
+    density: Any
+    energy_kev: Any
+    pitch_width: Any = 0.1
+
+    def f(self, p: Array, xi: Array) -> Array:
+        mean, peaking = self.energy_kev / ELECTRON_KEV, 1 / self.pitch_width**2
+        pitch = peaking * self.over_pitch(xi) / -jnp.expm1(-2 * peaking)
+        return self.density * jnp.exp(-p / mean) / (2 * jnp.pi * p * p * mean) * pitch
+
+    def over_pitch(self, xi: Array) -> Array:
+        return jnp.exp((xi - 1) / self.pitch_width**2)
+
+    def pitch_integral(self) -> Any:
+        return self.pitch_width**2 * -jnp.expm1(-2 / self.pitch_width**2)
+
+    def support(self, photon_kev: Array) -> tuple[Any, Any]:
+        tail = _E_FOLDS * jax.lax.stop_gradient(self.energy_kev) / ELECTRON_KEV
+        return 0.0, kinetic_kev(momentum(photon_kev / ELECTRON_KEV) + tail)
+
+    def reach_kev(self) -> Any:
+        return kinetic_kev(E_FOLDS_TO_UNDERFLOW * self.energy_kev / ELECTRON_KEV)
+
+    def decay(self, photon_kev: Array) -> Array:
+        least_momentum_kev = momentum(photon_kev / ELECTRON_KEV) * ELECTRON_KEV
+        return _at_most_underflow(least_momentum_kev / self.energy_kev)
+
+
+@pytree
+@dataclass(frozen=True)
+class FromFunction(Smooth):
+    """Any `function(p, xi, *parameters)` written in JAX, between two kinetic energies.
+
+    It is sampled on a fine grid, and a `DomainWarning` reports steps and peaks that are too narrow
+    for it, under `jit` too. Tight limits sharpen the grid; put any step on a limit.
+
+    Args:
+        function: Gives f in m^-3 per (m c)^3, for arrays that broadcast: p in m c, and the cosine
+            of the pitch angle.
+        min_kev, max_kev: The kinetic energies in keV between which there are electrons.
+        parameters: More arguments for the function. Gradients reach them.
+    """
+
+    function: Callable[..., Array] = field(metadata={"static": True})
+    min_kev: Any
+    max_kev: Any
+    parameters: tuple[Any, ...] = ()
+
+    def __post_init__(self) -> None:
+        def as_parameter(value: Any) -> Any:
+            is_numpy = type(value) is np.ndarray or isinstance(value, np.generic)
+            if isinstance(value, complex) or (is_numpy and value.dtype.isnative):
+                return value  # it keeps its type, since it may be an index or a switch
+            return as_leaf("parameters", value, units.NUMBER)
+
+        super().__post_init__()
+        vars(self)["parameters"] = jax.tree.map(as_parameter, self.parameters)
+
+    def cutoffs(self) -> tuple[Any, ...]:
+        return self.min_kev, self.max_kev
+
+    def f(self, p: Array, xi: Array) -> Array:
+        return self.function(p, xi, *self.parameters)
+
+
+@pytree
+@dataclass(frozen=True)
+class Beam(Distribution):
+    """Electrons of one kinetic energy and one pitch angle. Each parameter is one number.
+
+    Args:
+        density: In m^-3.
+        energy_kev: The kinetic energy in keV.
+        pitch_angle: In radians from the field.
+    """
+
+    density: Any
+    energy_kev: Any
+    pitch_angle: Any = 0.0
+
+    def cutoffs(self) -> tuple[Any, ...]:
+        return (self.energy_kev,)
