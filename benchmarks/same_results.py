@@ -33,7 +33,7 @@ PHOTONS, VIEWS, EDGES = np.array([[30.0], [200.0]]), np.array([[0.3, 2.0]]), [20
 P_EDGES, XI_EDGES = np.array([0.3, 0.8, 1.5, 3.0]), np.array([-1.0, 0.0, 0.6, 1.0])
 CELLS = 1e14 * np.arange(1.0, 10).reshape(3, 3)
 BOUND: dict[str, Any] = {"bound_electrons": True}
-WITH_EE: dict[str, Any] = {"electron_electron": True}
+BORN_EE: dict[str, Any] = {"model": "born", "electron_electron": True}
 
 
 def ions_and_fits() -> Iterator[Call]:
@@ -93,7 +93,7 @@ def cross_sections() -> Iterator[Call]:
 
 def datasets() -> Iterator[Call]:
     ions = jb.ion("Ar", [0, 8])
-    grid, extras = (ions, 800.0, K[:, 0], THETA[0]), {"model_error": True, "polarization": True}
+    grid = ions, 800.0, K[:, 0], THETA[0]
     exact = ions, 100.0, 80.0, THETA[0], "dirac"
 
     def table() -> Any:
@@ -103,7 +103,7 @@ def datasets() -> Iterator[Call]:
         photons = read.sample(jax.random.key(0), np.full(9, 800.0), 10.0)
         return read, read.ddcs(800.0, K, THETA), photons, xr.load_dataset("table.nc")
 
-    yield "sweep", lambda: jb.sweep(*grid, **BOUND, **extras)
+    yield "sweep", lambda: jb.sweep(*grid, model_error=True, polarization=True, **BOUND)
     yield "sweep dirac", lambda: jb.sweep(*exact, polarization=True, **BOUND)
     yield "sweep dirac sdcs", lambda: jb.sweep(*exact[:3], model="dirac")
     yield "transport_table", lambda: jb.transport_table(ions, 800.0, [0.1, 0.5], THETA[0], **BOUND)
@@ -125,13 +125,12 @@ def distributions() -> dict[str, Any]:
 
 def _of_distribution(name: str, electrons: Any) -> Iterator[Call]:
     source = electrons, [jb.ion("D+"), jb.ion("Ar", [0, 8])], [1e20, [1e18, 2e18]]
-    options = {"model": "born"} | WITH_EE
     seen = *source, PHOTONS, VIEWS
-    yield f"plasma.emissivity {name}", lambda: plasma.emissivity(*seen, **options)
-    yield f"plasma.polarization {name}", lambda: plasma.polarization(*seen, **options)
-    yield f"plasma.total_emissivity {name}", lambda: plasma.total_emissivity(*seen[:4], **options)
+    yield f"plasma.emissivity {name}", lambda: plasma.emissivity(*seen, **BORN_EE)
+    yield f"plasma.polarization {name}", lambda: plasma.polarization(*seen, **BORN_EE)
+    yield f"plasma.total_emissivity {name}", lambda: plasma.total_emissivity(*seen[:4], **BORN_EE)
     binned = *source, EDGES, 0.3
-    yield f"plasma.binned_emissivity {name}", lambda: plasma.binned_emissivity(*binned, **options)
+    yield f"plasma.binned_emissivity {name}", lambda: plasma.binned_emissivity(*binned, **BORN_EE)
 
 
 def plasmas() -> Iterator[Call]:
@@ -142,7 +141,7 @@ def plasmas() -> Iterator[Call]:
 
     def kernel() -> Any:
         grid = P_EDGES, XI_EDGES, PHOTONS[:, 0], VIEWS[0]
-        made = plasma.EmissionKernel(ion, *grid, "born", polarization=True, **WITH_EE)
+        made = plasma.EmissionKernel(ion, *grid, polarization=True, **BORN_EE)
         return made(CELLS, 1e19), made.polarization(CELLS, 1e19)
 
     def counts(electrons: Any) -> jax.Array:
@@ -177,9 +176,9 @@ def dream_runs() -> Iterator[Call]:
         file.update({"ionmeta/Z": [2], "ionmeta/names": "He;", "eqsys/f_re": CELLS[None, None]})
         file.update({"eqsys/n_cold": [[1e20]], "eqsys/T_cold": [[2e4]]})
         file["eqsys/n_i"] = np.full((1, 3, 1), 3e19)
-    run, options = jb.read_dream("dream.h5"), {"model": "born"} | WITH_EE
-    yield "read_dream", lambda: run.emissivity(PHOTONS[:, 0], **options)
-    yield "read_dream Q", lambda: run.emissivity(30.0, VIEWS[0], polarization=True, **options)
+    run = jb.read_dream("dream.h5")
+    yield "read_dream", lambda: run.emissivity(PHOTONS[:, 0], **BORN_EE)
+    yield "read_dream Q", lambda: run.emissivity(30.0, VIEWS[0], polarization=True, **BORN_EE)
 
 
 def thick_targets() -> Iterator[Call]:

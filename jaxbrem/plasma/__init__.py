@@ -6,7 +6,7 @@ from ..distributions.tabulated import Tabulated
 from .detectors import binned_emissivity, detector_counts
 from .emission import emissivity, polarization, total_emissivity
 from .kernel import EmissionKernel
-from .rates import radiative_stopping_power, thermal_gaunt_factor
+from .summaries import radiative_stopping_power, thermal_gaunt_factor
 
 __all__ = [
     "Beam",

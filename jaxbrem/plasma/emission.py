@@ -17,9 +17,9 @@ from .domain import warn_if_negative, warn_of_share
 from .folding import flat_indices, fold, is_isotropic, populations, sources
 from .kernel import VIEW_ANGLE
 from .mixture import Ions, Mixture, degree
-from .pairs import ThermalPair
 from .pitch_resolution import warn_if_unresolved
 from .spectrum import LIFT, Spectrum
+from .thermal_pairs import ThermalPair
 
 _MANY_PHOTONS = 200
 

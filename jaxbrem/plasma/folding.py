@@ -18,13 +18,13 @@ from ..distributions.analytic import Beam, FromFunction, MaxwellJuttner, Separab
 from ..distributions.base import Distribution
 from ..distributions.tabulated import Tabulated, check_cells
 from ..theory.kinematics import momentum
-from . import at_rest, beams, geometry
+from . import beams, edge_integrals, geometry
 from .domain import outside_domain
 from .energies import ENERGIES, energy_rule
 from .kernel import VIEW_ANGLE, EmissionKernel, photons_in_kernel
 from .mixture import Blend, Mixture
-from .pairs import ThermalPair
 from .sampling import sampled_emission
+from .thermal_pairs import ThermalPair
 
 _LEAST_THERMAL_SHARE = 0.03
 
@@ -179,5 +179,7 @@ def fold(population: Any, mixture: Mixture, densities: Array, k: Any, view: Any)
         return (jnp.stack([total, jnp.zeros_like(total)]) * factor).reshape(2, *shape)
     emission = _of_formula(electrons, mixture, densities, k, photons, angles)
     if mixture.electron_electron:
-        emission += at_rest.emission(electrons, mixture, densities, k, view)[:, photons, views]
+        emission += edge_integrals.emission(electrons, mixture, densities, k, view)[
+            :, photons, views
+        ]
     return (emission * factor).reshape(2, *shape)

@@ -18,7 +18,7 @@ from .._runtime.device.tracing import is_traced
 from .._runtime.device.tuning import current, map_items, tuned_jit
 from ..distributions.base import kinetic_kev
 from ..distributions.tabulated import check_cells, checked_grid
-from . import geometry, pieces, rings
+from . import angle_grid, geometry, momentum_integrals
 from .domain import outside_domain, warn_if_negative, warn_of_share
 from .mixture import Ions, Mixture, degree
 from .pitch_resolution import warn_if_unresolved
@@ -73,7 +73,7 @@ def _geometry(reference: Vector, xi_edges: Vector, view: float, mixture: Mixture
     if not mixture.electron_electron:
         return seen
     pitch, weights, cell = _pitch_rule(xi_edges, view, reference[-1], _PANELS_FOR_RINGS)
-    by_pitch = 2 * np.pi * weights[:, None] * rings.of_pitches(pitch, view, mixture.polarized)
+    by_pitch = 2 * np.pi * weights[:, None] * angle_grid.of_pitches(pitch, view, mixture.polarized)
     by_cell = jax.ops.segment_sum(by_pitch, cell, cells)
     return jnp.concatenate([seen, jnp.broadcast_to(by_cell, (len(seen), *by_cell.shape))], axis=-1)
 
@@ -107,7 +107,12 @@ def _apply(spectra: Array, seen: Array, cell: Array, f: Array, densities: Array)
 
 def _kernel_bytes(mixture: Mixture, p_edges: Vector) -> int:
     """The size of an `EmissionKernel`, for each photon energy."""
-    return 8 * pieces.terms(mixture) * mixture.count * len(pieces.split(p_edges)[1])
+    return (
+        8
+        * momentum_integrals.terms(mixture)
+        * mixture.count
+        * len(momentum_integrals.split(p_edges)[1])
+    )
 
 
 def photons_in_kernel(mixture: Mixture, grids: Iterable[Vector]) -> int:
@@ -152,7 +157,7 @@ class EmissionKernel:
         for_q = self._mixture.with_polarized(has_q)
         self.p_edges, self.xi_edges = checked_grid(p_edges, xi_edges)
         self.photon_kev = checks.PHOTON.convert(photon_kev).ravel()
-        edges, self._cell = pieces.split(self.p_edges)
+        edges, self._cell = momentum_integrals.split(self.p_edges)
         size = _kernel_bytes(self._mixture, self.p_edges) * len(self.photon_kev) * (1 + has_q)
         if size > _MAX_BYTES:
             raise ValueError(
@@ -160,7 +165,10 @@ class EmissionKernel:
                 f"{_MAX_BYTES / 1e9:g}: split the photon energies"
             )
 
-        reference, self._spectra = edges[1:], pieces.spectra(self._mixture, edges, self.photon_kev)
+        reference, self._spectra = (
+            edges[1:],
+            momentum_integrals.spectra(self._mixture, edges, self.photon_kev),
+        )
         self._middles = kinetic_kev((edges[1:] + edges[:-1]) / 2)
 
         self._has_views = view_angle is not None
@@ -175,7 +183,12 @@ class EmissionKernel:
             seen = [
                 _geometry(reference, self.xi_edges, view, self._mixture) for view in views.ravel()
             ]
-            empty = len(reference), len(self.xi_edges) - 1, 0, pieces.terms(self._mixture)
+            empty = (
+                len(reference),
+                len(self.xi_edges) - 1,
+                0,
+                momentum_integrals.terms(self._mixture),
+            )
             self._seen = jnp.stack(seen, axis=2) if seen else jnp.zeros(empty)
         arguments = p_edges, xi_edges, photon_kev, view_angle
         self._of_q = EmissionKernel(for_q, *arguments) if has_q else None

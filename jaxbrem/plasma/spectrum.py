@@ -14,11 +14,11 @@ from .._runtime.device.tracing import is_traced
 from ..distributions.analytic import Beam, FromFunction, MaxwellJuttner
 from ..distributions.base import kinetic_kev
 from ..distributions.tabulated import Tabulated
-from . import panels as paneling
+from . import piecewise_chebyshev as paneling
 from .folding import fold
 from .mixture import Mixture
-from .pairs import ThermalPair
-from .panels import Nodes, Panels, Samples
+from .piecewise_chebyshev import Nodes, Panels, Samples
+from .thermal_pairs import ThermalPair
 
 _OF_FORMULA, _OF_CELLS = Nodes(12, False), Nodes(8, True)
 _WIDTH, _WIDTH_FOR_CELLS = 2.5, 3.3  # of a panel, in its variable

@@ -16,7 +16,7 @@ from . import geometry
 from .domain import outside_domain
 from .energies import ENERGIES, energy_rule
 from .mixture import Mixture
-from .pairs import scaled_rate
+from .thermal_pairs import scaled_rate
 
 # The nodes must serve every temperature whose emission at k does not underflow, down to k / 700.
 _CROWDING = 0.05

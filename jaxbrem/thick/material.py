@@ -13,12 +13,11 @@ from .._inputs.checks import Numbers, Quantity
 from .._runtime.device.calls import call
 from .._runtime.device.tracing import is_traced
 from ..distributions.base import PARAMETERS, pytree
-from . import collisions, composition
-from .collisions import Electrons
-from .composition import Composition
-from .materials import densities
+from .materials import collisions, composition, densities
+from .materials.collisions import Electrons
+from .materials.composition import Composition
+from .materials.species import Species, tables
 from .materials.substance import AVOGADRO, DENSEST_GAS, Certainty, Sources, natural_mass
-from .species import Species, tables
 
 _DENSITY = Quantity("density_g_cm3", units.G_CM3, 1e-30, 100.0, "positive, and up to 100", 1.0)
 _EXCITATION = Quantity("mean_excitation_ev", units.EV, 5.0, 2e5, "from 5 eV to 200 keV", 100.0)

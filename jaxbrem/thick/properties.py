@@ -13,11 +13,11 @@ from .._runtime.device.calls import map_points
 from .._runtime.device.tracing import is_traced
 from .._runtime.device.tuning import Load
 from ..constants import BARN_CM2, HIGHEST_KEV, LOWEST_KEV
-from . import absorption, angles
-from .collisions import fermi_kev
 from .material import Material, as_absorber, as_material
-from .scattering import Scattering
-from .slowing import Slowing, read, slowing
+from .materials.collisions import fermi_kev
+from .transport import absorption, angles
+from .transport.scattering import Scattering
+from .transport.slowing import ROUGH_KEV, Slowing, read, slowing
 
 ELECTRON = Quantity(
     "electron_kev",
@@ -27,7 +27,6 @@ ELECTRON = Quantity(
     "from 1 keV to 100 MeV",
     1000.0,
 )
-ROUGH_KEV = 10.0
 _TEMPERATURES = 10.0  # an electron must be this many times faster than the plasma's to only slow
 
 

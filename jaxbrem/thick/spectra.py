@@ -16,11 +16,12 @@ from .._numerics.types import Vector
 from .._runtime.device.tracing import is_traced, on_device
 from ..plasma import Beam, Distribution
 from ..plasma.domain import share_outside, warn_of_share
-from . import absorption, beams, jobs, populations
-from .beams import Target, each
 from .material import Material, as_material
-from .properties import ELECTRON, ROUGH_KEV, warn_if_slow
+from .properties import ELECTRON, warn_if_slow
 from .thickness import THICKNESS, areal_density, of_filter
+from .transport import absorption, batching, beams, populations
+from .transport.beams import Target, each
+from .transport.slowing import ROUGH_KEV
 
 MAX_POINTS = 10_000_000
 _THINNEST = 1e-40  # is added, so that no thickness is divided by 0
@@ -92,7 +93,7 @@ class _Points(NamedTuple):
     def evaluate(self, of_job: Callable[..., Any], T: Any) -> Any:
         """`of_job(T, thickness, photons, theta)` has the last axes (photon, angle)."""
         given = T, self.thickness, self.photons[0], self.theta
-        plan = jobs.plan(self.shape, *(np.zeros(()) if x is None else x for x in given))
+        plan = batching.plan(self.shape, *(np.zeros(()) if x is None else x for x in given))
         everywhere, solid_angles = _all_directions()
         theta = _taken(self.theta, plan.angles)
         arguments = (

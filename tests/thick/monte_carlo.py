@@ -5,9 +5,9 @@ import numpy as np
 import jaxbrem as jb
 from jaxbrem import thick
 from jaxbrem.constants import ELECTRON_KEV, ELECTRON_RADIUS_M
-from jaxbrem.thick.angles import DEFLECTIONS
-from jaxbrem.thick.scattering import Scattering
-from jaxbrem.thick.slowing import ENERGIES
+from jaxbrem.thick.transport.angles import DEFLECTIONS
+from jaxbrem.thick.transport.scattering import Scattering
+from jaxbrem.thick.transport.slowing import ENERGIES
 
 X = np.geomspace(1e-13, 1, 3000)  # sin^2 of half the deflection
 HARD_PER_STEP = 3.0

@@ -10,9 +10,9 @@ import numpy as np
 import periodictable
 
 from ...ions.elements import atomic_number
-from ..xray_data import xraydb, xraylib
 from . import formulas, nominal
 from .substance import Atoms, Certainty, Sources, Substance, atoms_in_gram, mass_fractions
+from .xray_data import xraydb, xraylib
 
 OURS = "jaxbrem's nominal materials"
 _SPELLINGS = {"aluminium": "aluminum", "sulph": "sulf", "caes": "ces", "vapour": "vapor"}

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._runtime.device.tracing import is_traced
+from ..._runtime.device.tracing import is_traced
 from .emission import BLOCK
 
 _FEW_ANGLES, _MOST_ANGLES = 8, 64  # two sizes, so that two programs serve all calls

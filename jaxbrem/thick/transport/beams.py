@@ -9,12 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._runtime.device.calls import call
-from .._runtime.device.tracing import is_traced
-from .._runtime.progress import tracked
+from ..._runtime.device.calls import call
+from ..._runtime.device.tracing import is_traced
+from ..._runtime.progress import tracked
+from ..material import Material
 from . import angles, slab
 from .emission import BLOCK, Radiators, emitted
-from .material import Material
 from .paths import Follow, Medium, Path
 from .scattering import Scattering
 from .slowing import slowing

@@ -8,8 +8,8 @@ import numpy as np
 from jax import Array
 from scipy.special import eval_legendre, roots_jacobi
 
-from .._numerics.quadrature import chebyshev_nodes
-from .._numerics.types import Vector
+from ..._numerics.quadrature import chebyshev_nodes
+from ..._numerics.types import Vector
 from .angles import DEFLECTIONS
 from .scattering import Scattering
 

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from scipy.special import digamma
 
-from .._numerics.quadrature import gauss_legendre
-from .._numerics.types import Vector
-from ..constants import ALPHA, CROSS_SECTION_BARN
-from ..ions.lookup import ion
-from ..ions.target import form_factor, incoherent_function
+from ..._numerics.quadrature import gauss_legendre
+from ..._numerics.types import Vector
+from ...constants import ALPHA, CROSS_SECTION_BARN
+from ...ions.lookup import ion
+from ...ions.target import form_factor, incoherent_function
 
 _RADIUS2_BARN = CROSS_SECTION_BARN / ALPHA
 _NODES = 64

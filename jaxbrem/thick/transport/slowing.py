@@ -8,20 +8,21 @@ import numpy as np
 from jax import Array
 from scipy.interpolate import CubicSpline
 
-from .._numerics import splines
-from .._numerics.types import Vector
-from .._runtime.device.calls import call
-from ..constants import BARN_CM2
-from ..plasma.rates import photon_rule
-from ..processes.electron import ee_evaluation
-from ..processes.nuclear import evaluation, models
-from . import collisions
-from .collisions import Electrons
-from .material import Material
-from .species import Species, tables
+from ..._numerics import splines
+from ..._numerics.types import Vector
+from ..._runtime.device.calls import call
+from ...constants import BARN_CM2
+from ...plasma.summaries import photon_rule
+from ...processes.electron import ee_evaluation
+from ...processes.nuclear import evaluation, models
+from ..material import Material
+from ..materials import collisions
+from ..materials.collisions import Electrons
+from ..materials.species import Species, tables
 
 # Electrons are followed beyond the domain on both sides, where they matter little.
 SLOWEST_KEV, FASTEST_KEV = 0.1, 1e6
+ROUGH_KEV = 10.0  # below it the stopping power is only approximate
 ENERGIES = np.geomspace(SLOWEST_KEV, FASTEST_KEV, 141)
 _STEP = float(np.log(ENERGIES[1] / ENERGIES[0]))
 _RADIATIVE_ENERGIES = ENERGIES[::5]

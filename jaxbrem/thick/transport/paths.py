@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._numerics.elementary import exprel
+from ..._numerics.elementary import exprel
 from . import directions, slab
 from .angles import DEGREES, Moments
 from .scattering import Scattering

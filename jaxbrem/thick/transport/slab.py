@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._numerics.elementary import exprel
+from ..._numerics.elementary import exprel
 from . import directions
 
 BINS, _CELLS_IN_BIN = 32, 8

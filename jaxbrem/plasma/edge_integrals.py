@@ -18,7 +18,7 @@ from ..constants import ELECTRON_KEV
 from ..distributions.analytic import Beam, FromFunction, MaxwellJuttner, Separable, Smooth
 from ..theory import electrons as theory
 from ..theory.kinematics import momentum
-from . import geometry, rings
+from . import angle_grid, geometry
 from .domain import outside_domain
 from .energies import energy_rule
 from .mixture import Mixture
@@ -33,7 +33,7 @@ def _angles(versines: Any) -> Array:
 
 def _rule(electrons: Smooth, k: Array, order: int) -> tuple[Array, Array]:
     """T and the weights of p^2 dp for one photon, with the axes (angle, node)."""
-    threshold = ELECTRON_KEV * theory.threshold(k / ELECTRON_KEV, rings.versines())
+    threshold = ELECTRON_KEV * theory.threshold(k / ELECTRON_KEV, angle_grid.versines())
     return energy_rule(electrons.support(threshold), threshold, fine_rule(order))
 
 
@@ -55,19 +55,19 @@ def _separable(
     by_angle = _with_outside(rates * weights * electrons.f(p, jnp.ones_like(p)), T, k).sum(axis=-1)
     if electrons.isotropic:
         solid_angle = np.array([4 * np.pi]) if views is None else np.ones(len(views))
-        return jnp.tensordot(by_angle @ rings.solid_angles(), solid_angle, 0)
+        return jnp.tensordot(by_angle @ angle_grid.solid_angles(), solid_angle, 0)
 
     def pitches(view: Any) -> tuple[Array, Array]:
-        rule = geometry.pitch_rule(jnp.array([rings.FASTEST]), view)
+        rule = geometry.pitch_rule(jnp.array([angle_grid.FASTEST]), view)
         (pitch,), (dxi,) = jax.lax.stop_gradient(rule)
         return pitch, 2 * np.pi * dxi * electrons.over_pitch(jnp.cos(pitch))
 
     def seen(view: Array) -> Array:
         pitch, shares = pitches(view)
-        return shares @ rings.of_pitches(pitch, view, polarized)
+        return shares @ angle_grid.of_pitches(pitch, view, polarized)
 
     if views is None:
-        return (by_angle @ rings.solid_angles() * pitches(np.pi / 2)[1].sum())[..., None]
+        return (by_angle @ angle_grid.solid_angles() * pitches(np.pi / 2)[1].sum())[..., None]
     return by_angle @ map_items(seen, views).T
 
 
@@ -84,9 +84,9 @@ def _sampled(
     f = electrons.f(momentum(shells / ELECTRON_KEV)[:, None], jnp.cos(pitch)[None])
     f = jnp.broadcast_to(f, (len(shells), len(pitch))) * dOmega[None]
     if views is None:
-        by_ring = jnp.outer(f.sum(axis=1), jnp.asarray(rings.solid_angles()))[None]
+        by_ring = jnp.outer(f.sum(axis=1), jnp.asarray(angle_grid.solid_angles()))[None]
     else:
-        by_ring = map_items(lambda view: f @ rings.of_pitches(pitch, view, polarized), views)
+        by_ring = map_items(lambda view: f @ angle_grid.of_pitches(pitch, view, polarized), views)
     coarse_nodes, fine_nodes = fine_rule(_ENERGIES)[0], fine_rule(_OWN_FINE_ENERGIES)[0]
     to_fine = interpolation_matrix(coarse_nodes, jnp.asarray(fine_nodes))
 
@@ -94,8 +94,8 @@ def _sampled(
         T, weights = _rule(electrons, photon[0], _OWN_FINE_ENERGIES)
         parts = _with_outside((weights * (photon[1] @ to_fine.T))[None], T[None], photon[0][None])
         place = jnp.clip(jnp.log(T / low) / length, 0, 1) * FINE_ENERGIES - 0.5
-        first, cubic = rings.nearest_four(place, FINE_ENERGIES)
-        angles = np.arange(rings.ANGLES)[:, None]
+        first, cubic = angle_grid.nearest_four(place, FINE_ENERGIES)
+        angles = np.arange(angle_grid.ANGLES)[:, None]
 
         def of_view(own: Array) -> Array:
             fine = sum(share * own[first + i, angles] for i, share in enumerate(cubic))
@@ -103,7 +103,7 @@ def _sampled(
 
         return jax.lax.map(of_view, by_ring).T
 
-    values = 20 * rings.ANGLES * _OWN_FINE_ENERGIES
+    values = 20 * angle_grid.ANGLES * _OWN_FINE_ENERGIES
     return jnp.moveaxis(map_items(jax.checkpoint(of_photon), (k, rates), values), 0, 1)
 
 
@@ -141,7 +141,7 @@ def emission(
         return jnp.stack([total, total * outside_domain(T[0], k[:, None])])
     # A thermal population meets the free electrons in motion.
     with_free = not isinstance(electrons, MaxwellJuttner)
-    T, theta = _energies(electrons, k)[0], rings.angles()[None, :, None]
+    T, theta = _energies(electrons, k)[0], angle_grid.angles()[None, :, None]
     per_ion = mixture.electron_rates(T, k[:, None, None], theta, with_free)
     rates = jnp.tensordot(densities, per_ion, 1)
     fold = _sampled if isinstance(electrons, FromFunction) else _separable

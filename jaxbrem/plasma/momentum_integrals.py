@@ -29,7 +29,7 @@ from ..constants import ELECTRON_KEV, LOWEST_KEV
 from ..distributions.base import kinetic_kev
 from ..theory import electrons
 from ..theory.kinematics import momentum
-from . import geometry, rings
+from . import angle_grid, geometry
 from .mixture import Mixture
 
 _NODES_IN_PIECE = 3
@@ -164,28 +164,28 @@ def _integrated(rates: Array, T: Array, sources: _Sources, edges: Array, k: Arra
 @jax.jit
 def _above_limit(edges: Array, k: Array) -> tuple[Array, Array]:
     """T and the weights where each piece can emit on an electron: (photon, angle, piece, node)."""
-    least = momentum(electrons.threshold(k[:, None] / ELECTRON_KEV, rings.versines()[None]))
+    least = momentum(electrons.threshold(k[:, None] / ELECTRON_KEV, angle_grid.versines()[None]))
     p, weights = jax.vmap(jax.vmap(partial(momentum_rule, edges)))(least)
     return kinetic_kev(p), weights
 
 
 def _on_electrons(mixture: Mixture, edges: Vector, k: Any) -> Array:
     """At the angles of `rings`."""
-    points = _NODES_IN_PIECE * len(edges) * rings.ANGLES
+    points = _NODES_IN_PIECE * len(edges) * angle_grid.ANGLES
     is_in_trace = is_traced((k, mixture.targets, jnp.zeros(())))
     step = len(k) if is_in_trace else mixture.photons_at_once(points)
     parts = []
     for photons in (k[start : start + step] for start in range(0, len(k), step)):
         T, weights = _above_limit(edges, photons)
         rates = mixture.electron_rates(
-            T, photons[:, None, None, None], rings.angles()[:, None, None]
+            T, photons[:, None, None, None], angle_grid.angles()[:, None, None]
         )
         parts.append(jnp.einsum("ikapn,kapn->pika", rates, weights))
     return jnp.concatenate(parts, axis=2)
 
 
 def terms(mixture: Mixture) -> int:
-    return geometry.ANGLES + mixture.electron_electron * rings.ANGLES
+    return geometry.ANGLES + mixture.electron_electron * angle_grid.ANGLES
 
 
 def spectra(mixture: Mixture, edges: Vector, k: Any) -> Array:

@@ -9,17 +9,18 @@ import periodictable
 from jax import Array
 from scipy.interpolate import PchipInterpolator
 
-from .._inputs import units
-from .._inputs.checks import Quantity
-from .._numerics.types import Vector
-from ..constants import BARN_CM2, ELECTRON_KEV
-from ..ions import shipped
-from . import photon_formulas, xray_data
-from .material import Material
-from .materials.mixtures import HEAVIEST_ABSORBER
-from .materials.substance import AVOGADRO
+from ..._inputs import units
+from ..._inputs.checks import Quantity
+from ..._numerics.types import Vector
+from ...constants import BARN_CM2, ELECTRON_KEV
+from ...ions import shipped
+from ..material import Material
+from ..materials import xray_data
+from ..materials.mixtures import HEAVIEST_ABSORBER
+from ..materials.species import Species, tables
+from ..materials.substance import AVOGADRO
+from . import photon_formulas
 from .slowing import FASTEST_KEV
-from .species import Species, tables
 
 _LIBRARY_KEV = 0.5, 800.0
 PHOTON = Quantity(

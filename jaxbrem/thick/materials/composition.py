@@ -8,16 +8,16 @@ import jax.numpy as jnp
 import numpy as np
 import periodictable
 
-from .._inputs import checks, units
-from .._inputs.checks import Quantity
-from .._runtime.device.tracing import is_traced
-from .._runtime.notices import UnitWarning, warn_caller
-from ..ions.elements import element_array
-from ..ions.lookup import ion
-from .materials import reader, symbols
-from .materials.mixtures import LEAST_MEANT_M3, PLASMA_EXAMPLE
-from .materials.substance import AVOGADRO, Sources
+from ..._inputs import checks, units
+from ..._inputs.checks import Quantity
+from ..._runtime.device.tracing import is_traced
+from ..._runtime.notices import UnitWarning, warn_caller
+from ...ions.elements import element_array
+from ...ions.lookup import ion
+from . import reader, symbols
+from .mixtures import LEAST_MEANT_M3, PLASMA_EXAMPLE
 from .species import Species, species_of
+from .substance import AVOGADRO, Sources
 
 MAX_SPECIES = 300
 DENSEST_PLASMA = 1e4  # g / cm^3, ten times that of the fuel in inertial fusion

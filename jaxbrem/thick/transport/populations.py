@@ -13,24 +13,23 @@ import numpy as np
 from jax import Array
 from scipy.special import expit
 
-from .._inputs import checks
-from .._numerics import splines
-from .._numerics.quadrature import gauss_legendre
-from .._runtime.device.calls import call
-from .._runtime.device.tracing import is_traced
-from ..constants import ELECTRON_KEV, LOWEST_KEV
-from ..distributions.analytic import Separable
-from ..distributions.base import kinetic_kev
-from ..distributions.tabulated import check_cells
-from ..plasma import Beam, Distribution, FromFunction, Runaway, Tabulated, pieces
-from ..plasma.domain import outside_domain
-from ..plasma.energies import energy_rule
-from ..theory.kinematics import momentum
+from ..._inputs import checks
+from ..._numerics import splines
+from ..._numerics.quadrature import gauss_legendre
+from ..._runtime.device.calls import call
+from ..._runtime.device.tracing import is_traced
+from ...constants import ELECTRON_KEV, LOWEST_KEV
+from ...distributions.analytic import Separable
+from ...distributions.base import kinetic_kev
+from ...distributions.tabulated import check_cells
+from ...plasma import Beam, Distribution, FromFunction, Runaway, Tabulated, momentum_integrals
+from ...plasma.domain import outside_domain
+from ...plasma.energies import energy_rule
+from ...theory.kinematics import momentum
 from . import slab
 from .beams import Target, each
 from .emission import BLOCK, emitted
-from .properties import ROUGH_KEV
-from .slowing import SLOWEST_KEV, Slowing
+from .slowing import ROUGH_KEV, SLOWEST_KEV, Slowing
 
 _TOP_KEV = 5e5  # faster electrons are left out, since their cone is not resolved
 _NEGLIGIBLE = 1e-2  # of the incident energy
@@ -45,9 +44,9 @@ _FRACTIONS = expit(_SCALE * np.sinh(np.linspace(_LOW, _HIGH, BLOCK)))
 def _numbers(part: Any, k: Array, limit: float) -> tuple[Array, Array]:
     """Kinetic energies from k to a limit, and the density of electrons that each stands for."""
     if isinstance(part, Tabulated):
-        edges, cells = pieces.split(np.array(part.p_edges))
+        edges, cells = momentum_integrals.split(np.array(part.p_edges))
         limited = jnp.minimum(edges, momentum(limit / ELECTRON_KEV))
-        p, weights = pieces.momentum_rule(limited, momentum(k / ELECTRON_KEV))
+        p, weights = momentum_integrals.momentum_rule(limited, momentum(k / ELECTRON_KEV))
         f = 2 * np.pi * (jnp.asarray(part.f) @ np.diff(part.xi_edges))[cells]
         return kinetic_kev(p).ravel(), (f[:, None] * weights).ravel()
     low, high = part.support(k)

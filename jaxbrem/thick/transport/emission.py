@@ -13,22 +13,22 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._numerics.quadrature import interpolation_matrix, nodes_with_ends
-from .._runtime.device.calls import call, map_points
-from .._runtime.device.tuning import Load
-from ..constants import BARN_CM2, CROSS_SECTION_BARN, ELECTRON_KEV
-from ..ions import incoherent
-from ..ions.yukawa import Ion
-from ..processes.electron import ee_evaluation
-from ..processes.electron.ee_evaluation import Partners
-from ..processes.nuclear import evaluation, models
-from ..theory import electrons
-from ..theory.kinematics import momentum
+from ..._numerics.quadrature import interpolation_matrix, nodes_with_ends
+from ..._runtime.device.calls import call, map_points
+from ..._runtime.device.tuning import Load
+from ...constants import BARN_CM2, CROSS_SECTION_BARN, ELECTRON_KEV
+from ...ions import incoherent
+from ...ions.yukawa import Ion
+from ...processes.electron import ee_evaluation
+from ...processes.electron.ee_evaluation import Partners
+from ...processes.nuclear import evaluation, models
+from ...theory import electrons
+from ...theory.kinematics import momentum
+from ..material import Material
+from ..materials.species import batches
 from .angles import PHOTONS
-from .material import Material
 from .paths import STEPS, Path
 from .slowing import SLOWEST_KEV
-from .species import batches
 
 BLOCK = 32  # photon energies at a time
 _ENERGIES, _ANGLES, _STENCIL = 0.004 + 0.996 * nodes_with_ends(14), np.linspace(-1, 1, 56), 6

@@ -10,18 +10,18 @@ import numpy as np
 from jax import Array
 from scipy.interpolate import CubicSpline
 
-from .._numerics import splines
-from .._numerics.types import Vector
-from ..constants import ALPHA, BOHR_ANGSTROM, ELECTRON_KEV, ELECTRON_RADIUS_M
-from ..dirac import elastic, potential
-from ..ions.nucleus import natural_radius
-from ..ions.target import incoherent_function
-from ..theory.kinematics import momentum
+from ..._numerics import splines
+from ..._numerics.types import Vector
+from ...constants import ALPHA, BOHR_ANGSTROM, ELECTRON_KEV, ELECTRON_RADIUS_M
+from ...dirac import elastic, potential
+from ...ions.nucleus import natural_radius
+from ...ions.target import incoherent_function
+from ...theory.kinematics import momentum
+from ..material import Material
+from ..materials.collisions import fermi_kev, plasma_energy2
+from ..materials.species import Species, tables
 from .angles import DEFLECTIONS
-from .collisions import fermi_kev, plasma_energy2
-from .material import Material
 from .slowing import ENERGIES, place
-from .species import Species, tables
 
 _EXACT_KEV = np.geomspace(1, 1e5, 11)  # at which partial waves correct the Born approximation
 _ONE_IN_CM3 = 1.0  # keeps the Fermi energy's derivative finite without free electrons

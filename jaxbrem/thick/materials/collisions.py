@@ -18,9 +18,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._numerics.types import Vector
-from ..atoms.oscillators import oscillators
-from ..constants import ALPHA, ELECTRON_KEV, ELECTRON_RADIUS_M
+from ..._numerics.types import Vector
+from ...atoms.oscillators import oscillators
+from ...constants import ALPHA, ELECTRON_KEV, ELECTRON_RADIUS_M
 from .species import Species
 
 _ELECTRON_EV, _RADIUS_CM = 1e3 * ELECTRON_KEV, 100 * ELECTRON_RADIUS_M
@@ -34,7 +34,7 @@ _LEAST_LOGARITHM = 1e-6
 
 def oscillator_strengths(species: Species) -> Vector:
     """At the `_LOG_ENERGIES`. Each is shared between two neighbours, which keeps the mean log."""
-    from ..fitting.reference import reference_atom  # it brings the optimisers along
+    from ...fitting.reference import reference_atom  # it brings the optimisers along
 
     below, share = divmod(species.charge, 1)
     total = np.zeros(len(_LOG_ENERGIES))

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from jax import Array
 
-from .._numerics.quadrature import gauss_legendre, lagrange_matrix
-from .._numerics.types import Vector
-from .._runtime.device.tracing import on_device
+from ..._numerics.quadrature import gauss_legendre, lagrange_matrix
+from ..._numerics.types import Vector
+from ..._runtime.device.tracing import on_device
 
 DEGREES = 4096  # twenty times the gamma of the fastest electron in the domain
 LEAST_DEFLECTION = 1e-7  # radians; below it no atom deflects, and an ion does as a point charge

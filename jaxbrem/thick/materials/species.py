@@ -1,0 +1,91 @@
+"""One kind of atom or ion in a material, and the tables that are computed once for each."""
+
+import io
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, lru_cache, partial
+from hashlib import sha256
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from ..._numerics.types import Vector
+from ..._runtime import store
+from ..._runtime.device.threads import outside_any_trace
+from ..._runtime.device.tracing import is_traced
+from ..._runtime.fingerprint import package_digest
+from ..._runtime.progress import tracked
+from ...ions import shipped
+from ...ions.elements import ion_name
+from ...ions.yukawa import Ion
+
+
+@dataclass(frozen=True)
+class Species:
+    """An `Ion` in plain numbers, so that it can be a key."""
+
+    Z: int
+    charge: float
+    weights: tuple[float, ...]
+    inverse_lengths: tuple[float, ...]
+    exponent: float
+
+    @property
+    def name(self) -> str:
+        return ion_name(self.Z, self.charge)
+
+    @property
+    def ion(self) -> Ion:
+        return batches((self,))[0]
+
+
+def species_of(ion: Any) -> list[Species]:
+    """Along the flattened batch."""
+    if not isinstance(ion, Ion):
+        raise TypeError(f"a material holds ions such as jaxbrem.ion('Ar', 2), not {ion!r:.60}")
+    if is_traced(ion):
+        raise TypeError("the ions of a material must be concrete: trace their densities instead")
+    ion.check()
+    Zs, charges = np.ravel(ion.Z), np.ravel(ion.charge)
+    if np.any((Zs % 1 != 0) | (Zs > shipped.MAX_Z)):
+        raise ValueError(f"a material needs whole Z up to {shipped.MAX_Z}, not {Zs.max():g}")
+    terms = (
+        np.asarray(x).reshape(-1, ion.terms).tolist() for x in (ion.weights, ion.inverse_lengths)
+    )
+    return [
+        Species(int(Z), float(charge), tuple(weights), tuple(lengths), ion.exponent)
+        for Z, charge, weights, lengths in zip(Zs, charges, *terms, strict=True)
+    ]
+
+
+@lru_cache(maxsize=64)
+def batches(species: tuple[Species, ...]) -> list[Ion]:
+    """The same ions in order. Neighbours of one element make a batch, which shares its work."""
+    found = []
+    for (Z, _, exponent), run in groupby(species, lambda x: (x.Z, len(x.weights), x.exponent)):
+        columns = zip(*((x.charge, x.weights, x.inverse_lengths) for x in run), strict=True)
+        charges, weights, lengths = map(np.array, columns)
+        found.append(Ion(Z, charges, weights, lengths, exponent))
+    return found
+
+
+@cache
+def _kept(make: Callable[[Species], Vector], species: Species) -> Vector:
+    program = package_digest(".py"), package_digest(".npz")
+    described = make.__module__, make.__name__, species, *program
+    key = sha256(repr(described).encode()).hexdigest()
+    if (content := store.load(key)) is not None:
+        return np.load(io.BytesIO(content))
+    table, file = make(species), io.BytesIO()
+    np.save(file, table)
+    store.save(key, file.getvalue())
+    return table
+
+
+@lru_cache(maxsize=64)
+def tables(make: Callable[[Species], Vector], species: tuple[Species, ...]) -> Vector:
+    """`make` of each along a first axis, kept in memory and in the user's cache."""
+    label = make.__name__.replace("_", " ")
+    steps = tracked(species, label, None)
+    return np.array([outside_any_trace(partial(_kept, make, x)) for x in steps])
