@@ -12,9 +12,10 @@ from jax import Array
 from .._inputs import checks, units
 from .._numerics.elementary import exprel
 from .._numerics.quadrature import gauss_legendre
+from .._runtime.pytree import STATIC, pytree
 from ..constants import ELECTRON_KEV
 from ..theory.kinematics import momentum
-from .base import Distribution, as_leaf, kinetic_kev, pytree
+from .base import Distribution, as_leaf, kinetic_kev
 
 _E_FOLDS = 42.0  # of an exponential tail, after which it counts as 0
 _COLDEST_KEV = 1e-30  # emits nothing either, and its norm does not underflow
@@ -192,7 +193,7 @@ class FromFunction(Smooth):
         parameters: More arguments for the function. Gradients reach them.
     """
 
-    function: Callable[..., Array] = field(metadata={"static": True})
+    function: Callable[..., Array] = field(metadata=STATIC)
     min_kev: Any
     max_kev: Any
     parameters: tuple[Any, ...] = ()

@@ -1,7 +1,7 @@
 """What all electron distributions share: parameters with units, pytrees and sums."""
 
-from dataclasses import dataclass, fields
-from typing import Any, Self, TypeVar
+from dataclasses import dataclass
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -13,9 +13,9 @@ from .._inputs.arrays import as_float64
 from .._inputs.checks import Quantity
 from .._inputs.units import Unit
 from .._runtime.device.tracing import is_traced
+from .._runtime.pytree import pytree
 from ..constants import ELECTRON_KEV
 
-Kind = TypeVar("Kind", bound=type)
 _POSITIVE = (1e-300, 1e12, "finite and positive")
 PARAMETERS = {
     quantity.name: quantity
@@ -43,24 +43,6 @@ def as_leaf(name: str, value: Any, unit: Unit) -> Any:
     if value is None or is_small_integer or isinstance(value, float | jax.Array):
         return value
     return as_float64(name, value, unit)[()]
-
-
-def pytree(kind: Kind) -> Kind:
-    """Register a dataclass. JAX rebuilds it without `__init__`, whatever the leaves are by then."""
-    static = [field.name for field in fields(kind) if field.metadata.get("static")]
-    dynamic = [field.name for field in fields(kind) if field.name not in static]
-
-    def flatten(node: Any) -> tuple[list[tuple[Any, Any]], tuple[Any, ...]]:
-        leaves = [(jax.tree_util.GetAttrKey(name), getattr(node, name)) for name in dynamic]
-        return leaves, tuple(getattr(node, name) for name in static)
-
-    def unflatten(fixed: tuple[Any, ...], leaves: Any) -> Any:
-        node: Any = object.__new__(kind)
-        vars(node).update(zip(static + dynamic, (*fixed, *leaves), strict=True))
-        return node
-
-    jax.tree_util.register_pytree_with_keys(kind, flatten, unflatten)
-    return kind
 
 
 class Distribution:

@@ -13,7 +13,8 @@ from .._inputs.checks import Numbers
 from .._inputs.units import Unit
 from .._numerics.types import Vector
 from .._runtime.device.tracing import is_traced
-from .base import Distribution, as_leaf, kinetic_kev, pytree
+from .._runtime.pytree import STATIC, pytree
+from .base import Distribution, as_leaf, kinetic_kev
 
 # Kinetic solvers leave specks of negative f far below this share of the density. A tail of
 # runaways that matters to a spectrum is far above it.
@@ -99,8 +100,8 @@ class Tabulated(Distribution):
         f: In m^-3 per (m c)^3, with one entry fewer than the edges along each axis.
     """
 
-    p_edges: Any = field(metadata={"static": True})
-    xi_edges: Any = field(metadata={"static": True})
+    p_edges: Any = field(metadata=STATIC)
+    xi_edges: Any = field(metadata=STATIC)
     f: Any
 
     def __post_init__(self) -> None:

@@ -1,9 +1,9 @@
 """The nucleus as a uniform sphere."""
 
+from dataclasses import dataclass
 from math import factorial, sqrt
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -11,6 +11,7 @@ from jax import Array
 from .._inputs import checks, units
 from .._numerics.elementary import cos_sin, horner
 from .._runtime.device.tracing import is_traced, on_device
+from .._runtime.pytree import pytree
 from ..constants import BOHR_ANGSTROM
 from .target import Target
 
@@ -62,29 +63,30 @@ def _lost_to_size(x2: Array) -> Array:
     return jnp.where(is_small, near * horner(_LOST, near), 1 - 3 * (sin - x * cos) / x**3)
 
 
-@jax.tree_util.register_pytree_node_class
+@pytree
+@dataclass(eq=False, repr=False, init=False)
 class SizedTarget(Target):
-    """Another target, with a sphere of this root-mean-square radius for its point nucleus."""
+    """A target whose point nucleus is replaced by a sphere of a given root-mean-square radius."""
 
     point: Target
     radius_fm: Array
-    refinement = 2  # for the oscillations of the sphere's
+
+    refinement = 2  # to resolve the oscillations of the sphere's form factor
 
     def __init__(self, point: Target, radius_fm: Any) -> None:
-        vars(self).update(
-            point=point,
-            radius_fm=radius_fm,
-            Z=point.Z,
-            charge=point.charge,
-            same_element_axes=point.same_element_axes,
-        )
+        vars(self).update(point=point, radius_fm=radius_fm)
 
-    def tree_flatten(self) -> tuple[tuple[Target, Array], None]:
-        return (self.point, self.radius_fm), None
+    @property
+    def Z(self) -> Array:  # type: ignore[override]
+        return self.point.Z
 
-    @classmethod
-    def tree_unflatten(cls, _: None, children: Any) -> "SizedTarget":
-        return cls(*children)
+    @property
+    def charge(self) -> Array:  # type: ignore[override]
+        return self.point.charge
+
+    @property
+    def same_element_axes(self) -> int:  # type: ignore[override]
+        return self.point.same_element_axes
 
     def bound_share(self, q2: Array) -> Array:
         return self.point.bound_share(q2)

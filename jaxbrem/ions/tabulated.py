@@ -1,6 +1,7 @@
 """`TabulatedIon`: screening by a form factor that is known at a list of points."""
 
-from typing import Any, ClassVar
+from dataclasses import dataclass
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +12,7 @@ from scipy.interpolate import CubicSpline
 from .._inputs import checks, units
 from .._inputs.arrays import unmasked_points
 from .._inputs.checks import Numbers
+from .._runtime.pytree import pytree
 from .target import Target
 
 _LEAVES = ("Z", "charge", "knots", "pieces")
@@ -27,7 +29,8 @@ def checked_samples(q: Numbers, f: Numbers, electrons: float) -> tuple[Any, Any]
     return qs[order], fs[order]
 
 
-@jax.tree_util.register_pytree_node_class
+@pytree
+@dataclass(eq=False, repr=False, init=False)
 class TabulatedIon(Target):
     """One ion whose form factor f, in electrons, is given at the points q, in 1/bohr.
 
@@ -40,9 +43,10 @@ class TabulatedIon(Target):
         q, f: Two vectors of one length.
     """
 
+    Z: Array
+    charge: Array
     knots: Array
     pieces: Array
-    _leaves: ClassVar[tuple[str, ...]] = _LEAVES
 
     def __init__(self, Z: float, charge: float, q: Numbers, f: Numbers) -> None:
         Z, charge = checks.one_nucleus(Z, charge)
@@ -62,15 +66,6 @@ class TabulatedIon(Target):
             leaves = [jnp.asarray(x, dtype=float) for x in (Z, charge, knots, pieces)]
         vars(self).update(zip(_LEAVES, leaves, strict=True))
 
-    def tree_flatten(self) -> tuple[list[Array], None]:
-        return [getattr(self, name) for name in self._leaves], None
-
-    @classmethod
-    def tree_unflatten(cls, _: None, leaves: Any) -> "TabulatedIon":
-        ion = object.__new__(cls)
-        vars(ion).update(zip(cls._leaves, leaves, strict=True))
-        return ion
-
     def lost_share(self, q2: Array) -> Array:
         x = jnp.log(q2 + 1e-150)
         inside = jnp.clip(x, self.knots[0], self.knots[-1])
@@ -87,12 +82,12 @@ class TabulatedIon(Target):
         return f"TabulatedIon(Z={self.Z}, charge={self.charge}, {len(self.knots)} points)"
 
 
-@jax.tree_util.register_pytree_node_class
+@pytree
+@dataclass(eq=False, repr=False, init=False)
 class SolvedIon(TabulatedIon):
     """One that also knows its own incoherent scattering function."""
 
     logarithms: Array
-    _leaves = (*_LEAVES, "logarithms")
 
     def __init__(self, Z: float, charge: float, q: Numbers, f: Numbers, logarithms: Any) -> None:
         super().__init__(Z, charge, q, f)

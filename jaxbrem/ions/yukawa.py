@@ -1,9 +1,9 @@
 """`Ion`: screening by a sum of Yukawa terms."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -13,6 +13,7 @@ from .._inputs.arrays import as_float64, as_scalar
 from .._inputs.checks import Numbers
 from .._runtime.device.tracing import is_traced, on_device
 from .._runtime.display import html_table
+from .._runtime.pytree import STATIC, pytree, with_attributes
 from .elements import ion_labels
 from .target import Target
 
@@ -52,7 +53,8 @@ def _broadcast(array: Any, shape: tuple[int, ...]) -> Array:
     return on_device(np.broadcast_to(array, shape).copy())
 
 
-@jax.tree_util.register_pytree_with_keys_class
+@pytree
+@dataclass(eq=False, repr=False, init=False)
 class Ion(Target):
     """An atom or ion, or a batch of them, with the form factor
 
@@ -75,9 +77,12 @@ class Ion(Target):
         79.0
     """
 
+    Z: Array
+    charge: Array
     weights: Array
     inverse_lengths: Array
-    exponent: float
+    exponent: float = field(metadata=STATIC)
+    same_element_axes: int = field(default=0, init=False, metadata=STATIC)
 
     def __init__(
         self,
@@ -113,19 +118,6 @@ class Ion(Target):
             exponent=exponent,
             same_element_axes=len(shape) if last_varying is None else -last_varying - 1,
         )
-
-    def tree_flatten_with_keys(self) -> tuple[list[tuple[Any, Array]], tuple[float, int]]:
-        leaves = [(jax.tree_util.GetAttrKey(name), getattr(self, name)) for name in _LEAVES]
-        return leaves, (self.exponent, self.same_element_axes)
-
-    @classmethod
-    def tree_unflatten(cls, static: tuple[float, int], leaves: Any) -> "Ion":
-        # No checks: JAX also builds ions of gradients and of placeholders.
-        ion = object.__new__(cls)
-        vars(ion).update(
-            zip(_LEAVES, leaves, strict=True), exponent=static[0], same_element_axes=static[1]
-        )
-        return ion
 
     @property
     def terms(self) -> int:
@@ -169,8 +161,7 @@ class Ion(Target):
 
     def flatten(self) -> "Ion":
         one_element = len(self.repeats) == len(self.shape)
-        leaves = jax.tree.leaves(super().flatten())
-        return self.tree_unflatten((self.exponent, int(one_element)), leaves)
+        return with_attributes(super().flatten(), same_element_axes=int(one_element))
 
     def __len__(self) -> int:
         if not self.shape:
@@ -193,9 +184,14 @@ class Ion(Target):
         Z = self.Z[index]
         one_element = len(self.repeats) == len(self.shape)
         terms = (*index, slice(None))
-        return self.tree_unflatten(
-            (self.exponent, Z.ndim if one_element else 0),
-            (Z, self.charge[index], self.weights[terms], self.inverse_lengths[terms]),
+        return with_attributes(
+            self,
+            Z=Z,
+            charge=self.charge[index],
+            weights=self.weights[terms],
+            inverse_lengths=self.inverse_lengths[terms],
+            same_element_axes=Z.ndim if one_element else 0,
+            _is_checked=False,
         )
 
     def __repr__(self) -> str:

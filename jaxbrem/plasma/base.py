@@ -1,5 +1,6 @@
 """An import path that pickles refer to. The code is in `jaxbrem.distributions`."""
 
-from ..distributions.base import Distribution, Sum, pytree
+from .._runtime.pytree import pytree
+from ..distributions.base import Distribution, Sum
 
 __all__ = ["Distribution", "Sum", "pytree"]

@@ -22,9 +22,10 @@ from jax import Array
 from .._numerics.quadrature import gauss_legendre
 from .._runtime.device.calls import map_points
 from .._runtime.device.tuning import Load
+from .._runtime.pytree import pytree
 from ..constants import BARN_M2, CROSS_SECTION_BARN, ELECTRON_KEV, LIGHT_SPEED_M_S
 from ..distributions.analytic import MaxwellJuttner
-from ..distributions.base import Distribution, pytree
+from ..distributions.base import Distribution
 from ..theory import electrons as theory
 from ..theory.kinematics import momentum
 

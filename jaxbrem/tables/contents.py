@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from jax import Array
 
+from .._runtime.pytree import STATIC
 from .grid import Grid
 from .lookups import Part, Parts
 from .splines import Splines
@@ -18,8 +19,8 @@ class Contents:
     charge: Array
     max_error: Array
     rms_error: Array
-    grids: tuple[Grid, ...] = field(metadata={"static": True})
-    model: str = field(metadata={"static": True})
+    grids: tuple[Grid, ...] = field(metadata=STATIC)
+    model: str = field(metadata=STATIC)
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -17,6 +17,7 @@ from .._runtime.device import tuning
 from .._runtime.device.calls import map_points
 from .._runtime.device.tracing import is_traced, on_device
 from .._runtime.display import html_table
+from .._runtime.pytree import pytree
 from ..files.text import PathName
 from ..ions.elements import ion_labels
 from . import lookups, moments, sampling
@@ -49,7 +50,7 @@ def _uniform_pair(key: Array, shape: tuple[int, ...], dtype: Any) -> tuple[Array
     return first, second
 
 
-@jax.tree_util.register_dataclass
+@pytree
 @dataclass(frozen=True, eq=False, repr=False)
 class CrossSectionTable(Contents):
     """The cross sections of an ion or a batch as cubic splines, from `tabulate` or `load_table`.

@@ -12,7 +12,8 @@ from .._inputs import checks, units
 from .._inputs.checks import Numbers, Quantity
 from .._runtime.device.calls import call
 from .._runtime.device.tracing import is_traced
-from ..distributions.base import PARAMETERS, pytree
+from .._runtime.pytree import STATIC, pytree
+from ..distributions.base import PARAMETERS
 from .materials import collisions, composition, densities
 from .materials.collisions import Electrons
 from .materials.composition import Composition
@@ -97,15 +98,15 @@ class Material:
         [1.0, 2.0]
     """
 
-    name: str = field(metadata={"static": True})
-    species: tuple[Species, ...] = field(metadata={"static": True})
-    has_estimated_density: bool = field(metadata={"static": True})
+    name: str = field(metadata=STATIC)
+    species: tuple[Species, ...] = field(metadata=STATIC)
+    has_estimated_density: bool = field(metadata=STATIC)
     per_gram: Any
     density_g_cm3: Any
     given_excitation_ev: Any
     temperature_kev: Any
     # The default serves pickles of version 0.2, which lack it.
-    sources: Sources = field(default=Sources("a pickle", "a pickle"), metadata={"static": True})
+    sources: Sources = field(default=Sources("a pickle", "a pickle"), metadata=STATIC)
 
     def __init__(
         self,

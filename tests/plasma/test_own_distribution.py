@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import jaxbrem as jb
+from jaxbrem._runtime.pytree import pytree
 from jaxbrem.distributions.analytic import Separable
-from jaxbrem.distributions.base import pytree
 from jaxbrem.plasma import FromFunction, PowerLaw
 from tests.support import assert_close, slow
 
