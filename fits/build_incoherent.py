@@ -19,7 +19,7 @@ HERE = Path(__file__).parent
 
 
 def build_element(Z: int) -> Arrays:
-    rows = [reference_atom(Z, charge).incoherent_logarithms() for charge in range(Z)]
+    rows = [reference_atom(Z, charge)._incoherent_logarithms() for charge in range(Z)]
     return {"logarithms": np.array(rows, np.float32)}
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
@@ -11,6 +11,7 @@ from .._inputs import checks
 from .._inputs.arrays import as_scalar
 from .._numerics.fourier import RadialDensity
 from .._numerics.types import Vector
+from .._runtime.aliases import HasAliases
 from ..ions import incoherent, shipped
 from ..ions.configurations import LETTERS, Configuration, format_configuration, parse_configuration
 from ..ions.elements import ion_name
@@ -61,7 +62,7 @@ class Orbital(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Atom:
+class Atom(HasAliases):
     """A solved atom or ion. The cross sections take it in place of an `Ion`.
 
     Attributes:
@@ -89,6 +90,8 @@ class Atom:
     potential: Vector = field(repr=False)
     electrostatic_potential: Vector = field(repr=False)
 
+    _ALIASES: ClassVar[dict[str, str]] = {"incoherent_logarithms": "_incoherent_logarithms"}
+
     def form_factor(self, q: checks.Numbers) -> Vector:
         """In electrons, at q in 1/bohr and in its shape."""
         # The transform is only of fourth order, so it gets a finer grid than the solver needs.
@@ -98,7 +101,7 @@ class Atom:
         scale = (self.Z - self.charge) / (spline.moment(0) or 1.0)
         return scale * spline.transform(checks.RECOIL.convert(q))
 
-    def incoherent_logarithms(self) -> Vector:
+    def _incoherent_logarithms(self) -> Vector:
         """S(q) of its orbitals, in the form of the package's table."""
         q = np.sqrt(incoherent.nodes_q2())
         S = incoherent_function(self.orbitals, self.r, self.potential, q)
@@ -109,7 +112,7 @@ class Atom:
         if self.charge == self.Z:
             return Ion(self.Z, self.Z, [1.0], [1.0])
         q = np.geomspace(0.005 * (self.charge + 1), 1e5, 300)
-        return SolvedIon(self.Z, self.charge, q, self.form_factor(q), self.incoherent_logarithms())
+        return SolvedIon(self.Z, self.charge, q, self.form_factor(q), self._incoherent_logarithms())
 
     def as_target(self) -> Target:
         return self._target

@@ -52,7 +52,7 @@ def potentials(
     elif kind != "electrostatic":
         raise ValueError(f'potential="{kind}" needs a solved atom: make one with solve_atom')
     elif isinstance(target, Ion):
-        fields = [potential.of_ion(one) for one in target.flatten()]
+        fields = [potential.of_ion(one) for one in target._flattened()]
     else:
         raise ValueError(
             "partial waves need an Ion or a solved atom: fit the table with fit_yukawa"
@@ -130,7 +130,7 @@ def soft_excess(fields: list[Potential], target: Target, T: Vector, theta: Vecto
     T, theta = np.broadcast_arrays(T, theta)
     result = np.zeros((2, len(fields), T.size))
     for i, field in enumerate(fields):
-        one = jax.tree.map(lambda leaf, i=i: leaf[i], target.flatten())
+        one = jax.tree.map(lambda leaf, i=i: leaf[i], target._flattened())
         for energy, own in _groups(T.ravel(), np.flatnonzero(T > 0)):
             angles, back = np.unique(theta.ravel()[own], return_inverse=True)
             excess = soft.excess_over_born(field, one, energy / ELECTRON_KEV, angles)

@@ -28,7 +28,7 @@ def excess_over_born(potential: Potential, target: Target, T: float, theta: Vect
     angles = 4 * np.arctan(np.exp(u[:-1] + np.diff(u) / 2))
     x = np.sin(angles / 2) ** 2
     rutherford = (potential.at_origin * E / (2 * p * p * x)) ** 2
-    unscreened = np.asarray(target.unscreened_share(jnp.asarray(x * (2 * p / ALPHA) ** 2)))
+    unscreened = np.asarray(target._screening_factor(jnp.asarray(x * (2 * p / ALPHA) ** 2)))
     born = unscreened**2 * (1 - (p / E) ** 2 * x)
     excess = CubicSpline(np.log(x), cross_section(potential, T, angles) / rutherford - born)
 

@@ -1,11 +1,12 @@
 """What bremsstrahlung needs of a run of DREAM."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from .._numerics.types import Vector
+from .._runtime.aliases import HasAliases
 from ..ions.yukawa import Ion
 from .grids import DreamGrid, Orbits
 
@@ -23,7 +24,7 @@ class Bulk(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Contents:
+class Contents(HasAliases):
     """The arrays of a `DreamRun`, which describes them."""
 
     time: Vector
@@ -37,7 +38,9 @@ class Contents:
     runaway_density: Vector | None = None
     source: str = "DREAM"
 
-    def weighted(self, name: str, f: Vector, radii: Any, is_averaged: bool) -> Vector:
+    _ALIASES: ClassVar[dict[str, str]] = {"weighted": "_weighted"}
+
+    def _weighted(self, name: str, f: Vector, radii: Any, is_averaged: bool) -> Vector:
         """Part of a grid's f, at the minimum of the field or averaged over the flux surface."""
         if name not in self.orbits:
             return f

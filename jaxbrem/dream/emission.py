@@ -142,7 +142,7 @@ class _Grid:
         grid does not resolve: (case, photon)."""
         stored = block.cases(self.label, self._run.grids[self._name].f)
         radii = np.tile(block.radii, len(block.times))
-        f = self._run.weighted(self._name, stored, radii, self._is_averaged)
+        f = self._run._weighted(self._name, stored, radii, self._is_averaged)
         if count := int(np.count_nonzero(f < 0)):
             self.negative_cells += count
             self.negative_share = max(self.negative_share, negative_share(f, self._volumes).max())

@@ -36,7 +36,7 @@ class DreamRun(Contents):
         a warning, and with `bulk=False` in silence.
         """
         parts: list[Distribution] = [
-            Tabulated(g.p_edges, g.xi_edges, self.weighted(name, g.f[time, radius], radius, False))
+            Tabulated(g.p_edges, g.xi_edges, self._weighted(name, g.f[time, radius], radius, False))
             for name, g in self.grids.items()
         ]
         if bulk and emission.adds_bulk(self):

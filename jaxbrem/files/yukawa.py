@@ -114,7 +114,7 @@ def read_yukawa(
 
 def parameter_rows(ion: Ion) -> Iterator[tuple[float, ...]]:
     """One row of COLUMNS for each term of each ion."""
-    flat = ion.flatten()
+    flat = ion._flattened()
     for Z, charge, *terms in zip(
         *map(np.asarray, (flat.Z, flat.charge, flat.weights, flat.inverse_lengths)), strict=True
     ):

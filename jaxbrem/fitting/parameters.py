@@ -69,12 +69,12 @@ def parametrize(
         "log_inverse_lengths": jnp.log(jnp.maximum(ion.inverse_lengths, np.exp(-_LARGEST_LOG))),
         "weights": weights[..., 1:],
     }
-    own_Z = first_along(ion.Z, ion.repeats)
+    own_Z = first_along(ion.Z, ion._repeated_axes)
     if fit_charge:
         parameters["ionization"] = ion.charge / ion.Z
     if fit_Z:
         parameters["log_Z"] = jnp.log(own_Z)
-    most_charged = ion.charge.max(axis=ion.repeats, keepdims=True)
+    most_charged = ion.charge.max(axis=ion._repeated_axes, keepdims=True)
     lightest = _LIGHTEST if fit_charge else jnp.maximum(most_charged, _LIGHTEST)
 
     def build(values: Parameters) -> Ion:

@@ -71,7 +71,7 @@ class SizedTarget(Target):
     point: Target
     radius_fm: Array
 
-    refinement = 2  # to resolve the oscillations of the sphere's form factor
+    _refinement = 2  # to resolve the oscillations of the sphere's form factor
 
     def __init__(self, point: Target, radius_fm: Any) -> None:
         vars(self).update(point=point, radius_fm=radius_fm)
@@ -88,15 +88,15 @@ class SizedTarget(Target):
     def same_element_axes(self) -> int:  # type: ignore[override]
         return self.point.same_element_axes
 
-    def bound_share(self, q2: Array) -> Array:
-        return self.point.bound_share(q2)
+    def _normalized_form_factor(self, q2: Array) -> Array:
+        return self.point._normalized_form_factor(q2)
 
-    def unscreened_share(self, q2: Array) -> Array:
+    def _screening_factor(self, q2: Array) -> Array:
         edge = EDGE_BOHR_PER_FM * self.radius_fm
-        return self.point.unscreened_share(q2) - _lost_to_size(q2 * edge**2)
+        return self.point._screening_factor(q2) - _lost_to_size(q2 * edge**2)
 
-    def is_possible(self) -> Array:
-        return self.point.is_possible() & RADIUS.allows(self.radius_fm)
+    def _is_valid(self) -> Array:
+        return self.point._is_valid() & RADIUS.allows(self.radius_fm)
 
 
 def sized(target: Target, radii_fm: Any) -> Target:

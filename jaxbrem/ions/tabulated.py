@@ -66,7 +66,7 @@ class TabulatedIon(Target):
             leaves = [jnp.asarray(x, dtype=float) for x in (Z, charge, knots, pieces)]
         vars(self).update(zip(_LEAVES, leaves, strict=True))
 
-    def lost_share(self, q2: Array) -> Array:
+    def _form_factor_deficit(self, q2: Array) -> Array:
         x = jnp.log(q2 + 1e-150)
         inside = jnp.clip(x, self.knots[0], self.knots[-1])
         piece = jnp.searchsorted(self.knots[1:-1], inside)
@@ -75,8 +75,8 @@ class TabulatedIon(Target):
         beyond = jnp.exp(-jnp.abs(x - inside))
         return jnp.where(x > inside, 1 - (1 - lost) * beyond**2, lost * beyond)
 
-    def bound_share(self, q2: Array) -> Array:
-        return 1 - self.lost_share(q2)
+    def _normalized_form_factor(self, q2: Array) -> Array:
+        return 1 - self._form_factor_deficit(q2)
 
     def __repr__(self) -> str:
         return f"TabulatedIon(Z={self.Z}, charge={self.charge}, {len(self.knots)} points)"
@@ -94,5 +94,5 @@ class SolvedIon(TabulatedIon):
         with jax.ensure_compile_time_eval():
             vars(self).update(logarithms=jnp.asarray(logarithms))
 
-    def incoherent_logarithms(self, table: Array) -> Array:
+    def _incoherent_logarithms(self, table: Array) -> Array:
         return self.logarithms

@@ -140,28 +140,28 @@ class Ion(Target):
         total = sum(fractions[1:], fractions[0])
         return q2 * total if is_lost else total
 
-    def bound_share(self, q2: Array) -> Array:
+    def _normalized_form_factor(self, q2: Array) -> Array:
         return self._sum_of_terms(q2, is_lost=False)
 
-    def lost_share(self, q2: Array) -> Array:
+    def _form_factor_deficit(self, q2: Array) -> Array:
         return self._sum_of_terms(q2, is_lost=True)
 
-    def is_possible(self) -> Array:
+    def _is_valid(self) -> Array:
         lengths = jnp.all(_INVERSE_LENGTH.allows(self.inverse_lengths), axis=-1)
-        return super().is_possible() & lengths & _sums_to_one(jnp.sum(self.weights, axis=-1))
+        return super()._is_valid() & lengths & _sums_to_one(jnp.sum(self.weights, axis=-1))
 
-    def check(self) -> None:
+    def _check(self) -> None:
         try:
-            super().check()
+            super()._check()
             _INVERSE_LENGTH.convert(self.inverse_lengths)
             _check_weights(checks.concrete(self.weights))
         except ValueError as error:
             # The constructor would have refused this, so something has changed the leaves.
             raise ValueError(f"{error}. To optimise an ion, use jaxbrem.parametrize") from None
 
-    def flatten(self) -> "Ion":
-        one_element = len(self.repeats) == len(self.shape)
-        return with_attributes(super().flatten(), same_element_axes=int(one_element))
+    def _flattened(self) -> "Ion":
+        one_element = len(self._repeated_axes) == len(self.shape)
+        return with_attributes(super()._flattened(), same_element_axes=int(one_element))
 
     def __len__(self) -> int:
         if not self.shape:
@@ -182,7 +182,7 @@ class Ion(Target):
         if not is_traced(index):
             np.empty(self.shape)[index]  # JAX would clamp an index that is out of range
         Z = self.Z[index]
-        one_element = len(self.repeats) == len(self.shape)
+        one_element = len(self._repeated_axes) == len(self.shape)
         terms = (*index, slice(None))
         return with_attributes(
             self,

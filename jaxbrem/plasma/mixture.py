@@ -49,7 +49,7 @@ class Mixture:
         self._record = models.named(model, fast_only=True)
         self._is_list, self.model = isinstance(ions, list | tuple), model
         self.targets: list[Target] = list(map(checked_target, ions if self._is_list else [ions]))  # type: ignore[arg-type]
-        self._flat_targets = [t if len(t.shape) == 1 else t.flatten() for t in self.targets]
+        self._flat_targets = [t if len(t.shape) == 1 else t._flattened() for t in self.targets]
         if not self.targets:
             raise ValueError("a plasma needs at least one ion")
 

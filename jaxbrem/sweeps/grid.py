@@ -143,7 +143,7 @@ class Species:
 
     @classmethod
     def _of_ions(cls, ions: list[TargetLike]) -> "Species":
-        targets = [checked_target(ion).flatten() for ion in ions]
+        targets = [checked_target(ion)._flattened() for ion in ions]
         charges = np.asarray(targets[0].charge)
         for target in targets:
             if np.ptp(np.asarray(target.Z)) or not np.array_equal(target.charge, charges):

@@ -183,7 +183,7 @@ def tabulate(
     ends = np.array([grids[0].min_kev, grids[0].max_kev])
     differential.warn_outside_domain(np.asarray(target.Z), ends, ends)
     with jax.ensure_compile_time_eval():
-        ions = target if len(target.shape) == 1 else target.flatten()
+        ions = target if len(target.shape) == 1 else target._flattened()
 
     def of_grid(grid: Grid) -> Splines:
         flat = _splines(ions, record, grid, progress)

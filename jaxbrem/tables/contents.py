@@ -1,11 +1,12 @@
 """All that a table consists of."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from jax import Array
 
+from .._runtime.aliases import HasAliases
 from .._runtime.pytree import STATIC
 from .grid import Grid
 from .lookups import Part, Parts
@@ -13,7 +14,7 @@ from .splines import Splines
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Contents:
+class Contents(HasAliases):
     splines: tuple[Splines, ...]  # of the nucleus, and perhaps of one bound electron
     Z: Array
     charge: Array
@@ -21,6 +22,8 @@ class Contents:
     rms_error: Array
     grids: tuple[Grid, ...] = field(metadata=STATIC)
     model: str = field(metadata=STATIC)
+
+    _ALIASES: ClassVar[dict[str, str]] = {"parts": "_parts", "by_ion": "_by_ion"}
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -38,10 +41,10 @@ class Contents:
         return len(self.grids) > 1
 
     @property
-    def parts(self) -> Parts:
+    def _parts(self) -> Parts:
         nuclear, *bound = self.splines
         return Part(nuclear, None), *(Part(x, self.Z - self.charge) for x in bound)
 
-    def by_ion(self, leaf: Any) -> Any:
+    def _by_ion(self, leaf: Any) -> Any:
         """One of its arrays in NumPy, with the batch along one axis."""
         return np.asarray(leaf).reshape(-1, *leaf.shape[len(self.shape) :])

@@ -171,12 +171,12 @@ class CrossSectionTable(Contents):
     ) -> Array:
         """In barn / (keV sr), for energies in keV and an angle in radians that broadcast."""
         energies = (checks.ELECTRON, electron_kev), (checks.PHOTON, photon_kev)
-        return self._look_up(lookups.Double, self.parts, index, *energies, (checks.THETA, theta))
+        return self._look_up(lookups.Double, self._parts, index, *energies, (checks.THETA, theta))
 
     def sdcs(self, electron_kev: Numbers, photon_kev: Numbers, *, index: Any = None) -> Array:
         """`ddcs` over all directions, in barn / keV, for energies in keV that broadcast."""
         energies = (checks.ELECTRON, electron_kev), (checks.PHOTON, photon_kev)
-        return self._look_up(lookups.Single, self.parts, index, *energies)
+        return self._look_up(lookups.Single, self._parts, index, *energies)
 
     def total(self, electron_kev: Numbers, cutoff_kev: Numbers, *, index: Any = None) -> Array:
         """In barn, for photons above the cut-off. It is 0 for an electron below that.
@@ -184,7 +184,7 @@ class CrossSectionTable(Contents):
         Both energies are in keV, and broadcast.
         """
         energies = (checks.ELECTRON, electron_kev), (_CUTOFF, cutoff_kev)
-        return self._look_up(lookups.Total, self.parts, index, *energies)
+        return self._look_up(lookups.Total, self._parts, index, *energies)
 
     def legendre(
         self, electron_kev: Numbers, photon_kev: Numbers, degree: int, *, index: Any = None
@@ -195,7 +195,7 @@ class CrossSectionTable(Contents):
         degree is static, and at most 5000.
         """
         highest = checks.count("degree", degree, 0, moments.HIGHEST_DEGREE)
-        shared = self.parts, moments.rule(highest, self.grids, self.dtype)
+        shared = self._parts, moments.rule(highest, self.grids, self.dtype)
         energies = (checks.ELECTRON, electron_kev), (checks.PHOTON, photon_kev)
         return jnp.moveaxis(self._look_up(moments.Moments, shared, index, *energies), 0, -1)
 
@@ -212,7 +212,7 @@ class CrossSectionTable(Contents):
         arguments = self._arguments(index, (checks.ELECTRON, electron_kev), (_CUTOFF, cutoff_kev))
         shape = np.broadcast_shapes(*(x.shape for x in arguments))
         uniform = _uniform_pair(key, shape, self.dtype)
-        photons = map_points(sampling.Draw(self.grids), self.parts, *arguments, *uniform)
+        photons = map_points(sampling.Draw(self.grids), self._parts, *arguments, *uniform)
         if is_traced(photons) or _has_nan(photons):
             self._explain(arguments, checks.ELECTRON, _CUTOFF)
             T, cutoff = map(checks.concrete, arguments[1:])

@@ -74,12 +74,12 @@ def _at_nodes(table: Contents, extras: Extras, progress: bool | None) -> dict[st
     solid_angles = np.sin(between) * np.diff(theta)[:, None] * weights
 
     def of_ion(ion: int) -> dict[str, Any]:
-        def read(kernel: Any, shared: Any = table.parts) -> Vector:
+        def read(kernel: Any, shared: Any = table._parts) -> Vector:
             return np.asarray(map_points(kernel(table.grids), shared, np.array(ion), T[:, None], k))
 
         def ddcs(angles: Vector) -> Vector:
             point = np.array(ion), T[:, None, None], k[..., None], angles
-            return np.asarray(map_points(lookups.Double(table.grids), table.parts, *point))
+            return np.asarray(map_points(lookups.Double(table.grids), table._parts, *point))
 
         values = {"ddcs": ddcs(theta[:, None]).astype(np.float32), "sdcs": read(lookups.Single)}
         if extras.cumulative:
@@ -88,7 +88,7 @@ def _at_nodes(table: Contents, extras: Extras, progress: bool | None) -> dict[st
             values["total"] = read(lookups.Total)
         if extras.degree is not None:
             rule = moments.rule(extras.degree, table.grids, table.dtype)
-            values["legendre"] = np.moveaxis(read(moments.Moments, (table.parts, rule)), 0, -1)
+            values["legendre"] = np.moveaxis(read(moments.Moments, (table._parts, rule)), 0, -1)
         return values
 
     arrays: dict[str, Vector] = {}
@@ -125,11 +125,11 @@ def write(
         raise ValueError("a table without ions cannot be saved")
     check_room("path", Path(path), table.grids, prod(table.shape), extras)
     attributes = _attributes(table, notes)
-    arrays = {name: table.by_ion(getattr(table, name)) for name in layout.OF_ION}
+    arrays = {name: table._by_ion(getattr(table, name)) for name in layout.OF_ION}
     arrays |= _at_nodes(table, extras, progress)
     for grid, own in zip(table.grids, table.splines, strict=True):
         names = layout.spline_axes(layout.PREFIXES[type(grid)])
-        arrays |= dict(zip(names, map(table.by_ion, own), strict=True))
+        arrays |= dict(zip(names, map(table._by_ion, own), strict=True))
     variables = {
         name: (axes, arrays[name], {"units": unit, "long_name": meaning}, {"_FillValue": None})
         for name, (axes, unit, meaning) in _VARIABLES.items()

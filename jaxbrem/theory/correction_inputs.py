@@ -68,7 +68,7 @@ def _potential_by_recoil(ion: Target) -> Array:
     """
     step = np.log(_RECOILS[1] / _RECOILS[0])
     weights = 2 / np.pi * step * _RECOILS / (1 + (ALPHA * _RECOILS) ** 2)
-    return weights * ion.bound_share(jnp.asarray(_RECOILS**2))
+    return weights * ion._normalized_form_factor(jnp.asarray(_RECOILS**2))
 
 
 def _of_ion(ion: Target) -> IonInputs:
@@ -83,10 +83,10 @@ def _of_ion(ion: Target) -> IonInputs:
     potential = electrons * per_electron
 
     depth = 3 * jnp.tanh(potential / (1.5 * ion.Z**1.43)) - 1
-    screened = electrons / ion.Z * ion.bound_share((cube_root * _CLOUD_RECOILS) ** 2)
+    screened = electrons / ion.Z * ion._normalized_form_factor((cube_root * _CLOUD_RECOILS) ** 2)
     low_passes = 1 / (1 + (np.outer(1 / _SHAPE_RECOILS, _RECOILS) / cube_root) ** 2)
     fractions = low_passes @ by_recoil / jnp.hypot(per_electron, _LEAST_POTENTIAL)
-    at_edge = ion.Z * ion.unscreened_share(jnp.asarray(_OUTER_RECOILS**2))
+    at_edge = ion.Z * ion._screening_factor(jnp.asarray(_OUTER_RECOILS**2))
     far_charges = jnp.append(ion.charge, at_edge)
     return IonInputs(
         element=jnp.stack(_of_element(ion.Z)),
@@ -99,7 +99,7 @@ def _of_ion(ion: Target) -> IonInputs:
 
 def of_ions(target: Target) -> IonInputs:
     """For a batch, whose axes come last."""
-    inputs = jax.vmap(_of_ion, out_axes=-1)(target.flatten())
+    inputs = jax.vmap(_of_ion, out_axes=-1)(target._flattened())
     return jax.tree.map(lambda x: x.reshape(x.shape[:-1] + target.shape), inputs)
 
 

@@ -27,7 +27,7 @@ def _by_quadrature(_: Collision, spectrum: RecoilSpectrum, ions: Target) -> tupl
     q2, shares = spectrum
 
     def screened(ion: Target) -> Array:
-        return node_sum(shares * ion.unscreened_share(q2 / ALPHA**2) ** 2)
+        return node_sum(shares * ion._screening_factor(q2 / ALPHA**2) ** 2)
 
     return node_sum(shares), map_items(jax.checkpoint(screened), ions)
 
@@ -56,4 +56,4 @@ BORN_METHODS: dict[str, Callable[[Collision, RecoilSpectrum, Any], tuple[Array, 
 
 def intermediates(ions: Target, order: int) -> int:
     """How many numbers the quadrature holds for one point."""
-    return sum(born.orders(order * ions.refinement)) * (12 + 2 * ions.Z.size)
+    return sum(born.orders(order * ions._refinement)) * (12 + 2 * ions.Z.size)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,6 +10,7 @@ from jax import Array
 
 from .._inputs import checks, units
 from .._inputs.checks import Numbers, Quantity
+from .._runtime.aliases import HasAliases
 from .._runtime.device.calls import call
 from .._runtime.device.tracing import is_traced
 from .._runtime.pytree import STATIC, pytree
@@ -72,7 +73,7 @@ def _warn_if_guessed(name: str, density: Any, sources: Sources) -> None:
 
 @pytree
 @dataclass(frozen=True, eq=False, repr=False, init=False)
-class Material:
+class Material(HasAliases):
     """An element, a compound, a mixture or a plasma. It is an immutable pytree.
 
     Printing it shows its composition, phase and density, and the source of each.
@@ -107,6 +108,8 @@ class Material:
     temperature_kev: Any
     # The default serves pickles of version 0.2, which lack it.
     sources: Sources = field(default=Sources("a pickle", "a pickle"), metadata=STATIC)
+
+    _ALIASES: ClassVar[dict[str, str]] = {"electrons": "_electrons"}
 
     def __init__(
         self,
@@ -153,7 +156,7 @@ class Material:
         return np.array([x.charge for x in self.species])
 
     @property
-    def electrons(self) -> Electrons:
+    def _electrons(self) -> Electrons:
         bound = self.per_gram @ tables(collisions.oscillator_strengths, self.species)
         free = self.per_gram @ self.charges
         return Electrons(bound, free, self.density_g_cm3, self.given_excitation_ev)
@@ -161,7 +164,7 @@ class Material:
     @property
     def mean_excitation_ev(self) -> Array:
         """Of the bound electrons, at this density. It is NaN if there are none."""
-        return call(collisions.MeanExcitation(), self.electrons)
+        return call(collisions.MeanExcitation(), self._electrons)
 
     @property
     def phase(self) -> str:

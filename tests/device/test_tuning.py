@@ -114,7 +114,10 @@ def test_a_gpus_padding_is_in_proportion_and_its_chunks_fit_the_budget(count):
 def test_the_compiler_needs_no_more_memory_than_the_budget(ion, model, monkeypatch):
     monkeypatch.setenv("JAXBREM_TUNING", "gpu")
     kernel = evaluation._Double(models.named(model), 16, "quadrature")
-    shared = ion, evaluation._fitted("correction", ion, ion.repeats) if model == "auto" else None
+    shared = (
+        ion,
+        evaluation._fitted("correction", ion, ion._repeated_axes) if model == "auto" else None,
+    )
     x = jnp.ones(tuning.current().plan(10**6, kernel.load(shared)).size)
     needed = jax.jit(kernel).lower(shared, x, x, x).compile().memory_analysis().temp_size_in_bytes
     assert 0.05 < needed / tuning.current().memory_bytes < 1

@@ -25,7 +25,7 @@ def quantities(run):
     for name, grid in run.grids.items():
         p = (grid.p_edges[1:] + grid.p_edges[:-1]) / 2
         shells = 2 * np.pi * p**2 * np.diff(grid.p_edges)
-        per_p = run.weighted(name, grid.f, slice(None), True) @ np.diff(grid.xi_edges) * shells
+        per_p = run._weighted(name, grid.f, slice(None), True) @ np.diff(grid.xi_edges) * shells
         f_name = "f_hot" if name == "hottail" else "f_re"
         assert_close(per_p.sum(axis=-1), grid.density, 1e-12)
         found[f"{f_name}.density"] = grid.density

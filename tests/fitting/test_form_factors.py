@@ -98,7 +98,11 @@ def test_a_batch_of_all_charge_states_equals_single_fits():
     f = np.array(jb.form_factor(jb.ion("Li", range(4), "botto"), Q))
     f[0] = 3 / 79 * GOLD
     fits = jb.fit_yukawa(Q, f, 3, range(4), tolerance=1e-6)
-    assert (fits.ion.shape, fits.ion.repeats, fits.covariance.shape) == ((4,), (0,), (4, 6, 6))
+    assert (fits.ion.shape, fits.ion._repeated_axes, fits.covariance.shape) == (
+        (4,),
+        (0,),
+        (4, 6, 6),
+    )
     assert np.count_nonzero(fits.ion.weights, axis=1).tolist() == [3, 1, 1, 1]
     assert_close(jb.form_factor(fits.ion, Q), f, 1e-6)
 

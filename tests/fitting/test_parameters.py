@@ -22,7 +22,7 @@ IONS = [
 def test_the_ion_comes_back_and_any_values_make_a_valid_one(ion, options):
     parameters, build = jb.parametrize(ion, **options)
     build, rng = jax.jit(build), np.random.default_rng(0)
-    assert build(parameters).repeats == ion.repeats
+    assert build(parameters)._repeated_axes == ion._repeated_axes
     for ours, given in zip(*map(jax.tree.leaves, (build(parameters), ion)), strict=True):
         np.testing.assert_allclose(ours, given, rtol=1e-13, atol=1e-13)  # zeros among them
     for size in (1, 30, 1e4, 1e300):

@@ -161,4 +161,4 @@ def test_a_list_of_elements_is_a_batch(charge, screening):
 
 def test_a_list_of_named_ions_and_a_flattened_mixture():
     assert jb.ion(["Ar8+", "W XXI", "D"]).charge.tolist() == [8, 20, 0]
-    assert np.all(jb.ion([["Ar"], ["W"]], [0, 1, 2]).flatten().is_possible())
+    assert np.all(jb.ion([["Ar"], ["W"]], [0, 1, 2])._flattened()._is_valid())

@@ -49,7 +49,7 @@ def test_values_and_photons(program, tmp_path, limits, model, bound_electrons):
     assert_close(sdcs, table.sdcs(T, k, index=ion), 1e-8)
     assert_close(total, table.total(T, k, index=ion), 1e-8)
 
-    ours = map_points(Draw(table.grids), table.parts, ion, T, k, *uniform)
+    ours = map_points(Draw(table.grids), table._parts, ion, T, k, *uniform)
     for photon in (drawn, ours[0]):
         assert np.abs(table.total(T, photon, index=ion) / total - uniform[0]).max() < 1e-4
     assert_close(angle, ours[1], 1e-3)

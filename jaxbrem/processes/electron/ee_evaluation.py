@@ -61,13 +61,13 @@ class Partners(NamedTuple):
 
 
 def incoherent_logarithms(rows: Array, target: Target) -> Array:
-    return jax.vmap(lambda ion: ion.incoherent_logarithms(rows))(target.flatten())
+    return jax.vmap(lambda ion: ion._incoherent_logarithms(rows))(target._flattened())
 
 
 @dataclass(frozen=True)
 class _OfIons:
     def __call__(self, recoils: Array, rows: Array, target: Target) -> tuple[Array, Array]:
-        flag = jnp.where(target.is_possible(), 1.0, jnp.nan)
+        flag = jnp.where(target._is_valid(), 1.0, jnp.nan)
         shares = electrons.bound_shares(recoils, incoherent_logarithms(rows, target))
         return (target.Z - target.charge) * flag, shares
 
@@ -99,7 +99,7 @@ def partners(target: Target | None, polarized: bool = False) -> Partners:
     if target is None:
         of_free = Polarized(electron_polarization.tables().free) if polarized else None
         return Partners(electrons.tables().free, np.ones(()), polarized=of_free)
-    return (_recent if target.is_frozen and target.Z.size else _of_ions)(target, polarized)
+    return (_recent if target._is_immutable and target.Z.size else _of_ions)(target, polarized)
 
 
 @dataclass(frozen=True)

@@ -103,8 +103,8 @@ def without_coulomb_term(
 ) -> Plain:
     """With `is_floored`, the final momentum stays above 0 at the tip."""
     c, shape = collision(point[0], point[1], point[2]), (*target.shape, len(point[0]))
-    spectrum = born.recoil_spectrum(c, order * target.refinement, polarized)
-    sauter, screened = screening.BORN_METHODS[born_method](c, spectrum, target.flatten())
+    spectrum = born.recoil_spectrum(c, order * target._refinement, polarized)
+    sauter, screened = screening.BORN_METHODS[born_method](c, spectrum, target._flattened())
     Z, left, sauter = _outer(target, point[1], sauter)
     c = Collision(*_outer(target, *c)[1:])
     elwert, p = sauter * _elwert_momentum(c, Z), c.p if is_floored else _final_momentum(left)
@@ -116,7 +116,7 @@ def coulomb_term(model: Model, kernel: Kernel, target: Target, point: tuple[Arra
     """A kernel of alpha Z and the point, which charge states share."""
     Z, k, left, theta = _outer(target, *point)
     nucleus = _within_reach(Z, k, left) if model.is_corrected else Z
-    return pointwise(kernel, target.repeats, ALPHA * nucleus, k, left, theta)
+    return pointwise(kernel, target._repeated_axes, ALPHA * nucleus, k, left, theta)
 
 
 def uncorrected(
@@ -189,7 +189,7 @@ def intermediates(model: Model, target: Target, fitted: Fitted | None, order: in
     if fitted is not None:
         count += fitted.Z.size * correction.intermediates(fitted.collision, fitted.size)
     if model.coulomb_order >= 2:
-        count += target.nuclei * _Coulomb(model.coulomb_order, order).load().values
+        count += target._distinct_nuclei * _Coulomb(model.coulomb_order, order).load().values
     return count
 
 
@@ -203,6 +203,6 @@ def triply_differential(model: Model, target: Target, point: tuple[Array, ...]) 
         bare = born.bethe_heitler(c, e) * p
     else:
         kernel = _ResolvedCoulomb(model.coulomb_order)
-        bare = pointwise(kernel, target.repeats, Z, k, left, theta, theta_e, phi)
-    share = jax.vmap(lambda ion: ion.unscreened_share(e.q2 / ALPHA**2))(target.flatten())
+        bare = pointwise(kernel, target._repeated_axes, Z, k, left, theta, theta_e, phi)
+    share = jax.vmap(lambda ion: ion._screening_factor(e.q2 / ALPHA**2))(target._flattened())
     return bare * share.reshape(*target.shape, len(point[0])) ** 2

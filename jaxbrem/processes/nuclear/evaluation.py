@@ -39,12 +39,12 @@ Shared = tuple[Target, Fitted | None]
 
 
 def _in_barns(problem: Problem, result: Array, target: Target) -> Array:
-    unit = jnp.where(target.is_possible(), CROSS_SECTION_BARN / ELECTRON_KEV, jnp.nan)
+    unit = jnp.where(target._is_valid(), CROSS_SECTION_BARN / ELECTRON_KEV, jnp.nan)
     return problem.masked(result * (target.Z**2 * unit)[..., None])
 
 
 def _dimensionless(problem: Problem, result: Array, target: Target) -> Array:
-    return problem.masked(result * jnp.where(target.is_possible(), 1.0, jnp.nan)[..., None])
+    return problem.masked(result * jnp.where(target._is_valid(), 1.0, jnp.nan)[..., None])
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class _Triple:
         return _in_barns(problem, result, target)
 
     def load(self, shared: Shared) -> Load:
-        return Load(shared[0].nuclei * coulomb.INTERMEDIATES + 4 * shared[0].Z.size)
+        return Load(shared[0]._distinct_nuclei * coulomb.INTERMEDIATES + 4 * shared[0].Z.size)
 
 
 @dataclass(frozen=True)
@@ -161,7 +161,7 @@ _recently_fitted = lru_cache(maxsize=16)(_fitted)  # it takes longer than a poin
 
 
 def _corrected(kernel: Kernel, repeats: tuple[int, ...], target: Target, *arrays: Any) -> Array:
-    is_reusable = target.is_frozen and target.Z.size > 0
+    is_reusable = target._is_immutable and target.Z.size > 0
     fit = correction.POLARIZATION if isinstance(kernel, _Polarization) else correction.CROSS_SECTION
     fitted = (_recently_fitted if is_reusable else _fitted)(fit, target, repeats)
     return map_points(kernel, (target, fitted), *arrays)
@@ -170,21 +170,21 @@ def _corrected(kernel: Kernel, repeats: tuple[int, ...], target: Target, *arrays
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _of_charge_states(kernel: Kernel, target: Target, *arrays: Any) -> Array:
     """They share their Z for the value, but each needs its own for a derivative in it."""
-    return _corrected(kernel, target.repeats, target, *arrays)
+    return _corrected(kernel, target._repeated_axes, target, *arrays)
 
 
 @partial(_of_charge_states.defjvp, symbolic_zeros=True)
 def _of_charge_states_jvp(kernel: Kernel, arguments: Any, tangents: Any) -> Any:
-    repeats = arguments[0].repeats if is_zero(tangents[0].Z) else ()
+    repeats = arguments[0]._repeated_axes if is_zero(tangents[0].Z) else ()
     return jvp_of_moving(partial(_corrected, kernel, repeats), arguments, tangents)
 
 
 def _evaluate(kernel: Kernel, model: Model, target: Target, *arrays: Any) -> Array:
     if not model.is_corrected:
         return map_points(kernel, (target, None), *arrays)
-    if target.nuclei < target.Z.size and is_traced(target):
+    if target._distinct_nuclei < target.Z.size and is_traced(target):
         return _of_charge_states(kernel, target, *arrays)
-    return _corrected(kernel, target.repeats, target, *arrays)
+    return _corrected(kernel, target._repeated_axes, target, *arrays)
 
 
 def tdcs(target: Target, *point: Any, model: Model) -> Array:

@@ -46,7 +46,7 @@ def species_of(ion: Any) -> list[Species]:
         raise TypeError(f"a material holds ions such as jaxbrem.ion('Ar', 2), not {ion!r:.60}")
     if is_traced(ion):
         raise TypeError("the ions of a material must be concrete: trace their densities instead")
-    ion.check()
+    ion._check()
     Zs, charges = np.ravel(ion.Z), np.ravel(ion.charge)
     if np.any((Zs % 1 != 0) | (Zs > shipped.MAX_Z)):
         raise ValueError(f"a material needs whole Z up to {shipped.MAX_Z}, not {Zs.max():g}")

@@ -37,7 +37,7 @@ def _born(species: Species, kev: Vector) -> Vector:
     """With a form factor of the nucleus that has no zeros, so that it can be divided by."""
     q2, beta2 = _recoil(kev) ** 2, 1 - (1 + kev[:, None] / ELECTRON_KEV) ** -2
     radius = natural_radius(species.Z) * 1e-5 / BOHR_ANGSTROM
-    seen = species.Z * np.asarray(species.ion[0].unscreened_share(jnp.asarray(q2)))
+    seen = species.Z * np.asarray(species.ion[0]._screening_factor(jnp.asarray(q2)))
     return seen**2 * (1 - beta2 * DEFLECTIONS.x[None]) / (1 + q2 * radius**2 / 12) ** 4
 
 

@@ -80,4 +80,4 @@ class _Splines:
 
 def slowing(material: Material) -> Slowing:
     radiative = BARN_CM2 * material.per_gram @ tables(radiative_losses, material.species)
-    return call(_Splines(), material.electrons, radiative)
+    return call(_Splines(), material._electrons, radiative)
