@@ -33,18 +33,6 @@ def gauss_legendre(order: int, ndim: int = 0) -> tuple[NDArray[np.float64], NDAr
     return (0.5 * (nodes + 1)).reshape(shape), (0.5 * weights).reshape(shape)
 
 
-def lagrange_matrix(nodes: Vector, x: Vector, stencil: int | None = None) -> Vector:
-    """`interpolation_matrix` in NumPy, by default with one polynomial through all the nodes."""
-    count = stencil or len(nodes)
-    first = np.clip(np.searchsorted(nodes, x) - count // 2, 0, len(nodes) - count)
-    chosen, is_same = first[:, None] + np.arange(count), np.eye(count, dtype=bool)
-    own = nodes[chosen][:, None]
-    factors = (x[:, None, None] - own) / np.where(is_same, 1, own.swapaxes(1, 2) - own)
-    matrix = np.zeros((len(x), len(nodes)))
-    np.put_along_axis(matrix, chosen, np.prod(np.where(is_same, 1, factors), axis=2), axis=1)
-    return matrix
-
-
 def chebyshev_nodes(count: int) -> Vector:
     """Rising, between -1 and 1."""
     return -np.cos(np.pi * (np.arange(count) + 0.5) / count)
@@ -53,23 +41,6 @@ def chebyshev_nodes(count: int) -> Vector:
 def nodes_with_ends(count: int) -> Vector:
     """Chebyshev's extrema, rising from 0 to 1."""
     return (1 - np.cos(np.linspace(0, np.pi, count))) / 2
-
-
-def interpolation_matrix(nodes: NDArray[np.float64], x: Array, stencil: int = 12) -> Array:
-    """From values at rising `nodes` to values at the vector x, by the nearest `stencil` of them.
-
-    Unlike one polynomial through all nodes, it keeps its relative accuracy where values are small.
-    """
-    windows = np.lib.stride_tricks.sliding_window_view(nodes, stencil)
-    identity = np.eye(stencil, dtype=bool)
-    denominators = np.prod(np.where(identity, 1, windows[:, :, None] - windows[:, None]), axis=2)
-    above = jnp.searchsorted(nodes, x, method="compare_all")
-    first = jnp.clip(above - stencil // 2, 0, len(windows) - 1)
-    gaps = x[:, None] - jnp.asarray(windows)[first]
-    numerators = jnp.prod(jnp.where(identity[None], 1, gaps[:, None]), axis=2)
-    places = jnp.arange(len(x))[:, None], first[:, None] + jnp.arange(stencil)[None]
-    lagrange = numerators / jnp.asarray(denominators)[first]
-    return jnp.zeros((len(x), len(nodes))).at[places].set(lagrange)
 
 
 def logarithmic_rule(pole: Array, order: int) -> Rule:

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._numerics.interpolation import uniform_stencil
 from .._numerics.quadrature import azimuth_rule, gauss_legendre
 from .._numerics.types import Vector
 from .geometry import turned
@@ -38,20 +39,10 @@ def versines() -> Vector:
     return 2 * np.clip(_CONE * np.expm1(log_rise), 0, 1)
 
 
-def nearest_four(place: Array, count: int) -> tuple[Array, list[Array]]:
-    """For cubic interpolation among `count` nodes: the first of four, and their shares."""
-    first = jnp.clip(jnp.floor(place) - 1, 0, count - 4)
-    a, b, c, d = (place - first - i for i in range(4))
-    return first.astype(int), [-b * c * d / 6, a * c * d / 2, -a * b * d / 2, a * b * c / 6]
-
-
 def _spread(s: Array, weights: Array) -> Array:
     """Weights at the points s, along the first axis, as weights of the angles: (row, angle)."""
-    rows, (columns, cubic) = jnp.arange(s.shape[1])[None], nearest_four(_place(s), ANGLES)
-    total = jnp.zeros((s.shape[1], ANGLES))
-    for offset, share in enumerate(cubic):
-        total = total.at[rows, columns + offset].add(weights * share)
-    return total
+    rows, (columns, cubic) = jnp.arange(s.shape[1]), uniform_stencil(_place(s), ANGLES)
+    return jnp.zeros((s.shape[1], ANGLES)).at[rows[None, None], columns].add(weights[None] * cubic)
 
 
 @partial(jax.jit, static_argnums=(2,))

@@ -12,7 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._numerics.quadrature import azimuth_rule, interpolation_matrix
+from .._numerics.interpolation import interpolation_matrix, uniform_stencil
+from .._numerics.quadrature import azimuth_rule
 from .._runtime.device.tuning import map_items, tuned_jit
 from ..constants import ELECTRON_KEV
 from ..distributions.analytic import Beam, FromFunction, MaxwellJuttner, Separable, Smooth
@@ -94,11 +95,11 @@ def _sampled(
         T, weights = _rule(electrons, photon[0], _OWN_FINE_ENERGIES)
         parts = _with_outside((weights * (photon[1] @ to_fine.T))[None], T[None], photon[0][None])
         place = jnp.clip(jnp.log(T / low) / length, 0, 1) * FINE_ENERGIES - 0.5
-        first, cubic = angle_grid.nearest_four(place, FINE_ENERGIES)
+        shell, cubic = uniform_stencil(place, FINE_ENERGIES)
         angles = np.arange(angle_grid.ANGLES)[:, None]
 
         def of_view(own: Array) -> Array:
-            fine = sum(share * own[first + i, angles] for i, share in enumerate(cubic))
+            fine = sum(weight * own[i, angles] for i, weight in zip(shell, cubic, strict=True))
             return jnp.tensordot(parts[:, 0], fine, 2)
 
         return jax.lax.map(of_view, by_ring).T

@@ -15,12 +15,8 @@ import numpy as np
 from jax import Array
 
 from .._numerics.elementary import safe_sqrt
-from .._numerics.quadrature import (
-    gauss_legendre,
-    interpolation_matrix,
-    lagrange_matrix,
-    nodes_with_ends,
-)
+from .._numerics.interpolation import interpolation_matrix
+from .._numerics.quadrature import gauss_legendre, nodes_with_ends
 from .._numerics.types import Vector
 from .._runtime.device.calls import call
 from .._runtime.device.tracing import is_traced
@@ -99,7 +95,9 @@ def _grouped(edges: Vector, k: Vector) -> _Sources:
             continue
         high = min(10 * low, fastest)
         chosen[members] += np.arange(_SOURCES)
-        weights[members] = lagrange_matrix(nodes, np.log(k[members] / low) / np.log(high / low))
+        weights[members] = interpolation_matrix(
+            nodes, np.log(k[members] / low) / np.log(high / low), _SOURCES
+        )
         sources += [(x, LOWEST_KEV, fastest) for x in low * (high / low) ** nodes]
     own, softest, hardest = np.transpose(sources)
     longest = np.arcsinh(np.sqrt(fastest / min(LOWEST_KEV, fastest / 1e3)) / _CROWDING)

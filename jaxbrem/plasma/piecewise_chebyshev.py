@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array
 
 from .._numerics.elementary import chebyshev
+from .._numerics.interpolation import linear_matrix
 from .._numerics.quadrature import gauss_legendre, nodes_with_ends
 from .._numerics.types import Vector
 from .._runtime.device.tracing import is_traced
@@ -125,7 +126,7 @@ def interpolated(panels: Panels, samples: Samples, nodes: Nodes, which: Array, k
     shares = (own.variable(k) - first) / jnp.where(length > 0, length, 1.0)
     polynomials = chebyshev(2 * shares - 1, nodes.size)
     curved = jnp.einsum("trp,tn->rpn", polynomials, nodes.to_series)
-    straight = jax.vmap(partial(jnp.interp, shares, nodes.shares), out_axes=2)(jnp.eye(nodes.size))
+    straight = linear_matrix(nodes.shares, shares.ravel()).reshape(curved.shape)
 
     is_positive, dies = (x[which][:, None] for x in samples.kinds(nodes))
     known = samples.transformed(nodes)[which]

@@ -15,7 +15,8 @@ import numpy as np
 from jax import Array
 
 from .._inputs import checks
-from .._numerics.quadrature import gauss_legendre, interpolation_matrix
+from .._numerics.interpolation import interpolation_matrix
+from .._numerics.quadrature import gauss_legendre
 from .._numerics.types import Vector
 from .._runtime.device.tracing import is_traced
 from .._runtime.device.tuning import map_items, tuned_jit

@@ -21,7 +21,8 @@ from jax import Array
 from .._numerics import splines
 from .._numerics.elementary import exprel, log, safe_sqrt
 from .._numerics.fusion import stored
-from .._numerics.quadrature import chebyshev_nodes, gauss_legendre, lagrange_matrix
+from .._numerics.interpolation import interpolation_matrix
+from .._numerics.quadrature import chebyshev_nodes, gauss_legendre
 from .._numerics.types import Vector
 from .._runtime import package_data
 from .._runtime.device.tracing import on_device
@@ -81,8 +82,9 @@ def resampled(series: Vector) -> Free:
     energy, photon, angle = (np.linspace(-1, 1, count) for count in _SPLINE_NODES)
     photon[0] += _JUST_OFF_LIMIT
     wanted = energy, np.append(-1, photon), np.append(0, angle)
-    for places, stencil in zip(wanted, (None, _PHOTON_STENCIL, None), strict=True):
-        matrix = lagrange_matrix(chebyshev_nodes(len(series)), places, stencil)
+    sizes = series.shape[0], _PHOTON_STENCIL, series.shape[2]
+    for places, size in zip(wanted, sizes, strict=True):
+        matrix = interpolation_matrix(chebyshev_nodes(len(series)), places, size)
         series = np.tensordot(series, matrix, (0, 1))
     at_limit = (series[:, 0, 1:] - series[:, 0, :1]) / angle**2
     rise = (series[:, 1:, 1:] - series[:, :1, 1:]) / ((photon[:, None] + 1) / 2)

@@ -18,6 +18,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..._numerics.interpolation import linear_matrix
 from ..._numerics.types import Vector
 from ...atoms.oscillators import oscillators
 from ...constants import ALPHA, ELECTRON_KEV, ELECTRON_RADIUS_M
@@ -41,7 +42,7 @@ def oscillator_strengths(species: Species) -> Vector:
     for charge, weight in ((below, 1 - share), (below + 1, share)):
         if weight and charge < species.Z:
             energies, strengths = oscillators(reference_atom(species.Z, charge))
-            hats = [np.interp(np.log(energies), _LOG_ENERGIES, x) for x in np.eye(len(total))]
+            hats = linear_matrix(_LOG_ENERGIES, np.log(energies)).T
             total += weight * (species.Z - charge) * (hats @ strengths) / strengths.sum()
     return total
 

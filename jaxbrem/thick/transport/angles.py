@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from jax import Array
 
-from ..._numerics.quadrature import gauss_legendre, lagrange_matrix
+from ..._numerics.interpolation import interpolation_matrix
+from ..._numerics.quadrature import gauss_legendre
 from ..._numerics.types import Vector
 from ..._runtime.device.tracing import on_device
 
@@ -41,7 +42,7 @@ class Nodes(NamedTuple):
         return 2 * np.arcsin(np.sqrt(self.x))
 
     def basis(self, x: Vector) -> Vector:
-        return lagrange_matrix(np.log(self.x + self.shift), np.log(x + self.shift), _STENCIL)
+        return interpolation_matrix(np.log(self.x + self.shift), np.log(x + self.shift), _STENCIL)
 
 
 PHOTONS = Nodes.of(0.0, 1.0, _NARROWEST_CONE, 6.0)

@@ -13,7 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..._numerics.quadrature import interpolation_matrix, nodes_with_ends
+from ..._numerics.interpolation import interpolation_matrix
+from ..._numerics.quadrature import nodes_with_ends
 from ..._runtime.device.calls import call, map_points
 from ..._runtime.device.tuning import Load
 from ...constants import BARN_CM2, CROSS_SECTION_BARN, ELECTRON_KEV

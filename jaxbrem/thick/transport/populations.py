@@ -15,6 +15,7 @@ from scipy.special import expit
 
 from ..._inputs import checks
 from ..._numerics import splines
+from ..._numerics.interpolation import linear_matrix
 from ..._numerics.quadrature import gauss_legendre
 from ..._runtime.device.calls import call
 from ..._runtime.device.tracing import is_traced
@@ -81,11 +82,6 @@ def _guess(slowing: Slowing, T: Array, k: Array, thickness: Any) -> Array:
     return (path if thickness is None else path * thickness / jnp.hypot(path, thickness)) / k
 
 
-def _mixed(nodes: Any, x: Array) -> Array:
-    """The matrix of linear interpolation."""
-    return jax.vmap(lambda hat: jnp.interp(x, nodes, hat), out_axes=1)(jnp.eye(len(nodes)))
-
-
 @dataclass(frozen=True)
 class _Fold:
     """The spectrum, and its parts from beyond the domain and from the electrons whose stopping
@@ -118,8 +114,10 @@ class _Fold:
             values = jnp.exp(splines.section(coefficients, jnp.zeros(T.shape, int), *places))
             values *= (numbers * _guess(slowing, T, k, thickness))[:, None]
             if thickness is not None:
-                by_energy = _mixed(jnp.log(table.energies), jnp.log(T))
-                shape = jnp.einsum("nt,nf,tabf->nab", by_energy, _mixed(_FRACTIONS, k / T), shapes)
+                by_energy = linear_matrix(jnp.log(table.energies), jnp.log(T))
+                shape = jnp.einsum(
+                    "nt,nf,tabf->nab", by_energy, linear_matrix(_FRACTIONS, k / T), shapes
+                )
                 reach = jnp.minimum(jnp.exp(by_energy @ jnp.log(table.reach)), thickness)
                 escape = jax.vmap(slab.escape, (None, None, 0, None))
                 escaping = escape(attenuation[None], theta, reach, thickness)[:, 0]
