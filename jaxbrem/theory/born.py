@@ -3,8 +3,8 @@
 Cross sections are in units of alpha r_e^2 Z^2 and are *divided by p*, the final momentum. That
 keeps them finite at the tip, where other models need their ratios.
 
-With `polarized`, a cross section is Stokes's Q: that for an electric vector in the plane of the
-beam and the photon, less that for one across it.
+Stokes Q is the cross section for an electric vector in the plane of the beam and the photon, minus
+that for one perpendicular to the plane.
 """
 
 from typing import NamedTuple
@@ -17,20 +17,32 @@ from .._numerics.quadrature import Rule, joined, peak_panels
 from .kinematics import Collision, Outgoing
 
 
-def bethe_heitler(c: Collision, e: Outgoing, polarized: bool = False) -> Array:
-    """The triply differential cross section of a bare nucleus, over p.
+def _transverse_terms(c: Collision, e: Outgoing, across: Array) -> Array:
+    """The terms that depend on the polarization. `across` is +q_y^2 for I, and -q_y^2 for Q.
 
     The paper's four terms cancel. They are regrouped into squares of vectors across the photon:
     u = p0 / Delta0, v = p / Delta and w = Delta (u - v).
     """
     u = c.p0 * c.sin / c.Delta0
-    wx, qy2 = e.qx + e.qz * u, c.p**2 * e.ny2
-    across = -qy2 if polarized else qy2
+    wx = e.qx + e.qz * u
     mixed = (c.E0 * wx - c.k * u * e.Delta) ** 2 + c.E0**2 * across  # Delta^2 |E0 v - E u|^2
-    A = (4 * mixed - e.q2 * (wx**2 + across)) / e.Delta**2
-    if not polarized:
-        A += 2 * c.k**2 * (e.qx**2 + qy2) / (e.Delta * c.Delta0)
-    return A / (4 * jnp.pi**2 * c.k * c.p0 * e.q2**2)
+    return (4 * mixed - e.q2 * (wx**2 + across)) / e.Delta**2
+
+
+def _normalized(c: Collision, e: Outgoing, terms: Array) -> Array:
+    return terms / (4 * jnp.pi**2 * c.k * c.p0 * e.q2**2)
+
+
+def bethe_heitler(c: Collision, e: Outgoing) -> Array:
+    """The triply differential cross section of a bare nucleus, over p."""
+    qy2 = c.p**2 * e.ny2
+    unpolarized = 2 * c.k**2 * (e.qx**2 + qy2) / (e.Delta * c.Delta0)
+    return _normalized(c, e, _transverse_terms(c, e, qy2) + unpolarized)
+
+
+def bethe_heitler_q(c: Collision, e: Outgoing) -> Array:
+    """Stokes Q of `bethe_heitler`."""
+    return _normalized(c, e, _transverse_terms(c, e, -(c.p**2 * e.ny2)))
 
 
 class RecoilSpectrum(NamedTuple):
@@ -58,12 +70,20 @@ def orders(order: int) -> tuple[int, int]:
     return 3 * order, order
 
 
-def recoil_spectrum(c: Collision, order: int, polarized: bool = False) -> RecoilSpectrum:
+def recoil_spectrum(c: Collision, order: int) -> RecoilSpectrum:
     """Bethe-Heitler on two panels of nodes in q^2, with the azimuth about p0 - k in closed form.
 
-    A screened cross section is the sum of the shares times (1 - F/Z)^2. Unless they are
-    `polarized`, each is positive.
+    A screened cross section is the sum of these positive contributions times (1 - F/Z)^2.
     """
+    return stored(_stokes_spectra(c, order)[0])
+
+
+def stokes_spectra(c: Collision, order: int) -> tuple[RecoilSpectrum, RecoilSpectrum]:
+    """The `recoil_spectrum` and its Stokes Q, on the same nodes."""
+    return stored(_stokes_spectra(c, order))
+
+
+def _stokes_spectra(c: Collision, order: int) -> tuple[RecoilSpectrum, RecoilSpectrum]:
     # g is the angle from the photon to p0 - k. The peak is where the electron follows the photon.
     sin_g, cos_g = c.p0 * c.sin / c.Q, (c.p0 * c.cos - c.k) / c.Q
     panels = peak_panels(
@@ -87,10 +107,10 @@ def recoil_spectrum(c: Collision, order: int, polarized: bool = False) -> Recoil
         norm=1 / (jnp.pi * c.k * c.p0),
     )
     factors = _Factors(*(factor[None] for factor in stored(factors)))
-    return stored(_on_nodes(c.expand(), factors, joined(panels), polarized))
+    return _on_nodes(c.expand(), factors, joined(panels))
 
 
-def _on_nodes(c: Collision, f: _Factors, rule: Rule, polarized: bool) -> RecoilSpectrum:
+def _on_nodes(c: Collision, f: _Factors, rule: Rule) -> tuple[RecoilSpectrum, RecoilSpectrum]:
     # The electron's momentum is p - lag along p0 - k, and r across it.
     lag = 2 * c.p * rule.x
     r2 = 2 * c.p * lag * rule.rest
@@ -107,9 +127,12 @@ def _on_nodes(c: Collision, f: _Factors, rule: Rule, polarized: bool) -> RecoilS
     w = even * mean + f.odd * tilt
     mixed = (c.E0 * even - f.ku * mean) * mean + f.odd_mixed * tilt
     in_plane, across = (4 * f.odd_mixed**2 - q2 * f.odd**2) * R, (4 * c.E0**2 - q2) * mean
-    variances, both = in_plane - across if polarized else in_plane + across, mean + R
-    A = ((4 * mixed**2 - q2 * w**2) * both + r2 * R2 * variances) * both
-    if not polarized:
-        recoil = (q_along * f.sin_g * both + f.cos_g * tilt) ** 2 + r2 * R * both * (1 + f.cos_g**2)
-        A += f.flip * recoil * R2 * mean
-    return RecoilSpectrum(q2, A * f.norm * rule.weights / (R2 * R * mean * (both * q2) ** 2))
+    both = mean + R
+    squared_means = (4 * mixed**2 - q2 * w**2) * both
+    recoil = (q_along * f.sin_g * both + f.cos_g * tilt) ** 2 + r2 * R * both * (1 + f.cos_g**2)
+    denominator = R2 * R * mean * (both * q2) ** 2
+
+    intensity = (squared_means + r2 * R2 * (in_plane + across)) * both + f.flip * recoil * R2 * mean
+    stokes_q = (squared_means + r2 * R2 * (in_plane - across)) * both
+    intensity, stokes_q = (x * f.norm * rule.weights / denominator for x in (intensity, stokes_q))
+    return RecoilSpectrum(q2, intensity), RecoilSpectrum(q2, stokes_q)

@@ -120,7 +120,7 @@ def distortion(c: Collision, f: Field, ratio: Array, e: Outgoing) -> Array:
     return c.k / (jnp.pi**2 * c.p0) * trace / e.q2**2
 
 
-def polarized_distortion(c: Collision, f: Field, ratio: Array, e: Outgoing) -> Array:
+def distortion_q(c: Collision, f: Field, ratio: Array, e: Outgoing) -> Array:
     """`distortion` for e along x less that for e along y, where that function has their sum."""
     Gx, gy, b_up, b_down, kappa, _ = _operator(c, f, e, ratio, 1.0)
     p0x, p0z, pz = c.p0 * c.sin, c.p0 * c.cos, c.p * e.nz

@@ -9,7 +9,7 @@ azimuth phi from the beam. With t = h^2 / D0,
 This flattens the peak at small q, and V and W depend on psi alone.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -22,8 +22,19 @@ from .._numerics.quadrature import Rule, azimuth_rule, joined, peak_panels
 from .._runtime.device.partials import by_own_arguments
 from .._runtime.device.tuning import current
 from . import coulomb
-from .born import bethe_heitler
+from .born import bethe_heitler, bethe_heitler_q
 from .kinematics import Collision, Outgoing, collision
+
+
+class _Integrand(NamedTuple):
+    """The two terms of Elwert-Haug for one Stokes parameter."""
+
+    born: Callable[[Collision, Outgoing], Array]
+    distortion: Callable[[Collision, coulomb.Field, Array, Outgoing], Array]
+
+
+_INTENSITY = _Integrand(bethe_heitler, coulomb.distortion)
+_STOKES_Q = _Integrand(bethe_heitler_q, coulomb.distortion_q)
 
 
 class _Ring(NamedTuple):
@@ -91,7 +102,7 @@ def _outgoing(c: Collision, ring: _Ring, s: Array) -> tuple[Outgoing, Array]:
 
 
 def _mean_elwert_haug(
-    c: Collision, f: coulomb.Field, x: Array, ring: _Ring, polarized: bool
+    c: Collision, f: coulomb.Field, x: Array, ring: _Ring, integrand: _Integrand
 ) -> tuple[Array, Array]:
     """The means over phi of Bethe-Heitler and of the distortion, both over t^2.
 
@@ -107,12 +118,10 @@ def _mean_elwert_haug(
 
     near, far = stored([(s, weight / (low * high)) for s, weight in (near, far)])
 
-    of_field = coulomb.polarized_distortion if polarized else coulomb.distortion
-
     def add_node(sums: tuple[Array, Array], is_near: Array) -> tuple[tuple[Array, Array], None]:
         s, weight = (jnp.where(is_near, *pair) for pair in zip(near, far, strict=True))
         e, inverse_t = _outgoing(c, ring, s)
-        born, distortion = bethe_heitler(c, e, polarized), of_field(c, f, f.ratio(x, ring.y), e)
+        born, distortion = integrand.born(c, e), integrand.distortion(c, f, f.ratio(x, ring.y), e)
         share = inverse_t * weight
         return stored((sums[0] + born * share, sums[1] + distortion * share)), None
 
@@ -149,15 +158,14 @@ class _Geometry(NamedTuple):
     means: list[tuple[Array, Array]]  # Born and the distortion for alpha Z = 1; then any Stokes Q
 
 
-def _geometry(order: int, has_stokes: bool, k: Array, left: Array, theta: Array) -> _Geometry:
+def _geometry(
+    order: int, integrands: tuple[_Integrand, ...], k: Array, left: Array, theta: Array
+) -> _Geometry:
     c = collision(k, left, theta)
     unit_field, rule = stored(coulomb.field(c, jnp.ones_like(k))).expand(), _polar_rule(c, order)
     ring = stored(_ring(c.expand(), rule))
     x, weights = (4 * c.p0 * c.p / c.mu)[None] * rule.rest, 4 * jnp.pi * rule.weights
-    means = [
-        _mean_elwert_haug(c.expand(), unit_field, x, ring, polarized)
-        for polarized in ((False, True) if has_stokes else (False,))
-    ]
+    means = [_mean_elwert_haug(c.expand(), unit_field, x, ring, each) for each in integrands]
     return _Geometry(c, ring, x, weights, jax.tree.map(lambda mean: mean * weights, means))
 
 
@@ -168,7 +176,7 @@ def _elwert_haug(g: _Geometry, f: coulomb.Field, w: coulomb.Waves) -> list[Array
 
 def stokes(zeta: Array, point: Sequence[Array], order: int) -> Array:
     """Elwert-Haug and its Stokes Q, along a new first axis."""
-    g = by_own_arguments(partial(_geometry, order, True), *point)
+    g = by_own_arguments(partial(_geometry, order, (_INTENSITY, _STOKES_Q)), *point)
     f = stored(coulomb.field(g.c, zeta))
     return jnp.stack(_elwert_haug(g, f, coulomb.waves(f, g.x, g.ring.y)))
 
@@ -178,7 +186,7 @@ def doubly_differential(zeta: Array, point: Sequence[Array], highest: int, order
 
     `point` is k, T - k and the photon's angle.
     """
-    g = by_own_arguments(partial(_geometry, order, False), *point)
+    g = by_own_arguments(partial(_geometry, order, (_INTENSITY,)), *point)
     f = stored(coulomb.field(g.c, zeta))
     w = coulomb.waves(f, g.x, g.ring.y)
     (total,) = _elwert_haug(g, f, w)

@@ -92,22 +92,20 @@ class Plain(NamedTuple):
         return self._replace(terms=self.terms._replace(bare=bare))
 
 
-def without_coulomb_term(
+def born_terms(
     model: Model,
     target: Target,
-    point: tuple[Array, ...],
-    order: int,
+    c: Collision,
+    spectrum: born.RecoilSpectrum,
+    final_momentum: Array,
     born_method: str = "quadrature",
-    polarized: bool = False,
-    is_floored: bool = False,
 ) -> Plain:
-    """With `is_floored`, the final momentum stays above 0 at the tip."""
-    c, shape = collision(point[0], point[1], point[2]), (*target.shape, len(point[0]))
-    spectrum = born.recoil_spectrum(c, order * target._refinement, polarized)
+    """The terms that follow from a Born recoil spectrum, with at most the Elwert factor."""
+    shape = (*target.shape, len(c.k))
     sauter, screened = screening.BORN_METHODS[born_method](c, spectrum, target._flattened())
-    Z, left, sauter = _outer(target, point[1], sauter)
+    Z, p, sauter = _outer(target, final_momentum, sauter)
     c = Collision(*_outer(target, *c)[1:])
-    elwert, p = sauter * _elwert_momentum(c, Z), c.p if is_floored else _final_momentum(left)
+    elwert = sauter * _elwert_momentum(c, Z)
     bare = elwert if model.coulomb_order else sauter * p
     return Plain(c, spectrum, Terms(sauter, screened.reshape(shape), p, elwert, bare, 1.0))
 
@@ -126,7 +124,9 @@ def uncorrected(
     order: int,
     born_method: str = "quadrature",
 ) -> Plain:
-    plain = without_coulomb_term(model, target, point, order, born_method)
+    c = collision(point[0], point[1], point[2])
+    spectrum = born.recoil_spectrum(c, order * target._refinement)
+    plain = born_terms(model, target, c, spectrum, _final_momentum(point[1]), born_method)
     if model.coulomb_order < 2:
         return plain
     return plain.with_bare(coulomb_term(model, _Coulomb(model.coulomb_order, order), target, point))

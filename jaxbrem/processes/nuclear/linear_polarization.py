@@ -13,7 +13,8 @@ from jax import Array
 from ..._runtime.device.tuning import Load
 from ...ions.nucleus import natural_radius
 from ...ions.target import Target
-from ...theory import correction, correction_inputs, coulomb_integral
+from ...theory import born, correction, correction_inputs, coulomb_integral
+from ...theory.kinematics import collision
 from . import assembly
 from .assembly import Fitted, Plain
 from .models import Model, Terms
@@ -33,10 +34,9 @@ class _Coulomb:
 
 def both(model: Model, target: Target, point: tuple[Array, ...], order: int) -> tuple[Plain, Terms]:
     """The terms of I, and those of Q. Both stay above 0 at the tip, where P is their limit."""
-    whole, polarized = (
-        assembly.without_coulomb_term(model, target, point, order, polarized=x, is_floored=True)
-        for x in (False, True)
-    )
+    c = collision(point[0], point[1], point[2])
+    spectra = born.stokes_spectra(c, order * target._refinement)
+    whole, polarized = (assembly.born_terms(model, target, c, x, c.p) for x in spectra)
     if model.coulomb_order < 2:
         return whole, polarized.terms
     bare, bare_polarized = assembly.coulomb_term(model, _Coulomb(order), target, point)
@@ -57,9 +57,9 @@ def described(plain: Plain, polarized: Terms, Z: Array, radius_fm: Array) -> Des
     terms, inputs, of_screening, _ = assembly.described(plain, Z, radius_fm)
     bare, screened = polarized.bare / terms.bare, polarized.screened / terms.screened
     guess = correction_inputs.polarization_guess(bare, screened, polarized.sauter / terms.sauter)
-    collision = jnp.concatenate([inputs.collision, 2 * bare[(None, *map(slice, Z.shape))]])
+    features = jnp.concatenate([inputs.collision, 2 * bare[(None, *map(slice, Z.shape))]])
     weight = correction_inputs.off_axis_share(plain.c, Z[..., None])
-    return Described(inputs._replace(collision=collision), of_screening, guess, weight)
+    return Described(inputs._replace(collision=features), of_screening, guess, weight)
 
 
 def polarization(
