@@ -14,12 +14,12 @@ from .._inputs.checks import Numbers
 from .._numerics.types import Vector
 from .._runtime.progress import tracked
 from ..constants import HIGHEST_KEV
+from ..distributions import pitch_resolution
 from ..distributions.base import kinetic_kev
-from ..distributions.tabulated import cell_volumes, negative_share, warn_of_negative_cells
+from ..distributions.cells import cell_volumes, negative_share, warn_of_negative_cells
 from ..files.datasets import emission_dataset
 from ..files.formats import require_room
 from ..files.output import switches
-from ..plasma import pitch_resolution
 from ..plasma.domain import share_outside, warn_if_negative, warn_if_outside
 from ..plasma.kernel import VIEW_ANGLE, EmissionKernel, photons_in_kernel
 from ..plasma.mixture import Ions, Mixture, degree

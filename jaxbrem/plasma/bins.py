@@ -10,7 +10,7 @@ from .._inputs.arrays import as_float64
 from .._inputs.checks import Numbers
 from .._numerics.types import Vector
 from .._runtime.device.tracing import is_traced
-from ..distributions.tabulated import checked_edges
+from ..distributions.cells import checked_edges
 
 _SOFTEST = 1e-3  # a bin from 0 starts at this fraction of its upper edge
 

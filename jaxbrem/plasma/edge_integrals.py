@@ -17,11 +17,11 @@ from .._numerics.quadrature import azimuth_rule
 from .._runtime.device.tuning import map_items, tuned_jit
 from ..constants import ELECTRON_KEV
 from ..distributions.analytic import Beam, FromFunction, MaxwellJuttner, Separable, Smooth
+from ..distributions.quadrature import energy_rule
 from ..theory import electrons as theory
 from ..theory.kinematics import momentum
 from . import angle_grid, geometry
 from .domain import outside_domain
-from .energies import energy_rule
 from .mixture import Mixture
 from .sampling import FINE_ENERGIES, FINE_PITCHES, fine_rule
 

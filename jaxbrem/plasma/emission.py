@@ -12,12 +12,12 @@ from .._inputs.checks import Numbers
 from .._runtime.device.tracing import is_traced
 from ..distributions.analytic import Separable
 from ..distributions.base import Distribution
-from ..distributions.tabulated import Tabulated
+from ..distributions.cells import Tabulated
+from ..distributions.pitch_resolution import warn_if_unresolved
 from .domain import warn_if_negative, warn_of_share
 from .folding import flat_indices, fold, is_isotropic, populations, sources
 from .kernel import VIEW_ANGLE
 from .mixture import Ions, Mixture, degree
-from .pitch_resolution import warn_if_unresolved
 from .spectrum import LIFT, Spectrum
 from .thermal_pairs import ThermalPair
 

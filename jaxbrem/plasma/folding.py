@@ -16,11 +16,11 @@ from .._runtime.device.tuning import map_items, tuned_jit
 from ..constants import ELECTRON_KEV
 from ..distributions.analytic import Beam, FromFunction, MaxwellJuttner, Separable, Smooth
 from ..distributions.base import Distribution
-from ..distributions.tabulated import Tabulated, check_cells
+from ..distributions.cells import Tabulated, check_cells
+from ..distributions.quadrature import ENERGIES, energy_rule
 from ..theory.kinematics import momentum
 from . import beams, edge_integrals, geometry
 from .domain import outside_domain
-from .energies import ENERGIES, energy_rule
 from .kernel import VIEW_ANGLE, EmissionKernel, photons_in_kernel
 from .mixture import Blend, Mixture
 from .sampling import sampled_emission

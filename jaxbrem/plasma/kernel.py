@@ -17,11 +17,11 @@ from .._numerics.types import Vector
 from .._runtime.device.tracing import is_traced
 from .._runtime.device.tuning import current, map_items, tuned_jit
 from ..distributions.base import kinetic_kev
-from ..distributions.tabulated import check_cells, checked_grid
+from ..distributions.cells import check_cells, checked_grid
+from ..distributions.pitch_resolution import warn_if_unresolved
 from . import angle_grid, geometry, momentum_integrals
 from .domain import outside_domain, warn_if_negative, warn_of_share
 from .mixture import Ions, Mixture, degree
-from .pitch_resolution import warn_if_unresolved
 
 VIEW_ANGLE = checks.Quantity(
     "view_angle", units.RADIAN, 0.0, checks.THETA.high, checks.THETA.wanted, 1.0

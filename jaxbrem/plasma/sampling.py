@@ -22,10 +22,10 @@ from .._runtime.device.tracing import is_traced
 from .._runtime.device.tuning import map_items, tuned_jit
 from ..constants import ELECTRON_KEV
 from ..distributions.analytic import FromFunction
+from ..distributions.quadrature import ENERGIES, energy_rule
 from ..theory.kinematics import momentum
 from . import geometry
 from .domain import outside_domain
-from .energies import ENERGIES, energy_rule
 
 FINE_ENERGIES = 1536
 FINE_PITCHES = 3072  # they also resolve the cone of emission, up to 100 MeV

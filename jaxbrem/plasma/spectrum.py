@@ -13,7 +13,7 @@ from .._numerics.types import Vector
 from .._runtime.device.tracing import is_traced
 from ..distributions.analytic import Beam, FromFunction, MaxwellJuttner
 from ..distributions.base import kinetic_kev
-from ..distributions.tabulated import Tabulated
+from ..distributions.cells import Tabulated
 from . import piecewise_chebyshev as paneling
 from .folding import fold
 from .mixture import Mixture

@@ -10,11 +10,11 @@ from .._numerics.quadrature import gauss_legendre
 from .._numerics.types import Vector
 from ..constants import ELECTRON_KEV
 from ..distributions.analytic import MaxwellJuttner
+from ..distributions.quadrature import ENERGIES, energy_rule
 from ..theory import electrons
 from ..theory.kinematics import momentum
 from . import geometry
 from .domain import outside_domain
-from .energies import ENERGIES, energy_rule
 from .mixture import Mixture
 from .thermal_pairs import scaled_rate
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import jaxbrem as jb
-from jaxbrem.distributions.tabulated import cell_volumes
+from jaxbrem.distributions.cells import cell_volumes
 from tests.support import assert_close, ignore_domain, outside_file, outside_table, slow
 
 FILES = ["crashed", "cylinder", "escaped", "escaped_with_grid", "fluid", "isotropic"]

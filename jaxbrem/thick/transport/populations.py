@@ -22,10 +22,10 @@ from ..._runtime.device.tracing import is_traced
 from ...constants import ELECTRON_KEV, LOWEST_KEV
 from ...distributions.analytic import Separable
 from ...distributions.base import kinetic_kev
-from ...distributions.tabulated import check_cells
+from ...distributions.cells import check_cells
+from ...distributions.quadrature import energy_rule
 from ...plasma import Beam, Distribution, FromFunction, Runaway, Tabulated, momentum_integrals
 from ...plasma.domain import outside_domain
-from ...plasma.energies import energy_rule
 from ...theory.kinematics import momentum
 from . import slab
 from .beams import Target, each

@@ -4,8 +4,8 @@ import numpy as np
 
 from .._inputs import checks
 from .._numerics.types import Vector
-from ..distributions.base import kinetic_kev
-from ..distributions.tabulated import cell_volumes
+from .base import kinetic_kev
+from .cells import cell_volumes
 
 MOST = 0.5  # of the emitting electrons: more than this gives a warning
 _WIDEST_CELL = 0.5  # in xi. Wider cells would hold much of any distribution
