@@ -228,12 +228,12 @@ def record(folder: Path, part: str) -> None:
 
 
 def _difference(old: np.ndarray, new: np.ndarray) -> float:
-    """The largest relative one. Values that are rounding noise about 0 count against the scale."""
+    """The largest relative difference. That of a signed quantity is relative to its maximum."""
     if old.shape != new.shape or not np.array_equal(np.isnan(old), np.isnan(new)):
         return np.inf
     old, new = np.nan_to_num(old), np.nan_to_num(new)
-    has_both_signs = old.min(initial=0) < 0 < old.max(initial=0)
-    scale = np.abs(old).max(initial=0) if has_both_signs else np.abs(old)
+    is_signed = old.min(initial=0) < 0
+    scale = np.abs(old).max(initial=0) if is_signed else np.abs(old)
     return float(np.max(np.abs(new - old) / (scale + 1e-300), initial=0))
 
 

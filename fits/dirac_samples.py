@@ -12,7 +12,7 @@ from resumable import Arrays
 
 import jaxbrem as jb
 from jaxbrem.constants import ALPHA, ELECTRON_KEV
-from jaxbrem.cross_sections.differential import POTENTIAL
+from jaxbrem.cross_sections.options import POTENTIAL
 from jaxbrem.cross_sections.soft_limit import soft_stokes
 from jaxbrem.dirac import interface
 from jaxbrem.dirac.plan import plan

@@ -1,4 +1,5 @@
 from . import plasma as plasma
+from . import processes as processes
 from . import thick as thick
 from ._inputs.checks import DomainWarning as DomainWarning
 from ._runtime.notices import UnitWarning as UnitWarning
@@ -28,9 +29,9 @@ from .fitting.result import Fit as Fit
 from .fitting.result import FitWarning as FitWarning
 from .ions.lookup import ion as ion
 from .ions.nucleus import nuclear_radius as nuclear_radius
+from .ions.scattering_functions import form_factor as form_factor
+from .ions.scattering_functions import incoherent_function as incoherent_function
 from .ions.tabulated import TabulatedIon as TabulatedIon
-from .ions.target import form_factor as form_factor
-from .ions.target import incoherent_function as incoherent_function
 from .ions.yukawa import Ion as Ion
 from .processes.nuclear.models import MODELS as MODELS
 from .sweeps.derivatives import error_band as error_band

@@ -128,7 +128,7 @@ def test_other_mistakes():
     with pytest.raises(ValueError, match="needs Yukawa terms"):
         jb.ddcs(jb.ion("W", 3, "kirillov"), 100, 50, 0, born_method="closed-form")
     with pytest.raises(TypeError, match="expected an ion"):
-        jb.ddcs("Au", 100, 50, 0)
+        jb.ddcs(79, 100, 50, 0)
 
 
 def test_impossible_input_under_a_trace_gives_nan_at_its_own_points():

@@ -129,6 +129,13 @@ def switch(name: str, value: Any) -> bool:
     return bool(value)
 
 
+def switches(**values: Any) -> None:
+    """Validate several boolean options. None is allowed, and means off or the default."""
+    for name, value in values.items():
+        if value is not None:
+            switch(name, value)
+
+
 def count(name: str, value: Any, low: int, high: int) -> int:
     """A whole number from `low` to `high`, from any type that holds one."""
     number = np.asarray(value)

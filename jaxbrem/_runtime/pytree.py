@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import fields
+from enum import Enum
 from typing import Any, TypeVar
 
 import jax
@@ -54,7 +55,11 @@ def _static_fields(kind: type) -> list[str]:
 def _split_attributes(node: Any) -> tuple[Sequence[str], Static]:
     def is_static(name: str, value: Any) -> bool:
         is_function = callable(value) and jax.tree_util.all_leaves([value])
-        return isinstance(value, str | bool) or is_function or name in _static_fields(type(node))
+        return (
+            isinstance(value, str | bool | Enum)
+            or is_function
+            or name in _static_fields(type(node))
+        )
 
     static = {name: value for name, value in vars(node).items() if is_static(name, value)}
     return tuple(name for name in vars(node) if name not in static), tuple(static.items())

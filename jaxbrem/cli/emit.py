@@ -10,6 +10,7 @@ from cyclopts import Parameter
 from ..files.destinations import DATASETS
 from . import quantities
 from .electrons import NAMED, NO_PARAMETERS, Electrons, refuse_options
+from .options import chosen_processes
 from .output import Out, check_destinations, deliver_dataset
 
 if TYPE_CHECKING:
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
     from ..ions.yukawa import Ion
     from ..plasma import Distribution
+    from ..plasma.rates import EmissionRates
 
 _MAX_SPECTRA = 100_000  # photon energies times angles
 _MAX_PANELS = 16
@@ -82,30 +84,25 @@ def _ions(text: str) -> tuple[list["Ion"], list[Any]]:
 
 def _of_distribution(
     electrons: "Distribution",
-    name: str,
-    ions: str,
+    rates: "EmissionRates",
+    densities: list[Any],
     k: list[float],
     views: list[float] | None,
-    model: str,
-    electron_electron: bool,
-    polarization: bool,
+    notes: dict[str, str],
 ) -> "xr.Dataset":
     import numpy as np
 
     from ..files.datasets import emission_dataset
-    from ..files.output import switches
-    from ..plasma.emission import stokes
-    from ..plasma.kernel import VIEW_ANGLE
-    from ..plasma.mixture import Mixture, degree
+    from ..files.output import process_notes
+    from ..plasma.emission import stokes_parameters
+    from ..plasma.observation import VIEW_ANGLE
+    from ..plasma.results import polarization_degree
 
-    species, densities = _ions(ions)
-    mixture = Mixture(species, model, electron_electron)
     row = None if views is None else VIEW_ANGLE.convert([views])
-    values, polarized = stokes(electrons, mixture, densities, np.c_[k], row, polarization)
-    notes = {"model": model, "electrons": name, "ions": ions}
-    notes |= switches(electron_electron=electron_electron)
-    degrees = degree(polarized, values) if polarization else None
-    return emission_dataset(values, k, views, notes, polarization=degrees)
+    emission, *q = stokes_parameters(electrons, rates, densities, np.c_[k], row)
+    notes = notes | process_notes(rates.processes.names, "electron_electron")
+    degree = polarization_degree(q[0], emission) if q else None
+    return emission_dataset(emission, k, views, notes, polarization=degree)
 
 
 def _photons_and_views(
@@ -132,6 +129,7 @@ def emit(
     electrons: Electrons = NO_PARAMETERS,
     dream: Dream = Dream(),
     model: str = "auto",
+    processes: str | None = None,
     electron_electron: bool = False,
     polarization: bool = False,
     out: Out = None,
@@ -147,7 +145,9 @@ def emit(
             For DREAM, 0 is the way that its electrons are accelerated. "all" integrates over
             directions, and for DREAM averages over the flux surface.
         model: Any of the ddcs command but dirac.
-        electron_electron: Add the emission on bound and free electrons.
+        processes: The emission processes to add up: nuclear (the default), electron for bound and
+            free electrons, a list such as nuclear,electron, or all.
+        electron_electron: The same as --processes nuclear,electron.
         polarization: Add the linear polarization, as a column and a panel.
         plot: A PNG, SVG or PDF file for a figure.
     """
@@ -163,23 +163,26 @@ def emit(
 
     import h5py
 
-    physics: dict[str, Any] = {
-        "model": model,
-        "electron_electron": electron_electron,
-        "polarization": polarization,
-    }
+    names = chosen_processes(processes, "--electron-electron", electron_electron)
     if path is not None and h5py.is_hdf5(path):
-        data = dream.emission(path, ions, k, views, **physics)
+        data = dream.emission(
+            path, ions, k, views, model=model, processes=names, polarization=polarization
+        )
     elif ions is None:
         raise ValueError("--ions is needed, as in --ions D+=1e20,W20+=1e16")
     else:
         from ..files.distributions import read_distribution
+        from ..plasma.observation import requested_observable
+        from ..plasma.rates import EmissionRates
 
         refuse_options(dream.given(), f"{source}, only to DREAM's output")
         distribution = electrons.distribution(source) if path is None else read_distribution(path)
         settings = (f"{name} {value}" for name, value in electrons.given().items())
         described = ", ".join([path.name if path else source, *settings])
-        data = _of_distribution(distribution, described, ions, k, views, **physics)
+        species, densities = _ions(ions)
+        rates = EmissionRates.of(species, names, model, requested_observable(polarization, views))
+        notes = {"model": model, "electrons": described, "ions": ions}
+        data = _of_distribution(distribution, rates, densities, k, views, notes)
     if plot:
         from ..plots.emission import plot_emission, plot_history
         from ..plots.figure import save

@@ -10,9 +10,17 @@ from . import quantities
 
 if TYPE_CHECKING:
     from .._inputs.checks import Numbers
-    from ..ions.target import TargetLike
+    from ..ions.arguments import IonLike
     from ..ions.yukawa import Ion
     from ..processes.nuclear.models import Model
+
+
+def chosen_processes(text: str | None, flag_name: str = "", flag: bool = False) -> tuple[str, ...]:
+    """Translate --processes and a command's flag for electron-electron emission."""
+    from ..processes.selection import from_released_flag, names_of
+
+    names = None if text is None else [name.strip() for name in text.split(",")]
+    return names_of(from_released_flag(names, flag_name, flag))
 
 
 @Parameter(name="*", group="Model")
@@ -28,7 +36,9 @@ class Physics:
         terms: The number of Yukawa terms, where there is a choice.
         tolerance: The relative error that dirac stays below (default 3e-4).
         max_seconds: The longest that dirac may expect to take for one photon energy (default 60).
-        bound_electrons: Add the bremsstrahlung on the ion's bound electrons.
+        processes: The emission processes to add up: nuclear (the default), electron for the ion's
+            bound electrons, a list such as nuclear,electron, or all.
+        bound_electrons: The same as --processes nuclear,electron.
     """
 
     model: str = "auto"
@@ -37,6 +47,7 @@ class Physics:
     terms: int | None = None
     tolerance: float | None = None
     max_seconds: float | None = None
+    processes: str | None = None
     bound_electrons: bool = False
 
     @property
@@ -44,6 +55,10 @@ class Physics:
         from ..processes.nuclear.models import named
 
         return named(self.model)
+
+    @property
+    def process_names(self) -> tuple[str, ...]:
+        return chosen_processes(self.processes, "--bound-electrons", self.bound_electrons)
 
     def options(self) -> dict[str, Any]:
         """The model and its settings, as arguments of `ddcs`."""
@@ -54,7 +69,7 @@ class Physics:
         }
         if limits and self.record.is_fast:
             raise ValueError("--tolerance and --max-seconds apply to --model dirac")
-        return {"model": self.model, "bound_electrons": self.bound_electrons, **limits}
+        return {"model": self.model, "processes": self.process_names, **limits}
 
     def ion(self, Z: int, charge: "Numbers") -> "Ion":
         from ..files.yukawa import read_yukawa
@@ -67,12 +82,12 @@ class Physics:
         return read_yukawa(self.yukawa, Z, charge, self.terms)
 
     def notes(self) -> dict[str, object]:
-        from ..files.output import switches
+        from ..files.output import process_notes
 
         screening = f"file {self.yukawa.name}" if self.yukawa else self.screening or "fit"
         terms = "" if self.terms is None else f" with {self.terms} terms"
-        electrons = switches(bound_electrons=self.bound_electrons)
-        return {"model": self.model, "screening": screening + terms, **electrons}
+        processes = process_notes(self.process_names, "bound_electrons")
+        return {"model": self.model, "screening": screening + terms, **processes}
 
 
 @Parameter(name="*", group="Field")
@@ -98,7 +113,7 @@ class Field:
         given = {"nuclear_radius_fm": radius, "potential": self.potential}
         return {name: x for name, x in given.items() if x is not None}
 
-    def target(self, physics: Physics, ions: "Ion") -> "TargetLike":
+    def target(self, physics: Physics, ions: "Ion") -> "IonLike":
         if self.potential is None:
             return ions
         from ..atoms.solver import solve_atom

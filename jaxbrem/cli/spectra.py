@@ -137,6 +137,7 @@ def ddcs(
         raise ValueError(f"--curves shows the parts of the model rdp, not of {physics.model}")
     extras = {
         "--bound-electrons": physics.bound_electrons,
+        "--processes": physics.process_names != ("nuclear",),
         "--model-error": model_error,
         "--polarization": polarization,
         "--nuclear-radius": field.nuclear_radius,
@@ -198,7 +199,7 @@ def sensitivity(
 
     Z = float(ions.Z[0])
     data = derivatives.sensitivity(
-        ions, **axes, model=physics.model, bound_electrons=physics.bound_electrons
+        ions, **axes, model=physics.model, processes=physics.process_names
     )
     data = data.expand_dims("element").assign_coords(Z=("element", [Z]), element=[symbol(Z)])
     data.attrs |= physics.notes()

@@ -43,10 +43,12 @@ def table(
     ions = physics.ion(*quantities.element_and_charges(ion, charge))
     from ..files.output import provenance
     from ..processes.nuclear.models import named
+    from ..processes.selection import with_fast_model
     from ..tables import building, layout, writing
 
     record = named(physics.model, fast_only=True)
-    grids = building.checked_grids(record, low, high, resolution, physics.bound_electrons)
+    processes = with_fast_model(physics.process_names, physics.model)
+    grids = building.checked_grids(record, low, high, resolution, processes)
     writing.check_room("--out", out, grids, ions.Z.size, writing.Extras.of(degree, cumulative))
     built = building.tabulate(ions, low, high, **physics.options(), resolution=resolution)
     built = built.astype("float32") if float32 else built

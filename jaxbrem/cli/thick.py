@@ -11,6 +11,7 @@ from cyclopts import Parameter
 from ..files.destinations import DATASETS
 from . import quantities
 from .electrons import NAMED, Electrons
+from .options import chosen_processes
 from .output import Out, check_destinations, deliver_dataset
 
 if TYPE_CHECKING:
@@ -133,6 +134,7 @@ def thick(
     angle: str | None = None,
     thickness: str | None = None,
     filters: str | None = None,
+    processes: str = "nuclear,electron",
     matter: Matter = Matter(),
     out: Out = None,
     plot: Path | None = None,
@@ -147,6 +149,7 @@ def thick(
         thickness: Of a slab, in g/cm2 (the default), cm, mm or um. Without it the electrons stop
             in an endless medium, and no photon is absorbed.
         filters: Before the detector, as in Al=2mm,Cu=0.5g/cm2.
+        processes: The emission processes to add up: nuclear, electron, a list of these, or all.
         plot: A PNG, SVG or PDF file for a figure.
     """
     check_destinations(out, plot, out_suffixes=DATASETS)
@@ -154,7 +157,7 @@ def thick(
     axes = _axes(source, photon, angle)
     import numpy as np
 
-    from ..files.output import switches
+    from ..files.output import process_notes
     from ..plots import figure
     from ..plots.thick import MAX_PANELS, plot_spectrum
     from ..thick import datasets, spectrum
@@ -162,17 +165,19 @@ def thick(
 
     if plot and len(axes.get("electron_kev", [])) > MAX_PANELS:
         raise ValueError(f"--plot has room for {MAX_PANELS} energies")
-    target = matter.material(material)
+    target, names = matter.material(material), chosen_processes(processes)
     slab = None if thickness is None else float(areal_density(target, thickness, "--thickness"))
     mesh = dict(zip(axes, np.ix_(*axes.values()), strict=True))
     grid: dict[str, Any] = {"electron_kev": source} | mesh
-    values = spectrum(target, **grid, thickness_g_cm2=slab, filters=_filters(filters))
+    values = spectrum(
+        target, **grid, thickness_g_cm2=slab, filters=_filters(filters), processes=names
+    )
     notes = {
         "material": material,
         "electrons": str(incident),
         "thickness": "endless, without absorption" if slab is None else f"{slab:.6g} g/cm2",
         "filters": filters or "none",
-        **switches(electron_electron=True),
+        **process_notes(names, "electron_electron"),
     }
     data = datasets.of_spectrum(target, values, axes, notes)
     if plot:

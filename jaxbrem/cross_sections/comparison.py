@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..ions.arguments import IonLike
 from ..ions.elements import ion_name
-from ..ions.target import TargetLike
 from .differential import ddcs
 
 # Detectors and models are both at their worst at the two ends of a spectrum.
@@ -33,7 +33,7 @@ class Spectrum(NamedTuple):
 
 
 def predict(
-    spectrum: Spectrum, ion: TargetLike, photon_kev: NDArray[np.float64], model: str, **options: Any
+    spectrum: Spectrum, ion: IonLike, photon_kev: NDArray[np.float64], model: str, **options: Any
 ) -> NDArray[np.float64]:
     """The model in the conditions of a spectrum."""
     # Spectra of every length share a few compiled shapes. Above T the padding costs nothing new.
@@ -48,7 +48,7 @@ def predict(
 
 def ratios(
     spectrum: Spectrum,
-    ion: TargetLike,
+    ion: IonLike,
     model: str,
     window: tuple[float, float] = WINDOW,
     **options: Any,

@@ -6,25 +6,24 @@ from jax import Array
 
 from .._inputs import checks
 from .._inputs.checks import Numbers
-from ..ions.target import TargetLike, checked_target
-from ..processes.electron import ee_evaluation
-from ..processes.electron.ee_evaluation import Partners
-from .differential import checked_point
+from ..ions.arguments import IonLike
+from ..ions.target import Target
+from ..processes.electron import evaluation
+from ..processes.electron.targets import polarization_tables, target_electrons
+from .domain import checked_arguments, checked_point
 
 
-def _prepare(
-    ion: TargetLike | None, *arguments: Numbers, polarized: bool = False
-) -> tuple[Partners, list[Any]]:
-    target = None if ion is None else checked_target(ion)
-    point = checked_point(1.0 if target is None else target.Z, *arguments)
-    return ee_evaluation.partners(target, polarized), point
+def _checked(ion: IonLike | None, *arguments: Numbers) -> tuple[Target | None, list[Any]]:
+    if ion is None:
+        return None, checked_point(1.0, *arguments)
+    return checked_arguments(ion, *arguments)
 
 
 def ee_ddcs(
     electron_kev: Numbers,
     photon_kev: Numbers,
     theta: Numbers,
-    ion: TargetLike | None = None,
+    ion: IonLike | None = None,
     coulomb_factor: bool = True,
 ) -> Array:
     """Electron-electron bremsstrahlung in the lowest order, with exchange, in barn / (keV sr).
@@ -49,14 +48,14 @@ def ee_ddcs(
         [True, False]
     """
     has_factor = checks.switch("coulomb_factor", coulomb_factor)
-    hit, point = _prepare(ion, electron_kev, photon_kev, theta)
-    return ee_evaluation.ddcs(hit, *point, coulomb_factor=has_factor)
+    ions, point = _checked(ion, electron_kev, photon_kev, theta)
+    return evaluation.ddcs(target_electrons(ions), *point, coulomb_factor=has_factor)
 
 
 def ee_sdcs(
     electron_kev: Numbers,
     photon_kev: Numbers,
-    ion: TargetLike | None = None,
+    ion: IonLike | None = None,
     coulomb_factor: bool = True,
 ) -> Array:
     """`ee_ddcs` integrated over the photon's direction, in barn / keV.
@@ -70,12 +69,12 @@ def ee_sdcs(
         An array of the broadcast shape of the energies, after any `ion.shape`.
     """
     has_factor = checks.switch("coulomb_factor", coulomb_factor)
-    hit, point = _prepare(ion, electron_kev, photon_kev)
-    return ee_evaluation.sdcs(hit, *point, coulomb_factor=has_factor)
+    ions, point = _checked(ion, electron_kev, photon_kev)
+    return evaluation.sdcs(target_electrons(ions), *point, coulomb_factor=has_factor)
 
 
 def ee_polarization(
-    electron_kev: Numbers, photon_kev: Numbers, theta: Numbers, ion: TargetLike | None = None
+    electron_kev: Numbers, photon_kev: Numbers, theta: Numbers, ion: IonLike | None = None
 ) -> Array:
     """The linear polarization of `ee_ddcs`, with the sign of `polarization`. Without photons, 0.
 
@@ -87,5 +86,7 @@ def ee_polarization(
     Returns:
         A number from -1 to 1 for each value of `ee_ddcs`, in its shape.
     """
-    hit, point = _prepare(ion, electron_kev, photon_kev, theta, polarized=True)
-    return ee_evaluation.polarization_with(hit, 0.0, 0.0, *point)
+    ions, point = _checked(ion, electron_kev, photon_kev, theta)
+    return evaluation.stokes(
+        target_electrons(ions), polarization_tables(ions), *point
+    ).polarization()

@@ -8,18 +8,19 @@ from jax import Array
 
 from .._inputs import checks
 from .._inputs.checks import Numbers
+from ..ions.arguments import IonLike, checked_target
 from ..ions.nucleus import checked_radii, sized
-from ..ions.target import Target, TargetLike, checked_target
+from ..ions.target import Target
 from ..ions.yukawa import Ion
-from ..processes.nuclear import evaluation, models
-from .differential import POTENTIAL, checked_point
+from ..processes.nuclear import models
+from ..processes.nuclear.process import Nuclear
+from .domain import checked_point
+from .options import POTENTIAL
 
 
 def _stokes(target: Target, point: list[Any], model: str) -> np.ndarray:
     """I and Q, along a new first axis."""
-    record = models.named(model)
-    whole = np.asarray(evaluation.ddcs(target, *point, model=record))
-    return np.array([whole, whole * evaluation.polarization(target, *point, model=record)])
+    return np.array(Nuclear(models.named(model)).stokes(target, *point).parameters)
 
 
 def _far_correction(charge: float, point: list[Any], radius_fm: Any) -> np.ndarray:
@@ -36,7 +37,7 @@ def _far_correction(charge: float, point: list[Any], radius_fm: Any) -> np.ndarr
     return (coulomb - born) * reduced / np.where(born[0] > 0, born[0], 1.0)
 
 
-def soft_stokes(ion: TargetLike, point: tuple[Numbers, ...], radius_fm: Any, potential: str) -> Any:
+def soft_stokes(ion: IonLike, point: tuple[Numbers, ...], radius_fm: Any, potential: str) -> Any:
     """I and Q along a new first axis, for T, k and theta as a user gives them."""
     from ..dirac import interface
 
@@ -56,7 +57,7 @@ def soft_stokes(ion: TargetLike, point: tuple[Numbers, ...], radius_fm: Any, pot
 
 
 def soft_photon_limit(
-    ion: TargetLike,
+    ion: IonLike,
     electron_kev: Numbers,
     photon_kev: Numbers,
     theta: Numbers,

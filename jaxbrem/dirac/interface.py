@@ -6,13 +6,13 @@ from typing import Any
 import jax
 import numpy as np
 
-from .._inputs import checks, units
-from .._inputs.arrays import as_scalar
+from .._inputs import checks
 from .._numerics.types import Vector
 from .._runtime.device.tracing import is_traced
 from ..atoms.solver import Atom
 from ..constants import ALPHA, CROSS_SECTION_BARN, ELECTRON_KEV
-from ..ions.target import Target, TargetLike, checked_target
+from ..ions.arguments import IonLike, checked_target
+from ..ions.target import Target
 from ..ions.yukawa import Ion
 from . import potential, soft
 from .plan import Plan, plan
@@ -31,17 +31,7 @@ def require_concrete(*arguments: Any) -> None:
         )
 
 
-def checked_limits(tolerance: float, max_seconds: float) -> tuple[float, float]:
-    tolerance = as_scalar("tolerance", tolerance)
-    max_seconds = as_scalar("max_seconds", max_seconds, units.SECOND)
-    checks.require(1e-6 <= tolerance <= 0.1, "tolerance", tolerance, "", "between 1e-6 and 0.1")
-    checks.require(max_seconds > 0, "max_seconds", max_seconds, "s", "positive")
-    return tolerance, max_seconds
-
-
-def potentials(
-    ion: TargetLike, radii_fm: Any = None, kind: str = "electrostatic"
-) -> list[Potential]:
+def potentials(ion: IonLike, radii_fm: Any = None, kind: str = "electrostatic") -> list[Potential]:
     """One for each ion of a batch. The radii have been checked."""
     target = checked_target(ion)
     require_concrete(target, radii_fm)

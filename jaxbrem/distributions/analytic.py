@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,10 +12,13 @@ from jax import Array
 from .._inputs import checks, units
 from .._numerics.elementary import exprel
 from .._numerics.quadrature import gauss_legendre
+from .._runtime.device.tracing import is_traced
 from .._runtime.pytree import STATIC, pytree
 from ..constants import ELECTRON_KEV
-from ..theory.kinematics import momentum
-from .base import Distribution, as_leaf, kinetic_kev
+from ..theory.kinematics import kinetic_kev, momentum
+from .base import Distribution, HasDensity, Integration
+from .parameters import as_leaf
+from .separable import Isotropic, Separable
 
 _E_FOLDS = 42.0  # of an exponential tail, after which it counts as 0
 _COLDEST_KEV = 1e-30  # emits nothing either, and its norm does not underflow
@@ -27,55 +30,9 @@ def _at_most_underflow(e_folds: Array) -> Array:
     return jnp.where(e_folds < _MOST_E_FOLDS, e_folds, _MOST_E_FOLDS)
 
 
-class Smooth(Distribution):
-    """A distribution that is a formula.
-
-    It has either `cutoffs`, or a tail that `support` and `reach_kev` describe.
-    """
-
-    isotropic: ClassVar[bool] = False
-
-    def f(self, p: Array, xi: Array) -> Array:
-        """In m^-3 per (m c)^3, for p in m c and the cosine of the pitch, of one rank."""
-        raise NotImplementedError
-
-    def support(self, photon_kev: Array) -> tuple[Any, Any]:
-        """The kinetic energies in keV between which electrons matter for this photon."""
-        low, high = self.cutoffs()
-        return low, high
-
-    def reach_kev(self) -> Any:
-        """The photon energy above which the spectrum underflows."""
-        raise NotImplementedError
-
-
-class Separable(Smooth):
-    """A formula that is one function of p times another of the pitch."""
-
-    def over_pitch(self, xi: Array) -> Array:
-        """f over its value along the field."""
-        raise NotImplementedError
-
-    def pitch_integral(self) -> Any:
-        """The integral of `over_pitch` from xi = -1 to 1."""
-        raise NotImplementedError
-
-
-class Isotropic(Separable):
-    """A formula that does not depend on the pitch."""
-
-    isotropic: ClassVar[bool] = True
-
-    def over_pitch(self, xi: Array) -> Array:
-        return jnp.ones_like(xi)
-
-    def pitch_integral(self) -> Any:
-        return 2.0
-
-
 @pytree
 @dataclass(frozen=True)
-class MaxwellJuttner(Isotropic):
+class MaxwellJuttner(HasDensity, Isotropic):
     """Thermal electrons, relativistic or not. Each parameter is one number.
 
     Args:
@@ -85,6 +42,8 @@ class MaxwellJuttner(Isotropic):
 
     density: Any
     temperature_kev: Any
+
+    _is_thermal = True
 
     def f(self, p: Array, xi: Array) -> Array:
         # The norm, theta K2(1 / theta) exp(1 / theta), as an integral over u = sqrt(T / Te).
@@ -108,7 +67,7 @@ class MaxwellJuttner(Isotropic):
 
 @pytree
 @dataclass(frozen=True)
-class PowerLaw(Isotropic):
+class PowerLaw(HasDensity, Isotropic):
     """Isotropic electrons with dn/dT proportional to T^-index. Each parameter is one number.
 
     Args:
@@ -141,7 +100,7 @@ class PowerLaw(Isotropic):
 
 @pytree
 @dataclass(frozen=True)
-class Runaway(Separable):
+class Runaway(HasDensity, Separable):
     """Electrons that run along the field. Each parameter is one number.
 
     Args:
@@ -177,10 +136,13 @@ class Runaway(Separable):
         least_momentum_kev = momentum(photon_kev / ELECTRON_KEV) * ELECTRON_KEV
         return _at_most_underflow(least_momentum_kev / self.energy_kev)
 
+    def _has_chosen_pitch(self) -> bool:
+        return not is_traced(self.pitch_width) and self.pitch_width != Runaway.pitch_width
+
 
 @pytree
 @dataclass(frozen=True)
-class FromFunction(Smooth):
+class FromFunction(Distribution):
     """Any `function(p, xi, *parameters)` written in JAX, between two kinetic energies.
 
     It is sampled on a fine grid, and a `DomainWarning` reports steps and peaks that are too narrow
@@ -208,16 +170,13 @@ class FromFunction(Smooth):
         super().__post_init__()
         vars(self)["parameters"] = jax.tree.map(as_parameter, self.parameters)
 
-    def cutoffs(self) -> tuple[Any, ...]:
-        return self.min_kev, self.max_kev
-
     def f(self, p: Array, xi: Array) -> Array:
         return self.function(p, xi, *self.parameters)
 
 
 @pytree
 @dataclass(frozen=True)
-class Beam(Distribution):
+class Beam(HasDensity, Distribution):
     """Electrons of one kinetic energy and one pitch angle. Each parameter is one number.
 
     Args:
@@ -230,5 +189,10 @@ class Beam(Distribution):
     energy_kev: Any
     pitch_angle: Any = 0.0
 
+    _integration = Integration.BEAM
+
     def cutoffs(self) -> tuple[Any, ...]:
         return (self.energy_kev,)
+
+    def _has_chosen_pitch(self) -> bool:
+        return not is_traced(self.pitch_angle) and self.pitch_angle != 0

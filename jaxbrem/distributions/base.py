@@ -1,55 +1,69 @@
-"""What all electron distributions share: parameters with units, pytrees and sums."""
+"""The base class of electron distributions, and their sums."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from enum import Enum, auto
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._inputs import checks, units
+from .._inputs import checks
 from .._inputs.arrays import as_float64
-from .._inputs.checks import Quantity
-from .._inputs.units import Unit
+from .._runtime.aliases import HasAliases
 from .._runtime.device.tracing import is_traced
-from .._runtime.pytree import pytree
+from .._runtime.pytree import Subclassable, pytree, with_attributes
 from ..constants import ELECTRON_KEV
+from ..theory.kinematics import momentum
+from .parameters import MAY_BE_ZERO, PARAMETERS, as_leaf
+from .quadrature import FINE_ENERGIES, energy_rule, fine_pitch_rule, fine_rule
+from .resolution import warn_if_unresolved
 
-_POSITIVE = (1e-300, 1e12, "finite and positive")
-PARAMETERS = {
-    quantity.name: quantity
-    for quantity in (
-        Quantity("density", units.PER_M3, 0.0, 1e300, "finite and not negative", 0.0),
-        Quantity("index", units.NUMBER, -100.0, 100.0, "between -100 and 100", 0.0),
-        Quantity("pitch_width", units.RADIAN, 1e-4, 1e3, "at least 1e-4; for less use a Beam", 1.0),
-        Quantity("pitch_angle", units.RADIAN, 0.0, checks.THETA.high, checks.THETA.wanted, 0.0),
-        Quantity("min_kev", units.KEV, 0.0, 1e12, "finite and not negative", 10.0),
-        Quantity("max_kev", units.KEV, *_POSITIVE, 100.0),
-        Quantity("energy_kev", units.KEV, *_POSITIVE, 100.0),
-        Quantity("temperature_kev", units.TEMPERATURE, *_POSITIVE, 10.0),
-    )
-}
-_MAY_BE_ZERO = {"density", "index", "pitch_angle"}  # and still leave the distribution a shape
+ANISOTROPY = 1e-2  # relative variation of f with the pitch, below which it counts as isotropic
+_SLOWEST_KEV = 1e-9  # the lower limit of the integral for the density
 
 
-def kinetic_kev(p: Any) -> Any:
-    return ELECTRON_KEV * p * p / (1 + (1 + p * p) ** 0.5)
+class Integration(Enum):
+    """How a distribution is integrated over momentum space."""
+
+    SAMPLED = auto()  # any f between two energies: on a fine grid, with a check of the resolution
+    SEPARABLE = auto()  # a smooth function of p times one of the pitch: by Gauss quadrature
+    CELLS = auto()  # constant on the cells of a grid: cell by cell
+    BEAM = auto()  # a delta function in the energy and the pitch: only over the gyrophase
 
 
-def as_leaf(name: str, value: Any, unit: Unit) -> Any:
-    """A value that JAX accepts. None and small integers stay: `vmap` takes them for axes."""
-    is_small_integer = isinstance(value, int) and abs(value) < 2**31
-    if value is None or is_small_integer or isinstance(value, float | jax.Array):
-        return value
-    return as_float64(name, value, unit)[()]
-
-
-class Distribution:
-    """Electrons f(p, xi), in m^-3 per (m c)^3, with xi the cosine of the pitch angle.
+class Distribution(HasAliases, Subclassable):
+    """An electron distribution f(p, xi) in m^-3 per (m c)^3, where xi = cos(pitch angle).
 
     Each is an immutable pytree, so gradients reach its parameters. Add them with +.
+
+    For your own, subclass it with a method `f` and the attributes `min_kev` and `max_kev`, between
+    which there are electrons. It is integrated like a `FromFunction`, and needs no registration
+    with JAX. An attribute that is named like a parameter of the built-in distributions, such as
+    `density`, must be one number in that parameter's unit.
+
+    Example:
+        >>> from dataclasses import dataclass
+        >>> @dataclass(frozen=True)
+        ... class Shell(jb.plasma.Distribution):
+        ...     width: float
+        ...     min_kev: float = 10.0
+        ...     max_kev: float = 2000.0
+        ...     def f(self, p, xi):
+        ...         return 1e15 * jax.numpy.exp(-(((p - 1) / self.width) ** 2))
+        >>> jb.plasma.total_emissivity(Shell(0.2), "D+", 1e20, [50.0, 100.0]).shape
+        (2,)
     """
+
+    isotropic: ClassVar[bool] = False
+    _integration: ClassVar[Integration] = Integration.SAMPLED
+    _is_thermal: ClassVar[bool] = False  # if so, it has a `density` and a `temperature_kev`
+    _ALIASES: ClassVar[dict[str, str]] = {
+        "parts": "_parts",
+        "prepared": "_prepared",
+        "validity": "_validity",
+    }
 
     def __post_init__(self) -> None:
         for name, value in self._parameters().items():
@@ -58,37 +72,50 @@ class Distribution:
     def __add__(self, other: "Distribution") -> "Sum":
         if not isinstance(other, Distribution):
             return NotImplemented
-        return Sum(self.parts() + other.parts())
+        return Sum(self._parts() + other._parts())
+
+    def f(self, p: Array, xi: Array) -> Array:
+        """The distribution in m^-3 per (m c)^3, for arrays that broadcast: p in m c, and xi."""
+        raise NotImplementedError(f"{type(self).__name__} does not define f(p, xi)")
+
+    def cutoffs(self) -> tuple[Any, ...]:
+        """The kinetic energies in keV at which the distribution starts and ends, if it does."""
+        return tuple(getattr(self, name) for name in ("min_kev", "max_kev") if hasattr(self, name))
+
+    def support(self, photon_kev: Array) -> tuple[Any, Any]:
+        """The range of kinetic energies in keV that contributes to this photon energy."""
+        low, high = self.cutoffs()
+        return low, high
+
+    def reach_kev(self) -> Any:
+        """For an infinite tail, the photon energy above which the spectrum underflows."""
+        raise NotImplementedError
+
+    def decay(self, photon_kev: Array) -> Array:
+        """A smooth estimate of the spectrum's fall in e-folds, which interpolation factors out."""
+        return jnp.zeros_like(photon_kev)
 
     def _parameters(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name in PARAMETERS}
 
-    def parts(self) -> tuple["Distribution", ...]:
+    def _parts(self) -> tuple["Distribution", ...]:
         return (self,)
 
-    def cutoffs(self) -> tuple[Any, ...]:
-        """Photon energies in keV, rising, at which the spectrum has a kink or a step."""
-        return ()
-
-    def decay(self, photon_kev: Array) -> Array:
-        """Roughly by how many e-folds the spectrum has fallen. Only its smoothness matters."""
-        return jnp.zeros_like(photon_kev)
-
-    def validity(self) -> Any:
-        """1. An impossible parameter raises ValueError, or under a trace makes this NaN."""
-        possible: Any = True
+    def _validity(self) -> Any:
+        """Return 1. An invalid parameter raises ValueError, or under a trace gives NaN."""
+        is_valid: Any = True
         for name, value in self._parameters().items():
-            possible &= PARAMETERS[name].allows(PARAMETERS[name].convert(value))
+            is_valid &= PARAMETERS[name].allows(PARAMETERS[name].convert(value))
         if len(ends := self.cutoffs()) == 2:
             checks.require(ends[0] < ends[1], "min_kev", ends[0], "keV", "below max_kev")
-            possible &= ends[0] < ends[1]
-        return jnp.where(possible, 1.0, jnp.nan)
+            is_valid &= ends[0] < ends[1]
+        return jnp.where(is_valid, 1.0, jnp.nan)
 
-    def prepared(self) -> tuple[Self, Any]:
-        """The same in float64, and a factor for its emission: its `validity`, or 0 if it is empty.
+    def _prepared(self) -> tuple[Self, Any]:
+        """A copy in float64, and a factor for its emission: 1, NaN if invalid, or 0 if empty.
 
-        At the edge of a profile the energies vanish along with the density. Such a cell has no
-        shape, so it gets a harmless one.
+        At the edge of a profile the temperature vanishes along with the density. The shape of f is
+        then undefined, so its parameters are replaced by safe values.
         """
         values = {
             name: as_float64(name, value, PARAMETERS[name].unit)
@@ -100,19 +127,82 @@ class Distribution:
                     f"{name} must be one number; for many use jax.vmap or an EmissionKernel"
                 )
         where = jnp.where if is_traced(values) else np.where
-        has_no_shape = sum(values[name] == 0 for name in values.keys() - _MAY_BE_ZERO) > 0
+        has_no_shape = sum(values[name] == 0 for name in values.keys() - MAY_BE_ZERO) > 0
         is_empty = has_no_shape & (values.get("density", 1.0) == 0)
-        safe = object.__new__(type(self))
-        vars(safe).update(vars(self))
-        for name, value in values.items():
-            vars(safe)[name] = where(is_empty, PARAMETERS[name].harmless, value)
-        return safe, jnp.where(is_empty, 0.0, safe.validity())
+        safe = {name: where(is_empty, PARAMETERS[name].harmless, x) for name, x in values.items()}
+        prepared = with_attributes(self, **safe)
+        return prepared, jnp.where(is_empty, 0.0, prepared._validity())
+
+    def _on_mesh(self, p: Array, xi: Array) -> Array:
+        """f on the outer product of two vectors."""
+        return jnp.broadcast_to(self.f(p[:, None], xi[None]), (len(p), len(xi)))
+
+    def _energy_quadrature(self, low_kev: Array, high_kev: float) -> tuple[Array, Array]:
+        """Kinetic energies between two limits, and the electron density that each represents."""
+        min_kev, max_kev = self.cutoffs()
+        limits = min_kev, jnp.minimum(max_kev, high_kev)
+        (T,), (weights,) = energy_rule(limits, low_kev[None], fine_rule(FINE_ENERGIES))
+        pitch, solid_angles = fine_pitch_rule()
+        f = self._on_mesh(momentum(T / ELECTRON_KEV), jnp.asarray(np.cos(pitch)))
+        return T, f @ solid_angles * weights
+
+    def _warn_if_quadrature_is_coarse(self, k: Array, integrals: Array, errors: Array) -> None:
+        """`errors` are the integrals over `_energy_quadrature` with alternating signs."""
+        if self._integration is Integration.SAMPLED:
+            warn_if_unresolved(self, k, integrals, errors)
+
+    def _total_density(self) -> Any:
+        """The integral of f, in m^-3."""
+        density, error = _density_with_error(self)
+        self._warn_if_quadrature_is_coarse(jnp.array([_SLOWEST_KEV]), density, error)
+        return density
+
+    def _has_chosen_pitch(self) -> bool:
+        """Whether the user is known to have made f anisotropic, and so may expect that to count."""
+        if is_traced(self):
+            return False
+        min_kev, max_kev = self.cutoffs()
+        T = jnp.geomspace(max(min_kev, 1e-6 * max_kev), max_kev, 33)[1:-1]
+        return is_anisotropic(self._on_mesh(momentum(T / ELECTRON_KEV), jnp.linspace(-1, 1, 33)))
+
+    def _has_negative_cells(self) -> bool:
+        return False
+
+    def _warn_if_pitch_is_unresolved(self, photon_kev: Any) -> None:
+        """Warn if a grid in the pitch is too coarse for the angular pattern of these photons."""
+
+
+def is_anisotropic(f: Any) -> bool:
+    """Whether concrete values with the axes (p, xi) vary with xi."""
+    if is_traced(f):
+        return False
+    return bool(np.any(np.ptp(f, axis=1) > ANISOTROPY * np.abs(f).max(axis=1)))
+
+
+def alternating_signs(count: int) -> np.ndarray:
+    """Weights for the difference between the even and the odd nodes of a rule."""
+    return (-1.0) ** np.arange(count)
+
+
+@jax.jit
+def _density_with_error(electrons: Distribution) -> tuple[Array, Array]:
+    densities = electrons._energy_quadrature(jnp.asarray(_SLOWEST_KEV), np.inf)[1]
+    return jnp.sum(densities), densities @ alternating_signs(len(densities))
+
+
+class HasDensity:
+    """A mixin for distributions whose attribute `density` is the integral of f."""
+
+    density: Any
+
+    def _total_density(self) -> Any:
+        return self.density
 
 
 @pytree
 @dataclass(frozen=True)
 class Sum(Distribution):
-    """Several populations together.
+    """The sum of several electron populations.
 
     Args:
         terms: A tuple of distributions. `a + b` makes one.
@@ -120,5 +210,23 @@ class Sum(Distribution):
 
     terms: tuple[Distribution, ...]
 
-    def parts(self) -> tuple[Distribution, ...]:
-        return tuple(part for term in self.terms for part in term.parts())
+    def _parts(self) -> tuple[Distribution, ...]:
+        return tuple(part for term in self.terms for part in populations(term))
+
+
+def populations(electrons: Any) -> tuple[Distribution, ...]:
+    """The terms of a sum, or the distribution itself. Anything else raises TypeError."""
+    if not isinstance(electrons, Distribution):
+        raise TypeError(
+            f"expected a distribution, such as MaxwellJuttner, but got {electrons!r:.60}"
+        )
+    parts = electrons._parts()
+    for part in parts:
+        if part._integration is not Integration.SAMPLED:
+            continue
+        if type(part).f is Distribution.f or len(part.cutoffs()) != 2:
+            raise TypeError(
+                f"the distribution {type(part).__name__} needs a method f(p, xi), and the "
+                "attributes min_kev and max_kev between which it has electrons"
+            )
+    return parts

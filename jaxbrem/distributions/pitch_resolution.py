@@ -4,7 +4,7 @@ import numpy as np
 
 from .._inputs import checks
 from .._numerics.types import Vector
-from .base import kinetic_kev
+from ..theory.kinematics import kinetic_kev
 from .cells import cell_volumes
 
 MOST = 0.5  # of the emitting electrons: more than this gives a warning

@@ -1,35 +1,75 @@
-"""The integral over the electron's energy, for one photon energy at a time."""
+"""Quadrature rules over the energy and the pitch angle of the electrons."""
 
+from functools import cache
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from .._numerics.elementary import safe_sqrt
+from .._numerics.quadrature import gauss_legendre
 from .._numerics.types import Vector
 from ..constants import ELECTRON_KEV
 from ..theory.kinematics import momentum
 
-ENERGIES = 48
+ENERGIES = 48  # nodes for a smooth f
+FINE_ENERGIES = 1536  # nodes for an arbitrary f
+FINE_PITCHES = 3072  # they also resolve the cone of emission, up to 100 MeV
+NODES_PER_INTERVAL = 3
+_WIDEST_INTERVAL = 1.5  # as a ratio of momenta
+
+
+@cache
+def fine_rule(order: int) -> tuple[Vector, Vector]:
+    """Gauss-Legendre nodes and weights on (0, 1), for thousands of nodes."""
+    from scipy.special import roots_legendre  # NumPy's takes seconds at this order
+
+    nodes, weights = roots_legendre(order)
+    return (nodes + 1) / 2, weights / 2
+
+
+def fine_pitch_rule() -> tuple[Vector, Vector]:
+    """Pitch angles from 0 to pi, and their solid angles."""
+    nodes, weights = fine_rule(FINE_PITCHES)
+    return np.pi * nodes, 2 * np.pi**2 * np.sin(np.pi * nodes) * weights
 
 
 def energy_rule(
-    limits: tuple[Any, Any], k: Array, rule: tuple[Vector, Vector], crowding: float = 0.2
+    limits: tuple[Any, Any], k: Array, rule: tuple[Vector, Vector], clustering: float = 0.2
 ) -> tuple[Array, Array]:
     """Kinetic energies in keV and the weights of p^2 dp, with the axes (photon, node).
 
-    The integrand starts with a step at T = k, and then goes with the final momentum and its
-    logarithm. So the nodes of `rule` are spread evenly in sqrt(T - start) up to `crowding` times
-    sqrt(start), and in its logarithm beyond.
+    The integrand has a step at T = k, and above it varies with the final momentum and its
+    logarithm. So the nodes of `rule` are uniform in sqrt(T - start) up to `clustering` times
+    sqrt(start), and logarithmic beyond.
     """
     low, high = limits
     nodes, weights = (x[None] for x in rule)
     start = jnp.maximum(k, low)[:, None]
-    reach = safe_sqrt(jnp.broadcast_to(high, k.shape)[:, None] - start)
-    scale = jax.lax.stop_gradient(crowding * jnp.sqrt(start))
-    length = jnp.arcsinh(reach / scale)
+    largest_root = safe_sqrt(jnp.broadcast_to(high, k.shape)[:, None] - start)
+    scale = jax.lax.stop_gradient(clustering * jnp.sqrt(start))
+    length = jnp.arcsinh(largest_root / scale)
     root = scale * jnp.sinh(length * nodes)
     T = start + root**2
     dT = 2 * root * scale * jnp.cosh(length * nodes) * length * weights
     return T, momentum(T / ELECTRON_KEV) * (1 + T / ELECTRON_KEV) * dT / ELECTRON_KEV
+
+
+def subdivided(p_edges: Vector) -> tuple[Vector, np.ndarray]:
+    """Edges that split wide momentum cells into intervals, and the cell of each interval."""
+    first = np.maximum(p_edges[:-1], 0.1 * p_edges[1:] * (p_edges[:-1] == 0))
+    counts = np.ceil(np.log(p_edges[1:] / first) / np.log(_WIDEST_INTERVAL)).astype(int)
+    tops = [
+        np.geomspace(a, b, n + 1)[1:] for a, b, n in zip(first, p_edges[1:], counts, strict=True)
+    ]
+    return np.concatenate([p_edges[:1], *tops]), np.repeat(np.arange(len(counts)), counts)
+
+
+def momentum_rule(edges: Array, threshold: Array) -> tuple[Array, Array]:
+    """Momenta above a threshold and the weights of p^2 dp, with the axes (interval, node)."""
+    low, high = (jnp.maximum(x, threshold)[:, None] for x in (edges[:-1], edges[1:]))
+    nodes, weights = (x[None] for x in gauss_legendre(NODES_PER_INTERVAL))
+    p = low + (high - low) * nodes
+    return p, p * p * (high - low) * weights

@@ -3,30 +3,30 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from math import prod
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
 from .._inputs import checks
-from .._inputs.checks import Numbers
 from .._numerics.types import Vector
 from .._runtime.progress import tracked
 from ..constants import HIGHEST_KEV
 from ..distributions import pitch_resolution
-from ..distributions.base import kinetic_kev
 from ..distributions.cells import cell_volumes, negative_share, warn_of_negative_cells
 from ..files.datasets import emission_dataset
 from ..files.formats import require_room
-from ..files.output import switches
+from ..files.output import process_notes
 from ..plasma.domain import share_outside, warn_if_negative, warn_if_outside
-from ..plasma.kernel import VIEW_ANGLE, EmissionKernel, photons_in_kernel
-from ..plasma.mixture import Ions, Mixture, degree
+from ..plasma.grid_kernel import GridKernel, photons_per_pass
+from ..plasma.rates import EmissionRates
+from ..plasma.results import polarization_degree
 from ..plasma.thermal import ThermalKernel, total_rates
-from ..processes.nuclear import models
+from ..theory.kinematics import kinetic_kev
 from .contents import Contents
 from .grids import cases_per_block
+from .request import IonDensities, Request
 
 _BLOCK_RESULTS = 2**21
 # The file does not say how fast the runaways on no grid are. Their emission per keV hardly depends
@@ -34,73 +34,6 @@ _BLOCK_RESULTS = 2**21
 _TYPICAL_RUNAWAY_KEV = 1e4
 _NEGLIGIBLE_SHARE = 0.01
 _WARM_BULK_KEV = 1.0  # here its emission on itself nears that share of hydrogen's
-
-
-def _indices(name: str, choice: Any, count: int) -> np.ndarray:
-    """The chosen indices; without an axis if `choice` is one index."""
-    if choice is None or isinstance(choice, slice):
-        chosen = np.arange(count)[choice or slice(None)]
-    else:
-        given = np.asarray(choice)
-        if given.dtype.kind not in "iub" or given.ndim > 1 or np.ma.is_masked(choice):
-            raise ValueError(
-                f"{name} must be an index, a slice or a list of indices: {choice!r:.60}"
-            )
-        try:
-            chosen = np.asarray(np.arange(count)[given])
-        except IndexError:
-            raise ValueError(
-                f"{name} = {choice!r:.60}: the run has indices 0 to {count - 1}"
-            ) from None
-    if not chosen.size or chosen.ndim > 1:
-        raise ValueError(f"{name} = {choice!r:.60} selects none of the indices 0 to {count - 1}")
-    return chosen
-
-
-class Request(NamedTuple):
-    k: Vector
-    views: Vector | None
-    times: np.ndarray
-    radii: np.ndarray
-    polarization: bool
-
-    @classmethod
-    def of(
-        cls,
-        run: Contents,
-        photon_kev: Numbers,
-        view_angle: Numbers | None,
-        time: Any,
-        radius: Any,
-        polarization: bool,
-    ) -> "Request":
-        if (has_q := checks.switch("polarization", polarization)) and view_angle is None:
-            raise ValueError("the polarization needs viewing angles")
-        k = checks.PHOTON.vector(photon_kev)
-        views = None if view_angle is None else VIEW_ANGLE.vector(view_angle)
-        times = _indices("time", time, len(run.time))
-        radii = _indices("radius", radius, len(run.radius))
-        return cls(k, views, times, radii, has_q)
-
-
-class Species(NamedTuple):
-    mixture: Mixture
-    densities: Vector  # (time, radius, ion)
-    origin: str
-
-    @classmethod
-    def of(
-        cls, run: Contents, ions: Ions | None, ion_density: Any, model: str, electron_electron: bool
-    ) -> "Species":
-        if (ions is None) != (ion_density is None):
-            raise ValueError("give ions and ion_density together, or neither for the run's own")
-        if ions is None:
-            mixture = Mixture(run.ions, model, electron_electron)
-            return cls(mixture, np.concatenate(run.ion_densities, 2), "from the file")
-        mixture = Mixture(ions, model, electron_electron)
-        same = np.asarray(mixture.densities(ion_density))
-        everywhere = np.broadcast_to(same, (len(run.time), len(run.radius), len(same)))
-        return cls(mixture, everywhere, "as given")
 
 
 @dataclass(frozen=True)
@@ -126,11 +59,11 @@ class _Block:
 class _Grid:
     """The emission of one momentum grid, which also keeps count of its negative cells."""
 
-    def __init__(self, run: Contents, name: str, request: Request, mixture: Mixture) -> None:
+    def __init__(self, run: Contents, name: str, request: Request, rates: EmissionRates) -> None:
         self._run, self._name, self._is_averaged = run, name, request.views is None
         edges = run.grids[name][:2]
-        self._has_q = has_q = request.polarization
-        self._kernel = EmissionKernel(mixture, *edges, request.k, request.views, polarization=has_q)
+        self._kernel = GridKernel(rates, *edges, request.k, request.views)
+        self._axes = *edges, request.k
         self._volumes = cell_volumes(*edges)
         self.label = {"hottail": "f_hot", "runaway": "f_re"}.get(name, name)
         self.negative_cells, self.negative_share = 0, 0.0
@@ -146,13 +79,10 @@ class _Grid:
         if count := int(np.count_nonzero(f < 0)):
             self.negative_cells += count
             self.negative_share = max(self.negative_share, negative_share(f, self._volumes).max())
-        cases = f, jnp.asarray(densities)
-        polarized = [self._kernel.stokes_q(*cases)] if self._has_q else []
-        emission = np.stack([*self._kernel.with_share_outside(*cases), *polarized])
+        emission = np.stack(self._kernel.rows(f, jnp.asarray(densities)))
         if self._is_averaged:
             return emission, np.zeros(emission.shape[1:3])
-        grid = self._kernel.p_edges, self.xi_edges, self._kernel.photon_kev
-        return emission, pitch_resolution.unresolved_fraction(f, *grid)
+        return emission, pitch_resolution.unresolved_fraction(f, *self._axes)
 
 
 def adds_bulk(run: Contents) -> bool:
@@ -175,12 +105,14 @@ def _blocks(
         yield slice(start, start + step), _Block(times[start : start + step], radii)
 
 
-def _runaway_rates(run: Contents, k: Vector, mixture: Mixture) -> Vector:
+def _runaway_rates(run: Contents, k: Vector, rates: EmissionRates) -> Vector:
     """What a typical runaway emits in all directions, with the axes (ion, photon)."""
     if not np.any(run.runaways_on_no_grid > 0):
-        return np.zeros((mixture.count, len(k)))
+        return np.zeros((rates.ion_count, len(k)))
     T = np.clip(2 * k, _TYPICAL_RUNAWAY_KEV, HIGHEST_KEV)
-    return np.asarray(total_rates(mixture, jnp.asarray(T), jnp.asarray(k)))
+    # The first group of processes is enough for this estimate.
+    support, group = next(iter(rates.of_intensity().with_free_electrons().by_support().items()))
+    return np.asarray(total_rates(support, group, jnp.asarray(T), jnp.asarray(k)))
 
 
 @dataclass
@@ -217,9 +149,9 @@ class _Findings:
 
 
 def _left_out(
-    run: Contents, request: Request, findings: _Findings, mixture: Mixture
+    run: Contents, request: Request, findings: _Findings, rates: EmissionRates
 ) -> Iterator[str]:
-    if mixture.electron_electron and run.bulk.is_on_grid and run.bulk.is_known:
+    if rates.processes.pair_rates() and run.bulk.is_on_grid and run.bulk.is_known:
         chosen = np.ix_(request.times.ravel(), request.radii.ravel())
         if (hottest := np.nanmax(run.bulk.temperature_kev[chosen], initial=0)) > _WARM_BULK_KEV:
             yield (
@@ -251,24 +183,25 @@ def _fill(
     result: Vector,
     run: Contents,
     request: Request,
-    species: Species,
+    rates: EmissionRates,
+    ion_densities: Vector,
     has_bulk: bool,
     findings: _Findings,
     progress: bool | None,
 ) -> None:
     """The first axis of `result` has the emission and any polarization."""
-    grids = [_Grid(run, name, request, species.mixture) for name in run.grids]
+    grids = [_Grid(run, name, request, rates) for name in run.grids]
     solid_angle = 1 if request.views is None else 4 * np.pi
-    runaway_rates = _runaway_rates(run, request.k, species.mixture) / solid_angle
+    runaway_rates = _runaway_rates(run, request.k, rates) / solid_angle
     if has_bulk:
         temperatures = run.bulk.temperature_kev
         hottest = np.max(temperatures, where=np.isfinite(temperatures), initial=1e-3)
         coldest = np.min(temperatures, where=np.isfinite(temperatures), initial=hottest)
-        thermal = ThermalKernel(species.mixture, request.k, coldest, hottest)
+        thermal = ThermalKernel(rates, request.k, coldest, hottest)
 
     blocks = list(_blocks(run, request, result[:, 0, 0].size))
     for place, block in tracked(blocks, "emission", progress):
-        densities = block.cases("n_i", species.densities)
+        densities = block.cases("n_i", ion_densities)
         total = np.zeros((1 + len(result), len(densities), *result.shape[3:]))
         of_grids = [grid.emission(block, densities) for grid in grids]
         total += sum(own for own, _ in of_grids)
@@ -279,7 +212,7 @@ def _fill(
             findings.note_beams(grid, unresolved, own[0], total[0])
         findings.outside = max(findings.outside, share_outside(*total[:2]))
         findings.note_runaways(run, block, densities @ runaway_rates, total[0])
-        found = [total[0], *(degree(polarized, total[0]) for polarized in total[2:])]
+        found = [total[0], *(polarization_degree(q, total[0]) for q in total[2:])]
         result[:, place] = np.reshape(found, (len(result), -1, *result.shape[2:]))
     findings.negative = {g.label: (g.negative_cells, g.negative_share) for g in grids}
 
@@ -295,15 +228,20 @@ def _warn(model: str, emission: Vector, findings: _Findings) -> None:
 
 
 def _notes(
-    run: Contents, request: Request, species: Species, grids: list[str], has_bulk: bool
+    run: Contents,
+    request: Request,
+    rates: EmissionRates,
+    origin: str,
+    grids: list[str],
+    has_bulk: bool,
 ) -> dict[str, str]:
     held = [*grids, "the thermal bulk"] if has_bulk else grids
     place = "flux-surface average" if request.views is None else "minimum of the magnetic field"
     return {
-        "model": species.mixture.model,
+        "model": rates.model,
         "electrons": f"{run.source}: {' + '.join(held) or 'none'}",
-        "ions": species.origin,
-        **switches(electron_electron=species.mixture.electron_electron),
+        "ions": origin,
+        **process_notes(rates.processes.names, "electron_electron"),
         "thermal_bulk": _bulk_note(run, has_bulk),
         "place": place,
     }
@@ -320,24 +258,27 @@ def _dataset(run: Contents, request: Request, result: Vector, notes: dict[str, s
 
 
 def emissivity(
-    run: Contents, request: Request, species: Species, bulk: bool, progress: bool | None
+    run: Contents,
+    request: Request,
+    rates: EmissionRates,
+    ion_densities: IonDensities,
+    bulk: bool,
+    progress: bool | None,
 ) -> xr.Dataset:
-    if request.polarization:
-        models.polarized(species.mixture.model)
-    variables = 1 + request.polarization
+    variables = rates.observable.size
     directions = 1 if request.views is None else len(request.views)
     shape = variables, request.times.size, request.radii.size, len(request.k), directions
     require_room("the emissivity", prod(shape))
 
     result, findings, has_bulk = np.empty(shape), _Findings(), bulk and adds_bulk(run)
-    step = photons_in_kernel(species.mixture, (grid.p_edges for grid in run.grids.values()))
+    step = photons_per_pass(rates, (grid.p_edges for grid in run.grids.values()))
     for photons in (slice(start, start + step) for start in range(0, len(request.k), step)):
-        part = request._replace(k=request.k[photons])
-        _fill(result[..., photons, :], run, part, species, has_bulk, findings, progress)
+        part, place = request._replace(k=request.k[photons]), result[..., photons, :]
+        _fill(place, run, part, rates, ion_densities.values, has_bulk, findings, progress)
 
-    _warn(species.mixture.model, result[0], findings)
-    notes = _notes(run, request, species, list(findings.negative), has_bulk)
-    if left_out := list(_left_out(run, request, findings, species.mixture)):
+    _warn(rates.model, result[0], findings)
+    notes = _notes(run, request, rates, ion_densities.origin, list(findings.negative), has_bulk)
+    if left_out := list(_left_out(run, request, findings, rates)):
         notes["left_out"] = "; ".join(left_out)
     for reason in left_out:
         checks.warn(f"{run.source}: {reason}")

@@ -8,8 +8,12 @@ from .._inputs import checks
 from .._inputs.checks import Numbers
 from ..plasma import Distribution, MaxwellJuttner, Sum, Tabulated
 from ..plasma.mixture import Ions
+from ..plasma.observation import requested_observable
+from ..plasma.rates import EmissionRates
+from ..processes.selection import Processes, from_released_flag
 from . import emission
 from .contents import Contents
+from .request import IonDensities, Request, chosen_ions
 
 
 class DreamRun(Contents):
@@ -35,6 +39,7 @@ class DreamRun(Contents):
         A thermal bulk that no grid holds is added with `bulk=True`. By default it is left out with
         a warning, and with `bulk=False` in silence.
         """
+        checks.switches(bulk=bulk)
         parts: list[Distribution] = [
             Tabulated(g.p_edges, g.xi_edges, self._weighted(name, g.f[time, radius], radius, False))
             for name, g in self.grids.items()
@@ -60,6 +65,7 @@ class DreamRun(Contents):
         progress: bool | None = None,
         electron_electron: bool = False,
         polarization: bool = False,
+        processes: Processes | None = None,
     ) -> xr.Dataset:
         """A Dataset whose `emissivity` has the axes (time, radius, photon_kev, view_angle).
 
@@ -78,9 +84,13 @@ class DreamRun(Contents):
             ions: With `ion_density`, as for `plasma.emissivity`: they replace the run's own.
             ion_density: In m^-3, the same at every time and radius.
             progress: Whether to show a bar on standard error; by default only on a terminal.
-            electron_electron: Add the emission on bound and free electrons.
+            processes, electron_electron: As for `plasma.emissivity`.
             polarization: Add the variable `polarization`, as `plasma.polarization` defines it.
         """
-        request = emission.Request.of(self, photon_kev, view_angle, time, radius, polarization)
-        species = emission.Species.of(self, ions, ion_density, model, electron_electron)
-        return emission.emissivity(self, request, species, bulk, progress)
+        checks.switches(bulk=bulk, progress=progress)
+        choice = from_released_flag(processes, "electron_electron", electron_electron)
+        observable = requested_observable(polarization, view_angle)
+        request = Request.of(self, photon_kev, view_angle, time, radius)
+        rates = EmissionRates.of(chosen_ions(self, ions, ion_density), choice, model, observable)
+        densities = IonDensities.of(self, rates.mixture, ion_density)
+        return emission.emissivity(self, request, rates, densities, bulk, progress)

@@ -41,9 +41,10 @@ def provenance(kind: str) -> dict[str, str | int]:
     return {"content": kind, "format_version": FORMAT_VERSION, "jaxbrem_version": __version__}
 
 
-def switches(**states: bool) -> dict[str, str]:
-    """How a file records what is turned on."""
-    return {name: "included" if is_on else "left out" for name, is_on in states.items()}
+def process_notes(names: Sequence[str], released_key: str) -> dict[str, str]:
+    """The notes that record a result's processes. Released files have only the second one."""
+    has_electrons = "included" if "electron" in names else "left out"
+    return {"processes": " + ".join(names), released_key: has_electrons}
 
 
 def require_readable(path: PathName, version: int) -> None:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from .._inputs import units
 from .._inputs.checks import Numbers
+from ..ions.arguments import IonLike, checked_yukawa
 from ..ions.elements import ion_name
 from ..ions.lookup import identify
 from ..ions.yukawa import Ion
@@ -129,7 +130,7 @@ def parameter_notes(ion: Ion) -> dict[str, object]:
     }
 
 
-def write_yukawa(path: PathName, ion: Ion, notes: Mapping[str, object] | None = None) -> None:
+def write_yukawa(path: PathName, ion: IonLike, notes: Mapping[str, object] | None = None) -> None:
     """Write an ion or a batch as CSV, which `read_yukawa` reads back exactly.
 
     Args:
@@ -137,4 +138,5 @@ def write_yukawa(path: PathName, ion: Ion, notes: Mapping[str, object] | None = 
         ion: Its terms get a row each, with the inverse lengths in 1/bohr.
         notes: Names and values for the comment lines above the table.
     """
+    ion = checked_yukawa(ion)
     write_csv(path, with_notes(parameter_notes(ion), notes), COLUMNS, parameter_rows(ion))

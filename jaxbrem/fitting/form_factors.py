@@ -223,6 +223,7 @@ def fit_yukawa(
         batch.append(samples(nucleus, net, own["q"], own["f"], own.get("sigma"), terms))
     if not batch:
         raise ValueError("the batch is empty")
+    checks.switches(nonnegative=nonnegative)
     fits = [_shortest(ladder, tolerance) for ladder in ladders(batch, terms, nonnegative, steps)]
 
     if failed := [fit for fit in fits if not fit.converged]:

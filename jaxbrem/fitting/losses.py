@@ -17,6 +17,7 @@ from scipy.optimize import minimize
 
 from .._inputs import checks
 from .._numerics.types import Vector
+from ..ions.arguments import IonLike, checked_yukawa
 from ..ions.yukawa import Ion
 from .form_factors import STEPS
 from .optimise import LARGE_WEIGHT, is_stationary
@@ -144,7 +145,7 @@ class Minimiser:
 
 
 def fit_loss(
-    loss: Callable[[Ion], Array], start: Ion, *, nonnegative: bool = False, steps: int = STEPS
+    loss: Callable[[Ion], Array], start: IonLike, *, nonnegative: bool = False, steps: int = STEPS
 ) -> Fit:
     """The weights and inverse lengths at the minimum of `loss` that lies downhill from `start`.
 
@@ -158,6 +159,7 @@ def fit_loss(
         nonnegative: Forbid negative weights.
         steps: The most iterations of each minimiser.
     """
+    start = checked_yukawa(start)
     if start.shape:
         raise ValueError(f"start must be a single ion, not a batch of shape {start.shape}")
     steps = checks.count("steps", steps, 1, 10**6)

@@ -11,7 +11,7 @@ from jax import Array
 from .._inputs import checks
 from .._inputs.arrays import as_float64
 from .._runtime.device.tracing import first_along
-from ..ions.target import checked_target
+from ..ions.arguments import IonLike, checked_yukawa
 from ..ions.yukawa import Ion
 
 Parameters = dict[str, Array]
@@ -40,7 +40,7 @@ def _weights(free: Array, nonnegative: bool) -> Array:
 
 
 def parametrize(
-    ion: Ion, *, nonnegative: bool = False, fit_charge: bool = False, fit_Z: bool = False
+    ion: IonLike, *, nonnegative: bool = False, fit_charge: bool = False, fit_Z: bool = False
 ) -> tuple[Parameters, Callable[[Parameters], Ion]]:
     """The parameters of an ion, and a function that builds a valid `Ion` from any values of them.
 
@@ -59,8 +59,8 @@ def parametrize(
         fit_charge: Let the charge vary too. The cloud loses electrons and keeps its shape.
         fit_Z: Let Z vary too. A batch of one element stays one element.
     """
-    if not isinstance(checked_target(ion), Ion) or ion is not ion.as_target():
-        raise TypeError("only Yukawa terms have parameters: fit some with fit_yukawa")
+    ion = checked_yukawa(ion)
+    checks.switches(nonnegative=nonnegative, fit_charge=fit_charge, fit_Z=fit_Z)
     weights = ion.weights / ion.weights.sum(axis=-1, keepdims=True)
     if nonnegative:
         checks.require(weights > 0, "weights", weights, "", "positive for a nonnegative fit")

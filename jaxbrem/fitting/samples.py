@@ -3,7 +3,8 @@
 import numpy as np
 
 from .._numerics.types import Vector
-from ..ions.target import Target, form_factor
+from ..ions.scattering_functions import form_factor
+from ..ions.target import Target
 
 _ROUNDING = 2e-3  # of Z: how far above it a rounded F may lie
 _SMALL_Q = 0.3  # 1/bohr: up to here N - F of any atom is a short series in q^2

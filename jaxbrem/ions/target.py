@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from math import prod
-from typing import Any, ClassVar, Protocol, Self
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -10,10 +10,8 @@ import numpy as np
 from jax import Array
 
 from .._inputs import checks
-from .._inputs.arrays import as_float64
 from .._runtime.aliases import HasAliases
 from .._runtime.device.tracing import first_along, is_traced
-from .._runtime.device.tuning import current
 from . import incoherent
 
 
@@ -104,89 +102,3 @@ class Target(HasAliases, ABC):
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"{type(self).__name__} is immutable: build a new one")
-
-
-class TargetLike(Protocol):
-    """An `Ion`, a `TabulatedIon`, or anything else that can stand for one."""
-
-    def as_target(self) -> Target: ...
-
-
-def checked_target(ion: TargetLike) -> Target:
-    if not hasattr(ion, "as_target"):
-        raise TypeError(f"expected an ion, such as jaxbrem.ion('W', 20), but got {ion!r:.60}")
-    target = ion.as_target()
-    if not vars(target).get("_is_checked"):
-        is_known_on_device = not current().is_cpu and target._is_immutable
-        if not (is_known_on_device and _all_possible(target)):
-            target._check()
-        vars(target)["_is_checked"] = target._is_immutable
-    if all(isinstance(leaf, Array) for leaf in jax.tree.leaves(target)):
-        return target
-    return jax.tree.map(_as_leaf, target)
-
-
-def _as_leaf(leaf: Any) -> Any:
-    return leaf if isinstance(leaf, Array) else as_float64("a leaf of the ion", leaf)
-
-
-def _all_possible(target: Target) -> bool:
-    with jax.ensure_compile_time_eval():
-        return bool(jnp.all(target._is_valid()))
-
-
-@jax.jit
-def _form_factor(target: Target, q: Array) -> Array:
-    def of_one(ion: Target) -> Array:
-        f = (ion.Z - ion.charge) * ion._normalized_form_factor(q * q)
-        return f * jnp.where(ion._is_valid() & checks.RECOIL.allows(q), 1.0, jnp.nan)
-
-    return jax.vmap(of_one)(target._flattened()).reshape(target.shape + q.shape)
-
-
-def form_factor(ion: TargetLike, q: checks.Numbers) -> Array:
-    """The form factor F in electrons, which falls from Z - charge to 0.
-
-    Args:
-        ion: An ion, a batch of ions or a solved atom.
-        q: Momentum transfers in 1/bohr.
-
-    Returns:
-        An array of the shape `ion.shape + q.shape`.
-
-    Example:
-        >>> jb.form_factor(jb.ion("Ar", [0, 8]), [0.0, 5.0]).round(1).tolist()
-        [[18.0, 5.9], [10.0, 5.9]]
-    """
-    return _form_factor(checked_target(ion), checks.RECOIL.convert(q))
-
-
-@jax.jit
-def _incoherent_function(table: Array, target: Target, q: Array) -> Array:
-    is_recoil = checks.RECOIL.allows(q)
-    q2 = jnp.where(is_recoil, jnp.minimum(q, 1e50), 1.0) ** 2
-
-    def of_one(ion: Target) -> Array:
-        S = (ion.Z - ion.charge) * incoherent.share(ion._incoherent_logarithms(table), q2)
-        return S * jnp.where(ion._is_valid() & is_recoil, 1.0, jnp.nan)
-
-    return jax.vmap(of_one)(target._flattened()).reshape(target.shape + q.shape)
-
-
-def incoherent_function(ion: TargetLike, q: checks.Numbers) -> Array:
-    """The incoherent scattering function S in electrons, which rises from 0 to Z - charge.
-
-    Args:
-        ion: A solved atom has its own S. Any other ion has that of the ground state with its Z and
-            charge, whatever its screening.
-        q: Momentum transfers in 1/bohr.
-
-    Returns:
-        An array of the shape `ion.shape + q.shape`.
-    """
-    target = checked_target(ion)
-    if not is_traced(target.Z) and np.any(np.asarray(target.Z) > incoherent.HEAVIEST):
-        checks.warn(
-            f"the table of S(q) ends at Z = {incoherent.HEAVIEST}, which stands in above it"
-        )
-    return _incoherent_function(incoherent.table(), target, checks.RECOIL.convert(q))

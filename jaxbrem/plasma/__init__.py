@@ -2,7 +2,7 @@
 
 from ..distributions.analytic import Beam, FromFunction, MaxwellJuttner, PowerLaw, Runaway
 from ..distributions.base import Distribution, Sum
-from ..distributions.cells import Tabulated
+from ..distributions.tabulated import Tabulated
 from .detectors import binned_emissivity, detector_counts
 from .emission import emissivity, polarization, total_emissivity
 from .kernel import EmissionKernel

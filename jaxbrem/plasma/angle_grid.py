@@ -15,7 +15,7 @@ from jax import Array
 from .._numerics.interpolation import uniform_stencil
 from .._numerics.quadrature import azimuth_rule, gauss_legendre
 from .._numerics.types import Vector
-from .geometry import turned
+from .geometry import stokes_weights
 
 ANGLES = 160
 FASTEST = 200.0  # the momentum whose cone the angles resolve
@@ -46,12 +46,13 @@ def _spread(s: Array, weights: Array) -> Array:
 
 
 @partial(jax.jit, static_argnums=(2,))
-def of_pitches(pitch: Array, view: Array, polarized: bool) -> Array:
-    """The mean over gyration of an electron at each pitch angle: (pitch, angle)."""
+def of_pitches(pitch: Array, view: Array, stokes_count: int) -> Array:
+    """Gyro-averaged weights of the angles, with the axes (Stokes parameter, pitch, angle)."""
     nearest, span = jnp.sin((pitch - view) / 2) ** 2, jnp.sin(pitch) * jnp.sin(view)
     rule = azimuth_rule(nearest + _CONE, span, _GYROPHASES)
-    weights = rule.weights * turned(pitch, view, rule.s) if polarized else rule.weights
-    return _spread(nearest[None] + span[None] * rule.s, weights)
+    s = nearest[None] + span[None] * rule.s
+    weights = stokes_weights(rule.weights, pitch, view, rule.s, stokes_count)
+    return jnp.stack([_spread(s, own) for own in weights])
 
 
 @cache

@@ -1,5 +1,5 @@
 """An import path that pickles refer to. The code is in `jaxbrem.distributions`."""
 
-from ..distributions.cells import Tabulated
+from ..distributions.tabulated import Tabulated
 
 __all__ = ["Tabulated"]

@@ -11,11 +11,13 @@ from .._inputs.arrays import as_float64
 from .._inputs.checks import Numbers
 from .._runtime.device.tracing import is_traced
 from ..distributions.base import Distribution
+from ..processes.selection import Processes, from_released_flag
 from .bins import Bins
-from .emission import report, warn_of_unresolved_beams
-from .folding import sources
-from .kernel import VIEW_ANGLE
-from .mixture import Ions, Mixture
+from .emission import warn_of_result, warn_of_unresolved_beams
+from .mixture import Ions
+from .observation import VIEW_ANGLE
+from .rates import EmissionRates
+from .sources import sources
 from .spectrum import Spectrum
 
 _NEGLIGIBLE_SHARE = 1e-3
@@ -23,22 +25,22 @@ _NEGLIGIBLE_SHARE = 1e-3
 
 def _in_bins(
     electrons: Distribution,
-    mixture: Mixture,
+    rates: EmissionRates,
     ion_density: Any,
     bins: Bins,
     chosen: np.ndarray,
     view_angle: Numbers | None,
 ) -> Array:
     """The emission and its part from beyond the domain: (2, ..., bin). `chosen` bins are filled."""
-    densities = mixture.densities(ion_density)
+    rates = rates.weighted(ion_density)
     view: Any = None if view_angle is None else VIEW_ANGLE.convert(view_angle)
     edges, wanted = bins.edges, bins.intervals(chosen)
     total = jnp.zeros((2, len(edges) - 1, np.size(view)))
     if len(wanted) and total.size:
         used, views = edges[wanted[0] : wanted[-1] + 2], None if view is None else view.ravel()
         warn_of_unresolved_beams(electrons, used, view)
-        for source in sources(electrons, mixture, densities):
-            binned = Spectrum.of(source, mixture, densities, used, views).in_bins(used)
+        for source in sources(electrons, rates):
+            binned = Spectrum.of(source, used, views).in_bins(used)
             total = total.at[:, wanted].add(binned[:, wanted - wanted[0]])
     return bins.summed(jnp.moveaxis(total, 1, -1)).reshape(2, *np.shape(view), len(bins.first))
 
@@ -62,11 +64,12 @@ def binned_emissivity(
     model: str = "auto",
     *,
     electron_electron: bool = False,
+    processes: Processes | None = None,
 ) -> Array:
     """`emissivity` integrated over bins of photon energy, in photons / (s m^3 sr).
 
     Args:
-        electrons, ions, ion_density, model, electron_electron: As for `emissivity`.
+        electrons, ions, ion_density, model, processes, electron_electron: As for `emissivity`.
         edges_kev: A rising or falling vector of the bins' edges in keV, or an array of the shape
             (bins, 2) with both edges of each. A bin from 0 would hold infinitely many photons, so
             it starts at a thousandth of its upper edge, with a warning.
@@ -76,11 +79,13 @@ def binned_emissivity(
     Returns:
         An array of the shape of `view_angle`, followed by an axis for the bins.
     """
-    bins, mixture = Bins.of(edges_kev), Mixture(ions, model, electron_electron)
-    binned = _in_bins(electrons, mixture, ion_density, bins, np.arange(len(bins.first)), view_angle)
+    choice = from_released_flag(processes, "electron_electron", electron_electron)
+    bins, rates = Bins.of(edges_kev), EmissionRates.of(ions, choice, model)
+    binned = _in_bins(electrons, rates, ion_density, bins, np.arange(len(bins.first)), view_angle)
     from_zero = binned[0][..., bins.starts_at_zero]
     _warn_of_soft_end(bins, from_zero, from_zero)
-    return report(binned, electrons, model)
+    warn_of_result(binned, electrons, model)
+    return binned[0]
 
 
 def detector_counts(
@@ -93,11 +98,12 @@ def detector_counts(
     model: str = "auto",
     *,
     electron_electron: bool = False,
+    processes: Processes | None = None,
 ) -> Array:
     """The counts in each channel of a detector.
 
     Args:
-        electrons, ions, ion_density, model, electron_electron: As for `emissivity`.
+        electrons, ions, ion_density, model, processes, electron_electron: As for `emissivity`.
         edges_kev, view_angle: As for `binned_emissivity`.
         response: A matrix with the axes (channel, bin), which may be sparse. It holds the counts
             per photon / (s m^3 sr) in each bin, so it includes the exposure time, the volume seen
@@ -121,11 +127,13 @@ def detector_counts(
         )
     checks.require((matrix > -np.inf) & (matrix < np.inf), "response", matrix, "", "finite")
     seen = np.arange(count) if is_traced(matrix) else np.flatnonzero(np.any(matrix, axis=0))
-    mixture = Mixture(ions, model, electron_electron)
-    binned = _in_bins(electrons, mixture, ion_density, bins, seen, view_angle)
+    choice = from_released_flag(processes, "electron_electron", electron_electron)
+    rates = EmissionRates.of(ions, choice, model)
+    binned = _in_bins(electrons, rates, ion_density, bins, seen, view_angle)
     # NumPy needs no copy of a response, which for thousands of channels is large.
     counts = jnp.asarray(checks.concrete(binned) @ matrix.T)
     from_zero = binned[0][..., bins.starts_at_zero] @ matrix.T[bins.starts_at_zero]
     _warn_of_soft_end(bins, from_zero, counts[0])
     # A response with negative entries is the user's own matter, so signs are judged in the bins.
-    return report(counts, electrons, model, signed=binned[0])
+    warn_of_result(counts, electrons, model, signed=binned[0])
+    return counts[0]

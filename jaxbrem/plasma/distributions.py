@@ -1,14 +1,7 @@
 """An import path that pickles refer to. The code is in `jaxbrem.distributions`."""
 
-from ..distributions.analytic import (
-    Beam,
-    FromFunction,
-    Isotropic,
-    MaxwellJuttner,
-    PowerLaw,
-    Runaway,
-    Separable,
-)
+from ..distributions.analytic import Beam, FromFunction, MaxwellJuttner, PowerLaw, Runaway
+from ..distributions.separable import Isotropic, Separable
 
 __all__ = [
     "Beam",

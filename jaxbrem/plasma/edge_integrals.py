@@ -1,7 +1,7 @@
-"""The emission of a formula's electrons on electrons at rest, bound and free.
+"""Emissivity of an analytic distribution, for processes with a kinematic edge.
 
-Each angle to the line of sight has its own integral over the energy, which starts at the kinematic
-limit of that angle.
+Each angle of the `angle_grid` has its own integral over the energy, which starts at the threshold
+for that angle. Each integrator returns the rows of `results`, for each pair of an `Observation`.
 """
 
 from functools import partial
@@ -16,134 +16,144 @@ from .._numerics.interpolation import interpolation_matrix, uniform_stencil
 from .._numerics.quadrature import azimuth_rule
 from .._runtime.device.tuning import map_items, tuned_jit
 from ..constants import ELECTRON_KEV
-from ..distributions.analytic import Beam, FromFunction, MaxwellJuttner, Separable, Smooth
-from ..distributions.quadrature import energy_rule
+from ..distributions.analytic import Beam
+from ..distributions.base import Distribution
+from ..distributions.quadrature import FINE_ENERGIES, energy_rule, fine_pitch_rule, fine_rule
+from ..distributions.separable import Separable
 from ..theory import electrons as theory
-from ..theory.kinematics import momentum
+from ..theory.kinematics import angle_of_versine, momentum
 from . import angle_grid, geometry
 from .domain import outside_domain
-from .mixture import Mixture
-from .sampling import FINE_ENERGIES, FINE_PITCHES, fine_rule
+from .observation import Observation
+from .rates import EmissionRates
+from .results import stacked
+from .smooth_integrals import beam_emission
 
-_ENERGIES, _OWN_FINE_ENERGIES, _GYROPHASES = 32, 768, 48
-
-
-def _angles(versines: Any) -> Array:
-    return 2 * jnp.arcsin(jnp.sqrt(jnp.clip(versines / 2, 1e-30, 1 - 1e-15)))
+_ENERGIES, _FINE_ENERGIES_PER_ANGLE, _GYROPHASES = 32, 768, 48
 
 
-def _rule(electrons: Smooth, k: Array, order: int) -> tuple[Array, Array]:
+def _energy_rule(electrons: Distribution, k: Array, order: int) -> tuple[Array, Array]:
     """T and the weights of p^2 dp for one photon, with the axes (angle, node)."""
     threshold = ELECTRON_KEV * theory.threshold(k / ELECTRON_KEV, angle_grid.versines())
     return energy_rule(electrons.support(threshold), threshold, fine_rule(order))
 
 
 @jax.jit
-def _energies(electrons: Smooth, k: Array) -> tuple[Array, Array]:
-    return jax.vmap(lambda photon: _rule(electrons, photon, _ENERGIES))(k)
+def _nodes(electrons: Distribution, k: Array) -> tuple[Array, Array]:
+    return jax.vmap(lambda photon: _energy_rule(electrons, photon, _ENERGIES))(k)
 
 
-def _with_outside(parts: Array, T: Array, k: Array) -> Array:
-    return jnp.stack([parts, parts * outside_domain(T, k[:, None, None])])
+def _rates_at_nodes(electrons: Distribution, rates: EmissionRates, k: Any) -> Array:
+    """With the axes (Stokes parameter, photon, angle, node)."""
+    return rates(_nodes(electrons, k)[0], k[:, None, None], angle_grid.angles()[None, :, None])
 
 
-@partial(tuned_jit, static_argnums=(4,))
-def _separable(
-    electrons: Separable, k: Array, rates: Array, views: Array | None, polarized: bool
-) -> Array:
-    T, weights = _energies(electrons, k)
+def _rows_of_weights(weights: Array) -> Array:
+    """Weights for each row of a result, from those for each Stokes parameter."""
+    return stacked(weights, weights[0])
+
+
+@tuned_jit
+def _separable(electrons: Separable, k: Array, rates: Array, views: Array | None) -> Array:
+    T, weights = _nodes(electrons, k)
     p = momentum(T / ELECTRON_KEV)
-    by_angle = _with_outside(rates * weights * electrons.f(p, jnp.ones_like(p)), T, k).sum(axis=-1)
+    integrand = rates * (weights * electrons.f(p, jnp.ones_like(p)))[None]
+    outside = integrand[0] * outside_domain(T, k[:, None, None])
+    by_angle = stacked(integrand.sum(axis=-1), outside.sum(axis=-1))
     if electrons.isotropic:
         solid_angle = np.array([4 * np.pi]) if views is None else np.ones(len(views))
         return jnp.tensordot(by_angle @ angle_grid.solid_angles(), solid_angle, 0)
 
-    def pitches(view: Any) -> tuple[Array, Array]:
+    def pitch_rule(view: Any) -> tuple[Array, Array]:
         rule = geometry.pitch_rule(jnp.array([angle_grid.FASTEST]), view)
         (pitch,), (dxi,) = jax.lax.stop_gradient(rule)
         return pitch, 2 * np.pi * dxi * electrons.over_pitch(jnp.cos(pitch))
 
-    def seen(view: Array) -> Array:
-        pitch, shares = pitches(view)
-        return shares @ angle_grid.of_pitches(pitch, view, polarized)
+    def angle_weights(view: Array) -> Array:
+        pitch, pitch_weights = pitch_rule(view)
+        return _rows_of_weights(pitch_weights @ angle_grid.of_pitches(pitch, view, len(rates)))
 
     if views is None:
-        return (by_angle @ angle_grid.solid_angles() * pitches(np.pi / 2)[1].sum())[..., None]
-    return by_angle @ map_items(seen, views).T
+        return (by_angle @ angle_grid.solid_angles() * pitch_rule(np.pi / 2)[1].sum())[..., None]
+    return jnp.einsum("rka,vra->rkv", by_angle, map_items(angle_weights, views))
 
 
-@partial(tuned_jit, static_argnums=(4,))
-def _sampled(
-    electrons: FromFunction, k: Array, rates: Array, views: Array | None, polarized: bool
-) -> Array:
-    """f is sampled once on a fine grid, and each angle's share of it interpolated in ln T."""
-    low = jnp.maximum(electrons.min_kev, jax.lax.stop_gradient(jnp.min(k)))
-    length = jnp.maximum(jnp.log(electrons.max_kev / low), 1e-9)
-    shells = low * jnp.exp(length * (np.arange(FINE_ENERGIES) + 0.5) / FINE_ENERGIES)
-    nodes, weights = fine_rule(FINE_PITCHES)
-    pitch, dOmega = np.pi * nodes, 2 * np.pi**2 * np.sin(np.pi * nodes) * weights
-    f = electrons.f(momentum(shells / ELECTRON_KEV)[:, None], jnp.cos(pitch)[None])
-    f = jnp.broadcast_to(f, (len(shells), len(pitch))) * dOmega[None]
+def of_separable(electrons: Separable, rates: EmissionRates, seen: Observation) -> Array:
+    at_nodes = _rates_at_nodes(electrons, rates, seen.k)
+    return seen.at_pairs(_separable(electrons, seen.k, at_nodes, seen.views))
+
+
+@tuned_jit
+def _sampled(electrons: Distribution, k: Array, rates: Array, views: Array | None) -> Array:
+    """f is sampled once on a fine grid, summed for each angle, and interpolated in ln T."""
+    min_kev, max_kev = electrons.cutoffs()
+    low = jnp.maximum(min_kev, jax.lax.stop_gradient(jnp.min(k)))
+    length = jnp.maximum(jnp.log(max_kev / low), 1e-9)
+    samples_kev = low * jnp.exp(length * (np.arange(FINE_ENERGIES) + 0.5) / FINE_ENERGIES)
+    pitch, solid_angles = fine_pitch_rule()
+    f = electrons._on_mesh(momentum(samples_kev / ELECTRON_KEV), jnp.cos(pitch))
+    f *= solid_angles[None]
+    # Its axes are (view, Stokes parameter, sample, angle).
     if views is None:
-        by_ring = jnp.outer(f.sum(axis=1), jnp.asarray(angle_grid.solid_angles()))[None]
+        f_by_angle = jnp.outer(f.sum(axis=1), jnp.asarray(angle_grid.solid_angles()))[None, None]
     else:
-        by_ring = map_items(lambda view: f @ angle_grid.of_pitches(pitch, view, polarized), views)
-    coarse_nodes, fine_nodes = fine_rule(_ENERGIES)[0], fine_rule(_OWN_FINE_ENERGIES)[0]
+        f_by_angle = map_items(lambda v: f @ angle_grid.of_pitches(pitch, v, len(rates)), views)
+    coarse_nodes, fine_nodes = fine_rule(_ENERGIES)[0], fine_rule(_FINE_ENERGIES_PER_ANGLE)[0]
     to_fine = interpolation_matrix(coarse_nodes, jnp.asarray(fine_nodes))
+    angles = np.arange(angle_grid.ANGLES)[:, None]
 
     def of_photon(photon: tuple[Array, Array]) -> Array:
-        T, weights = _rule(electrons, photon[0], _OWN_FINE_ENERGIES)
-        parts = _with_outside((weights * (photon[1] @ to_fine.T))[None], T[None], photon[0][None])
-        place = jnp.clip(jnp.log(T / low) / length, 0, 1) * FINE_ENERGIES - 0.5
-        shell, cubic = uniform_stencil(place, FINE_ENERGIES)
-        angles = np.arange(angle_grid.ANGLES)[:, None]
+        k, coarse_rates = photon
+        T, weights = _energy_rule(electrons, k, _FINE_ENERGIES_PER_ANGLE)
+        weighted_rates = weights[None] * (coarse_rates @ to_fine.T)
+        outside_rates = weighted_rates[0] * outside_domain(T, k)
+        position = jnp.clip(jnp.log(T / low) / length, 0, 1) * FINE_ENERGIES - 0.5
+        stencil = list(zip(*uniform_stencil(position, FINE_ENERGIES), strict=True))
 
-        def of_view(own: Array) -> Array:
-            fine = sum(weight * own[i, angles] for i, weight in zip(shell, cubic, strict=True))
-            return jnp.tensordot(parts[:, 0], fine, 2)
+        def of_view(samples: Array) -> Array:
+            f: Any = sum(weight[None] * samples[:, sample, angles] for sample, weight in stencil)
+            return stacked(
+                jnp.einsum("san,san->s", weighted_rates, f), jnp.vdot(outside_rates, f[0])
+            )
 
-        return jax.lax.map(of_view, by_ring).T
+        return jax.lax.map(of_view, f_by_angle).T
 
-    values = 20 * angle_grid.ANGLES * _OWN_FINE_ENERGIES
-    return jnp.moveaxis(map_items(jax.checkpoint(of_photon), (k, rates), values), 0, 1)
+    values = 20 * len(rates) * angle_grid.ANGLES * _FINE_ENERGIES_PER_ANGLE
+    by_photon = map_items(jax.checkpoint(of_photon), (k, jnp.moveaxis(rates, 1, 0)), values)
+    return jnp.moveaxis(by_photon, 0, 1)
+
+
+def of_sampled(electrons: Distribution, rates: EmissionRates, seen: Observation) -> Array:
+    at_nodes = _rates_at_nodes(electrons, rates, seen.k)
+    return seen.at_pairs(_sampled(electrons, seen.k, at_nodes, seen.views))
 
 
 @partial(jax.jit, static_argnums=(3,))
-def _gyration(beam: Beam, k: Array, views: Array | None, polarized: bool) -> tuple[Array, Array]:
-    """Angles up to the kinematic limit and their weights, with the axes (node, photon, view)."""
+def _beam_angles(
+    beam: Beam, k: Array, views: Array | None, stokes_count: int
+) -> tuple[Array, Array]:
+    """Angles up to the edge (node, photon, view), and their weights for each Stokes parameter."""
     T, k = beam.energy_kev / ELECTRON_KEV, k[:, None] / ELECTRON_KEV
     p, forward = momentum(T), theory.delta(T, 0.0)
     if views is None:
         Delta, weights = theory.angle_rule(jnp.broadcast_to(T, k.shape), k, _GYROPHASES)
-        return _angles((Delta - forward) / p), weights
-    nearest = theory.delta(T, 2 * jnp.sin((beam.pitch_angle - views) / 2) ** 2)[None]
-    whole = 2 * p * jnp.sin(beam.pitch_angle) * jnp.sin(views)[None]
-    room = T / k - 1 - nearest
-    is_cut = (room > 0) & (room < whole)
-    share = jnp.where(is_cut, room / jnp.where(is_cut, whole, 1.0), 1.0)
-    rule = azimuth_rule(nearest + 0 * share, whole * share, _GYROPHASES)
-    s, share = rule.s, share[None]
-    weights = rule.weights * jnp.sqrt(share * (1 - s) / (1 - share * s))
-    if polarized:
-        pitch = jnp.reshape(beam.pitch_angle, (1, 1))
-        weights *= geometry.turned(pitch, views[None], share * s)
-    return _angles((nearest[None] - forward + whole[None] * share * s) / p), weights
+        return angle_of_versine((Delta - forward) / p), weights[None]
+
+    # Over one gyration Delta runs from `least` to `least + span`, and the edge may cut that short.
+    least = theory.delta(T, 2 * jnp.sin((beam.pitch_angle - views) / 2) ** 2)[None]
+    span = 2 * p * jnp.sin(beam.pitch_angle) * jnp.sin(views)[None]
+    to_edge = T / k - 1 - least
+    is_cut = (to_edge > 0) & (to_edge < span)
+    fraction = jnp.where(is_cut, to_edge / jnp.where(is_cut, span, 1.0), 1.0)
+    rule = azimuth_rule(least + 0 * fraction, span * fraction, _GYROPHASES)
+    s = fraction[None] * rule.s
+    weights = rule.weights * jnp.sqrt(fraction[None] * (1 - rule.s) / (1 - s))
+    theta = angle_of_versine((least[None] - forward + span[None] * fraction[None] * rule.s) / p)
+    pitch = jnp.reshape(beam.pitch_angle, (1, 1))
+    return theta, geometry.stokes_weights(weights, pitch, views[None], s, stokes_count)
 
 
-def emission(
-    electrons: Smooth | Beam, mixture: Mixture, densities: Array, k: Any, views: Any
-) -> Array:
-    """With its part from beyond the domain: (2, photon, view). Without views, in all directions."""
-    if isinstance(electrons, Beam):
-        theta, weights = _gyration(electrons, k, views, mixture.polarized)
-        T = jnp.reshape(electrons.energy_kev, (1, 1, 1))
-        rates = jnp.tensordot(densities, mixture.electron_rates(T, k[None, :, None], theta), 1)
-        total = electrons.density * jnp.sum(rates * weights, axis=0)
-        return jnp.stack([total, total * outside_domain(T[0], k[:, None])])
-    # A thermal population meets the free electrons in motion.
-    with_free = not isinstance(electrons, MaxwellJuttner)
-    T, theta = _energies(electrons, k)[0], angle_grid.angles()[None, :, None]
-    per_ion = mixture.electron_rates(T, k[:, None, None], theta, with_free)
-    rates = jnp.tensordot(densities, per_ion, 1)
-    fold = _sampled if isinstance(electrons, FromFunction) else _separable
-    return fold(electrons, k, rates, views, mixture.polarized)
+def of_beam(beam: Beam, rates: EmissionRates, seen: Observation) -> Array:
+    theta, weights = _beam_angles(beam, seen.k, seen.views, rates.observable.size)
+    at_angles = rates(jnp.reshape(beam.energy_kev, (1, 1, 1)), seen.k[None, :, None], theta)
+    return seen.at_pairs(beam_emission(beam, seen.k[:, None], at_angles, weights))

@@ -4,7 +4,7 @@ At tens of MeV a Legendre series needs hundreds of terms, and rings where the em
 But Delta^2.5 times the cross section, with Delta = E - p cos(angle), is a short Chebyshev series in
 ln Delta. With that the pitch and the gyrophase are integrated directly.
 
-With `polarized`, the cross section is Stokes's Q, which turns with the plane of emission.
+Stokes Q refers to the plane of emission, and is rotated into the plane of the field.
 """
 
 from functools import cache
@@ -84,13 +84,17 @@ def half_angle(pitch: Any, view: Any, s: Any) -> tuple[Array, Array]:
     return near, (jnp.cos((pitch + view) / 2) ** 2)[None] + span * (1 - s)
 
 
-def turned(pitch: Any, view: Any, s: Any) -> Array:
-    """What is left of an electron's Q in the plane of the field.
+def stokes_weights(weights: Array, pitch: Any, view: Any, s: Any, stokes_count: int) -> Array:
+    """The weights of gyrophases for I and, if the count is 2, for Q, along a new first axis.
 
-    It is cos(2 chi), with chi the angle between that plane and the plane of emission.
+    Q gets the factor cos(2 chi), where chi is the angle between the plane of emission and the plane
+    of the field and the photon.
     """
-    near, far = half_angle(pitch, view, s)
-    return 1 - 2 * (jnp.sin(pitch) ** 2)[None] * s * (1 - s) / (near * far + _ALONG_THE_SIGHT)
+    if stokes_count == 1:
+        return weights[None]
+    sin2, cos2 = half_angle(pitch, view, s)
+    sin2_chi = (jnp.sin(pitch) ** 2)[None] * s * (1 - s) / (sin2 * cos2 + _ALONG_THE_SIGHT)
+    return jnp.stack([weights, weights * (1 - 2 * sin2_chi)])
 
 
 def gyrophases(p: Array, pitch: Array, view: Array) -> tuple[Array, AzimuthRule]:
@@ -99,22 +103,23 @@ def gyrophases(p: Array, pitch: Array, view: Array) -> tuple[Array, AzimuthRule]
     return nearest, azimuth_rule(nearest, 2 * p * jnp.sin(pitch) * jnp.sin(view), _GYROPHASES)
 
 
-def gyration(p: Array, pitch: Array, view: Array, polarized: bool) -> tuple[Array, Array]:
-    """The series' variable at each gyrophase, along a new first axis, and the weights."""
+def gyration(p: Array, pitch: Array, view: Array, stokes_count: int) -> tuple[Array, Array]:
+    """The series' variable at each gyrophase, along a new first axis, and `stokes_weights`."""
     nearest, rule = gyrophases(p, pitch, view)
     log_Delta = jnp.log(nearest)[None] + rule.log_ratio
     weights = rule.weights * jnp.exp(-_FLATTENING * log_Delta)
-    if polarized:
-        weights *= turned(pitch, view, rule.s)
+    weights = stokes_weights(weights, pitch, view, rule.s, stokes_count)
     return stored((log_Delta / _width(p)[None], weights))
 
 
-def mean_over_gyration(
-    coefficients: Array, p: Array, pitch: Array, view: Array, polarized: bool
-) -> Array:
-    """`coefficients` has the series along its first axis, and then the axes of p."""
-    x, weights = gyration(p, pitch, view, polarized)
-    return jnp.sum(stored(_clenshaw(coefficients[:, None], x)) * weights, axis=0)
+def mean_over_gyration(coefficients: Array, p: Array, pitch: Array, view: Array) -> Array:
+    """The rates that reach the observer, with the axes (Stokes parameter, momentum, pitch).
+
+    `coefficients` has the axes (Stokes parameter, momentum, term), and p the axes (momentum, 1).
+    """
+    x, weights = gyration(p, pitch, view, len(coefficients))
+    values = [stored(_clenshaw(series.T[:, None, :, None], x)) for series in coefficients]
+    return jnp.stack([jnp.sum(v * w, axis=0) for v, w in zip(values, weights, strict=True)])
 
 
 def _clenshaw(coefficients: Array, x: Array) -> Array:

@@ -22,27 +22,15 @@ from .._runtime.device.calls import call
 from .._runtime.device.tracing import is_traced
 from .._runtime.device.tuning import map_items, tuned_jit
 from ..constants import ELECTRON_KEV, LOWEST_KEV
-from ..distributions.base import kinetic_kev
+from ..distributions.quadrature import NODES_PER_INTERVAL, momentum_rule
 from ..theory import electrons
-from ..theory.kinematics import momentum
+from ..theory.kinematics import kinetic_kev, momentum
 from . import angle_grid, geometry
-from .mixture import Mixture
+from .rates import EmissionRates
 
-_NODES_IN_PIECE = 3
-_WIDEST_PIECE = 1.5  # as a ratio of momenta
 _SOURCES = 10  # photon energies for each decade
 _CROWDING = 0.2  # nodes are even in sqrt(T - k) up to this share of sqrt(k), and then in its log
 _FEWEST_ENERGIES, _ENERGIES_PER_LENGTH, _ENERGIES_IF_UNKNOWN = 8, 4.0, 48
-
-
-def split(p_edges: Vector) -> tuple[Vector, np.ndarray]:
-    """Edges that split the wide cells into pieces, and the cell of each piece."""
-    first = np.maximum(p_edges[:-1], 0.1 * p_edges[1:] * (p_edges[:-1] == 0))
-    counts = np.ceil(np.log(p_edges[1:] / first) / np.log(_WIDEST_PIECE)).astype(int)
-    tops = [
-        np.geomspace(a, b, n + 1)[1:] for a, b, n in zip(first, p_edges[1:], counts, strict=True)
-    ]
-    return np.concatenate([p_edges[:1], *tops]), np.repeat(np.arange(len(counts)), counts)
 
 
 class _Span(NamedTuple):
@@ -114,14 +102,6 @@ def _sources(edges: Vector, k: Any) -> _Sources:
     )
 
 
-def momentum_rule(edges: Array, threshold: Array) -> tuple[Array, Array]:
-    """p and the weights of p^2 dp, where each piece is above a momentum: (piece, node)."""
-    low, high = (jnp.maximum(x, threshold)[:, None] for x in (edges[:-1], edges[1:]))
-    nodes, weights = (x[None] for x in gauss_legendre(_NODES_IN_PIECE))
-    p = low + (high - low) * nodes
-    return p, p * p * (high - low) * weights
-
-
 @dataclass(frozen=True)
 class _Points:
     """T, k and the angles, with the axes (source, energy, angle)."""
@@ -136,6 +116,7 @@ class _Points:
 
 @tuned_jit
 def _integrated(rates: Array, T: Array, sources: _Sources, edges: Array, k: Array) -> Array:
+    stokes_and_ions, rates = rates.shape[:2], rates.reshape(-1, *rates.shape[2:])
     reference, nodes = edges[1:], gauss_legendre(rates.shape[2])[0]
     theta = geometry.photon_angles(reference)[0]
     series = geometry.series(momentum(T[..., 0] / ELECTRON_KEV), rates)
@@ -154,9 +135,13 @@ def _integrated(rates: Array, T: Array, sources: _Sources, edges: Array, k: Arra
         values = jnp.einsum("pnit,tpna->ipa", fine.reshape(*p.shape, *fine.shape[1:]), terms)
         return geometry.series(reference, values)
 
-    values = 2 * _NODES_IN_PIECE * len(reference) * geometry.ANGLES * (geometry.ANGLES + len(rates))
+    values = (
+        2 * NODES_PER_INTERVAL * len(reference) * geometry.ANGLES * (geometry.ANGLES + len(rates))
+    )
     by_photon = map_items(jax.checkpoint(of_photon), (k, sources.chosen, sources.weights), values)
-    return jnp.transpose(by_photon, (2, 1, 0, 3))
+    return jnp.transpose(by_photon, (2, 1, 0, 3)).reshape(
+        len(reference), *stokes_and_ions, len(k), -1
+    )
 
 
 @jax.jit
@@ -167,35 +152,27 @@ def _above_limit(edges: Array, k: Array) -> tuple[Array, Array]:
     return kinetic_kev(p), weights
 
 
-def _on_electrons(mixture: Mixture, edges: Vector, k: Any) -> Array:
-    """At the angles of `rings`."""
-    points = _NODES_IN_PIECE * len(edges) * angle_grid.ANGLES
-    is_in_trace = is_traced((k, mixture.targets, jnp.zeros(())))
-    step = len(k) if is_in_trace else mixture.photons_at_once(points)
-    parts = []
+def in_chebyshev_series(rates: EmissionRates, edges: Vector, k: Any) -> Array:
+    """The emission for f = 1 of smooth processes, as terms of the series of `geometry`.
+
+    The axes are (interval, Stokes parameter, ion, photon, term).
+    """
+    sources = _sources(edges, k)
+    T, *photons = call(_Points(sources.energies), sources.k, sources.span)
+    return _integrated(rates.by_ion(T, *photons), T, sources, edges, k)
+
+
+def on_angle_grid(rates: EmissionRates, edges: Vector, k: Any) -> Array:
+    """The emission for f = 1 of processes with a kinematic edge, on the `angle_grid`.
+
+    The axes are (interval, Stokes parameter, ion, photon, angle).
+    """
+    points = NODES_PER_INTERVAL * len(edges) * angle_grid.ANGLES
+    is_in_trace = is_traced((k, rates.mixture.batches, rates.processes, jnp.zeros(())))
+    step = len(k) if is_in_trace else rates.photons_at_once(points)
+    blocks = []
     for photons in (k[start : start + step] for start in range(0, len(k), step)):
         T, weights = _above_limit(edges, photons)
-        rates = mixture.electron_rates(
-            T, photons[:, None, None, None], angle_grid.angles()[:, None, None]
-        )
-        parts.append(jnp.einsum("ikapn,kapn->pika", rates, weights))
-    return jnp.concatenate(parts, axis=2)
-
-
-def terms(mixture: Mixture) -> int:
-    return geometry.ANGLES + mixture.electron_electron * angle_grid.ANGLES
-
-
-def spectra(mixture: Mixture, edges: Vector, k: Any) -> Array:
-    """For f = 1, with the axes (piece, ion, photon, term).
-
-    The terms are the series of `geometry`, and then any emission on electrons at the `rings`.
-    """
-    if not len(k):
-        return jnp.zeros((len(edges) - 1, mixture.count, 0, terms(mixture)))
-    sources = _sources(edges, k)
-    T, *others = call(_Points(sources.energies), sources.k, sources.span)
-    on_nuclei = _integrated(mixture.rates(T, *others), T, sources, edges, k)
-    if not mixture.electron_electron:
-        return on_nuclei
-    return jnp.concatenate([on_nuclei, _on_electrons(mixture, edges, k)], axis=-1)
+        at_nodes = rates.by_ion(T, photons[:, None, None, None], angle_grid.angles()[:, None, None])
+        blocks.append(jnp.einsum("sikapn,kapn->psika", at_nodes, weights))
+    return jnp.concatenate(blocks, axis=3)

@@ -11,14 +11,11 @@ from jax import Array
 from .._inputs import checks
 from .._numerics.types import Vector
 from .._runtime.device.tracing import is_traced
-from ..distributions.analytic import Beam, FromFunction, MaxwellJuttner
-from ..distributions.base import kinetic_kev
-from ..distributions.cells import Tabulated
+from ..distributions.base import Distribution, Integration
+from ..theory.kinematics import kinetic_kev
 from . import piecewise_chebyshev as paneling
-from .folding import fold
-from .mixture import Mixture
 from .piecewise_chebyshev import Nodes, Panels, Samples
-from .thermal_pairs import ThermalPair
+from .sources import Source
 
 _OF_FORMULA, _OF_CELLS = Nodes(12, False), Nodes(8, True)
 _WIDTH, _WIDTH_FOR_CELLS = 2.5, 3.3  # of a panel, in its variable
@@ -33,7 +30,7 @@ _TOLERANCE_WITH_LIMITS, _WIDTH_WITH_LIMITS = 2e-4, 0.5  # with electron-electron
 _FAINTEST = 1e-50  # of the peak: below it a panel need not be resolved
 _NARROWEST = 1e-5  # nor one of this relative width, which ends at a cut-off
 _MOST_SPLITS, _MOST_TRACED_PANELS = 160, 32
-LIFT = 2.0  # Stokes's Q changes sign, so its spectrum is that of Q plus this times the emission
+_Q_OFFSET = 2.0  # Q changes sign, so Q plus this times I is interpolated, which is positive
 _PANELS_AT_A_TIME = 2  # one shape for every plain call, in bounded memory
 
 
@@ -97,48 +94,46 @@ def _report(error: Array, k: Array) -> None:
         )
 
 
-def _is_rough(electrons: Any, mixture: Mixture) -> bool:
+def _is_rough(source: Source) -> bool:
     """Whether the spectrum may have steps away from its cut-offs."""
-    # The emission on electrons at rest ends at an energy that depends on the view.
-    is_thermal = isinstance(electrons, MaxwellJuttner | ThermalPair)
-    has_limit = mixture.electron_electron and not is_thermal
-    return has_limit or isinstance(electrons, FromFunction)
+    return source.has_edge or source.electrons._integration is Integration.SAMPLED
 
 
-def _first_panels(electrons: Any, mixture: Mixture, bins: Vector, is_plain: bool) -> Panels:
-    panels = (_of_cells if isinstance(electrons, Tabulated) else _of_formula)(electrons, bins)
+def _has_cells(electrons: Distribution) -> bool:
+    return electrons._integration is Integration.CELLS
+
+
+def _first_panels(source: Source, bins: Vector, is_plain: bool) -> Panels:
+    electrons = source.electrons
+    panels = (_of_cells if _has_cells(electrons) else _of_formula)(electrons, bins)
     if not len(panels.low):  # nothing is emitted, but the input is still to be checked
         return Panels.between(bins[[0, 0]], _FAR * bins[0])
-    if not _is_rough(electrons, mixture):
+    if not _is_rough(source):
         return panels
-    width = _WIDTH_WITH_LIMITS if mixture.electron_electron else _WIDTH_IF_ROUGH
+    width = _WIDTH_WITH_LIMITS if source.has_edge else _WIDTH_IF_ROUGH
     extra = np.geomspace(bins[0], bins[-1], ceil(log(bins[-1] / bins[0]) / width) + 1)[1:-1]
-    if not is_plain and isinstance(electrons, FromFunction | Beam):
+    if not is_plain and electrons._integration in (Integration.SAMPLED, Integration.BEAM):
         # No panel can be split later, so they are fine where the bins are.
         extra = np.union1d(extra, bins[1 : -1 : ceil(len(bins) / _MOST_TRACED_PANELS)])
     return _split_at(panels, extra)
 
 
 class _Sampler(NamedTuple):
-    population: Any
-    mixture: Mixture
-    densities: Array
+    source: Source
     views: Any
     softest_kev: float
 
     @property
     def is_plain(self) -> bool:
-        given = self.population, self.mixture.targets, self.densities, self.views
-        return not is_traced((given, jnp.zeros(())))
+        return not self.source.is_traced and not is_traced((self.views, jnp.zeros(())))
 
     def _folded(self, k: Any) -> Array:
         """With the axes (2, view, and the two of k)."""
         column = None if self.views is None else self.views[:, None, None]
-        result = fold(self.population, self.mixture, self.densities, k, column)
-        if self.mixture.polarized:
-            plain = self.mixture.with_polarized(False)
-            result += LIFT * fold(self.population, plain, self.densities, k, column)
-        return result[:, None] if column is None else result
+        rows = self.source.emission(k, column)
+        if self.source.has_q:
+            rows = jnp.stack([rows[2] + _Q_OFFSET * rows[0], rows[1]])
+        return rows[:, None] if column is None else rows
 
     def _in_blocks(self, k: Vector) -> Vector:
         padded = np.pad(k, [(0, -len(k) % _PANELS_AT_A_TIME), (0, 0)], "edge")
@@ -149,9 +144,9 @@ class _Sampler(NamedTuple):
         return whole[..., : k.size].reshape(*whole.shape[:2], *k.shape)
 
     def __call__(self, panels: Panels) -> Samples:
-        electrons = self.population.prepared()[0]
+        electrons = self.source.electrons
         k = panels.energies(_nodes(electrons).shares)
-        is_whole = not self.is_plain or isinstance(electrons, Tabulated)
+        is_whole = not self.is_plain or _has_cells(electrons)
         return _samples(electrons, k, self._folded(k) if is_whole else self._in_blocks(k))
 
 
@@ -161,18 +156,18 @@ class Spectrum(NamedTuple):
     samples: Samples
 
     @classmethod
-    def of(
-        cls, population: Any, mixture: Mixture, densities: Array, bins: Vector, views: Any
-    ) -> "Spectrum":
-        """From the first to the last of the edges `bins`, for a vector of views or None."""
-        electrons = population.prepared()[0]
-        sampled = _Sampler(population, mixture, densities, views, bins[0])
-        panels = _first_panels(electrons, mixture, bins, sampled.is_plain)
+    def of(cls, source: Source, bins: Vector, views: Any) -> "Spectrum":
+        """From the first to the last of the edges `bins`, for a vector of views or None.
+
+        It is the spectrum of I, or if the source has Stokes Q that of Q + `_Q_OFFSET` I.
+        """
+        electrons, sampled = source.electrons, _Sampler(source, views, bins[0])
+        panels = _first_panels(source, bins, sampled.is_plain)
         spectrum = cls(electrons, panels, sampled(panels))
-        if not _is_rough(electrons, mixture):
+        if not _is_rough(source):
             return spectrum
         if sampled.is_plain:
-            tolerance = _TOLERANCE_WITH_LIMITS if mixture.electron_electron else _TOLERANCE
+            tolerance = _TOLERANCE_WITH_LIMITS if source.has_edge else _TOLERANCE
             spectrum = spectrum._refined(sampled, tolerance)
         return spectrum._reported()
 
@@ -234,4 +229,14 @@ class Spectrum(NamedTuple):
 
 
 def _nodes(electrons: Any) -> Nodes:
-    return _OF_CELLS if isinstance(electrons, Tabulated) else _OF_FORMULA
+    return _OF_CELLS if _has_cells(electrons) else _OF_FORMULA
+
+
+def interpolated_emission(source: Source, k: Vector, views: Any) -> Array:
+    """The rows of `results` for many photon energies, with the axes (row, photon, view)."""
+    ends = np.array([k.min(), k.max()])
+    rows = Spectrum.of(source.of_intensity(), ends, views).at(k)
+    if not source.has_q:
+        return rows
+    q = Spectrum.of(source, ends, views).at(k)[:1] - _Q_OFFSET * rows[:1]
+    return jnp.concatenate([rows, q])

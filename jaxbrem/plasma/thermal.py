@@ -1,5 +1,7 @@
 """The emission of many thermal plasmas, from one set of cross sections."""
 
+from typing import Any, NamedTuple
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -11,84 +13,95 @@ from .._numerics.types import Vector
 from ..constants import ELECTRON_KEV
 from ..distributions.analytic import MaxwellJuttner
 from ..distributions.quadrature import ENERGIES, energy_rule
+from ..processes.base import PairRate, Support
+from ..processes.stokes import added
 from ..theory import electrons
 from ..theory.kinematics import momentum
 from . import geometry
 from .domain import outside_domain
-from .mixture import Mixture
-from .thermal_pairs import scaled_rate
+from .rates import EmissionRates
 
 # The nodes must serve every temperature whose emission at k does not underflow, down to k / 700.
-_CROWDING = 0.05
+_CLUSTERING = 0.05
 _CASES_AT_A_TIME = 256
 _TEMPERATURE_STEP, _UNDERFLOW = 0.4, 800.0  # in ln(temperature); in k / temperature
 
 
-@jax.jit
-def _apply(p: Array, rates: Array, is_outside: Array, *cases: Array) -> Array:
-    def of_case(case: tuple[Array, ...]) -> Array:
-        density, temperature, ion_densities = case
-        f = MaxwellJuttner(density, temperature).f(p, jnp.zeros_like(p))
-        parts = 4 * jnp.pi * f * jnp.tensordot(ion_densities, rates, 1)
-        return jnp.stack([jnp.sum(parts, axis=1), jnp.sum(parts * is_outside, axis=1)])
-
-    return jnp.moveaxis(jax.lax.map(of_case, cases, batch_size=_CASES_AT_A_TIME), 1, 0)
+def _threshold(support: Support, k: Vector) -> Array:
+    """The lowest kinetic energy at which a photon is emitted at any angle."""
+    if support is Support.SMOOTH:
+        return jnp.asarray(k)
+    return ELECTRON_KEV * electrons.threshold(k / ELECTRON_KEV, np.zeros(len(k)))
 
 
-def total_rates(mixture: Mixture, T: Array, k: Array) -> Array:
-    """v times sdcs in m^3 / (s keV), for each ion along a new first axis."""
+def total_rates(support: Support, rates: EmissionRates, T: Array, k: Array) -> Array:
+    """The rates over all directions in m^3 / (s keV), for each ion along a new first axis."""
+    if support is not Support.SMOOTH:
+        return rates(T, k)[0]
+    # This takes the same angles as the emissivity of a single distribution.
     p = momentum(T / ELECTRON_KEV)
-    rates = mixture.rates(T[..., None], k[..., None], geometry.photon_angles(p)[0])
-    return jax.vmap(geometry.over_directions, (None, 0))(p, rates)
+    by_angle = rates(T[..., None], k[..., None], geometry.photon_angles(p)[0])[0]
+    return jax.vmap(geometry.over_directions, (None, 0))(p, by_angle)
 
 
-class _OnElectrons:
-    """On bound electrons as on nuclei, and on each other from a spline in the temperature."""
+class _OnTargetsAtRest(NamedTuple):
+    """A quadrature over the energy for each photon, with the axes (photon, node)."""
 
-    def __init__(self, mixture: Mixture, k: Vector, coldest_kev: float, hottest_kev: float) -> None:
-        # The limit of the emission in all directions is that along the beam.
-        start = ELECTRON_KEV * np.asarray(electrons.threshold(k / ELECTRON_KEV, np.zeros(len(k))))
-        limits = MaxwellJuttner(1.0, hottest_kev).support(jnp.asarray(start))
-        T, weights = energy_rule(
-            limits, jnp.asarray(start), gauss_legendre(2 * ENERGIES), _CROWDING
-        )
-        self._bound = mixture.total_bound_rates(T, k[:, None]) * weights[None]
-        self._p, self._is_outside = momentum(T / ELECTRON_KEV), outside_domain(T, k[:, None])
+    p: Array
+    weighted_rates: Array  # with a first axis for the ions
+    is_outside: Array
 
-        # Colder than this, even the softest photon's emission underflows.
+    @classmethod
+    def of(
+        cls, support: Support, rates: EmissionRates, k: Vector, hottest_kev: float
+    ) -> "_OnTargetsAtRest":
+        start = _threshold(support, k)
+        limits = MaxwellJuttner(1.0, hottest_kev).support(start)
+        T, weights = energy_rule(limits, start, gauss_legendre(2 * ENERGIES), _CLUSTERING)
+        step = rates.photons_at_once(T.shape[1] * geometry.ANGLES)
+        blocks = (slice(first, first + step) for first in range(0, len(k), step))
+        totals = [total_rates(support, rates, T[x], jnp.asarray(k[x, None])) for x in blocks]
+        weighted_rates = jnp.concatenate(totals, axis=1) * weights[None]
+        return cls(momentum(T / ELECTRON_KEV), weighted_rates, outside_domain(T, k[:, None]))
+
+    @jax.jit
+    def __call__(self, *cases: Array) -> Array:
+        def of_case(case: tuple[Array, ...]) -> Array:
+            density, temperature, ion_densities = case
+            f = MaxwellJuttner(density, temperature).f(self.p, jnp.zeros_like(self.p))
+            terms = 4 * jnp.pi * f * jnp.tensordot(ion_densities, self.weighted_rates, 1)
+            return jnp.stack([jnp.sum(terms, axis=1), jnp.sum(terms * self.is_outside, axis=1)])
+
+        return jnp.moveaxis(jax.lax.map(of_case, cases, batch_size=_CASES_AT_A_TIME), 1, 0)
+
+
+class _OnEachOther:
+    """The emission of the electrons on each other, from a spline in the temperature."""
+
+    def __init__(self, rate: PairRate, k: Vector, coldest_kev: float, hottest_kev: float) -> None:
+        # Below this temperature, even the emission of the softest photon underflows.
         self._k, self._coldest = k, max(coldest_kev, k.min() / _UNDERFLOW)
         length = max(np.log(hottest_kev / self._coldest), _TEMPERATURE_STEP)
         logs = np.log(self._coldest) + np.linspace(0, length, 4 + int(length / _TEMPERATURE_STEP))
         nodes = np.exp(logs)[:, None]
-        self._pairs = CubicSpline(logs, np.log(np.asarray(scaled_rate(nodes, nodes, k[None])) / 2))
+        self._spline = CubicSpline(logs, np.log(np.asarray(rate(nodes, nodes, k[None])) / 2))
 
-    def __call__(self, density: Vector, temperature_kev: Vector, ion_densities: Vector) -> Array:
-        on_bound = _apply(
-            self._p, self._bound, self._is_outside, density, temperature_kev, ion_densities
-        )
+    def __call__(self, density: Vector, temperature_kev: Vector, _: Vector) -> Vector:
         temperature = np.maximum(temperature_kev, self._coldest)
-        per_pair = np.exp(self._pairs(np.log(temperature)) - self._k / temperature[:, None])
-        return on_bound.at[0].add(density[:, None] ** 2 * per_pair)
+        per_pair = np.exp(self._spline(np.log(temperature)) - self._k / temperature[:, None])
+        return np.stack([density[:, None] ** 2 * per_pair, np.zeros_like(per_pair)])
 
 
 class ThermalKernel:
-    """For Maxwell-Juttner electrons at any temperature between two limits."""
+    """The emission of Maxwell-Juttner electrons at any temperature between two limits."""
 
-    def __init__(self, mixture: Mixture, k: Vector, coldest_kev: float, hottest_kev: float) -> None:
-        limits = MaxwellJuttner(1.0, hottest_kev).support(jnp.asarray(k))
-        T, weights = energy_rule(limits, jnp.asarray(k), gauss_legendre(2 * ENERGIES), _CROWDING)
-        step = mixture.photons_at_once(T.shape[1] * geometry.ANGLES)
-        blocks = (slice(start, start + step) for start in range(0, len(k), step))
-        rates = [total_rates(mixture, T[block], jnp.asarray(k[block, None])) for block in blocks]
-        self._rates = jnp.concatenate(rates, axis=1) * weights[None]
-        self._p, self._is_outside = momentum(T / ELECTRON_KEV), outside_domain(T, k[:, None])
-
-        self._electrons = None
-        if mixture.electron_electron:
-            self._electrons = _OnElectrons(mixture, k, coldest_kev, hottest_kev)
+    def __init__(
+        self, rates: EmissionRates, k: Vector, coldest_kev: float, hottest_kev: float
+    ) -> None:
+        groups, pair_rates = rates.of_intensity().by_support(), rates.processes.pair_rates()
+        self._terms: list[Any] = [_OnTargetsAtRest.of(*x, k, hottest_kev) for x in groups.items()]
+        self._terms += [_OnEachOther(rate, k, coldest_kev, hottest_kev) for rate in pair_rates]
 
     def __call__(self, density: Vector, temperature_kev: Vector, ion_densities: Vector) -> Array:
-        """The emission over all directions and its part from beyond the domain: (2, case, k)."""
-        cases = density, temperature_kev, ion_densities
-        emission = _apply(self._p, self._rates, self._is_outside, *cases)
-        return emission if self._electrons is None else emission + self._electrons(*cases)
+        """The first two rows of `results` over all directions, with the axes (2, case, photon)."""
+        return added([term(density, temperature_kev, ion_densities) for term in self._terms])

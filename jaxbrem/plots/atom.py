@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from ..atoms.solver import Atom
 from ..fitting.densities import FIT_Q
 from ..ions.elements import ion_name
-from ..ions.target import form_factor
+from ..ions.scattering_functions import form_factor
 from ..ions.yukawa import Ion
 from .figure import draw_family, panels
 

@@ -14,6 +14,7 @@ from .figure import (
     log_scale_if_positive,
     panel_size,
     panels,
+    process_label,
 )
 
 EMISSIVITY_LABEL = "photons / (s m³ keV sr)"
@@ -47,8 +48,8 @@ def _finish(ax: Axes, data: xr.Dataset) -> None:
 
 def _run_title(figure: Figure, data: xr.Dataset, *choices: str) -> None:
     about = f"{data.attrs['place']}; thermal bulk {data.attrs['thermal_bulk']}"
-    if data.attrs.get("electron_electron") == "included":
-        about += "; with electron-electron emission"
+    if label := process_label(data.attrs["processes"]):
+        about += f"; {label}"
     figure.suptitle(literal(", ".join(choices)) + "\n" + literal(about), fontsize="small")
 
 
@@ -58,8 +59,8 @@ def plot_emission(data: xr.Dataset) -> Figure:
     if "time" in data.dims:
         _run_title(figure, data, _one_of(data, "time", -1), _one_of(data, "radius", 0))
         data = data.isel(time=-1, radius=0)
-    elif data.attrs.get("electron_electron") == "included":
-        figure.suptitle("with electron-electron emission", fontsize="small")
+    elif label := process_label(data.attrs["processes"]):
+        figure.suptitle(label, fontsize="small")
     data = data.sortby("photon_kev")
     labels, curves = zip(*_views(data), strict=True)
     k, spectra = data.photon_kev.values, [curve.emissivity.values for curve in curves]

@@ -24,6 +24,16 @@ def literal(text: str) -> str:
     return one_line(text).replace("$", r"\$")
 
 
+def process_label(processes: str) -> str:
+    """For a title, from a result's note of its processes. It is empty for the nucleus alone."""
+    usual = {"nuclear": "", "nuclear + electron": "with electron-electron emission"}
+    return usual.get(processes, literal(f"processes: {processes}"))
+
+
+def model_title(model: str, processes: str) -> str:
+    return ", ".join(filter(None, [f'model "{model}"', process_label(processes)]))
+
+
 def panel_size(data: Mapping[Any, object]) -> tuple[float, float]:
     return _SIZE[0], _SIZE[1] * (1.35 if "polarization" in data else 1)
 

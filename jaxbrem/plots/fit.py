@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from .._numerics.types import Vector
 from ..ions.elements import ion_name
-from ..ions.target import form_factor
+from ..ions.scattering_functions import form_factor
 from ..ions.yukawa import Ion
 
 

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..cross_sections.comparison import Spectrum, predict
+from ..ions.arguments import IonLike
 from ..ions.elements import ion_name
-from ..ions.target import TargetLike
-from .figure import DDCS_LABEL, PHOTON_LABEL, literal, log_scale_if_positive, panels
+from .figure import DDCS_LABEL, PHOTON_LABEL, literal, log_scale_if_positive, model_title, panels
 
 
 def draw_points(ax: Axes, spectrum: Spectrum, color: str, label: str | None = None) -> None:
@@ -26,9 +26,9 @@ def draw_points(ax: Axes, spectrum: Spectrum, color: str, label: str | None = No
 
 def plot_comparison(
     spectra: Sequence[Spectrum],
-    ion_of: Callable[[Spectrum], TargetLike],
+    ion_of: Callable[[Spectrum], IonLike],
     model: str,
-    bound_electrons: bool,
+    processes: Sequence[str],
 ) -> Figure:
     """One panel for each target and beam energy, with a colour for each angle."""
     groups = [list(g) for _, g in groupby(spectra, lambda s: (s.Z, s.charge, s.electron_kev))]
@@ -38,7 +38,7 @@ def plot_comparison(
         for i, spectrum in enumerate(group):
             T = spectrum.electron_kev
             k = np.linspace(min(0.9 * spectrum.photon_kev[0], 0.5 * T), 0.99 * T, 64)
-            curve = predict(spectrum, ion_of(spectrum), k, model, bound_electrons=bound_electrons)
+            curve = predict(spectrum, ion_of(spectrum), k, model, processes=processes)
             ax.plot(k, curve, color=f"C{i}", linewidth=1.2)
             source = f" {spectrum.source:.30}" if len(sources) > 1 else ""
             draw_points(ax, spectrum, f"C{i}", literal(f"{spectrum.theta_deg:g}°{source}"))
@@ -47,6 +47,5 @@ def plot_comparison(
         ax.set(xlabel=PHOTON_LABEL, ylabel=DDCS_LABEL, title=literal(title + credit))
         log_scale_if_positive(ax)
         ax.legend(fontsize="small", ncols=2)
-    electrons = ", with the bound electrons" if bound_electrons else ""
-    figure.suptitle(f'Points: measured. Curves: model "{model}"{electrons}.')
+    figure.suptitle(f"Points: measured. Curves: {model_title(model, ' + '.join(processes))}.")
     return figure

@@ -14,6 +14,7 @@ from .figure import (
     draw_family,
     draw_polarization,
     log_scale_if_positive,
+    model_title,
     panel_size,
     panels,
 )
@@ -119,8 +120,7 @@ def plot_spectra(data: xr.Dataset) -> Figure:
         if "polarization" in data:
             degrees, values = ([c[x].values for c in curves] for x in ("polarization", name))
             draw_polarization(ax, x, degrees, values)
-    has_electrons = data.attrs.get("bound_electrons") == "included"
-    title = f'model "{data.attrs["model"]}"' + ", with the bound electrons" * has_electrons
+    title = model_title(data.attrs["model"], data.attrs["processes"])
     figure.suptitle(title + f"\nbands: ± {_BAND} model errors" * ("model_error" in data))
     return figure
 

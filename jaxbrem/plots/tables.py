@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from ..constants import ELECTRON_KEV
 from ..ions.elements import ion_name
 from ..tables.table import CrossSectionTable
-from .figure import draw_family, literal, panels
+from .figure import draw_family, literal, model_title, panels
 
 _ENERGIES = 6
 
@@ -16,8 +16,8 @@ def plot_table(table: CrossSectionTable) -> Figure:
     T = np.geomspace(table.min_kev, table.max_kev, _ENERGIES)[:, None]
     labels = [f"$T$ = {x:.3g} keV" if x < 999.5 else f"$T$ = {x / 1e3:.3g} MeV" for x in T[:, 0]]
     figure, (spectra, shapes) = panels(2)
-    name, added = ion_name(float(table.Z), float(table.charge)), ", with the bound electrons"
-    figure.suptitle(literal(f'{name}, model "{table.model}"{added * table.bound_electrons}'))
+    name = literal(ion_name(float(table.Z), float(table.charge)))
+    figure.suptitle(f"{name}, {model_title(table.model, ' + '.join(table.processes))}")
 
     fraction, beta2 = np.linspace(0.002, 1, 300), 1 - (1 + T / ELECTRON_KEV) ** -2
     millibarns = 1e3 * np.asarray(table.sdcs(T, T * fraction))

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,8 @@ import numpy as np
 from .._numerics.types import Vector
 from .._runtime.fingerprint import package_digest
 from ..files.output import provenance, replacing, require_readable
+from ..ions.target import Target
+from ..processes.base import Process
 from ..theory import correction
 
 _OWN_FILE = re.compile(r"\.?(settings|chunk_\d+)(\.\w+\.tmp)?\.(json|npy)")
@@ -24,6 +27,15 @@ def digest(tree: Any) -> str:
     arrays = (np.asarray(leaf, float) for leaf in leaves)
     content = b"".join(str(x.shape).encode() + x.tobytes() for x in arrays)
     return hashlib.sha256(str(structure).encode() + content).hexdigest()
+
+
+def process_digest(process: Process, targets: Sequence[Target], electron_kev: Vector) -> str:
+    """A fingerprint of a user's process. Sample values stand for its code, which may be edited."""
+    T = np.geomspace(electron_kev.min(), electron_kev.max(), 4)[:, None, None]
+    point = T, T * np.array([0.01, 0.3, 0.9])[None, :, None], np.array([[[0.05, 1.0, 2.5]]])
+    samples = [process.stokes(ions, *point).parameters for ions in targets]
+    # Single precision hides the differences in rounding between machines.
+    return digest((jax.tree.leaves(process), np.asarray(samples, np.float32)))
 
 
 def program_digests() -> dict[str, str]:

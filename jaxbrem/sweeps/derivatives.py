@@ -13,11 +13,12 @@ from jax import Array
 from .._inputs import checks
 from .._inputs.checks import Numbers
 from ..cross_sections import differential
-from ..files.output import provenance, switches
+from ..files.output import process_notes, provenance
 from ..fitting.result import Fit
-from ..ions.target import checked_target
+from ..ions.arguments import IonLike, checked_target, resolved
 from ..ions.yukawa import Ion
 from ..processes.nuclear import models
+from ..processes.selection import Choice, Processes, from_released_flag, names_of
 from .grid import Kinematics, coordinates
 
 HELD_FIXED = (
@@ -48,11 +49,11 @@ def _warn_where_untrusted(model: str, T: np.ndarray, k: np.ndarray) -> None:
         )
 
 
-def _cross_section(grid: Kinematics, model: str, bound_electrons: bool) -> Callable[..., Array]:
+def _cross_section(grid: Kinematics, model: str, choice: Choice) -> Callable[..., Array]:
     if not models.named(model).is_fast:
         raise ValueError(f'model="{model}" has no derivatives: use model="auto"')
     function: Any = differential.sdcs if grid.theta is None else differential.ddcs
-    return partial(function, model=model, bound_electrons=bound_electrons)
+    return partial(function, model=model, processes=choice)
 
 
 def _axes(ion: Ion, grid: Kinematics) -> dict[str, np.ndarray]:
@@ -98,7 +99,7 @@ def _parameter_values(ion: Ion, point: list[np.ndarray]) -> list[np.ndarray]:
 
 
 def sensitivity(
-    ion: Ion,
+    ion: IonLike,
     electron_kev: Numbers,
     photon_kev: Numbers | None = None,
     theta: Numbers | None = None,
@@ -106,6 +107,7 @@ def sensitivity(
     *,
     fraction: Numbers | None = None,
     bound_electrons: bool = False,
+    processes: Processes | None = None,
 ) -> xr.Dataset:
     """The derivatives of `ddcs`, or without angles of `sdcs`, on the axes of `sweep`.
 
@@ -117,7 +119,7 @@ def sensitivity(
         electron_kev, photon_kev: Vectors of energies in keV.
         theta: A vector of photon angles in radians.
         model: One of `MODELS`.
-        fraction, bound_electrons: As for `sweep`.
+        fraction, processes, bound_electrons: As for `sweep`.
 
     Returns:
         A Dataset with the cross section, its `derivative` and its `log_derivative`, which is
@@ -131,14 +133,16 @@ def sensitivity(
         -1.2
     """
     grid = Kinematics.of(electron_kev, photon_kev, fraction, theta)
-    axes, point = _axes(ion, grid), grid.open_mesh()
-    function = _cross_section(grid, model, bound_electrons)
+    yukawa: Ion = resolved(ion)
+    axes, point = _axes(yukawa, grid), grid.open_mesh()
+    choice = from_released_flag(processes, "bound_electrons", bound_electrons)
+    function = _cross_section(grid, model, choice)
     _warn_where_untrusted(model, *point[:2])
-    value, slopes = np.asarray(function(ion, *point)), _slopes(function, ion, point)
-    changes = [x * slope for x, slope in zip(_parameter_values(ion, point), slopes, strict=True)]
+    value, slopes = np.asarray(function(yukawa, *point)), _slopes(function, yukawa, point)
+    changes = [x * slope for x, slope in zip(_parameter_values(yukawa, point), slopes, strict=True)]
     logarithmic = np.stack(changes) / np.where(value == 0, np.nan, value)
 
-    (name, unit), units = grid.quantity, _parameter_units(ion.terms, grid.theta is not None)
+    (name, unit), units = grid.quantity, _parameter_units(yukawa.terms, grid.theta is not None)
     arrays = {
         name: (tuple(axes), value, {"units": unit}),
         "derivative": (("parameter", *axes), slopes, {"mixed_units": f"{unit} per parameter_unit"}),
@@ -146,7 +150,7 @@ def sensitivity(
     }
     parameters = {"parameter": list(units), "parameter_unit": ("parameter", list(units.values()))}
     attributes = provenance("sensitivities") | {"model": model, "held_fixed": HELD_FIXED}
-    attributes |= switches(bound_electrons=bound_electrons)
+    attributes |= process_notes(names_of(choice), "bound_electrons")
     return xr.Dataset(arrays, coordinates(axes) | parameters, attributes)
 
 
@@ -159,6 +163,7 @@ def error_band(
     *,
     fraction: Numbers | None = None,
     bound_electrons: bool = False,
+    processes: Processes | None = None,
 ) -> xr.Dataset:
     """A fitted ion's cross section on the axes of `sweep`, with its error from the covariance.
 
@@ -167,7 +172,7 @@ def error_band(
         electron_kev, photon_kev: Vectors of energies in keV.
         theta: A vector of photon angles in radians.
         model: One of `MODELS`.
-        fraction, bound_electrons: As for `sweep`.
+        fraction, processes, bound_electrons: As for `sweep`.
 
     Returns:
         A Dataset with `ddcs` in barn / (keV sr), or without angles `sdcs` in barn / keV, and one
@@ -175,7 +180,8 @@ def error_band(
     """
     grid = Kinematics.of(electron_kev, photon_kev, fraction, theta)
     axes, point = _axes(fit.ion, grid), grid.open_mesh()
-    function = _cross_section(grid, model, bound_electrons)
+    choice = from_released_flag(processes, "bound_electrons", bound_electrons)
+    function = _cross_section(grid, model, choice)
     _warn_where_untrusted(model, *point[:2])
     name, unit = grid.quantity
     values = {
@@ -184,5 +190,5 @@ def error_band(
     }
     arrays = {key: (tuple(axes), np.asarray(x), {"units": unit}) for key, x in values.items()}
     attributes = provenance("error band") | {"model": model}
-    attributes |= switches(bound_electrons=bound_electrons)
+    attributes |= process_notes(names_of(choice), "bound_electrons")
     return xr.Dataset(arrays, coordinates(axes), attributes)

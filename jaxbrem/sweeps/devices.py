@@ -1,11 +1,10 @@
 """One chunk of a sweep, spread over JAX's devices and hosts."""
 
 from collections.abc import Callable, Sequence
-from functools import cache, partial
-from typing import Any, NamedTuple, TypeVar
+from functools import cache
+from typing import Any, TypeVar
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.experimental import multihost_utils
@@ -14,49 +13,20 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from .._numerics.types import Vector
 from .._runtime.device import tuning
 from ..ions.target import Target
-from ..processes.electron import ee_evaluation
-from ..processes.nuclear import evaluation
-from ..processes.nuclear.models import Model
+from ..processes.combination import ProcessSum
+from .variables import Variables
 
 Result = TypeVar("Result")
 _MESSAGE_BYTES = 1024
 
 
-class Recipe(NamedTuple):
-    model: Model
-    order: int
-    bound_electrons: bool
-    model_error: bool = False
-    polarization: bool = False
-
-
-def _on_one_device(recipe: Recipe, target: Target, T: Any, k: Any, theta: Any) -> Array:
-    name = "sdcs" if theta is None else "ddcs"
-    point = (T[None], k[None]) if theta is None else (T[None], k[None], theta)
-    options: dict[str, Any] = {"model": recipe.model, "order": recipe.order}
-    whole = nuclear = getattr(evaluation, name)(target, *point, **options)
-    if recipe.bound_electrons:
-        whole = nuclear + getattr(ee_evaluation, name)(ee_evaluation.partners(target), *point)
-    variables = [whole]
-    if recipe.model_error:  # only the nucleus's part has this error
-        share = nuclear / jnp.where(whole == 0, 1.0, whole)
-        variables.append(share * evaluation.model_error(target, *point))
-    if recipe.polarization:
-        degree = evaluation.polarization(target, *point, **options)
-        if recipe.bound_electrons:
-            hit = ee_evaluation.partners(target, polarized=True)
-            degree = ee_evaluation.polarization_with(hit, nuclear, degree, *point)
-        variables.append(degree)
-    return jnp.stack(variables)
-
-
 @cache
-def _sharded(mesh: Mesh, recipe: Recipe, _: tuning.Tuning) -> Callable[..., Array]:
+def _sharded(mesh: Mesh, variables: Variables, _: tuning.Tuning) -> Callable[..., Array]:
     whole, lanes = PartitionSpec(), PartitionSpec("lanes")
     sharded = jax.shard_map(
-        partial(_on_one_device, recipe),
+        variables.evaluate,
         mesh=mesh,
-        in_specs=(whole, lanes, lanes, PartitionSpec(None, "lanes")),
+        in_specs=(whole, whole, lanes, lanes, PartitionSpec(None, "lanes")),
         out_specs=PartitionSpec(None, None, None, "lanes"),
         check_vma=False,
     )
@@ -65,7 +35,8 @@ def _sharded(mesh: Mesh, recipe: Recipe, _: tuning.Tuning) -> Callable[..., Arra
 
 def evaluate(
     devices: Sequence[Any],
-    recipe: Recipe,
+    variables: Variables,
+    processes: ProcessSum,
     target: Target,
     T: Vector,
     k: Vector,
@@ -73,15 +44,16 @@ def evaluate(
 ) -> Vector:
     """With the axes (variable, charge, angle, lane), on every host."""
     if list(devices) == jax.local_devices()[:1]:
-        return np.asarray(_on_one_device(recipe, target, T, k, theta))
+        return np.asarray(variables.evaluate(processes, target, T, k, theta))
     spare = -len(T) % len(devices)
 
     def pad_lanes(x: Vector) -> Vector:
         return np.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, spare)], "edge")
 
     padded = jax.tree.map(pad_lanes, (T, k, theta))
-    compiled = _sharded(Mesh(np.array(devices), ("lanes",)), recipe, tuning.current())
-    return np.asarray(compiled(jax.tree.map(np.asarray, target), *padded))[..., : len(T)]
+    compiled = _sharded(Mesh(np.array(devices), ("lanes",)), variables, tuning.current())
+    on_host = jax.tree.map(np.asarray, (processes, target))
+    return np.asarray(compiled(*on_host, *padded))[..., : len(T)]
 
 
 class Hosts:

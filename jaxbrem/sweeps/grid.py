@@ -9,12 +9,13 @@ import numpy as np
 from .._inputs import checks, units
 from .._inputs.checks import Numbers
 from .._numerics.types import Vector
+from ..ions.arguments import IonLike, checked_target
 from ..ions.elements import element_array, parse_ion, symbol
 from ..ions.lookup import ion
-from ..ions.target import Target, TargetLike, checked_target
+from ..ions.target import Target
 
 FRACTION = checks.Quantity("fraction", units.NUMBER, 1e-300, 1.0, "above 0 and at most 1", 0.5)
-Ions = str | int | TargetLike | Sequence[str | int | TargetLike]
+Ions = str | int | IonLike | Sequence[str | int | IonLike]
 _UNITS = {
     "charge": "e",
     "electron_kev": "keV",
@@ -117,7 +118,7 @@ class Species:
     targets: list[Target]
     charges: Vector
     screening: str
-    sources: list[TargetLike]  # the same, but a solved atom keeps its potential
+    sources: list[IonLike]  # the same, but a solved atom keeps its potential
 
     @classmethod
     def of(
@@ -142,7 +143,7 @@ class Species:
         return cls(targets, charges, label, [*targets])
 
     @classmethod
-    def _of_ions(cls, ions: list[TargetLike]) -> "Species":
+    def _of_ions(cls, ions: list[IonLike]) -> "Species":
         targets = [checked_target(ion)._flattened() for ion in ions]
         charges = np.asarray(targets[0].charge)
         for target in targets:

@@ -15,23 +15,25 @@ from .._inputs import checks
 from .._inputs.checks import Numbers
 from .._numerics.types import Vector
 from .._runtime.progress import tracked
-from ..cross_sections import differential
-from ..cross_sections.linear_polarization import by_partial_waves, warn_if_beyond_one
-from ..files import datasets, formats
+from ..cross_sections.breakdown import warn_if_beyond_one, warn_if_negative
+from ..cross_sections.domain import warn_outside_domain
+from ..cross_sections.options import MAX_SECONDS, POTENTIAL, TOLERANCE, ModelOptions
+from ..files import formats
 from ..files.destinations import DATASETS, check_destination
-from ..files.output import provenance, switches, with_notes
+from ..files.output import process_notes, provenance, with_notes
 from ..files.text import PathName
-from ..ions.nucleus import RADIUS, natural_radius, sized
+from ..ions.nucleus import RADIUS, natural_radius
 from ..processes.nuclear import models
-from ..processes.nuclear.models import Model
-from .checkpoint import Checkpoint, digest, program_digests
+from ..processes.nuclear.evaluation import ORDER
+from ..processes.selection import Choice, Processes, from_released_flag, names_of, selected
+from .checkpoint import Checkpoint, digest, process_digest, program_digests
 from .chunks import Chunking
-from .devices import Hosts, Recipe, evaluate
+from .devices import Hosts, evaluate
 from .grid import Ions, Kinematics, Species, coordinates
+from .variables import Variables
 
 # From the index of an element, T, k and theta to the axes (variable, charge, angle, lane).
 Compute = Callable[[int, Vector, Vector, Vector | None], Vector]
-_ABOUT_ERROR = {"units": "1", "long_name": "one relative standard deviation against exact waves"}
 
 
 def _open_checkpoint(out: PathName, count: int, settings: dict[str, Any], lanes: int) -> Checkpoint:
@@ -41,73 +43,34 @@ def _open_checkpoint(out: PathName, count: int, settings: dict[str, Any], lanes:
     return Checkpoint(path.with_name(path.name + ".partial"), settings, lanes)
 
 
-def _partial_waves(
-    species: Species,
-    grid: Kinematics,
-    radii_fm: list[Any],
-    limits: dict[str, float],
-    potential: str,
-    recipe: Recipe,
-) -> Compute:
-    from ..dirac import interface
-
-    # A refusal comes before any work. The softest photon is the dearest.
-    energies = np.broadcast_arrays(*grid.softest())
-    least_angle = 0.0 if grid.theta is None else grid.theta.min()
-    for ion, radii in zip(species.sources, radii_fm, strict=True):
-        for field in interface.potentials(ion, radii, potential):
-            for T, k in zip(*energies, strict=True):
-                interface.plans(field, T, {k: least_angle} if k <= T else {}, **limits)
-
-    def compute(element: int, T: Vector, k: Vector, theta: Vector | None) -> Vector:
-        ion, radii = species.sources[element], radii_fm[element]
-        if radii is not None:
-            radii = radii.reshape(ion.as_target().shape)
-        options: dict[str, Any] = limits | {"bound_electrons": recipe.bound_electrons}
-        if recipe.polarization:
-            values: Any = by_partial_waves(ion, (T, k, theta), radii, potential, **options)
-        else:
-            options |= {"model": recipe.model.name, "potential": potential}
-            if theta is None:
-                values = [differential.sdcs(ion, T, k, nuclear_radius_fm=radii, **options)]
-            else:
-                values = [differential.ddcs(ion, T, k, theta, nuclear_radius_fm=radii, **options)]
-        return np.reshape(values, (len(values), len(species.charges), -1, len(T)))
-
-    return compute
-
-
-def _fast_model(
-    species: Species, radii_fm: list[Any], devices: Sequence[Any], recipe: Recipe
-) -> Compute:
-    def compute(element: int, T: Vector, k: Vector, theta: Vector | None) -> Vector:
-        target = sized(species.targets[element], radii_fm[element])
-        return evaluate(devices, recipe, target, T, k, theta)
-
-    return compute
-
-
 def _attributes(
-    recipe: Recipe, grid: Kinematics, species: Species, radii_fm: list[Any]
+    options: ModelOptions, choice: Choice, grid: Kinematics, species: Species, radii_fm: list[Any]
 ) -> dict[str, Any]:
     attributes: dict[str, Any] = provenance(grid.quantity[0])
-    attributes |= {"model": recipe.model.name, "screening": species.screening}
-    attributes |= switches(bound_electrons=recipe.bound_electrons)
+    attributes |= {"model": options.model.name, "screening": species.screening}
+    attributes |= process_notes(names_of(choice), "bound_electrons")
     if radii_fm[0] is not None:
         attributes[RADIUS.name] = " ".join(f"{x[0]:.10g}" for x in radii_fm)
-    return attributes
+    if options.model.is_fast:
+        return attributes | {"order": options.order}
+    return attributes | {"tolerance": f"{options.tolerance:g}", "potential": options.potential}
 
 
-def _fingerprint(grid: Kinematics, species: Species, variables: Iterable[str]) -> dict[str, Any]:
-    """What a checkpoint must share with a sweep, beside the attributes, to be of use to it."""
+def _fingerprint(
+    grid: Kinematics, species: Species, choice: Choice, variables: Iterable[str]
+) -> dict[str, Any]:
+    """The settings, besides the attributes, that a checkpoint must share with a sweep."""
     axes = {name: digest(x) for name, x in grid.axes.items()}
     potentials = [getattr(ion, "electrostatic_potential", None) for ion in species.sources]
     ions = digest((species.targets, potentials))
-    return program_digests() | axes | {"ions": ions, "variables": " ".join(variables)}
+    settings = program_digests() | axes | {"ions": ions, "variables": " ".join(variables)}
+    for index, entry in enumerate(x for x in choice if not isinstance(x, str)):
+        settings[f"process {index}"] = process_digest(entry, species.targets, grid.electron_kev)
+    return settings
 
 
-def _radii_fm(record: Model, species: Species, radius_fm: Any, potential: str) -> list[Any]:
-    """For each element, that of each of its charge states, or None for the model's own."""
+def _radii_fm(options: ModelOptions, species: Species, radius_fm: Any) -> list[Any]:
+    """For each element, the nuclear radius of each charge state, or None for the model's own."""
     if isinstance(radius_fm, str):
         checks.require_choice("nuclear_radius_fm", radius_fm, ["natural"])
         radius_fm = natural_radius(species.Z)
@@ -115,26 +78,36 @@ def _radii_fm(record: Model, species: Species, radius_fm: Any, potential: str) -
     radii = [None] if radius_fm is None else list(RADIUS.vector(radius_fm))
     if len(radii) not in (1, count):
         raise ValueError(f"{RADIUS.name} has {len(radii)} values for {count} element(s)")
-    return [
-        differential.checked_field(record, target, radius, potential)
-        for target, radius in zip(species.targets, radii * (count // len(radii)), strict=True)
-    ]
+    return list(map(options.radii_fm, species.targets, radii * (count // len(radii))))
 
 
-def _variables(recipe: Recipe, grid: Kinematics) -> dict[str, dict[str, str]]:
-    """Their names and attributes, in the order of `Compute`."""
-    name, unit = grid.quantity
-    variables = {name: {"units": unit}}
-    if recipe.model_error:
-        if not recipe.model.is_corrected:
-            raise ValueError(f'model_error is that of model="auto", not of "{recipe.model.name}"')
-        variables["model_error"] = _ABOUT_ERROR
-    if recipe.polarization:
-        models.polarized(recipe.model.name)
-        if grid.theta is None:
-            raise ValueError("the polarization needs angles: give theta")
-        variables["polarization"] = datasets.about_polarization("beam")
-    return variables
+def _chunked_evaluation(
+    options: ModelOptions,
+    choice: Choice,
+    variables: Variables,
+    grid: Kinematics,
+    species: Species,
+    radii_fm: list[Any],
+    devices: Sequence[Any],
+) -> tuple[Chunking, Compute]:
+    nuclear: list[Any] = list(
+        map(options.nuclear_process, species.sources, species.targets, radii_fm)
+    )
+    if options.model.is_fast:
+        angles = int(options.model.angles * options.order)
+        chunking = Chunking.of(grid, len(species.charges), len(devices), angles)
+    else:
+        # Refuse before any work is done. The softest photon is the most expensive.
+        least_angle = 0.0 if grid.theta is None else grid.theta.min()
+        for partial_waves in nuclear if "nuclear" in choice else ():
+            partial_waves.require_affordable(*grid.softest(), least_angle)
+        chunking, devices = Chunking.for_partial_waves(grid), jax.local_devices()[:1]
+
+    def compute(element: int, T: Vector, k: Vector, theta: Vector | None) -> Vector:
+        processes = selected(choice, nuclear[element])
+        return evaluate(devices, variables, processes, species.targets[element], T, k, theta)
+
+    return chunking, compute
 
 
 def _fill(
@@ -176,18 +149,19 @@ def sweep(
     charge: Numbers | str | None = None,
     screening: str = "fit",
     terms: int | None = None,
-    order: int = differential.ORDER,
-    tolerance: float = differential.TOLERANCE,
-    max_seconds: float = differential.MAX_SECONDS,
+    order: int = ORDER,
+    tolerance: float = TOLERANCE,
+    max_seconds: float = MAX_SECONDS,
     out: PathName | None = None,
     devices: Sequence[Any] | None = None,
     progress: bool | None = None,
     notes: dict[str, Any] | None = None,
     bound_electrons: bool = False,
     nuclear_radius_fm: Numbers | str | None = None,
-    potential: str = differential.POTENTIAL,
+    potential: str = POTENTIAL,
     model_error: bool = False,
     polarization: bool = False,
+    processes: Processes | None = None,
 ) -> xr.Dataset:
     """`ddcs`, or without angles `sdcs`, on the product of the axes that are given.
 
@@ -211,7 +185,7 @@ def sweep(
         devices: The JAX devices to share the work; by default all, on every host.
         progress: Whether to show a bar on standard error; by default only on a terminal.
         notes: More attributes for the Dataset. With `out`, all but numbers become text.
-        bound_electrons: As for `ddcs`.
+        processes, bound_electrons: As for `ddcs`.
         nuclear_radius_fm: As for `ddcs`: one number, one for each element, or "natural".
         potential: As for `ddcs`.
         model_error: For "auto", add the variable `model_error`, relative to the cross section.
@@ -224,54 +198,45 @@ def sweep(
         >>> data.ddcs.units
         'barn / (keV sr)'
     """
-    record = models.named(model)
-    order = differential.checked_order(order)
-    bound_electrons = checks.switch("bound_electrons", bound_electrons)
-    extras = checks.switch("model_error", model_error), checks.switch("polarization", polarization)
-    recipe = Recipe(record, order, bound_electrons, *extras)
+    checks.switches(progress=progress)
+    choice = from_released_flag(processes, "bound_electrons", bound_electrons)
+    settings = order, "quadrature", tolerance, max_seconds, potential
+    options = ModelOptions.checked(models.named(model), *settings)
+    extras = {"model_error": model_error, "polarization": polarization}
+    variables = Variables(tuple(name for name, on in extras.items() if checks.switch(name, on)))
     grid = Kinematics.of(electron_kev, photon_kev, fraction, theta)
-    variables = _variables(recipe, grid)
+    variables.check(options.model, choice, grid)
     species = Species.of(ions, charge, screening, terms)
-    radii_fm = _radii_fm(record, species, nuclear_radius_fm, potential)
+    radii_fm = _radii_fm(options, species, nuclear_radius_fm)
     devices = tuple(devices or jax.devices())
     hosts = Hosts(devices)
-    axes = species.axes | grid.axes
+    axes, described = species.axes | grid.axes, variables.attributes(grid)
     shape = [len(x) for x in axes.values()]
-    count = prod(shape) * len(variables)
+    count = prod(shape) * len(described)
     formats.require_room("the sweep", count)
-    differential.warn_outside_domain(species.Z, *grid.softest())
+    warn_outside_domain(species.Z, *grid.softest())
 
-    attributes = _attributes(recipe, grid, species, radii_fm)
-    if not record.is_fast:
-        from ..dirac.interface import checked_limits
-
-        tolerance, max_seconds = checked_limits(tolerance, max_seconds)
-        attributes |= {"tolerance": f"{tolerance:g}", "potential": potential}
-        limits = {"tolerance": tolerance, "max_seconds": max_seconds}
-        chunking = Chunking.for_partial_waves(grid)
-        compute = _partial_waves(species, grid, radii_fm, limits, potential, recipe)
-    else:
-        attributes["order"] = order
-        chunking = Chunking.of(grid, len(species.charges), len(devices), int(record.angles * order))
-        compute = _fast_model(species, radii_fm, devices, recipe)
-
+    attributes = _attributes(options, choice, grid, species, radii_fm)
+    chunking, compute = _chunked_evaluation(
+        options, choice, variables, grid, species, radii_fm, devices
+    )
     checkpoint = None
     if out is None:
         attributes |= notes or {}
     else:
-        settings = attributes | _fingerprint(grid, species, variables)
+        record = attributes | _fingerprint(grid, species, choice, described)
         attributes = with_notes(attributes, notes)
-        checkpoint = hosts.on_first(partial(_open_checkpoint, out, count, settings, chunking.lanes))
+        checkpoint = hosts.on_first(partial(_open_checkpoint, out, count, record, chunking.lanes))
     lanes = int(hosts.from_first(checkpoint.lanes if checkpoint else chunking.lanes))
     chunking = replace(chunking, lanes=lanes)
-    values = _fill(len(variables), species, chunking, compute, hosts, checkpoint, progress)
-    differential.warn_if_negative(values[0], record)
-    if recipe.polarization:
-        warn_if_beyond_one(values[-1], record)
+    values = _fill(len(described), species, chunking, compute, hosts, checkpoint, progress)
+    warn_if_negative(values[0], options.model)
+    if "polarization" in described:
+        warn_if_beyond_one(values[-1], options.model)
 
     arrays = {
         name: (tuple(axes), own.reshape(shape), about)
-        for (name, about), own in zip(variables.items(), values, strict=True)
+        for (name, about), own in zip(described.items(), values, strict=True)
     }
     data = xr.Dataset(arrays, coordinates(axes) | {"Z": ("element", species.Z)}, attributes)
     if out is not None and checkpoint is not None:

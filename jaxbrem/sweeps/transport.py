@@ -41,7 +41,7 @@ def transport_table(
         theta: A vector of photon angles in radians. Without it there is no `angular_shape`.
         model: As for `ddcs`.
         **options: Those of `sweep`, but for `out`, `model_error` and `polarization`. Without
-            `bound_electrons=True` the table is for the nucleus and its screening alone.
+            `processes` the table is for the nucleus and its screening alone.
 
     Returns:
         A Dataset. `chi` is (beta^2 / Z^2) k dsigma/dk in millibarn. `angular_shape` also has the

@@ -8,6 +8,7 @@ from jax import Array
 
 from .._runtime.aliases import HasAliases
 from .._runtime.pytree import STATIC
+from ..processes.selection import BREMSSTRAHLUNG
 from .grid import Grid
 from .lookups import Part, Parts
 from .splines import Splines
@@ -15,15 +16,24 @@ from .splines import Splines
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Contents(HasAliases):
-    splines: tuple[Splines, ...]  # of the nucleus, and perhaps of one bound electron
+    splines: tuple[Splines, ...]  # of the smooth processes, and perhaps of one bound electron
     Z: Array
     charge: Array
     max_error: Array
     rms_error: Array
     grids: tuple[Grid, ...] = field(metadata=STATIC)
     model: str = field(metadata=STATIC)
+    processes: tuple[str, ...] = field(default=(), metadata=STATIC)
 
     _ALIASES: ClassVar[dict[str, str]] = {"parts": "_parts", "by_ion": "_by_ion"}
+
+    def __post_init__(self) -> None:
+        # Older files and pickles do not name their processes.
+        vars(self)["processes"] = self.processes or BREMSSTRAHLUNG[: len(self.grids)]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -42,8 +52,8 @@ class Contents(HasAliases):
 
     @property
     def _parts(self) -> Parts:
-        nuclear, *bound = self.splines
-        return Part(nuclear, None), *(Part(x, self.Z - self.charge) for x in bound)
+        smooth, *bound = self.splines
+        return Part(smooth, None), *(Part(x, self.Z - self.charge) for x in bound)
 
     def _by_ion(self, leaf: Any) -> Any:
         """One of its arrays in NumPy, with the batch along one axis."""

@@ -47,7 +47,8 @@ def _contents(data: xr.Dataset) -> Contents:
     count = 2 if data.attrs["bound_electrons"] == "included" else 1
     grids, splines = zip(*(part(*x) for x in list(layout.PREFIXES.items())[:count]), strict=True)
     of_ion = {name: array(name, "ion") for name in layout.OF_ION}
-    return Contents(splines, grids=grids, model=str(data.attrs["model"]), **of_ion)
+    names = tuple(filter(None, str(data.attrs.get("processes", "")).split(" + ")))
+    return Contents(splines, grids=grids, model=str(data.attrs["model"]), processes=names, **of_ion)
 
 
 def _damaged(path: PathName, cause: object) -> ValueError:

@@ -19,13 +19,14 @@ _TYPICAL_SLOPE = 1.4  # of ln(total) against ln ln(T / k)
 def _angle(readings: list[Reading], uniform: Array) -> Array:
     if len(readings) == 1:
         return readings[0].angle(uniform)
-    # The number picks the nucleus or an electron, and what is left of it picks the angle.
-    nuclear, bound = readings
-    share = nuclear.sdcs() / (nuclear.sdcs() + bound.sdcs())
-    is_nuclear = uniform < share
-    rest = jnp.where(is_nuclear, uniform, 1 - uniform) / jnp.where(is_nuclear, share, 1 - share)
-    rest = jnp.minimum(rest, 1 - jnp.finfo(rest.dtype).eps)
-    return jnp.where(is_nuclear, nuclear.angle(rest), bound.angle(rest))
+    # The random number picks a part, and is then rescaled to (0, 1) to pick the angle within it.
+    first, *others = readings
+    probability = first.sdcs() / added(x.sdcs() for x in readings)
+    is_first = uniform < probability
+    width = jnp.where(is_first, probability, 1 - probability)
+    rescaled = jnp.where(is_first, uniform, 1 - uniform) / width
+    rescaled = jnp.minimum(rescaled, 1 - jnp.finfo(rescaled.dtype).eps)
+    return jnp.where(is_first, first.angle(rescaled), _angle(others, rescaled))
 
 
 @dataclass(frozen=True)

@@ -68,6 +68,7 @@ class CrossSectionTable(Contents):
             on random points.
         rms_error: The root mean square of the same.
         model: The name of that model.
+        processes: The names of the emission processes that it includes.
         splines: Its coefficients, which are internal.
         grids: Their nodes, which are internal too.
     """
@@ -90,9 +91,8 @@ class CrossSectionTable(Contents):
             return None
         labels = ion_labels(self.Z, self.charge)
         errors = np.ravel(self.max_error), np.ravel(self.rms_error)
-        electrons = "with" if self.bound_electrons else "without"
         title = (
-            f'CrossSectionTable of model "{self.model}", {electrons} the bound electrons: '
+            f'CrossSectionTable of model "{self.model}", {" + ".join(self.processes)}: '
             f"{self.min_kev:g} to {self.max_kev:g} keV, {self.dtype}, shape {self.shape}"
         )
 
@@ -105,7 +105,7 @@ class CrossSectionTable(Contents):
         if not self._has_numbers():
             return f'CrossSectionTable(model="{self.model}", ...)'
         error = np.max(self.max_error, initial=0)
-        added = ", bound_electrons=True" if self.bound_electrons else ""
+        added = "" if self.processes == ("nuclear",) else f", processes={self.processes}"
         return (
             f'CrossSectionTable(model="{self.model}"{added}, shape={self.shape}, '
             f"{self.min_kev:g} to {self.max_kev:g} keV, {self.dtype}, max_error={error:.1e})"
@@ -242,6 +242,7 @@ class CrossSectionTable(Contents):
         """
         from . import writing  # it brings xarray, which a look-up need not wait for
 
+        checks.switches(progress=progress)
         writing.write(path, self, writing.Extras.of(degree, cumulative), notes, progress)
 
 

@@ -16,7 +16,7 @@ from .._runtime.device.tracing import is_traced
 from .._runtime.progress import tracked
 from ..files.destinations import NETCDF, check_destination
 from ..files.formats import require_room, write_dataset
-from ..files.output import provenance, switches, with_notes
+from ..files.output import process_notes, provenance, with_notes
 from ..files.text import PathName
 from . import layout, lookups, moments, splines
 from .contents import Contents
@@ -53,7 +53,7 @@ class Extras(NamedTuple):
     def of(cls, degree: int | None, cumulative: bool) -> "Extras":
         if degree is not None:
             degree = checks.count("degree", degree, 0, moments.HIGHEST_DEGREE)
-        return cls(degree, bool(cumulative))
+        return cls(degree, checks.switch("cumulative", cumulative))
 
 
 def check_room(label: str, path: Path, grids: Grids, ions: int, extras: Extras) -> None:
@@ -105,7 +105,7 @@ def _attributes(table: Contents, notes: Mapping[str, object] | None) -> dict[str
         "model": table.model,
         "ion_shape": str(list(table.shape)),
         "checksum": layout.checksum(table),
-        **switches(bound_electrons=table.bound_electrons),
+        **process_notes(table.processes, "bound_electrons"),
     }
     for grid in table.grids:
         own |= {layout.PREFIXES[type(grid)] + x: getattr(grid, x) for x in layout.CONSTANTS}

@@ -9,6 +9,7 @@ from jax import Array
 
 from .._numerics.fusion import stored
 from .._numerics.quadrature import logarithmic_rule
+from ..constants import ELECTRON_KEV
 
 # The kernels need a moving final electron, so the last sliver of the spectrum is evaluated at
 # (T - k) / T = floor. Integrated over the electron's direction the error is of the order of the
@@ -49,6 +50,16 @@ def momentum(kinetic: Any) -> Any:
     """In NumPy for NumPy's numbers, and in JAX for JAX's."""
     sqrt = jnp.sqrt if isinstance(kinetic, Array) else np.sqrt
     return sqrt(kinetic * (kinetic + 2))
+
+
+def kinetic_kev(p: Any) -> Any:
+    """The kinetic energy in keV, for a momentum in m c."""
+    return ELECTRON_KEV * p * p / (1 + (1 + p * p) ** 0.5)
+
+
+def angle_of_versine(versine: Any) -> Array:
+    """theta from 1 - cos(theta). It stays just off both poles, where its derivative is infinite."""
+    return 2 * jnp.arcsin(jnp.sqrt(jnp.clip(versine / 2, 1e-30, 1 - 1e-15)))
 
 
 def collision(k: Array, left: Array, theta: Array, floor: float = TIP_FLOOR) -> Collision:

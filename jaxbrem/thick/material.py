@@ -14,7 +14,7 @@ from .._runtime.aliases import HasAliases
 from .._runtime.device.calls import call
 from .._runtime.device.tracing import is_traced
 from .._runtime.pytree import STATIC, pytree
-from ..distributions.base import PARAMETERS
+from ..distributions.parameters import PARAMETERS
 from .materials import collisions, composition, densities
 from .materials.collisions import Electrons
 from .materials.composition import Composition

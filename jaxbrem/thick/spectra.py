@@ -14,13 +14,15 @@ from .._inputs.checks import Numbers, Quantity
 from .._numerics.quadrature import gauss_legendre
 from .._numerics.types import Vector
 from .._runtime.device.tracing import is_traced, on_device
-from ..plasma import Beam, Distribution
+from ..distributions.base import Distribution, Integration
 from ..plasma.domain import share_outside, warn_of_share
+from ..processes.base import Support
+from ..processes.selection import Processes, from_released_flag, with_fast_model
 from .material import Material, as_material
 from .properties import ELECTRON, warn_if_slow
 from .thickness import THICKNESS, areal_density, of_filter
 from .transport import absorption, batching, beams, populations
-from .transport.beams import Target, each
+from .transport.beams import ThickTarget, each
 from .transport.slowing import ROUGH_KEV
 
 MAX_POINTS = 10_000_000
@@ -108,13 +110,13 @@ class _Points(NamedTuple):
         return results.swapaxes(0, -3)[..., job, row, column]
 
 
-def _of_beam(target: Target, points: _Points, T: Any) -> Any:
+def _of_beam(target: ThickTarget, points: _Points, T: Any) -> Any:
     return points.evaluate(partial(beams.spectrum, target), T)
 
 
-def _of_population(target: Target, points: _Points, part: Any) -> Any:
+def _of_population(target: ThickTarget, points: _Points, part: Any) -> Any:
     """The three spectra of `populations.spectrum`."""
-    if isinstance(part, Beam):
+    if part._integration is Integration.BEAM:
         T, flag = _checked(ELECTRON, part.energy_kev)
         whole = flag * part.density * _of_beam(target, points, T)
         return whole, 0.0, whole * (T < ROUGH_KEV)
@@ -125,7 +127,7 @@ def _of_population(target: Target, points: _Points, part: Any) -> Any:
     return points.evaluate(of_job, np.zeros(()))
 
 
-def _of_distribution(target: Target, points: _Points, parts: list[tuple[Any, Any]]) -> Any:
+def _of_distribution(target: ThickTarget, points: _Points, parts: list[tuple[Any, Any]]) -> Any:
     weighted = [
         [factor * x for x in _of_population(target, points, part)] for part, factor in parts
     ]
@@ -157,6 +159,7 @@ def spectrum(
     filters: Filters | None = (),
     electron_electron: bool = True,
     progress: bool | None = None,
+    processes: Processes | None = None,
 ) -> Array:
     """Photons per keV, sr and incident electron. The energies, angle and thickness broadcast.
 
@@ -171,17 +174,27 @@ def spectrum(
             medium, and every photon counts. A number is in g/cm^2, and text such as "2mm" or a
             quantity may be a length.
         filters: Materials before the detector with their thicknesses, as a mapping or as pairs.
-        electron_electron: Whether the emission on bound and free electrons is included.
+        electron_electron: False is the same as `processes="nuclear"`.
         progress: Whether to show a bar; by default on a terminal.
+        processes: As for `plasma.emissivity`, but by default both "nuclear" and "electron". The
+            choice does not change how the electrons slow down.
 
     Example:
         >>> k, theta = np.array([[100.0], [500.0], [900.0]]), np.radians([0, 30])
         >>> jb.thick.spectrum("Al", 1000.0, k, theta, "2mm", filters={"Be": "25um"}).shape
         (3, 2)
     """
+    checks.switches(progress=progress)
+    choice = from_released_flag(processes, "electron_electron", electron_electron, default=True)
+    total = with_fast_model(choice, "auto")
     material, has_slab, parts = as_material(material), thickness_g_cm2 is not None, None
     filters, has_directions = _filter_pairs(filters), has_slab or theta is not None
     if isinstance(electron_kev, Distribution):
+        if all(process.support is not Support.SMOOTH for process in total):
+            raise ValueError(
+                "the spectrum of a distribution is interpolated in its logarithm, and needs a "
+                'process that reaches k = T: add "nuclear" to processes'
+            )
         parts = populations.checked_parts(electron_kev, has_directions)
         electron_kev = ELECTRON.harmless
     given = {
@@ -195,7 +208,6 @@ def spectrum(
     if prod(shape) > MAX_POINTS:
         raise ValueError(f"a call has at most {MAX_POINTS} points, not {prod(shape)}: split it")
     (T, k, angles, thickness), flags = zip(*checked.values(), strict=True)
-    is_added = checks.switch("electron_electron", electron_electron)
     factors = [*flags, *_transmissions(filters, k), thickness / (thickness + _THINNEST)]
     if not prod(shape):
         return jnp.zeros(shape)
@@ -210,7 +222,7 @@ def spectrum(
         points = _Points(shape, thickness + _THINNEST, photons, seen_from, progress)
     else:
         points = _Points(shape, None, (k, None), angles, progress)
-    target = Target.of(material, has_directions, is_added)
+    target = ThickTarget.of(material, has_directions, total)
     if parts is None:
         result = _of_beam(target, points, T)
     else:

@@ -16,8 +16,9 @@ LINE = "ddcs Ar --energy 100 --photon 20,50,80 --model born"
 def _fault_at_50_kev(request, monkeypatch):
     evaluate = product.evaluate
 
-    def faulty(devices, recipe, target, T, k, theta):
-        return np.where(k == 50, request.param, evaluate(devices, recipe, target, T, k, theta))
+    def faulty(*arguments):
+        *_, k, _ = arguments
+        return np.where(k == 50, request.param, evaluate(*arguments))
 
     monkeypatch.setattr(product, "evaluate", faulty)
 

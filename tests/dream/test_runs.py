@@ -140,7 +140,7 @@ def test_selections_blocks_and_lazy_reading_give_the_same_numbers(run, monkeypat
     read = dream(hot=([1, 2, 3], QUARTERS, f), mode=1, T_cold=np.c_[[1e4, 2e4, 3e4]])
     whole = emissivity(read, VIEWS)
     monkeypatch.setattr(emission, "_BLOCK_RESULTS", 1)
-    monkeypatch.setattr("jaxbrem.plasma.kernel._PASS_BYTES", 1)
+    monkeypatch.setattr("jaxbrem.plasma.grid_kernel._PASS_BYTES", 1)
     for time, radius in ((-1, 0), (slice(None, None, -2), [1]), ([2, 0, 2], slice(None))):
         part = emissivity(jb.read_dream("dream.h5", lazy=True), VIEWS, time, radius)
         xr.testing.assert_allclose(part, whole.isel(time=time, radius=radius), rtol=1e-12, atol=0)

@@ -4,7 +4,8 @@ import pytest
 
 import jaxbrem as jb
 from jaxbrem.constants import ALPHA, CROSS_SECTION_BARN, ELECTRON_KEV
-from jaxbrem.processes.electron import ee_evaluation
+from jaxbrem.processes.electron.evaluation import energy_loss
+from jaxbrem.processes.electron.targets import target_electrons
 from tests.electrons.diagrams import by_recoil
 from tests.support import ROOT, assert_close, gauss, outside_table, slow
 
@@ -121,7 +122,7 @@ def test_haugs_values(column):
     loss = np.sum(np.asarray(jb.ee_sdcs(T[:, None], k, **option)) * k * dk, axis=(0, 2))
     assert_close(loss / CROSS_SECTION_BARN / (T + ELECTRON_KEV), table[f"phi_{column}"], 1e-4)
     if column == "coulomb":
-        assert_close(ee_evaluation.energy_loss(ee_evaluation.partners(None), T), loss, 1e-4)
+        assert_close(energy_loss(target_electrons(None), T), loss, 1e-4)
 
 
 def test_refusals():

@@ -17,7 +17,8 @@ from jaxbrem.plasma import (
     emissivity,
     total_emissivity,
 )
-from jaxbrem.processes.electron import ee_evaluation
+from jaxbrem.processes.electron.evaluation import energy_loss
+from jaxbrem.processes.electron.targets import target_electrons
 from tests.plasma.test_emission import rate
 from tests.support import assert_close, gauss, ignore_domain, outside_table, slow
 
@@ -60,7 +61,7 @@ def test_thermal_power_against_a_sum_over_pairs(temperatures):
     (cos, dcos), E = gauss([-1, 0.5, 1], 8), np.hypot(1, p)
     relative = np.multiply.outer(np.outer(E, E), cos**0) - np.multiply.outer(np.outer(p, p), cos)
     T = np.geomspace(1e-3, 1e5, 200)
-    loss = ee_evaluation.energy_loss(ee_evaluation.partners(None), T)
+    loss = energy_loss(target_electrons(None), T)
     # The lab frame of `loss` sees the pair's energy 2 + T, and the plasma's frame sees E1 + E2.
     share = np.exp(
         np.interp(

@@ -16,9 +16,9 @@ from jaxbrem.plasma import (
     Tabulated,
     binned_emissivity,
     emissivity,
-    mixture,
     total_emissivity,
 )
+from jaxbrem.plasma.rates import EmissionRates
 from tests.plasma.test_emission import ARGON, rate
 from tests.support import assert_close, gauss, ignore_domain, slow
 
@@ -50,8 +50,10 @@ def test_narrow_bins_up_to_a_sharp_cutoff(electrons, last):
 
 
 def test_the_cost_does_not_grow_with_the_bins(monkeypatch):
-    points, rates = [], mixture.Mixture.rates
-    monkeypatch.setattr(mixture.Mixture, "rates", lambda *x: points.append(x[-1].size) or rates(*x))
+    points, rates = [], EmissionRates.__call__
+    monkeypatch.setattr(
+        EmissionRates, "__call__", lambda *x: points.append(x[-1].size) or rates(*x)
+    )
     totals, costs = [], []
     for count in (3, 4096):
         edges = np.linspace(20, 2020, count + 1)

@@ -7,7 +7,6 @@ import pytest
 from scipy import sparse
 
 import jaxbrem as jb
-from jaxbrem.distributions.base import kinetic_kev
 from jaxbrem.plasma import (
     Beam,
     EmissionKernel,
@@ -20,6 +19,7 @@ from jaxbrem.plasma import (
     detector_counts,
     emissivity,
 )
+from jaxbrem.theory.kinematics import kinetic_kev
 from tests.plasma.test_emission import ARGON, VIEWS, rate
 from tests.support import assert_close, gauss, slow
 

@@ -9,7 +9,7 @@ import pytest
 
 import jaxbrem as jb
 from jaxbrem._runtime.pytree import pytree
-from jaxbrem.distributions.analytic import Separable
+from jaxbrem.distributions.separable import Separable
 from jaxbrem.plasma import FromFunction, PowerLaw
 from tests.support import assert_close, slow
 

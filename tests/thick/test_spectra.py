@@ -235,8 +235,8 @@ def test_mistakes(arguments, message):
 def test_what_it_cannot_do_is_said():
     with pytest.warns(jb.DomainWarning, match="infinitely wide"):
         assert spectrum(ALUMINIUM, 500, 100, np.pi / 2, 1.0) < 1e-15
-    with pytest.raises(TypeError, match="Tabulated"):
-        spectrum(ALUMINIUM, FromFunction(lambda p, xi: p, 10, 100), 50)
+    with pytest.raises(ValueError, match='add "nuclear"'):
+        spectrum(ALUMINIUM, FromFunction(lambda p, xi: p, 10, 100), 50, processes="electron")
 
 
 @ignore_domain

@@ -28,7 +28,7 @@ from ...constants import (
 from ...ions.target import Target
 from ...theory import correction, correction_inputs, coulomb
 from ...theory.kinematics import photon_angle_rule
-from ..masking import Problem
+from ..masking import MaskedPoint
 from . import assembly, linear_polarization, models
 from .assembly import Fitted
 from .models import Model
@@ -38,13 +38,13 @@ _FEW_ANGLES = 24
 Shared = tuple[Target, Fitted | None]
 
 
-def _in_barns(problem: Problem, result: Array, target: Target) -> Array:
+def _in_barns(masked_point: MaskedPoint, result: Array, target: Target) -> Array:
     unit = jnp.where(target._is_valid(), CROSS_SECTION_BARN / ELECTRON_KEV, jnp.nan)
-    return problem.masked(result * (target.Z**2 * unit)[..., None])
+    return masked_point.masked(result * (target.Z**2 * unit)[..., None])
 
 
-def _dimensionless(problem: Problem, result: Array, target: Target) -> Array:
-    return problem.masked(result * jnp.where(target._is_valid(), 1.0, jnp.nan)[..., None])
+def _dimensionless(masked_point: MaskedPoint, result: Array, target: Target) -> Array:
+    return masked_point.masked(result * jnp.where(target._is_valid(), 1.0, jnp.nan)[..., None])
 
 
 @dataclass(frozen=True)
@@ -52,9 +52,9 @@ class _Triple:
     model: Model
 
     def __call__(self, shared: Shared, *point: Array) -> Array:
-        target, problem = shared[0], Problem.of(*point)
-        result = assembly.triply_differential(self.model, target, problem.kinematics)
-        return _in_barns(problem, result, target)
+        target, masked_point = shared[0], MaskedPoint.of(*point)
+        result = assembly.triply_differential(self.model, target, masked_point.kinematics)
+        return _in_barns(masked_point, result, target)
 
     def load(self, shared: Shared) -> Load:
         return Load(shared[0]._distinct_nuclei * coulomb.INTERMEDIATES + 4 * shared[0].Z.size)
@@ -72,8 +72,8 @@ class _Double:
         )
 
     def __call__(self, shared: Shared, *point: Array) -> Array:
-        problem = Problem.of(*point)
-        return _in_barns(problem, self.natural(shared, problem.kinematics), shared[0])
+        masked_point = MaskedPoint.of(*point)
+        return _in_barns(masked_point, self.natural(shared, masked_point.kinematics), shared[0])
 
     def load(self, shared: Shared) -> Load:
         return Load(assembly.intermediates(self.model, *shared, self.order))
@@ -85,13 +85,13 @@ class _Single:
     angles: int
 
     def __call__(self, shared: Shared, *point: Array) -> Array:
-        target, problem = shared[0], Problem.of(*point)
-        k, left = problem.kinematics
+        target, masked_point = shared[0], MaskedPoint.of(*point)
+        k, left = masked_point.kinematics
         *kinematics, solid_angles = photon_angle_rule(k, left, self.angles)
         vectors, shape = flattened(jnp, kinematics)
         values = self.resolved.natural(shared, tuple(vectors)).reshape(target.shape + shape)
         total = jnp.sum(values * solid_angles[(None,) * len(target.shape)], axis=-2)
-        return _in_barns(problem, total, target)
+        return _in_barns(masked_point, total, target)
 
     def load(self, shared: Shared) -> Load:
         return Load(self.angles * self.resolved.load(shared).values, self.angles)
@@ -103,11 +103,11 @@ class _Polarization:
     order: int
 
     def __call__(self, shared: Shared, *point: Array) -> Array:
-        problem = Problem.of(*point)
+        masked_point = MaskedPoint.of(*point)
         result = linear_polarization.polarization(
-            self.model, *shared, problem.kinematics, self.order
+            self.model, *shared, masked_point.kinematics, self.order
         )
-        return _dimensionless(problem, result, shared[0])
+        return _dimensionless(masked_point, result, shared[0])
 
     def load(self, shared: Shared) -> Load:
         return Load(2 * assembly.intermediates(self.model, *shared, self.order))
@@ -140,11 +140,13 @@ def _error_outside_domain(Z: Array, T: Array, k: Array) -> Array:
 @dataclass(frozen=True)
 class _ModelError:
     def __call__(self, shared: tuple[Target, Layers], *point: Array) -> Array:
-        (target, network), problem = shared, Problem.of(*point)
-        inside = assembly.relative_error(target, network, problem.kinematics, ORDER)
-        k, left = (ELECTRON_KEV * x[(None,) * len(target.shape)] for x in problem.kinematics[:2])
+        (target, network), masked_point = shared, MaskedPoint.of(*point)
+        inside = assembly.relative_error(target, network, masked_point.kinematics, ORDER)
+        k, left = (
+            ELECTRON_KEV * x[(None,) * len(target.shape)] for x in masked_point.kinematics[:2]
+        )
         error = jnp.hypot(inside, _error_outside_domain(target.Z[..., None], k + left, k))
-        return _dimensionless(problem, error, target)
+        return _dimensionless(masked_point, error, target)
 
     def load(self, shared: tuple[Target, Layers]) -> Load:
         target, network = shared
@@ -211,7 +213,7 @@ def polarization(target: Target, *point: Any, model: Model, order: int = ORDER) 
 @jax.jit
 def photon_angles(T: Array, k: Array) -> tuple[Array, Array]:
     """Along a new first axis, with their solid angles. They do for partial waves and for errors."""
-    photon, left = Problem.of(*jnp.broadcast_arrays(T, k)).kinematics
+    photon, left = MaskedPoint.of(*jnp.broadcast_arrays(T, k)).kinematics
     return photon_angle_rule(photon, left, _FEW_ANGLES)[2:]
 
 

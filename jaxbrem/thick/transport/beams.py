@@ -12,6 +12,7 @@ from jax import Array
 from ..._runtime.device.calls import call
 from ..._runtime.device.tracing import is_traced
 from ..._runtime.progress import tracked
+from ...processes.combination import ProcessSum
 from ..material import Material
 from . import angles, slab
 from .emission import BLOCK, Radiators, emitted
@@ -20,15 +21,15 @@ from .scattering import Scattering
 from .slowing import slowing
 
 
-class Target(NamedTuple):
+class ThickTarget(NamedTuple):
     medium: Medium
     radiators: Radiators
 
     @classmethod
-    def of(cls, material: Material, has_directions: bool, electron_electron: bool) -> "Target":
+    def of(cls, material: Material, has_directions: bool, processes: ProcessSum) -> "ThickTarget":
         scattering = Scattering.of(material) if has_directions else None
         medium = Medium(slowing(material), scattering, angles.moments())
-        return cls(medium, Radiators.of(material, electron_electron))
+        return cls(medium, Radiators.of(material, processes))
 
     def follow(self, incident_kev: Any, theta: Any, thickness: Any) -> Path:
         return call(Follow(), self.medium, incident_kev, theta, thickness, is_heavy=True)
@@ -52,7 +53,9 @@ class _Escaping:
         return jnp.einsum("abk,kab->ka", by_depth, shares)
 
 
-def spectrum(target: Target, incident_kev: Any, thickness: Any, photons: Any, theta: Any) -> Array:
+def spectrum(
+    target: ThickTarget, incident_kev: Any, thickness: Any, photons: Any, theta: Any
+) -> Array:
     """With the axes (photon, angle). `photons` has whole blocks of energies and attenuations."""
     path = target.follow(incident_kev, theta, thickness)
 

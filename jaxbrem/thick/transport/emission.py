@@ -1,8 +1,7 @@
 """The photons that are emitted along a path, by angle and depth.
 
-The cross section of the nuclei is dear and smooth. So it runs on a coarse grid for each photon
-energy, and its logarithm is interpolated to the steps. That of the electrons is cheap and has an
-edge, and runs at every step.
+An expensive cross section, such as the nuclear one, is evaluated on a coarse grid for each photon
+energy, and its logarithm is interpolated to the steps. Any other is evaluated at every step.
 """
 
 from dataclasses import dataclass
@@ -17,13 +16,11 @@ from ..._numerics.interpolation import interpolation_matrix
 from ..._numerics.quadrature import nodes_with_ends
 from ..._runtime.device.calls import call, map_points
 from ..._runtime.device.tuning import Load
-from ...constants import BARN_CM2, CROSS_SECTION_BARN, ELECTRON_KEV
-from ...ions import incoherent
+from ...constants import BARN_CM2, ELECTRON_KEV
 from ...ions.yukawa import Ion
-from ...processes.electron import ee_evaluation
-from ...processes.electron.ee_evaluation import Partners
-from ...processes.nuclear import evaluation, models
-from ...theory import electrons
+from ...processes.base import MaterialCrossSection
+from ...processes.combination import ProcessSum
+from ...processes.stokes import added
 from ...theory.kinematics import momentum
 from ..material import Material
 from ..materials.species import batches
@@ -39,33 +36,20 @@ _LENGTH = float(np.arcsinh(1 / _CROWDING))
 
 
 class Radiators(NamedTuple):
+    """The ions of a material, and the processes by which electrons radiate on them."""
+
     ions: list[Ion]
     per_gram: Any  # of each ion
-    electrons: Partners | None  # all those in a gram
+    interpolated: ProcessSum | None
+    direct: MaterialCrossSection | None  # summed over the ions in a gram
 
     @classmethod
-    def of(cls, material: Material, electron_electron: bool) -> "Radiators":
-        ions, hit = batches(material.species), None
-        if electron_electron:
-            shipped = electrons.tables(), incoherent.table()
-            hit = call(_Electrons(), *shipped, ions, material.per_gram)
-        return cls(ions, material.per_gram, hit)
-
-
-@dataclass(frozen=True)
-class _Electrons:
-    """The emission is linear in S(q), so all bound electrons act as those of one ion."""
-
-    def __call__(
-        self, tables: electrons.Tables, rows: Array, ions: list[Ion], per_gram: Array
-    ) -> Partners:
-        logs = jnp.concatenate([ee_evaluation.incoherent_logarithms(rows, x) for x in ions])
-        free = per_gram @ jnp.concatenate([x.charge for x in ions])
-        bound = per_gram * jnp.concatenate([x.Z - x.charge for x in ions])
-        shares = bound + 1.0  # one electron in a gram keeps the mean defined
-        mean = jnp.log(shares @ jnp.exp(logs) / jnp.sum(shares))
-        splines = electrons.bound_shares(tables.recoils, mean[None])
-        return Partners(tables.free, free, jnp.sum(bound), splines)
+    def of(cls, material: Material, processes: ProcessSum) -> "Radiators":
+        ions = batches(material.species)
+        by_cost = processes.with_free_electrons().grouped(lambda process: process.is_expensive)
+        expensive, cheap = by_cost.get(True), by_cost.get(False)
+        direct = None if cheap is None else cheap.in_material(ions, material.per_gram)
+        return cls(ions, material.per_gram, expensive, direct)
 
 
 def _reach(incident_kev: Array) -> tuple[Array, Array]:
@@ -98,7 +82,7 @@ class _Nodes:
 
 @dataclass(frozen=True)
 class _Logarithms:
-    """Of the nuclei's `ddcs` in a gram, at the nodes in energy and at each of the `_angles`."""
+    """Of the expensive `ddcs` in a gram, at the nodes in energy and at each of the `_angles`."""
 
     def __call__(self, path: Path, per_gram: Array, of_batches: list[Array]) -> Array:
         logs = jnp.log(jnp.tensordot(per_gram, jnp.concatenate(of_batches), 1))
@@ -131,15 +115,23 @@ def _steps_above(path: Path, last: Array) -> tuple[Array, Array]:
 class _Emitted:
     """A kernel whose points count the photons of a block. It gives (angle, bin, photon)."""
 
-    def of_photon(self, path: Path, hit: Partners | None, photon: Array, logs: Array) -> Array:
+    def of_photon(
+        self,
+        path: Path,
+        cross_section: MaterialCrossSection | None,
+        photon: Array,
+        logs: Array | None,
+    ) -> Array:
         k, last = _emitting(path.incident_kev, photon)
         shares, above = _steps_above(path, last)
-        places = jnp.arcsinh(jnp.sqrt(above / (path.incident_kev - last)) / _CROWDING) / _LENGTH
-        values = jnp.exp(interpolation_matrix(_ENERGIES, places, _STENCIL) @ logs)
-        if hit is not None:
-            T, k = ((last + above)[:, None] / ELECTRON_KEV, (k / ELECTRON_KEV).reshape(1, 1))
-            Delta = electrons.delta(T, 2 * _angles(path)[None])
-            values += CROSS_SECTION_BARN / ELECTRON_KEV * hit.cross_section(T, k, Delta, True)
+        terms = []
+        if logs is not None:
+            places = jnp.arcsinh(jnp.sqrt(above / (path.incident_kev - last)) / _CROWDING) / _LENGTH
+            terms.append(jnp.exp(interpolation_matrix(_ENERGIES, places, _STENCIL) @ logs))
+        if cross_section is not None:
+            point = (last + above)[:, None], k.reshape(1, 1), 2 * _angles(path)[None]
+            terms.append(cross_section.ddcs(*point))
+        values = added(terms)
 
         # The step in which the emission ends leans towards the one before it, or the derivative in
         # k would have stairs.
@@ -154,18 +146,20 @@ class _Emitted:
         return jnp.einsum("sa,sab->ab", seen, path.in_slab.shares(values[:, : len(PHOTONS.x)]))
 
     def __call__(self, shared: tuple[Path, Any, Array, Array], photons: Array) -> Array:
-        path, hit, k, logs = shared
+        path, cross_section, k, logs = shared
         of_photons = jax.vmap(self.of_photon, (None, None, 0, 0), -1)
-        return of_photons(path, hit, k[photons], logs[photons])
+        return of_photons(path, cross_section, k[photons], None if logs is None else logs[photons])
 
     def load(self, shared: tuple[Path, Any, Array, Array]) -> Load:
-        points = STEPS * shared[3].shape[-1]
+        points = STEPS * (len(PHOTONS.x) + len(shared[0].theta))
         return Load(100 * points, points)
 
 
 def emitted(radiators: Radiators, path: Path, k: Any) -> Array:
     """Per keV and sr, for a `BLOCK` of photon energies, with the axes (angle, bin, photon)."""
-    nodes = call(_Nodes(), path.incident_kev, k)
-    of_batches = [evaluation.ddcs(x, *nodes, model=models.named("auto")) for x in radiators.ions]
-    logs = call(_Logarithms(), path, radiators.per_gram, of_batches)
-    return map_points(_Emitted(), (path, radiators.electrons, k, logs), np.arange(len(k)))
+    logs = None
+    if radiators.interpolated is not None:
+        nodes = call(_Nodes(), path.incident_kev, k)
+        of_batches = [radiators.interpolated.ddcs(ions, *nodes) for ions in radiators.ions]
+        logs = call(_Logarithms(), path, radiators.per_gram, of_batches)
+    return map_points(_Emitted(), (path, radiators.direct, k, logs), np.arange(len(k)))

@@ -9,7 +9,7 @@ from ..._numerics.quadrature import gauss_legendre
 from ..._numerics.types import Vector
 from ...constants import ALPHA, CROSS_SECTION_BARN
 from ...ions.lookup import ion
-from ...ions.target import form_factor, incoherent_function
+from ...ions.scattering_functions import form_factor, incoherent_function
 
 _RADIUS2_BARN = CROSS_SECTION_BARN / ALPHA
 _NODES = 64

@@ -16,45 +16,30 @@ from scipy.special import expit
 from ..._inputs import checks
 from ..._numerics import splines
 from ..._numerics.interpolation import linear_matrix
-from ..._numerics.quadrature import gauss_legendre
 from ..._runtime.device.calls import call
-from ..._runtime.device.tracing import is_traced
-from ...constants import ELECTRON_KEV, LOWEST_KEV
-from ...distributions.analytic import Separable
-from ...distributions.base import kinetic_kev
-from ...distributions.cells import check_cells
-from ...distributions.quadrature import energy_rule
-from ...plasma import Beam, Distribution, FromFunction, Runaway, Tabulated, momentum_integrals
+from ..._runtime.device.jobs import Whole, jitted
+from ...constants import LOWEST_KEV
+from ...distributions.base import Distribution, Integration, alternating_signs, populations
 from ...plasma.domain import outside_domain
-from ...theory.kinematics import momentum
 from . import slab
-from .beams import Target, each
+from .beams import ThickTarget, each
 from .emission import BLOCK, emitted
 from .slowing import ROUGH_KEV, SLOWEST_KEV, Slowing
 
 _TOP_KEV = 5e5  # faster electrons are left out, since their cone is not resolved
 _NEGLIGIBLE = 1e-2  # of the incident energy
-_ANISOTROPY = 1e-2  # of f at one momentum, below which a table counts as isotropic
-_ENERGIES, _NODES = 20, 96
+_ENERGIES = 20
 # k / T is tabulated at even steps of asinh(logit / scale), between two logits.
 _SCALE = 2.5
 _LOW, _HIGH = np.arcsinh(np.array([-14.0, 10.0]) / _SCALE)
 _FRACTIONS = expit(_SCALE * np.sinh(np.linspace(_LOW, _HIGH, BLOCK)))
 
 
-def _numbers(part: Any, k: Array, limit: float) -> tuple[Array, Array]:
-    """Kinetic energies from k to a limit, and the density of electrons that each stands for."""
-    if isinstance(part, Tabulated):
-        edges, cells = momentum_integrals.split(np.array(part.p_edges))
-        limited = jnp.minimum(edges, momentum(limit / ELECTRON_KEV))
-        p, weights = momentum_integrals.momentum_rule(limited, momentum(k / ELECTRON_KEV))
-        f = 2 * np.pi * (jnp.asarray(part.f) @ np.diff(part.xi_edges))[cells]
-        return kinetic_kev(p).ravel(), (f[:, None] * weights).ravel()
-    low, high = part.support(k)
-    limits = low, jnp.minimum(high, limit)
-    T, weights = (x[0] for x in energy_rule(limits, k[None], gauss_legendre(_NODES)))
-    f = part.f(momentum(T / ELECTRON_KEV), jnp.ones_like(T))
-    return T, 2 * np.pi * part.pitch_integral() * f * weights
+def _call(function: Any, part: Distribution, *arguments: Any, is_heavy: bool = False) -> Any:
+    """A user's f may close over any value, so a program that samples it is not cached on disk."""
+    if part._integration is Integration.SAMPLED:
+        return jitted(Whole(function, is_heavy), part, *arguments)
+    return call(function, part, *arguments, is_heavy=is_heavy)
 
 
 @dataclass(frozen=True)
@@ -62,7 +47,7 @@ class _Bounds:
     """The energies that matter for these photons, and the share of the energy that is too high."""
 
     def __call__(self, part: Any, k: Array) -> tuple[Array, Array]:
-        T, numbers = _numbers(part, jnp.asarray(1e-3), 1e13)
+        T, numbers = part._energy_quadrature(jnp.asarray(1e-3), 1e13)
         whole = T @ numbers
         lost = (T * (T > _TOP_KEV)) @ numbers / jnp.where(whole > 0, whole, 1.0)
         low, high = part.cutoffs() or part.support(jnp.max(k))
@@ -85,11 +70,11 @@ def _guess(slowing: Slowing, T: Array, k: Array, thickness: Any) -> Array:
 @dataclass(frozen=True)
 class _Fold:
     """The spectrum, and its parts from beyond the domain and from the electrons whose stopping
-    power is rough: (3, photon, angle)."""
+    power is rough: (3, photon, angle). Also a rough integral over T and its error: (2, photon)."""
 
     def __call__(
         self, part: Any, table: _Table, slowing: Slowing, thickness: Any, photons: Any, theta: Array
-    ) -> Array:
+    ) -> tuple[Array, Array]:
         nodes = table.energies[:, None]
         totals = table.emitted.sum(axis=2, keepdims=True)
         guesses = _guess(slowing, nodes, nodes * _FRACTIONS[None], thickness)
@@ -99,9 +84,9 @@ class _Fold:
         # The spread in depth is only mixed, so that it stays positive.
         shapes = table.emitted / totals
 
-        def of_photon(photon: tuple[Array, Any]) -> Array:
+        def of_photon(photon: tuple[Array, Any]) -> tuple[Array, Array]:
             k, attenuation = photon
-            T, numbers = _numbers(part, k, _TOP_KEV)
+            T, numbers = part._energy_quadrature(k, _TOP_KEV)
             is_real = k < T
             T, numbers = jnp.where(is_real, T, _TOP_KEV), jnp.where(is_real, numbers, 0.0)
             k = jnp.where(is_real, k, _TOP_KEV / 2)
@@ -112,7 +97,8 @@ class _Fold:
                 (BLOCK - 1) * jnp.clip(along_k, 0, 1),
             )
             values = jnp.exp(splines.section(coefficients, jnp.zeros(T.shape, int), *places))
-            values *= (numbers * _guess(slowing, T, k, thickness))[:, None]
+            weights = numbers * _guess(slowing, T, k, thickness)
+            values *= weights[:, None]
             if thickness is not None:
                 by_energy = linear_matrix(jnp.log(table.energies), jnp.log(T))
                 shape = jnp.einsum(
@@ -122,48 +108,29 @@ class _Fold:
                 escape = jax.vmap(slab.escape, (None, None, 0, None))
                 escaping = escape(attenuation[None], theta, reach, thickness)[:, 0]
                 values *= jnp.sum(shape * escaping, axis=2)
-            return jnp.stack([jnp.ones_like(T), outside_domain(T, k), T < ROUGH_KEV]) @ values
+            spectra = jnp.stack([jnp.ones_like(T), outside_domain(T, k), T < ROUGH_KEV]) @ values
+            return spectra, jnp.stack([jnp.sum(weights), weights @ alternating_signs(len(T))])
 
-        return jnp.moveaxis(jax.lax.map(jax.checkpoint(of_photon), photons), 1, 0)
-
-
-def _has_own_pitch(part: Any) -> bool:
-    """Whether the user has set one, and so may expect it to count."""
-    if isinstance(part, Beam):
-        return not is_traced(part.pitch_angle) and part.pitch_angle != 0
-    if isinstance(part, Runaway):
-        return not is_traced(part.pitch_width) and part.pitch_width != Runaway.pitch_width
-    if isinstance(part, Tabulated):
-        if is_traced(part) or (part.xi_edges[0], part.xi_edges[-1]) != (-1, 1):
-            return part.xi_edges != (-1, 1)
-        return bool(np.any(np.ptp(part.f, axis=1) > _ANISOTROPY * np.abs(part.f).max(axis=1)))
-    return isinstance(part, Separable) and not part.isotropic
+        spectra, integrals = jax.lax.map(jax.checkpoint(of_photon), photons)
+        return jnp.moveaxis(spectra, 1, 0), integrals.T
 
 
 def checked_parts(electrons: Distribution, has_directions: bool) -> list[tuple[Any, Any]]:
     """Each population, with the factor that makes its spectrum a part of the mean electron's."""
-    prepared: list[tuple[Any, Any]] = [part.prepared() for part in electrons.parts()]
-    for part, _ in prepared:
-        if isinstance(part, FromFunction):
-            raise TypeError(
-                "a thick target takes no FromFunction: put it on the cells of a Tabulated"
-            )
-        if isinstance(part, Tabulated):
-            cells = check_cells(part.f, np.array(part.p_edges), np.array(part.xi_edges))
-            checks.require(cells.ndim == 2, "the number of axes of f", cells.ndim, "", "2")
-        if has_directions and _has_own_pitch(part):
-            checks.warn("the pitch of the electrons is not used: they all enter along the axis")
-    total = sum(part.density * factor for part, factor in prepared)
+    prepared = [part._prepared() for part in populations(electrons)]
+    total = sum(part._total_density() * factor for part, factor in prepared)
+    if has_directions and any(part._has_chosen_pitch() for part, _ in prepared):
+        checks.warn("the pitch of the electrons is not used: they all enter along the axis")
     checks.require(total > 0, "the density of the electrons", total, "m^-3", "positive")
     return [(part, factor / total) for part, factor in prepared]
 
 
 def spectrum(
-    target: Target, part: Any, thickness: Any, photons: Any, theta: Any, progress: bool | None
+    target: ThickTarget, part: Any, thickness: Any, photons: Any, theta: Any, progress: bool | None
 ) -> Array:
     """The three spectra of `_Fold`, times the density."""
     # The result does not depend on where it is tabulated, so neither need its derivatives.
-    energies, lost = call(_Bounds(), *jax.lax.stop_gradient((part, photons[0])))
+    energies, lost = _call(_Bounds(), *jax.lax.stop_gradient((part, photons[0])))
     wanted = f"below {_NEGLIGIBLE:g}, for the models end at 100 MeV"
     checks.require(lost < _NEGLIGIBLE, "the share of the energy above 500 MeV", lost, "", wanted)
 
@@ -173,4 +140,6 @@ def spectrum(
 
     table = each(of_energy, energies, "energies", progress)
     arguments = part, table, target.medium.slowing, thickness, photons, theta
-    return call(_Fold(), *arguments, is_heavy=True) * jnp.where(lost < _NEGLIGIBLE, 1.0, jnp.nan)
+    spectra, integrals = _call(_Fold(), *arguments, is_heavy=True)
+    part._warn_if_quadrature_is_coarse(photons[0], *integrals)
+    return spectra * jnp.where(lost < _NEGLIGIBLE, 1.0, jnp.nan)

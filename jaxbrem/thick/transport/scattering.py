@@ -15,7 +15,7 @@ from ..._numerics.types import Vector
 from ...constants import ALPHA, BOHR_ANGSTROM, ELECTRON_KEV, ELECTRON_RADIUS_M
 from ...dirac import elastic, potential
 from ...ions.nucleus import natural_radius
-from ...ions.target import incoherent_function
+from ...ions.scattering_functions import incoherent_function
 from ...theory.kinematics import momentum
 from ..material import Material
 from ..materials.collisions import fermi_kev, plasma_energy2

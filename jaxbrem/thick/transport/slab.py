@@ -59,7 +59,8 @@ class Electrons(NamedTuple):
         The grid is too coarse for the emission itself, but its errors cancel in this ratio.
         """
         seen = jnp.abs(jnp.einsum("sn,adn->sad", ddcs, self.views))
-        return seen @ self.inside / (seen @ self.endless[..., None])
+        total = seen @ self.endless[..., None]  # 0 beyond a kinematic edge
+        return seen @ self.inside / jnp.where(total > 0, total, 1.0)
 
 
 def transported(matrices: Array, lengths: Array) -> tuple[Array, Array]:

@@ -12,9 +12,7 @@ from ..._numerics import splines
 from ..._numerics.types import Vector
 from ..._runtime.device.calls import call
 from ...constants import BARN_CM2
-from ...plasma.summaries import photon_rule
-from ...processes.electron import ee_evaluation
-from ...processes.nuclear import evaluation, models
+from ...processes.selection import BREMSSTRAHLUNG, with_fast_model
 from ..material import Material
 from ..materials import collisions
 from ..materials.collisions import Electrons
@@ -35,12 +33,8 @@ def place(T: Any) -> Array:
 
 def radiative_losses(species: Species) -> Vector:
     """In keV barn at the `ENERGIES`: on the nucleus and on all its electrons, bound or free."""
-    T, (fractions, weights) = _RADIATIVE_ENERGIES, photon_rule()
-    spectra = evaluation.sdcs(
-        species.ion, T[:, None], np.outer(T, fractions), model=models.named("auto")
-    )
-    hit = ee_evaluation.partners(species.ion)._replace(free=np.array([species.charge]))
-    losses = T * T * (np.asarray(spectra)[0] @ weights) + ee_evaluation.energy_loss(hit, T)[0]
+    T, processes = _RADIATIVE_ENERGIES, with_fast_model(BREMSSTRAHLUNG, "auto")
+    losses = np.asarray(processes.with_free_electrons().energy_loss(species.ion, T))[0]
     return np.exp(CubicSpline(np.log(T), np.log(losses))(np.log(ENERGIES)))
 
 

@@ -19,21 +19,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._numerics.quadrature import gauss_legendre
-from .._runtime.device.calls import map_points
-from .._runtime.device.tuning import Load
-from .._runtime.pytree import pytree
-from ..constants import BARN_M2, CROSS_SECTION_BARN, ELECTRON_KEV, LIGHT_SPEED_M_S
-from ..distributions.analytic import MaxwellJuttner
-from ..distributions.base import Distribution
-from ..theory import electrons as theory
-from ..theory.kinematics import momentum
+from ..._numerics.quadrature import gauss_legendre
+from ..._runtime.device.calls import map_points
+from ..._runtime.device.tuning import Load
+from ...constants import BARN_M2, CROSS_SECTION_BARN, ELECTRON_KEV, LIGHT_SPEED_M_S
+from ...distributions.analytic import MaxwellJuttner
+from ...theory import electrons as theory
+from ...theory.kinematics import momentum
 
 _ANGLES, _BOOSTS, _NEAR_ENERGIES, _FAR_ENERGIES = 32, 24, 14, 28
 _E_FOLDS = 22.0  # after which a weight counts as 0
 _BISECTIONS = 40
 _COLDEST_KEV = 1e-6
-_OVER_REACH = 1.3  # beyond this times `reach_kev`, exp(-k / temperature) is exactly 0
 
 
 class _Collisions(NamedTuple):
@@ -141,39 +138,3 @@ def scaled_rate(first_kev: Any, second_kev: Any, k: Any) -> Array:
     rate = map_points(_Rate(), theory.tables().free, first, second, k)
     norms = jnp.broadcast_to(_at_zero_momentum(first) * _at_zero_momentum(second), rate.shape)
     return LIGHT_SPEED_M_S * BARN_M2 * CROSS_SECTION_BARN / ELECTRON_KEV * norms * rate
-
-
-@pytree
-@dataclass(frozen=True)
-class ThermalPair(Distribution):
-    """Two thermal populations as one source. `share` is 1/2 if they are the same."""
-
-    first: MaxwellJuttner
-    second: MaxwellJuttner
-    share: Any
-
-    @property
-    def _hotter(self) -> MaxwellJuttner:
-        temperature = jnp.maximum(self.first.temperature_kev, self.second.temperature_kev)
-        return MaxwellJuttner(1.0, temperature)
-
-    def prepared(self) -> tuple["ThermalPair", Any]:
-        first, first_factor = self.first.prepared()
-        second, second_factor = self.second.prepared()
-        return ThermalPair(first, second, self.share), first_factor * second_factor
-
-    def reach_kev(self) -> Any:
-        return self._hotter.reach_kev()
-
-    def decay(self, photon_kev: Array) -> Array:
-        return self._hotter.decay(photon_kev)
-
-    def emission(self, k: Array) -> Array:
-        """In photons / (s m^3 keV), for a vector of energies in keV."""
-        hottest = self._hotter.temperature_kev
-        emits = k < _OVER_REACH * self.reach_kev()
-        safe = jnp.where(emits, k, hottest)
-        rate = scaled_rate(self.first.temperature_kev, self.second.temperature_kev, safe)
-        pairs = self.share * self.first.density * self.second.density
-        flag = jnp.where(emits, 1.0, jnp.where(k > 0, 0.0, jnp.nan))
-        return pairs * rate * jnp.exp(-safe / hottest) * flag

@@ -1,0 +1,70 @@
+"""Warnings where a model breaks down, and gives a result that is not physical."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._inputs import checks
+from .._runtime.device import tuning
+from .._runtime.device.tracing import is_traced
+from .._runtime.pytree import pytree
+from ..ions.target import Target
+from ..processes.nuclear.models import Model
+from ..processes.nuclear.process import Nuclear
+from ..processes.stokes import Stokes
+
+
+def warn_if_negative(result: Any, model: Model) -> None:
+    if not model.may_be_negative or is_traced(result):
+        return
+    xp = tuning.current().xp if isinstance(result, Array) else np
+    with jax.ensure_compile_time_eval():
+        count = int(xp.count_nonzero(xp.asarray(result) < 0))
+    if count:
+        checks.warn(
+            f'model="{model.name}" gives a negative cross section at {count} of {result.size} '
+            'points, where it breaks down: use model="auto"'
+        )
+
+
+def warn_if_beyond_one(result: Any, model: Model) -> None:
+    if not model.may_be_negative or is_traced(result):
+        return
+    if count := int(jnp.count_nonzero(jnp.abs(result) > 1)):
+        checks.warn(
+            f'model="{model.name}" gives a polarization beyond 1 at {count} of {result.size} '
+            'points, where it breaks down: use model="auto"'
+        )
+
+
+@pytree
+@dataclass(frozen=True)
+class CheckedNuclear(Nuclear):
+    """The nuclear process, with these warnings on each concrete result."""
+
+    def ddcs(self, ions: Target, T: Any, k: Any, theta: Any) -> Array:
+        value = super().ddcs(ions, T, k, theta)
+        warn_if_negative(value, self.model)
+        return value
+
+    def sdcs(self, ions: Target, T: Any, k: Any) -> Array:
+        value = super().sdcs(ions, T, k)
+        warn_if_negative(value, self.model)
+        return value
+
+    def polarization(self, ions: Target, T: Any, k: Any, theta: Any) -> Array:
+        degree = super().polarization(ions, T, k, theta)
+        warn_if_beyond_one(degree, self.model)
+        if self.model.may_be_negative and not is_traced(degree):
+            self.ddcs(ions, T, k, theta)  # I and Q may both have the wrong sign
+        return degree
+
+    def stokes(self, ions: Target, T: Any, k: Any, theta: Any) -> Stokes:
+        stokes = Nuclear(**vars(self)).stokes(ions, T, k, theta)
+        warn_if_beyond_one(stokes.limit, self.model)
+        warn_if_negative(stokes.intensity, self.model)
+        return stokes

@@ -1,0 +1,76 @@
+"""Validation of energies and angles, and warnings outside the domain of the models."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._inputs import checks
+from .._inputs.checks import Numbers
+from .._runtime.device import tuning
+from .._runtime.device.tracing import is_traced
+from ..constants import HEAVIEST, HIGHEST_KEV, LOWEST_KEV, SOFTEST
+from ..ions.arguments import IonLike, checked_target
+from ..ions.target import Target
+from ..processes.masking import ARGUMENTS, MaskedPoint
+
+
+def _beyond_domain(Z: Any, T: Any, k: Any) -> tuple[Any, ...]:
+    """Where each limit is passed: by Z, by T at either end, and by k / T."""
+    emits = k <= T
+    too_slow, too_fast = T < LOWEST_KEV * (1 - 1e-9), T > HIGHEST_KEV * (1 + 1e-9)
+    return Z > HEAVIEST, emits & too_slow, emits & too_fast, emits & (k < SOFTEST * (1 - 1e-6) * T)
+
+
+def _outside_domain(Z: Any, T: Any, k: Any) -> str | None:
+    heavy, slow, fast, soft = map(np.asarray, _beyond_domain(Z, T, k))
+    if heavy.any():
+        return f"Z = {np.max(Z):g} is above {HEAVIEST}"
+    if not (slow | fast | soft).any():
+        return None
+    T, k = np.broadcast_arrays(T, k)
+    if slow.any():
+        return f"electron_kev = {T[slow].min():g} keV is below {LOWEST_KEV:g} keV"
+    if fast.any():
+        return f"electron_kev = {T[fast].max():g} keV is above {HIGHEST_KEV / 1e3:g} MeV"
+    return f"photon_kev / electron_kev = {np.min(k[soft] / T[soft]):g} is below {SOFTEST:g}"
+
+
+def warn_outside_domain(Z: Any, T: Any, k: Any) -> None:
+    if not is_traced((Z, T, k)) and (reason := _outside_domain(Z, T, k)):
+        message = f'{reason}, outside the domain of every model; model="auto" is the safest there'
+        checks.warn(message)
+
+
+@jax.jit
+def _is_ordinary(Z: Array, *point: Array) -> Array:
+    """Whether there is nothing to refuse and nothing to warn of."""
+    point = tuple(jnp.broadcast_arrays(*point))
+    beyond = [jnp.any(x) for x in _beyond_domain(Z, *point[:2])]
+    return jnp.all(MaskedPoint.of(*point).is_valid) & ~jnp.any(jnp.stack(beyond))
+
+
+def checked_point(Z: Any, *arguments: Numbers) -> list[Any]:
+    """T, k and any angles in keV and radians, after any warning of the domain."""
+    pairs = list(zip(ARGUMENTS, arguments, strict=False))
+    stays_on_device = not tuning.current().is_cpu
+    point = [quantity.converted(value, stays_on_device) for quantity, value in pairs]
+    checks.broadcast_shape(**{q.name: x.shape for (q, _), x in zip(pairs, point, strict=True)})
+    if stays_on_device and not is_traced((Z, point)):
+        # One flag comes to the host. The arrays follow only if there is something to say.
+        with jax.ensure_compile_time_eval():
+            if _is_ordinary(Z, *point):
+                return point
+    known = list(map(checks.concrete, point))
+    for (quantity, _), value in zip(pairs, known, strict=True):
+        quantity.check(value)
+    warn_outside_domain(checks.concrete(Z), *known[:2])
+    return point
+
+
+def checked_arguments(ion: IonLike, *arguments: Numbers) -> tuple[Target, list[Any]]:
+    """The ion, and the `checked_point` of the other arguments."""
+    target = checked_target(ion)
+    return target, checked_point(target.Z, *arguments)

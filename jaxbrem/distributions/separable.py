@@ -1,0 +1,54 @@
+"""Base classes of distributions that are smooth enough for Gauss quadrature."""
+
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._numerics.quadrature import gauss_legendre
+from ..constants import ELECTRON_KEV
+from ..theory.kinematics import momentum
+from .base import Distribution, Integration
+from .quadrature import energy_rule
+
+_ENERGIES = 96
+
+
+class Separable(Distribution):
+    """A smooth function of p times a function of the pitch.
+
+    It has either `cutoffs`, or an infinite tail that `support`, `reach_kev` and `decay` describe.
+    """
+
+    _integration = Integration.SEPARABLE
+
+    def over_pitch(self, xi: Array) -> Array:
+        """f(p, xi) / f(p, 1)."""
+        raise NotImplementedError
+
+    def pitch_integral(self) -> Any:
+        """The integral of `over_pitch` from xi = -1 to 1."""
+        raise NotImplementedError
+
+    def _energy_quadrature(self, low_kev: Array, high_kev: float) -> tuple[Array, Array]:
+        low, high = self.support(low_kev)
+        limits = low, jnp.minimum(high, high_kev)
+        (T,), (weights,) = energy_rule(limits, low_kev[None], gauss_legendre(_ENERGIES))
+        along_field = self.f(momentum(T / ELECTRON_KEV), jnp.ones_like(T))
+        return T, 2 * np.pi * self.pitch_integral() * along_field * weights
+
+    def _has_chosen_pitch(self) -> bool:
+        return not self.isotropic
+
+
+class Isotropic(Separable):
+    """A smooth distribution that does not depend on the pitch."""
+
+    isotropic: ClassVar[bool] = True
+
+    def over_pitch(self, xi: Array) -> Array:
+        return jnp.ones_like(xi)
+
+    def pitch_integral(self) -> Any:
+        return 2.0

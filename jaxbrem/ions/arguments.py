@@ -1,0 +1,77 @@
+"""The argument `ion` of public functions: an ion, a solved atom, or a name."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any, Protocol
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._inputs.arrays import as_float64
+from .._runtime.device.tuning import current
+from .lookup import ion as look_up
+from .target import Target
+from .yukawa import Ion
+
+
+class StandsForIon(Protocol):
+    """An `Ion`, a `TabulatedIon` or a solved `Atom`."""
+
+    def as_target(self) -> Target: ...
+
+
+IonLike = StandsForIon | str | Sequence[str]
+
+
+@lru_cache(maxsize=64)
+def _named(names: str | tuple[str, ...]) -> Ion:
+    """Always the same object, so that what is cached for an ion is found again."""
+    return look_up(names)
+
+
+def resolved(ion: Any) -> Any:
+    """Replace a name, or a list of names, with `jaxbrem.ion` of it."""
+    if isinstance(ion, np.ndarray):
+        ion = ion.tolist()
+    if isinstance(ion, str):
+        return _named(ion)
+    if isinstance(ion, list | tuple) and ion and all(isinstance(name, str) for name in ion):
+        return _named(tuple(ion))
+    return ion
+
+
+def checked_yukawa(ion: IonLike) -> Ion:
+    """The ion, if its screening is a sum of Yukawa terms."""
+    ion = resolved(ion)
+    checked_target(ion)
+    if not isinstance(ion, Ion):
+        raise TypeError("only Yukawa terms have parameters: fit some with fit_yukawa")
+    return ion
+
+
+def checked_target(ion: IonLike) -> Target:
+    given = resolved(ion)
+    if not hasattr(given, "as_target"):
+        raise TypeError(
+            f"expected an ion, such as 'W20+' or jaxbrem.ion('W', 20), but got {ion!r:.60}"
+        )
+    target = given.as_target()
+    if not vars(target).get("_is_checked"):
+        is_known_on_device = not current().is_cpu and target._is_immutable
+        if not (is_known_on_device and _is_valid_on_device(target)):
+            target._check()
+        vars(target)["_is_checked"] = target._is_immutable
+    if all(isinstance(leaf, Array) for leaf in jax.tree.leaves(target)):
+        return target
+    return jax.tree.map(_as_leaf, target)
+
+
+def _as_leaf(leaf: Any) -> Any:
+    return leaf if isinstance(leaf, Array) else as_float64("a leaf of the ion", leaf)
+
+
+def _is_valid_on_device(target: Target) -> bool:
+    with jax.ensure_compile_time_eval():
+        return bool(jnp.all(target._is_valid()))

@@ -1,0 +1,219 @@
+"""Emissivity of distributions on a fixed grid in (p, xi), as matrix products.
+
+The emission of a cell is a sum over terms. Each term is a spectrum, which depends on the momentum,
+times a geometric factor, which depends on the pitch and the viewing angle.
+"""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._numerics.elementary import chebyshev
+from .._numerics.quadrature import gauss_legendre
+from .._numerics.types import Vector
+from .._runtime.device.tracing import is_traced
+from .._runtime.device.tuning import current, map_items, tuned_jit
+from ..distributions.quadrature import subdivided
+from ..distributions.tabulated import Tabulated
+from ..processes.base import Support
+from ..theory.kinematics import kinetic_kev
+from . import angle_grid, geometry, momentum_integrals
+from .domain import outside_domain
+from .observation import Observation
+from .rates import EmissionRates
+
+_MAX_BYTES, _PASS_BYTES = 8e9, 10**8
+_PANELS, _PANELS_FOR_EDGE = 16, 80  # in the pitch, on each side of the observer
+_BLOCK_VALUES = 2**21  # intermediate values on a CPU, however many distributions there are
+
+
+def _pitch_rule(
+    xi_edges: Vector, view: float, fastest: float, panels: int
+) -> tuple[Vector, Vector, np.ndarray]:
+    """Pitch angles, their weights in xi and their cells. Panels cluster around the observer."""
+    bounds = np.arccos(xi_edges)
+    around = view + np.outer([1, -1], np.geomspace(0.3 / (1 + fastest), 3, panels))
+    edges = np.sort(np.append(bounds, np.clip(around, bounds[-1], bounds[0])))
+    nodes, weights = gauss_legendre(5, 1)
+    pitch = (edges[:-1] + np.diff(edges) * nodes).ravel()
+    cell = np.clip(np.searchsorted(xi_edges, np.cos(pitch)) - 1, 0, len(xi_edges) - 2)
+    return pitch, (weights * np.diff(edges)).ravel() * np.sin(pitch), cell
+
+
+@partial(tuned_jit, static_argnums=(3, 4))
+def _polynomials_over_cells(
+    momenta: Array, pitch_rule: tuple[Array, ...], view: Array, cells: int, stokes_count: int
+) -> Array:
+    pitch, dxi, cell = pitch_rule
+
+    def of_momentum(p: Array) -> Array:
+        x, stokes_weights = geometry.gyration(p[None], pitch, view, stokes_count)
+
+        def of_parameter(weights: Array) -> Array:
+            by_pitch = jnp.sum(chebyshev(x, geometry.ANGLES) * weights[None], axis=1) * dxi[None]
+            return 2 * jnp.pi * jax.ops.segment_sum(by_pitch.T, cell, cells)
+
+        return jnp.stack(list(map(of_parameter, stokes_weights)))
+
+    values = stokes_count * len(pitch) * geometry.ANGLES * geometry.VALUES_PER_PITCH // 4
+    return map_items(of_momentum, momenta, values)
+
+
+def _smooth_geometry(momenta: Vector, xi_edges: Vector, view: float, stokes_count: int) -> Array:
+    rule = _pitch_rule(xi_edges, view, momenta[-1], _PANELS)
+    return _polynomials_over_cells(momenta, rule, view, len(xi_edges) - 1, stokes_count)
+
+
+@partial(jax.jit, static_argnums=(2, 3, 4))
+def _angles_over_cells(
+    pitch_rule: tuple[Array, ...], view: Array, intervals: int, cells: int, stokes_count: int
+) -> Array:
+    pitch, dxi, cell = pitch_rule
+    by_pitch = 2 * np.pi * dxi[None, :, None] * angle_grid.of_pitches(pitch, view, stokes_count)
+    by_cell = jax.vmap(lambda x: jax.ops.segment_sum(x, cell, cells))(by_pitch)
+    return jnp.broadcast_to(by_cell, (intervals, *by_cell.shape))
+
+
+def _edge_geometry(momenta: Vector, xi_edges: Vector, view: float, stokes_count: int) -> Array:
+    rule = _pitch_rule(xi_edges, view, momenta[-1], _PANELS_FOR_EDGE)
+    return _angles_over_cells(rule, view, len(momenta), len(xi_edges) - 1, stokes_count)
+
+
+class _AngularBasis(NamedTuple):
+    """How the angular dependence of a cross section is expanded in terms."""
+
+    terms: int
+    spectra: Callable[..., Array]  # gives the axes (interval, Stokes parameter, ion, photon, term)
+    geometry: Callable[..., Array]  # gives the axes (interval, Stokes parameter, xi cell, term)
+
+
+_BASES = {
+    Support.SMOOTH: _AngularBasis(
+        geometry.ANGLES, momentum_integrals.in_chebyshev_series, _smooth_geometry
+    ),
+    Support.KINEMATIC_EDGE: _AngularBasis(
+        angle_grid.ANGLES, momentum_integrals.on_angle_grid, _edge_geometry
+    ),
+}
+
+
+def _joined(terms: list[Array]) -> Array:
+    return terms[0] if len(terms) == 1 else jnp.concatenate(terms, axis=-1)
+
+
+@partial(tuned_jit, static_argnums=(5,))
+def _apply(
+    spectra: Array, seen: Array, cell: Array, f: Array, densities: Array, parameter: int
+) -> Array:
+    """One Stokes parameter, for f with the axes (case, p, xi) and densities (case or 1, ion).
+
+    `seen` has the geometric factors, with the axes (interval, Stokes parameter, xi, view, term).
+    """
+    photons, views, is_shared = spectra.shape[3], seen.shape[3], len(densities) == 1
+    device = current()
+
+    def of_case(case: tuple[Array, Array]) -> Array:
+        cells, own_densities = case[0], densities[0] if is_shared else case[1]
+
+        def of_interval(by_ion: Array, by_pitch: Array, index: Array) -> Array:
+            spectrum = jnp.tensordot(own_densities, by_ion[parameter], 1)
+            return spectrum @ jnp.tensordot(cells[index], by_pitch[parameter], 1).T
+
+        if not device.is_cpu:
+            return jnp.sum(jax.vmap(of_interval)(spectra, seen, cell), axis=0)
+        start, intervals = jnp.zeros((photons, views)), (spectra, seen, cell)
+        return jax.lax.scan(lambda total, x: (total + of_interval(*x), None), start, intervals)[0]
+
+    values = (views + photons) * spectra.shape[4] + views * photons
+    block = max(_BLOCK_VALUES // values, 1) if device.is_cpu else device.fitting(values * len(cell))
+    cases = f, jnp.broadcast_to(densities, (len(f), densities.shape[1]))
+    return jax.lax.map(of_case, cases, batch_size=block)
+
+
+def _bytes_per_photon(rates: EmissionRates, p_edges: Vector) -> int:
+    terms = sum(_BASES[support].terms for support in rates.by_support())
+    return 8 * terms * rates.ion_count * rates.observable.size * len(subdivided(p_edges)[1])
+
+
+def photons_per_pass(rates: EmissionRates, grids: Iterable[Vector]) -> int:
+    """How many photon energies to take at a time, for kernels on these edges in p."""
+    per_photon = sum(_bytes_per_photon(rates, p_edges) for p_edges in grids)
+    return max(_PASS_BYTES // max(per_photon, 1), 1)
+
+
+class GridKernel:
+    """The emission of each cell, for validated edges and vectors of photon energies and views.
+
+    Its methods take f with the axes (case, p, xi) and densities with the axes (case or 1, ion).
+    They return arrays with the axes (case, photon, view).
+    """
+
+    def __init__(
+        self, rates: EmissionRates, p_edges: Vector, xi_edges: Vector, k: Any, views: Any
+    ) -> None:
+        size = _bytes_per_photon(rates, p_edges) * len(k)
+        if size > _MAX_BYTES:
+            raise ValueError(
+                f"the kernel would take {size / 1e9:.3g} GB, and the limit is "
+                f"{_MAX_BYTES / 1e9:g}: split the photon energies"
+            )
+        if is_traced(views):
+            raise TypeError("the viewing angles of a tabulated distribution cannot be traced")
+        edges, self._cell = subdivided(p_edges)
+        self._k, self._centres_kev = k, kinetic_kev((edges[1:] + edges[:-1]) / 2)
+        self._shape, self._stokes_count = (len(k), np.size(views)), rates.observable.size
+        if 0 in self._shape:
+            return
+        groups = [(_BASES[x], own) for x, own in rates.with_free_electrons().by_support().items()]
+        self._spectra = _joined([basis.spectra(own, edges, k) for basis, own in groups])
+
+        def towards(view: float, xi_edges: Vector) -> Array:
+            arguments = edges[1:], xi_edges, view, self._stokes_count
+            return _joined([basis.geometry(*arguments) for basis, _ in groups])
+
+        if views is None:
+            # Integrated over all directions, every electron emits as an isotropic population does.
+            isotropic = towards(0.0, np.array([-1.0, 1.0]))[:, :, :, None]
+            self._seen = 2 * np.pi * isotropic * np.diff(xi_edges)[None, None, :, None, None]
+        else:
+            self._seen = jnp.stack([towards(view, xi_edges) for view in np.asarray(views)], axis=3)
+
+    def stokes(self, parameter: int, f: Any, densities: Array) -> Array:
+        """I for the parameter 0, and Q for 1."""
+        if 0 in (len(f), *self._shape):
+            return jnp.zeros((len(f), *self._shape))
+        return _apply(self._spectra, self._seen, self._cell, f, densities, parameter)
+
+    def intensity(self, f: Any, densities: Array) -> tuple[Array, Array]:
+        """The emission, and its part from outside the domain."""
+        emission = self.stokes(0, f, densities)
+        if not emission.size:
+            return emission, emission
+        centres, k = self._centres_kev[:, None], self._k[None]
+        is_outside = outside_domain(centres, k)
+        if is_traced(emission) or not np.any(is_outside & (centres > k)):
+            return emission, jnp.zeros_like(emission)
+        spectra = self._spectra * is_outside[:, None, None, :, None]
+        return emission, _apply(spectra, self._seen, self._cell, f, densities, 0)
+
+    def rows(self, f: Any, densities: Array) -> list[Array]:
+        """The rows of `results`."""
+        others = [self.stokes(i, f, densities) for i in range(1, self._stokes_count)]
+        return [*self.intensity(f, densities), *others]
+
+
+def of_cells(electrons: Tabulated, rates: EmissionRates, seen: Observation) -> Array:
+    """The rows of `results` for each pair of the observation, from a few photons at a time."""
+    f, (p_edges, xi_edges) = electrons._checked_cells(), electrons._grid()
+    step = photons_per_pass(rates, [p_edges])
+    kernels = (
+        GridKernel(rates, p_edges, xi_edges, seen.k[start : start + step], seen.views)
+        for start in range(0, len(seen.k), step)
+    )
+    passes = [jnp.concatenate(kernel.rows(f[None], jnp.ones((1, 1)))) for kernel in kernels]
+    return seen.at_pairs(jnp.concatenate(passes, axis=1))

@@ -1,0 +1,94 @@
+"""`EmissionRates`: the rate at which one electron emits photons on the ions of a plasma."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from .._runtime.device.tracing import is_traced
+from .._runtime.device.tuning import current
+from ..constants import BARN_M2, ELECTRON_KEV, LIGHT_SPEED_M_S
+from ..processes.base import Support
+from ..processes.combination import ProcessSum
+from ..processes.nuclear import models
+from ..processes.observables import INTENSITY, Observable
+from ..processes.selection import Choice, with_fast_model
+from ..theory.kinematics import momentum
+from .mixture import Ions, Mixture
+
+
+@jax.jit
+def _times_speed(T: Array, by_batch: list[tuple[Array, ...]], densities: Array | None) -> Array:
+    speed = LIGHT_SPEED_M_S * momentum(T / ELECTRON_KEV) / (1 + T / ELECTRON_KEV)
+    cross_sections = jnp.concatenate([jnp.stack(stokes) for stokes in by_batch], axis=1)
+    by_ion = BARN_M2 * speed[None, None] * cross_sections
+    return by_ion if densities is None else jnp.tensordot(densities, by_ion, (0, 1))
+
+
+@dataclass(frozen=True)
+class EmissionRates:
+    """The electron's speed times the cross sections of some processes on a mixture of ions.
+
+    With `densities`, the ions are summed with these weights, and count as one ion of density 1.
+    """
+
+    mixture: Mixture
+    processes: ProcessSum
+    model: str  # its name, for messages and files
+    observable: Observable = INTENSITY
+    densities: Array | None = None
+
+    @classmethod
+    def of(
+        cls, ions: Ions, choice: Choice, model: str, observable: Observable = INTENSITY
+    ) -> "EmissionRates":
+        processes = with_fast_model(choice, model)
+        if observable is not INTENSITY:
+            models.polarized(model)
+        return cls(Mixture(ions), processes, model, observable)
+
+    def weighted(self, ion_density: Any) -> "EmissionRates":
+        return replace(self, densities=self.mixture.densities(ion_density))
+
+    def of_intensity(self) -> "EmissionRates":
+        return replace(self, observable=INTENSITY)
+
+    def with_free_electrons(self) -> "EmissionRates":
+        return replace(self, processes=self.processes.with_free_electrons())
+
+    def by_support(self) -> dict[Support, "EmissionRates"]:
+        """Split the processes into groups, each of which has one integrator."""
+        groups = self.processes.grouped(lambda process: process.support)
+        return {support: replace(self, processes=group) for support, group in groups.items()}
+
+    @property
+    def ion_count(self) -> int:
+        return self.mixture.count if self.densities is None else 1
+
+    @property
+    def is_traced(self) -> bool:
+        return is_traced((self.mixture.batches, self.processes, self.densities))
+
+    def photons_at_once(self, points: int) -> int:
+        """How many photon energies to evaluate in one call, if each has this many points."""
+        device = current()
+        values = points * self.observable.size * (4 * self.mixture.count + 6)
+        return 1 if device.is_cpu else device.fitting(values)
+
+    def __call__(self, T: Array, *photon: Any) -> Array:
+        """The rates for k and theta in m^3 / (s keV sr), or for k alone in m^3 / (s keV).
+
+        The axes are (Stokes parameter, ion, point...), without the ion if there are `densities`.
+        """
+        by_batch = [
+            self.observable.evaluate(self.processes, ions, T, *photon).parameters
+            for ions in self.mixture.batches
+        ]
+        return _times_speed(T, by_batch, self.densities)
+
+    def by_ion(self, T: Array, *photon: Any) -> Array:
+        """The rates, always with an axis for the ions."""
+        rates = self(T, *photon)
+        return rates if self.densities is None else rates[:, None]

@@ -1,0 +1,171 @@
+"""The sources whose emission adds up to that of a plasma.
+
+Each electron population radiates on the ions, and thermal populations may radiate on each other.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import combinations_with_replacement
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._inputs import checks
+from .._runtime.device.tracing import is_traced
+from ..distributions.analytic import MaxwellJuttner
+from ..distributions.base import Distribution, Integration, populations
+from ..processes.base import PairRate, Support
+from ..processes.stokes import added
+from . import edge_integrals, grid_kernel, smooth_integrals
+from .observation import VIEW_ANGLE, Observation
+from .rates import EmissionRates
+
+_LEAST_THERMAL_FRACTION = 0.03  # of the free electrons
+_BEYOND_REACH = 1.3  # above this times `reach_kev`, exp(-k / temperature) is exactly 0
+
+Integrator = Callable[[Any, EmissionRates, Observation], Array]
+_INTEGRATORS: dict[tuple[Integration, Support], Integrator] = {
+    (Integration.SEPARABLE, Support.SMOOTH): smooth_integrals.of_separable,
+    (Integration.SAMPLED, Support.SMOOTH): smooth_integrals.of_sampled,
+    (Integration.BEAM, Support.SMOOTH): smooth_integrals.of_beam,
+    (Integration.CELLS, Support.SMOOTH): grid_kernel.of_cells,
+    (Integration.SEPARABLE, Support.KINEMATIC_EDGE): edge_integrals.of_separable,
+    (Integration.SAMPLED, Support.KINEMATIC_EDGE): edge_integrals.of_sampled,
+    (Integration.BEAM, Support.KINEMATIC_EDGE): edge_integrals.of_beam,
+    (Integration.CELLS, Support.KINEMATIC_EDGE): grid_kernel.of_cells,
+}
+
+
+@dataclass(frozen=True)
+class Source(ABC):
+    """Something that emits a spectrum."""
+
+    electrons: Distribution  # validated. Its cut-offs and its decay are those of the spectrum
+    factor: Any  # multiplies the emission
+
+    @property
+    @abstractmethod
+    def is_traced(self) -> bool: ...
+
+    @property
+    def has_edge(self) -> bool:
+        """Whether a kinematic edge puts a step in the spectrum, where the view decides."""
+        return False
+
+    @property
+    def has_q(self) -> bool:
+        """Whether its `emission` has a row for Stokes Q."""
+        return False
+
+    def of_intensity(self) -> "Source":
+        """The source without Stokes Q."""
+        return self
+
+    @abstractmethod
+    def _at_pairs(self, seen: Observation) -> Array: ...
+
+    def emission(self, k: Any, view: Any) -> Array:
+        """The rows of `results`, on the broadcast shape. With no view, over all directions."""
+        seen = Observation.of(k, view)
+        if not seen.photon_index.size:
+            return jnp.zeros((2, *seen.shape))
+        factor = self.factor
+        if is_traced(seen.views):
+            factor = factor * jnp.where(VIEW_ANGLE.allows(seen.pair_views), 1.0, jnp.nan)[None]
+        return (self._at_pairs(seen) * factor).reshape(-1, *seen.shape)
+
+
+@dataclass(frozen=True)
+class _Population(Source):
+    """One population that radiates on targets at rest."""
+
+    rates: EmissionRates
+
+    @classmethod
+    def of(cls, population: Distribution, rates: EmissionRates) -> "_Population":
+        if population.isotropic:
+            rates = rates.of_intensity()
+        if not population._is_thermal:  # for a thermal one the free electrons are a `_ThermalPair`
+            rates = rates.with_free_electrons()
+        return cls(*population._prepared(), rates)
+
+    @property
+    def is_traced(self) -> bool:
+        return is_traced((self.electrons, self.factor)) or self.rates.is_traced
+
+    @property
+    def has_edge(self) -> bool:
+        return Support.KINEMATIC_EDGE in self.rates.by_support() and not self.electrons._is_thermal
+
+    @property
+    def has_q(self) -> bool:
+        return self.rates.observable.size > 1
+
+    def of_intensity(self) -> Source:
+        return replace(self, rates=self.rates.of_intensity())
+
+    def _at_pairs(self, seen: Observation) -> Array:
+        integration = self.electrons._integration
+        return added(
+            [
+                _INTEGRATORS[integration, support](self.electrons, rates, seen)
+                for support, rates in self.rates.by_support().items()
+            ]
+        )
+
+
+@dataclass(frozen=True)
+class _ThermalPair(Source):
+    """Two thermal populations that radiate on each other. `electrons` is the hotter one."""
+
+    temperatures_kev: tuple[Any, Any]
+    pair_density: Any  # in m^-6
+    rate: PairRate
+
+    @classmethod
+    def of(cls, first: Source, second: Source, rate: PairRate) -> "_ThermalPair":
+        a: Any = first.electrons
+        b: Any = second.electrons
+        hotter = MaxwellJuttner(1.0, jnp.maximum(a.temperature_kev, b.temperature_kev))
+        pair_density = (0.5 if first is second else 1.0) * a.density * b.density
+        temperatures = a.temperature_kev, b.temperature_kev
+        return cls(hotter, first.factor * second.factor, temperatures, pair_density, rate)
+
+    @property
+    def is_traced(self) -> bool:
+        return is_traced((self.temperatures_kev, self.pair_density, self.factor))
+
+    def _at_pairs(self, seen: Observation) -> Array:
+        hottest = jnp.maximum(*self.temperatures_kev)
+        emits = seen.k < _BEYOND_REACH * self.electrons.reach_kev()
+        k = jnp.where(emits, seen.k, hottest)
+        mask = jnp.where(emits, 1.0, jnp.where(seen.k > 0, 0.0, jnp.nan))
+        rate = self.rate(*self.temperatures_kev, k)
+        total = self.pair_density * rate * jnp.exp(-k / hottest) * mask
+        emission = total[seen.photon_index] / (1 if seen.views is None else 4 * np.pi)
+        return jnp.stack([emission, jnp.zeros_like(emission)])
+
+
+def _warn_if_bulk_is_missing(thermal: list[Any], rates: EmissionRates) -> None:
+    assert rates.densities is not None
+    held = sum(source.electrons.density for source in thermal)
+    free = rates.mixture.free_electron_density(rates.densities)
+    if not is_traced((held, free)) and 0 < held < _LEAST_THERMAL_FRACTION * free:
+        checks.warn(
+            f"the thermal populations hold only {100 * held / free:.2g} % of the free electrons, "
+            "and radiate on no others: add a MaxwellJuttner for the bulk"
+        )
+
+
+def sources(electrons: Distribution, rates: EmissionRates) -> list[Source]:
+    """Each population, and each pair of thermal ones. The rates are `weighted`."""
+    found: list[Source] = [_Population.of(part, rates) for part in populations(electrons)]
+    thermal = [source for source in found if source.electrons._is_thermal]
+    pair_rates = rates.processes.pair_rates()
+    if thermal and pair_rates:
+        _warn_if_bulk_is_missing(thermal, rates)
+    pairs = list(combinations_with_replacement(thermal, 2))
+    return found + [_ThermalPair.of(*pair, rate) for rate in pair_rates for pair in pairs]

@@ -1,0 +1,55 @@
+"""`Nuclear`: bremsstrahlung on the screened nucleus, by one of the fast models."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from ..._runtime.pytree import STATIC, pytree
+from ...ions.nucleus import sized
+from ...ions.target import Target
+from ..base import Estimate, Process
+from ..stokes import Stokes
+from . import evaluation
+from .models import Model
+
+
+@pytree
+@dataclass(frozen=True)
+class Nuclear(Process):
+    """The fields are the validated options of `ddcs`, with a radius for each ion or None."""
+
+    model: Model = field(metadata=STATIC)
+    order: int = field(default=evaluation.ORDER, metadata=STATIC)
+    born_method: str = field(default="quadrature", metadata=STATIC)
+    radii_fm: Any = None
+
+    name = "nuclear"
+    is_expensive = True
+
+    def _options(self) -> dict[str, Any]:
+        return {"model": self.model, "order": self.order, "born_method": self.born_method}
+
+    def ddcs(self, ions: Target, T: Any, k: Any, theta: Any) -> Array:
+        return evaluation.ddcs(sized(ions, self.radii_fm), T, k, theta, **self._options())
+
+    def sdcs(self, ions: Target, T: Any, k: Any) -> Array:
+        return evaluation.sdcs(sized(ions, self.radii_fm), T, k, **self._options())
+
+    def polarization(self, ions: Target, T: Any, k: Any, theta: Any) -> Array:
+        target = sized(ions, self.radii_fm)
+        return evaluation.polarization(target, T, k, theta, model=self.model, order=self.order)
+
+    def stokes(self, ions: Target, T: Any, k: Any, theta: Any) -> Stokes:
+        degree, intensity = self.polarization(ions, T, k, theta), self.ddcs(ions, T, k, theta)
+        return Stokes(intensity, intensity * degree, limit=degree)
+
+    def estimate(self, ions: Target, *point: Any) -> Estimate:
+        """The error is the difference from the result with twice the nodes."""
+        value = self.cross_section(ions, *point)
+        finer = Nuclear(self.model, 2 * self.order, self.born_method, self.radii_fm)
+        return Estimate(value, jnp.abs(value - finer.cross_section(ions, *point)))
+
+    def model_error(self, ions: Target, *point: Any) -> Array:
+        return evaluation.model_error(ions, *point)

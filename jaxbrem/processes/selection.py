@@ -1,0 +1,84 @@
+"""The argument `processes`: from names and objects to a sum of processes."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import jax
+from jax import Array
+
+from .._inputs import checks
+from .._inputs.arrays import as_float64
+from .base import Process, Support
+from .combination import ProcessSum
+from .electron.process import ElectronElectron
+from .nuclear import models
+from .nuclear.process import Nuclear
+
+Processes = str | Process | Iterable[str | Process]
+Choice = tuple[str | Process, ...]  # built-in names in their standard order, then users' objects
+
+ALL = "all"
+BREMSSTRAHLUNG = ("nuclear", "electron")
+# Each is made from the nuclear process, which holds the model and its options.
+_BUILT_IN: dict[str, Callable[[Process], Process]] = {
+    "nuclear": lambda nuclear: nuclear,
+    "electron": lambda _: ElectronElectron(),
+}
+
+
+def _as_array(leaf: Any) -> Any:
+    return leaf if isinstance(leaf, Array) else as_float64("an attribute of the process", leaf)
+
+
+def _checked_object(process: Any) -> Process:
+    if isinstance(process, type) and issubclass(process, Process):
+        raise TypeError(f"processes takes an instance of a process: write {process.__name__}()")
+    if not isinstance(process, Process):
+        raise TypeError(
+            f'processes takes "{ALL}", names such as "nuclear", or processes, not {process!r:.60}'
+        )
+    if not isinstance(process.support, Support):
+        raise TypeError(f"{process.name}.support must be a member of jaxbrem.processes.Support")
+    if process.name in (ALL, *_BUILT_IN):
+        raise ValueError(f"the name {process.name!r} is that of a built-in process: choose another")
+    return jax.tree.map(_as_array, process)
+
+
+def checked_choice(processes: Processes) -> Choice:
+    is_several = isinstance(processes, Iterable) and not isinstance(processes, str | Process)
+    entries: list[Any] = list(processes) if is_several else [processes]  # type: ignore[arg-type]
+    if not entries:
+        raise ValueError("processes is empty: choose at least one")
+    names = [str(entry) for entry in entries if isinstance(entry, str)]
+    objects = [_checked_object(entry) for entry in entries if not isinstance(entry, str)]
+    for name in names:
+        checks.require_choice("process", name, [*_BUILT_IN, ALL])
+    return (*(name for name in _BUILT_IN if name in names or ALL in names), *objects)
+
+
+def from_released_flag(
+    processes: Processes | None, flag_name: str, flag: Any, default: bool = False
+) -> Choice:
+    """Translate a public function's flag for electron-electron emission, and its `processes`."""
+    is_on = checks.switch(flag_name, flag)
+    if processes is None:
+        return BREMSSTRAHLUNG if is_on else ("nuclear",)
+    choice = checked_choice(processes)
+    if is_on != default and is_on != ("electron" in names_of(choice)):
+        listed = ", ".join(names_of(choice))
+        raise ValueError(f"{flag_name} contradicts processes ({listed}): give only processes")
+    return choice
+
+
+def names_of(choice: Choice) -> tuple[str, ...]:
+    return tuple(entry if isinstance(entry, str) else entry.name for entry in choice)
+
+
+def selected(choice: Choice, nuclear: Process) -> ProcessSum:
+    """The sum of the chosen processes, where `nuclear` is the one of that name."""
+    return ProcessSum(tuple(_BUILT_IN[x](nuclear) if isinstance(x, str) else x for x in choice))
+
+
+def with_fast_model(choice: Choice, model: str) -> ProcessSum:
+    """The sum of the chosen processes, with the default options of one of the `MODELS`."""
+    return selected(choice, Nuclear(models.named(model, fast_only=True)))
