@@ -20,7 +20,7 @@ from scipy.constants import Avogadro
 
 import jaxbrem as jb
 from jaxbrem.constants import ELECTRON_KEV
-from jaxbrem.cross_sections.comparison import Spectrum, predict, ratios
+from jaxbrem.cross_sections.comparison import MeasuredSpectrum, predict, ratios
 from jaxbrem.dirac.potential import OF_ATOM
 from jaxbrem.files.measured import read_measured
 from jaxbrem.files.parsing import read_table
@@ -40,7 +40,7 @@ TABLE_BEAMS = {
 }
 
 
-def measured_tables(spectra: Sequence[Spectrum], medians: Medians) -> dict[str, str]:
+def measured_tables(spectra: Sequence[MeasuredSpectrum], medians: Medians) -> dict[str, str]:
     Z, T, theta = np.transpose([(s.Z, s.electron_kev, s.theta_deg) for s in spectra])
     regions = {
         "up to 200 keV": T <= 200,
@@ -70,7 +70,7 @@ def measured_tables(spectra: Sequence[Spectrum], medians: Medians) -> dict[str, 
     }
 
 
-def measured_figure(spectra: Sequence[Spectrum], medians: Medians) -> Figure:
+def measured_figure(spectra: Sequence[MeasuredSpectrum], medians: Medians) -> Figure:
     figure, axes = panels(len(medians), (3.9, 3.1))
     Z, theta = np.transpose([(s.Z, s.theta_deg) for s in spectra])
     for ax, (model, values) in zip(axes, medians.items(), strict=True):
@@ -194,7 +194,7 @@ def shapes_table(path: Path) -> str:
     return markdown(["Element", "Model", *(f"{T} keV" for T in beams)], rows)
 
 
-def gold_figure(spectra: Sequence[Spectrum]) -> Figure:
+def gold_figure(spectra: Sequence[MeasuredSpectrum]) -> Figure:
     figure, axes = panels(2, (4.8, 3.9))
     own = [
         s for s in spectra if (s.Z, s.electron_kev) == (79, 1700) and s.theta_deg in (0, 10, 30, 60)

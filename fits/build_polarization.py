@@ -57,7 +57,11 @@ def _of_row(leaves: list[Any], radius: Any, *kinematics: Any) -> Any:
 
 
 def _data(
-    described: linear_polarization.Described, ion: Any, wanted: Any, noise: Any, members: int = 1
+    described: linear_polarization.PolarizationFeatures,
+    ion: Any,
+    wanted: Any,
+    noise: Any,
+    members: int = 1,
 ) -> Data:
     """What the networks must give for the polarization `wanted`, and how closely."""
     is_known = np.isfinite(wanted + noise) & (described.weight > _ON_AXIS)
@@ -67,7 +71,9 @@ def _data(
     return in_families(Data(described.inputs, ion, described.of_screening, rest, scaled), members)
 
 
-def _of_samples(raw: Arrays, members: int = 1) -> tuple[Data, linear_polarization.Described]:
+def _of_samples(
+    raw: Arrays, members: int = 1
+) -> tuple[Data, linear_polarization.PolarizationFeatures]:
     described, ion, _ = for_each_row(_of_row, raw)
     noise = noise_of_families(raw, raw["polarization"], members)
     return _data(described, ion, raw["polarization"], noise, members), described

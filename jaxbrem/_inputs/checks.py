@@ -49,7 +49,7 @@ class Quantity:
     low: float
     high: float
     wanted: str
-    harmless: float  # stands in for impossible values under a trace
+    safe_value: float  # stands in for impossible values under a trace
 
     def allows(self, value: Any) -> Array:
         return (value >= self.low) & (value <= self.high)

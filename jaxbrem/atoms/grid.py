@@ -27,7 +27,7 @@ def _windows(values: Vector) -> Vector:
     return sliding_window_view(np.pad(values, 3, "edge"), len(_STENCIL))
 
 
-class Grid:
+class LogGrid:
     def __init__(self, first: float, last: float, step: float) -> None:
         self.step = step
         self.r = first * np.exp(step * np.arange(np.ceil(np.log(last / first) / step) + 1))

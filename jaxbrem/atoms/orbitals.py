@@ -15,7 +15,7 @@ from scipy.linalg.lapack import dtbtrs
 from .._numerics import magnus
 from .._numerics.types import Vector
 from .functional import LIGHT_SPEED
-from .grid import Grid
+from .grid import LogGrid
 
 Integers = NDArray[np.int_]
 _DECAY = 30.0  # e-folds from the turning point to where an orbital counts as 0
@@ -50,7 +50,7 @@ def _recurrence(steps: list[Vector], sources: Vector) -> Vector:
 
 
 def _shoot(
-    grid: Grid, rV: Vector, kappa: Integers, E: Vector
+    grid: LogGrid, rV: Vector, kappa: Integers, E: Vector
 ) -> tuple[Vector, Vector, Integers, Vector]:
     """P and Q from both ends, the nodes of P, and the change of E that would close the gap in Q."""
     r, h, c, rows = grid.r, grid.step, LIGHT_SPEED, np.arange(len(E))
@@ -87,7 +87,7 @@ def _shoot(
 
 
 def bound_states(
-    grid: Grid, rV: Vector, n: Integers, kappa: Integers, guesses: Vector, tolerance: float
+    grid: LogGrid, rV: Vector, n: Integers, kappa: Integers, guesses: Vector, tolerance: float
 ) -> States:
     """Newton's method on each energy, inside a bracket that the count of nodes narrows."""
     wanted = n - orbital_momentum(kappa) - 1

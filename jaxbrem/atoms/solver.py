@@ -20,7 +20,7 @@ from ..ions.tabulated import SolvedIon
 from ..ions.target import Target
 from ..ions.yukawa import Ion
 from .functional import exchange_correlation
-from .grid import Grid
+from .grid import LogGrid
 from .incoherent import incoherent_function
 from .orbitals import bound_states, orbital_momentum
 
@@ -130,7 +130,7 @@ def _subshells(shells: Configuration) -> tuple[np.ndarray, np.ndarray, Vector]:
     return n, kappa, occupations
 
 
-def _interaction(grid: Grid, radial: Vector, functional: str) -> tuple[Vector, Vector, float]:
+def _interaction(grid: LogGrid, radial: Vector, functional: str) -> tuple[Vector, Vector, float]:
     """r times the Hartree potential and the electrons' whole potential, and their energy."""
     r, beyond = grid.r, grid.running_integral(radial / grid.r)
     hartree = grid.running_integral(radial) + r * (beyond[-1] - beyond)
@@ -168,7 +168,7 @@ def _self_consistent(
     Z: int, charge: float, shells: Configuration, functional: str, step: float
 ) -> Atom:
     n, kappa, occupations = _subshells(shells)
-    grid = Grid(1e-8 / Z, (3 * n.max() ** 2 + 25 * n.max()) / (charge + 1), step)
+    grid = LogGrid(1e-8 / Z, (3 * n.max() ** 2 + 25 * n.max()) / (charge + 1), step)
     r = grid.r
     cloud, energies = _first_cloud(Z, charge, r), _first_energies(Z, n, occupations)
     inputs: list[Vector] = []
@@ -257,7 +257,7 @@ def solve_atom(
             )
         net = max(round(left, 9), 0.0)
     if not shells:
-        r = Grid(1e-8 / Z, 10.0, step).r
+        r = LogGrid(1e-8 / Z, 10.0, step).r
         return Atom(Z, net, "", functional, 0.0, (), r, np.zeros_like(r), -Z / r, -Z / r)
     paired = Z - net == 2 and [ell for _, ell in shells] == [0]
     if functional == "exact-exchange" and not (Z - net == 1 or paired):

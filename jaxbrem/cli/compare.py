@@ -6,17 +6,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from . import quantities
-from .options import DEFAULT_PHYSICS, Physics
+from .options import DEFAULT_PHYSICS, PhysicsOptions
 from .output import check_destinations, deliver
 
 if TYPE_CHECKING:
-    from ..files.measured import Spectrum
+    from ..cross_sections.comparison import MeasuredSpectrum
 
 _MAX_PANELS = 64
 _NAMES = ("source", "ion", "electron_kev", "theta_deg", "points", "median", "lowest", "highest")
 
 
-def _of_elements(spectra: list["Spectrum"], names: str, file: Path) -> list["Spectrum"]:
+def _of_elements(
+    spectra: list["MeasuredSpectrum"], names: str, file: Path
+) -> list["MeasuredSpectrum"]:
     from ..ions.elements import atomic_number, symbol
 
     wanted = [atomic_number(name) for name in names.split(",")]
@@ -26,7 +28,9 @@ def _of_elements(spectra: list["Spectrum"], names: str, file: Path) -> list["Spe
     raise ValueError(f"{file} has no spectra of {names}; it has {present}")
 
 
-def _at_energies(spectra: list["Spectrum"], text: str, file: Path) -> list["Spectrum"]:
+def _at_energies(
+    spectra: list["MeasuredSpectrum"], text: str, file: Path
+) -> list["MeasuredSpectrum"]:
     beams = quantities.energies("--energy", text)
     chosen = [s for s in spectra if any(isclose(s.electron_kev, T, rel_tol=1e-6) for T in beams)]
     if chosen:
@@ -42,7 +46,7 @@ def compare(
     element: str | None = None,
     energy: str | None = None,
     window: str = "0.05,0.9",
-    physics: Physics = DEFAULT_PHYSICS,
+    physics: PhysicsOptions = DEFAULT_PHYSICS,
     out: Path | None = None,
     plot: Path | None = None,
 ) -> None:

@@ -12,7 +12,7 @@ from . import quantities
 if TYPE_CHECKING:
     from ..plasma import Distribution
 
-# Each is a class of `plasma`, whose fields are the options of `Electrons`, without "_kev".
+# Classes of `plasma`. Their fields, without "_kev", are among the `DistributionOptions`.
 NAMED = {
     "maxwell": "MaxwellJuttner",
     "power-law": "PowerLaw",
@@ -23,7 +23,7 @@ NAMED = {
 
 @Parameter(name="*", group="Named distributions")
 @dataclass(frozen=True, kw_only=True)
-class Electrons:
+class DistributionOptions:
     """The parameters of a named distribution.
 
     Args:
@@ -64,7 +64,7 @@ class Electrons:
         return kind(**arguments)
 
 
-NO_PARAMETERS = Electrons()
+NO_PARAMETERS = DistributionOptions()
 
 
 def _one_value(name: str, is_energy: bool, text: str | float) -> float:

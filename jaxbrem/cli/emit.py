@@ -9,7 +9,7 @@ from cyclopts import Parameter
 
 from ..files.destinations import DATASETS
 from . import quantities
-from .electrons import NAMED, NO_PARAMETERS, Electrons, refuse_options
+from .electrons import NAMED, NO_PARAMETERS, DistributionOptions, refuse_options
 from .options import chosen_processes
 from .output import Out, check_destinations, deliver_dataset
 
@@ -126,7 +126,7 @@ def emit(
     photon: str,
     ions: str | None = None,
     view: str = "90",
-    electrons: Electrons = NO_PARAMETERS,
+    electrons: DistributionOptions = NO_PARAMETERS,
     dream: Dream = Dream(),
     model: str = "auto",
     processes: str | None = None,

@@ -25,7 +25,7 @@ def chosen_processes(text: str | None, flag_name: str = "", flag: bool = False) 
 
 @Parameter(name="*", group="Model")
 @dataclass(frozen=True, kw_only=True)
-class Physics:
+class PhysicsOptions:
     """The model and the screening.
 
     Args:
@@ -92,7 +92,7 @@ class Physics:
 
 @Parameter(name="*", group="Field")
 @dataclass(frozen=True, kw_only=True)
-class Field:
+class FieldOptions:
     """What the electron moves in, for the models that have a choice.
 
     Args:
@@ -113,7 +113,7 @@ class Field:
         given = {"nuclear_radius_fm": radius, "potential": self.potential}
         return {name: x for name, x in given.items() if x is not None}
 
-    def target(self, physics: Physics, ions: "Ion") -> "IonLike":
+    def target(self, physics: PhysicsOptions, ions: "Ion") -> "IonLike":
         if self.potential is None:
             return ions
         from ..atoms.solver import solve_atom
@@ -132,4 +132,4 @@ class Field:
         return {} if self.potential is None else {"screening": "solved atom"}
 
 
-DEFAULT_PHYSICS, DEFAULT_FIELD = Physics(), Field()
+DEFAULT_PHYSICS, DEFAULT_FIELD = PhysicsOptions(), FieldOptions()

@@ -10,7 +10,7 @@ from cyclopts import Parameter
 from ..files.destinations import DATASETS
 from . import quantities
 from .finite import require_finite
-from .options import DEFAULT_FIELD, DEFAULT_PHYSICS, Field, Physics
+from .options import DEFAULT_FIELD, DEFAULT_PHYSICS, FieldOptions, PhysicsOptions
 from .output import Out, ResumableOut, announce, check_destinations, deliver_dataset
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 @Parameter(name="*", group="Grid")
 @dataclass(frozen=True, kw_only=True)
-class Grid:
+class GridOptions:
     """Each takes a value, a list a,b,c or a range first:last:count[:log].
 
     Args:
@@ -38,7 +38,7 @@ class Grid:
     charge: str | None = None
 
     def axes(
-        self, angle: str | None, physics: Physics, from_zero: bool = False
+        self, angle: str | None, physics: PhysicsOptions, from_zero: bool = False
     ) -> dict[str, list[float]]:
         """Arguments of `sweep`. `from_zero` allows k/T = 0."""
         axes = {"electron_kev": quantities.energies("--energy", self.energy)}
@@ -56,9 +56,9 @@ class Grid:
 
 def _request(
     ion: str,
-    grid: Grid,
+    grid: GridOptions,
     angle: str | None,
-    physics: Physics,
+    physics: PhysicsOptions,
     out: Path | None,
     plot: Path | None,
     families: bool = True,
@@ -84,10 +84,10 @@ def _draw(data: "xr.Dataset", plot: Path | None, kind: str) -> None:
 
 def _spectra(
     ion: str,
-    grid: Grid,
+    grid: GridOptions,
     angle: str | None,
-    physics: Physics,
-    field: Field,
+    physics: PhysicsOptions,
+    field: FieldOptions,
     extras: dict[str, Any],
     out: Path | None,
     plot: Path | None,
@@ -110,12 +110,12 @@ def ddcs(
     ion: str,
     /,
     *,
-    grid: Grid,
+    grid: GridOptions,
     angle: str = "0",
-    physics: Physics = DEFAULT_PHYSICS,
+    physics: PhysicsOptions = DEFAULT_PHYSICS,
     curves: bool = False,
     polarization: bool = False,
-    field: Field = DEFAULT_FIELD,
+    field: FieldOptions = DEFAULT_FIELD,
     model_error: bool = False,
     out: ResumableOut = None,
     plot: Path | None = None,
@@ -157,9 +157,9 @@ def sdcs(
     ion: str,
     /,
     *,
-    grid: Grid,
-    physics: Physics = DEFAULT_PHYSICS,
-    field: Field = DEFAULT_FIELD,
+    grid: GridOptions,
+    physics: PhysicsOptions = DEFAULT_PHYSICS,
+    field: FieldOptions = DEFAULT_FIELD,
     model_error: bool = False,
     out: ResumableOut = None,
     plot: Path | None = None,
@@ -178,9 +178,9 @@ def sensitivity(
     ion: str,
     /,
     *,
-    grid: Grid,
+    grid: GridOptions,
     angle: str | None = None,
-    physics: Physics = DEFAULT_PHYSICS,
+    physics: PhysicsOptions = DEFAULT_PHYSICS,
     out: Out = None,
     plot: Path | None = None,
 ) -> None:
@@ -211,10 +211,10 @@ def transport(
     ion: str,
     /,
     *,
-    grid: Grid,
+    grid: GridOptions,
     angle: str = "0:180:91",
-    physics: Physics = DEFAULT_PHYSICS,
-    field: Field = DEFAULT_FIELD,
+    physics: PhysicsOptions = DEFAULT_PHYSICS,
+    field: FieldOptions = DEFAULT_FIELD,
     out: Out = None,
     plot: Path | None = None,
 ) -> None:

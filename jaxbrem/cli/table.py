@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ..files.destinations import NETCDF
 from . import quantities
-from .options import DEFAULT_PHYSICS, Physics
+from .options import DEFAULT_PHYSICS, PhysicsOptions
 from .output import check_destinations, deliver
 
 
@@ -16,7 +16,7 @@ def table(
     charge: str | None = None,
     min_energy: str = "1keV",
     max_energy: str = "100MeV",
-    physics: Physics = DEFAULT_PHYSICS,
+    physics: PhysicsOptions = DEFAULT_PHYSICS,
     resolution: float = 1.0,
     degree: int | None = None,
     cumulative: bool = False,

@@ -10,7 +10,7 @@ from cyclopts import Parameter
 
 from ..files.destinations import DATASETS
 from . import quantities
-from .electrons import NAMED, Electrons
+from .electrons import NAMED, DistributionOptions
 from .options import chosen_processes
 from .output import Out, check_destinations, deliver_dataset
 
@@ -87,7 +87,7 @@ class Incident:
             raise ValueError(f"--electrons {self.electrons}: choose one of {', '.join(NAMED)}")
         if self.electrons == "beam" and list(self.given()) == ["energy"]:
             return quantities.energies("--energy", str(self.energy))
-        return Electrons(density=1.0, **self.given()).distribution(self.electrons)
+        return DistributionOptions(density=1.0, **self.given()).distribution(self.electrons)
 
     def __str__(self) -> str:
         return ", ".join([self.electrons, *(f"{name} {x}" for name, x in self.given().items())])

@@ -14,7 +14,7 @@ WINDOW = (0.05, 0.9)
 _BLOCK = 64
 
 
-class Spectrum(NamedTuple):
+class MeasuredSpectrum(NamedTuple):
     """Points in barn / (keV sr). An uncertainty that is not known is NaN."""
 
     Z: int
@@ -33,7 +33,11 @@ class Spectrum(NamedTuple):
 
 
 def predict(
-    spectrum: Spectrum, ion: IonLike, photon_kev: NDArray[np.float64], model: str, **options: Any
+    spectrum: MeasuredSpectrum,
+    ion: IonLike,
+    photon_kev: NDArray[np.float64],
+    model: str,
+    **options: Any,
 ) -> NDArray[np.float64]:
     """The model in the conditions of a spectrum."""
     # Spectra of every length share a few compiled shapes. Above T the padding costs nothing new.
@@ -47,7 +51,7 @@ def predict(
 
 
 def ratios(
-    spectrum: Spectrum,
+    spectrum: MeasuredSpectrum,
     ion: IonLike,
     model: str,
     window: tuple[float, float] = WINDOW,

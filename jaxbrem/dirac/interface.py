@@ -18,7 +18,7 @@ from . import potential, soft
 from .plan import Plan, plan
 from .potential import Potential
 from .spectrum import spectrum
-from .summation import NotConverged, Sum
+from .summation import NotConverged, WaveSum
 
 BARNS = CROSS_SECTION_BARN / ELECTRON_KEV
 
@@ -86,10 +86,10 @@ def doubly_differential(
     theta: Vector,
     tolerance: float,
     max_seconds: float,
-) -> Sum:
+) -> WaveSum:
     """In barn / (keV sr), with a first axis for the potentials."""
     T, k, theta = np.broadcast_arrays(T, k, theta)
-    result = np.zeros((len(Sum._fields), len(fields), T.size))
+    result = np.zeros((len(WaveSum._fields), len(fields), T.size))
     shape, (T, k, theta) = T.shape, (x.ravel() for x in (T, k, theta))
     # Everything is planned first, so that a refusal comes at once.
     work = []
@@ -112,7 +112,7 @@ def doubly_differential(
                     f"at T = {T[own[0]]:g} keV ({reason}): try a larger tolerance"
                 ) from None
             result[:2, i, own] *= (fields[i].at_origin / ALPHA) ** 2 * BARNS
-    return Sum(*result.reshape(len(result), len(fields), *shape))
+    return WaveSum(*result.reshape(len(result), len(fields), *shape))
 
 
 def soft_excess(fields: list[Potential], target: Target, T: Vector, theta: Vector) -> Vector:

@@ -23,7 +23,7 @@ class NotConverged(ValueError):
     """The planned waves did not reach the tolerance."""
 
 
-class Sum(NamedTuple):
+class WaveSum(NamedTuple):
     """At each angle."""
 
     value: Vector
@@ -92,7 +92,7 @@ def _unit(potential: Potential, plan: Plan) -> float:
 
 def partial_wave_sum(
     potential: Potential, plan: Plan, grid: RadialGrid, initial: Waves, theta: Vector
-) -> Sum:
+) -> WaveSum:
     """The cross section at the angles theta, in units of alpha r_e^2 Z^2."""
     couplings = Couplings(potential, plan, grid, initial, theta)
     slowest, share = np.exp(-0.8 * FINAL * plan.decay), 0.2 * plan.tolerance * FINAL / plan.final
@@ -115,5 +115,5 @@ def partial_wave_sum(
         if np.all(error < plan.tolerance * guess):
             unit = _unit(potential, plan)
             polarization = (total_polarized + part_polarized * to_come) / guess
-            return Sum(unit * guess, unit * error, polarization)
+            return WaveSum(unit * guess, unit * error, polarization)
     raise NotConverged("the final waves ran out")

@@ -129,7 +129,7 @@ class Distribution(HasAliases, Subclassable):
         where = jnp.where if is_traced(values) else np.where
         has_no_shape = sum(values[name] == 0 for name in values.keys() - MAY_BE_ZERO) > 0
         is_empty = has_no_shape & (values.get("density", 1.0) == 0)
-        safe = {name: where(is_empty, PARAMETERS[name].harmless, x) for name, x in values.items()}
+        safe = {name: where(is_empty, PARAMETERS[name].safe_value, x) for name, x in values.items()}
         prepared = with_attributes(self, **safe)
         return prepared, jnp.where(is_empty, 0.0, prepared._validity())
 

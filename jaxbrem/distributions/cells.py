@@ -35,7 +35,7 @@ def cell_volumes(p_edges: Vector, xi_edges: Vector) -> Vector:
     return 2 * np.pi / 3 * np.outer(np.diff(p_edges**3), np.diff(xi_edges))
 
 
-def negative_share(f: Vector, volumes: Vector) -> Vector:
+def negative_fraction(f: Vector, volumes: Vector) -> Vector:
     """The share of the density in negative cells, for each distribution in f (..., p, xi)."""
     negative = np.tensordot(np.maximum(-f, 0), volumes, 2)
     whole = np.tensordot(np.abs(f), volumes, 2)
@@ -58,5 +58,5 @@ def check_cells(f: Any, p_edges: Vector, xi_edges: Vector) -> Any:
     if not is_traced(cells):
         checks.require(np.isfinite(cells), "f", cells, "m^-3", "finite")
         if count := int(np.count_nonzero(cells < 0)):
-            warn_of_negative_cells("f", count, np.max(negative_share(cells, volumes)))
+            warn_of_negative_cells("f", count, np.max(negative_fraction(cells, volumes)))
     return cells

@@ -24,7 +24,7 @@ class Bulk(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Contents(HasAliases):
+class RunContents(HasAliases):
     """The arrays of a `DreamRun`, which describes them."""
 
     time: Vector

@@ -14,17 +14,17 @@ from .._numerics.types import Vector
 from .._runtime.progress import tracked
 from ..constants import HIGHEST_KEV
 from ..distributions import pitch_resolution
-from ..distributions.cells import cell_volumes, negative_share, warn_of_negative_cells
+from ..distributions.cells import cell_volumes, negative_fraction, warn_of_negative_cells
 from ..files.datasets import emission_dataset
 from ..files.formats import require_room
 from ..files.output import process_notes
-from ..plasma.domain import share_outside, warn_if_negative, warn_if_outside
+from ..plasma.domain import fraction_outside, warn_if_negative, warn_if_outside
 from ..plasma.grid_kernel import GridKernel, photons_per_pass
 from ..plasma.rates import EmissionRates
 from ..plasma.results import polarization_degree
 from ..plasma.thermal import ThermalKernel, total_rates
 from ..theory.kinematics import kinetic_kev
-from .contents import Contents
+from .contents import RunContents
 from .grids import cases_per_block
 from .request import IonDensities, Request
 
@@ -59,14 +59,14 @@ class _Block:
 class _Grid:
     """The emission of one momentum grid, which also keeps count of its negative cells."""
 
-    def __init__(self, run: Contents, name: str, request: Request, rates: EmissionRates) -> None:
+    def __init__(self, run: RunContents, name: str, request: Request, rates: EmissionRates) -> None:
         self._run, self._name, self._is_averaged = run, name, request.views is None
         edges = run.grids[name][:2]
         self._kernel = GridKernel(rates, *edges, request.k, request.views)
         self._axes = *edges, request.k
         self._volumes = cell_volumes(*edges)
         self.label = {"hottail": "f_hot", "runaway": "f_re"}.get(name, name)
-        self.negative_cells, self.negative_share = 0, 0.0
+        self.negative_cells, self.negative_fraction = 0, 0.0
         self.xi_edges = edges[1]
 
     def emission(self, block: _Block, densities: Vector) -> tuple[Vector, Vector]:
@@ -78,14 +78,16 @@ class _Grid:
         f = self._run._weighted(self._name, stored, radii, self._is_averaged)
         if count := int(np.count_nonzero(f < 0)):
             self.negative_cells += count
-            self.negative_share = max(self.negative_share, negative_share(f, self._volumes).max())
+            self.negative_fraction = max(
+                self.negative_fraction, negative_fraction(f, self._volumes).max()
+            )
         emission = np.stack(self._kernel.rows(f, jnp.asarray(densities)))
         if self._is_averaged:
             return emission, np.zeros(emission.shape[1:3])
         return emission, pitch_resolution.unresolved_fraction(f, *self._axes)
 
 
-def adds_bulk(run: Contents) -> bool:
+def adds_bulk(run: RunContents) -> bool:
     """Whether there is a bulk to add. One that the file does not describe gives a warning."""
     if not run.bulk.is_on_grid and not run.bulk.is_known:
         checks.warn(
@@ -96,7 +98,7 @@ def adds_bulk(run: Contents) -> bool:
 
 
 def _blocks(
-    run: Contents, request: Request, results_per_case: int
+    run: RunContents, request: Request, results_per_case: int
 ) -> Iterator[tuple[slice, _Block]]:
     limits = [cases_per_block(grid.f) for grid in run.grids.values()]
     step = max(min([_BLOCK_RESULTS // results_per_case, *limits]) // len(run.radius), 1)
@@ -105,7 +107,7 @@ def _blocks(
         yield slice(start, start + step), _Block(times[start : start + step], radii)
 
 
-def _runaway_rates(run: Contents, k: Vector, rates: EmissionRates) -> Vector:
+def _runaway_rates(run: RunContents, k: Vector, rates: EmissionRates) -> Vector:
     """What a typical runaway emits in all directions, with the axes (ion, photon)."""
     if not np.any(run.runaways_on_no_grid > 0):
         return np.zeros((rates.ion_count, len(k)))
@@ -135,7 +137,9 @@ class _Findings:
                 pitch_resolution.describe(grid.label, fraction, grid.xi_edges),
             )
 
-    def note_runaways(self, run: Contents, block: _Block, rates: Vector, emission: Vector) -> None:
+    def note_runaways(
+        self, run: RunContents, block: _Block, rates: Vector, emission: Vector
+    ) -> None:
         missing, free = (
             block.cases("n_re", x) for x in (run.runaways_on_no_grid, run.free_electrons)
         )
@@ -149,7 +153,7 @@ class _Findings:
 
 
 def _left_out(
-    run: Contents, request: Request, findings: _Findings, rates: EmissionRates
+    run: RunContents, request: Request, findings: _Findings, rates: EmissionRates
 ) -> Iterator[str]:
     if rates.processes.pair_rates() and run.bulk.is_on_grid and run.bulk.is_known:
         chosen = np.ix_(request.times.ravel(), request.radii.ravel())
@@ -173,7 +177,7 @@ def _left_out(
         )
 
 
-def _bulk_note(run: Contents, is_added: bool) -> str:
+def _bulk_note(run: RunContents, is_added: bool) -> str:
     if run.bulk.is_on_grid:
         return "in f_hot"
     return "added from n_cold and T_cold" if is_added else "left out"
@@ -181,7 +185,7 @@ def _bulk_note(run: Contents, is_added: bool) -> str:
 
 def _fill(
     result: Vector,
-    run: Contents,
+    run: RunContents,
     request: Request,
     rates: EmissionRates,
     ion_densities: Vector,
@@ -210,11 +214,11 @@ def _fill(
             total[:2] += np.asarray(thermal(*cold, densities))[..., None] / solid_angle
         for grid, (own, unresolved) in zip(grids, of_grids, strict=True):
             findings.note_beams(grid, unresolved, own[0], total[0])
-        findings.outside = max(findings.outside, share_outside(*total[:2]))
+        findings.outside = max(findings.outside, fraction_outside(*total[:2]))
         findings.note_runaways(run, block, densities @ runaway_rates, total[0])
         found = [total[0], *(polarization_degree(q, total[0]) for q in total[2:])]
         result[:, place] = np.reshape(found, (len(result), -1, *result.shape[2:]))
-    findings.negative = {g.label: (g.negative_cells, g.negative_share) for g in grids}
+    findings.negative = {g.label: (g.negative_cells, g.negative_fraction) for g in grids}
 
 
 def _warn(model: str, emission: Vector, findings: _Findings) -> None:
@@ -228,7 +232,7 @@ def _warn(model: str, emission: Vector, findings: _Findings) -> None:
 
 
 def _notes(
-    run: Contents,
+    run: RunContents,
     request: Request,
     rates: EmissionRates,
     origin: str,
@@ -247,7 +251,9 @@ def _notes(
     }
 
 
-def _dataset(run: Contents, request: Request, result: Vector, notes: dict[str, str]) -> xr.Dataset:
+def _dataset(
+    run: RunContents, request: Request, result: Vector, notes: dict[str, str]
+) -> xr.Dataset:
     axes = {
         "time": (run.time[request.times.ravel()], "s"),
         "radius": (run.radius[request.radii.ravel()], "m"),
@@ -258,7 +264,7 @@ def _dataset(run: Contents, request: Request, result: Vector, notes: dict[str, s
 
 
 def emissivity(
-    run: Contents,
+    run: RunContents,
     request: Request,
     rates: EmissionRates,
     ion_densities: IonDensities,

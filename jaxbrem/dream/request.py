@@ -9,7 +9,7 @@ from .._inputs.checks import Numbers
 from .._numerics.types import Vector
 from ..plasma.mixture import Ions, Mixture
 from ..plasma.observation import VIEW_ANGLE
-from .contents import Contents
+from .contents import RunContents
 
 
 def _indices(name: str, choice: Any, count: int) -> np.ndarray:
@@ -43,7 +43,12 @@ class Request(NamedTuple):
 
     @classmethod
     def of(
-        cls, run: Contents, photon_kev: Numbers, view_angle: Numbers | None, time: Any, radius: Any
+        cls,
+        run: RunContents,
+        photon_kev: Numbers,
+        view_angle: Numbers | None,
+        time: Any,
+        radius: Any,
     ) -> "Request":
         k = checks.PHOTON.vector(photon_kev)
         views = None if view_angle is None else VIEW_ANGLE.vector(view_angle)
@@ -52,7 +57,7 @@ class Request(NamedTuple):
         return cls(k, views, times, radii)
 
 
-def chosen_ions(run: Contents, ions: Ions | None, ion_density: Any) -> Ions:
+def chosen_ions(run: RunContents, ions: Ions | None, ion_density: Any) -> Ions:
     if (ions is None) != (ion_density is None):
         raise ValueError("give ions and ion_density together, or neither for the run's own")
     return run.ions if ions is None else ions
@@ -63,7 +68,7 @@ class IonDensities(NamedTuple):
     origin: str
 
     @classmethod
-    def of(cls, run: Contents, mixture: Mixture, ion_density: Any) -> "IonDensities":
+    def of(cls, run: RunContents, mixture: Mixture, ion_density: Any) -> "IonDensities":
         if ion_density is None:
             return cls(np.concatenate(run.ion_densities, 2), "from the file")
         uniform = np.asarray(mixture.densities(ion_density))

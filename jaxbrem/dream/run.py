@@ -12,11 +12,11 @@ from ..plasma.observation import requested_observable
 from ..plasma.rates import EmissionRates
 from ..processes.selection import Processes, from_released_flag
 from . import emission
-from .contents import Contents
+from .contents import RunContents
 from .request import IonDensities, Request, chosen_ions
 
 
-class DreamRun(Contents):
+class DreamRun(RunContents):
     """What `read_dream` returns.
 
     Attributes:

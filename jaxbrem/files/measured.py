@@ -6,7 +6,7 @@ import numpy as np
 
 from .._inputs import units
 from .._numerics.types import Vector
-from ..cross_sections.comparison import Spectrum
+from ..cross_sections.comparison import MeasuredSpectrum
 from . import columns
 from .output import notes_of
 from .parsing import read_table
@@ -59,7 +59,7 @@ def _ions(table: Table) -> tuple[np.ndarray, Vector]:
     return Z, charges
 
 
-def read_measured(path: PathName) -> list[Spectrum]:
+def read_measured(path: PathName) -> list[MeasuredSpectrum]:
     """The spectra of a file, in order of element, energy, angle and source."""
     table = read_table(path).named(
         _COLUMNS + _ERRORS, _COLUMNS[1:] + _ERRORS, _COLUMNS, _COLUMNS[1:]
@@ -93,6 +93,6 @@ def read_measured(path: PathName) -> list[Spectrum]:
         key = (int(Z[row]), charges[row], T[row], theta[row], sources[row])
         groups.setdefault(key, []).append(row)
     return [
-        Spectrum(*key, k[rows], ddcs[rows], statistical[rows], systematic[rows])
+        MeasuredSpectrum(*key, k[rows], ddcs[rows], statistical[rows], systematic[rows])
         for key, rows in sorted(groups.items())
     ]

@@ -24,7 +24,7 @@ STEPS = 500
 
 
 @dataclass(frozen=True)
-class Samples:
+class FormFactorSamples:
     """The points of one ion that say something, in order of q."""
 
     Z: float
@@ -72,7 +72,7 @@ class Samples:
 
 def samples(
     Z: float, charge: float, q: Vector, f: Vector, sigma: Vector | None, terms: int
-) -> Samples:
+) -> FormFactorSamples:
     """Checked points. F(0) = N holds for any parameters, so q = 0 is left out."""
     order = np.lexsort((f, q))
     q, f, errors = q[order], f[order], np.zeros_like(f) if sigma is None else sigma[order]
@@ -86,11 +86,15 @@ def samples(
     if dropped := np.count_nonzero(~keep & (q > 0)):
         warn(f"left out {dropped} points where F has been rounded to Z, so that Z - F is unknown")
     if sigma is not None:
-        return Samples(Z, charge, q[keep], f[keep], errors[keep])
-    return Samples(Z, charge, q[keep], f[keep], None, rounding_floor(q[keep], f[keep], Z, charge))
+        return FormFactorSamples(Z, charge, q[keep], f[keep], errors[keep])
+    return FormFactorSamples(
+        Z, charge, q[keep], f[keep], None, rounding_floor(q[keep], f[keep], Z, charge)
+    )
 
 
-def ladders(batch: list[Samples], terms: int, nonnegative: bool, steps: int) -> list[list[Fit]]:
+def ladders(
+    batch: list[FormFactorSamples], terms: int, nonnegative: bool, steps: int
+) -> list[list[Fit]]:
     """For each ion its best fits with 1 to `terms` terms."""
     longest = max(len(one.q) for one in batch)
     length = max(128, 2 ** int(np.ceil(np.log2(longest))))  # few lengths, so few compilations

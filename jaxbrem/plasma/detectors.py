@@ -18,7 +18,7 @@ from .mixture import Ions
 from .observation import VIEW_ANGLE
 from .rates import EmissionRates
 from .sources import sources
-from .spectrum import Spectrum
+from .spectrum import InterpolatedSpectrum
 
 _NEGLIGIBLE_SHARE = 1e-3
 
@@ -40,7 +40,7 @@ def _in_bins(
         used, views = edges[wanted[0] : wanted[-1] + 2], None if view is None else view.ravel()
         warn_of_unresolved_beams(electrons, used, view)
         for source in sources(electrons, rates):
-            binned = Spectrum.of(source, used, views).in_bins(used)
+            binned = InterpolatedSpectrum.of(source, used, views).in_bins(used)
             total = total.at[:, wanted].add(binned[:, wanted - wanted[0]])
     return bins.summed(jnp.moveaxis(total, 1, -1)).reshape(2, *np.shape(view), len(bins.first))
 

@@ -17,15 +17,15 @@ def outside_domain(T: Any, k: Any) -> Any:
     return (T < LOWEST_KEV) | (T > HIGHEST_KEV) | (k < SOFTEST * T)
 
 
-def share_outside(emission: Any, outside: Any) -> float:
+def fraction_outside(emission: Any, outside: Any) -> float:
     """The largest share of `emission` that is `outside`: from beyond the domain."""
     whole = np.where(np.asarray(emission) == 0, np.inf, np.abs(emission))
     return float(np.max(np.abs(outside) / whole, initial=0))
 
 
-def warn_of_share(emission: Array, outside: Array) -> None:
+def warn_of_fraction_outside(emission: Array, outside: Array) -> None:
     if not is_traced((emission, outside)):
-        warn_if_outside(share_outside(emission, outside))
+        warn_if_outside(fraction_outside(emission, outside))
 
 
 def warn_if_outside(share: float) -> None:

@@ -13,7 +13,7 @@ from ..distributions.base import Distribution, Integration, populations
 from ..processes.observables import INTENSITY_AND_Q
 from ..processes.selection import Processes, from_released_flag
 from ..processes.stokes import added
-from .domain import warn_if_negative, warn_of_share
+from .domain import warn_if_negative, warn_of_fraction_outside
 from .mixture import Ions
 from .observation import VIEW_ANGLE, Observation
 from .rates import EmissionRates
@@ -27,7 +27,7 @@ _MANY_PHOTONS = 200  # above this number, a smooth spectrum is interpolated
 def warn_of_result(rows: Any, electrons: Distribution, model: str, signed: Any = None) -> None:
     """Check the rows of `results`. If `signed` is given, its sign is checked instead of theirs."""
     has_negative_cells = any(part._has_negative_cells() for part in populations(electrons))
-    warn_of_share(rows[0], rows[1])
+    warn_of_fraction_outside(rows[0], rows[1])
     warn_if_negative(rows[0] if signed is None else signed, model, has_negative_cells)
 
 

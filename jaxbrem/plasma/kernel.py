@@ -12,7 +12,7 @@ from .._runtime.device.tracing import is_traced
 from ..distributions.cells import check_cells, checked_grid
 from ..distributions.pitch_resolution import warn_if_unresolved
 from ..processes.selection import Processes, from_released_flag
-from .domain import warn_if_negative, warn_of_share
+from .domain import warn_if_negative, warn_of_fraction_outside
 from .grid_kernel import GridKernel
 from .mixture import Ions
 from .observation import VIEW_ANGLE, requested_observable
@@ -99,7 +99,7 @@ class EmissionKernel(HasAliases):
 
     def _checked_emission(self, cells: Any, densities: Array) -> Array:
         emission, outside = self._intensity(cells, densities)
-        warn_of_share(emission, outside)
+        warn_of_fraction_outside(emission, outside)
         has_negative_cells = not is_traced(cells) and bool(np.any(cells < 0))
         warn_if_negative(emission, self._rates.model, has_negative_cells)
         if self._views is not None and not is_traced((cells, self.photon_kev)):

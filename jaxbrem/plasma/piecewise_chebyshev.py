@@ -71,7 +71,7 @@ class Panels(NamedTuple):
         return Panels.joined([self.take(np.s_[:0]), *parts])
 
 
-class Nodes(NamedTuple):
+class PanelNodes(NamedTuple):
     """Where a panel is sampled. With its two ends, the spectrum may vanish there."""
 
     size: int
@@ -86,19 +86,19 @@ class Nodes(NamedTuple):
         return np.linalg.inv(np.polynomial.chebyshev.chebvander(2 * self.shares - 1, self.size - 1))
 
 
-class Samples(NamedTuple):
+class PanelSamples(NamedTuple):
     """A spectrum at the nodes, with the axes (panel, node, view)."""
 
     values: Array
     outside: Array  # the share of it that comes from beyond the domain
 
-    def kinds(self, nodes: Nodes) -> tuple[Array, Array]:
+    def kinds(self, nodes: PanelNodes) -> tuple[Array, Array]:
         """For each panel and view, whether it is positive throughout, or dies away to 0."""
         least, most = jnp.min(self.values, axis=1), jnp.max(self.values, axis=1)
         has_logarithm = (least >= 0) & (most > _UNDERFLOW) & (not nodes.has_ends)
         return has_logarithm & (least > _UNDERFLOW), has_logarithm & (least <= _UNDERFLOW)
 
-    def transformed(self, nodes: Nodes) -> Array:
+    def transformed(self, nodes: PanelNodes) -> Array:
         """What is interpolated: the logarithm, where there is one."""
         is_positive, dies = self.kinds(nodes)
         has_logarithm = (is_positive | dies)[:, None]
@@ -107,7 +107,7 @@ class Samples(NamedTuple):
 
 
 @partial(jax.jit, static_argnums=(1,))
-def errors(samples: Samples, nodes: Nodes) -> tuple[Array, Array]:
+def errors(samples: PanelSamples, nodes: PanelNodes) -> tuple[Array, Array]:
     """An estimate of the relative error, and the largest value: (panel, view)."""
     is_positive, dies = samples.kinds(nodes)
     last_terms = jnp.einsum("tn,pnv->ptv", nodes.to_series[-2:], samples.transformed(nodes))
@@ -116,7 +116,9 @@ def errors(samples: Samples, nodes: Nodes) -> tuple[Array, Array]:
     return jnp.where(dies, 1.0, error), largest
 
 
-def interpolated(panels: Panels, samples: Samples, nodes: Nodes, which: Array, k: Array) -> Array:
+def interpolated(
+    panels: Panels, samples: PanelSamples, nodes: PanelNodes, which: Array, k: Array
+) -> Array:
     """The spectrum and its part from beyond the domain, with the axes (2, row, point, view).
 
     Each row of k lies in the panel that `which` names.

@@ -14,10 +14,10 @@ from .._runtime.device.tracing import is_traced
 from ..distributions.base import Distribution, Integration
 from ..theory.kinematics import kinetic_kev
 from . import piecewise_chebyshev as paneling
-from .piecewise_chebyshev import Nodes, Panels, Samples
+from .piecewise_chebyshev import PanelNodes, Panels, PanelSamples
 from .sources import Source
 
-_OF_FORMULA, _OF_CELLS = Nodes(12, False), Nodes(8, True)
+_OF_FORMULA, _OF_CELLS = PanelNodes(12, False), PanelNodes(8, True)
 _WIDTH, _WIDTH_FOR_CELLS = 2.5, 3.3  # of a panel, in its variable
 # How far a pole lies above its cut-off: as a share of that, and for cells of what is resolved.
 _NEAREST, _NEAREST_FOR_CELLS = 1e-8, 0.1
@@ -73,11 +73,11 @@ def _split_at(panels: Panels, extra: Vector) -> Panels:
 
 
 @jax.jit
-def _samples(electrons: Any, k: Array, folded: Array) -> Samples:
+def _samples(electrons: Any, k: Array, folded: Array) -> PanelSamples:
     """From the axes (2, view, panel, node). The bulk of the spectrum's fall is taken out."""
     emission, outside = jnp.moveaxis(folded, 1, -1)
     share = jax.lax.stop_gradient(outside / jnp.where(emission == 0, 1.0, emission))
-    return Samples(emission * (k * jnp.exp(_decay(electrons, k)))[..., None], share)
+    return PanelSamples(emission * (k * jnp.exp(_decay(electrons, k)))[..., None], share)
 
 
 def _decay(electrons: Any, k: Array) -> Array:
@@ -143,20 +143,20 @@ class _Sampler(NamedTuple):
         whole = np.concatenate([np.asarray(part)[..., 0, 1:] for part in parts], axis=-1)
         return whole[..., : k.size].reshape(*whole.shape[:2], *k.shape)
 
-    def __call__(self, panels: Panels) -> Samples:
+    def __call__(self, panels: Panels) -> PanelSamples:
         electrons = self.source.electrons
         k = panels.energies(_nodes(electrons).shares)
         is_whole = not self.is_plain or _has_cells(electrons)
         return _samples(electrons, k, self._folded(k) if is_whole else self._in_blocks(k))
 
 
-class Spectrum(NamedTuple):
+class InterpolatedSpectrum(NamedTuple):
     electrons: Any
     panels: Panels
-    samples: Samples
+    samples: PanelSamples
 
     @classmethod
-    def of(cls, source: Source, bins: Vector, views: Any) -> "Spectrum":
+    def of(cls, source: Source, bins: Vector, views: Any) -> "InterpolatedSpectrum":
         """From the first to the last of the edges `bins`, for a vector of views or None.
 
         It is the spectrum of I, or if the source has Stokes Q that of Q + `_Q_OFFSET` I.
@@ -180,7 +180,7 @@ class Spectrum(NamedTuple):
         matters = (largest > _FAINTEST * jnp.max(largest, axis=0)[None]) & is_wide[:, None]
         return jnp.max(jnp.where(matters, error, 0.0), axis=1, initial=0.0)
 
-    def _refined(self, sampled: _Sampler, tolerance: float) -> "Spectrum":
+    def _refined(self, sampled: _Sampler, tolerance: float) -> "InterpolatedSpectrum":
         """Rough panels are halved until they are smooth."""
         spectrum, most = self, len(self.panels.low) + _MOST_SPLITS
         while True:
@@ -194,9 +194,11 @@ class Spectrum(NamedTuple):
             pairs = zip(spectrum.samples, sampled(halves), strict=True)
             order = np.argsort(panels.low)
             samples = (np.concatenate([np.asarray(old)[kept], new])[order] for old, new in pairs)
-            spectrum = Spectrum(self.electrons, panels.take(order), Samples._make(samples))
+            spectrum = InterpolatedSpectrum(
+                self.electrons, panels.take(order), PanelSamples._make(samples)
+            )
 
-    def _reported(self) -> "Spectrum":
+    def _reported(self) -> "InterpolatedSpectrum":
         errors = self._errors()
         worst = jax.lax.stop_gradient(
             (jnp.max(errors), jnp.asarray(self.panels.low)[jnp.argmax(errors)])
@@ -228,15 +230,15 @@ class Spectrum(NamedTuple):
         return jnp.moveaxis(binned, 0, 1)
 
 
-def _nodes(electrons: Any) -> Nodes:
+def _nodes(electrons: Any) -> PanelNodes:
     return _OF_CELLS if _has_cells(electrons) else _OF_FORMULA
 
 
 def interpolated_emission(source: Source, k: Vector, views: Any) -> Array:
     """The rows of `results` for many photon energies, with the axes (row, photon, view)."""
     ends = np.array([k.min(), k.max()])
-    rows = Spectrum.of(source.of_intensity(), ends, views).at(k)
+    rows = InterpolatedSpectrum.of(source.of_intensity(), ends, views).at(k)
     if not source.has_q:
         return rows
-    q = Spectrum.of(source, ends, views).at(k)[:1] - _Q_OFFSET * rows[:1]
+    q = InterpolatedSpectrum.of(source, ends, views).at(k)[:1] - _Q_OFFSET * rows[:1]
     return jnp.concatenate([rows, q])

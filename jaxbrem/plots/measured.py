@@ -7,13 +7,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..cross_sections.comparison import Spectrum, predict
+from ..cross_sections.comparison import MeasuredSpectrum, predict
 from ..ions.arguments import IonLike
 from ..ions.elements import ion_name
 from .figure import DDCS_LABEL, PHOTON_LABEL, literal, log_scale_if_positive, model_title, panels
 
 
-def draw_points(ax: Axes, spectrum: Spectrum, color: str, label: str | None = None) -> None:
+def draw_points(ax: Axes, spectrum: MeasuredSpectrum, color: str, label: str | None = None) -> None:
     """Dark bars are statistical; pale ones add the systematic uncertainty."""
     statistical = np.nan_to_num(spectrum.statistical)
     total = statistical + np.nan_to_num(spectrum.systematic)
@@ -25,8 +25,8 @@ def draw_points(ax: Axes, spectrum: Spectrum, color: str, label: str | None = No
 
 
 def plot_comparison(
-    spectra: Sequence[Spectrum],
-    ion_of: Callable[[Spectrum], IonLike],
+    spectra: Sequence[MeasuredSpectrum],
+    ion_of: Callable[[MeasuredSpectrum], IonLike],
     model: str,
     processes: Sequence[str],
 ) -> Figure:

@@ -104,7 +104,7 @@ def _evaluated(process: FormulaProcess, ions: Target, *point: Array) -> Array:
 
 def _in_kev(point: MaskedPoint, T: Array, k: Array) -> tuple[Array, Array]:
     pairs = (T, checks.ELECTRON), (k, checks.PHOTON)
-    T, k = (jnp.where(point.emits, x, quantity.harmless) for x, quantity in pairs)
+    T, k = (jnp.where(point.emits, x, quantity.safe_value) for x, quantity in pairs)
     return T, k
 
 

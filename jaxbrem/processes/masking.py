@@ -24,7 +24,7 @@ class MaskedPoint(NamedTuple):
         pairs = list(zip(ARGUMENTS, point, strict=False))
         is_valid = jnp.all(jnp.stack([quantity.allows(x) for quantity, x in pairs]), axis=0)
         emits = is_valid & (point[1] <= point[0])
-        T, k, *angles = (jnp.where(emits, x, quantity.harmless) for quantity, x in pairs)
+        T, k, *angles = (jnp.where(emits, x, quantity.safe_value) for quantity, x in pairs)
         return cls((k / ELECTRON_KEV, (T - k) / ELECTRON_KEV, *angles), emits, is_valid)
 
     def masked(self, result: Array) -> Array:

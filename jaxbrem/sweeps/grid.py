@@ -112,7 +112,7 @@ def _charges(charge: Numbers | str | None, named: set[float | None], highest: in
 
 
 @dataclass(frozen=True)
-class Species:
+class IonAxes:
     """For each element, a batch of all the charges. A bare nucleus stands in above Z."""
 
     targets: list[Target]
@@ -123,7 +123,7 @@ class Species:
     @classmethod
     def of(
         cls, ions: Ions, charge: Numbers | str | None, screening: str, terms: int | None
-    ) -> "Species":
+    ) -> "IonAxes":
         entries = _entries(ions)
         given = [hasattr(entry, "as_target") for entry in entries]
         if not entries or any(given) != all(given):
@@ -143,7 +143,7 @@ class Species:
         return cls(targets, charges, label, [*targets])
 
     @classmethod
-    def _of_ions(cls, ions: list[IonLike]) -> "Species":
+    def _of_ions(cls, ions: list[IonLike]) -> "IonAxes":
         targets = [checked_target(ion)._flattened() for ion in ions]
         charges = np.asarray(targets[0].charge)
         for target in targets:

@@ -29,7 +29,7 @@ from ..processes.selection import Choice, Processes, from_released_flag, names_o
 from .checkpoint import Checkpoint, digest, process_digest, program_digests
 from .chunks import Chunking
 from .devices import Hosts, evaluate
-from .grid import Ions, Kinematics, Species, coordinates
+from .grid import IonAxes, Ions, Kinematics, coordinates
 from .variables import Variables
 
 # From the index of an element, T, k and theta to the axes (variable, charge, angle, lane).
@@ -44,7 +44,7 @@ def _open_checkpoint(out: PathName, count: int, settings: dict[str, Any], lanes:
 
 
 def _attributes(
-    options: ModelOptions, choice: Choice, grid: Kinematics, species: Species, radii_fm: list[Any]
+    options: ModelOptions, choice: Choice, grid: Kinematics, species: IonAxes, radii_fm: list[Any]
 ) -> dict[str, Any]:
     attributes: dict[str, Any] = provenance(grid.quantity[0])
     attributes |= {"model": options.model.name, "screening": species.screening}
@@ -57,7 +57,7 @@ def _attributes(
 
 
 def _fingerprint(
-    grid: Kinematics, species: Species, choice: Choice, variables: Iterable[str]
+    grid: Kinematics, species: IonAxes, choice: Choice, variables: Iterable[str]
 ) -> dict[str, Any]:
     """The settings, besides the attributes, that a checkpoint must share with a sweep."""
     axes = {name: digest(x) for name, x in grid.axes.items()}
@@ -69,7 +69,7 @@ def _fingerprint(
     return settings
 
 
-def _radii_fm(options: ModelOptions, species: Species, radius_fm: Any) -> list[Any]:
+def _radii_fm(options: ModelOptions, species: IonAxes, radius_fm: Any) -> list[Any]:
     """For each element, the nuclear radius of each charge state, or None for the model's own."""
     if isinstance(radius_fm, str):
         checks.require_choice("nuclear_radius_fm", radius_fm, ["natural"])
@@ -86,7 +86,7 @@ def _chunked_evaluation(
     choice: Choice,
     variables: Variables,
     grid: Kinematics,
-    species: Species,
+    species: IonAxes,
     radii_fm: list[Any],
     devices: Sequence[Any],
 ) -> tuple[Chunking, Compute]:
@@ -112,7 +112,7 @@ def _chunked_evaluation(
 
 def _fill(
     variables: int,
-    species: Species,
+    species: IonAxes,
     chunking: Chunking,
     compute: Compute,
     hosts: Hosts,
@@ -206,7 +206,7 @@ def sweep(
     variables = Variables(tuple(name for name, on in extras.items() if checks.switch(name, on)))
     grid = Kinematics.of(electron_kev, photon_kev, fraction, theta)
     variables.check(options.model, choice, grid)
-    species = Species.of(ions, charge, screening, terms)
+    species = IonAxes.of(ions, charge, screening, terms)
     radii_fm = _radii_fm(options, species, nuclear_radius_fm)
     devices = tuple(devices or jax.devices())
     hosts = Hosts(devices)

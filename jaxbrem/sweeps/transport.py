@@ -9,7 +9,7 @@ from .._inputs import checks, units
 from .._inputs.checks import Numbers
 from ..constants import ELECTRON_KEV, SOFTEST
 from ..files.output import provenance
-from .grid import Ions, Species, coordinates
+from .grid import IonAxes, Ions, coordinates
 from .product import sweep
 
 _FRACTION = checks.Quantity("fraction", units.NUMBER, 0.0, 1.0, "from 0 to 1", 0.5)
@@ -17,7 +17,7 @@ _FRACTION = checks.Quantity("fraction", units.NUMBER, 0.0, 1.0, "from 0 to 1", 0
 
 def _require_neutral(ions: Ions, options: dict[str, Any]) -> None:
     screening = options.get("charge"), options.get("screening", "fit"), options.get("terms")
-    if Species.of(ions, *screening).charges.any():
+    if IonAxes.of(ions, *screening).charges.any():
         raise ValueError(
             "at k/T = 0 only a neutral atom has a limit, and for an ion chi grows as ln(T/k): "
             f"start the fractions at {SOFTEST:g} or above"

@@ -15,7 +15,7 @@ from .splines import Splines
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Contents(HasAliases):
+class TableContents(HasAliases):
     splines: tuple[Splines, ...]  # of the smooth processes, and perhaps of one bound electron
     Z: Array
     charge: Array

@@ -5,7 +5,7 @@ from dataclasses import astuple, fields
 
 import numpy as np
 
-from .contents import Contents
+from .contents import TableContents
 from .ee_grid import ElectronGrid
 from .grid import Grid
 from .splines import Splines
@@ -27,7 +27,7 @@ def spline_axes(prefix: str) -> dict[str, tuple[str, ...]]:
     return {f"{prefix}{name}_spline": x for name, x in zip(Splines._fields, axes, strict=True)}
 
 
-def checksum(table: Contents) -> str:
+def checksum(table: TableContents) -> str:
     """HDF5 by itself lets damaged numbers pass."""
     digest = hashlib.sha256(table.model.encode())
     constants = np.array(sum(map(astuple, table.grids), table.shape), float)

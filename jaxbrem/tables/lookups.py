@@ -67,12 +67,12 @@ class Point(NamedTuple):
         T, k, left, place = stored([*energies, grid.energy_place(energies[0])])
         return cls(jnp.where(has_ion, ion, 0), T, k, left, place, is_inside, is_zero)
 
-    def readings(self, grids: Grids, parts: Parts) -> list["Reading"]:
-        def of_part(grid: Grid, part: Part) -> Reading:
+    def readings(self, grids: Grids, parts: Parts) -> list["Lookup"]:
+        def of_part(grid: Grid, part: Part) -> Lookup:
             k, left, place, factor = grid.locate(self.T, self.k, self.left)
             if part.number is not None:
                 factor *= part.number.ravel()[self.ion].astype(k.dtype)
-            return Reading(
+            return Lookup(
                 grid,
                 part.splines,
                 self.ion,
@@ -91,7 +91,7 @@ class Point(NamedTuple):
         return value * jnp.broadcast_to(factor, value.shape)
 
 
-class Reading(NamedTuple):
+class Lookup(NamedTuple):
     """One part of a table at some points."""
 
     grid: Grid
@@ -144,7 +144,7 @@ def added(values: Iterable[Array]) -> Array:
 
 
 @dataclass(frozen=True)
-class Double:
+class DoublyDifferential:
     grids: Grids
 
     def __call__(self, parts: Parts, ion: Array, T: Array, k: Array, theta: Array) -> Array:
@@ -158,7 +158,7 @@ class Double:
 
 
 @dataclass(frozen=True)
-class Single:
+class SinglyDifferential:
     grids: Grids
 
     def __call__(self, parts: Parts, ion: Array, T: Array, k: Array) -> Array:
@@ -170,7 +170,7 @@ class Single:
 
 
 @dataclass(frozen=True)
-class Total(Single):
+class Total(SinglyDifferential):
     def __call__(self, parts: Parts, ion: Array, T: Array, k: Array) -> Array:
         point = Point.of(self.grids, parts, ion, T, k)
         return point.masked(added(x.total() for x in point.readings(self.grids, parts)))

@@ -14,7 +14,7 @@ from .._numerics.quadrature import gauss_legendre
 from .._runtime.device.tracing import on_device
 from .._runtime.device.tuning import Load
 from ..constants import ELECTRON_KEV
-from .lookups import Grids, Parts, Point, Reading, added
+from .lookups import Grids, Lookup, Parts, Point, added
 
 HIGHEST_DEGREE = 5000
 _NODES_IN_PANEL = 16
@@ -39,7 +39,7 @@ def rule(degree: int, grids: Grids, dtype: Any) -> Rule:
     return on_device((theta.astype(dtype), matrix.astype(dtype, copy=False)))
 
 
-def _of_part(reading: Reading, theta: Array, polynomials: Array) -> Array:
+def _of_part(reading: Lookup, theta: Array, polynomials: Array) -> Array:
     along_angle = splines.section(reading.splines.ddcs, reading.ion, *reading.places)
     places, factor = reading.at_angle(theta[:, None])
     rows = jnp.broadcast_to(jnp.arange(len(reading.T))[None], places.shape)
@@ -52,7 +52,7 @@ def _of_part(reading: Reading, theta: Array, polynomials: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Moments:
+class LegendreMoments:
     """A kernel like those of `lookups`, with the degree as its first axis."""
 
     grids: Grids

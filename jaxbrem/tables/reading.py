@@ -11,7 +11,7 @@ import xarray as xr
 from ..files.output import one_line, require_readable
 from ..files.text import PathName
 from . import layout
-from .contents import Contents
+from .contents import TableContents
 from .grid import Grid
 from .splines import Splines
 
@@ -28,7 +28,7 @@ def _require_table(path: PathName, attributes: dict[str, Any]) -> None:
         require_readable(path, int(version))
 
 
-def _contents(data: xr.Dataset) -> Contents:
+def _contents(data: xr.Dataset) -> TableContents:
     shape = tuple(json.loads(data.attrs["ion_shape"]))
 
     def array(name: str, *axes: str) -> Any:
@@ -48,7 +48,9 @@ def _contents(data: xr.Dataset) -> Contents:
     grids, splines = zip(*(part(*x) for x in list(layout.PREFIXES.items())[:count]), strict=True)
     of_ion = {name: array(name, "ion") for name in layout.OF_ION}
     names = tuple(filter(None, str(data.attrs.get("processes", "")).split(" + ")))
-    return Contents(splines, grids=grids, model=str(data.attrs["model"]), processes=names, **of_ion)
+    return TableContents(
+        splines, grids=grids, model=str(data.attrs["model"]), processes=names, **of_ion
+    )
 
 
 def _damaged(path: PathName, cause: object) -> ValueError:
@@ -76,7 +78,7 @@ def _has_broken_heap(path: PathName) -> bool:
     return False
 
 
-def read(path: PathName) -> Contents:
+def read(path: PathName) -> TableContents:
     with Path(path).open("rb") as file:
         if file.read(len(_HDF5_SIGNATURE)) != _HDF5_SIGNATURE:
             raise ValueError(f"{path} is not a netCDF-4 file, and so not a table; {_ADVICE}")

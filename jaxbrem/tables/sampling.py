@@ -10,13 +10,13 @@ from .._numerics.elementary import exprel
 from .._numerics.fusion import stored
 from .._runtime.device.tuning import Load
 from .grid import ln
-from .lookups import VALUES_IN_2D, VALUES_IN_3D, Grids, Parts, Point, Reading, added, log_limit
+from .lookups import VALUES_IN_2D, VALUES_IN_3D, Grids, Lookup, Parts, Point, added, log_limit
 
 _NEWTON_STEPS, _STEPS_WITH_ELECTRONS = 3, 5
 _TYPICAL_SLOPE = 1.4  # of ln(total) against ln ln(T / k)
 
 
-def _angle(readings: list[Reading], uniform: Array) -> Array:
+def _angle(readings: list[Lookup], uniform: Array) -> Array:
     if len(readings) == 1:
         return readings[0].angle(uniform)
     # The random number picks a part, and is then rescaled to (0, 1) to pick the angle within it.
@@ -30,7 +30,7 @@ def _angle(readings: list[Reading], uniform: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Draw:
+class RandomPhotons:
     """A kernel like those of `lookups`: k and theta, from two uniform numbers in (0, 1)."""
 
     grids: Grids

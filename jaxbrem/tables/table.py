@@ -21,7 +21,7 @@ from .._runtime.pytree import pytree
 from ..files.text import PathName
 from ..ions.elements import ion_labels
 from . import lookups, moments, sampling
-from .contents import Contents
+from .contents import TableContents
 from .grid import Grid
 from .splines import Splines
 
@@ -52,7 +52,7 @@ def _uniform_pair(key: Array, shape: tuple[int, ...], dtype: Any) -> tuple[Array
 
 @pytree
 @dataclass(frozen=True, eq=False, repr=False)
-class CrossSectionTable(Contents):
+class CrossSectionTable(TableContents):
     """The cross sections of an ion or a batch as cubic splines, from `tabulate` or `load_table`.
 
     It is an immutable pytree whose leaves lead with the ions' axes, and it can be indexed along
@@ -171,12 +171,14 @@ class CrossSectionTable(Contents):
     ) -> Array:
         """In barn / (keV sr), for energies in keV and an angle in radians that broadcast."""
         energies = (checks.ELECTRON, electron_kev), (checks.PHOTON, photon_kev)
-        return self._look_up(lookups.Double, self._parts, index, *energies, (checks.THETA, theta))
+        return self._look_up(
+            lookups.DoublyDifferential, self._parts, index, *energies, (checks.THETA, theta)
+        )
 
     def sdcs(self, electron_kev: Numbers, photon_kev: Numbers, *, index: Any = None) -> Array:
         """`ddcs` over all directions, in barn / keV, for energies in keV that broadcast."""
         energies = (checks.ELECTRON, electron_kev), (checks.PHOTON, photon_kev)
-        return self._look_up(lookups.Single, self._parts, index, *energies)
+        return self._look_up(lookups.SinglyDifferential, self._parts, index, *energies)
 
     def total(self, electron_kev: Numbers, cutoff_kev: Numbers, *, index: Any = None) -> Array:
         """In barn, for photons above the cut-off. It is 0 for an electron below that.
@@ -197,7 +199,7 @@ class CrossSectionTable(Contents):
         highest = checks.count("degree", degree, 0, moments.HIGHEST_DEGREE)
         shared = self._parts, moments.rule(highest, self.grids, self.dtype)
         energies = (checks.ELECTRON, electron_kev), (checks.PHOTON, photon_kev)
-        return jnp.moveaxis(self._look_up(moments.Moments, shared, index, *energies), 0, -1)
+        return jnp.moveaxis(self._look_up(moments.LegendreMoments, shared, index, *energies), 0, -1)
 
     def sample(
         self, key: Array, electron_kev: Numbers, cutoff_kev: Numbers, *, index: Any = None
@@ -212,7 +214,7 @@ class CrossSectionTable(Contents):
         arguments = self._arguments(index, (checks.ELECTRON, electron_kev), (_CUTOFF, cutoff_kev))
         shape = np.broadcast_shapes(*(x.shape for x in arguments))
         uniform = _uniform_pair(key, shape, self.dtype)
-        photons = map_points(sampling.Draw(self.grids), self._parts, *arguments, *uniform)
+        photons = map_points(sampling.RandomPhotons(self.grids), self._parts, *arguments, *uniform)
         if is_traced(photons) or _has_nan(photons):
             self._explain(arguments, checks.ELECTRON, _CUTOFF)
             T, cutoff = map(checks.concrete, arguments[1:])

@@ -19,7 +19,7 @@ from ..files.formats import require_room, write_dataset
 from ..files.output import process_notes, provenance, with_notes
 from ..files.text import PathName
 from . import layout, lookups, moments, splines
-from .contents import Contents
+from .contents import TableContents
 from .lookups import Grids
 
 _PLANE = "ion", "energy", "photon"
@@ -65,7 +65,7 @@ def check_room(label: str, path: Path, grids: Grids, ions: int, extras: Extras) 
     require_room("the table", int(ions * (plain + splines.size_in_bytes(grids) / 8)), path)
 
 
-def _at_nodes(table: Contents, extras: Extras, progress: bool | None) -> dict[str, Vector]:
+def _at_nodes(table: TableContents, extras: Extras, progress: bool | None) -> dict[str, Vector]:
     grid, count = table.grids[0], prod(table.shape)
     all_nodes = grid.energy_nodes(), grid.photon_nodes()[0], grid.angle_nodes()
     T, k, theta = (x[grid.energy_places() % 1 == 0] for x in all_nodes)
@@ -79,16 +79,23 @@ def _at_nodes(table: Contents, extras: Extras, progress: bool | None) -> dict[st
 
         def ddcs(angles: Vector) -> Vector:
             point = np.array(ion), T[:, None, None], k[..., None], angles
-            return np.asarray(map_points(lookups.Double(table.grids), table._parts, *point))
+            return np.asarray(
+                map_points(lookups.DoublyDifferential(table.grids), table._parts, *point)
+            )
 
-        values = {"ddcs": ddcs(theta[:, None]).astype(np.float32), "sdcs": read(lookups.Single)}
+        values = {
+            "ddcs": ddcs(theta[:, None]).astype(np.float32),
+            "sdcs": read(lookups.SinglyDifferential),
+        }
         if extras.cumulative:
             below = np.cumsum(np.sum(ddcs(between) * solid_angles, axis=0), axis=-1)
             values["angle_cdf"] = np.insert(below / below[..., -1:], 0, 0.0, axis=-1)
             values["total"] = read(lookups.Total)
         if extras.degree is not None:
             rule = moments.rule(extras.degree, table.grids, table.dtype)
-            values["legendre"] = np.moveaxis(read(moments.Moments, (table._parts, rule)), 0, -1)
+            values["legendre"] = np.moveaxis(
+                read(moments.LegendreMoments, (table._parts, rule)), 0, -1
+            )
         return values
 
     arrays: dict[str, Vector] = {}
@@ -100,7 +107,7 @@ def _at_nodes(table: Contents, extras: Extras, progress: bool | None) -> dict[st
     return {"electron_kev": T, "photon_kev": k, "theta": theta} | arrays
 
 
-def _attributes(table: Contents, notes: Mapping[str, object] | None) -> dict[str, Any]:
+def _attributes(table: TableContents, notes: Mapping[str, object] | None) -> dict[str, Any]:
     own = provenance(layout.CONTENT) | {
         "model": table.model,
         "ion_shape": str(list(table.shape)),
@@ -114,7 +121,7 @@ def _attributes(table: Contents, notes: Mapping[str, object] | None) -> dict[str
 
 def write(
     path: PathName,
-    table: Contents,
+    table: TableContents,
     extras: Extras,
     notes: Mapping[str, object] | None,
     progress: bool | None,

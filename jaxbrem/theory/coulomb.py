@@ -29,7 +29,7 @@ STRONGEST = 13.0
 INTERMEDIATES = 800  # numbers that `triply_differential` holds for one point, mostly coefficients
 
 
-class Field(NamedTuple):
+class CoulombField(NamedTuple):
     """The strength of the Coulomb field for one collision."""
 
     zeta: Array  # alpha Z
@@ -37,25 +37,25 @@ class Field(NamedTuple):
     h: Array  # (a - a0) / 2
     norm: Array  # p N
 
-    def expand(self) -> "Field":
-        return Field(*(field[None] for field in self))
+    def expand(self) -> "CoulombField":
+        return CoulombField(*(field[None] for field in self))
 
     def ratio(self, x: Array, y: Array) -> Array:
         return self.h * x - self.a0 * y
 
 
-def field(c: Collision, zeta: Array) -> Field:
+def field(c: Collision, zeta: Array) -> CoulombField:
     a0 = zeta * c.E0 / c.p0
     h = zeta * c.k * (c.E0 + c.E) / (2 * c.p0 * c.p * (c.E * c.p0 + c.E0 * c.p))
     N = 1 / (exprel(2 * jnp.pi * a0) * exprel(-2 * jnp.pi * (a0 + 2 * h)))
-    return Field(zeta, a0, h, c.p * N * jnp.where(a0 <= STRONGEST, 1.0, jnp.nan))
+    return CoulombField(zeta, a0, h, c.p * N * jnp.where(a0 <= STRONGEST, 1.0, jnp.nan))
 
 
 def elwert_factor(c: Collision, zeta: Array) -> Array:
     return exprel(-2 * jnp.pi * zeta * c.E0 / c.p0) / exprel(-2 * jnp.pi * zeta * c.E / c.p)
 
 
-class Waves(NamedTuple):
+class CoulombWaves(NamedTuple):
     """V + i (a x - a0) W = real + i ratio W, without the common phase."""
 
     real: Array
@@ -64,12 +64,12 @@ class Waves(NamedTuple):
     phase: Array
 
 
-def waves(f: Field, x: Array, y: Array) -> Waves:
+def waves(f: CoulombField, x: Array, y: Array) -> CoulombWaves:
     """x and y have one more axis in front than the field."""
     real, W = hypergeometric.evaluate(f.a0, f.h, x, y)
     f = f.expand()
     # ln y = -ln(1 + x / y) keeps its digits at both ends.
-    return Waves(real, W, f.ratio(x, y), f.h * jnp.log1p(x / y))
+    return CoulombWaves(real, W, f.ratio(x, y), f.h * jnp.log1p(x / y))
 
 
 class _Operator(NamedTuple):
@@ -83,7 +83,9 @@ class _Operator(NamedTuple):
     b_gap: Array  # Delta b_up - Delta0 b_down, without its cancelling part
 
 
-def _operator(c: Collision, f: Field, e: Outgoing, born: Array, W: Array | float) -> _Operator:
+def _operator(
+    c: Collision, f: CoulombField, e: Outgoing, born: Array, W: Array | float
+) -> _Operator:
     """`born` times the Born operator, plus W times the rest."""
     inverse_Delta, coupling = 1 / e.Delta, f.zeta * c.k / (c.mu * c.p0)
     drift = W * (2 * f.h * c.p)
@@ -101,7 +103,7 @@ def _operator(c: Collision, f: Field, e: Outgoing, born: Array, W: Array | float
     )
 
 
-def distortion(c: Collision, f: Field, ratio: Array, e: Outgoing) -> Array:
+def distortion(c: Collision, f: CoulombField, ratio: Array, e: Outgoing) -> Array:
     """Elwert-Haug is norm (real^2 Bethe-Heitler + W^2 distortion). It is proportional to Z^2."""
     Gx, gy, b_up, b_down, kappa, b_gap = _operator(c, f, e, ratio, 1.0)
     p0x, p0z, pz = c.p0 * c.sin, c.p0 * c.cos, c.p * e.nz
@@ -120,7 +122,7 @@ def distortion(c: Collision, f: Field, ratio: Array, e: Outgoing) -> Array:
     return c.k / (jnp.pi**2 * c.p0) * trace / e.q2**2
 
 
-def distortion_q(c: Collision, f: Field, ratio: Array, e: Outgoing) -> Array:
+def distortion_q(c: Collision, f: CoulombField, ratio: Array, e: Outgoing) -> Array:
     """`distortion` for e along x less that for e along y, where that function has their sum."""
     Gx, gy, b_up, b_down, kappa, _ = _operator(c, f, e, ratio, 1.0)
     p0x, p0z, pz = c.p0 * c.sin, c.p0 * c.cos, c.p * e.nz
@@ -136,14 +138,14 @@ def distortion_q(c: Collision, f: Field, ratio: Array, e: Outgoing) -> Array:
     return c.k / (jnp.pi**2 * c.p0) * trace / e.q2**2
 
 
-def phase(c: Collision, f: Field, w: Waves, e: Outgoing) -> Array:
+def phase(c: Collision, f: CoulombField, w: CoulombWaves, e: Outgoing) -> Array:
     """Phi plus the phase of V and W, written so that a -> infinity does no harm."""
     beyond = c.p * (c.p0 + c.p + c.k * e.nz) / (c.k * e.Delta)  # mu / D - 1
     return f.a0 * jnp.log(e.q2 / c.mu) - 2 * f.h * jnp.log1p(beyond) + w.phase
 
 
 def higher_orders(
-    c: Collision, f: Field, w: Waves, e: Outgoing, angle: Array
+    c: Collision, f: CoulombField, w: CoulombWaves, e: Outgoing, angle: Array
 ) -> tuple[Array, Array]:
     """The third-order and the fourth-order term. `angle` is the `phase`."""
     cos, sin = cos_sin(angle)
@@ -175,6 +177,6 @@ def triply_differential(c: Collision, zeta: Array, e: Outgoing) -> tuple[Array, 
     mirror = 2 * (e.nx * e.qx + e.nz * e.qz - c.p * e.ny2) / e.q2
     x = (c.sin + e.nx - mirror * e.qx) ** 2 + (c.cos + e.nz - mirror * e.qz) ** 2
     x = (x + e.ny2 * (1 + mirror * c.p) ** 2) * c.p0 * c.p / c.mu
-    w = Waves(*(part[0] for part in waves(f, x[None], y[None])))
+    w = CoulombWaves(*(part[0] for part in waves(f, x[None], y[None])))
     elwert_haug = f.norm * (w.real**2 * bethe_heitler(c, e) + w.W**2 * distortion(c, f, w.ratio, e))
     return elwert_haug, *higher_orders(c, f, w, e, phase(c, f, w, e))

@@ -30,7 +30,7 @@ class _Integrand(NamedTuple):
     """The two terms of Elwert-Haug for one Stokes parameter."""
 
     born: Callable[[Collision, Outgoing], Array]
-    distortion: Callable[[Collision, coulomb.Field, Array, Outgoing], Array]
+    distortion: Callable[[Collision, coulomb.CoulombField, Array, Outgoing], Array]
 
 
 _INTENSITY = _Integrand(bethe_heitler, coulomb.distortion)
@@ -102,7 +102,7 @@ def _outgoing(c: Collision, ring: _Ring, s: Array) -> tuple[Outgoing, Array]:
 
 
 def _mean_elwert_haug(
-    c: Collision, f: coulomb.Field, x: Array, ring: _Ring, integrand: _Integrand
+    c: Collision, f: coulomb.CoulombField, x: Array, ring: _Ring, integrand: _Integrand
 ) -> tuple[Array, Array]:
     """The means over phi of Bethe-Heitler and of the distortion, both over t^2.
 
@@ -130,7 +130,7 @@ def _mean_elwert_haug(
 
 
 def _mean_higher_orders(
-    c: Collision, f: coulomb.Field, w: coulomb.Waves, ring: _Ring, order: int
+    c: Collision, f: coulomb.CoulombField, w: coulomb.CoulombWaves, ring: _Ring, order: int
 ) -> tuple[Array, Array]:
     """The means over phi of the higher orders / t^2."""
     rule = azimuth_rule(ring.t_min, ring.t_span, order)
@@ -169,7 +169,7 @@ def _geometry(
     return _Geometry(c, ring, x, weights, jax.tree.map(lambda mean: mean * weights, means))
 
 
-def _elwert_haug(g: _Geometry, f: coulomb.Field, w: coulomb.Waves) -> list[Array]:
+def _elwert_haug(g: _Geometry, f: coulomb.CoulombField, w: coulomb.CoulombWaves) -> list[Array]:
     of_born, of_distortion = w.real**2, (f.zeta[None] * w.W) ** 2
     return [f.norm * node_sum(of_born * born + of_distortion * rest) for born, rest in g.means]
 

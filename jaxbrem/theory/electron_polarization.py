@@ -13,34 +13,34 @@ from jax import Array
 from .._runtime import package_data
 from .._runtime.device.tracing import on_device
 from . import electrons
-from .electrons import Emission, Free
+from .electrons import Emission, FreeSplines
 
 FORMAT_VERSION = 1
 
 
-class Tables(NamedTuple):
-    free: Free
-    by_recoil: Array  # the polarization of each entry of `electrons.Tables.recoils`
+class PolarizationSplines(NamedTuple):
+    free: FreeSplines
+    by_recoil: Array  # the polarization of each entry of `electrons.CrossSectionSplines.recoils`
 
 
 @cache
-def tables() -> Tables:
+def tables() -> PolarizationSplines:
     subject = "electron-electron polarization"
     saved = package_data.load("electron_polarization", FORMAT_VERSION, subject)
     free, by_recoil = electrons.resampled(saved["series"]), saved["by_recoil"].astype(float)
-    return Tables(*on_device((free, by_recoil)))
+    return PolarizationSplines(*on_device((free, by_recoil)))
 
 
 def bound_shifts(recoils: Array, by_recoil: Array, logs: Array) -> Array:
     """Splines of the polarization on a bound electron less that on a free one.
 
-    The arguments and the result are as for `electrons.bound_shares`.
+    The arguments and the result are as for `electrons.binding_splines`.
     """
     of_recoil, polarized = electrons.shares_of_recoils(logs), recoils * by_recoil
     bound = (polarized @ of_recoil) / (recoils @ of_recoil)
     return electrons.splines_through(bound - jnp.sum(polarized, axis=-1, keepdims=True))
 
 
-def on_free(table: Free, emission: Emission) -> Array:
+def on_free(table: FreeSplines, emission: Emission) -> Array:
     off_axis = 4 * emission.shares[2] * (1 - emission.shares[2])
     return off_axis * table.series(emission.shares) / emission.series

@@ -60,7 +60,7 @@ def at_shares(energy: Vector, photon: Vector) -> tuple[Vector, Vector, Vector]:
     return T, 1 / (1 + odds), odds / (1 + odds)
 
 
-class Free(NamedTuple):
+class FreeSplines(NamedTuple):
     """Splines of the series, which is a^2 `at_limit` + v `rise`.
 
     v is the photon's variable and a = ln Delta / asinh(p0). The series vanishes where both do, at
@@ -77,7 +77,7 @@ class Free(NamedTuple):
         return stored((2 * shares[2] - 1) ** 2 * at_limit + shares[1] * rise)
 
 
-def resampled(series: Vector) -> Free:
+def resampled(series: Vector) -> FreeSplines:
     """From its values at Chebyshev nodes."""
     energy, photon, angle = (np.linspace(-1, 1, count) for count in _SPLINE_NODES)
     photon[0] += _JUST_OFF_LIMIT
@@ -88,19 +88,21 @@ def resampled(series: Vector) -> Free:
         series = np.tensordot(series, matrix, (0, 1))
     at_limit = (series[:, 0, 1:] - series[:, 0, :1]) / angle**2
     rise = (series[:, 1:, 1:] - series[:, :1, 1:]) / ((photon[:, None] + 1) / 2)
-    return Free(splines.through(at_limit), splines.through(rise))
+    return FreeSplines(splines.through(at_limit), splines.through(rise))
 
 
-class Tables(NamedTuple):
-    free: Free
+class CrossSectionSplines(NamedTuple):
+    free: FreeSplines
     recoils: Array  # at coarser nodes, the mean of each B-spline in the variable of S(q)
 
 
 @cache
-def tables() -> Tables:
+def tables() -> CrossSectionSplines:
     saved = package_data.load("electrons", FORMAT_VERSION, "electron-electron emission")
     series, recoils = saved["series"], saved["recoils"].astype(float)
-    return on_device(Tables(resampled(series), recoils / recoils.sum(axis=-1, keepdims=True)))
+    return on_device(
+        CrossSectionSplines(resampled(series), recoils / recoils.sum(axis=-1, keepdims=True))
+    )
 
 
 def shares_of_recoils(logs: Array) -> Array:
@@ -116,7 +118,7 @@ def splines_through(values: Array) -> Array:
     return values
 
 
-def bound_shares(recoils: Array, logs: Array) -> Array:
+def binding_splines(recoils: Array, logs: Array) -> Array:
     """Splines of ln(bound / free) for one electron, from the `incoherent.logarithms` (ion, node).
 
     The ions run along the last axis.
@@ -149,7 +151,9 @@ class Emission(NamedTuple):
     saturation: Array  # screening stops the logarithmic growth for photons softer than the tables
 
     @classmethod
-    def of(cls, table: Free, T: Array, k: Array, Delta: Array, has_factor: bool) -> "Emission":
+    def of(
+        cls, table: FreeSplines, T: Array, k: Array, Delta: Array, has_factor: bool
+    ) -> "Emission":
         x = k * (1 + Delta) / T
         emits = x < 1
         x = jnp.where(emits, x, 0.5)
@@ -172,7 +176,7 @@ class Emission(NamedTuple):
         return jnp.moveaxis(splines.section(coefficients, first, *places), -1, 0)
 
     def bound(self, coefficients: Array) -> Array:
-        """On one bound electron of each ion in `bound_shares`, along a new first axis."""
+        """On one bound electron of each ion in `binding_splines`, along a new first axis."""
         return jnp.exp(self.of_ions(coefficients)) * (self.free * self.saturation)[None]
 
 

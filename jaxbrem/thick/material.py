@@ -16,7 +16,7 @@ from .._runtime.device.tracing import is_traced
 from .._runtime.pytree import STATIC, pytree
 from ..distributions.parameters import PARAMETERS
 from .materials import collisions, composition, densities
-from .materials.collisions import Electrons
+from .materials.collisions import MaterialElectrons
 from .materials.composition import Composition
 from .materials.species import Species, tables
 from .materials.substance import AVOGADRO, DENSEST_GAS, Certainty, Sources, natural_mass
@@ -156,10 +156,10 @@ class Material(HasAliases):
         return np.array([x.charge for x in self.species])
 
     @property
-    def _electrons(self) -> Electrons:
+    def _electrons(self) -> MaterialElectrons:
         bound = self.per_gram @ tables(collisions.oscillator_strengths, self.species)
         free = self.per_gram @ self.charges
-        return Electrons(bound, free, self.density_g_cm3, self.given_excitation_ev)
+        return MaterialElectrons(bound, free, self.density_g_cm3, self.given_excitation_ev)
 
     @property
     def mean_excitation_ev(self) -> Array:

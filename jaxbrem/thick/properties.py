@@ -51,7 +51,7 @@ def warn_if_slow(material: Material, kev: Any, what: str = "electron_kev") -> No
 def _possible(T: Array) -> tuple[Array, Array]:
     """A harmless energy for an impossible one, and a factor that is NaN there."""
     flag = jnp.where(ELECTRON.allows(T), 1.0, jnp.nan)
-    return jnp.where(ELECTRON.allows(T), T * flag, ELECTRON.harmless), flag
+    return jnp.where(ELECTRON.allows(T), T * flag, ELECTRON.safe_value), flag
 
 
 @dataclass(frozen=True)

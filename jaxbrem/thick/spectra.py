@@ -15,7 +15,7 @@ from .._numerics.quadrature import gauss_legendre
 from .._numerics.types import Vector
 from .._runtime.device.tracing import is_traced, on_device
 from ..distributions.base import Distribution, Integration
-from ..plasma.domain import share_outside, warn_of_share
+from ..plasma.domain import fraction_outside, warn_of_fraction_outside
 from ..processes.base import Support
 from ..processes.selection import Processes, from_released_flag, with_fast_model
 from .material import Material, as_material
@@ -50,7 +50,7 @@ def _checked(quantity: Quantity, value: Numbers) -> tuple[Any, Any]:
     if not is_traced(array):
         return array, np.ones(array.shape)
     flag = jnp.where(quantity.allows(array), 1.0, jnp.nan)
-    return jnp.where(quantity.allows(array), array * flag, quantity.harmless), flag
+    return jnp.where(quantity.allows(array), array * flag, quantity.safe_value), flag
 
 
 def _product(shape: tuple[int, ...], factors: list[Any]) -> Any:
@@ -132,8 +132,8 @@ def _of_distribution(target: ThickTarget, points: _Points, parts: list[tuple[Any
         [factor * x for x in _of_population(target, points, part)] for part, factor in parts
     ]
     total, outside, rough = (sum(x[1:], x[0]) for x in zip(*weighted, strict=True))
-    warn_of_share(total, outside)
-    if not is_traced((total, rough)) and (share := share_outside(total, rough)) > _NEGLIGIBLE:
+    warn_of_fraction_outside(total, outside)
+    if not is_traced((total, rough)) and (share := fraction_outside(total, rough)) > _NEGLIGIBLE:
         checks.warn(
             f"up to {100 * share:.3g} % of the emission at one photon energy comes from electrons "
             f"that enter below {ROUGH_KEV:g} keV, where the stopping power is rough"
@@ -196,7 +196,7 @@ def spectrum(
                 'process that reaches k = T: add "nuclear" to processes'
             )
         parts = populations.checked_parts(electron_kev, has_directions)
-        electron_kev = ELECTRON.harmless
+        electron_kev = ELECTRON.safe_value
     given = {
         ELECTRON: electron_kev,
         absorption.PHOTON if has_slab or filters else checks.PHOTON: photon_kev,

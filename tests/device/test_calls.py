@@ -101,10 +101,10 @@ def test_programs_make_room_before_the_process_runs_out_of_mappings(monkeypatch)
     monkeypatch.setattr(resident, "_programs", OrderedDict())
     start = mappings()
     monkeypatch.setattr(resident, "_mapping_limit", lambda: 2 * (start + 3000))
-    first = resident.kept(hungry, 0)
+    first = resident.cached(hungry, 0)
     for key in range(1, 100):
-        resident.kept(hungry, key)
-        assert resident.kept(hungry, 0) is first
+        resident.cached(hungry, key)
+        assert resident.cached(hungry, 0) is first
     assert mappings() < start + 3200
     assert 20 < len(resident._programs) < 60
 

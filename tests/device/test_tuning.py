@@ -113,7 +113,7 @@ def test_a_gpus_padding_is_in_proportion_and_its_chunks_fit_the_budget(count):
 @pytest.mark.parametrize(("ion", "model"), [(ION, "auto"), (STATES, "auto"), (ION, "rdp-1972")])
 def test_the_compiler_needs_no_more_memory_than_the_budget(ion, model, monkeypatch):
     monkeypatch.setenv("JAXBREM_TUNING", "gpu")
-    kernel = evaluation._Double(models.named(model), 16, "quadrature")
+    kernel = evaluation._DoublyDifferential(models.named(model), 16, "quadrature")
     shared = (
         ion,
         evaluation._fitted("correction", ion, ion._repeated_axes) if model == "auto" else None,

@@ -9,7 +9,7 @@ import pytest
 
 import jaxbrem as jb
 from jaxbrem._runtime.device.calls import map_points
-from jaxbrem.tables.sampling import Draw
+from jaxbrem.tables.sampling import RandomPhotons
 from tests.support import ROOT, assert_close, slow
 
 pytestmark = slow
@@ -49,7 +49,7 @@ def test_values_and_photons(program, tmp_path, limits, model, bound_electrons):
     assert_close(sdcs, table.sdcs(T, k, index=ion), 1e-8)
     assert_close(total, table.total(T, k, index=ion), 1e-8)
 
-    ours = map_points(Draw(table.grids), table._parts, ion, T, k, *uniform)
+    ours = map_points(RandomPhotons(table.grids), table._parts, ion, T, k, *uniform)
     for photon in (drawn, ours[0]):
         assert np.abs(table.total(T, photon, index=ion) / total - uniform[0]).max() < 1e-4
     assert_close(angle, ours[1], 1e-3)

@@ -9,7 +9,7 @@ from jax import Array
 
 from . import linear_step
 from .fallback import fast_or_plain, is_plain
-from .jobs import Chunked, Job, Whole, jitted
+from .jobs import Chunked, Job, Unchunked, jitted
 from .loops import Kernel
 from .partials import jvp_of_moving
 from .tracing import is_staging, is_traced
@@ -51,7 +51,7 @@ def _run(job: Job, *arguments: Any) -> Any:
 
 def call(function: Any, *arguments: Any, is_heavy: bool = False) -> Any:
     """`function(*arguments)` for a frozen dataclass, whose repr says all that it depends on."""
-    return _run(Whole(function, is_heavy), *arguments)
+    return _run(Unchunked(function, is_heavy), *arguments)
 
 
 def map_points(kernel: Kernel, shared: Any, *arrays: Any) -> Array:

@@ -9,7 +9,7 @@ import jax
 from jax import Array
 
 from . import tuning
-from .loops import Kernel, flattened, plain_loop, traced_loop
+from .loops import Kernel, eager_loop, flattened, traced_loop
 from .partials import Active, of_active
 from .programs import compiled
 from .tracing import on_device
@@ -33,7 +33,7 @@ class Pullback:
 
 
 @dataclass(frozen=True)
-class Whole:
+class Unchunked:
     """A function that is compiled for the very shapes of its arguments."""
 
     function: Any
@@ -47,7 +47,9 @@ class Whole:
         return program(*jax.tree.leaves(arguments))
 
     def pull(self, arguments: tuple[Any, ...], active: Active, cotangent: Any) -> Sequence[Any]:
-        return Whole(Pullback(self.function, active), self.is_heavy).value(*arguments, cotangent)
+        return Unchunked(Pullback(self.function, active), self.is_heavy).value(
+            *arguments, cotangent
+        )
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ class Chunked:
 
     def value(self, shared: Any, *arrays: Any) -> Array:
         points, shape = _vectors(arrays)
-        (result,) = plain_loop(self.kernel, shared, points)
+        (result,) = eager_loop(self.kernel, shared, points)
         return on_device(result.reshape(result.shape[:-1] + shape))
 
     def pull(self, arguments: tuple[Any, ...], active: Active, cotangent: Any) -> Sequence[Any]:
@@ -71,7 +73,7 @@ class Chunked:
         weights = weights.reshape(*weights.shape[: weights.ndim - len(shape)], -1)
         first_point = len(jax.tree.leaves(shared))
         summed = sum(i < first_point for i in active)
-        results = plain_loop(Pullback(self.kernel, active), shared, points, [weights], summed)
+        results = eager_loop(Pullback(self.kernel, active), shared, points, [weights], summed)
         by_array = [
             _summed_to(result.reshape(shape), arrays[i - first_point].shape)
             for i, result in zip(active[summed:], results[summed:], strict=True)
@@ -79,7 +81,7 @@ class Chunked:
         return jax.device_put(results[:summed] + by_array)
 
 
-Job = Whole | Chunked
+Job = Unchunked | Chunked
 
 
 def _vectors(arrays: Sequence[Any]) -> tuple[list[Any], tuple[int, ...]]:

@@ -102,7 +102,7 @@ def _padded(xp: Any, x: Any, length: int, fill: Any) -> Any:
     return xp.concatenate([x, xp.broadcast_to(fill, spare)], axis=-1) if spare[-1] else x
 
 
-def plain_loop(
+def eager_loop(
     kernel: Any, shared: Any, points: Sequence[Any], weights: Sequence[Any] = (), summed: int = 0
 ) -> list[Any]:
     """The leaves of a kernel's result for concrete vectors, in arrays of the tuning's `xp`.

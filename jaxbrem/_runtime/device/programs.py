@@ -172,4 +172,4 @@ def compiled(function: Any, arguments: Sequence[Any], is_quick: bool) -> Callabl
     arrays = tuple((leaf.shape, leaf.dtype, _placement(leaf)) for leaf in leaves)
     settings = tuning.current(), _default_device()
     with _lock:
-        return resident.kept(_program, function, structure, arrays, is_quick, *settings)
+        return resident.cached(_program, function, structure, arrays, is_quick, *settings)

@@ -26,7 +26,7 @@ def is_crowded() -> bool:
         return False
 
 
-def kept(make: Callable[..., Compiled], *key: Hashable) -> Compiled:
+def cached(make: Callable[..., Compiled], *key: Hashable) -> Compiled:
     """`make(*key)`, from memory if it is there. The programs used longest ago make room for it."""
     if key not in _programs:
         while len(_programs) >= _MOST or (len(_programs) >= _FEWEST and is_crowded()):

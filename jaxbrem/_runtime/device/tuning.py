@@ -35,7 +35,7 @@ class Load(NamedTuple):
     copies: int = 1  # of the values, for their derivatives
 
 
-class Plan(NamedTuple):
+class ChunkPlan(NamedTuple):
     size: int  # entries in a chunk
     rows: int  # the most chunks that one run of the program takes
     rows_at_once: int  # fewer than that, where it evens out the work of the threads
@@ -79,19 +79,19 @@ class Tuning:
         """The most entries that a traced loop evaluates at once."""
         return self._at_most(_TRACED_CPU_CHUNK if load.copies == 1 else _TRACED_SLOPES_CHUNK, load)
 
-    def plan(self, count: int, load: Load) -> Plan:
+    def plan(self, count: int, load: Load) -> ChunkPlan:
         """For a call of `count` entries. Sizes are few, so that few programs serve all calls."""
         if not self.is_cpu:
-            return Plan(min(1 << (count - 1).bit_length(), self.chunk(load)), 1, 1, False)
+            return ChunkPlan(min(1 << (count - 1).bit_length(), self.chunk(load)), 1, 1, False)
         small = min(max(_SMALL_CPU_CHUNK // load.points, 1), self.chunk(load))
         if count <= small * _SMALL_CHUNKS:
             is_one_point = count == 1 and load.points == 1
             size, most = (1, 1) if is_one_point else (small, small * _SMALL_CHUNKS)
-            return Plan(size, 1, 1, most * load.values <= _QUICK_VALUES)
+            return ChunkPlan(size, 1, 1, most * load.values <= _QUICK_VALUES)
         size = self._at_most(_CPU_CHUNK, load)
         chunks = -(-count // size)
         runs = self.threads * -(-chunks // (self.threads * _ROWS))
-        return Plan(size, _ROWS, -(-chunks // runs), False)
+        return ChunkPlan(size, _ROWS, -(-chunks // runs), False)
 
 
 def current() -> Tuning:

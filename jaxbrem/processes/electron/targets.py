@@ -25,7 +25,7 @@ _CACHED_BATCHES = 16  # the splines of a batch take longer to make than a spectr
 class TargetElectrons(NamedTuple):
     """The numbers of free and of bound electrons, for each ion of a batch."""
 
-    table: electrons.Free
+    table: electrons.FreeSplines
     free: Any
     bound: Any = None
     binding: Array | None = None  # splines of ln(bound / free cross section), for one electron
@@ -52,7 +52,7 @@ class TargetElectrons(NamedTuple):
 class PolarizationTables(NamedTuple):
     """The tables that Stokes Q needs in addition to the `TargetElectrons`."""
 
-    table: electrons.Free
+    table: electrons.FreeSplines
     shifts: Array | None = None  # splines of the polarization on a bound minus a free electron
 
     def stokes(self, targets: TargetElectrons, T: Array, k: Array, Delta: Array) -> Array:
@@ -75,7 +75,7 @@ def _incoherent_logarithms(rows: Array, ions: Target) -> Array:
 class _Binding:
     def __call__(self, recoils: Array, rows: Array, ions: Target) -> tuple[Array, Array]:
         number = (ions.Z - ions.charge) * jnp.where(ions._is_valid(), 1.0, jnp.nan)
-        return number, electrons.bound_shares(recoils, _incoherent_logarithms(rows, ions))
+        return number, electrons.binding_splines(recoils, _incoherent_logarithms(rows, ions))
 
 
 @dataclass(frozen=True)
@@ -120,14 +120,18 @@ def polarization_tables(ions: Target | None) -> PolarizationTables:
 @dataclass(frozen=True)
 class _Merged:
     def __call__(
-        self, tables: electrons.Tables, rows: Array, batches: list[Target], numbers: Array
+        self,
+        tables: electrons.CrossSectionSplines,
+        rows: Array,
+        batches: list[Target],
+        numbers: Array,
     ) -> TargetElectrons:
         logs = jnp.concatenate([_incoherent_logarithms(rows, ions) for ions in batches])
         free = numbers @ jnp.concatenate([ions.charge for ions in batches])
         bound = numbers * jnp.concatenate([ions.Z - ions.charge for ions in batches])
         weights = bound + 1.0  # one more electron per gram keeps the mean defined for bare ions
         mean = jnp.log(weights @ jnp.exp(logs) / jnp.sum(weights))
-        binding = electrons.bound_shares(tables.recoils, mean[None])
+        binding = electrons.binding_splines(tables.recoils, mean[None])
         return TargetElectrons(tables.free, free, jnp.sum(bound), binding)
 
 

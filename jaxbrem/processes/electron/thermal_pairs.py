@@ -93,7 +93,7 @@ class _Rate:
     """Per unit of f1(0) f2(0), and times exp(k / temperature) of the hotter population."""
 
     def __call__(
-        self, table: theory.Free, first_kev: Array, second_kev: Array, photon_kev: Array
+        self, table: theory.FreeSplines, first_kev: Array, second_kev: Array, photon_kev: Array
     ) -> Array:
         places, place_weights = (x[None] for x in gauss_legendre(_ANGLES, 1))
         b1, b2 = ELECTRON_KEV / first_kev[None, None], ELECTRON_KEV / second_kev[None, None]
@@ -119,7 +119,7 @@ class _Rate:
         solid_angles = 4 * np.pi * Delta * jnp.arcsinh(p) / p * place_weights
         return jnp.sum(boosted * solid_angles * 4 * np.pi * p * p * T * dlog_T, axis=(0, 1))
 
-    def load(self, _: theory.Free) -> Load:
+    def load(self, _: theory.FreeSplines) -> Load:
         points = _ANGLES * _BOOSTS * (2 * _NEAR_ENERGIES + _FAR_ENERGIES)
         return Load(300 * points, points)
 

@@ -25,7 +25,7 @@ from ...theory.kinematics import TIP_FLOOR_RESOLVED, Collision, collision, momen
 from .models import BY_NAME, Model, Terms
 
 
-class Fitted(NamedTuple):
+class BatchCorrection(NamedTuple):
     """The correction for a batch of ions."""
 
     collision: Layers
@@ -81,14 +81,14 @@ def _elwert_momentum(c: Collision, Z: Array) -> Array:
     return c.p * coulomb.elwert_factor(c, ALPHA * Z)
 
 
-class Plain(NamedTuple):
+class Uncorrected(NamedTuple):
     """A collision before any correction. `c` has the target's axes, each 1 long."""
 
     c: Collision
     spectrum: born.RecoilSpectrum
     terms: Terms
 
-    def with_bare(self, bare: Array) -> "Plain":
+    def with_bare(self, bare: Array) -> "Uncorrected":
         return self._replace(terms=self.terms._replace(bare=bare))
 
 
@@ -99,7 +99,7 @@ def born_terms(
     spectrum: born.RecoilSpectrum,
     final_momentum: Array,
     born_method: str = "quadrature",
-) -> Plain:
+) -> Uncorrected:
     """The terms that follow from a Born recoil spectrum, with at most the Elwert factor."""
     shape = (*target.shape, len(c.k))
     sauter, screened = screening.BORN_METHODS[born_method](c, spectrum, target._flattened())
@@ -107,7 +107,7 @@ def born_terms(
     c = Collision(*_outer(target, *c)[1:])
     elwert = sauter * _elwert_momentum(c, Z)
     bare = elwert if model.coulomb_order else sauter * p
-    return Plain(c, spectrum, Terms(sauter, screened.reshape(shape), p, elwert, bare, 1.0))
+    return Uncorrected(c, spectrum, Terms(sauter, screened.reshape(shape), p, elwert, bare, 1.0))
 
 
 def coulomb_term(model: Model, kernel: Kernel, target: Target, point: tuple[Array, ...]) -> Array:
@@ -123,7 +123,7 @@ def uncorrected(
     point: tuple[Array, ...],
     order: int,
     born_method: str = "quadrature",
-) -> Plain:
+) -> Uncorrected:
     c = collision(point[0], point[1], point[2])
     spectrum = born.recoil_spectrum(c, order * target._refinement)
     plain = born_terms(model, target, c, spectrum, _final_momentum(point[1]), born_method)
@@ -132,7 +132,7 @@ def uncorrected(
     return plain.with_bare(coulomb_term(model, _Coulomb(model.coulomb_order, order), target, point))
 
 
-class Described(NamedTuple):
+class CorrectionFeatures(NamedTuple):
     """A collision as the correction takes it."""
 
     terms: Terms
@@ -141,7 +141,7 @@ class Described(NamedTuple):
     guess: Array  # of the correction
 
 
-def described(plain: Plain, Z: Array, radius_fm: Array) -> Described:
+def described(plain: Uncorrected, Z: Array, radius_fm: Array) -> CorrectionFeatures:
     """Z and the radius are the target's, but may be 1 long on axes along which they repeat."""
     c, spectrum, terms = plain
     of_radius = jax.checkpoint(partial(correction_inputs.size_factor, spectrum))
@@ -152,13 +152,13 @@ def described(plain: Plain, Z: Array, radius_fm: Array) -> Described:
     )
     of_screening = correction_inputs.of_screening(terms.screened / terms.sauter)
     guess = size_factor * correction_inputs.backward_factor(c, over_elwert)
-    return Described(terms, inputs, of_screening, guess)
+    return CorrectionFeatures(terms, inputs, of_screening, guess)
 
 
 def doubly_differential(
     model: Model,
     target: Target,
-    fitted: Fitted | None,
+    fitted: BatchCorrection | None,
     point: tuple[Array, ...],
     order: int,
     born_method: str,
@@ -183,7 +183,7 @@ def relative_error(target: Target, network: Layers, point: tuple[Array, ...], or
     return jnp.exp(correction.log_error(network, error_inputs))
 
 
-def intermediates(model: Model, target: Target, fitted: Fitted | None, order: int) -> int:
+def intermediates(model: Model, target: Target, fitted: BatchCorrection | None, order: int) -> int:
     """How many numbers `doubly_differential` holds for one point, if none is fused away."""
     count = screening.intermediates(target, order)
     if fitted is not None:

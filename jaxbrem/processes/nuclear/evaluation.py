@@ -30,12 +30,12 @@ from ...theory import correction, correction_inputs, coulomb
 from ...theory.kinematics import photon_angle_rule
 from ..masking import MaskedPoint
 from . import assembly, linear_polarization, models
-from .assembly import Fitted
+from .assembly import BatchCorrection
 from .models import Model
 
 ORDER = 16
 _FEW_ANGLES = 24
-Shared = tuple[Target, Fitted | None]
+Shared = tuple[Target, BatchCorrection | None]
 
 
 def _in_barns(masked_point: MaskedPoint, result: Array, target: Target) -> Array:
@@ -48,7 +48,7 @@ def _dimensionless(masked_point: MaskedPoint, result: Array, target: Target) -> 
 
 
 @dataclass(frozen=True)
-class _Triple:
+class _TriplyDifferential:
     model: Model
 
     def __call__(self, shared: Shared, *point: Array) -> Array:
@@ -61,7 +61,7 @@ class _Triple:
 
 
 @dataclass(frozen=True)
-class _Double:
+class _DoublyDifferential:
     model: Model
     order: int
     born_method: str
@@ -80,8 +80,8 @@ class _Double:
 
 
 @dataclass(frozen=True)
-class _Single:
-    resolved: _Double
+class _SinglyDifferential:
+    resolved: _DoublyDifferential
     angles: int
 
     def __call__(self, shared: Shared, *point: Array) -> Array:
@@ -115,7 +115,7 @@ class _Polarization:
 
 @dataclass(frozen=True)
 class _OfIons:
-    """The part of `Fitted` that depends on the ions."""
+    """The part of `BatchCorrection` that depends on the ions."""
 
     repeats: tuple[int, ...]
 
@@ -154,9 +154,11 @@ class _ModelError:
         return Load(of_model + target.Z.size * correction.intermediates(network))
 
 
-def _fitted(fit: str, target: Target, repeats: tuple[int, ...]) -> Fitted:
+def _fitted(fit: str, target: Target, repeats: tuple[int, ...]) -> BatchCorrection:
     networks = correction.networks(fit)
-    return Fitted(networks.collision, networks.size, *call(_OfIons(repeats), networks, target))
+    return BatchCorrection(
+        networks.collision, networks.size, *call(_OfIons(repeats), networks, target)
+    )
 
 
 _recently_fitted = lru_cache(maxsize=16)(_fitted)  # it takes longer than a point does
@@ -190,19 +192,21 @@ def _evaluate(kernel: Kernel, model: Model, target: Target, *arrays: Any) -> Arr
 
 
 def tdcs(target: Target, *point: Any, model: Model) -> Array:
-    return map_points(_Triple(model), (target, None), *point)
+    return map_points(_TriplyDifferential(model), (target, None), *point)
 
 
 def ddcs(
     target: Target, *point: Any, model: Model, order: int = ORDER, born_method: str = "quadrature"
 ) -> Array:
-    return _evaluate(_Double(model, order, born_method), model, target, *point)
+    return _evaluate(_DoublyDifferential(model, order, born_method), model, target, *point)
 
 
 def sdcs(
     target: Target, *point: Any, model: Model, order: int = ORDER, born_method: str = "quadrature"
 ) -> Array:
-    kernel = _Single(_Double(model, order, born_method), int(model.angles * order))
+    kernel = _SinglyDifferential(
+        _DoublyDifferential(model, order, born_method), int(model.angles * order)
+    )
     return _evaluate(kernel, model, target, *point)
 
 

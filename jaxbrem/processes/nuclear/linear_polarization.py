@@ -16,7 +16,7 @@ from ...ions.target import Target
 from ...theory import born, correction, correction_inputs, coulomb_integral
 from ...theory.kinematics import collision
 from . import assembly
-from .assembly import Fitted, Plain
+from .assembly import BatchCorrection, Uncorrected
 from .models import Model, Terms
 
 
@@ -32,7 +32,9 @@ class _Coulomb:
         return Load(coulomb_integral.intermediates(2, self.order))
 
 
-def both(model: Model, target: Target, point: tuple[Array, ...], order: int) -> tuple[Plain, Terms]:
+def both(
+    model: Model, target: Target, point: tuple[Array, ...], order: int
+) -> tuple[Uncorrected, Terms]:
     """The terms of I, and those of Q. Both stay above 0 at the tip, where P is their limit."""
     c = collision(point[0], point[1], point[2])
     spectra = born.stokes_spectra(c, order * target._refinement)
@@ -43,7 +45,7 @@ def both(model: Model, target: Target, point: tuple[Array, ...], order: int) -> 
     return whole.with_bare(bare), polarized.with_bare(bare_polarized).terms
 
 
-class Described(NamedTuple):
+class PolarizationFeatures(NamedTuple):
     """A collision as the networks take it. P = tanh(guess + weight times their result)."""
 
     inputs: correction_inputs.Inputs
@@ -52,18 +54,24 @@ class Described(NamedTuple):
     weight: Array
 
 
-def described(plain: Plain, polarized: Terms, Z: Array, radius_fm: Array) -> Described:
+def described(
+    plain: Uncorrected, polarized: Terms, Z: Array, radius_fm: Array
+) -> PolarizationFeatures:
     """Z and the radius are as for `assembly.described`."""
     terms, inputs, of_screening, _ = assembly.described(plain, Z, radius_fm)
     bare, screened = polarized.bare / terms.bare, polarized.screened / terms.screened
     guess = correction_inputs.polarization_guess(bare, screened, polarized.sauter / terms.sauter)
     features = jnp.concatenate([inputs.collision, 2 * bare[(None, *map(slice, Z.shape))]])
     weight = correction_inputs.off_axis_share(plain.c, Z[..., None])
-    return Described(inputs._replace(collision=features), of_screening, guess, weight)
+    return PolarizationFeatures(inputs._replace(collision=features), of_screening, guess, weight)
 
 
 def polarization(
-    model: Model, target: Target, fitted: Fitted | None, point: tuple[Array, ...], order: int
+    model: Model,
+    target: Target,
+    fitted: BatchCorrection | None,
+    point: tuple[Array, ...],
+    order: int,
 ) -> Array:
     """`fitted` has the networks of the polarization, if the model is corrected."""
     assert model.combine is not None

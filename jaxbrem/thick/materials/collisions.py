@@ -47,7 +47,7 @@ def oscillator_strengths(species: Species) -> Vector:
     return total
 
 
-class Electrons(NamedTuple):
+class MaterialElectrons(NamedTuple):
     """Those in a gram of a material."""
 
     bound: Any  # for each of the `_LOG_ENERGIES`
@@ -84,7 +84,7 @@ class _Bound(NamedTuple):
     log_excitation: Array
 
     @classmethod
-    def of(cls, electrons: Electrons) -> "_Bound":
+    def of(cls, electrons: MaterialElectrons) -> "_Bound":
         count = jnp.sum(electrons.bound)
         shares = jnp.where(count > 0, electrons.bound, 1.0)
         shares, plasma2 = shares / jnp.sum(shares), plasma_energy2(count * electrons.density)
@@ -102,12 +102,12 @@ class _Bound(NamedTuple):
 
 @dataclass(frozen=True)
 class MeanExcitation:
-    def __call__(self, electrons: Electrons) -> Array:
+    def __call__(self, electrons: MaterialElectrons) -> Array:
         mean = jnp.exp(_Bound.of(electrons).log_excitation)
         return jnp.where(jnp.sum(electrons.bound) > 0, mean, jnp.nan)
 
 
-def stopping_power(electrons: Electrons, kev: Vector) -> Array:
+def stopping_power(electrons: MaterialElectrons, kev: Vector) -> Array:
     """In keV cm^2 / g, for a vector of kinetic energies."""
     bound, count = _Bound.of(electrons), jnp.sum(electrons.bound) + electrons.free
     free, plasma2 = electrons.free / count, plasma_energy2(count * electrons.density)

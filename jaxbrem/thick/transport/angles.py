@@ -23,14 +23,14 @@ _NODES_IN_PANEL, _PHASE_IN_PANEL = 16, 24.0  # the phase is that of the highest 
 _BLOCK = 256
 
 
-class Nodes(NamedTuple):
+class AngleNodes(NamedTuple):
     """Functions are interpolated between them in ln(x + shift), so they stay even at the poles."""
 
     x: Vector
     shift: float
 
     @classmethod
-    def of(cls, low: float, high: float, shift: float, crowding: float) -> "Nodes":
+    def of(cls, low: float, high: float, shift: float, crowding: float) -> "AngleNodes":
         """`crowding` draws them to wide angles, where the nucleus or the cloud diffracts."""
         trial = np.sin(np.append(0.0, np.geomspace(1e-8, np.pi / 2, 20_000))) ** 2
         trial = trial.clip(low, high)
@@ -45,8 +45,8 @@ class Nodes(NamedTuple):
         return interpolation_matrix(np.log(self.x + self.shift), np.log(x + self.shift), _STENCIL)
 
 
-PHOTONS = Nodes.of(0.0, 1.0, _NARROWEST_CONE, 6.0)
-DEFLECTIONS = Nodes.of(LEAST_DEFLECTION**2 / 4, 1 - 1e-5, 0.0, 16.0)
+PHOTONS = AngleNodes.of(0.0, 1.0, _NARROWEST_CONE, 6.0)
+DEFLECTIONS = AngleNodes.of(LEAST_DEFLECTION**2 / 4, 1 - 1e-5, 0.0, 16.0)
 
 
 def _rule() -> tuple[Vector, Vector]:
@@ -71,7 +71,7 @@ def _deficits(x: Vector, weights: Vector) -> Vector:
     return np.concatenate(results)
 
 
-class Moments(NamedTuple):
+class AngularMoments(NamedTuple):
     """With the axes (degree, node)."""
 
     emission: Array  # the integral of P_l times each basis function of the `PHOTONS`
@@ -79,9 +79,9 @@ class Moments(NamedTuple):
 
 
 @cache
-def moments() -> Moments:
+def moments() -> AngularMoments:
     x, solid_angles = _rule()
     emission = solid_angles[:, None] * PHOTONS.basis(x)
     scattering = (solid_angles / x**2)[:, None] * DEFLECTIONS.basis(x)
     lost = np.split(_deficits(x, np.hstack([emission, scattering])), [len(PHOTONS.x)], axis=1)
-    return Moments(*on_device((emission.sum(axis=0) - lost[0], lost[1])))
+    return AngularMoments(*on_device((emission.sum(axis=0) - lost[0], lost[1])))

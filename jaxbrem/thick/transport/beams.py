@@ -16,7 +16,7 @@ from ...processes.combination import ProcessSum
 from ..material import Material
 from . import angles, slab
 from .emission import BLOCK, Radiators, emitted
-from .paths import Follow, Medium, Path
+from .paths import Medium, Path, TrackElectron
 from .scattering import Scattering
 from .slowing import slowing
 
@@ -32,7 +32,7 @@ class ThickTarget(NamedTuple):
         return cls(medium, Radiators.of(material, processes))
 
     def follow(self, incident_kev: Any, theta: Any, thickness: Any) -> Path:
-        return call(Follow(), self.medium, incident_kev, theta, thickness, is_heavy=True)
+        return call(TrackElectron(), self.medium, incident_kev, theta, thickness, is_heavy=True)
 
 
 def each(

@@ -19,7 +19,7 @@ _DOUBLINGS = 6
 _BLUR, _BLURRED_DEGREES = 0.08, 112  # radians, which close the gaps between the directions
 
 
-class Grid(NamedTuple):
+class DirectionGrid(NamedTuple):
     """Lobatto's nodes, from the beam's on, and the modes of diffusion between them."""
 
     mu: Vector
@@ -30,7 +30,7 @@ class Grid(NamedTuple):
 
 
 @cache
-def grid() -> Grid:
+def grid() -> DirectionGrid:
     mu = np.array([1, *roots_jacobi(COUNT - 2, 1, 1)[0][::-1], -1])
     weights = eval_legendre(COUNT - 1, mu) ** -2 / (COUNT * (COUNT - 1))
     # Morel's conductances make the mean cosine decay exactly.
@@ -39,12 +39,12 @@ def grid() -> Grid:
     rates, vectors = np.linalg.eigh(gradient.T * conductances @ gradient)
     roots = np.sqrt(weights)
     rates[0] = 0.0  # and not its rounding, so that no electron is lost
-    return Grid(mu, weights, rates, roots[:, None] * vectors, vectors.T / roots)
+    return DirectionGrid(mu, weights, rates, roots[:, None] * vectors, vectors.T / roots)
 
 
 @cache
 def _deflections() -> tuple[Vector, Vector]:
-    """As `angles.Moments.scattering`: degree 1 of the soft ones, and the jumps that hard ones make.
+    """As `AngularMoments.scattering`: degree 1 of soft collisions, and the jumps of hard ones.
 
     The jumps have the axes (to, from, node).
     """
@@ -79,7 +79,7 @@ def scatterings(scattering: Scattering, moments: Array, kev: Array, lengths: Arr
 
 
 def views(polynomials: Array, moments: Array) -> Array:
-    """From P_l at some angles and the `angles.Moments.emission`, with each direction blurred."""
+    """From P_l at some angles and `AngularMoments.emission`, with each direction blurred."""
     ell = np.arange(_BLURRED_DEGREES)
     blur = (2 * ell + 1) * np.exp(-ell * (ell + 1) * _BLUR**2 / 2)
     of_directions = blur[:, None] * eval_legendre(ell[:, None], grid().mu[None])

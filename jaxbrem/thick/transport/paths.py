@@ -14,7 +14,7 @@ from jax import Array
 
 from ..._numerics.elementary import exprel
 from . import directions, slab
-from .angles import DEGREES, Moments
+from .angles import DEGREES, AngularMoments
 from .scattering import Scattering
 from .slowing import SLOWEST_KEV, Slowing, read
 
@@ -36,7 +36,7 @@ class Path(NamedTuple):
     theta: Array
     weights: Array  # of `ddcs` at the `angles.PHOTONS`: (step, angle, node)
     unspread: Array  # and of `ddcs` at theta itself, for what is narrower than the series resolves
-    in_slab: slab.Electrons | None
+    in_slab: slab.SlabElectrons | None
     reach: Array  # of the bins, in g / cm^2
 
 
@@ -77,11 +77,11 @@ def _lost(slowing: Slowing, incident_kev: Array, thickness: Any) -> Array:
 class Medium(NamedTuple):
     slowing: Slowing
     scattering: Scattering | None  # None for the sum over all angles in an endless medium
-    moments: Moments
+    moments: AngularMoments
 
 
 @dataclass(frozen=True)
-class Follow:
+class TrackElectron:
     def __call__(self, medium: Medium, incident_kev: Array, theta: Array, thickness: Any) -> Path:
         span, lost = incident_kev - SLOWEST_KEV, _lost(medium.slowing, incident_kev, thickness)
         middles = incident_kev - span * (lost[1:] + lost[:-1]) / 2
@@ -99,6 +99,6 @@ class Follow:
                 medium.scattering, medium.moments.scattering, middles, lengths
             )
             numbers = slab.transported(matrices, lengths / reach)
-            in_slab = slab.Electrons(*numbers, directions.views(polynomials, emission))
+            in_slab = slab.SlabElectrons(*numbers, directions.views(polynomials, emission))
         spread = _weights(e_folds, emission, polynomials)
         return Path(incident_kev, lost, lengths, theta, *spread, in_slab, reach)

@@ -17,7 +17,7 @@ from ..._inputs import checks
 from ..._numerics import splines
 from ..._numerics.interpolation import linear_matrix
 from ..._runtime.device.calls import call
-from ..._runtime.device.jobs import Whole, jitted
+from ..._runtime.device.jobs import Unchunked, jitted
 from ...constants import LOWEST_KEV
 from ...distributions.base import Distribution, Integration, alternating_signs, populations
 from ...plasma.domain import outside_domain
@@ -38,7 +38,7 @@ _FRACTIONS = expit(_SCALE * np.sinh(np.linspace(_LOW, _HIGH, BLOCK)))
 def _call(function: Any, part: Distribution, *arguments: Any, is_heavy: bool = False) -> Any:
     """A user's f may close over any value, so a program that samples it is not cached on disk."""
     if part._integration is Integration.SAMPLED:
-        return jitted(Whole(function, is_heavy), part, *arguments)
+        return jitted(Unchunked(function, is_heavy), part, *arguments)
     return call(function, part, *arguments, is_heavy=is_heavy)
 
 

@@ -89,7 +89,7 @@ class Scattering(NamedTuple):
     def transport(self, kev: Array, degrees: Any, moments: Array) -> Array:
         """The integral of 1 - P_l over the cross section, in cm^2/g, with the axes (energy, l).
 
-        `moments` are the rows of `angles.Moments.scattering` for the `degrees`.
+        `moments` are the rows of `angles.AngularMoments.scattering` for the `degrees`.
         """
         coefficients = jnp.matmul(splines.from_values(len(ENERGIES)), self.charges2)
         charges2 = splines.section(coefficients, jnp.zeros(kev.shape, int), place(kev))

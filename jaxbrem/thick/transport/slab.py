@@ -46,7 +46,7 @@ def _stream(numbers: Array, length: Array) -> tuple[Array, Array]:
     return jnp.diff(moved, axis=1), jnp.diff(swept - swept_before, axis=1) / mu
 
 
-class Electrons(NamedTuple):
+class SlabElectrons(NamedTuple):
     """The share of the beam in each step and direction."""
 
     inside: Array  # with a last axis for the bin

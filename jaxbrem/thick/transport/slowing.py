@@ -15,7 +15,7 @@ from ...constants import BARN_CM2
 from ...processes.selection import BREMSSTRAHLUNG, with_fast_model
 from ..material import Material
 from ..materials import collisions
-from ..materials.collisions import Electrons
+from ..materials.collisions import MaterialElectrons
 from ..materials.species import Species, tables
 
 # Electrons are followed beyond the domain on both sides, where they matter little.
@@ -63,7 +63,7 @@ def _running_integral(values: Array) -> Array:
 
 @dataclass(frozen=True)
 class _Splines:
-    def __call__(self, electrons: Electrons, radiative: Array) -> Slowing:
+    def __call__(self, electrons: MaterialElectrons, radiative: Array) -> Slowing:
         collision = collisions.stopping_power(electrons, ENERGIES)
         path = _running_integral(1 / (collision + radiative))
         radiated = _running_integral(radiative / (collision + radiative))
