@@ -48,16 +48,22 @@ def warn_if_slow(material: Material, kev: Any, what: str = "electron_kev") -> No
         )
 
 
-def _possible(T: Array) -> tuple[Array, Array]:
-    """A harmless energy for an impossible one, and a factor that is NaN there."""
-    flag = jnp.where(ELECTRON.allows(T), 1.0, jnp.nan)
-    return jnp.where(ELECTRON.allows(T), T * flag, ELECTRON.safe_value), flag
+def safe_input(quantity: Quantity, value: Numbers) -> tuple[Any, Any]:
+    """Convert and check an input. Return it, and a factor for the result: 1, or NaN if invalid.
+
+    An invalid concrete value raises ValueError. An invalid traced one is replaced by a safe value.
+    """
+    array = quantity.convert(value)
+    if not is_traced(array):
+        return array, np.ones(array.shape)
+    flag = jnp.where(quantity.allows(array), 1.0, jnp.nan)
+    return jnp.where(quantity.allows(array), array * flag, quantity.safe_value), flag
 
 
 @dataclass(frozen=True)
 class _Read:
     def __call__(self, splines: Slowing, T: Array) -> Array:
-        T, flag = _possible(T)
+        T, flag = safe_input(ELECTRON, T)
         return jnp.stack([flag * read(coefficients, T) for coefficients in splines])
 
     def load(self, splines: Slowing) -> Load:
@@ -125,7 +131,7 @@ def radiation_yield(material: Material | str, electron_kev: Numbers) -> Array:
 @dataclass(frozen=True)
 class _Transport:
     def __call__(self, shared: tuple[Scattering, Array, Array, Array], T: Array) -> Array:
-        (scattering, degrees, moments, atoms), (kev, flag) = shared, _possible(T)
+        (scattering, degrees, moments, atoms), (kev, flag) = shared, safe_input(ELECTRON, T)
         per_gram = scattering.transport(kev.ravel(), degrees, moments).reshape(T.shape)
         return flag * per_gram / (BARN_CM2 * atoms)
 

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from .._inputs import checks
-from .._inputs.checks import Numbers, Quantity
+from .._inputs.checks import Numbers
 from .._numerics.quadrature import gauss_legendre
 from .._numerics.types import Vector
 from .._runtime.device.tracing import is_traced, on_device
@@ -19,7 +19,7 @@ from ..plasma.domain import fraction_outside, warn_of_fraction_outside
 from ..processes.base import Support
 from ..processes.selection import Processes, from_released_flag, with_fast_model
 from .material import Material, as_material
-from .properties import ELECTRON, warn_if_slow
+from .properties import ELECTRON, safe_input, warn_if_slow
 from .thickness import THICKNESS, areal_density, of_filter
 from .transport import absorption, batching, beams, populations
 from .transport.beams import ThickTarget, each
@@ -44,15 +44,6 @@ def _all_directions() -> tuple[Vector, Vector]:
     return np.arccos(cosines), 2 * np.pi * widths
 
 
-def _checked(quantity: Quantity, value: Numbers) -> tuple[Any, Any]:
-    """The value, harmless where a traced one is impossible, and a factor that is NaN there."""
-    array = quantity.convert(value)
-    if not is_traced(array):
-        return array, np.ones(array.shape)
-    flag = jnp.where(quantity.allows(array), 1.0, jnp.nan)
-    return jnp.where(quantity.allows(array), array * flag, quantity.safe_value), flag
-
-
 def _product(shape: tuple[int, ...], factors: list[Any]) -> Any:
     xp: Any = jnp if is_traced(factors) else np
     return prod(xp.broadcast_to(x, shape) for x in factors)
@@ -72,7 +63,7 @@ def _transmissions(filters: list[Any], k: Any) -> list[Any]:
     factors = []
     for what, size in filters:
         material, given = of_filter(what, size, "the thickness of a filter")
-        thickness, flag = _checked(THICKNESS, given)
+        thickness, flag = safe_input(THICKNESS, given)
         if thickness.ndim:
             raise ValueError("the thickness of a filter must be one number; for many use jax.vmap")
         factors.append(flag * jnp.exp(-thickness * absorption.coefficients(material, k)))
@@ -117,7 +108,7 @@ def _of_beam(target: ThickTarget, points: _Points, T: Any) -> Any:
 def _of_population(target: ThickTarget, points: _Points, part: Any) -> Any:
     """The three spectra of `populations.spectrum`."""
     if part._integration is Integration.BEAM:
-        T, flag = _checked(ELECTRON, part.energy_kev)
+        T, flag = safe_input(ELECTRON, part.energy_kev)
         whole = flag * part.density * _of_beam(target, points, T)
         return whole, 0.0, whole * (T < ROUGH_KEV)
 
@@ -203,7 +194,7 @@ def spectrum(
         checks.THETA: 0.0 if theta is None else theta,
         THICKNESS: areal_density(material, thickness_g_cm2) if has_slab else 1.0,
     }
-    checked = {quantity.name: _checked(quantity, value) for quantity, value in given.items()}
+    checked = {quantity.name: safe_input(quantity, value) for quantity, value in given.items()}
     shape = checks.broadcast_shape(**{name: x.shape for name, (x, _) in checked.items()})
     if prod(shape) > MAX_POINTS:
         raise ValueError(f"a call has at most {MAX_POINTS} points, not {prod(shape)}: split it")
