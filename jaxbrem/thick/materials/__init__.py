@@ -1,1 +1,1 @@
-"""The one reader of materials: names, formulas and mixtures, with their densities."""
+"""Parsing of materials: names, formulas and mixtures, with their densities."""

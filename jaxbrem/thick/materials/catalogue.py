@@ -1,5 +1,7 @@
-"""Named materials: ours, NIST's compounds in xraylib, and xraydb's. They are found by name or by
-composition."""
+"""The catalogue of named materials, with look-up by name or by composition.
+
+It joins jaxbrem's nominal materials, NIST's compounds from xraylib, and xraydb's materials.
+"""
 
 import difflib
 import re
@@ -14,7 +16,7 @@ from . import formulas, nominal
 from .substance import Atoms, Certainty, Sources, Substance, atoms_in_gram, mass_fractions
 from .xray_data import xraydb, xraylib
 
-OURS = "jaxbrem's nominal materials"
+NOMINAL = "jaxbrem's nominal materials"
 _SPELLINGS = {"aluminium": "aluminum", "sulph": "sulf", "caes": "ces", "vapour": "vapor"}
 _SAME_FRACTION = 2e-3  # allows for mass fractions that are rounded to two or three digits
 
@@ -30,19 +32,19 @@ def _split(names: str) -> list[str]:
     return names.split("; ") if names else []
 
 
-def _ours() -> Iterator[tuple[Substance, list[str]]]:
+def _of_nominal() -> Iterator[tuple[Substance, list[str]]]:
     for names, formula, density in nominal.COMPOUNDS:
-        name, *others = _split(names)
+        name, *synonyms = _split(names)
         parsed = formulas.parse(formula)
-        yield formulas.as_substance(name, parsed, density, _sources(name, OURS)), others
+        yield formulas.as_substance(name, parsed, density, _sources(name, NOMINAL)), synonyms
     for names, recipe, density in nominal.ALLOYS:
-        (name, *others), (base, *words) = _split(names), recipe.split()
+        (name, *synonyms), (base, *words) = _split(names), recipe.split()
         percent = dict(zip(map(atomic_number, words[::2]), map(float, words[1::2]), strict=True))
         per_gram = atoms_in_gram({atomic_number(base): 100 - sum(percent.values())} | percent)
-        grades = [other for other in others if other.startswith("3")]
+        grades = [other for other in synonyms if other.startswith("3")]
         for prefix in nominal.STEEL_PREFIXES:
-            others += [x for grade in grades for x in (f"{prefix} {grade}", f"{grade} {prefix}")]
-        yield Substance(name, per_gram, density, _sources(name, OURS)), others
+            synonyms += [x for grade in grades for x in (f"{prefix} {grade}", f"{grade} {prefix}")]
+        yield Substance(name, per_gram, density, _sources(name, NOMINAL)), synonyms
 
 
 def _of_nist() -> Iterator[Substance]:
@@ -55,7 +57,7 @@ def _of_nist() -> Iterator[Substance]:
 
 
 def _of_xraydb() -> Iterator[Substance]:
-    """Without its elements and gases, which are at other temperatures than ours."""
+    """xraydb's materials, except its elements and gases, which are at other temperatures."""
     for name, data in xraydb().get_materials().items():
         is_wanted = name in nominal.OTHER_NAMES or not {"gas", "element"} & set(data.categories)
         if is_wanted and (formula := formulas.parse(data.formula)) and data.density > 0:
@@ -64,9 +66,9 @@ def _of_xraydb() -> Iterator[Substance]:
 
 @cache
 def _entries() -> list[tuple[Substance, list[str]]]:
-    """Each with its other names. Where two have one name, the earlier counts."""
+    """Every material with its synonyms. If two materials have the same name, the first is used."""
     libraries = [*_of_nist(), *_of_xraydb()]
-    return [*_ours(), *((x, _split(nominal.OTHER_NAMES.get(x.name, ""))) for x in libraries)]
+    return [*_of_nominal(), *((x, _split(nominal.OTHER_NAMES.get(x.name, ""))) for x in libraries)]
 
 
 def _words(name: str) -> list[str]:
@@ -77,14 +79,14 @@ def _words(name: str) -> list[str]:
 
 
 def _keys(name: str) -> list[str]:
-    """Letter case and punctuation are free, and so is the order in "Glass, Lead"."""
+    """Look-up keys that ignore letter case, punctuation and word order, as in "Glass, Lead"."""
     return ["".join(_words(name)), " ".join(sorted(_words(name)))]
 
 
 @cache
 def _by_key() -> dict[str, tuple[str, Substance]]:
     index: dict[str, tuple[str, Substance]] = {}
-    full = [(name, entry) for entry, others in _entries() for name in (entry.name, *others)]
+    full = [(name, entry) for entry, synonyms in _entries() for name in (entry.name, *synonyms)]
     short = [(re.sub(r" \(.*\)$", "", entry.name), entry) for entry, _ in _entries()]
     for name, entry in full + short:
         for key in _keys(name):
@@ -93,7 +95,10 @@ def _by_key() -> dict[str, tuple[str, Substance]]:
 
 
 def _means_other_atoms(text: str, name: str) -> bool:
-    """PtFe is not PTFE, and Be(Cu) is not BeCu."""
+    """Whether the text matches the name but spells a different formula, as PtFe does with PTFE.
+
+    Another example is Be(Cu), which is not BeCu.
+    """
     letters = re.sub("[(),/]", "", text)
     if text == name or not letters.isalpha() or formulas.parse(letters) is None:
         return False
@@ -109,7 +114,7 @@ def named(text: str) -> Substance | None:
 
 
 def similar_names(text: str) -> list[str]:
-    """Up to four, for a name that is not known."""
+    """Up to four suggestions for an unknown name."""
     names = {key: name for key, (name, _) in _by_key().items()}
     names |= {element.name: element.name for element in periodictable.elements if element.number}
     close = difflib.get_close_matches(_keys(text)[0], names, 6, 0.75)

@@ -1,4 +1,4 @@
-"""The density of a formula or a mixture that is given without one, at 20 C and 1 atm."""
+"""Default densities of formulas and mixtures, at 20 C and 1 atm."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -23,17 +23,19 @@ from .substance import (
 NOBLE, DIATOMIC = atomic_numbers("He Ne Ar Kr Xe Rn"), atomic_numbers("H N O F Cl")
 NONMETALS = NOBLE | DIATOMIC | atomic_numbers("B C Si P S Ge As Se Br Sb Te I At")
 _HYDROGEN, _CARBON, _NITROGEN, _OXYGEN = 1, 6, 7, 8
-_AIR_LIKE = 2.5  # atoms of nitrogen for each of oxygen. Air has 3.7, and N2O has 2
+_AIR_LIKE = 2.5  # the N/O atom ratio above which a mixture is a gas: air has 3.7, and N2O has 2
 _GASES = (
     "O3 CO CO2 COS CH4 C2H2 C2H4 C2H6 C3H8 C4H10 CF4 C2F6 C3F8 CHF3 SF6 BF3 NF3 B2H6 NH3 NO NO2 "
     "N2O SO2 H2S HF HCl HBr HI SiH4 SiF4 GeH4 PH3 WF6"
 )
-_MOST_CARBON_IN_GAS = 4
+_MAX_CARBON_IN_GAS = 4
 _ETHYLENE = {_HYDROGEN: 4, _CARBON: 2}
 _MOLAR_VOLUME_CM3 = 24055.0  # of an ideal gas
-_PACKED_CM3 = 6.0  # for a mole of a gas's atoms in a condensed compound; it gives water its density
+# The molar volume of a gaseous element's atoms in a condensed compound. It reproduces the density
+# of water.
+_PACKED_CM3 = 6.0
 _AGREEMENT, _POLYMORPHS = 1.05, 1.25  # ratios of the highest to the lowest density
-_MOST_NONMETAL = 0.1  # of the atoms of an alloy
+_MAX_NONMETAL = 0.1  # the largest atom fraction of nonmetals in an alloy
 _IDEAL_GAS = "an ideal gas at 20 C and 1 atm"
 STATED = "the number after @"
 
@@ -48,10 +50,14 @@ def has_noble_gas(counts: Atoms) -> bool:
 
 
 def warn_if_in_kg_m3(name: str, usual: Any, given: Any) -> None:
-    """A gas's density from 0 to 25 C, as data sheets give it, would pass for a liquid's."""
+    """Warn if a gas's density looks like its data-sheet value in kg/m^3, at 0 to 25 C.
+
+    Read in g/cm^3, such a number is plausible for a liquid, so the mistake would go unnoticed.
+    """
     if not is_traced((usual, given)) and usual < DENSEST_GAS and 970 < given / usual < 1090:
         warn_caller(
-            f"the density of {name} is read as {given:g} g/cm^3, but that is the gas's in kg/m^3",
+            f"the density of {name} is read as {given:g} g/cm^3, but this number is the density of "
+            "the gas in kg/m^3: for the gas, divide it by 1000",
             UnitWarning,
         )
 
@@ -61,7 +67,7 @@ def is_known_compound(counts: Atoms) -> bool:
 
 
 def _packed_volume(per_gram: Atoms) -> Any:
-    """Of a gram in cm^3, if each atom takes the room that it has in its condensed element."""
+    """The volume of a gram in cm^3, if each atom has the volume it has in its condensed element."""
 
     def of_mole(element: Any) -> float:
         if element.number in NOBLE | DIATOMIC:
@@ -84,9 +90,9 @@ def _as_gas(substance: Substance, atoms_in_molecule: float) -> Substance:
 def _like_entries(
     substance: Substance, entries: list[Substance], of_polymorphs: Certainty
 ) -> Substance:
-    """With the density of the likeliest among named materials of the same composition."""
+    """Assign the density of the most likely named material with the same composition."""
 
-    def density(entry: Substance) -> float:  # for the same number of atoms, whatever the isotopes
+    def density(entry: Substance) -> float:  # at equal number density, for any isotopes
         return entry.density * natural_mass(entry.per_gram) / natural_mass(substance.per_gram)
 
     best = min(entries, key=lambda x: (x.is_gas, not x.name.startswith(("Poly", "HDPE"))))
@@ -115,7 +121,7 @@ def _of_element(substance: Substance, Z: int) -> Substance:
 
 
 def of_formula(substance: Substance, counts: Atoms) -> Substance:
-    """For one compound or element."""
+    """Assign a density to a single compound or element."""
     if len(counts) == 1 and counts != {_OXYGEN: 3}:
         return _of_element(substance, *counts)
     if counts in _gases():
@@ -125,14 +131,14 @@ def of_formula(substance: Substance, counts: Atoms) -> Substance:
         return gas.with_density(gas.density, source, Certainty.GUESSED) if is_ambiguous else gas
     entries = catalogue.with_composition(counts)
     same = [x for x in entries if x.counts == counts]
-    if same and catalogue.OURS in same[0].sources.density:
+    if same and catalogue.NOMINAL in same[0].sources.density:
         return _like_entries(substance, same[:1], Certainty.TYPICAL)
     if not entries:
         return as_condensed(substance)
     found = _like_entries(substance, same or entries, Certainty.TYPICAL)
     # Many organic compounds have the same proportions, and the small ones may be gases.
     is_organic = _CARBON in counts and counts.keys() & atomic_numbers("H F Cl")
-    if is_organic and (not same or counts[_CARBON] <= _MOST_CARBON_IN_GAS):
+    if is_organic and (not same or counts[_CARBON] <= _MAX_CARBON_IN_GAS):
         return found.with_density(found.density, found.sources.density, Certainty.GUESSED)
     return found
 
@@ -142,12 +148,15 @@ def _is_element(part: Substance) -> bool:
 
 
 def _may_be_bound(part: Substance) -> bool:
-    """H, N, O, F and Cl are more often parts of a compound than gases."""
+    """Whether it is H, N, O, F or Cl, which more often mean atoms of a compound than a gas."""
     return _is_element(part) and part.per_gram.keys() <= DIATOMIC and part.is_gas
 
 
 def _is_gas_mixture(mixed: Substance, parts: Sequence[Substance]) -> bool:
-    """Not if it may be a compound, as {"H": 0.11, "O": 0.89} and {"N": 0.64, "O": 0.36} are."""
+    """Whether all parts are gases, and the mixture cannot be meant as a compound.
+
+    For example, {"H": 0.11, "O": 0.89} may be water, and {"N": 0.64, "O": 0.36} may be N2O.
+    """
     elements = {Z for part in parts for Z in part.per_gram}
     has_lone_atoms = any(x.counts and sum(x.counts.values()) == 1 for x in parts)
     may_be_compound = all(map(_may_be_bound, parts)) and has_lone_atoms and len(elements) > 1
@@ -166,7 +175,10 @@ def with_added_volumes(mixed: Substance, parts: Sequence[Substance], fractions: 
 
 
 def _with_gas(mixed: Substance, gases: list[Substance], fractions: Any) -> Substance:
-    """Gases among condensed matter. They may hold its vapour, or it may hold them."""
+    """Assign a density to a mixture of gases and condensed matter.
+
+    It may be a gas with some vapour, or a solid or liquid with trapped gas.
+    """
     if is_traced(fractions) or fractions.sum() < 0.5:
         return mixed.with_density(
             np.nan, "a mixture of gas and condensed matter", Certainty.UNKNOWN
@@ -176,19 +188,19 @@ def _with_gas(mixed: Substance, gases: list[Substance], fractions: Any) -> Subst
 
 
 def _of_elements(mixed: Substance) -> Substance:
-    """From an analysis, which does not say how the elements are bound."""
+    """Assign a density from an elemental analysis, which does not give the chemical bonds."""
     condensed = as_condensed(mixed)
     nonmetals = [n for Z, n in mixed.per_gram.items() if Z in NONMETALS]
     if nonmetals and is_traced(nonmetals):
         return condensed
-    if not nonmetals or sum(nonmetals) < _MOST_NONMETAL * sum(mixed.per_gram.values()):
+    if not nonmetals or sum(nonmetals) < _MAX_NONMETAL * sum(mixed.per_gram.values()):
         return mixed.with_density(condensed.density, "its parts' volumes", Certainty.ESTIMATED)
     entries = catalogue.with_composition(mixed.per_gram)
     return _like_entries(mixed, entries, Certainty.GUESSED) if entries else condensed
 
 
 def of_mixture(mixed: Substance, parts: Sequence[Substance], fractions: Any) -> Substance:
-    """`parts` are those that are present, and `fractions` are theirs by mass."""
+    """Assign a density to a mixture, from the `parts` that are present and their mass fractions."""
     if len(parts) == 1:
         return mixed.with_density(parts[0].density, *parts[0].sources[1:])
     if _is_gas_mixture(mixed, parts):

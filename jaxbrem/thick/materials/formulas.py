@@ -1,4 +1,4 @@
-"""Chemical formulas, read literally. periodictable parses them, and this adds notations to it."""
+"""Literal parsing of chemical formulas: periodictable's parser, with some more notations."""
 
 import re
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ import periodictable
 
 from .substance import AVOGADRO, Sources, Substance
 
-Formula = Any  # periodictable's
+Formula = Any  # a formula object of periodictable
 _CHARACTERS = re.compile(r"[A-Za-z0-9.+\-()\[\]{} ]+")
 _ADDUCT_SIGN = re.compile(r"\s*[·•∙⋅*×]\s*|\s+x\s+")
 _COMPLEX = re.compile(r"\[(?!\d+\])((?:[^\[\]]|\[\d+\])*)\]")  # Li[6] is an isotope
@@ -20,7 +20,7 @@ _LOOK_ALIKES = {"0": "o", "1": "l", "i": "l"}
 
 
 def _with_adducts_added(text: str) -> str:
-    """A dot joins two compounds where it cannot be a decimal point, or hardly is one."""
+    """Replace the dot of an adduct by "+", where it is unlikely to be a decimal point."""
     text = _ADDUCT_SIGN.sub("+", text.replace("1⁄2", "0.5"))
 
     def sign(dot: re.Match[str]) -> str:
@@ -34,12 +34,12 @@ def _with_adducts_added(text: str) -> str:
 
 
 def parse(text: str) -> Formula | None:
-    """None for text that is no formula."""
+    """The parsed formula, or None if the text is not a formula."""
     text = _with_adducts_added(text)
     while _COMPLEX.search(text):
         text = _COMPLEX.sub(r"(\1)", text)
     if _CHARACTERS.fullmatch(text):
-        with suppress(Exception):  # the parser has many kinds of error
+        with suppress(Exception):  # the parser raises many types of exception
             formula = periodictable.formula(text)
             if formula.mass > 0 and all(atom.number > 0 for atom in formula.atoms):
                 return formula
@@ -61,7 +61,7 @@ def as_substance(name: str, formula: Formula, density: float, sources: Sources) 
 
 
 def respellings(text: str) -> Iterator[str]:
-    """The formulas that `text` spells in any letter case, with 0 for O, and 1 or I for l."""
+    """The formulas that `text` may mean if case is ignored, 0 may be O, and 1 or I may be l."""
     if not text:
         yield ""
         return

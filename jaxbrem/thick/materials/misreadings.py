@@ -1,7 +1,7 @@
-"""Text that parses as a formula, but is likelier to mean something else.
+"""Checks for text that parses as a formula, but probably means something else.
 
-Where the formula is almost certainly not meant, it is refused. Where it may be, a warning says how
-it was read.
+If the formula is almost certainly not intended, the text is refused. If it may be intended, a
+warning says how the text was read. Each rule returns the reason for a refusal, or None.
 """
 
 import re
@@ -21,7 +21,7 @@ LITERAL = "formula:"
 _ACTIVATORS = ("Tl", "Ce", "Eu", "Na", "Ag", "Tb", "Pr")
 _MOLECULES = {"P4", "S8", "C60", "C70", "O3", "Br2", "I2", "HD", "HT", "DT", "DH", "TD"}
 _IN_CAPITALS = "KOH KOD HCN KCN KSCN HNCO HCOOH HCHO CHO CHON UCO BCN BI3 YB66"
-# Pairs of capitals that rarely are two elements, anywhere and at the start.
+# Pairs of capitals that more likely are one symbol than two. Some count only at the start.
 _SYMBOL_IN_CAPITALS = re.compile(
     r"SI|PB|CU|SN|NI|NB|BI|IN|SB|TI|PT|YB|PU|TB|DY|^(HF|TH|ND|CD|PD|SC|CS)\d*[OISWF]|^CO\d+O"
 )
@@ -31,7 +31,7 @@ _IN_ALLOYS = atomic_numbers("Si Sb")
 _HALOGENS = atomic_numbers("F Cl Br I")
 _DISPERSED_OXIDE = re.compile(r"(W|Mo|Cu|Fe)((La|Y|Al)2O3|(Ce|Th|Zr)O2)")
 _BERYLLIUM, _OXYGEN, _SILICON = 4, 8, 14
-_MOST_RESPELLINGS, _LONGEST_RESPELT = 200, 20
+_MAX_RESPELLINGS, _LONGEST_RESPELT = 200, 20
 _AS_MAPPING = "give the mass fractions, as in {'W': 0.9, 'Re': 0.1} or W=0.9,Re=0.1"
 
 
@@ -55,10 +55,10 @@ def _is_known(text: str) -> bool:
 
 
 def likelier_formula(text: str) -> str | None:
-    """A known compound that differs only in letter case, or in characters that look alike."""
+    """A known compound that differs from the text only in case or in look-alike characters."""
     if len(text) > _LONGEST_RESPELT:
         return None
-    respelt = islice(formulas.respellings(text), _MOST_RESPELLINGS)
+    respelt = islice(formulas.respellings(text), _MAX_RESPELLINGS)
     others = (other for other in respelt if other != text and not _ZERO_COUNT.search(other))
     return next(filter(_is_known, others), None)
 
@@ -74,7 +74,7 @@ def _isotope(written: _Written) -> str | None:
 
 
 def _isotope_as_count(written: _Written) -> str | None:
-    """As in Li6F, which is a known compound without its number."""
+    """Detect a mass number written as a count, as in Li6F, where LiF is a known compound."""
     for match in re.finditer(r"([A-Z][a-z]?)(\d+)(?=[A-Z])", written.text):
         element, number = periodictable.elements.symbol(match[1]), int(match[2])
         is_isotope = match[1] not in ("H", "D", "T") and number in element.isotopes
@@ -107,12 +107,12 @@ def _mistyped_letter(written: _Written) -> str | None:
     has_odd_zero = re.search(r"\d0\d|^[A-Z][a-z]?20$", re.sub(r"[\d.]*\.\d*|\)\d+", "", text))
     lacks_oxygen = has_odd_zero and _OXYGEN not in counts and not is_hydrocarbon
     if lacks_oxygen or _ZERO_COUNT.search(text) or re.search(r"[.·*+]\d*H20", text):
-        return "O is no zero"
+        return "oxygen is the letter O, not a zero"
     if "TI" in text and not text.isupper():
-        return "thallium is Tl, with a small L, and titanium is Ti"
+        return "thallium is Tl, with a lowercase L, and titanium is Ti"
     is_explicit = all(count for _, count in written.terms)
     is_chloride = re.search(r"(?<=.)C(1|I\d?)$", written.text) and not is_explicit
-    return "chlorine is Cl, with a small L" if is_chloride else None
+    return "chlorine is Cl, with a lowercase L" if is_chloride else None
 
 
 def _capitals(written: _Written) -> str | None:
@@ -123,7 +123,7 @@ def _capitals(written: _Written) -> str | None:
         return "letter case matters in a formula"
     is_acronym = text.isalpha() and len(text) > 2
     is_grade = len(written.numbers) == 1 and not 1 < written.numbers[0] <= 12 and text.isalnum()
-    return "it looks like an abbreviation that is not known" if is_acronym or is_grade else None
+    return "it looks like an unknown abbreviation" if is_acronym or is_grade else None
 
 
 def _activator(written: _Written) -> str | None:
@@ -133,7 +133,7 @@ def _activator(written: _Written) -> str | None:
 
 
 def _alloy_grade(written: _Written) -> str | None:
-    """As in Ti6Al4V and CuZn37, whose numbers are percentages by mass, or in AlLi2090."""
+    """Detect an alloy's name: mass percentages as in Ti6Al4V and CuZn37, or a grade, AlLi2090."""
     numbers, has_count = written.numbers, [bool(count) for _, count in written.terms]
     if not numbers or "[" in written.text:
         return None
@@ -153,10 +153,13 @@ def _mass_fractions_as_counts(written: _Written) -> str | None:
 
 
 def _may_be_by_volume(written: _Written) -> bool:
-    """In a gas, as N0.78O0.21Ar0.01 and ArCO2 are. Ar0.9(CH4)0.1 is the same either way."""
+    """Whether the counts may be volume fractions of a gas, as in N0.78O0.21Ar0.01 and ArCO2.
+
+    Ar0.9(CH4)0.1 is not ambiguous, because both readings give the same composition.
+    """
     is_loose = written.counts.keys() & DIATOMIC and "(" not in written.text
-    is_whole = not any(number % 1 for number in written.numbers)
-    return has_noble_gas(written.counts) and bool(is_loose or is_whole)
+    has_integer_counts = not any(number % 1 for number in written.numbers)
+    return has_noble_gas(written.counts) and bool(is_loose or has_integer_counts)
 
 
 def _may_be_by_mass(written: _Written) -> bool:
@@ -170,8 +173,8 @@ def _may_be_by_mass(written: _Written) -> bool:
     return any([is_percent, is_alloy, is_blend, is_grade, _DISPERSED_OXIDE.fullmatch(written.text)])
 
 
-def _doubt(written: _Written) -> str | None:
-    """What else a possible formula may mean."""
+def _ambiguity(written: _Written) -> str | None:
+    """Advice for a valid formula that may be meant as a mixture, or None."""
     if _may_be_by_volume(written):
         return "For fractions of a gas by volume, write '78vol% N2 // 21% O2 // Ar'"
     return f"For an alloy or another mixture, {_AS_MAPPING}" if _may_be_by_mass(written) else None
@@ -194,7 +197,7 @@ def _by_mass(counts: Atoms) -> str:
 
 
 def check(text: str, counts: Atoms) -> None:
-    """Refuse a formula that is hardly meant as one, and warn of one that may not be."""
+    """Refuse text that is very unlikely to be meant as a formula, and warn if it is ambiguous."""
     terms = re.findall(r"([A-Z][a-z]?)(?:\[\d+\])?(?:\{.*?\})?(\d+\.?\d*|\.\d+)?", text)
     written = _Written(text, counts, terms)
     is_unknown = len(counts) > 1 and not is_known_compound(counts)
@@ -206,7 +209,7 @@ def check(text: str, counts: Atoms) -> None:
                 f"unknown material {text!r}: {reason}.{hint} To take it as a formula "
                 f"({_by_mass(counts)}), write '{LITERAL}{text}'"
             )
-    if is_unknown and (advice := _doubt(written)):
+    if is_unknown and (advice := _ambiguity(written)):
         warn_caller(
             f"{text} is read as a formula, which counts atoms: {_by_mass(counts)}. {advice}. "
             f"To confirm the formula, write '{LITERAL}{text}'",

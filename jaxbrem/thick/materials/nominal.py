@@ -1,10 +1,11 @@
-"""Usual materials that xraylib and xraydb lack, and other names for those that they have.
+"""Common materials that xraylib and xraydb lack, and synonyms for the materials that they have.
 
 Names are separated by semicolons, and the first is the one that is printed. Densities are in
 g/cm^3, at room temperature unless a note says otherwise.
 """
 
-# A base metal, and the middle of the usual range of each other element in percent by mass.
+# Each composition is a base element, followed by the other elements in percent by mass. The
+# percentages are the midpoints of the usual ranges.
 ALLOYS = [
     (
         "stainless steel 304; stainless steel; stainless; SS; 304; 304L; 1.4301; 1.4307; V2A",
@@ -43,7 +44,7 @@ ALLOYS = [
 ]
 STEEL_PREFIXES = ("SS", "SST", "SUS", "AISI", "stainless steel", "stainless", "steel")
 
-# The first entry with a formula is what that formula means by itself.
+# If entries have the same formula, the first gives the density for that formula alone.
 COMPOUNDS = [
     ("water", "H2O", 1.0),
     ("ice", "H2O", 0.917),
@@ -100,7 +101,7 @@ COMPOUNDS = [
     ("CLYC", "Cs2LiYCl6", 3.31),
 ]
 
-# By the name that its library gives it.
+# Synonyms, keyed by the material's name in xraylib or xraydb.
 OTHER_NAMES = {
     "A-150 Tissue-Equivalent Plastic": "A-150; A-150 tissue",
     "Air, Dry (near sea level)": "air; dry air",

@@ -1,4 +1,4 @@
-"""From what a user writes to a substance: an element, a name, a formula or a mixture."""
+"""The entry point of the parser: reads an element, a name, a formula or a mixture."""
 
 import re
 import unicodedata
@@ -24,7 +24,7 @@ _DENSITY = re.compile(r"(\d+\.?\d*|\.\d+)(e[+-]?\d+)?\s*(?:(?P<natural>n)|i|g/cm
 
 
 def is_ion(name: Any) -> bool:
-    """Without a space or a sign, a name such as FeV is a formula."""
+    """Whether it is an ion or an ion's name. FeV, without a space or a sign, is a formula."""
     if not isinstance(name, str) or name.isalnum():
         return hasattr(name, "as_target")
     try:
@@ -58,12 +58,12 @@ def _unknown(text: str) -> ValueError:
     return ValueError(
         f"unknown formula {text!r:.60}, and no material has that name.{hint} Give an element (W), "
         "a name (kapton), mass fractions, or a formula (Al2O3, Li[6]F), in which letter case "
-        "matters and O is no zero"
+        "matters and oxygen is the letter O, not a zero"
     )
 
 
 def _of_word(text: str) -> Substance:
-    """An element, a name or a formula."""
+    """Read a single element, name or formula."""
     if element := symbols.element(text):
         return _of_formula(text, periodictable.formula(element), "its symbol")
     is_literal = text.startswith(LITERAL)
@@ -81,7 +81,7 @@ def _with_stated_density(text: str, substance: Substance, stated: str) -> Substa
     match = _DENSITY.fullmatch(stated.strip())
     density = float(match[1] + (match[2] or "")) if match else 0.0
     if not match or not 0 < density < np.inf or re.search("@[^@)]*@[^@]*$", text):
-        raise ValueError(f"{text}: after @ comes one positive density in g/cm^3, as in SiO2@2.2")
+        raise ValueError(f"{text}: write one positive density in g/cm^3 after @, as in SiO2@2.2")
     if match["natural"]:  # the density that it would have with natural isotopes
         density *= AVOGADRO / natural_mass(substance.per_gram)
     densities.warn_if_in_kg_m3(substance.name, substance.density, density)
@@ -89,13 +89,13 @@ def _with_stated_density(text: str, substance: Substance, stated: str) -> Substa
 
 
 def _of_parts(texts: Sequence[str]) -> list[Substance]:
-    clear = {text: _of_text(text) for text in texts if text not in symbols.GASES_IN_CAPITALS}
-    others = list(clear.values())
-    return [clear.get(text) or _of_text(symbols.in_mixture(text, others)) for text in texts]
+    unambiguous = {text: _of_text(text) for text in texts if text not in symbols.GASES_IN_CAPITALS}
+    others = list(unambiguous.values())
+    return [unambiguous.get(text) or _of_text(symbols.in_mixture(text, others)) for text in texts]
 
 
 def _warn_of_trailing_density(text: str, parts: Sequence[Substance]) -> None:
-    """It is that of the last part, but may be meant for the whole."""
+    """Warn that a final @ sets the density of the last part, and not of the whole mixture."""
     *others, last = parts
     if last.sources.density != densities.STATED or any("@" in part.name for part in others):
         return
@@ -123,7 +123,8 @@ def _of_text(text: str) -> Substance:
     return _of_word(text)
 
 
-def _plain(given: Any) -> str:
+def _normalized_text(given: Any) -> str:
+    """Normalize a name or an atomic number to text with ordinary characters and spaces."""
     if is_ion(given):
         raise ValueError(
             f"{given} is an ion, so it makes a plasma and needs a density, {PLASMA_EXAMPLE}"
@@ -142,12 +143,12 @@ def _plain(given: Any) -> str:
 
 
 def read(given: Any) -> Substance:
-    """Text, an atomic number, or a mapping of those to their mass fractions."""
+    """Read a substance from text, an atomic number, or a mapping from these to mass fractions."""
     if not isinstance(given, Mapping):
-        return _of_text(_plain(given))
+        return _of_text(_normalized_text(given))
     if len(given) > MAX_PARTS:
         raise ValueError(f"a mixture has at most {MAX_PARTS} parts, not {len(given)}")
-    texts = [_plain(key) for key in given]
+    texts = [_normalized_text(key) for key in given]
     fractions, parts = mixtures.normalised(list(given.values())), _of_parts(texts)
     if len(parts) == 1:
         per_gram = {Z: count * fractions[0] for Z, count in parts[0].per_gram.items()}

@@ -1,4 +1,4 @@
-"""One kind of atom or ion in a material, and the tables that are computed once for each."""
+"""The species of atoms and ions in a material, and a cache of tables for each species."""
 
 import io
 from collections.abc import Callable
@@ -23,7 +23,7 @@ from ...ions.yukawa import Ion
 
 @dataclass(frozen=True)
 class Species:
-    """An `Ion` in plain numbers, so that it can be a key."""
+    """The parameters of one `Ion` as Python numbers, so that it is hashable."""
 
     Z: int
     charge: float
@@ -41,7 +41,7 @@ class Species:
 
 
 def species_of(ion: Any) -> list[Species]:
-    """Along the flattened batch."""
+    """The species of each ion in a batch, in flattened order."""
     if not isinstance(ion, Ion):
         raise TypeError(f"a material holds ions such as jaxbrem.ion('Ar', 2), not {ion!r:.60}")
     if is_traced(ion):
@@ -49,7 +49,7 @@ def species_of(ion: Any) -> list[Species]:
     ion._check()
     Zs, charges = np.ravel(ion.Z), np.ravel(ion.charge)
     if np.any((Zs % 1 != 0) | (Zs > shipped.MAX_Z)):
-        raise ValueError(f"a material needs whole Z up to {shipped.MAX_Z}, not {Zs.max():g}")
+        raise ValueError(f"a material needs an integer Z up to {shipped.MAX_Z}, not {Zs.max():g}")
     terms = (
         np.asarray(x).reshape(-1, ion.terms).tolist() for x in (ion.weights, ion.inverse_lengths)
     )
@@ -61,7 +61,10 @@ def species_of(ion: Any) -> list[Species]:
 
 @lru_cache(maxsize=64)
 def batches(species: tuple[Species, ...]) -> list[Ion]:
-    """The same ions in order. Neighbours of one element make a batch, which shares its work."""
+    """The species as batches of ions, in the same order.
+
+    Consecutive ions of one element form one batch, so that they share computations.
+    """
     found = []
     for (Z, _, exponent), run in groupby(species, lambda x: (x.Z, len(x.weights), x.exponent)):
         columns = zip(*((x.charge, x.weights, x.inverse_lengths) for x in run), strict=True)
@@ -71,7 +74,7 @@ def batches(species: tuple[Species, ...]) -> list[Ion]:
 
 
 @cache
-def _kept(make: Callable[[Species], Vector], species: Species) -> Vector:
+def _cached_table(make: Callable[[Species], Vector], species: Species) -> Vector:
     program = package_digest(".py"), package_digest(".npz")
     described = make.__module__, make.__name__, species, *program
     key = sha256(repr(described).encode()).hexdigest()
@@ -85,7 +88,7 @@ def _kept(make: Callable[[Species], Vector], species: Species) -> Vector:
 
 @lru_cache(maxsize=64)
 def tables(make: Callable[[Species], Vector], species: tuple[Species, ...]) -> Vector:
-    """`make` of each along a first axis, kept in memory and in the user's cache."""
+    """Stack `make(x)` for each species x. Results are cached in memory and on disk."""
     label = make.__name__.replace("_", " ")
     steps = tracked(species, label, None)
-    return np.array([outside_any_trace(partial(_kept, make, x)) for x in steps])
+    return np.array([outside_any_trace(partial(_cached_table, make, x)) for x in steps])

@@ -1,4 +1,4 @@
-"""What the reader finds: the atoms in a gram, a density, and the source of each."""
+"""The result of parsing a material: the atoms per gram, a density, and the source of each."""
 
 from collections.abc import Mapping
 from enum import IntEnum
@@ -9,12 +9,16 @@ import periodictable
 
 AVOGADRO = 6.02214076e23
 DENSEST_GAS = 0.02  # g / cm^3
-_ROUNDING = 5e-3  # of a sum of fractions
+_ROUNDING = 5e-3  # the relative tolerance of a sum of fractions
 Atoms = Mapping[int, Any]  # a number for each Z
 
 
 class Certainty(IntEnum):
-    """Of a density. A length feels any error of it, and a stopping power only a large one."""
+    """How well a density is known.
+
+    A thickness given as a length is sensitive to any error in the density, and a stopping power
+    only to a large error.
+    """
 
     KNOWN = 0
     TYPICAL = 1  # real samples differ by more than 5 %
@@ -36,7 +40,7 @@ class Substance(NamedTuple):
     per_gram: Atoms
     density: Any  # g / cm^3
     sources: Sources
-    counts: Atoms | None = None  # in its formula, if it has one
+    counts: Atoms | None = None  # the atoms in its formula, if it has a formula
 
     @property
     def is_gas(self) -> bool:
@@ -51,18 +55,18 @@ def atomic_numbers(symbols: str) -> frozenset[int]:
     return frozenset(periodictable.elements.symbol(name).number for name in symbols.split())
 
 
-def adds_up(total: float, *wholes: float) -> bool:
-    """Whether a sum of rounded fractions is one of `wholes`, such as 1 or 100."""
-    return any(abs(total / whole - 1) <= _ROUNDING for whole in wholes)
+def adds_up(total: float, *targets: float) -> bool:
+    """Whether a sum of rounded fractions matches one of the `targets`, such as 1 or 100."""
+    return any(abs(total / target - 1) <= _ROUNDING for target in targets)
 
 
 def natural_mass(atoms: Atoms) -> float:
-    """In atomic mass units, with the natural isotopes of each element."""
+    """The mass of the atoms in atomic mass units, for natural isotopic abundances."""
     return sum(count * periodictable.elements[Z].mass for Z, count in atoms.items())
 
 
 def mass_fractions(atoms: Atoms) -> np.ndarray:
-    """Indexed by Z, and with the natural isotopes of each element."""
+    """The mass fractions in an array indexed by Z, for natural isotopic abundances."""
     masses = np.zeros(119)
     for Z, count in atoms.items():
         masses[Z] = natural_mass({Z: count})
@@ -70,6 +74,6 @@ def mass_fractions(atoms: Atoms) -> np.ndarray:
 
 
 def atoms_in_gram(by_mass: Mapping[int, float]) -> dict[int, float]:
-    """From the mass of each element, in any unit."""
+    """The number of atoms per gram, from the mass of each element in any unit."""
     total = sum(by_mass.values())
     return {Z: AVOGADRO * mass / total / natural_mass({Z: 1}) for Z, mass in by_mass.items()}

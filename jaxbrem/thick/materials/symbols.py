@@ -1,4 +1,4 @@
-"""Elements in any letter case, where capitals may also spell a molecule or an abbreviation."""
+"""Element symbols in any letter case. In capitals, some also spell a molecule or an acronym."""
 
 import re
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ _TWO_READINGS = {
     "PU": "plutonium (write Pu) or polyurethane (give its formula)",
     "TIN": "tin (write Sn) or titanium nitride (write TiN)",
 }
-_PARTICLES = {"p": "a proton is H+", "n": "neutrons do not stop electrons"}
+_PARTICLES = {"p": "a proton is H+", "n": "neutrons cannot be a target"}
 
 
 def _symbol(text: str) -> str | None:
@@ -40,19 +40,22 @@ def element(text: str) -> str | None:
 
 
 def in_mixture(text: str, others: Sequence[Substance]) -> str:
-    """CO is a gas among gases, and cobalt among other symbols in capitals, such as FE and NI."""
+    """Resolve CO or HF from the other parts of a mixture.
+
+    CO is a gas among gases, and cobalt among other symbols in capitals, such as FE and NI.
+    """
     if all(part.is_gas for part in others):
         return text
     if any(len(x.name) == 2 and x.name.isupper() and _symbol(x.name) for x in others):
         return text.capitalize()
     raise ValueError(
-        f"beside condensed matter, {text} may be {GASES_IN_CAPITALS[text]} (write "
+        f"in a mixture with condensed matter, {text} may be {GASES_IN_CAPITALS[text]} (write "
         f"{text.capitalize()}) or the gas (write formula:{text})"
     )
 
 
 def warn_of_ion_name(name: str, Z: int) -> None:
-    """The name of an ion is always that of an atom, in any letter case."""
+    """Warn if an ion's name looks like a molecule or particle: it is read as an element."""
     letters = re.match(r"\s*([A-Za-z]*)", name)[1]  # type: ignore[index]
     if letters in (*_PARTICLES, *_FORMULAS):
         hint = _PARTICLES.get(letters, "give a molecule as its atoms")

@@ -13,7 +13,7 @@ def xraydb() -> Any:
 
 
 def xraylib() -> Any:
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # those of SWIG
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # raised by SWIG
         import xraylib
 
     return xraylib
@@ -21,5 +21,5 @@ def xraylib() -> Any:
 
 @cache
 def database() -> Any:
-    """One for the process, since each keeps its files open until the interpreter exits."""
+    """The process's one connection to xraydb. Each connection keeps files open until exit."""
     return xraydb().XrayDB()
