@@ -1,4 +1,4 @@
-"""NIST's compounds, by name and by mass fractions, against xraylib. Also the guessed densities.
+"""Check NIST's compounds against xraylib, by name and by mass fractions, and guessed densities.
 
 Run: python benchmarks/materials.py
 """
@@ -17,7 +17,7 @@ EDGE_MARGIN = 0.01
 
 
 def attenuation_error(material: thick.Material, by_mass: dict[int, float]) -> float:
-    """The largest, away from the K and L edges."""
+    """The largest relative error of the attenuation, away from the K and L edges."""
     expected = [sum(x * xraylib.CS_Total(Z, k) for Z, x in by_mass.items()) for k in PHOTON_KEV]
     edges = [xraylib.EdgeEnergy(Z, shell) for Z in by_mass for shell in range(4 if Z > 20 else 1)]
     is_away = np.abs(PHOTON_KEV[:, None] / edges - 1).min(axis=1) > EDGE_MARGIN
@@ -26,7 +26,7 @@ def attenuation_error(material: thick.Material, by_mass: dict[int, float]) -> fl
 
 
 def compared(what: Any, by_mass: dict[int, float], density: float) -> tuple[float, bool, bool]:
-    """The error of the attenuation, whether the density is within 5 %, and whether it warned."""
+    """The attenuation's error, whether the density is within 5 %, and whether a warning came."""
     with warnings.catch_warnings(record=True, action="always") as caught:
         material = thick.Material(what)
     is_close = abs(material.density_g_cm3 / density - 1) < 0.05

@@ -1,4 +1,4 @@
-"""The time to prepare a material, and then that of a thick target's spectrum.
+"""Time the first call for a material, and later calls, of the thick-target spectrum.
 
 Run: python benchmarks/thick.py
 """
@@ -22,8 +22,8 @@ def main() -> None:
     cases: dict[str, tuple[Any, ...]] = {
         "a slab of tungsten": ("W", 1e4, K, THETA, 6.0),
         "a slab of gold": ("Au", 1e4, K, THETA, 6.0),
-        "endless water": ("H2O", 1e4, K, THETA),
-        "an endless plasma of four ions": (plasma, 1e4, K, THETA),
+        "an infinite medium of water": ("H2O", 1e4, K, THETA),
+        "an infinite plasma of four ions": (plasma, 1e4, K, THETA),
         "the tungsten in all directions": ("W", 1e4, K, None, 6.0),
         "runaways on the tungsten": ("W", jb.plasma.Runaway(1.0, 3e3), K, THETA, 6.0),
     }

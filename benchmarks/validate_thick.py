@@ -1,4 +1,4 @@
-"""Thick targets against tables and measured spectra, with no fitted factor.
+"""Compare thick targets with reference tables and measured spectra, with no fitted factor.
 
 Run: python benchmarks/validate_thick.py FOLDER, where FOLDER holds the files that
 docs/validation-thick.md lists. It rewrites the tables and the figure of that page.
@@ -31,15 +31,15 @@ def estar(folder: Path) -> str:
     rows = []
     for group in ("Z < 6", "6 <= Z <= 18", "18 < Z <= 54", "Z > 54"):
         ratios = []
-        for Z, own in read(folder, "estar").query(f"T_MeV >= 0.1 and {group}").groupby("Z"):
-            point = thick.Material(Z), 1e3 * own.T_MeV.values
+        for Z, subset in read(folder, "estar").query(f"T_MeV >= 0.1 and {group}").groupby("Z"):
+            point = thick.Material(Z), 1e3 * subset.T_MeV.values
             ours = (
                 thick.stopping_power(*point).collision,
                 thick.csda_range(*point),
                 thick.radiation_yield(*point),
             )
             ratios.append(
-                np.transpose(ours) / own[["collision", "csda_range", "radiation_yield"]].values
+                np.transpose(ours) / subset[["collision", "csda_range", "radiation_yield"]].values
             )
         rows.append([group.replace("<=", "≤"), *(span(x, 3) for x in np.concatenate(ratios).T)])
     return markdown(["Elements", "Collision stopping power", "Range", "Yield"], rows)
@@ -49,17 +49,17 @@ def other_tables(folder: Path) -> str:
     ions = read(folder, "mean_excitation_ions_sauer").itertuples(index=False)
     excitation = [thick.Material(ion_name(Z, q), 1e20).mean_excitation_ev / x for Z, q, x in ions]
     transport = [
-        thick.transport_cross_section(Z, own.T_keV.values, degree)
-        / own[f"transport{degree}"].values
-        for Z, own in read(folder, "elastic_transport_elsepa").groupby("Z")
+        thick.transport_cross_section(Z, subset.T_keV.values, degree)
+        / subset[f"transport{degree}"].values
+        for Z, subset in read(folder, "elastic_transport_elsepa").groupby("Z")
         for degree in (1, 2)
     ]
     attenuation = []
-    for Z, own in read(folder, "photon_xcom").query("k_keV >= 10").groupby("Z"):
-        k, material = own.k_keV.values, thick.Material(Z)
-        is_no_edge = np.sum(np.abs(np.log(k[:, None] / k)) < 0.005, axis=1) == 1
+    for Z, subset in read(folder, "photon_xcom").query("k_keV >= 10").groupby("Z"):
+        k, material = subset.k_keV.values, thick.Material(Z)
+        is_between_edges = np.sum(np.abs(np.log(k[:, None] / k)) < 0.005, axis=1) == 1
         barns = 1e24 * thick.attenuation(material, k) / material.per_gram[0]
-        attenuation.append((barns / own.values[:, 2:].sum(axis=1))[is_no_edge])
+        attenuation.append((barns / subset.values[:, 2:].sum(axis=1))[is_between_edges])
     rows = {
         "mean excitation energy | Sauer: every atom and ion up to Ar": excitation,
         "first two transport cross sections | ELSEPA: Be to Pb, 1 keV to 100 MeV": transport,
@@ -85,22 +85,24 @@ class Spectrum(NamedTuple):
 
 def dance(folder: Path) -> Iterator[Spectrum]:
     table = read(folder, "thick_dance1968_angular")
-    for (Z, mev, thickness, degrees), own in table.groupby(list(table.columns[:4])):
-        k = 1e3 * own.k_MeV.values
+    for (Z, mev, thickness, degrees), subset in table.groupby(list(table.columns[:4])):
+        k = 1e3 * subset.k_MeV.values
         model = k * np.asarray(thick.spectrum(Z, 1e3 * mev, k, np.radians(degrees), thickness))
-        is_counted = own.k_MeV.between(0.2 * mev, 0.75 * mev).values
-        yield Spectrum(f"{symbol(Z)}, {mev:g} MeV", degrees, k, own.value.values, model, is_counted)
+        is_counted = subset.k_MeV.between(0.2 * mev, 0.75 * mev).values
+        yield Spectrum(
+            f"{symbol(Z)}, {mev:g} MeV", degrees, k, subset.value.values, model, is_counted
+        )
 
 
 def faddegon(folder: Path) -> Iterator[Spectrum]:
-    for (Z, degrees), own in read(folder, "thick_faddegon1991").groupby(["Z", "theta_deg"]):
-        k = 500 * (own.k_low_MeV + own.k_high_MeV).values
+    for (Z, degrees), subset in read(folder, "thick_faddegon1991").groupby(["Z", "theta_deg"]):
+        k = 500 * (subset.k_low_MeV + subset.k_high_MeV).values
         model = k * np.asarray(
             thick.spectrum(Z, FADDEGON_KEV, k, np.radians(degrees), FADDEGON_G_CM2[Z])
         )
         is_counted = (k >= 1500) & (k <= 1e4)
         yield Spectrum(
-            f"{symbol(Z)}, 15 MeV", degrees, k, k * own.value.values / 1e3, model, is_counted
+            f"{symbol(Z)}, 15 MeV", degrees, k, k * subset.value.values / 1e3, model, is_counted
         )
 
 
@@ -127,11 +129,11 @@ def figure_of(spectra: list[Spectrum]) -> Figure:
     targets = list(dict.fromkeys(x.target for x in spectra))
     figure, axes = panels(len(targets), (4.2, 3.8))
     for ax, target in zip(axes, targets, strict=True):
-        own = [x for x in spectra if x.target == target]
-        for i, x in enumerate(own):
+        subset = [x for x in spectra if x.target == target]
+        for i, x in enumerate(subset):
             ax.plot(x.k, x.measured, "o", color=f"C{i}", markersize=2.5, label=f"{x.degrees:g}°")
             ax.plot(x.k, x.model, color=f"C{i}", linewidth=1)
-        measured = np.concatenate([x.measured for x in own])
+        measured = np.concatenate([x.measured for x in subset])
         limits = measured[measured > 0].min() / 2, 2 * measured.max()
         ax.set(title=target, xlabel=PHOTON_LABEL, yscale="log", ylim=limits)
         ax.set_ylabel("$k$ photons / (keV sr electron)")

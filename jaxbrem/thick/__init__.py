@@ -1,4 +1,4 @@
-"""Thick targets: how electrons stop in a material, and the photons that come out."""
+"""Thick targets: the stopping of electrons in a material, and the photons that they emit."""
 
 from .material import Material
 from .properties import (

@@ -1,4 +1,4 @@
-"""Results for a material as labelled arrays, which say what they hold."""
+"""Thick-target results as xarray datasets, with units and a description of the material."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -13,7 +13,7 @@ from .properties import csda_range, radiation_yield, stopping_power
 _UNITS = {"electron_kev": "keV", "photon_kev": "keV", "theta": "rad"}
 
 
-def _about(material: Material) -> dict[str, object]:
+def _material_attributes(material: Material) -> dict[str, object]:
     estimate = " (estimate)" * material.has_estimated_density
     excitation = float(material.mean_excitation_ev)
     return {
@@ -33,6 +33,7 @@ def _coordinates(axes: Mapping[str, Sequence[float]]) -> dict[str, Any]:
 def of_stopping(
     material: Material, electron_kev: Sequence[float], notes: Mapping[str, object]
 ) -> xr.Dataset:
+    """The stopping powers, CSDA range and radiation yield against the electron energy."""
     powers = stopping_power(material, electron_kev)._asdict()
     columns = {name: (values, "MeV cm2 / g") for name, values in powers.items()}
     columns["csda_range"] = csda_range(material, electron_kev), "g / cm2"
@@ -41,7 +42,7 @@ def of_stopping(
         name: ("electron_kev", np.asarray(x), {"units": unit})
         for name, (x, unit) in columns.items()
     }
-    attributes = provenance("stopping_power") | _about(material) | dict(notes)
+    attributes = provenance("stopping_power") | _material_attributes(material) | dict(notes)
     return xr.Dataset(arrays, _coordinates({"electron_kev": electron_kev}), attributes)
 
 
@@ -51,8 +52,9 @@ def of_spectrum(
     axes: Mapping[str, Sequence[float]],
     notes: Mapping[str, object],
 ) -> xr.Dataset:
+    """Label the `values` of a thick-target spectrum, whose dimensions are `axes`."""
     unit = "1 / (keV sr)" if "theta" in axes else "1 / keV"
     about = {"units": unit, "long_name": "photons for each incident electron"}
     arrays = {"photons": (tuple(axes), np.asarray(values), about)}
-    attributes = provenance("thick_target_spectrum") | _about(material) | dict(notes)
+    attributes = provenance("thick_target_spectrum") | _material_attributes(material) | dict(notes)
     return xr.Dataset(arrays, _coordinates(axes), attributes)

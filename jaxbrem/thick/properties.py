@@ -1,4 +1,4 @@
-"""What a material does to electrons and photons. Each also takes a name or formula for it."""
+"""Stopping power, range, radiation yield, elastic scattering and attenuation in a material."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -17,7 +17,7 @@ from .material import Material, as_absorber, as_material
 from .materials.collisions import fermi_kev
 from .transport import absorption, angles
 from .transport.scattering import Scattering
-from .transport.slowing import ROUGH_KEV, Slowing, read, slowing
+from .transport.slowing import ROUGH_KEV, Slowing, interpolate, slowing
 
 ELECTRON = Quantity(
     "electron_kev",
@@ -27,24 +27,27 @@ ELECTRON = Quantity(
     "from 1 keV to 100 MeV",
     1000.0,
 )
-_TEMPERATURES = 10.0  # an electron must be this many times faster than the plasma's to only slow
+# Pure slowing down needs an energy this many times the plasma's temperature or Fermi energy.
+_MIN_ENERGY_RATIO = 10.0
 
 
 def warn_if_slow(material: Material, kev: Any, what: str = "electron_kev") -> None:
+    """Warn of energies that are too low for the stopping power. `what` names the argument."""
     if is_traced((kev, material)) or not np.size(kev):
         return
     if what == "electron_kev" and np.min(kev) < ROUGH_KEV * (1 - 1e-7):
-        checks.warn(f"below {ROUGH_KEV:g} keV the stopping power is rough")
-    if material.charges.any() and np.min(kev) < _TEMPERATURES * material.temperature_kev:
+        checks.warn(f"below {ROUGH_KEV:g} keV the stopping power is only a rough approximation")
+    if material.charges.any() and np.min(kev) < _MIN_ENERGY_RATIO * material.temperature_kev:
         checks.warn(
-            f"{what} is below {_TEMPERATURES:g} times the plasma's temperature, where electrons "
-            "no longer just slow down: the target is taken as cold"
+            f"{what} is below {_MIN_ENERGY_RATIO:g} times the plasma's temperature, where "
+            "electrons can also gain energy: the model neglects this, and treats the target as cold"
         )
     fermi = float(fermi_kev(material.per_gram @ material.charges * material.density_g_cm3))
-    if np.min(kev) < _TEMPERATURES * fermi:
+    if np.min(kev) < _MIN_ENERGY_RATIO * fermi:
         checks.warn(
-            f"{what} is below {_TEMPERATURES:g} times the plasma's Fermi energy, {fermi:.3g} keV, "
-            "where the stopping power is rough: it takes the plasma's electrons as at rest"
+            f"{what} is below {_MIN_ENERGY_RATIO:g} times the plasma's Fermi energy, "
+            f"{fermi:.3g} keV, where the stopping power is only a rough approximation: it assumes "
+            "that the plasma's electrons are at rest"
         )
 
 
@@ -61,28 +64,28 @@ def safe_input(quantity: Quantity, value: Numbers) -> tuple[Any, Any]:
 
 
 @dataclass(frozen=True)
-class _Read:
+class _InterpolateSlowing:
     def __call__(self, splines: Slowing, T: Array) -> Array:
         T, flag = safe_input(ELECTRON, T)
-        return jnp.stack([flag * read(coefficients, T) for coefficients in splines])
+        return jnp.stack([flag * interpolate(coefficients, T) for coefficients in splines])
 
     def load(self, splines: Slowing) -> Load:
         return Load(100)
 
 
-def _at(material: Any, electron_kev: Numbers) -> Slowing:
+def _slowing_at(material: Any, electron_kev: Numbers) -> Slowing:
     material, T = as_material(material), ELECTRON.convert(electron_kev)
     warn_if_slow(material, T)
-    return Slowing(*map_points(_Read(), slowing(material), T))
+    return Slowing(*map_points(_InterpolateSlowing(), slowing(material), T))
 
 
 class StoppingPower(NamedTuple):
-    """The mean loss of energy along the path, in MeV cm^2 / g and in the shape of the energies.
+    """The mean energy loss per path length in MeV cm^2 / g, with the shape of the energies.
 
     Attributes:
-        collision: To excitation, ionization and free electrons.
-        radiative: To bremsstrahlung, on nuclei and on electrons.
-        total: Their sum.
+        collision: The loss to excitation, ionization and collisions with free electrons.
+        radiative: The loss to bremsstrahlung, on nuclei and on electrons.
+        total: The sum of the two.
     """
 
     collision: Array
@@ -91,7 +94,7 @@ class StoppingPower(NamedTuple):
 
 
 def stopping_power(material: Material | str, electron_kev: Numbers) -> StoppingPower:
-    """The mean loss of energy along the path, in MeV cm^2 / g.
+    """The mass stopping power: an electron's mean energy loss per path length, in MeV cm^2 / g.
 
     Args:
         material: A `Material`, or a name or formula for one.
@@ -104,32 +107,34 @@ def stopping_power(material: Material | str, electron_kev: Numbers) -> StoppingP
         >>> print(f"{jb.thick.stopping_power('Al', 1000.0).total:.1f}")
         1.5
     """
-    collision, radiative = (1e-3 * x for x in _at(material, electron_kev)[:2])
+    collision, radiative = (1e-3 * x for x in _slowing_at(material, electron_kev)[:2])
     return StoppingPower(collision, radiative, collision + radiative)
 
 
 def csda_range(material: Material | str, electron_kev: Numbers) -> Array:
-    """The length in g/cm^2 of the path of an electron that slows continuously. It is no depth.
+    """The range in the continuous-slowing-down approximation (CSDA), in g/cm^2.
+
+    It is the length of the electron's path, which is longer than the penetration depth.
 
     Args:
         material: A `Material`, or a name or formula for one.
         electron_kev: Kinetic energies from 1 keV to 100 MeV. The result has their shape.
     """
-    return _at(material, electron_kev).csda_range
+    return _slowing_at(material, electron_kev).csda_range
 
 
 def radiation_yield(material: Material | str, electron_kev: Numbers) -> Array:
-    """The share of its energy that an electron radiates before it stops.
+    """The fraction of its kinetic energy that an electron radiates before it stops.
 
     Args:
         material: A `Material`, or a name or formula for one.
         electron_kev: Kinetic energies from 1 keV to 100 MeV. The result has their shape.
     """
-    return _at(material, electron_kev).radiation_yield
+    return _slowing_at(material, electron_kev).radiation_yield
 
 
 @dataclass(frozen=True)
-class _Transport:
+class _TransportCrossSection:
     def __call__(self, shared: tuple[Scattering, Array, Array, Array], T: Array) -> Array:
         (scattering, degrees, moments, atoms), (kev, flag) = shared, safe_input(ELECTRON, T)
         per_gram = scattering.transport(kev.ravel(), degrees, moments).reshape(T.shape)
@@ -142,24 +147,27 @@ class _Transport:
 def transport_cross_section(
     material: Material | str, electron_kev: Numbers, degree: int = 1
 ) -> Array:
-    """The integral of 1 - P_l(cos theta) over elastic scattering, in barn for the mean atom or ion.
+    """The transport cross section of elastic scattering, in barn per atom or ion.
 
-    It leaves out the scattering on single electrons, which `spectrum` adds.
+    It is the integral of 1 - P_l(cos theta) over the cross section, averaged over the material's
+    atoms and ions. It excludes scattering on individual electrons, which `spectrum` includes.
 
     Args:
         material: A `Material`, or a name or formula for one.
         electron_kev: Kinetic energies from 1 keV to 100 MeV. The result has their shape.
-        degree: l, from 1.
+        degree: The degree l of the Legendre polynomial, from 1 to 4095.
     """
     material, T = as_material(material), ELECTRON.convert(electron_kev)
     degrees = np.array([checks.count("degree", degree, 1, angles.DEGREES - 1)])
     scattering = Scattering.of(material, on_electrons=False)
     shared = scattering, degrees, angles.moments().scattering[degrees], material.per_gram.sum()
-    return map_points(_Transport(), shared, T)
+    return map_points(_TransportCrossSection(), shared, T)
 
 
 def attenuation(material: Material | str, photon_kev: Numbers) -> Array:
-    """In cm^2/g, for a narrow beam: every scattered photon counts as lost.
+    """The mass attenuation coefficient in cm^2/g.
+
+    It holds for a narrow beam: every scattered photon counts as lost.
 
     Args:
         material: A `Material`, or a name or formula for one, up to Z = 98.

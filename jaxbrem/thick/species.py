@@ -1,4 +1,4 @@
-"""An import path that pickles refer to. The code is in `materials.species`."""
+"""The import path of `Species` in pickles. The class is defined in `materials.species`."""
 
 from .materials.species import Species
 

@@ -1,4 +1,4 @@
-"""`spectrum`: its arguments, and the way from them to jobs and back."""
+"""The thick-target `spectrum`: checks its arguments, and evaluates the points in batches."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache, partial
@@ -22,11 +22,11 @@ from .material import Material, as_material
 from .properties import ELECTRON, safe_input, warn_if_slow
 from .thickness import THICKNESS, areal_density, of_filter
 from .transport import absorption, batching, beams, populations
-from .transport.beams import ThickTarget, each
+from .transport.beams import ThickTarget, map_rows
 from .transport.slowing import ROUGH_KEV
 
 MAX_POINTS = 10_000_000
-_THINNEST = 1e-40  # is added, so that no thickness is divided by 0
+_THINNEST = 1e-40  # added to the thickness, to avoid a division by 0
 _NEGLIGIBLE = 0.01
 _GRAZING = np.radians(2.0)
 Thickness = Numbers | str
@@ -35,12 +35,17 @@ Filters = Mapping[Any, Thickness] | Sequence[tuple[Any, Thickness]]
 
 @cache
 def _all_directions() -> tuple[Vector, Vector]:
-    """Angles and solid angles. They follow any cone, and meet where the slab's faces change."""
-    (ahead, steps), (behind, weights), cone = gauss_legendre(52), gauss_legendre(12), 1e-5
-    length = np.log1p(1 / cone)
-    versine = cone * np.expm1(length * ahead)
-    cosines = np.append(1 - versine, -(behind**2))
-    widths = np.append((versine + cone) * length * steps, 2 * behind * weights)
+    """Polar angles and solid angles for the integral over all photon directions.
+
+    The nodes resolve a forward emission cone of any width. The rule is split at 90 degrees, where
+    photons change from leaving through the back of a slab to leaving through its front.
+    """
+    (forward, steps), (backward, weights) = gauss_legendre(52), gauss_legendre(12)
+    narrowest_cone = 1e-5
+    length = np.log1p(1 / narrowest_cone)
+    versine = narrowest_cone * np.expm1(length * forward)
+    cosines = np.append(1 - versine, -(backward**2))
+    widths = np.append((versine + narrowest_cone) * length * steps, 2 * backward * weights)
     return np.arccos(cosines), 2 * np.pi * widths
 
 
@@ -75,30 +80,33 @@ def _taken(array: Any, indices: np.ndarray) -> Any:
 
 
 class _Points(NamedTuple):
-    """All arguments but the electron's energy. They broadcast to `shape`."""
+    """The arguments of `spectrum` other than the electron energy. They broadcast to `shape`."""
 
     shape: tuple[int, ...]
-    thickness: Any  # None for an endless medium
-    photons: tuple[Any, Any]  # their energies and, in a slab, their attenuation
-    theta: Any  # None to add up all directions
+    thickness: Any  # None for an infinite medium
+    photons: tuple[Any, Any]  # photon energies and, in a slab, their attenuation coefficients
+    theta: Any  # None to integrate over all directions
     progress: bool | None
 
-    def evaluate(self, of_job: Callable[..., Any], T: Any) -> Any:
-        """`of_job(T, thickness, photons, theta)` has the last axes (photon, angle)."""
+    def evaluate(self, of_batch: Callable[..., Any], T: Any) -> Any:
+        """Call `of_batch(T, thickness, photons, theta)` for each batch, and gather the points.
+
+        The last axes of its result must be (photon, angle).
+        """
         given = T, self.thickness, self.photons[0], self.theta
         plan = batching.plan(self.shape, *(np.zeros(()) if x is None else x for x in given))
-        everywhere, solid_angles = _all_directions()
+        all_angles, solid_angles = _all_directions()
         theta = _taken(self.theta, plan.angles)
         arguments = (
             _taken(T, plan.energy),
             _taken(self.thickness, plan.thickness),
             tuple(_taken(x, plan.photons) for x in self.photons),
-            np.tile(everywhere, (len(plan.energy), 1)) if theta is None else theta,
+            np.tile(all_angles, (len(plan.energy), 1)) if theta is None else theta,
         )
-        results = each(lambda job: of_job(*job), arguments, "spectra", self.progress)
+        results = map_rows(lambda batch: of_batch(*batch), arguments, "spectra", self.progress)
         results = (results @ solid_angles)[..., None] if theta is None else results
-        job, row, column = plan.points
-        return results.swapaxes(0, -3)[..., job, row, column]
+        batch, row, column = plan.points
+        return results.swapaxes(0, -3)[..., batch, row, column]
 
 
 def _of_beam(target: ThickTarget, points: _Points, T: Any) -> Any:
@@ -106,16 +114,16 @@ def _of_beam(target: ThickTarget, points: _Points, T: Any) -> Any:
 
 
 def _of_population(target: ThickTarget, points: _Points, part: Any) -> Any:
-    """The three spectra of `populations.spectrum`."""
+    """The spectrum of one population, and its two parts that `populations.spectrum` lists."""
     if part._integration is Integration.BEAM:
         T, flag = safe_input(ELECTRON, part.energy_kev)
-        whole = flag * part.density * _of_beam(target, points, T)
-        return whole, 0.0, whole * (T < ROUGH_KEV)
+        emission = flag * part.density * _of_beam(target, points, T)
+        return emission, 0.0, emission * (T < ROUGH_KEV)
 
-    def of_job(_: Any, thickness: Any, photons: Any, theta: Any) -> Array:
+    def of_batch(_: Any, thickness: Any, photons: Any, theta: Any) -> Array:
         return populations.spectrum(target, part, thickness, photons, theta, points.progress)
 
-    return points.evaluate(of_job, np.zeros(()))
+    return points.evaluate(of_batch, np.zeros(()))
 
 
 def _of_distribution(target: ThickTarget, points: _Points, parts: list[tuple[Any, Any]]) -> Any:
@@ -124,10 +132,11 @@ def _of_distribution(target: ThickTarget, points: _Points, parts: list[tuple[Any
     ]
     total, outside, rough = (sum(x[1:], x[0]) for x in zip(*weighted, strict=True))
     warn_of_fraction_outside(total, outside)
-    if not is_traced((total, rough)) and (share := fraction_outside(total, rough)) > _NEGLIGIBLE:
+    if not is_traced((total, rough)) and (fraction := fraction_outside(total, rough)) > _NEGLIGIBLE:
         checks.warn(
-            f"up to {100 * share:.3g} % of the emission at one photon energy comes from electrons "
-            f"that enter below {ROUGH_KEV:g} keV, where the stopping power is rough"
+            f"up to {100 * fraction:.3g} % of the emission at one photon energy comes from "
+            f"electrons that enter below {ROUGH_KEV:g} keV, where the stopping power is only a "
+            "rough approximation"
         )
     return total
 
@@ -135,8 +144,8 @@ def _of_distribution(target: ThickTarget, points: _Points, parts: list[tuple[Any
 def _warn_if_grazing(theta: Any) -> None:
     if not is_traced(theta) and np.any(np.abs(theta - np.pi / 2) < _GRAZING):
         checks.warn(
-            "near 90 degrees photons run along the slab, which is infinitely wide and absorbs them "
-            "all: a real target lets some out through its edge"
+            "near 90 degrees the result is too low: photons travel along the slab, which is "
+            "infinitely wide and absorbs them all, while some escape through a real target's edge"
         )
 
 
@@ -152,23 +161,28 @@ def spectrum(
     progress: bool | None = None,
     processes: Processes | None = None,
 ) -> Array:
-    """Photons per keV, sr and incident electron. The energies, angle and thickness broadcast.
+    """The thick-target spectrum, in photons / (keV sr) per incident electron.
+
+    The energies, the angle and the thickness broadcast, and the result has their common shape.
 
     Args:
         material: A `Material`, or a name or formula for one.
-        electron_kev: The incident kinetic energy, from 1 keV to 100 MeV. Or a distribution from
-            `jaxbrem.plasma`, of which only the shape in energy counts.
-        photon_kev: The photon's energy.
-        theta: Radians from the beam. Without it the result is over all directions, and per keV.
-        thickness_g_cm2: Of an infinitely wide slab at normal incidence, which absorbs photons and
-            which electrons may leave on both sides. Without it the electrons stop in an endless
-            medium, and every photon counts. A number is in g/cm^2, and text such as "2mm" or a
-            quantity may be a length.
-        filters: Materials before the detector with their thicknesses, as a mapping or as pairs.
-        electron_electron: False is the same as `processes="nuclear"`.
-        progress: Whether to show a bar; by default on a terminal.
-        processes: As for `plasma.emissivity`, but by default both "nuclear" and "electron". The
-            choice does not change how the electrons slow down.
+        electron_kev: The incident kinetic energy, from 1 keV to 100 MeV, or any
+            `plasma.Distribution`. Only the shape of a distribution in energy is used.
+        photon_kev: The photon energy in keV.
+        theta: The photon's angle from the beam, in radians. If it is omitted, the result is
+            integrated over all directions, in photons / keV.
+        thickness_g_cm2: The thickness of an infinitely wide slab at normal incidence. The slab
+            absorbs photons, and electrons can leave through both faces. A number is in g/cm^2; text
+            such as "2mm" or a quantity with units may be a length. If it is omitted, the electrons
+            stop in an infinite medium and no photon is absorbed.
+        filters: Absorbers in front of the detector, as a mapping from materials to thicknesses or
+            as pairs of the two.
+        electron_electron: False is shorthand for `processes="nuclear"`.
+        progress: Whether to show a progress bar. By default it is shown on a terminal.
+        processes: The emission processes: "nuclear", "electron", a `processes.Process`, a list of
+            these, or "all". The default is both "nuclear" and "electron". The choice does not
+            change how the electrons slow down.
 
     Example:
         >>> k, theta = np.array([[100.0], [500.0], [900.0]]), np.radians([0, 30])
@@ -209,8 +223,8 @@ def spectrum(
     if has_slab:
         _warn_if_grazing(angles)
         photons = k, absorption.coefficients(material, k)
-        seen_from = None if theta is None else angles
-        points = _Points(shape, thickness + _THINNEST, photons, seen_from, progress)
+        viewing_angles = None if theta is None else angles
+        points = _Points(shape, thickness + _THINNEST, photons, viewing_angles, progress)
     else:
         points = _Points(shape, None, (k, None), angles, progress)
     target = ThickTarget.of(material, has_directions, total)

@@ -22,8 +22,9 @@ _TEXT = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)(.*)")
 
 
 def _of_text(name: str, text: str) -> tuple[float, bool]:
-    plain = unicodedata.normalize("NFKC", text).lower().strip()
-    match = _TEXT.fullmatch(plain.replace("μ", "u").replace("−", "-"))
+    """Parse a thickness. Return its value in g/cm^2 or cm, and whether it is a length."""
+    normalized = unicodedata.normalize("NFKC", text).lower().strip()
+    match = _TEXT.fullmatch(normalized.replace("μ", "u").replace("−", "-"))
     unit = re.sub(r"[\s^*·]", "", match[2]) if match else None
     unit = unit and re.sub(r"g(c?m)-2$", r"g/\g<1>2", unit)
     if match is None or unit not in _G_CM2 | _CM:
@@ -37,7 +38,7 @@ def _of_text(name: str, text: str) -> tuple[float, bool]:
 
 
 def _read(name: str, given: Any) -> tuple[Any, Any]:
-    """The numbers, and where they are in cm and not in g/cm^2."""
+    """Return the values, and a mask that is true for lengths (cm) and false for g/cm^2."""
     if isinstance(given, np.ndarray) and given.dtype.kind in "UO":
         given = given.tolist()
     if isinstance(given, str):
@@ -60,8 +61,9 @@ def _warn_of_density(material: Material) -> None:
     if sources.certainty > Certainty.KNOWN:
         kind = "a typical" if sources.certainty == Certainty.TYPICAL else "an estimated"
         checks.warn(
-            f"a length of {material.name} rests on {kind} density, from {sources.density}. Give "
-            "the thickness in g/cm2, or the density as in 'C@1.8' or with density_g_cm3"
+            f"a length of {material.name} is converted to g/cm2 with {kind} density, from "
+            f"{sources.density}. Give the thickness in g/cm2, or give the density, as in 'C@1.8' "
+            "or with density_g_cm3"
         )
 
 
@@ -74,12 +76,12 @@ def _in_g_cm2(material: Material, values: Any, is_length: Any) -> Any:
 
 
 def areal_density(material: Material, given: Any, name: str = THICKNESS.name) -> Any:
-    """In g/cm^2, and not yet checked."""
+    """Convert a thickness to g/cm^2. The caller checks that it is in range."""
     return _in_g_cm2(material, *_read(name, given))
 
 
 def of_filter(given: Any, thickness: Any, name: str) -> tuple[Material, Any]:
-    """The material and its g/cm^2. Its density is only needed if the thickness is a length."""
+    """A filter's material and its thickness in g/cm^2. Only a length needs the density."""
     values, is_length = _read(name, thickness)
     material = as_material(given) if np.any(is_length) else as_absorber(given)
     return material, _in_g_cm2(material, values, is_length)

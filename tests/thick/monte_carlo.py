@@ -40,7 +40,7 @@ def scattered(rng, mu, numbers, x):
 
 
 def spectrum(element, T0, k, theta, thickness, electrons, steps):
-    """For one photon energy and a vector of angles. Without a thickness the medium is endless."""
+    """For one photon energy and a vector of angles. No thickness means an infinite medium."""
     rng, material = np.random.default_rng(0), thick.Material(element)
     charges2, absorbed = Scattering.of(material).charges2, float(thick.attenuation(material, k))
     edges = T0 - (T0 - k) * np.linspace(0, 1, steps + 1) ** 2

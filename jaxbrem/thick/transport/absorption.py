@@ -1,4 +1,8 @@
-"""The attenuation of photons: Elam, Ravel and Sieber's tables in xraydb, and formulas beyond."""
+"""Photon attenuation coefficients.
+
+Up to 800 keV they come from xraydb's tables of Elam, Ravel and Sieber, Radiat. Phys. Chem. 63, 121
+(2002). The `photon_formulas` extend the tables to higher energies and to ions.
+"""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -32,34 +36,42 @@ PHOTON = Quantity(
     100.0,
 )
 _ENERGIES = np.geomspace(PHOTON.low, PHOTON.high, 7000)
-_EDGE_WIDTH, _EDGE_ROUNDING = 1e-9, 1e-4  # relative: ours, and how far off the library's may be
+# Relative to an edge's energy: the width of its step here, and its rounding error in xraydb.
+_EDGE_WIDTH, _EDGE_ROUNDING = 1e-9, 1e-4
 _SMOOTH_ENERGIES = np.geomspace(PHOTON.low, PHOTON.high, 200)
 _SHELLS = "KLMNOPQ"
 
 
 def _smooth(formula: Callable[..., Vector], Z: int, charge: float, kev: Vector) -> Vector:
+    """Evaluate a formula on a coarse grid, and interpolate it to the energies `kev`."""
     values = formula(Z, charge, _SMOOTH_ENERGIES / ELECTRON_KEV)
     return PchipInterpolator(np.log(_SMOOTH_ENERGIES), values)(np.log(kev))
 
 
-def _still_bound(species: Species, edges: dict, kev: Vector) -> Vector:
-    """The share of the atom's photoelectric effect that comes from electrons which the ion has."""
+def _photoelectric_fraction(species: Species, edges: dict, kev: Vector) -> Vector:
+    """The ion's photoelectric cross section over the atom's, from the shells' occupations."""
 
     def by_shell(charge: float) -> np.ndarray:
         shells = shipped.ground_configuration(species.Z, charge)
         return np.bincount([n - 1 for n, _ in shells], list(shells.values()), len(_SHELLS))
 
     atom = np.trim_zeros(by_shell(0.0), "b")
-    kept = by_shell(species.charge)[: len(atom)] / atom
-    share = np.full(kev.shape, kept[-1])
+    occupied = by_shell(species.charge)[: len(atom)] / atom
+    fraction = np.full(kev.shape, occupied[-1])
     for name, edge in sorted(edges.items(), key=lambda item: item[1].energy):
-        own = kept[min(_SHELLS.index(name[0]), len(kept) - 1)]
-        share = np.where(1e3 * kev > edge.energy, own + (share - own) / edge.jump_ratio, share)
-    return share
+        of_shell = occupied[min(_SHELLS.index(name[0]), len(occupied) - 1)]
+        fraction = np.where(
+            1e3 * kev > edge.energy, of_shell + (fraction - of_shell) / edge.jump_ratio, fraction
+        )
+    return fraction
 
 
 def _nodes(edges: dict) -> tuple[Vector, Vector]:
-    """The `_ENERGIES`, with the two around each edge moved onto it, and where to read the table."""
+    """The interpolation nodes, and the energies at which xraydb is sampled for them.
+
+    Both are the `_ENERGIES`, except that the two points around each absorption edge are moved to
+    it.
+    """
     nodes, samples, sides = _ENERGIES.copy(), _ENERGIES.copy(), np.array([-1, 1])
     for kev in (1e-3 * edge.energy for edge in edges.values()):
         if kev > _ENERGIES[1]:
@@ -70,9 +82,10 @@ def _nodes(edges: dict) -> tuple[Vector, Vector]:
 
 
 def photon_absorption(species: Species) -> Vector:
-    """Energies in keV, and cross sections in barn.
+    """Two rows: photon energies in keV, and the total cross section of one ion in barn.
 
-    A formula takes each table from its last energy, and from the atom, to the rest.
+    Each tabulated cross section is scaled by the ratio of a formula's values. That extends it from
+    the neutral atom to the ion, and beyond the table's last energy.
     """
     Z, charge, library = species.Z, species.charge, xray_data.database()
     if Z > HEAVIEST_ABSORBER:
@@ -88,24 +101,24 @@ def photon_absorption(species: Species) -> Vector:
         per_gram = library.cross_section_elam(Z, 1e3 * tabulated, kind)[rows]
         return per_gram * periodictable.elements[Z].mass / (AVOGADRO * BARN_CM2)
 
-    there, at_end = (photon_formulas.sauter(x / ELECTRON_KEV) for x in (kev, covered))
-    total = of_atom("photo") * there / at_end * _still_bound(species, edges, kev)
+    at_energy, at_end = (photon_formulas.sauter(x / ELECTRON_KEV) for x in (kev, covered))
+    total = of_atom("photo") * at_energy / at_end * _photoelectric_fraction(species, edges, kev)
     for kind, formula in (("coh", photon_formulas.rayleigh), ("incoh", photon_formulas.compton)):
-        carried_on = _smooth(formula, Z, charge, kev) / _smooth(formula, Z, 0, covered)
-        total += of_atom(kind) * carried_on
+        scaling = _smooth(formula, Z, charge, kev) / _smooth(formula, Z, 0, covered)
+        total += of_atom(kind) * scaling
     return np.array([nodes, total + _smooth(photon_formulas.pairs, Z, charge, kev)])
 
 
 @lru_cache(maxsize=16)
 def _on_common_nodes(species: tuple[Species, ...]) -> tuple[Vector, Vector]:
-    """The logarithms of the energies of all nodes, and each ion's cross sections there."""
+    """The union of all species' nodes, as ln(keV), and each species' cross section on it."""
     logs = np.log(tables(photon_absorption, species))
     nodes = np.unique(logs[:, 0])
-    return nodes, np.exp([np.interp(nodes, *own) for own in logs])
+    return nodes, np.exp([np.interp(nodes, *table) for table in logs])
 
 
 def coefficients(material: Material, photon_kev: Array) -> Array:
-    """In cm^2/g, and NaN beyond the range."""
+    """The mass attenuation coefficient in cm^2/g. It is NaN outside the range of `PHOTON`."""
     nodes, barns = _on_common_nodes(material.species)
     logs = jnp.interp(jnp.log(photon_kev), nodes, jnp.log(BARN_CM2 * material.per_gram @ barns))
     return jnp.exp(logs) * jnp.where(PHOTON.allows(photon_kev), 1.0, jnp.nan)

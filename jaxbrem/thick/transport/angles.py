@@ -1,7 +1,7 @@
-"""Two sets of angles between which cross sections are interpolated, and their Legendre moments.
+"""Angular grids for photon emission and for elastic scattering, and their Legendre moments.
 
-The moments of any function are then a matrix times its values at the nodes. All angles are given as
-x = sin^2(theta / 2).
+A cross section is interpolated between the nodes, so its moments are a matrix times its values at
+the nodes. All angles are given as x = sin^2(theta / 2).
 """
 
 from functools import cache
@@ -15,27 +15,33 @@ from ..._numerics.quadrature import gauss_legendre
 from ..._numerics.types import Vector
 from ..._runtime.device.tracing import on_device
 
-DEGREES = 4096  # twenty times the gamma of the fastest electron in the domain
-LEAST_DEFLECTION = 1e-7  # radians; below it no atom deflects, and an ion does as a point charge
+DEGREES = 4096  # Legendre degrees: 20 times the largest Lorentz factor in the domain
+# In radians. At smaller angles scattering on atoms is negligible, and an ion scatters as a point
+# charge.
+LEAST_DEFLECTION = 1e-7
 _NARROWEST_CONE = 5e-7
 _NODES, _STENCIL = 80, 6
-_NODES_IN_PANEL, _PHASE_IN_PANEL = 16, 24.0  # the phase is that of the highest polynomial
+# The nodes in a panel, and the phase by which the highest polynomial advances across it.
+_NODES_IN_PANEL, _PHASE_IN_PANEL = 16, 24.0
 _BLOCK = 256
 
 
 class AngleNodes(NamedTuple):
-    """Functions are interpolated between them in ln(x + shift), so they stay even at the poles."""
+    """Nodes for interpolation in ln(x + shift), which keeps a function even at both poles."""
 
     x: Vector
     shift: float
 
     @classmethod
     def of(cls, low: float, high: float, shift: float, crowding: float) -> "AngleNodes":
-        """`crowding` draws them to wide angles, where the nucleus or the cloud diffracts."""
+        """Nodes from x = `low` to `high`.
+
+        `crowding` moves nodes to wide angles, where the nucleus or the bound electrons diffract.
+        """
         trial = np.sin(np.append(0.0, np.geomspace(1e-8, np.pi / 2, 20_000))) ** 2
         trial = trial.clip(low, high)
-        even = np.log(trial + shift) + crowding * np.arcsin(np.sqrt(trial))
-        return cls(np.interp(np.linspace(even[0], even[-1], _NODES), even, trial), shift)
+        uniform = np.log(trial + shift) + crowding * np.arcsin(np.sqrt(trial))
+        return cls(np.interp(np.linspace(uniform[0], uniform[-1], _NODES), uniform, trial), shift)
 
     @property
     def theta(self) -> Vector:
@@ -50,16 +56,16 @@ DEFLECTIONS = AngleNodes.of(LEAST_DEFLECTION**2 / 4, 1 - 1e-5, 0.0, 16.0)
 
 
 def _rule() -> tuple[Vector, Vector]:
-    """x and solid angles, which resolve both the polynomials and the smallest deflections."""
-    even = np.linspace(0, np.pi, int(np.pi * DEGREES / _PHASE_IN_PANEL) + 2)
-    edges = np.union1d(even[1:], np.geomspace(LEAST_DEFLECTION, even[1], 24))
+    """Nodes x and solid angles that resolve both the polynomials and the smallest deflections."""
+    uniform = np.linspace(0, np.pi, int(np.pi * DEGREES / _PHASE_IN_PANEL) + 2)
+    edges = np.union1d(uniform[1:], np.geomspace(LEAST_DEFLECTION, uniform[1], 24))
     nodes, weights = gauss_legendre(_NODES_IN_PANEL, 1)
     theta = (edges[:-1] + np.diff(edges) * nodes).ravel()
     return np.sin(theta / 2) ** 2, 2 * np.pi * np.sin(theta) * (np.diff(edges) * weights).ravel()
 
 
 def _deficits(x: Vector, weights: Vector) -> Vector:
-    """(1 - P_l) @ weights for each degree, by a recurrence that does not cancel at small x."""
+    """(1 - P_l) @ weights for each degree, by a recurrence without cancellation at small x."""
     deficit, step = np.zeros((2, len(x)))
     block, results = np.empty((_BLOCK, len(x))), []
     for first in range(0, DEGREES, _BLOCK):
@@ -72,10 +78,11 @@ def _deficits(x: Vector, weights: Vector) -> Vector:
 
 
 class AngularMoments(NamedTuple):
-    """With the axes (degree, node)."""
+    """Legendre moments of the interpolation's basis functions, with the axes (degree, node)."""
 
     emission: Array  # the integral of P_l times each basis function of the `PHOTONS`
-    scattering: Array  # that of (1 - P_l) / x^2 times each of the `DEFLECTIONS`
+    # the integral of (1 - P_l) / x^2 times each basis function of the `DEFLECTIONS`
+    scattering: Array
 
 
 @cache
@@ -83,5 +90,5 @@ def moments() -> AngularMoments:
     x, solid_angles = _rule()
     emission = solid_angles[:, None] * PHOTONS.basis(x)
     scattering = (solid_angles / x**2)[:, None] * DEFLECTIONS.basis(x)
-    lost = np.split(_deficits(x, np.hstack([emission, scattering])), [len(PHOTONS.x)], axis=1)
-    return AngularMoments(*on_device((emission.sum(axis=0) - lost[0], lost[1])))
+    deficits = np.split(_deficits(x, np.hstack([emission, scattering])), [len(PHOTONS.x)], axis=1)
+    return AngularMoments(*on_device((emission.sum(axis=0) - deficits[0], deficits[1])))

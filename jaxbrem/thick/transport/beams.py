@@ -1,4 +1,4 @@
-"""The spectrum of electrons of one energy, for a vector of photon energies and one of angles."""
+"""The spectrum of a monoenergetic beam, on vectors of photon energies and of angles."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -35,10 +35,13 @@ class ThickTarget(NamedTuple):
         return call(TrackElectron(), self.medium, incident_kev, theta, thickness, is_heavy=True)
 
 
-def each(
+def map_rows(
     function: Callable[[Any], Any], items: Any, label: str = "", progress: bool | None = False
 ) -> Any:
-    """`function` along a first axis: as one loop under jit, and otherwise by kept programs."""
+    """Map `function` over the first axis of `items`.
+
+    Under jit this is one JAX loop. Otherwise it is a Python loop, which reuses cached programs.
+    """
     if is_traced(jnp.zeros(())):
         return jax.lax.map(jax.checkpoint(function), items)
     rows = tracked(range(len(jax.tree.leaves(items)[0])), label, progress)
@@ -49,14 +52,17 @@ def each(
 @dataclass(frozen=True)
 class _Escaping:
     def __call__(self, by_depth: Array, path: Path, attenuation: Array, thickness: Array) -> Array:
-        shares = slab.escape(attenuation, path.theta, path.reach, thickness)
-        return jnp.einsum("abk,kab->ka", by_depth, shares)
+        fractions = slab.escape(attenuation, path.theta, path.max_depth, thickness)
+        return jnp.einsum("abk,kab->ka", by_depth, fractions)
 
 
 def spectrum(
     target: ThickTarget, incident_kev: Any, thickness: Any, photons: Any, theta: Any
 ) -> Array:
-    """With the axes (photon, angle). `photons` has whole blocks of energies and attenuations."""
+    """Photons / (keV sr) per incident electron, with the axes (photon, angle).
+
+    `photons` holds the energies and attenuation coefficients, padded to a multiple of `BLOCK`.
+    """
     path = target.follow(incident_kev, theta, thickness)
 
     def of_block(block: tuple[Any, Any]) -> Array:
@@ -66,4 +72,4 @@ def spectrum(
         return call(_Escaping(), by_depth, path, block[1], thickness)
 
     blocks = jax.tree.map(lambda x: x.reshape(-1, BLOCK), photons)
-    return each(of_block, blocks).reshape(-1, len(theta))
+    return map_rows(of_block, blocks).reshape(-1, len(theta))

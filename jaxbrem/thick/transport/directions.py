@@ -1,4 +1,4 @@
-"""The few directions of the transport in a slab: how electrons pass between them, and radiate."""
+"""Discrete ordinates for the transport in a slab: scattering between them, and emission."""
 
 from functools import cache
 from typing import NamedTuple
@@ -14,39 +14,46 @@ from .angles import DEFLECTIONS
 from .scattering import Scattering
 
 COUNT = 24
-_HARD = 0.03  # sin^2 of half the deflection from which the directions resolve it
+_HARD = 0.03  # sin^2(theta / 2) above which a collision is hard, and the grid resolves it
 _DOUBLINGS = 6
-_BLUR, _BLURRED_DEGREES = 0.08, 112  # radians, which close the gaps between the directions
+# Each direction is smoothed over this angle in radians, to fill the gaps between directions.
+_BLUR, _BLURRED_DEGREES = 0.08, 112
 
 
 class DirectionGrid(NamedTuple):
-    """Lobatto's nodes, from the beam's on, and the modes of diffusion between them."""
+    """Gauss-Lobatto nodes in mu = cos(theta), and the eigenmodes of angular diffusion on them.
+
+    The first node, mu = 1, is the direction of the beam.
+    """
 
     mu: Vector
     weights: Vector  # they sum to 1
     rates: Vector  # about l (l + 1) / 2
     modes: Vector
-    amplitudes: Vector  # their inverse
+    amplitudes: Vector  # the inverse of the matrix `modes`
 
 
 @cache
 def grid() -> DirectionGrid:
     mu = np.array([1, *roots_jacobi(COUNT - 2, 1, 1)[0][::-1], -1])
     weights = eval_legendre(COUNT - 1, mu) ** -2 / (COUNT * (COUNT - 1))
-    # Morel's conductances make the mean cosine decay exactly.
+    # With Morel's (1985) differencing of the Fokker-Planck operator, the mean cosine decays at the
+    # exact rate.
     conductances = np.cumsum(mu * weights)[:-1] / -np.diff(mu)
     gradient = np.diff(np.diag(weights**-0.5), axis=0)
     rates, vectors = np.linalg.eigh(gradient.T * conductances @ gradient)
     roots = np.sqrt(weights)
-    rates[0] = 0.0  # and not its rounding, so that no electron is lost
+    rates[0] = 0.0  # exactly 0, so that rounding loses no electrons
     return DirectionGrid(mu, weights, rates, roots[:, None] * vectors, vectors.T / roots)
 
 
 @cache
 def _deflections() -> tuple[Vector, Vector]:
-    """As `AngularMoments.scattering`: degree 1 of soft collisions, and the jumps of hard ones.
+    """Weights on the nodes of `DEFLECTIONS`, for soft and for hard collisions.
 
-    The jumps have the axes (to, from, node).
+    The first array is the soft fraction of the cross section. The second gives the transitions
+    between directions by hard collisions, normalized like `AngularMoments.scattering`, with the
+    axes (to, from, node).
     """
     mu, weights = grid()[:2]
     hard = DEFLECTIONS.x**2 / (DEFLECTIONS.x**2 + _HARD**2)
@@ -56,30 +63,37 @@ def _deflections() -> tuple[Vector, Vector]:
     return 1 - hard, 4 * np.pi * weights[:, None, None] * kernel.mean(axis=0)
 
 
-def scatterings(scattering: Scattering, moments: Array, kev: Array, lengths: Array) -> Array:
-    """A matrix for the path between the middles of each two steps.
+def transition_matrices(
+    scattering: Scattering, moments: Array, kev: Array, lengths: Array
+) -> Array:
+    """The transition matrices between directions, from the middle of each step to the next.
 
-    Soft collisions diffuse the directions, and hard ones jump between them.
+    Soft collisions are treated as angular diffusion, and hard collisions as discrete jumps.
     """
     soft, jumps = _deflections()
     rows = jnp.concatenate([moments[1:2] * soft[None], jumps.reshape(-1, len(soft))])
     e_folds = scattering.transport(kev, 1.0 * (np.arange(len(rows)) == 0), rows) * lengths[:, None]
     e_folds = (e_folds + jnp.pad(e_folds[:-1], ((1, 0), (0, 0)))) / 2
     rates, modes, amplitudes = grid()[2:]
-    kept = jnp.exp(-e_folds[:, :1] * rates[None])
-    diffused = jnp.einsum("im,sm,mj->sij", modes, kept, amplitudes)
+    decay = jnp.exp(-e_folds[:, :1] * rates[None])
+    diffused = jnp.einsum("im,sm,mj->sij", modes, decay, amplitudes)
 
-    # A small part of the path allows one jump at most, and is then doubled until it is the whole.
-    chances = e_folds[:, 1:].reshape(diffused.shape) / 2**_DOUBLINGS
-    jumped = chances + np.eye(COUNT)[None]
+    # Scaling and squaring: allow at most one jump on a short part of the path, and then double that
+    # part until it covers the path.
+    probabilities = e_folds[:, 1:].reshape(diffused.shape) / 2**_DOUBLINGS
+    jumped = probabilities + np.eye(COUNT)[None]
     jumped /= jnp.sum(jumped, axis=1, keepdims=True)
     for _ in range(_DOUBLINGS):
         jumped = jumped @ jumped
     return diffused @ jumped
 
 
-def views(polynomials: Array, moments: Array) -> Array:
-    """From P_l at some angles and `AngularMoments.emission`, with each direction blurred."""
+def view_weights(polynomials: Array, moments: Array) -> Array:
+    """Weights that turn `ddcs` at its nodes into the emission from each smoothed direction.
+
+    `polynomials` are P_l at the viewing angles, and `moments` is `AngularMoments.emission`. The
+    result has the axes (viewing angle, direction, node).
+    """
     ell = np.arange(_BLURRED_DEGREES)
     blur = (2 * ell + 1) * np.exp(-ell * (ell + 1) * _BLUR**2 / 2)
     of_directions = blur[:, None] * eval_legendre(ell[:, None], grid().mu[None])

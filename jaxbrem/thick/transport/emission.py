@@ -1,7 +1,8 @@
-"""The photons that are emitted along a path, by angle and depth.
+"""The photons that are emitted along an electron's path, by angle and depth.
 
 An expensive cross section, such as the nuclear one, is evaluated on a coarse grid for each photon
-energy, and its logarithm is interpolated to the steps. Any other is evaluated at every step.
+energy, and its logarithm is interpolated to the steps of the path. A cheap one is evaluated at
+every step.
 """
 
 from dataclasses import dataclass
@@ -30,7 +31,8 @@ from .slowing import SLOWEST_KEV
 
 BLOCK = 32  # photon energies at a time
 _ENERGIES, _ANGLES, _STENCIL = 0.004 + 0.996 * nodes_with_ends(14), np.linspace(-1, 1, 56), 6
-_CROWDING = 0.15  # nodes are even in sqrt(T - k) up to this share of its range, and then in its log
+# The nodes are uniform in sqrt(T - k) up to this fraction of its range, and logarithmic above.
+_CROWDING = 0.15
 _WIDEST_DIP = 2e-3
 _LENGTH = float(np.arcsinh(1 / _CROWDING))
 
@@ -39,7 +41,7 @@ class Radiators(NamedTuple):
     """The ions of a material, and the processes by which electrons radiate on them."""
 
     ions: list[Ion]
-    per_gram: Any  # of each ion
+    per_gram: Any  # the number of each ion per gram
     interpolated: ProcessSum | None
     direct: MaterialCrossSection | None  # summed over the ions in a gram
 
@@ -52,10 +54,11 @@ class Radiators(NamedTuple):
         return cls(ions, material.per_gram, expensive, direct)
 
 
-def _reach(incident_kev: Array) -> tuple[Array, Array]:
-    """For x = sin^2(theta / 2) the nodes are even in ln((x + c) / (1 - x + c)): c, and its end.
+def _angle_scale(incident_kev: Array) -> tuple[Array, Array]:
+    """The scale c and the largest value of the angular variable ln((x + c) / (1 - x + c)).
 
-    That follows the cone, and the dips of the hardest photons at both poles.
+    Here x = sin^2(theta / 2). Nodes that are uniform in this variable resolve the forward emission
+    cone, and the minima that the hardest photons have at 0 and 180 degrees.
     """
     T = jax.lax.stop_gradient(incident_kev) / ELECTRON_KEV
     inverse = 2 * momentum(T) * (1 + T + momentum(T)) + 1 / _WIDEST_DIP
@@ -63,57 +66,60 @@ def _reach(incident_kev: Array) -> tuple[Array, Array]:
 
 
 def _emitting(incident_kev: Array, k: Array) -> tuple[Array, Array]:
-    """A harmless photon in place of one that is too hard, and the last energy that emits it."""
+    """Return k, or a safe value if k >= T, and the lowest electron energy that emits it."""
     k = jnp.where(k < incident_kev, k, incident_kev / 2)
     return k, jnp.maximum(k, SLOWEST_KEV)
 
 
 @dataclass(frozen=True)
 class _Nodes:
-    """T, k and theta, with the axes (photon, energy, angle)."""
+    """The coarse grid: T, k and theta, with the axes (photon, energy, angle)."""
 
     def __call__(self, incident_kev: Array, k: Array) -> tuple[Array, Array, Array]:
-        k, last = (x[:, None, None] for x in _emitting(incident_kev, k))
+        k, threshold = (x[:, None, None] for x in _emitting(incident_kev, k))
         rise = (_CROWDING * np.sinh(_LENGTH * _ENERGIES[None, :, None])) ** 2
-        c, end = _reach(incident_kev)
-        x = jnp.clip((1 + 2 * c) * jax.nn.sigmoid(end * _ANGLES) - c, 0, 1)  # for the rounding
-        return last + (incident_kev - last) * rise, k, 2 * jnp.arcsin(jnp.sqrt(x))[None, None]
+        c, end = _angle_scale(incident_kev)
+        x = jnp.clip((1 + 2 * c) * jax.nn.sigmoid(end * _ANGLES) - c, 0, 1)  # against rounding
+        T = threshold + (incident_kev - threshold) * rise
+        return T, k, 2 * jnp.arcsin(jnp.sqrt(x))[None, None]
 
 
 @dataclass(frozen=True)
 class _Logarithms:
-    """Of the expensive `ddcs` in a gram, at the nodes in energy and at each of the `_angles`."""
+    """The logarithm of the expensive `ddcs` per gram, at the energy nodes and the `_angles`."""
 
     def __call__(self, path: Path, per_gram: Array, of_batches: list[Array]) -> Array:
         logs = jnp.log(jnp.tensordot(per_gram, jnp.concatenate(of_batches), 1))
-        (c, end), x = _reach(path.incident_kev), _angles(path)
-        places = jnp.log((x + c) / (1 - x + c)) / end
-        return logs @ interpolation_matrix(_ANGLES, places, _STENCIL).T
+        (c, end), x = _angle_scale(path.incident_kev), _angles(path)
+        positions = jnp.log((x + c) / (1 - x + c)) / end
+        return logs @ interpolation_matrix(_ANGLES, positions, _STENCIL).T
 
 
 def _angles(path: Path) -> Array:
+    """sin^2(theta / 2) at the nodes of `PHOTONS`, followed by the viewing angles."""
     return jnp.concatenate([PHOTONS.x, jnp.sin(path.theta / 2) ** 2])
 
 
-def _steps_above(path: Path, last: Array) -> tuple[Array, Array]:
-    """The share of each step that lies above an energy, and how far above it is on average.
+def _steps_above(path: Path, threshold: Array) -> tuple[Array, Array]:
+    """The fraction of each step in which T is above `threshold`, and the mean excess in keV.
 
-    The mean is that of the square root, as which the cross section of a light atom starts.
+    The square root of the excess is averaged, because the cross section of a light atom rises from
+    the threshold as that square root.
     """
     span = path.incident_kev - SLOWEST_KEV
-    above = (path.incident_kev - last) - span * path.lost
+    above = (path.incident_kev - threshold) - span * path.energy_lost
     is_above = above[:-1] > 0
     top = jnp.where(is_above, above[:-1], span)
-    is_whole = above[1:] > 0
-    high, low = jnp.sqrt(top), is_whole * jnp.sqrt(jnp.where(is_whole, above[1:], 1.0))
-    shares = jnp.where(is_whole, 1.0, is_above * top / (span * jnp.diff(path.lost)))
+    is_fully_above = above[1:] > 0
+    high, low = jnp.sqrt(top), is_fully_above * jnp.sqrt(jnp.where(is_fully_above, above[1:], 1.0))
+    fractions = jnp.where(is_fully_above, 1.0, is_above * top / (span * jnp.diff(path.energy_lost)))
     mean_root = 2 / 3 * (high + low * low / (high + low))
-    return shares, jnp.where(is_above, mean_root**2, above[0] / 2)
+    return fractions, jnp.where(is_above, mean_root**2, above[0] / 2)
 
 
 @dataclass(frozen=True)
 class _Emitted:
-    """A kernel whose points count the photons of a block. It gives (angle, bin, photon)."""
+    """A kernel over the indices of a block's photons, with results (angle, depth bin, photon)."""
 
     def of_photon(
         self,
@@ -122,28 +128,36 @@ class _Emitted:
         photon: Array,
         logs: Array | None,
     ) -> Array:
-        k, last = _emitting(path.incident_kev, photon)
-        shares, above = _steps_above(path, last)
+        k, threshold = _emitting(path.incident_kev, photon)
+        fractions, above = _steps_above(path, threshold)
         terms = []
         if logs is not None:
-            places = jnp.arcsinh(jnp.sqrt(above / (path.incident_kev - last)) / _CROWDING) / _LENGTH
-            terms.append(jnp.exp(interpolation_matrix(_ENERGIES, places, _STENCIL) @ logs))
+            positions = (
+                jnp.arcsinh(jnp.sqrt(above / (path.incident_kev - threshold)) / _CROWDING) / _LENGTH
+            )
+            terms.append(jnp.exp(interpolation_matrix(_ENERGIES, positions, _STENCIL) @ logs))
         if cross_section is not None:
-            point = (last + above)[:, None], k.reshape(1, 1), 2 * _angles(path)[None]
+            point = (threshold + above)[:, None], k.reshape(1, 1), 2 * _angles(path)[None]
             terms.append(cross_section.ddcs(*point))
         values = added(terms)
 
-        # The step in which the emission ends leans towards the one before it, or the derivative in
-        # k would have stairs.
-        widths = jnp.diff(path.lost)
-        lean = (1 - shares) * jnp.append(0.0, widths[1:] / (widths[1:] + widths[:-1]))
-        paths = BARN_CM2 * shares * path.lengths * (photon < path.incident_kev)
-        own, leaning = (values * (paths * x)[:, None] for x in (1 - lean, lean))
-        at_nodes, direct = jnp.split(own + jnp.roll(leaning, -1, axis=0), [len(PHOTONS.x)], axis=1)
-        seen = jnp.einsum("san,sn->sa", path.weights, at_nodes) + path.unspread[:, None] * direct
+        # In the step where the emission ends, part of the weight moves to the previous step.
+        # Otherwise the derivative with respect to k would be a staircase.
+        widths = jnp.diff(path.energy_lost)
+        moved = (1 - fractions) * jnp.append(0.0, widths[1:] / (widths[1:] + widths[:-1]))
+        paths = BARN_CM2 * fractions * path.lengths * (photon < path.incident_kev)
+        in_step, in_previous = (values * (paths * x)[:, None] for x in (1 - moved, moved))
+        at_nodes, direct = jnp.split(
+            in_step + jnp.roll(in_previous, -1, axis=0), [len(PHOTONS.x)], axis=1
+        )
+        observed = (
+            jnp.einsum("san,sn->sa", path.weights, at_nodes) + path.unresolved[:, None] * direct
+        )
         if path.in_slab is None:
-            return jnp.sum(seen, axis=0)[:, None]
-        return jnp.einsum("sa,sab->ab", seen, path.in_slab.shares(values[:, : len(PHOTONS.x)]))
+            return jnp.sum(observed, axis=0)[:, None]
+        return jnp.einsum(
+            "sa,sab->ab", observed, path.in_slab.depth_fractions(values[:, : len(PHOTONS.x)])
+        )
 
     def __call__(self, shared: tuple[Path, Any, Array, Array], photons: Array) -> Array:
         path, cross_section, k, logs = shared
@@ -156,7 +170,7 @@ class _Emitted:
 
 
 def emitted(radiators: Radiators, path: Path, k: Any) -> Array:
-    """Per keV and sr, for a `BLOCK` of photon energies, with the axes (angle, bin, photon)."""
+    """Photons / (keV sr) for a `BLOCK` of energies k, with the axes (angle, depth bin, photon)."""
     logs = None
     if radiators.interpolated is not None:
         nodes = call(_Nodes(), path.incident_kev, k)

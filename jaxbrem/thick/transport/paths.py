@@ -1,7 +1,8 @@
-"""The path of an electron that slows continuously, and how its direction spreads on the way.
+"""The path of an electron that slows down continuously, and the spread of its direction.
 
-In Lewis's theory the Legendre moment l of the direction decays at the transport cross section of
-that degree. It holds in an endless medium, and `slab` says what share of that is in a slab.
+The Legendre moment l of the angular distribution decays along the path at a rate given by the
+transport cross section of degree l: Lewis, Phys. Rev. 78, 526 (1950). This holds in an infinite
+medium. The module `slab` gives the fraction of that medium's emission that arises in a slab.
 """
 
 from dataclasses import dataclass
@@ -16,34 +17,35 @@ from ..._numerics.elementary import exprel
 from . import directions, slab
 from .angles import DEGREES, AngularMoments
 from .scattering import Scattering
-from .slowing import SLOWEST_KEV, Slowing, read
+from .slowing import SLOWEST_KEV, Slowing, interpolate
 
 STEPS = 128
-# The logits of the share of the energy that is lost by the first step and before the last. A cone
-# spreads within the first 1e-4 of it, and wide angles get their soft photons from the last percent.
+# Logits of the fraction of the energy lost, after the first step and before the last. The forward
+# emission cone broadens within the first 1e-4 of the loss, and the soft photons at wide angles come
+# from the last percent.
 _FIRST, _LAST = -16.0, 7.0
-_THINNEST = 1e-5  # of the range; a thinner slab has no use for finer steps
+_THINNEST = 1e-5  # as a fraction of the range; a thinner slab needs no finer steps
 _DEGREES = np.arange(DEGREES)
-_FILTER = np.exp(-36 * (_DEGREES / DEGREES) ** 8)  # so that the series errs only locally
+_FILTER = np.exp(-36 * (_DEGREES / DEGREES) ** 8)  # keeps the truncation error local in angle
 
 
 class Path(NamedTuple):
-    """The first axis is the step. Those of angles are the ones from which the path is seen."""
+    """An electron's path, divided into steps. Arrays along it have the step as their first axis."""
 
     incident_kev: Array
-    lost: Array  # the share of the energy, at the ends of the steps
+    energy_lost: Array  # the fraction of the energy lost, at the ends of the steps
     lengths: Array  # g / cm^2
-    theta: Array
-    weights: Array  # of `ddcs` at the `angles.PHOTONS`: (step, angle, node)
-    unspread: Array  # and of `ddcs` at theta itself, for what is narrower than the series resolves
+    theta: Array  # the viewing angles
+    weights: Array  # the weights of `ddcs` at the `angles.PHOTONS`: (step, angle, node)
+    unresolved: Array  # the weight of `ddcs` at theta: electrons too collimated for the series
     in_slab: slab.SlabElectrons | None
-    reach: Array  # of the bins, in g / cm^2
+    max_depth: Array  # the depth that the bins cover, in g / cm^2
 
 
 def _legendre(theta: Array) -> Array:
-    """With the axes (degree, angle)."""
-    is_behind = theta > np.pi / 2  # the recurrence keeps its digits only in front
-    versine = 2 * jnp.sin(jnp.where(is_behind, np.pi - theta, theta) / 2) ** 2
+    """The Legendre polynomials P_l(cos theta), with the axes (degree, angle)."""
+    is_backward = theta > np.pi / 2  # the recurrence is accurate only at forward angles
+    versine = 2 * jnp.sin(jnp.where(is_backward, np.pi - theta, theta) / 2) ** 2
 
     def rise(state: tuple[Array, Array], ell: Array) -> tuple[tuple[Array, Array], Array]:
         value, step = state
@@ -52,23 +54,28 @@ def _legendre(theta: Array) -> Array:
 
     start = jnp.ones_like(theta), jnp.zeros_like(theta)
     values = jax.lax.scan(rise, start, jnp.arange(float(DEGREES)))[1]
-    return jnp.where(is_behind[None] & (_DEGREES[:, None] % 2 == 1), -values, values)
+    return jnp.where(is_backward[None] & (_DEGREES[:, None] % 2 == 1), -values, values)
 
 
 def _weights(e_folds: Array, emission: Array, polynomials: Array) -> tuple[Array, Array]:
-    """From the e-folds that each (step, degree) loses."""
+    """`Path.weights` and `Path.unresolved`, from the moments' decay in each (step, degree)."""
     before = jnp.cumsum(e_folds, axis=0) - e_folds
     means = jnp.exp(-before) * exprel(-e_folds)
-    unspread = means[:, -1]
-    series = (means - unspread[:, None]) * ((2 * _DEGREES + 1) / (4 * np.pi) * _FILTER)[None]
-    seen = polynomials[:, :, None] * emission[:, None]
-    return jnp.tensordot(series, seen, 1), unspread
+    unresolved = means[:, -1]
+    series = (means - unresolved[:, None]) * ((2 * _DEGREES + 1) / (4 * np.pi) * _FILTER)[None]
+    products = polynomials[:, :, None] * emission[:, None]
+    return jnp.tensordot(series, products, 1), unresolved
 
 
-def _lost(slowing: Slowing, incident_kev: Array, thickness: Any) -> Array:
-    """The steps are shortest about where the beam leaves the slab."""
-    share = 1.0 if thickness is None else thickness / read(slowing.csda_range, incident_kev)
-    centre = jnp.log(1 - jnp.maximum(1 - share, 0) ** 2 + _THINNEST)
+def _energy_lost(slowing: Slowing, incident_kev: Array, thickness: Any) -> Array:
+    """The fraction of the energy lost at the ends of the steps.
+
+    The steps are concentrated around the point where the beam leaves the slab.
+    """
+    relative_thickness = (
+        1.0 if thickness is None else thickness / interpolate(slowing.csda_range, incident_kev)
+    )
+    centre = jnp.log(1 - jnp.maximum(1 - relative_thickness, 0) ** 2 + _THINNEST)
     first, last = (jnp.arcsinh((x - centre) / 2) for x in (_FIRST, _LAST))
     logits = centre + 2 * jnp.sinh(first + (last - first) * np.linspace(0, 1, STEPS - 1))
     return jnp.pad(jax.nn.sigmoid(logits), 1, constant_values=(0, 1))
@@ -76,29 +83,43 @@ def _lost(slowing: Slowing, incident_kev: Array, thickness: Any) -> Array:
 
 class Medium(NamedTuple):
     slowing: Slowing
-    scattering: Scattering | None  # None for the sum over all angles in an endless medium
+    scattering: Scattering | None  # None for the integral over angles in an infinite medium
     moments: AngularMoments
 
 
 @dataclass(frozen=True)
 class TrackElectron:
+    """Compute the `Path` of an electron. A thickness of None means an infinite medium."""
+
     def __call__(self, medium: Medium, incident_kev: Array, theta: Array, thickness: Any) -> Path:
-        span, lost = incident_kev - SLOWEST_KEV, _lost(medium.slowing, incident_kev, thickness)
-        middles = incident_kev - span * (lost[1:] + lost[:-1]) / 2
-        lengths = span * jnp.diff(lost) / medium.slowing.total(middles)
-        reach, emission, in_slab = jnp.sum(lengths), medium.moments.emission, None
+        span, energy_lost = (
+            incident_kev - SLOWEST_KEV,
+            _energy_lost(medium.slowing, incident_kev, thickness),
+        )
+        middles = incident_kev - span * (energy_lost[1:] + energy_lost[:-1]) / 2
+        lengths = span * jnp.diff(energy_lost) / medium.slowing.total(middles)
+        max_depth, emission, in_slab = jnp.sum(lengths), medium.moments.emission, None
         if medium.scattering is None:
             weights = jnp.broadcast_to(emission[0], (STEPS, len(theta), emission.shape[1]))
-            return Path(incident_kev, lost, lengths, theta, weights, jnp.zeros(STEPS), None, reach)
+            return Path(
+                incident_kev,
+                energy_lost,
+                lengths,
+                theta,
+                weights,
+                jnp.zeros(STEPS),
+                None,
+                max_depth,
+            )
 
         rates = medium.scattering.transport(middles, _DEGREES, medium.moments.scattering)
         e_folds, polynomials = rates * lengths[:, None], _legendre(theta)
         if thickness is not None:
-            reach = jnp.minimum(reach, thickness)
-            matrices = directions.scatterings(
+            max_depth = jnp.minimum(max_depth, thickness)
+            matrices = directions.transition_matrices(
                 medium.scattering, medium.moments.scattering, middles, lengths
             )
-            numbers = slab.transported(matrices, lengths / reach)
-            in_slab = slab.SlabElectrons(*numbers, directions.views(polynomials, emission))
+            numbers = slab.transported(matrices, lengths / max_depth)
+            in_slab = slab.SlabElectrons(*numbers, directions.view_weights(polynomials, emission))
         spread = _weights(e_folds, emission, polynomials)
-        return Path(incident_kev, lost, lengths, theta, *spread, in_slab, reach)
+        return Path(incident_kev, energy_lost, lengths, theta, *spread, in_slab, max_depth)

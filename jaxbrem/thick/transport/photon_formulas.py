@@ -13,8 +13,9 @@ from ...ions.scattering_functions import form_factor, incoherent_function
 
 _RADIUS2_BARN = CROSS_SECTION_BARN / ALPHA
 _NODES = 64
-_RADIATIVE_CORRECTION = 1.0093  # of pair production, after Mork and Olsen
-# Baro et al. (1994): the Coulomb correction at low energy, by powers of sqrt(2 / k) and alpha Z.
+_RADIATIVE_CORRECTION = 1.0093  # to pair production, after Mork and Olsen
+# The low-energy Coulomb correction, as coefficients of powers of sqrt(2 / k) and alpha Z: Baro et
+# al., Radiat. Phys. Chem. 44, 531 (1994).
 _LOW_ENERGY = [
     [0.0, 0.0, 0.0],
     [-1.774, -12.10, 11.18],
@@ -25,57 +26,68 @@ _LOW_ENERGY = [
 
 
 def _versines(k: Vector) -> tuple[Vector, Vector]:
-    """1 - cos(theta) and solid angles, even in the log of the recoil beyond the outer shells'."""
+    """Nodes in 1 - cos(theta), and their solid angles.
+
+    They are uniform in the logarithm of the momentum transfer, above the outer shells' momenta.
+    """
     nodes, weights = gauss_legendre(_NODES, 1)
-    least = (0.1 * ALPHA / k) ** 2
-    length = np.log1p(2 / least)
-    versine = least * np.expm1(length * nodes)
-    return versine, 2 * np.pi * (versine + least) * length * weights
+    scale = (0.1 * ALPHA / k) ** 2
+    length = np.log1p(2 / scale)
+    versine = scale * np.expm1(length * nodes)
+    return versine, 2 * np.pi * (versine + scale) * length * weights
 
 
 def rayleigh(Z: int, charge: float, k: Vector) -> Vector:
+    """Rayleigh (coherent) scattering, in the form-factor approximation."""
     versine, solid_angles = _versines(k)
     F = np.asarray(form_factor(ion(Z, charge), k * np.sqrt(2 * versine) / ALPHA))
     return _RADIUS2_BARN * np.sum((1 + (1 - versine) ** 2) / 2 * F * F * solid_angles, axis=0)
 
 
 def compton(Z: int, charge: float, k: Vector) -> Vector:
-    """Klein and Nishina's, on the free electrons and on S(q) of the bound ones."""
+    """Compton scattering on the free electrons, and on the bound ones with the weight S(q).
+
+    The cross section per electron is from Klein and Nishina, Z. Phys. 52, 853 (1929).
+    """
     versine, solid_angles = _versines(k)
-    kept = 1 / (1 + k * versine)
-    on_one = kept**2 * (kept + 1 / kept - versine * (2 - versine)) / 2
+    ratio = 1 / (1 + k * versine)
+    per_electron = ratio**2 * (ratio + 1 / ratio - versine * (2 - versine)) / 2
     bound = np.asarray(incoherent_function(ion(Z, charge), k * np.sqrt(2 * versine) / ALPHA))
-    return _RADIUS2_BARN * np.sum(on_one * (charge + bound) * solid_angles, axis=0)
+    return _RADIUS2_BARN * np.sum(per_electron * (charge + bound) * solid_angles, axis=0)
 
 
 def sauter(k: Vector) -> Vector:
-    """How the photoelectric effect falls far above the K edge, up to a factor."""
+    """The energy dependence of the photoelectric effect far above the K edge, up to a factor.
+
+    The formula is from Sauter, Ann. Phys. 11, 454 (1931).
+    """
     E, p = 1 + k, np.sqrt(k * (k + 2))
     return p**3 / k**5 * (4 / 3 + E * (E - 2) / (E + 1) * (1 - np.arcsinh(p) / (E * p)))
 
 
 def _screening_radius(Z: int) -> float:
-    """Of the one Yukawa term that screens pair production as the atom does at high energy."""
+    """The radius of one Yukawa term that screens high-energy pair production like the atom."""
     nodes, weights = gauss_legendre(_NODES)
-    seen = 1 - np.asarray(form_factor(ion(Z), np.exp(-12 * nodes) / ALPHA)) / Z
-    return float(np.exp(0.5 + 12 * weights @ seen**2))
+    screening_factor = 1 - np.asarray(form_factor(ion(Z), np.exp(-12 * nodes) / ALPHA)) / Z
+    return float(np.exp(0.5 + 12 * weights @ screening_factor**2))
 
 
-def _bethe_heitler(k: Vector, shift: Any, seen2: Any) -> Vector:
-    """Pair production in units of alpha r_e^2, on a charge whose square is `seen2(q)`.
+def _bethe_heitler(k: Vector, shift: Any, charge2: Any) -> Vector:
+    """Pair production in units of alpha r_e^2, on the squared effective charge `charge2(q)`.
 
-    `shift` is added to both of the screening functions.
+    The formula is from Bethe and Heitler, Proc. R. Soc. Lond. A 146, 83 (1934). `shift` is added to
+    both screening functions.
     """
     nodes, weights = gauss_legendre(_NODES, 1)
-    share = 1 / k + (0.5 - 1 / k) * nodes  # of the energy, for the slower of the pair
-    least = 1 / (2 * k * share * (1 - share))
-    t, steps = least ** nodes[..., None], -np.log(least) * weights[..., None]  # t = least / q
-    screened = 4 * (seen2(least / t) - 1) * steps
-    bare = shift - 4 * np.log(least) - 2
+    fraction = 1 / k + (0.5 - 1 / k) * nodes  # of k, for the slower particle of the pair
+    q_min = 1 / (2 * k * fraction * (1 - fraction))
+    t, steps = q_min ** nodes[..., None], -np.log(q_min) * weights[..., None]  # t = q_min / q
+    screened = 4 * (charge2(q_min / t) - 1) * steps
+    bare = shift - 4 * np.log(q_min) - 2
     phi1 = bare + np.sum((1 - t) ** 2 * screened, axis=0)
     phi2 = bare + np.sum((1 + t * t * (6 * np.log(t) + 3 - 4 * t)) * screened, axis=0)
-    spectrum = (share**2 + (1 - share) ** 2) * phi1 + 2 / 3 * share * (1 - share) * phi2
-    # The formula is one for high energy, and dips below 0 at the ends of the spectrum.
+    spectrum = (fraction**2 + (1 - fraction) ** 2) * phi1 + 2 / 3 * fraction * (1 - fraction) * phi2
+    # This high-energy formula becomes negative at the ends of the spectrum.
     return (1 - 2 / k) * np.sum(weights * np.maximum(spectrum, 0), axis=0)
 
 
@@ -84,25 +96,29 @@ def _on_nucleus(Z: int, charge: float, k: Vector) -> Vector:
     coulomb = digamma(1 + 1j * a).real + np.euler_gamma
     low_energy = np.polynomial.polynomial.polyval2d(np.sqrt(2 / k), a + 0 * k, _LOW_ENERGY)
 
-    def seen2(q: Vector) -> Vector:
+    def charge2(q: Vector) -> Vector:
         return (1 - (1 - charge / Z) / (1 + (q * radius) ** 2)) ** 2
 
-    return Z * Z * _bethe_heitler(k, low_energy - 4 * coulomb, seen2)
+    return Z * Z * _bethe_heitler(k, low_energy - 4 * coulomb, charge2)
 
 
 def _on_electrons(Z: int, charge: float, k: Vector) -> Vector:
-    """Borsellino and Ghizzetti's series, faded out towards its threshold, and then screened."""
+    """Triplet production, from the series of Borsellino and Ghizzetti.
+
+    A screening correction is added, and the sum is tapered to 0 at the threshold.
+    """
     L = np.log(2 * k)
     free = 28 / 9 * L - 218 / 27 - (4 / 3 * L**3 - 3 * L**2 + 6.84 * L - 21.51) / k
 
-    def seen2(q: Vector) -> Vector:
+    def charge2(q: Vector) -> Vector:
         return (charge + np.asarray(incoherent_function(ion(Z, charge), q / ALPHA))) / Z
 
-    screening = _bethe_heitler(k, 0.0, seen2) - _bethe_heitler(k, 0.0, np.ones_like)
+    screening = _bethe_heitler(k, 0.0, charge2) - _bethe_heitler(k, 0.0, np.ones_like)
     return Z * (free + screening) * np.maximum(1 - (4 / k) ** 2, 0) ** 2
 
 
 def pairs(Z: int, charge: float, k: Vector) -> Vector:
+    """Pair production in the field of the nucleus and of the electrons."""
     above = np.maximum(k, 2.0)
     total = _on_nucleus(Z, charge, above) + _on_electrons(Z, charge, above)
     return _RADIATIVE_CORRECTION * CROSS_SECTION_BARN * total

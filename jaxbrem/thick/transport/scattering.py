@@ -1,6 +1,7 @@
 """Elastic scattering in a material, from partial waves, and its transport cross sections.
 
-A cross section is held as the squared charge of a point that would give it by Rutherford's formula.
+A cross section is stored as a squared effective charge: its ratio to the Rutherford cross section
+of a unit point charge.
 """
 
 from typing import Any, NamedTuple
@@ -21,24 +22,27 @@ from ..material import Material
 from ..materials.collisions import fermi_kev, plasma_energy2
 from ..materials.species import Species, tables
 from .angles import DEFLECTIONS
-from .slowing import ENERGIES, place
+from .slowing import ENERGIES, fractional_index
 
-_EXACT_KEV = np.geomspace(1, 1e5, 11)  # at which partial waves correct the Born approximation
+_EXACT_KEV = np.geomspace(1, 1e5, 11)  # where partial waves correct the Born approximation
 _ONE_IN_CM3 = 1.0  # keeps the Fermi energy's derivative finite without free electrons
-_LEAST_RECOIL = 0.02  # in 1/bohr; the correction has its limit by then
+_MIN_RECOIL = 0.02  # in 1/bohr; below it the correction is constant
 
 
 def _recoil(kev: Vector) -> Vector:
-    """In 1/bohr, with the axes (energy, deflection)."""
+    """The momentum transfer in 1/bohr, with the axes (energy, deflection)."""
     return 2 * np.outer(momentum(kev / ELECTRON_KEV), np.sqrt(DEFLECTIONS.x)) / ALPHA
 
 
 def _born(species: Species, kev: Vector) -> Vector:
-    """With a form factor of the nucleus that has no zeros, so that it can be divided by."""
+    """The squared effective charge in the first Born approximation.
+
+    The nuclear form factor is chosen to have no zeros, because the result is used as a divisor.
+    """
     q2, beta2 = _recoil(kev) ** 2, 1 - (1 + kev[:, None] / ELECTRON_KEV) ** -2
     radius = natural_radius(species.Z) * 1e-5 / BOHR_ANGSTROM
-    seen = species.Z * np.asarray(species.ion[0]._screening_factor(jnp.asarray(q2)))
-    return seen**2 * (1 - beta2 * DEFLECTIONS.x[None]) / (1 + q2 * radius**2 / 12) ** 4
+    effective_charge = species.Z * np.asarray(species.ion[0]._screening_factor(jnp.asarray(q2)))
+    return effective_charge**2 * (1 - beta2 * DEFLECTIONS.x[None]) / (1 + q2 * radius**2 / 12) ** 4
 
 
 def _exact_over_born(species: Species) -> Vector:
@@ -46,7 +50,7 @@ def _exact_over_born(species: Species) -> Vector:
     field = field.with_nucleus(natural_radius(species.Z))
     ratios, recoils, borns = [], _recoil(_EXACT_KEV), _born(species, _EXACT_KEV)
     for kev, q, born in zip(_EXACT_KEV, recoils, borns, strict=True):
-        T, is_needed = kev / ELECTRON_KEV, q > _LEAST_RECOIL
+        T, is_needed = kev / ELECTRON_KEV, q > _MIN_RECOIL
         rutherford = (ALPHA * (1 + T) / (2 * momentum(T) ** 2 * DEFLECTIONS.x)) ** 2
         exact = elastic.cross_section(field, T, DEFLECTIONS.theta[is_needed])
         ratio = exact / (rutherford * born)[is_needed]
@@ -55,10 +59,13 @@ def _exact_over_born(species: Species) -> Vector:
 
 
 def elastic_scattering(species: Species) -> Vector:
-    """On the whole ion and on its electrons one by one, with the axes (2, energy, deflection)."""
+    """The squared effective charges of the ion as a whole, and of its individual electrons.
+
+    The axes are (2, energy, deflection).
+    """
     spline = CubicSpline(np.log(_EXACT_KEV), np.log(_exact_over_born(species)))
     correction = np.exp(spline(np.log(ENERGIES.clip(_EXACT_KEV[0], _EXACT_KEV[-1]))))
-    # The faster of two electrons leaves within sin^2(theta) = 2 / (gamma + 3).
+    # After a collision of two electrons, the faster has sin^2(theta) <= 2 / (gamma + 3).
     widest = (1 - np.sqrt(1 - 2 / (4 + ENERGIES[:, None] / ELECTRON_KEV))) / 2
     electrons = species.charge + np.asarray(incoherent_function(species.ion, _recoil(ENERGIES)))[0]
     on_electrons = electrons / (1 + (DEFLECTIONS.x[None] / widest) ** 2)
@@ -66,9 +73,9 @@ def elastic_scattering(species: Species) -> Vector:
 
 
 class Scattering(NamedTuple):
-    """By all that is in a gram."""
+    """Elastic scattering, summed over the atoms, ions and electrons in a gram."""
 
-    charges2: Any  # with the axes (energy, deflection)
+    charges2: Any  # squared effective charges, with the axes (energy, deflection)
     long_range: Any  # their limit at small angles
     debye2: Any  # the square of the inverse Debye length, in units of m c
 
@@ -78,7 +85,8 @@ class Scattering(NamedTuple):
         charges2 = parts[:, 0] + on_electrons * parts[:, 1]
         long_range = material.charges * (material.charges + on_electrons)
         free = material.per_gram @ material.charges * material.density_g_cm3
-        # Degenerate electrons screen over the Thomas-Fermi length, as if at 2/3 of E_Fermi.
+        # Degenerate electrons screen over the Thomas-Fermi length, which is the Debye length at a
+        # temperature of 2/3 of the Fermi energy.
         temperature = jnp.hypot(material.temperature_kev, 2 / 3 * fermi_kev(free + _ONE_IN_CM3))
         return cls(
             material.per_gram @ charges2.swapaxes(0, 1),
@@ -92,13 +100,13 @@ class Scattering(NamedTuple):
         `moments` are the rows of `angles.AngularMoments.scattering` for the `degrees`.
         """
         coefficients = jnp.matmul(splines.from_values(len(ENERGIES)), self.charges2)
-        charges2 = splines.section(coefficients, jnp.zeros(kev.shape, int), place(kev))
+        charges2 = splines.section(coefficients, jnp.zeros(kev.shape, int), fractional_index(kev))
         T = kev[:, None] / ELECTRON_KEV
         p2 = T * (T + 2)
         q2 = 4 * p2 * DEFLECTIONS.x[None]
         resolved = (charges2 * (q2 / (q2 + self.debye2)) ** 2) @ moments.T
-        # Between the Debye length and the first node, 1 - P_l is l (l + 1) x.
-        reach = q2[:, :1] / jnp.where(self.long_range > 0, self.debye2, 1.0)
-        logarithm = jnp.log1p(reach) - reach / (1 + reach)
+        # Below the first node 1 - P_l = l (l + 1) x, and the Debye-screened integral is analytic.
+        q2_over_debye2 = q2[:, :1] / jnp.where(self.long_range > 0, self.debye2, 1.0)
+        logarithm = jnp.log1p(q2_over_debye2) - q2_over_debye2 / (1 + q2_over_debye2)
         distant = 4 * np.pi * self.long_range * logarithm * (degrees * (degrees + 1.0))[None]
         return (100 * ELECTRON_RADIUS_M * (1 + T) / (2 * p2)) ** 2 * (resolved + distant)

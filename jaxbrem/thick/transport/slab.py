@@ -1,9 +1,9 @@
-"""Which electrons are still in a slab, and how deep: their transport on a coarse grid.
+"""Electron transport in a slab, on a coarse grid of directions and depths.
 
-Steps along the path alternate between scattering among a few directions and streaming in depth.
-Both keep every number positive, and the part of the beam that has not left its first direction is
-followed exactly, so that a thin slab is too. Depths are in units of the reach: the thickness, or
-the range if that is less.
+Each step along the path scatters the electrons among the discrete directions, and then streams them
+in depth. Both operations preserve positivity. The part of the beam that is still in its initial
+direction is followed exactly, which makes the limit of a thin slab exact. Depths are in units of
+`max_depth`, the smaller of the thickness and the range.
 """
 
 from typing import Any, NamedTuple
@@ -27,14 +27,17 @@ def _overlaps(ends: Array) -> Array:
 
 
 def _stream(numbers: Array, length: Array) -> tuple[Array, Array]:
-    """The numbers in each (direction, cell) after a straight path, and the paths in each."""
+    """Move the electrons along a straight path.
+
+    Return their new numbers and the path length that they travel, in each (direction, cell).
+    """
     mu = directions.grid().mu[:, None]
-    start = _EDGES[None] - jnp.clip(mu * length, -1, 1)  # of those who end on each edge
+    start = _EDGES[None] - jnp.clip(mu * length, -1, 1)  # where electrons that end on an edge began
     inside = jnp.clip(start, 0, 1)
     cell = jnp.arcsin(jnp.sqrt(jax.lax.stop_gradient(inside))) * (2 * len(_WIDTHS) / np.pi)
     cell = jnp.minimum(cell.astype(int), len(_WIDTHS) - 1)
 
-    # The number in front of a depth, and its integral over the depth.
+    # The cumulative number of electrons up to a depth, and its integral over the depth.
     front = jnp.pad(jnp.cumsum(numbers, axis=1), ((0, 0), (1, 0)))
     swept = jnp.cumsum((front[:, 1:] - numbers / 2) * _WIDTHS[None], axis=1)
     swept = jnp.pad(swept, ((0, 0), (1, 0)))
@@ -47,49 +50,49 @@ def _stream(numbers: Array, length: Array) -> tuple[Array, Array]:
 
 
 class SlabElectrons(NamedTuple):
-    """The share of the beam in each step and direction."""
+    """The fraction of the incident electrons in each (step, direction)."""
 
-    inside: Array  # with a last axis for the bin
-    endless: Array  # as the same grid has it in an endless medium
-    views: Array  # (angle, direction, node): the weights of `ddcs` at the `angles.PHOTONS`
+    inside: Array  # in the slab, with a last axis for the depth bin
+    infinite: Array  # in an infinite medium, computed on the same grid
+    view_weights: Array  # (angle, direction, node): the weights of `ddcs` at the `angles.PHOTONS`
 
-    def shares(self, ddcs: Array) -> Array:
-        """How much of an endless medium's emission arises in each bin: (step, angle, bin).
+    def depth_fractions(self, ddcs: Array) -> Array:
+        """The emission in each depth bin over that of an infinite medium: (step, angle, bin).
 
         The grid is too coarse for the emission itself, but its errors cancel in this ratio.
         """
-        seen = jnp.abs(jnp.einsum("sn,adn->sad", ddcs, self.views))
-        total = seen @ self.endless[..., None]  # 0 beyond a kinematic edge
-        return seen @ self.inside / jnp.where(total > 0, total, 1.0)
+        observed = jnp.abs(jnp.einsum("sn,adn->sad", ddcs, self.view_weights))
+        total = observed @ self.infinite[..., None]  # 0 beyond a kinematic edge
+        return observed @ self.inside / jnp.where(total > 0, total, 1.0)
 
 
 def transported(matrices: Array, lengths: Array) -> tuple[Array, Array]:
-    """The electrons `inside` and `endless`, from each step's scattering and its length."""
+    """`SlabElectrons.inside` and `.infinite`, from each step's transition matrix and length."""
     ends = jnp.append(0.0, jnp.cumsum(lengths))
-    # Each scattering stands for the path between the middles of two steps.
+    # Each matrix covers the path between the middles of two consecutive steps.
     middles = jnp.append(0.0, ends[:-1] + lengths / 2)
     sources = _overlaps(middles) / jnp.diff(middles)[:, None]
     is_beam = np.arange(directions.COUNT) == 0
 
     def step(state: Any, given: Any) -> tuple[Any, Any]:
-        (beam, numbers, endless), (matrix, source, crossed, length) = state, given
+        (beam, numbers, infinite), (matrix, source, crossed, length) = state, given
         numbers = matrix @ numbers + jnp.outer(beam * matrix[:, 0] * ~is_beam, source)
-        beam, endless = beam * matrix[0, 0], matrix @ endless
+        beam, infinite = beam * matrix[0, 0], matrix @ infinite
         numbers, paths = _stream(numbers, length)
         paths += jnp.outer(beam * is_beam, crossed)
         binned = paths.reshape(directions.COUNT, BINS, _CELLS_IN_BIN).sum(axis=2)
-        return (beam, numbers, endless), (binned / length, endless)
+        return (beam, numbers, infinite), (binned / length, infinite)
 
     start = jnp.ones(()), jnp.zeros((directions.COUNT, len(_WIDTHS))), jnp.asarray(1.0 * is_beam)
     steps = matrices, sources, _overlaps(ends), lengths
-    inside, endless = jax.lax.scan(step, start, steps)[1]
-    # Rounding leaves specks of either sign where there are no electrons.
-    return jnp.maximum(inside, 0), jnp.maximum(endless, 0)
+    inside, infinite = jax.lax.scan(step, start, steps)[1]
+    # Rounding leaves tiny values of either sign where there are no electrons.
+    return jnp.maximum(inside, 0), jnp.maximum(infinite, 0)
 
 
-def escape(attenuation: Array, theta: Array, reach: Array, thickness: Array) -> Array:
-    """The share of the photons from each bin that get out: (photon, angle, bin)."""
-    edges, cos = reach * _EDGES[::_CELLS_IN_BIN], jnp.cos(theta)[:, None]
+def escape(attenuation: Array, theta: Array, max_depth: Array, thickness: Array) -> Array:
+    """The escape probability of the photons from each depth bin: (photon, angle, bin)."""
+    edges, cos = max_depth * _EDGES[::_CELLS_IN_BIN], jnp.cos(theta)[:, None]
     to_face = jnp.where(cos > 0, (thickness - edges[1:])[None], edges[None, :-1])
     per_depth = attenuation[:, None, None] / jnp.abs(cos)[None]
     return jnp.exp(-per_depth * to_face[None]) * exprel(-per_depth * jnp.diff(edges)[None, None])

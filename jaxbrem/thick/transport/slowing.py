@@ -18,7 +18,7 @@ from ..materials import collisions
 from ..materials.collisions import MaterialElectrons
 from ..materials.species import Species, tables
 
-# Electrons are followed beyond the domain on both sides, where they matter little.
+# The grid extends beyond the models' domain at both ends, where electrons contribute little.
 SLOWEST_KEV, FASTEST_KEV = 0.1, 1e6
 ROUGH_KEV = 10.0  # below it the stopping power is only approximate
 ENERGIES = np.geomspace(SLOWEST_KEV, FASTEST_KEV, 141)
@@ -26,20 +26,23 @@ _STEP = float(np.log(ENERGIES[1] / ENERGIES[0]))
 _RADIATIVE_ENERGIES = ENERGIES[::5]
 
 
-def place(T: Any) -> Array:
-    """Among the `ENERGIES`."""
+def fractional_index(T: Any) -> Array:
+    """The position of T on the grid `ENERGIES`, as a fractional index."""
     return jnp.log(T / SLOWEST_KEV) / _STEP
 
 
 def radiative_losses(species: Species) -> Vector:
-    """In keV barn at the `ENERGIES`: on the nucleus and on all its electrons, bound or free."""
+    """The integral of k dsigma/dk in keV barn, at the `ENERGIES`.
+
+    It includes emission on the nucleus and on all Z electrons, bound or free.
+    """
     T, processes = _RADIATIVE_ENERGIES, with_fast_model(BREMSSTRAHLUNG, "auto")
     losses = np.asarray(processes.with_free_electrons().energy_loss(species.ion, T))[0]
     return np.exp(CubicSpline(np.log(T), np.log(losses))(np.log(ENERGIES)))
 
 
 class Slowing(NamedTuple):
-    """Each is the coefficients of a spline through its logarithm, for `read`."""
+    """Spline coefficients for the logarithm of each quantity. `interpolate` evaluates them."""
 
     collision: Array  # keV cm^2 / g
     radiative: Array
@@ -47,15 +50,15 @@ class Slowing(NamedTuple):
     radiation_yield: Array
 
     def total(self, T: Array) -> Array:
-        return read(self.collision, T) + read(self.radiative, T)
+        return interpolate(self.collision, T) + interpolate(self.radiative, T)
 
 
-def read(coefficients: Array, T: Array) -> Array:
-    return jnp.exp(splines.evaluate(coefficients, jnp.zeros(T.shape, int), place(T)))
+def interpolate(coefficients: Array, T: Array) -> Array:
+    return jnp.exp(splines.evaluate(coefficients, jnp.zeros(T.shape, int), fractional_index(T)))
 
 
 def _running_integral(values: Array) -> Array:
-    """Over T. Below the first node the values are taken to fall in proportion to T."""
+    """The cumulative integral over T. Below the first node the integrand is proportional to T."""
     c = jnp.matmul(splines.from_values(len(ENERGIES)), values * ENERGIES)
     cells = _STEP * (c[:-3] + 11 * c[1:-2] + 11 * c[2:-1] + c[3:]) / 24
     return jnp.cumsum(jnp.append(values[0] * SLOWEST_KEV / 2, cells))
