@@ -180,9 +180,9 @@ def spectrum(
             as pairs of the two.
         electron_electron: False is shorthand for `processes="nuclear"`.
         progress: Whether to show a progress bar. By default it is shown on a terminal.
-        processes: The emission processes: "nuclear", "electron", a `processes.Process`, a list of
-            these, or "all". The default is both "nuclear" and "electron". The choice does not
-            change how the electrons slow down.
+        processes: The emission processes: "nuclear", "electron", a `processes.FormulaProcess`, a
+            list of these, or "all". The default is both "nuclear" and "electron". The choice does
+            not change how the electrons slow down.
 
     Example:
         >>> k, theta = np.array([[100.0], [500.0], [900.0]]), np.radians([0, 30])
