@@ -1,4 +1,4 @@
-"""The cost of model="dirac" for gold, warm and for 24 angles, against T and k / T.
+"""The time of model="dirac" for gold at 24 angles, after compilation, against T and k / T.
 
 Run: python benchmarks/partial_waves.py
 """

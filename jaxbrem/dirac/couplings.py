@@ -1,4 +1,4 @@
-"""The waves, multipoles and harmonics of one pair of energies, cut into tiles on demand."""
+"""The radial functions, multipoles and harmonics that `tiles` needs for one pair of energies."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from .waves import RadialGrid, Waves, continuum
 
 
 def _padded(x: Vector) -> Vector:
-    """With zeros along the radius, up to one of a few sizes."""
+    """Pad the radial axis with zeros to one of a few sizes, so that few shapes are compiled."""
     radii = x.shape[-1]
     size = rounded_up(radii, 128)
     size -= size // 8 * (radii <= size - size // 8)
@@ -20,46 +20,51 @@ def _padded(x: Vector) -> Vector:
 
 
 def _orders(ell: int, plan: Plan) -> int:
-    """How many |mu| the block of final waves from l on can share with any initial wave."""
+    """The number of orders |mu| that couple the final block starting at l to the initial waves."""
     return rounded_up(min(ell + FINAL, plan.initial) + 1, 12)
 
 
 def _multipoles(ell: int, ell0: int) -> slice:
-    """The L that couple any two waves of a tile, from an even one on, and a few more."""
+    """The multipoles L that couple the partial waves of a tile.
+
+    The range starts at an even L, and its length is rounded up.
+    """
     first = max(ell - ell0 - INITIAL, ell0 - ell - FINAL, 0)
     pairs = (ell + FINAL + ell0 + INITIAL - first) // 2 + 1
     return slice(first, first + 2 * rounded_up(pairs))
 
 
 class Couplings:
+    """The inputs of the matrix elements, from which each tile is computed on demand."""
+
     def __init__(
         self, potential: Potential, plan: Plan, grid: RadialGrid, initial: Waves, theta: Vector
     ) -> None:
         r, weights = (x[: np.searchsorted(grid.r, plan.last_radius) + 1] for x in grid)
-        final = continuum(potential, plan.left, plan.final, r).radial
+        final = continuum(potential, plan.final_kinetic, plan.final, r).radial
         self.plan, self.final = plan, _padded(final * (weights * plan.window(r)))
         self.initial = initial.radial[..., : len(r)]
         self.phases = np.array([np.cos(initial.shifts), np.sin(initial.shifts)])
         last_tile = _multipoles(plan.final - FINAL, plan.initial - INITIAL)
-        # Rounding up can take an earlier tile half as far again beyond the last.
+        # Rounding up can make an earlier tile's range of L up to 1.5 times as long as the last.
         count = last_tile.start + 3 * (last_tile.stop - last_tile.start) // 2
         self.bessels = _padded(spherical_bessels(count, plan.k * r))
-        most_orders = _orders(plan.final - FINAL, plan)
-        self.beam = tiles.harmonics(plan.initial + 1, most_orders + 1, np.cos(theta))
+        max_orders = _orders(plan.final - FINAL, plan)
+        self.beam = tiles.harmonics(plan.initial + 1, max_orders + 1, np.cos(theta))
         self._rules: dict[int, tuple[Vector, Vector]] = {}
 
     def _rule(self, nodes: int, orders: int) -> tuple[Vector, Vector]:
-        """The `plane_wave` and the `harmonics` at so many Gauss nodes."""
+        """The `plane_wave` and the `harmonics` for this number of Gauss nodes, cached."""
         if nodes not in self._rules or self._rules[nodes][1].shape[-1] < orders:
             count = min(2 * nodes, max(self.plan.initial, self.plan.final) + 1)
-            ample = min(2 * orders, self.beam.shape[-1] - 1)
-            y = tiles.harmonics(count, ample, tiles.half_rule(nodes)[0])
+            cached_orders = min(2 * orders, self.beam.shape[-1] - 1)
+            y = tiles.harmonics(count, cached_orders, tiles.half_rule(nodes)[0])
             self._rules[nodes] = tiles.plane_wave(nodes), y
         photon, y = self._rules[nodes]
         return photon, y[..., :orders]
 
     def tile(self, ell: int, ell0: int, weightings: Vector) -> Vector:
-        """The `amplitudes` of the tile that starts at the orbital momenta l and l0."""
+        """The `amplitudes` of the tile that starts at the final l and the initial l0."""
         n, n0 = slice(ell, ell + FINAL), slice(ell0, ell0 + INITIAL)
         orders, multipoles = _orders(ell, self.plan), _multipoles(ell, ell0)
         photon, y = self._rule(rounded_up((n.stop + n0.stop + 1) / 2, 32), orders)

@@ -16,16 +16,19 @@ from ..theory.kinematics import momentum
 
 @dataclass(frozen=True)
 class Potential:
-    """V(r) = -strength(r) / r, with r in reduced Compton wavelengths."""
+    """The potential energy V(r) = -strength(r) / r, with r in reduced Compton wavelengths."""
 
     strength: Callable[[Vector], Vector]
     at_origin: float  # alpha Z
     at_infinity: float  # alpha times the net charge
-    decay: float  # the cloud's field falls at least as exp(-decay r)
-    density: Callable[[Vector], Vector] | None = None  # of the electrons to exchange with
+    decay: float  # the potential of the bound electrons falls at least as fast as exp(-decay r)
+    density: Callable[[Vector], Vector] | None = None  # of the bound electrons, for exchange
 
     def seen_at(self, kinetic: float) -> "Potential":
-        """With Furness and McCarthy's local exchange for this energy, if there is a density."""
+        """Add the local exchange potential at this kinetic energy, if there is a `density`.
+
+        The formula is that of Furness and McCarthy, J. Phys. B 6, 2280 (1973).
+        """
         if (density := self.density) is None:
             return self
 
@@ -37,7 +40,7 @@ class Potential:
         return replace(self, strength=strength, density=None)
 
     def with_nucleus(self, radius_fm: float) -> "Potential":
-        """With a uniform sphere of this root-mean-square radius for the point charge."""
+        """Replace the point nucleus with a uniform sphere of this root-mean-square radius."""
         if not radius_fm:
             return self
         edge = radius_fm * EDGE_BOHR_PER_FM / ALPHA
@@ -64,11 +67,12 @@ def _yukawa_terms(ion: Ion) -> tuple[Vector, Vector]:
     # 1 / (1 + q^(2 nu)) is a continuous mixture of Yukawa terms, spread over u = ln lambda^2.
     nu, u = ion.exponent / 2, np.arange(-30, 30, 0.15)
     mixture = 1 / (np.cosh(nu * u) + np.cos(np.pi * nu))
-    shares, stretches = mixture / mixture.sum(), np.exp(u / 2)
-    return np.outer(weights, shares).ravel(), np.outer(lambdas, stretches).ravel()
+    fractions, scales = mixture / mixture.sum(), np.exp(u / 2)
+    return np.outer(weights, fractions).ravel(), np.outer(lambdas, scales).ravel()
 
 
 def of_ion(ion: Ion, has_exchange: bool = False) -> Potential:
+    """The potential of a single ion with Yukawa screening, optionally with local exchange."""
     Z, charge = float(ion.Z), float(ion.charge)
     weights, lambdas = _yukawa_terms(ion)
 
@@ -77,26 +81,29 @@ def of_ion(ion: Ion, has_exchange: bool = False) -> Potential:
 
     def density(r: Vector) -> Vector:
         curvature = np.exp(-ALPHA * r[..., None] * lambdas) @ (weights * (ALPHA * lambdas) ** 2)
-        # Far out, a fit with weights of both signs may dip below 0.
+        # At large radii, a fit with weights of both signs can give a negative density.
         return (Z - charge) * np.maximum(curvature, 0) / (4 * np.pi * r)
 
     field = Potential(strength, ALPHA * Z, ALPHA * charge, ALPHA * lambdas.min())
     return replace(field, density=density) if has_exchange else field
 
 
-def _along_radius(atom: Atom, values: Vector) -> Callable[[Vector], Vector]:
+def _radial_spline(atom: Atom, values: Vector) -> Callable[[Vector], Vector]:
     log_r = np.log(atom.r / ALPHA)
     spline = make_interp_spline(log_r, values, k=5)
     return lambda r: spline(np.clip(np.log(r), log_r[0], log_r[-1]))
 
 
 def _of_solved(atom: Atom, energy: Vector, power: float) -> Potential:
-    """From a potential energy in hartree, which falls as this power of the density."""
-    seen = -atom.r * energy
-    # Rounding leaves a speck of charge at the end of the grid, which would reach to infinity.
-    strength = _along_radius(atom, ALPHA * (seen - seen[-1] + atom.charge))
-    weakest = max((orbital.energy for orbital in atom.orbitals), default=-1.0)
-    decay = power * ALPHA * np.sqrt(-8 * weakest)
+    """Convert a solved atom's potential energy in hartree to a `Potential`.
+
+    At large radii the electrons' part of it falls as the density to this `power`.
+    """
+    effective_charge = -atom.r * energy
+    # Remove the rounding error of the charge at the end of the grid: it would add a Coulomb tail.
+    strength = _radial_spline(atom, ALPHA * (effective_charge - effective_charge[-1] + atom.charge))
+    highest_energy = max((orbital.energy for orbital in atom.orbitals), default=-1.0)
+    decay = power * ALPHA * np.sqrt(-8 * highest_energy)
     return Potential(strength, ALPHA * atom.Z, ALPHA * atom.charge, decay)
 
 
@@ -107,16 +114,16 @@ def _electrostatic(atom: Atom) -> Potential:
 def _kohn_sham(atom: Atom) -> Potential:
     if atom.functional != "rlda":
         raise ValueError(
-            f'potential="kohn-sham" needs functional="rlda": that of "{atom.functional}" lacks '
-            "one of the electrons that a projectile sees"
+            f'potential="kohn-sham" needs functional="rlda": the potential of "{atom.functional}" '
+            "omits one of the bound electrons, but all of them act on a projectile"
         )
     return _of_solved(atom, atom.potential, 1 / 3)
 
 
 def _furness_mccarthy(atom: Atom) -> Potential:
-    # The root keeps the spline's density positive, and it ends at 0 like the other potentials.
+    # Interpolating the square root keeps the density positive. The shift makes it end at 0.
     roots = np.sqrt(ALPHA**3 * atom.density)
-    root = _along_radius(atom, roots - roots[-1])
+    root = _radial_spline(atom, roots - roots[-1])
     return replace(_electrostatic(atom), density=lambda r: root(r) ** 2)
 
 

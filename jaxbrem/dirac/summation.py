@@ -13,18 +13,19 @@ from .potential import Potential
 from .tiles import FINAL, INITIAL, intensity, polarized
 from .waves import RadialGrid, Waves
 
-# Cut off sharply, the sum over initial waves rings at wide angles, where the cross section is
-# small. So each tile comes whole and faded out, and the last one counts faded.
-_BELL = np.kaiser(INITIAL + 1, 7.0)
-_WHOLE_AND_FADED = np.array([np.ones(INITIAL), 1 - np.cumsum(_BELL)[:-1] / _BELL.sum()])
+# A sharp cutoff of the sum over initial partial waves causes spurious oscillations at wide angles,
+# where the cross section is small. So each tile is computed both with full and with tapered
+# weights, and the outermost tile enters the sum tapered.
+_KAISER = np.kaiser(INITIAL + 1, 7.0)
+_FULL_AND_TAPERED = np.array([np.ones(INITIAL), 1 - np.cumsum(_KAISER)[:-1] / _KAISER.sum()])
 
 
 class NotConverged(ValueError):
-    """The planned waves did not reach the tolerance."""
+    """The sum did not reach the tolerance with the planned number of partial waves."""
 
 
 class WaveSum(NamedTuple):
-    """At each angle."""
+    """The cross section, its estimated error and the linear polarization at each angle."""
 
     value: Vector
     error: Vector
@@ -36,34 +37,37 @@ def _norm(amplitudes: Vector) -> Vector:
 
 
 def _block(
-    couplings: Couplings, plan: Plan, ell: int, so_far: Vector, share: float
+    couplings: Couplings, plan: Plan, ell: int, so_far: Vector, allowed_error: float
 ) -> tuple[Vector, Vector]:
-    """The amplitudes of one block of final waves, and the error from the initial waves left out.
+    """The amplitudes of one block of final partial waves, and the truncation error.
 
-    Tiles are added outwards from the middle of the band, until what is left is below `share` of the
-    cross section at every angle.
+    Tiles of initial partial waves are added outwards from the middle of the band, until the
+    estimated remainder is below `allowed_error` times the cross section at every angle.
     """
     partner = int(np.interp(ell + FINAL / 2, *plan.partners[::-1]))
     middle = min(partner // INITIAL * INITIAL, plan.initial - 2 * INITIAL)
-    whole, faded = couplings.tile(ell, middle, _WHOLE_AND_FADED)
-    total = whole.copy()
+    full, tapered = couplings.tile(ell, middle, _FULL_AND_TAPERED)
+    total = full.copy()
 
     def extend(starts: Iterable[int], upwards: bool) -> Vector | None:
         nonlocal total
-        # What has to be taken off the sum to fade out its outermost tile.
-        excess = whole - faded if upwards else faded
-        before = _norm(whole)
+        # Subtracting this from the sum tapers the outermost tile.
+        excess = full - tapered if upwards else tapered
+        previous_size = _norm(full)
         for ell0 in starts:
-            added, kept = couplings.tile(ell, ell0, _WHOLE_AND_FADED)
-            kept = kept if upwards else added - kept
-            size = _norm(excess + kept)
-            total, excess = total + added, added - kept
-            fall = np.minimum(size / (before + 1e-300), 0.8)
-            fall = np.maximum(fall, np.median(fall))  # one angle can be small by accident
-            # On the way down, the upper end is still cut off, so it is faded for the comparison.
-            reached = _norm(total - excess - (0 if upwards else whole - faded))
-            rest, before = size * fall / (1 - fall), size
-            if np.all((error := rest * (2 * reached + rest)) < share * (so_far + reached**2)):
+            added, retained = couplings.tile(ell, ell0, _FULL_AND_TAPERED)
+            retained = retained if upwards else added - retained
+            size = _norm(excess + retained)
+            total, excess = total + added, added - retained
+            ratio = np.minimum(size / (previous_size + 1e-300), 0.8)
+            ratio = np.maximum(ratio, np.median(ratio))  # one angle can be small by accident
+            # Going down, the upper end is still cut off sharply, so taper it for this estimate.
+            reached = _norm(total - excess - (0 if upwards else full - tapered))
+            remainder, previous_size = size * ratio / (1 - ratio), size
+            if np.all(
+                (error := remainder * (2 * reached + remainder))
+                < allowed_error * (so_far + reached**2)
+            ):
                 total = total - excess * (ell0 > 0)
                 return error
         return None
@@ -71,12 +75,15 @@ def _block(
     below = extend(range(middle - INITIAL, -1, -INITIAL), upwards=False)
     above = extend(range(middle + INITIAL, plan.initial, INITIAL), upwards=True)
     if above is None:
-        raise NotConverged("the initial waves ran out")
+        raise NotConverged("the sum needs more initial partial waves than were planned")
     return total, above + (0 if below is None else below)
 
 
 def _block_in_aperture(couplings: Couplings, apertures: Vector, ell: int) -> tuple[Vector, Vector]:
-    """The same for a beam of finite width. The error is what a narrower beam would change."""
+    """The amplitudes of one block of final partial waves for a beam of finite width.
+
+    The error estimate is the change of the intensity with a narrower beam.
+    """
     starts = range(0, apertures.shape[1], INITIAL)
     parts = (couplings.tile(ell, ell0, apertures[:, ell0 : ell0 + INITIAL]) for ell0 in starts)
     wide, narrow = sum(parts, next(parts))
@@ -84,9 +91,9 @@ def _block_in_aperture(couplings: Couplings, apertures: Vector, ell: int) -> tup
 
 
 def _unit(potential: Potential, plan: Plan) -> float:
-    """From squared amplitudes to alpha r_e^2 Z^2."""
-    p0, p = momentum(plan.T), momentum(plan.left)
-    energies = (1 + plan.T) * (1 + plan.left) * plan.k
+    """The factor that converts squared amplitudes to a cross section in alpha r_e^2 Z^2."""
+    p0, p = momentum(plan.T), momentum(plan.final_kinetic)
+    energies = (1 + plan.T) * (1 + plan.final_kinetic) * plan.k
     return float(16 / np.pi * energies / (potential.at_origin**2 * p * p0**3))
 
 
@@ -95,25 +102,27 @@ def partial_wave_sum(
 ) -> WaveSum:
     """The cross section at the angles theta, in units of alpha r_e^2 Z^2."""
     couplings = Couplings(potential, plan, grid, initial, theta)
-    slowest, share = np.exp(-0.8 * FINAL * plan.decay), 0.2 * plan.tolerance * FINAL / plan.final
-    total, total_polarized, cut, last, guess = np.zeros((5, len(theta)))
+    max_ratio = np.exp(-0.8 * FINAL * plan.decay)
+    allowed_error = 0.2 * plan.tolerance * FINAL / plan.final
+    total, total_polarized, truncation, last, estimate = np.zeros((5, len(theta)))
     for ell in range(0, plan.final, FINAL):
         if plan.apertures is None:
-            amplitudes, error = _block(couplings, plan, ell, total, share)
+            amplitudes, error = _block(couplings, plan, ell, total, allowed_error)
         else:
             amplitudes, error = _block_in_aperture(couplings, plan.apertures, ell)
         part, part_polarized = intensity(amplitudes), polarized(amplitudes)
-        total, total_polarized, cut = total + part, total_polarized + part_polarized, cut + error
-        # The blocks to come are taken as a geometric series.
-        fall = np.minimum(part / (last + 1e-300), max(slowest, 0.5))
-        to_come = fall / (1 - fall)
-        tail = part * to_come
-        drift = np.abs(total + tail - guess) / (1 - fall)
-        last, guess = part, total + tail
-        # The grid, the window and the waves themselves are planned for a tenth of the tolerance.
-        error = np.maximum(drift, 0.2 * tail) + cut + 0.1 * plan.tolerance * guess
-        if np.all(error < plan.tolerance * guess):
+        total, total_polarized = total + part, total_polarized + part_polarized
+        truncation = truncation + error
+        # The remaining blocks are extrapolated as a geometric series.
+        ratio = np.minimum(part / (last + 1e-300), max(max_ratio, 0.5))
+        tail_factor = ratio / (1 - ratio)
+        tail = part * tail_factor
+        drift = np.abs(total + tail - estimate) / (1 - ratio)
+        last, estimate = part, total + tail
+        # The grid, the window and the radial functions are planned for a tenth of the tolerance.
+        error = np.maximum(drift, 0.2 * tail) + truncation + 0.1 * plan.tolerance * estimate
+        if np.all(error < plan.tolerance * estimate):
             unit = _unit(potential, plan)
-            polarization = (total_polarized + part_polarized * to_come) / guess
-            return WaveSum(unit * guess, unit * error, polarization)
-    raise NotConverged("the final waves ran out")
+            polarization = (total_polarized + part_polarized * tail_factor) / estimate
+            return WaveSum(unit * estimate, unit * error, polarization)
+    raise NotConverged("the sum needs more final partial waves than were planned")

@@ -1,10 +1,13 @@
-"""The matrix elements between a few final and a few initial waves. This is the heavy work.
+"""The matrix elements of a tile: a block of final partial waves by a block of initial ones.
 
-The photon runs along z and lowers m by one, so that both spinors have Y(l, mu) with one mu. For
-each pair of waves, the radial integrals against the multipoles j_L(k r) that can couple them are
-one matrix product. They add up to exp(-i k r x) at Gauss nodes in the polar cosine x, and a Gauss
-sum over x then gives every mu, with no 3j symbols. Only x > 0 is needed: the parity of l + l0 picks
-the cosine or the sine.
+Most of the run time is spent here. The photon travels along z and lowers m by one, so both spinors
+contain Y(l, mu) with the same mu. For each pair of partial waves, the radial integrals with the
+multipoles j_L(k r) that can couple them form one matrix product. The multipoles are summed to
+exp(-i k r x) at Gauss nodes in the polar cosine x. Gauss quadrature over x then gives every mu,
+without 3j symbols. Only x > 0 is needed, since the parity of l + l0 selects the cosine or the sine.
+
+The axis "side" is the sign of kappa: for n = |kappa|, side 0 has l = n - 1 and side 1 has l = n.
+The axis "product" has P Q0 and Q P0. The suffix 0 marks the initial electron.
 """
 
 from functools import cache
@@ -25,7 +28,7 @@ _RADII_IN_CACHE = 200
 def harmonics(count: int, orders: int, x: Vector) -> Vector:
     """The polar parts of Y(l, mu) for l < count and mu < orders, with the axes (l, x, mu).
 
-    Their squares integrate to one over x. Their signs depend on mu alone, and drop out.
+    Their squares integrate to one over x. A sign that depends only on mu cancels, and is omitted.
     """
     mu = np.arange(orders)
     norms = np.sqrt(np.cumprod(np.append(0.5, 1 + 0.5 / mu[1:])))
@@ -43,8 +46,9 @@ def harmonics(count: int, orders: int, x: Vector) -> Vector:
 def half_rule(nodes: int) -> tuple[Vector, Vector]:
     """The positive half of the Gauss rule with twice as many nodes, with doubled weights.
 
-    SciPy's weights are off by up to 1e-7 at these orders. Straight back from a fast electron, the
-    sums cancel too far for that, so the weights come from the recurrence.
+    SciPy's weights have errors of up to 1e-7 at these orders. That is too much for the backward
+    emission of a fast electron, where the sums cancel strongly, so the weights are recomputed from
+    the Legendre recurrence.
     """
     order = 2 * nodes
     x = roots_legendre(order)[0][nodes:]
@@ -58,10 +62,10 @@ def half_rule(nodes: int) -> tuple[Vector, Vector]:
 
 
 def plane_wave(nodes: int) -> Vector:
-    """What j_L(k r) adds to cos or sin of k r x, times the Gauss weights, with the axes (L, x).
+    """The coefficients of j_L(k r) in cos or sin(k r x), times the Gauss weights. Axes: (L, x).
 
-    It ends below L = 2 nodes. Higher multipoles cannot couple waves with l + l0 below that, and the
-    rule would alias them.
+    Only L < 2 * nodes is included. Higher multipoles cannot couple partial waves with l + l0 below
+    that limit, and the quadrature would alias them.
     """
     (x, weights), L = half_rule(nodes), np.arange(2 * nodes)
     legendre = np.polynomial.legendre.legvander(x, L[-1]).T
@@ -69,10 +73,10 @@ def plane_wave(nodes: int) -> Vector:
 
 
 def _by_parity(count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The side and the place in the tile of the waves with even l (first row) and with odd l."""
-    side, place = np.divmod(np.arange(2 * count), count)
-    order = np.argsort((side + place) % 2, kind="stable").reshape(2, count)
-    return side[order], place[order]
+    """The side and the index in the tile of the partial waves with even l (row 0) and odd l."""
+    side, index = np.divmod(np.arange(2 * count), count)
+    order = np.argsort((side + index) % 2, kind="stable").reshape(2, count)
+    return side[order], index[order]
 
 
 def _radial_integrals(final: Array, initial: Array, bessels: Array) -> Array:
@@ -86,30 +90,33 @@ def _radial_integrals(final: Array, initial: Array, bessels: Array) -> Array:
 
 @jax.jit
 def radial_integrals(final: Array, initial: Array, bessels: Array) -> Array:
-    """P Q0 and Q P0 against pairs of even and odd multipoles.
+    """The radial integrals of P Q0 and Q P0 with pairs of even and odd multipoles.
 
     The result has the axes (parity of L, parity, pair, product, wave, wave0).
     """
     radii = bessels.shape[-1]
-    run = radii
-    while run > _RADII_IN_CACHE and run % 2 == 0:
-        run //= 2
+    chunk = radii
+    while chunk > _RADII_IN_CACHE and chunk % 2 == 0:
+        chunk //= 2
 
-    def of_run(start: Array) -> Array:
-        parts = (jax.lax.dynamic_slice_in_dim(x, start, run, -1) for x in (final, initial, bessels))
+    def of_chunk(start: Array) -> Array:
+        parts = (
+            jax.lax.dynamic_slice_in_dim(x, start, chunk, -1) for x in (final, initial, bessels)
+        )
         return _radial_integrals(*parts)
 
     def add(i: Array, total: Array) -> Array:
-        return total + of_run(i * run)
+        return total + of_chunk(i * chunk)
 
     start = jnp.zeros((2, 2, len(bessels) // 2, 2, FINAL, INITIAL))
-    return jax.lax.fori_loop(0, radii // run, add, start)
+    return jax.lax.fori_loop(0, radii // chunk, add, start)
 
 
 def at_nodes(integrals: Vector, photon: Vector) -> Vector:
-    """From `radial_integrals` to the axes (x, parity, parity0, product, wave, wave0).
+    """Sum the `radial_integrals` over the multipoles, at each Gauss node x.
 
-    `photon` has the rows of `plane_wave` from the same multipole on.
+    `photon` has the rows of `plane_wave`, starting at the same multipole as the integrals. The
+    result has the axes (x, parity, parity0, product, wave, wave0).
     """
     pairs = min(len(photon) // 2, integrals.shape[2])
     even, odd = (
@@ -123,7 +130,7 @@ def at_nodes(integrals: Vector, photon: Vector) -> Vector:
 
 @jax.jit
 def polar_sums(integrals: Array, y: Array, y0: Array) -> Array:
-    """The Gauss sum of `at_nodes` with the `harmonics` of both waves, for every mu."""
+    """Integrate `at_nodes` times the final and initial `harmonics` over x, for every mu."""
 
     def add(total: Array, node: tuple[Array, Array, Array]) -> tuple[Array, None]:
         integral, a, b = node
@@ -136,21 +143,24 @@ def polar_sums(integrals: Array, y: Array, y0: Array) -> Array:
 
 
 def _by_side(sums: Array) -> Array:
-    """From the order by parity back to (product, side, n, side0, n0, mu)."""
+    """Reorder the `polar_sums` from parity to the axes (product, side, n, side0, n0, mu)."""
     sums = sums.transpose(2, 0, 3, 1, 4, 5).reshape(2, 2 * FINAL, 2 * INITIAL, -1)
-    back, back0 = (
+    inverse, inverse0 = (
         np.argsort(np.ravel_multi_index(_by_parity(n), (2, n)).ravel()) for n in (FINAL, INITIAL)
     )
-    return sums[:, back][:, :, back0].reshape(2, 2, FINAL, 2, INITIAL, -1)
+    return sums[:, inverse][:, :, inverse0].reshape(2, 2, FINAL, 2, INITIAL, -1)
 
 
 @cache
 def spinors(first: int, count: int, orders: int, shift: float) -> Vector:
-    """The two components of Omega(n, m = mu + shift): (spin, side, n, +-, |mu|)."""
+    """The coefficients of the spherical spinors Omega(n, m = mu + shift).
+
+    The axes are (spin, side, n, +-, |mu|).
+    """
     n = np.arange(first, first + count)[:, None, None]
     m = np.outer([1, -1], np.arange(orders)) + shift
     exists = np.abs(m) < n
-    exists[:, 1, 0] = False  # mu = -0 is mu = 0 again
+    exists[:, 1, 0] = False  # mu = -0 would count mu = 0 twice
     plus, minus = ((n + sign * m) * exists for sign in (1, -1))
     low, high = (
         [np.sqrt(exists * (x + s / 2) / (2 * n + s)) for x in (plus, minus)] for s in (-1, 1)
@@ -160,23 +170,23 @@ def spinors(first: int, count: int, orders: int, shift: float) -> Vector:
 
 @jax.jit
 def amplitudes(sums: Array, up: Array, spinors0: Array, phases: Array, beam: Array) -> Array:
-    """What the tile's initial waves add to each final state, for each way to weight them.
+    """The tile's contribution to the amplitude of each final state, for each set of weights.
 
     The axes are (weighting, +-, |mu|, real or imaginary, side, n, initial spin, angle).
 
     Args:
-        sums: From `polar_sums`.
+        sums: The result of `polar_sums`.
         up: The spin-up `spinors` of the final waves.
         spinors0: Both `spinors` of the initial waves.
-        phases: cos and sin of their phase shifts times their weights, with the axes
+        phases: cos and sin of the initial phase shifts, times the weights, with the axes
             (weighting, cos or sin, side, n).
         beam: `harmonics` at the angles between the beam and the photon, with one more mu.
     """
     sums = stored(_by_side(sums))[..., None, :]
     up, down = up[:, :, None, None], spinors0[1][None, None]
-    # The side of Q is the opposite of its wave's.
+    # The small component Q has the opposite sign of kappa, so its side is reversed.
     matrix = (up * down * sums[0])[:, :, ::-1] - (up * down * sums[1])[::-1]
-    # i^l0 from the beam and the -i of the sine leave this sign, and a phase of l alone.
+    # The beam's i^l0 and the sine's -i give this sign, times a phase that depends only on l.
     ell, ell0 = (np.arange(2)[:, None] + np.arange(count) for count in (FINAL, INITIAL))
     matrix *= (-1.0) ** ((ell[:, :, None, None] + ell0 + 1) // 2)[..., None, None]
 
@@ -189,18 +199,18 @@ def amplitudes(sums: Array, up: Array, spinors0: Array, phases: Array, beam: Arr
 
 
 def intensity(amplitudes: Vector) -> Vector:
-    """The sum of squares over the states of one weighting, at each angle."""
+    """The squared amplitudes of one set of weights, summed over the states, at each angle."""
     states = amplitudes.reshape(-1, amplitudes.shape[-1])
     return np.einsum("sa,sa->a", states, states)
 
 
 def polarized(amplitudes: Vector) -> Vector:
-    """The part of the `intensity` with the field in the plane of emission, less that across it.
+    """Stokes Q: the `intensity` polarized in the plane of emission minus that normal to it.
 
-    It is the interference of the two helicities. A mirror in that plane turns one into the other,
-    reverses the initial spin, and takes mu to -mu - 1.
+    It is the interference term of the two photon helicities. Reflection in that plane exchanges the
+    helicities, reverses the initial spin, and maps mu to -mu - 1.
     """
     up, down = amplitudes[0, :-1], amplitudes[1, 1:, ..., ::-1, :]
     by_spin = np.ones((len(up), 2))
-    by_spin[0, 0] = -1.0  # its beam has the order -1, whose sign `harmonics` leaves out
+    by_spin[0, 0] = -1.0  # here the beam has the order -1, whose sign `harmonics` omits
     return 2 * np.einsum("mzufsa,mzufsa,u,ms->a", up, down, [-1.0, 1.0], by_spin)

@@ -2,7 +2,7 @@
 
     dP/dr = -kappa P / r + (E + 1 - V) Q        dQ/dr = kappa Q / r - (E - 1 - V) P
 
-Far out, P tends to sqrt((E + 1) / 2E) sin(p r - l pi / 2 + eta ln 2pr + delta).
+At large r, P tends to sqrt((E + 1) / 2E) sin(p r - l pi / 2 + eta ln 2pr + delta).
 """
 
 from functools import cache
@@ -25,20 +25,23 @@ _FIRST_RADIUS = 1e-5
 _NODES_PER_E_FOLD = 4.0
 _SUBSTEPS = 6
 _INTERVALS, _WAVES = 64, 128  # in one compiled block
-_BARRIER = 22.0  # e-folds by which a wave grows between its start and its turning point
+_BARRIER = 22.0  # e-folds by which a solution grows between its start and its turning point
 _TAIL_NODES, _TAIL_E_FOLDS = 96, 14.0
 
 
 class RadialGrid(NamedTuple):
-    """Nodes that are evenly spaced in a smooth variable, so that a plain sum is an integral."""
+    """Radii evenly spaced in a smooth variable, with the weights of the trapezoidal rule."""
 
     r: Vector
     weights: Vector
 
 
 def _density_terms(zeta: float, p: float) -> Vector:
-    """Nodes per unit r are these over r, sqrt(r) and 1: two for each of the shortest wavelength."""
-    per_e_fold = _NODES_PER_E_FOLD + p / 4  # a fast electron feels the edge of the nucleus
+    """The coefficients a, b and c of the node density a / r + b / sqrt(r) + c.
+
+    They give about two nodes per shortest local wavelength.
+    """
+    per_e_fold = _NODES_PER_E_FOLD + p / 4  # a fast electron resolves the edge of the nucleus
     return np.array([per_e_fold, 1.1 * np.sqrt(2 * zeta) / np.pi, 1.1 * p / np.pi])
 
 
@@ -63,7 +66,10 @@ def radial_grid(zeta: float, p: float, last: float, first: float = _FIRST_RADIUS
 def _advance(
     state: Array, kappa: Array, step: Array, upper: Array, lower: Array, started: Array
 ) -> Array:
-    """(P, Q) after each interval. `upper` and `lower` are r times the equation's off-diagonals."""
+    """Propagate (P, Q) by Magnus steps, and return it at the end of each interval.
+
+    `upper` and `lower` are r times the off-diagonal coefficients of the radial equation.
+    """
     generators = [
         (-step[:, None] * kappa[None], (step * b)[:, None], (step * c)[:, None])
         for b, c in zip(upper, lower, strict=True)
@@ -81,22 +87,22 @@ def _advance(
 
 
 def _integrate(potential: Potential, kinetic: float, kappa: Vector, r: Vector) -> Vector:
-    """The regular solutions, of any norm, with the axes (radius, P or Q, kappa)."""
-    spare = -(len(r) - 1) % _INTERVALS
-    log_r = np.log(np.pad(r, (0, spare), "edge"))
-    places = np.arange((len(log_r) - 1) * _SUBSTEPS + 1) / _SUBSTEPS
-    edges = np.interp(places, np.arange(len(log_r)), log_r)
+    """The unnormalised regular solutions, with the axes (radius, P or Q, kappa)."""
+    padding = -(len(r) - 1) % _INTERVALS
+    log_r = np.log(np.pad(r, (0, padding), "edge"))
+    positions = np.arange((len(log_r) - 1) * _SUBSTEPS + 1) / _SUBSTEPS
+    edges = np.interp(positions, np.arange(len(log_r)), log_r)
     step = np.diff(edges)
     nodes = np.exp(edges[:-1] + np.outer(magnus.NODES, step))
     lower = -(kinetic * nodes + potential.strength(nodes))
     upper = 2 * nodes - lower
 
-    # A wave starts deep under its barrier, where it has time to forget how it was started.
+    # Each solution starts deep under its centrifugal barrier, so the initial error decays away.
     reach = (r * potential.momentum(kinetic, r))[:-1, None]
     growth = np.sqrt(np.maximum(kappa**2 - reach**2, 0)) * np.diff(np.log(r))[:, None]
     started = np.cumsum(growth[::-1], axis=0)[::-1] - growth < _BARRIER
-    started = np.pad(started, ((0, spare), (0, 0)), "edge")
-    zeta = potential.strength(r[:1])  # next to 0 inside a nucleus
+    started = np.pad(started, ((0, padding), (0, 0)), "edge")
+    zeta = potential.strength(r[:1])  # nearly 0 inside a finite nucleus
     gamma = np.sqrt(kappa**2 - zeta**2)
     path = np.zeros((len(log_r), 2, len(kappa)))
     zeta = np.broadcast_to(zeta, kappa.shape)
@@ -108,7 +114,7 @@ def _integrate(potential: Potential, kinetic: float, kappa: Vector, r: Vector) -
             path[1:][rows] = _advance(
                 path[i], kappa, step[fine], upper[:, fine], lower[:, fine], started[rows]
             )
-    # A wave is 0 until the end of the interval in which it starts, unless that is the first.
+    # A solution is 0 until the end of the interval in which it starts, unless that is the first.
     has_begun = np.concatenate([started[:1], started[:-1] | started[:1]])
     path[:-1] *= has_begun[:, None]
     return path[: len(r)]
@@ -131,19 +137,19 @@ def _asymptote(
     """The amplitude of P at infinity and the phase shift, from P and Q at R.
 
     For a travelling wave the ratio z = Q / P does not oscillate, and iterating its Riccati equation
-    gives the WKB series. That covers a Coulomb tail and the rest of the cloud alike.
+    gives the WKB series. This accounts for both a Coulomb tail and the bound electrons beyond R.
     """
     u, weights, derivative, ends = _tail_rule()
     r, E, p = R * np.exp(u)[:, None], 1 + kinetic, momentum(kinetic)
     depth, barrier = potential.strength(r) / r, kappa / r
     upper = E + 1 + depth
-    slope = np.zeros((1, len(kappa)), complex)
+    dz_dr = np.zeros((1, len(kappa)), complex)
     for _ in range(4):
-        # The squared wave number less p^2. Far out, subtracting the two would leave only rounding.
-        excess = depth * (2 * E + depth) + upper * slope - barrier**2
+        # The squared wave number minus p^2, written so that it does not cancel at large r.
+        excess = depth * (2 * E + depth) + upper * dz_dr - barrier**2
         wave_number = np.sqrt(p * p + excess)
         z = (barrier + 1j * wave_number) / upper
-        slope = derivative @ z / r
+        dz_dr = derivative @ z / r
     eta = potential.at_infinity * E / p
     lag = r * (excess / (wave_number + p)).real - eta  # beyond the last node it falls as 1 / r
     z = ends[0] @ z
@@ -154,14 +160,14 @@ def _asymptote(
 
 
 class Waves(NamedTuple):
-    """For |kappa| = n from 1. Side 0 has the orbital momentum n - 1, and side 1 has n."""
+    """Partial waves for n = |kappa| = 1, 2, ... Side 0 has l = n - 1, and side 1 has l = n."""
 
     radial: Vector  # (P or Q, the side of that component, n, radius)
     shifts: Vector  # (the side of P, n)
 
 
 def continuum(potential: Potential, kinetic: float, count: int, r: Vector) -> Waves:
-    """The waves with |kappa| up to `count` at the radii r, which come from `radial_grid`."""
+    """The partial waves with |kappa| up to `count`, at radii r that come from `radial_grid`."""
     potential, p = potential.seen_at(kinetic), momentum(kinetic)
     radial, shifts = np.empty((2, 2, count, len(r))), np.empty((2, count))
     for first in range(1, count + 1, _WAVES // 2):
@@ -173,7 +179,7 @@ def continuum(potential: Potential, kinetic: float, count: int, r: Vector) -> Wa
         amplitude, shift = _asymptote(potential, kinetic, kappa, radii[-1], *path[-1])
         scale = np.sqrt((kinetic + 2) / (2 * kinetic + 2)) / amplitude
         P, Q = (path[: len(r)] * scale).transpose(1, 2, 0).reshape(2, 2, len(n), len(r))
-        block, kept = slice(first - 1, first - 1 + len(n)), slice(count - first + 1)
-        radial[0, :, block], radial[1, :, block] = P[:, kept], Q[::-1, kept]
-        shifts[:, block] = shift.reshape(2, -1)[:, kept]
+        block, wanted = slice(first - 1, first - 1 + len(n)), slice(count - first + 1)
+        radial[0, :, block], radial[1, :, block] = P[:, wanted], Q[::-1, wanted]
+        shifts[:, block] = shift.reshape(2, -1)[:, wanted]
     return Waves(radial, shifts)
