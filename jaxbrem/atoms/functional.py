@@ -1,14 +1,15 @@
 """The relativistic local-density approximation of NIST's atomic reference data.
 
-Slater exchange with the factors of MacDonald and Vosko, and the correlation of Vosko, Wilk and
-Nusair, for an unpolarised gas.
+It is for an unpolarised electron gas. Exchange is Slater's, with the relativistic factors of
+MacDonald and Vosko, J. Phys. C 12, 2977 (1979). Correlation is that of Vosko, Wilk and Nusair,
+Can. J. Phys. 58, 1200 (1980).
 """
 
 import numpy as np
 
 from .._numerics.types import Vector
 
-# NIST's value. Today's would move the total energy of uranium by 4e-4 hartree.
+# The value in NIST's data. The current one would change uranium's total energy by 4e-4 hartree.
 LIGHT_SPEED = 137.0359895
 _A, _Y0, _B, _C = 0.0621814 / 2, -0.10498, 3.72744, 12.9352
 
@@ -32,6 +33,6 @@ def _correlation(density: Vector) -> tuple[Vector, Vector]:
 
 
 def exchange_correlation(density: Vector) -> tuple[Vector, Vector]:
-    """The energy per electron and the potential."""
+    """The exchange-correlation energy per electron and potential, in hartree."""
     exchange, correlation = (part(density + 1e-100) for part in (_exchange, _correlation))
     return exchange[0] + correlation[0], exchange[1] + correlation[1]

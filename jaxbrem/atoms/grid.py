@@ -38,7 +38,7 @@ class LogGrid:
         return (_windows(values) @ _TO_NODES).T
 
     def integral(self, values: Vector) -> Vector:
-        """Over r, along the last axis. The trapezoidal rule converges exponentially here."""
+        """Integrate over r along the last axis. The trapezoidal rule converges exponentially."""
         return self.step * values @ self.r
 
     def running_integral(self, values: Vector) -> Vector:

@@ -3,7 +3,7 @@
     S = N - sum over occupied pairs of |<i| exp(i q r) |j>|^2
 
 It is averaged over the states of the configuration, so that S(0) = 0 for open shells too.
-`correlation` corrects it.
+The module `correlation` adds the effect of electron correlation.
 """
 
 from collections.abc import Sequence
@@ -19,9 +19,9 @@ from .._numerics.types import Vector
 from .correlation import MULTIPOLES, correlation
 from .orbitals import squared_3j
 
-# The grid follows a plane wave up to this phase per step. Beyond it the wave averages to nothing.
+# The grid resolves a plane wave up to this phase per step. Faster oscillations average to zero.
 _FASTEST_PHASE = 2.0
-_SMALL_PHASE = 0.02  # below it two terms of a series will do
+_SMALL_PHASE = 0.02  # below this q r, two terms of the Taylor series suffice
 
 
 @cache
@@ -29,14 +29,18 @@ def _coupling(a: int, b: int, L: int) -> float:
     """(2L + 1) times the squared 3j symbol (j_a L j_b; 1/2 0 -1/2), for a = j_a + 1/2 and so on."""
     if not abs(a - b) <= L < a + b:
         return 0.0
-    # It equals a symbol of whole l with zero projections, for either l of the right parity.
+    # It equals a symbol of integer l with zero projections, for either l of the right parity.
     ell, kappa = (b - 1, -b) if (a + b + L) % 2 else (b, b)
     spins = (a + kappa - L) * (a + kappa + L + 1) / (4 * a * kappa)
     return (2 * L + 1) * squared_3j(a, L, ell) * spins
 
 
 def _pairs(first: Any, second: Any, orbitals: Sequence[Any]) -> float:
-    """The mean number of ordered pairs of electrons, one in each subshell, times their states."""
+    """The mean number of ordered pairs of electrons with one electron in each subshell.
+
+    Within one shell it is the probability that two states are both occupied, times the product of
+    the subshells' numbers of states.
+    """
     if (first.n, first.l) != (second.n, second.l):
         return first.occupation * second.occupation
     count = sum(x.occupation for x in orbitals if (x.n, x.l) == (first.n, first.l))
@@ -47,21 +51,21 @@ def _pairs(first: Any, second: Any, orbitals: Sequence[Any]) -> float:
 
 def _partial_waves(count: int, phase: Vector, step: float) -> Vector:
     """j_L(q r) along a new first axis."""
-    waves, is_followed = np.zeros((count, *phase.shape)), step * phase < 2 * _FASTEST_PHASE
-    x = phase[is_followed]
+    waves, is_resolved = np.zeros((count, *phase.shape)), step * phase < 2 * _FASTEST_PHASE
+    x = phase[is_resolved]
     window = np.exp(-((step * x / _FASTEST_PHASE) ** 8))
     for L, wave in enumerate(waves):
         values = x**L / prod(range(3, 2 * L + 2, 2)) * (1 - x * x / (4 * L + 6))
         values[x > _SMALL_PHASE] = spherical_jn(L, x[x > _SMALL_PHASE])
-        wave[is_followed] = values * window
+        wave[is_resolved] = values * window
     return waves
 
 
 def incoherent_function(orbitals: Sequence[Any], r: Vector, field: Vector, q: Vector) -> Vector:
-    """In electrons, for the `Orbital`s of an atom in its `field` on the grid r, and q in 1/bohr."""
+    """S(q) in electrons, for q in 1/bohr and an atom's `Orbital`s and potential on the grid r."""
     step, phase = np.log(r[1] / r[0]), np.outer(q, r)
     waves = _partial_waves(max(MULTIPOLES, *(2 * x.l + 2 for x in orbitals)), phase, step)
-    # Orbitals are orthonormal, so exp(i q r) - 1 gives the same without cancelling at small q.
+    # Orbitals are orthonormal, so exp(i q r) - 1 gives the same S and does not cancel at small q.
     waves[0] = np.where(phase < _SMALL_PHASE, phase**2 * (phase**2 / 120 - 1 / 6), waves[0] - 1)
     total = correlation(orbitals, r, field, waves)
     for a, b in combinations_with_replacement(orbitals, 2):

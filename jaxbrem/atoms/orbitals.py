@@ -52,16 +52,19 @@ def _recurrence(steps: list[Vector], sources: Vector) -> Vector:
 def _shoot(
     grid: LogGrid, rV: Vector, kappa: Integers, E: Vector
 ) -> tuple[Vector, Vector, Integers, Vector]:
-    """P and Q from both ends, the nodes of P, and the change of E that would close the gap in Q."""
+    """Integrate outward and inward to a matching point.
+
+    Returns P, Q, the number of nodes of P, and the correction to E that would make Q continuous.
+    """
     r, h, c, rows = grid.r, grid.step, LIGHT_SPEED, np.arange(len(E))
     ell, index = orbital_momentum(kappa), np.arange(len(r))
     barrier = ((ell + 0.5) ** 2)[:, None] + 2 * r * (rV - E[:, None] * r)  # (r times decay rate)^2
-    # They meet at the last turning point, or at the bottom of the well if E lies below it.
-    joint = np.where(barrier <= np.maximum(barrier.min(1), 0)[:, None], index, 0).max(1)
-    joint = np.clip(joint, 1, len(r) - 3)
-    outside = index >= joint[:, None]
+    # Match at the outermost turning point, or at the bottom of the well if E lies below that.
+    matching = np.where(barrier <= np.maximum(barrier.min(1), 0)[:, None], index, 0).max(1)
+    matching = np.clip(matching, 1, len(r) - 3)
+    outside = index >= matching[:, None]
     decay = h * np.cumsum(np.sqrt(np.abs(barrier)) * outside, axis=1)
-    end = np.clip(np.sum(decay < _DECAY, axis=1), joint + 1, len(r) - 1)
+    end = np.clip(np.sum(decay < _DECAY, axis=1), matching + 1, len(r) - 1)
 
     def generator(r: Vector, rV: Vector) -> magnus.Generator:
         kinetic = h / c * (E[:, None] * r - rV)
@@ -78,10 +81,10 @@ def _shoot(
     inverse_steps = [(m * outer)[:, ::-1] for m in (m11, -m01, -m10, m00)]
     inward = _recurrence(inverse_steps, sources[1])[:, ::-1]
 
-    outward, inward = (y / y[rows, joint, 0][:, None, None] for y in (outward, inward))
+    outward, inward = (y / y[rows, matching, 0][:, None, None] for y in (outward, inward))
     P, Q = (np.where(outside, inward[..., i], outward[..., i]) for i in range(2))
     norm = grid.integral(P * P + Q * Q)
-    correction = c * (outward[rows, joint, 1] - inward[rows, joint, 1]) / norm
+    correction = c * (outward[rows, matching, 1] - inward[rows, matching, 1]) / norm
     scale = (np.sign(P[:, 0]) / np.sqrt(norm))[:, None]
     return P * scale, Q * scale, np.sum(P[:, 1:] * P[:, :-1] < 0, axis=1), correction
 
@@ -89,7 +92,7 @@ def _shoot(
 def bound_states(
     grid: LogGrid, rV: Vector, n: Integers, kappa: Integers, guesses: Vector, tolerance: float
 ) -> States:
-    """Newton's method on each energy, inside a bracket that the count of nodes narrows."""
+    """Find each energy by Newton's method, within a bracket that node counting narrows."""
     wanted = n - orbital_momentum(kappa) - 1
     low, high = -1.5 * (rV.min() / n) ** 2 - 1, np.full(len(n), _WEAKEST)
     E = np.clip(guesses, low, 2 * high)
@@ -97,14 +100,14 @@ def bound_states(
     bound, i = np.zeros(len(n), bool), np.arange(len(n))
     for _ in range(_ATTEMPTS):
         large[i], small[i], nodes, correction = _shoot(grid, rV, kappa[i], E[i])
-        right = nodes == wanted[i]
-        too_low = np.where(right, correction > 0, nodes < wanted[i])
+        has_right_nodes = nodes == wanted[i]
+        too_low = np.where(has_right_nodes, correction > 0, nodes < wanted[i])
         low[i], high[i] = np.where(too_low, E[i], low[i]), np.where(too_low, high[i], E[i])
-        bound[i] = right & (np.abs(correction) < tolerance * np.abs(E[i]))
+        bound[i] = has_right_nodes & (np.abs(correction) < tolerance * np.abs(E[i]))
         newton = E[i] + correction
-        # Without a Newton step, stay close: the guess is usually good.
+        # Limit the bisection step, since the initial guess is usually good.
         bisected = np.clip(-np.sqrt(low[i] * high[i]), 1.5 * E[i], E[i] / 1.5)
-        is_bracketed = right & (newton > low[i]) & (newton < high[i])
+        is_bracketed = has_right_nodes & (newton > low[i]) & (newton < high[i])
         E[i] = np.where(bound[i] | is_bracketed, newton, bisected)
         i = i[~bound[i] & (high[i] - low[i] > 1e-3 * tolerance * np.abs(E[i]))]
         if not i.size:

@@ -36,7 +36,11 @@ class ConvergenceError(ValueError):
 
 
 class Orbital(NamedTuple):
-    """The energy is in hartree, without the rest mass. large^2 + small^2 integrates to 1 over r."""
+    """One subshell of a solved atom.
+
+    The energy is in hartree, without the rest mass. `large` and `small` are the radial components,
+    and large^2 + small^2 integrates to 1 over r.
+    """
 
     n: int
     kappa: int
@@ -68,15 +72,16 @@ class Atom(HasAliases):
     Attributes:
         Z: The nuclear charge.
         charge: The net charge.
-        configuration: As `solve_atom` takes it.
-        functional: The one that it was solved with.
-        total_energy: In hartree, without rest masses.
-        orbitals: Each has a `name`, an `occupation`, an `energy` in hartree, and its `large` and
-            `small` components at `r`.
-        r: A vector of radii in bohr, at which the next three are given.
+        configuration: The electron configuration, such as "[Xe] 4f14 5d4 6s2".
+        functional: The exchange-correlation functional that was used.
+        total_energy: The total energy in hartree, without rest masses.
+        orbitals: The subshells. Each has a `name`, an `occupation`, an `energy` in hartree, and
+            `large` and `small` components at `r`.
+        r: A vector of radii in bohr, at which the density and the potentials are given.
         density: Electrons per bohr^3.
         potential: The Kohn-Sham potential energy of a bound electron, in hartree.
-        electrostatic_potential: That of the nucleus and the cloud alone, which a projectile sees.
+        electrostatic_potential: The potential energy of a projectile electron in the field of the
+            nucleus and the bound electrons, without exchange or correlation, in hartree.
     """
 
     Z: int
@@ -93,7 +98,7 @@ class Atom(HasAliases):
     _ALIASES: ClassVar[dict[str, str]] = {"incoherent_logarithms": "_incoherent_logarithms"}
 
     def form_factor(self, q: checks.Numbers) -> Vector:
-        """In electrons, at q in 1/bohr and in its shape."""
+        """The form factor in electrons, for q in 1/bohr. The result has the shape of q."""
         # The transform is only of fourth order, so it gets a finer grid than the solver needs.
         log_r = np.linspace(np.log(self.r[0]), np.log(self.r[-1]), 2 * len(self.r) - 1)
         density = make_interp_spline(np.log(self.r), self.density, k=7)(log_r)
@@ -102,7 +107,7 @@ class Atom(HasAliases):
         return scale * spline.transform(checks.RECOIL.convert(q))
 
     def _incoherent_logarithms(self) -> Vector:
-        """S(q) of its orbitals, in the form of the package's table."""
+        """S(q) from the atom's orbitals, in the form that `incoherent.logarithms` returns."""
         q = np.sqrt(incoherent.nodes_q2())
         S = incoherent_function(self.orbitals, self.r, self.potential, q)
         return incoherent.logarithms(S / (self.Z - self.charge))
@@ -119,7 +124,7 @@ class Atom(HasAliases):
 
 
 def _subshells(shells: Configuration) -> tuple[np.ndarray, np.ndarray, Vector]:
-    """n, kappa and occupations. The two j of an open shell share it in proportion to 2j + 1."""
+    """n, kappa and occupations. An open shell's two j are filled in proportion to 2j + 1."""
     rows = [
         (n, kappa, count * abs(kappa) / (2 * ell + 1))
         for (n, ell), count in shells.items()
@@ -131,7 +136,7 @@ def _subshells(shells: Configuration) -> tuple[np.ndarray, np.ndarray, Vector]:
 
 
 def _interaction(grid: LogGrid, radial: Vector, functional: str) -> tuple[Vector, Vector, float]:
-    """r times the Hartree potential and the electrons' whole potential, and their energy."""
+    """r times the Hartree potential, r times the electrons' total potential, and their energy."""
     r, beyond = grid.r, grid.running_integral(radial / grid.r)
     hartree = grid.running_integral(radial) + r * (beyond[-1] - beyond)
     coulomb = float(grid.integral(radial * hartree / r)) / 2
@@ -146,20 +151,20 @@ def _anderson(inputs: list[Vector], residuals: list[Vector], weight: Vector) -> 
     """The next input potential, from the mixture of earlier ones with the least residual."""
     x, f = np.array(inputs[-_MEMORY:]), np.array(residuals[-_MEMORY:])
     dx, df = x[:-1] - x[-1], f[:-1] - f[-1]
-    shares = np.linalg.lstsq((df * weight).T, -f[-1] * weight, rcond=1e-8)[0]
-    return x[-1] + shares @ dx + _MIXING * (f[-1] + shares @ df)
+    coefficients = np.linalg.lstsq((df * weight).T, -f[-1] * weight, rcond=1e-8)[0]
+    return x[-1] + coefficients @ dx + _MIXING * (f[-1] + coefficients @ df)
 
 
-def _first_cloud(Z: int, charge: float, r: Vector) -> Vector:
-    """r times the potential of a Thomas-Fermi-like cloud of all electrons but one."""
+def _initial_screening(Z: int, charge: float, r: Vector) -> Vector:
+    """A first guess of r times the potential of all electrons but one, of Thomas-Fermi type."""
     others = max(Z - charge - 1, 0)
     size = 0.7 * ((others + 1) / Z) ** (2 / 3) / (1 + charge / Z)
     growth = size * (others + 1) ** 0.4 * np.expm1(np.minimum(r / size, 200))
     return others * (1 - 1 / (1 + growth))
 
 
-def _first_energies(Z: int, n: Vector, occupations: Vector) -> Vector:
-    """Hydrogen-like, with the nucleus screened by the electrons further in."""
+def _initial_energies(Z: int, n: Vector, occupations: Vector) -> Vector:
+    """Hydrogen-like orbital energies, with the nucleus screened by the inner electrons."""
     inside = np.cumsum(occupations) - occupations / 2 - 0.5
     return -0.5 * ((Z - np.maximum(inside, 0)) / n) ** 2
 
@@ -170,28 +175,30 @@ def _self_consistent(
     n, kappa, occupations = _subshells(shells)
     grid = LogGrid(1e-8 / Z, (3 * n.max() ** 2 + 25 * n.max()) / (charge + 1), step)
     r = grid.r
-    cloud, energies = _first_cloud(Z, charge, r), _first_energies(Z, n, occupations)
+    screening, energies = _initial_screening(Z, charge, r), _initial_energies(Z, n, occupations)
     inputs: list[Vector] = []
     residuals: list[Vector] = []
     error = 1.0
     for _ in range(_CYCLES):
         precision = np.clip(1e-3 * error, 1e-11, 1e-4)
-        states = bound_states(grid, cloud - Z, n, kappa, energies, precision)
+        states = bound_states(grid, screening - Z, n, kappa, energies, precision)
         if inputs and not states.bound.all():
-            # The step has pushed an orbital out of its well: take half of it.
-            cloud = (cloud + inputs[-1]) / 2
+            # The last step made an orbital unbound, so halve it.
+            screening = (screening + inputs[-1]) / 2
             del inputs[:-1], residuals[:-1]
             continue
         if not states.bound.all():
-            cloud = 0.9 * cloud
+            screening = 0.9 * screening
             continue
         probabilities = states.large**2 + states.small**2
         radial = occupations @ probabilities
-        hartree, produced, interaction = _interaction(grid, radial, functional)
+        hartree, output, interaction = _interaction(grid, radial, functional)
         weight = np.sqrt(step * r * probabilities.sum(0) / len(n))
-        error = float(np.linalg.norm((produced - cloud) * weight))
+        error = float(np.linalg.norm((output - screening) * weight))
         if max(error, precision) < _TOLERANCE:
-            energy = occupations @ states.energies - grid.integral(radial * cloud / r) + interaction
+            energy = (
+                occupations @ states.energies - grid.integral(radial * screening / r) + interaction
+            )
             numbers = (x.tolist() for x in (n, kappa, occupations, states.energies))
             return Atom(
                 Z=Z,
@@ -202,13 +209,13 @@ def _self_consistent(
                 orbitals=tuple(map(Orbital, *numbers, states.large, states.small)),
                 r=r,
                 density=radial / (4 * np.pi * r**2),
-                potential=(cloud - Z) / r,
+                potential=(screening - Z) / r,
                 electrostatic_potential=(hartree - Z) / r,
             )
-        inputs.append(cloud)
-        residuals.append(produced - cloud)
-        cloud = _anderson(inputs, residuals, weight)
-        energies = states.energies + grid.integral(probabilities * (cloud - inputs[-1]) / r)
+        inputs.append(screening)
+        residuals.append(output - screening)
+        screening = _anderson(inputs, residuals, weight)
+        energies = states.energies + grid.integral(probabilities * (screening - inputs[-1]) / r)
     raise ConvergenceError(
         f"{ion_name(Z, charge)} in {format_configuration(shells)} did not converge: "
         "its outer orbital may not be bound in the local-density approximation"
@@ -226,11 +233,12 @@ def solve_atom(
     """Solve the radial Dirac-Kohn-Sham equations of a spherical atom with a point nucleus.
 
     Args:
-        element: As for `ion`.
-        charge: The net charge. By default it is 0, or what the configuration leaves.
-        configuration: Such as "[Xe] 4f14 5d4 6s2". By default the ground configuration.
-        functional: "rlda", or "exact-exchange" for one electron or an s^2 pair, which is free of
-            self-interaction.
+        element: A symbol, a name, an atomic number, or an ion such as "W20+".
+        charge: The net charge. By default it is 0, or follows from the configuration.
+        configuration: The electron configuration, such as "[Xe] 4f14 5d4 6s2". The default is the
+            ground configuration.
+        functional: "rlda" is the relativistic local-density approximation. "exact-exchange" is
+            free of self-interaction, and needs one electron or an s^2 pair.
         step: The spacing of the grid in ln r.
 
     Example:
@@ -249,13 +257,13 @@ def solve_atom(
         shells = shipped.ground_configuration(Z, net)
     else:
         shells = parse_configuration(configuration)
-        left = Z - sum(shells.values())
-        if left < -1e-9 or (abs(left - net) > 1e-9 and (net or charge is not None)):
+        implied_net = Z - sum(shells.values())
+        if implied_net < -1e-9 or (abs(implied_net - net) > 1e-9 and (net or charge is not None)):
             raise ValueError(
-                f"{configuration!r} has {Z - left:g} electrons, but {ion_name(Z, net)} has "
+                f"{configuration!r} has {Z - implied_net:g} electrons, but {ion_name(Z, net)} has "
                 f"{Z - net:g}"
             )
-        net = max(round(left, 9), 0.0)
+        net = max(round(implied_net, 9), 0.0)
     if not shells:
         r = LogGrid(1e-8 / Z, 10.0, step).r
         return Atom(Z, net, "", functional, 0.0, (), r, np.zeros_like(r), -Z / r, -Z / r)

@@ -16,23 +16,23 @@ from .target import Target
 from .yukawa import Ion
 
 
-class StandsForIon(Protocol):
+class ConvertibleToTarget(Protocol):
     """An `Ion`, a `TabulatedIon` or a solved `Atom`."""
 
     def as_target(self) -> Target: ...
 
 
-IonLike = StandsForIon | str | Sequence[str]
+IonLike = ConvertibleToTarget | str | Sequence[str]
 
 
 @lru_cache(maxsize=64)
 def _named(names: str | tuple[str, ...]) -> Ion:
-    """Always the same object, so that what is cached for an ion is found again."""
+    """Look up ions by name. The same object is returned each time, so its caches are reused."""
     return look_up(names)
 
 
 def resolved(ion: Any) -> Any:
-    """Replace a name, or a list of names, with `jaxbrem.ion` of it."""
+    """Replace a name, or a list of names, with the corresponding `Ion`."""
     if isinstance(ion, np.ndarray):
         ion = ion.tolist()
     if isinstance(ion, str):
@@ -43,15 +43,19 @@ def resolved(ion: Any) -> Any:
 
 
 def checked_yukawa(ion: IonLike) -> Ion:
-    """The ion, if its screening is a sum of Yukawa terms."""
+    """Validate an ion, and raise TypeError unless it is an `Ion` with Yukawa terms."""
     ion = resolved(ion)
     checked_target(ion)
     if not isinstance(ion, Ion):
-        raise TypeError("only Yukawa terms have parameters: fit some with fit_yukawa")
+        raise TypeError(
+            "only Yukawa terms have screening parameters: "
+            "fit an Ion to this form factor with fit_yukawa"
+        )
     return ion
 
 
 def checked_target(ion: IonLike) -> Target:
+    """Convert the argument `ion` to a validated `Target`."""
     given = resolved(ion)
     if not hasattr(given, "as_target"):
         raise TypeError(

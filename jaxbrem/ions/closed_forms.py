@@ -1,4 +1,4 @@
-"""Screening models that are formulas in Z and the charge."""
+"""Closed-form screening models, as functions of Z and the charge. See docs/physics.md."""
 
 from collections.abc import Callable
 
@@ -15,7 +15,7 @@ def _one_term(Z: Array, charge: Array, inverse_length: Array, exponent: float = 
 
 
 def _bound_fraction(Z: Array, charge: Array) -> Array:
-    """N / Z. A bare nucleus has no screening length, so any finite one will do for it."""
+    """N / Z, held above 0. A bare nucleus has no screening, so any finite length is valid."""
     return jnp.maximum(1 - charge / Z, 1e-12)
 
 
@@ -28,26 +28,27 @@ def _contraction(Z: Array, charge: Array) -> Array:
 
 @jax.jit
 def moliere(Z: Array, charge: Array) -> Ion:
+    """Moliere's three-term screening of a neutral atom."""
     inverse_lengths = jnp.tensordot(jnp.cbrt(Z) / 0.8853, jnp.array([0.3, 1.2, 6.0]), 0)
     return Ion(Z, charge, [0.35, 0.55, 0.10], inverse_lengths)
 
 
 @jax.jit
 def avdonina(Z: Array, charge: Array) -> Ion:
-    """Avdonina-Lamoureux."""
+    """The one-term screening of Avdonina and Lamoureux."""
     return _one_term(Z, charge, 0.8932 * jnp.sqrt(Z * _contraction(Z, charge)))
 
 
 @jax.jit
 def botto(Z: Array, charge: Array) -> Ion:
-    """Tseng-Pratt-Botto."""
+    """The one-term Tseng-Pratt-Botto screening."""
     squared = _contraction(Z, charge) / jnp.sqrt(_bound_fraction(Z, charge))
     return _one_term(Z, charge, 0.9 * Z**0.42 * jnp.sqrt(squared))
 
 
 @jax.jit
 def kirillov(Z: Array, charge: Array) -> Ion:
-    """Thomas-Fermi-Kirillov."""
+    """The Thomas-Fermi-Kirillov screening: one term with the exponent 3/2."""
     electrons = Z * _bound_fraction(Z, charge)
     return _one_term(Z, charge, 4 * Z / jnp.cbrt(9 * jnp.pi * electrons**2), exponent=1.5)
 

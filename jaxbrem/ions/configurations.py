@@ -19,7 +19,7 @@ _SHELL = re.compile(rf"(\d+)([{LETTERS}])\^?(\d+(?:\.\d+)?)?")
 
 
 def parse_configuration(text: str) -> Configuration:
-    """Shells are separated by spaces, commas or dots, and may hold fractions of an electron."""
+    """Parse shells separated by spaces, commas or dots. Occupations may be fractional."""
     shells: Configuration = {}
     separators = rf"[\s,]+|\.(?=\d+[{LETTERS}])|(?<=\])"
     for word in filter(None, re.split(separators, text.lower())):

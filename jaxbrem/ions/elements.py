@@ -57,18 +57,18 @@ def parse_ion(name: Any) -> tuple[int, float | None]:
     name = name.decode(errors="replace") if isinstance(name, bytes) else name
     if not isinstance(name, str):
         return atomic_number(name), None
-    plain = " ".join(re.sub("[{}$]", "", unicodedata.normalize("NFKC", name)).split())
-    # An element comes first, so that NI stays nickel.
-    found = None if plain.lower() in _atomic_numbers() else _element_and_charge(plain)
+    normalized = " ".join(re.sub("[{}$]", "", unicodedata.normalize("NFKC", name)).split())
+    # An element's symbol takes precedence, so NI is nickel and not N I.
+    found = None if normalized.lower() in _atomic_numbers() else _element_and_charge(normalized)
     if found is None or found[0].lower() not in _atomic_numbers():
         return atomic_number(name), None
     return atomic_number(found[0]), found[1]
 
 
 def element_array(elements: Any) -> np.ndarray:
-    """Names or atomic numbers as an array of Python objects, from whatever holds them."""
+    """Convert any container of names or atomic numbers to an array of Python objects."""
     if np.ma.is_masked(elements):
-        raise ValueError("the elements have masked entries: take them out")
+        raise ValueError("the elements have masked entries: remove them")
     return np.asarray(elements, dtype=object)
 
 
@@ -81,11 +81,11 @@ def ion_name(Z: float, charge: float) -> str:
 
 
 def _label(Z: float, charge: float) -> str:
-    """`ion_name`, or the bare numbers where they make no ion, as in a gradient."""
+    """The `ion_name`, or the two numbers if they are not a valid ion, as in a gradient."""
     is_ion = Z in range(1, 119) and 0 <= charge <= Z
     return ion_name(Z, charge) if is_ion else f"Z = {Z:.6g}, charge = {charge:.6g}"
 
 
 def ion_labels(Z: Any, charge: Any) -> list[str]:
-    """What to call each ion of a flattened batch."""
+    """A label for each ion of a flattened batch."""
     return list(map(_label, np.ravel(Z).tolist(), np.ravel(charge).tolist()))

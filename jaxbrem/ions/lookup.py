@@ -1,4 +1,4 @@
-"""`ion`: from a name and a charge to screening parameters."""
+"""`ion`: look up screening parameters by element and charge."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -44,16 +44,17 @@ def ion(
     screening: str = "fit",
     terms: int | None = None,
 ) -> Ion:
-    """An atom, an ion, or a batch of them.
+    """Build an atom, an ion, or a batch of them, with built-in screening.
 
     Args:
         element: A symbol, a name, an atomic number, or an ion such as "W20+" or "Fe XXV"; or a
             list of these, which broadcasts against `charge`.
-        charge: From 0 (the default) to Z. It may be fractional, an array, or traced.
+        charge: The net charge, from 0 (the default) to Z. It may be fractional, an array, or
+            traced.
         screening: "fit" for the table of fits to self-consistent atoms, or a closed form:
             "moliere", "avdonina", "botto" or "kirillov".
         terms: The number of terms of the fit, from 1 to 8 (the default). A fractional or traced
-            charge has twice as many: those of both its neighbours.
+            charge has twice as many: the terms of both neighbouring charge states.
 
     Returns:
         An `Ion` whose `shape` is the broadcast shape of `element` and `charge`.
@@ -74,7 +75,7 @@ def ion(
         raise ValueError(f'terms applies to screening="fit", not to "{screening}"')
     if screening == "moliere" and not is_traced(charges) and np.any(charges % Z):
         checks.warn(
-            "Moliere's screening describes neutral atoms, and an ion only rescales it: "
+            "Moliere's screening describes neutral atoms, and is only rescaled for an ion: "
             "use the default screening"
         )
     ndim = max(Z.ndim, charges.ndim)

@@ -15,22 +15,28 @@ from .._runtime.pytree import pytree
 from ..constants import BOHR_ANGSTROM
 from .target import Target
 
-# The sphere's own radius in bohr, for a root-mean-square radius of 1 fm.
+# The radius of the sphere's surface in bohr, for a root-mean-square radius of 1 fm.
 EDGE_BOHR_PER_FM = sqrt(5 / 3) * 1e-5 / BOHR_ANGSTROM
 RADIUS = checks.Quantity("nuclear_radius_fm", units.FM, 0.0, 20.0, "between 0 and 20 fm", 1.0)
-_LEAST_MEANT_FM = 1e-9  # anything smaller but 0 is a length in m or cm
+_MIN_PLAUSIBLE_FM = 1e-9  # a smaller nonzero radius was probably given in m or cm
 # (1 - F) / x^2 as a series in x^2, good to rounding up to x = 1.
-_LOST = [(-1) ** n * 6 * (n + 2) / factorial(2 * n + 5) for n in range(8)]
+_DEFICIT_SERIES = [(-1) ** n * 6 * (n + 2) / factorial(2 * n + 5) for n in range(8)]
 
 
 def natural_radius(Z: Any) -> Any:
-    """Johnson and Soff's radius in fm, at a mass number that follows the stable nuclei."""
+    """The root-mean-square charge radius in fm, at a mass number typical of the stable nuclei.
+
+    The formula is that of Johnson and Soff, At. Data Nucl. Data Tables 33, 405 (1985).
+    """
     mass_number = 2 * Z + 0.0064 * Z**2
     return 0.836 * mass_number ** (1 / 3) + 0.570
 
 
 def nuclear_radius(Z: checks.Numbers) -> Array:
     """The root-mean-square charge radius in fm that model="auto" uses. It is smooth in Z.
+
+    It is the formula of Johnson and Soff, At. Data Nucl. Data Tables 33, 405 (1985), at a mass
+    number typical of the stable nuclei.
 
     Args:
         Z: Nuclear charges. The result has their shape.
@@ -42,10 +48,10 @@ def nuclear_radius(Z: checks.Numbers) -> Array:
 
 
 def checked_radii(radius_fm: checks.Numbers, target: Target) -> Any:
-    """One for each ion of the batch."""
+    """Validate nuclear radii in fm, and broadcast them to one for each ion of the batch."""
     radii = RADIUS.convert(radius_fm)
-    is_meant = (radii == 0) | (radii > _LEAST_MEANT_FM)
-    checks.require(is_meant, RADIUS.name, radii, "fm", "in fm, not in m or cm")
+    is_plausible = (radii == 0) | (radii > _MIN_PLAUSIBLE_FM)
+    checks.require(is_plausible, RADIUS.name, radii, "fm", "in fm, not in m or cm")
     try:
         return (jnp if is_traced(radii) else np).broadcast_to(radii, target.shape)
     except (ValueError, TypeError):
@@ -55,12 +61,12 @@ def checked_radii(radius_fm: checks.Numbers, target: Target) -> Any:
         ) from None
 
 
-def _lost_to_size(x2: Array) -> Array:
+def _sphere_deficit(x2: Array) -> Array:
     """1 - F of a uniform sphere, where F = 3 (sin x - x cos x) / x^3 and x = q R."""
     is_small = x2 < 1
     near, x = jnp.where(is_small, x2, 0.0), jnp.sqrt(jnp.where(is_small, 1.0, x2))
     cos, sin = cos_sin(x)
-    return jnp.where(is_small, near * horner(_LOST, near), 1 - 3 * (sin - x * cos) / x**3)
+    return jnp.where(is_small, near * horner(_DEFICIT_SERIES, near), 1 - 3 * (sin - x * cos) / x**3)
 
 
 @pytree
@@ -93,12 +99,12 @@ class SizedTarget(Target):
 
     def _screening_factor(self, q2: Array) -> Array:
         edge = EDGE_BOHR_PER_FM * self.radius_fm
-        return self.point._screening_factor(q2) - _lost_to_size(q2 * edge**2)
+        return self.point._screening_factor(q2) - _sphere_deficit(q2 * edge**2)
 
     def _is_valid(self) -> Array:
         return self.point._is_valid() & RADIUS.allows(self.radius_fm)
 
 
 def sized(target: Target, radii_fm: Any) -> Target:
-    """With these `checked_radii`, or as it is for None."""
+    """Give the target nuclei of these `checked_radii`. None leaves it unchanged."""
     return target if radii_fm is None else SizedTarget(target, radii_fm)

@@ -25,7 +25,7 @@ def form_factor(ion: IonLike, q: checks.Numbers) -> Array:
     """The form factor F in electrons, which falls from Z - charge to 0.
 
     Args:
-        ion: An ion, a batch of ions or a solved atom.
+        ion: An ion or its name, a batch of ions, or a solved atom.
         q: Momentum transfers in 1/bohr.
 
     Returns:
@@ -44,7 +44,9 @@ def _incoherent_function(table: Array, target: Target, q: Array) -> Array:
     q2 = jnp.where(is_recoil, jnp.minimum(q, 1e50), 1.0) ** 2
 
     def of_one(ion: Target) -> Array:
-        S = (ion.Z - ion.charge) * incoherent.share(ion._incoherent_logarithms(table), q2)
+        S = (ion.Z - ion.charge) * incoherent.normalized_function(
+            ion._incoherent_logarithms(table), q2
+        )
         return S * jnp.where(ion._is_valid() & is_recoil, 1.0, jnp.nan)
 
     return jax.vmap(of_one)(target._flattened()).reshape(target.shape + q.shape)
@@ -54,8 +56,9 @@ def incoherent_function(ion: IonLike, q: checks.Numbers) -> Array:
     """The incoherent scattering function S in electrons, which rises from 0 to Z - charge.
 
     Args:
-        ion: A solved atom has its own S. Any other ion has that of the ground state with its Z and
-            charge, whatever its screening.
+        ion: An ion or its name, a batch of ions, or a solved atom. For a solved atom, S comes from
+            its orbitals. Otherwise it is the tabulated S of the ground state with the same Z and
+            charge, whatever the screening.
         q: Momentum transfers in 1/bohr.
 
     Returns:
@@ -64,6 +67,7 @@ def incoherent_function(ion: IonLike, q: checks.Numbers) -> Array:
     target = checked_target(ion)
     if not is_traced(target.Z) and np.any(np.asarray(target.Z) > incoherent.HEAVIEST):
         checks.warn(
-            f"the table of S(q) ends at Z = {incoherent.HEAVIEST}, which stands in above it"
+            f"the table of S(q) ends at Z = {incoherent.HEAVIEST}: "
+            "heavier elements use the S(q) / N of that element"
         )
     return _incoherent_function(incoherent.table(), target, checks.RECOIL.convert(q))

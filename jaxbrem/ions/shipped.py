@@ -1,4 +1,4 @@
-"""The package's table of ground configurations and fits, which fits/build_ions.py makes."""
+"""The built-in table of ground configurations and Yukawa fits, from fits/build_ions.py."""
 
 from functools import cache, partial
 from types import ModuleType
@@ -15,13 +15,16 @@ from .yukawa import Ion
 
 FORMAT_VERSION = 1
 MAX_Z = 100
-TERMS = 8  # of the default fit; every shorter fit is there too
+TERMS = 8  # of the default fit; the table also has the fits with fewer terms
 SHELLS = [(n, ell) for n in range(1, 8) for ell in range(min(n, 4))]
 
 
 @cache
 def _table() -> dict[str, np.ndarray]:
-    """A row for each ion, by Z and then charge. The fits stand side by side, shortest first."""
+    """Load the table. It has a row for each ion, ordered by Z and charge.
+
+    The columns hold the fits with 1, 2, ... terms, one after the other.
+    """
     return package_data.load("ions", FORMAT_VERSION, "ions")
 
 
@@ -39,7 +42,7 @@ def columns(terms: int) -> slice:
 
 
 def ground_configuration(Z: int, charge: float) -> Configuration:
-    """A fractional charge mixes the configurations of its neighbours."""
+    """The ground configuration. Occupations are interpolated for a fractional charge."""
     counts = np.vstack([_table()["occupations"][_rows(Z)], np.zeros(len(SHELLS))])
     mixed = (np.interp(charge, np.arange(Z + 1), column) for column in counts.T)
     return {shell: float(count) for shell, count in zip(SHELLS, mixed, strict=True) if count}
@@ -51,14 +54,16 @@ def fit_errors(Z: int, terms: int = TERMS) -> np.ndarray:
 
 
 def _between(xp: ModuleType, Z: Any, charge: Any, first: Any, weights: Any, lambdas: Any) -> Ion:
-    """The terms of both neighbours, weighted so that F is linear in the charge."""
+    """Combine the terms of both neighbouring charge states, so that F is linear in the charge."""
     nucleus, net, first = xp.broadcast_arrays(Z, charge, first)
     below = xp.clip(xp.floor(net), 0, nucleus - 1).astype(int)
     above = xp.minimum(below + 1, nucleus - 1)
     electrons = xp.where(below < nucleus - 1, nucleus - net, 1.0)
-    share = ((net - below) * (nucleus - below - 1) / electrons)[..., None]
+    upper_weight = ((net - below) * (nucleus - below - 1) / electrons)[..., None]
     lower, upper = first + below, first + above
-    mixed = xp.concatenate([(1 - share) * weights[lower], share * weights[upper]], axis=-1)
+    mixed = xp.concatenate(
+        [(1 - upper_weight) * weights[lower], upper_weight * weights[upper]], axis=-1
+    )
     return Ion(Z, charge, mixed, xp.concatenate([lambdas[lower], lambdas[upper]], axis=-1))
 
 
@@ -78,6 +83,6 @@ def fitted_ion(Z: np.ndarray, charge: Any, terms: int) -> Ion:
         return _traced_between(Z, charge, first, weights, lambdas)
     if np.any(charge % 1):
         return _between(np, Z, charge, first, weights, lambdas)
-    # A bare nucleus has no electrons to describe, and borrows the terms of its last one.
-    own = first + np.minimum(charge, Z - 1).astype(int)
-    return Ion(Z, charge, weights[own], lambdas[own])
+    # A bare nucleus has F = 0 with any terms, so it uses those of the one-electron ion.
+    row = first + np.minimum(charge, Z - 1).astype(int)
+    return Ion(Z, charge, weights[row], lambdas[row])

@@ -19,7 +19,7 @@ _LEAVES = ("Z", "charge", "knots", "pieces")
 
 
 def checked_samples(q: Numbers, f: Numbers, electrons: float) -> tuple[Any, Any]:
-    """q and F as vectors in the order of q, or an error that says what is wrong with them."""
+    """Validate q and F, and return them as vectors sorted by q."""
     qs, fs = unmasked_points(q=(q, units.PER_BOHR), f=(f, units.ELECTRONS))
     checks.RECOIL.convert(qs)
     checks.require(np.isfinite(fs), "f", fs, "electrons", "finite")
@@ -40,7 +40,8 @@ class TabulatedIon(Target):
     Args:
         Z: The nuclear charge.
         charge: The net charge, from 0 to Z.
-        q, f: Two vectors of one length.
+        q: A vector of momentum transfers in 1/bohr.
+        f: The form factor at those points, in electrons.
     """
 
     Z: Array
@@ -51,7 +52,7 @@ class TabulatedIon(Target):
     def __init__(self, Z: float, charge: float, q: Numbers, f: Numbers) -> None:
         Z, charge = checks.one_nucleus(Z, charge)
         qs, fs = checked_samples(q, f, Z - charge)
-        # Rounded tables start with a run of F = N, which says nothing of the approach to it.
+        # Rounded tables start with points where F = N, which give no information on N - F.
         usable = (qs > 0) & (fs < Z - charge)
         knots, first = np.unique(2 * np.log(qs[usable]), return_index=True)
         if len(knots) < 4:
@@ -69,11 +70,11 @@ class TabulatedIon(Target):
     def _form_factor_deficit(self, q2: Array) -> Array:
         x = jnp.log(q2 + 1e-150)
         inside = jnp.clip(x, self.knots[0], self.knots[-1])
-        piece = jnp.searchsorted(self.knots[1:-1], inside)
-        cubic, offset = self.pieces[:, piece], inside - self.knots[piece]
-        lost = jnp.exp(((cubic[0] * offset + cubic[1]) * offset + cubic[2]) * offset + cubic[3])
+        interval = jnp.searchsorted(self.knots[1:-1], inside)
+        cubic, offset = self.pieces[:, interval], inside - self.knots[interval]
+        deficit = jnp.exp(((cubic[0] * offset + cubic[1]) * offset + cubic[2]) * offset + cubic[3])
         beyond = jnp.exp(-jnp.abs(x - inside))
-        return jnp.where(x > inside, 1 - (1 - lost) * beyond**2, lost * beyond)
+        return jnp.where(x > inside, 1 - (1 - deficit) * beyond**2, deficit * beyond)
 
     def _normalized_form_factor(self, q2: Array) -> Array:
         return 1 - self._form_factor_deficit(q2)
@@ -85,7 +86,7 @@ class TabulatedIon(Target):
 @pytree
 @dataclass(eq=False, repr=False, init=False)
 class SolvedIon(TabulatedIon):
-    """One that also knows its own incoherent scattering function."""
+    """A tabulated ion that also holds the incoherent scattering function of a solved atom."""
 
     logarithms: Array
 

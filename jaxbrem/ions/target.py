@@ -1,4 +1,4 @@
-"""What a cross section needs to know of the atom or ion that the electron hits."""
+"""The base class of target atoms and ions, as the cross sections use them."""
 
 from abc import ABC, abstractmethod
 from math import prod
@@ -16,12 +16,12 @@ from . import incoherent
 
 
 class Target(HasAliases, ABC):
-    """A nucleus and its bound electrons: an immutable pytree whose leaves lead with batch axes."""
+    """A nucleus and its bound electrons. It is an immutable pytree with leading batch axes."""
 
     Z: Array
     charge: Array
     same_element_axes: int = 0  # Z does not vary along this many of the last batch axes
-    _refinement: int = 1  # its form factor needs this many times the usual nodes
+    _refinement: int = 1  # multiplies the number of quadrature nodes, to resolve the form factor
 
     _ALIASES: ClassVar[dict[str, str]] = {
         "repeats": "_repeated_axes",
@@ -50,12 +50,12 @@ class Target(HasAliases, ABC):
 
     @property
     def _distinct_nuclei(self) -> int:
-        """How many entries of Z may differ."""
+        """The number of entries of Z that may differ from each other."""
         return prod(self.shape[: len(self.shape) - len(self._repeated_axes)])
 
     @property
     def _is_immutable(self) -> bool:
-        """Whether its numbers are known and cannot change, as those in NumPy's arrays could."""
+        """Whether all leaves are concrete JAX arrays, which unlike NumPy arrays cannot change."""
         leaves = jax.tree.leaves(self)
         return all(isinstance(leaf, Array) for leaf in leaves) and not is_traced(leaves)
 
@@ -73,11 +73,11 @@ class Target(HasAliases, ABC):
         return ionized + (1 - ionized) * self._form_factor_deficit(q2)
 
     def _incoherent_logarithms(self, table: Array) -> Array:
-        """S(q) of a single ion. Unless it knows better, that of its Z and charge in the table."""
+        """The `incoherent.logarithms` of a single ion. By default they come from the table."""
         return incoherent.from_table(table, self.Z, self.charge)
 
     def _is_valid(self) -> Array:
-        """For each ion of the batch, whether its parameters make sense."""
+        """For each ion of the batch, whether its parameters are valid."""
         charge_fits = (self.charge >= 0) & (self.charge <= self.Z)
         return checks.NUCLEAR_CHARGE.allows(self.Z) & charge_fits & self._is_one_element(self.Z)
 
@@ -85,7 +85,7 @@ class Target(HasAliases, ABC):
         return first_along(Z, self._repeated_axes) == Z
 
     def _check(self) -> None:
-        """Raise ValueError if a concrete parameter makes no sense."""
+        """Raise ValueError if a concrete parameter is invalid."""
         checks.require_charge(checks.concrete(self.charge), checks.NUCLEAR_CHARGE.convert(self.Z))
         if not is_traced(self.Z) and not np.all(self._is_one_element(np.asarray(self.Z))):
             raise ValueError(
@@ -93,7 +93,7 @@ class Target(HasAliases, ABC):
             )
 
     def _flattened(self) -> Self:
-        """The same ions along one batch axis."""
+        """Reshape the batch to one axis."""
         ndim = len(self.shape)
         return jax.tree.map(lambda x: x.reshape(jnp.size(self.Z), *x.shape[ndim:]), self)
 

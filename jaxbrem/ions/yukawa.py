@@ -42,7 +42,7 @@ def _normalised(weights: Any) -> Any:
     total = weights.sum(axis=-1, keepdims=True)
     if is_traced(weights):
         return weights / jnp.where(_sums_to_one(total), total, jnp.nan)
-    # A miss of rounding size is left alone, so that saved parameters read back bit for bit.
+    # A sum within rounding of 1 is left alone, so that saved parameters read back bit for bit.
     rounding = 8 * np.finfo(float).eps * abs(weights).sum(axis=-1, keepdims=True)
     return weights / np.where(abs(total - 1) > rounding, total, 1.0)
 
@@ -60,16 +60,16 @@ class Ion(Target):
 
         F(q) = (Z - charge) sum_i weights_i / (1 + (q / inverse_lengths_i)^exponent)
 
-    Each argument becomes an attribute. `Z` and `charge` then have the batch's `shape`, and the
-    weights and lengths a last axis of `terms` after it.
+    Each argument becomes an attribute. `Z` and `charge` then have the batch's `shape`.
+    `weights` and `inverse_lengths` have an additional last axis of length `terms`.
 
     Args:
-        Z: The nuclear charge. Give a scalar for a batch of one element, which then shares its
-            Coulomb term.
+        Z: The nuclear charge. Give a scalar for a batch of one element, so that the Coulomb
+            term is computed only once.
         charge: The net charge, from 0 to Z.
-        weights: They sum to one along the last axis, and may be negative.
-        inverse_lengths: In 1/bohr, with the terms along the last axis.
-        exponent: 2 for Yukawa terms; Thomas-Fermi-Kirillov has 1.5. It is static.
+        weights: The weights of the terms. They sum to one along the last axis, and may be negative.
+        inverse_lengths: The inverse screening lengths in 1/bohr, with the terms on the last axis.
+        exponent: 2 for Yukawa terms; Thomas-Fermi-Kirillov has 1.5. It is static under `jit`.
 
     Example:
         >>> gold = jb.Ion(79, 0, weights=[0.25, 0.75], inverse_lengths=[20.0, 4.0])
@@ -93,17 +93,18 @@ class Ion(Target):
         exponent: float = 2.0,
     ) -> None:
         Zs, charges = checks.NUCLEAR_CHARGE.convert(Z), as_float64("charge", charge, units.CHARGE)
-        shares = as_float64("weights", weights)
+        amplitudes = as_float64("weights", weights)
         lambdas = _INVERSE_LENGTH.convert(inverse_lengths)
-        shares, lambdas = (x if x.ndim else x[None] for x in (shares, lambdas))
-        if shares.shape[-1] != lambdas.shape[-1]:
+        amplitudes, lambdas = (x if x.ndim else x[None] for x in (amplitudes, lambdas))
+        if amplitudes.shape[-1] != lambdas.shape[-1]:
             raise ValueError(
-                f"weights has {shares.shape[-1]} terms but inverse_lengths has {lambdas.shape[-1]}"
+                f"weights has {amplitudes.shape[-1]} terms "
+                f"but inverse_lengths has {lambdas.shape[-1]}"
             )
         shape = checks.broadcast_shape(
             Z=Zs.shape,
             charge=charges.shape,
-            weights=shares.shape[:-1],
+            weights=amplitudes.shape[:-1],
             inverse_lengths=lambdas.shape[:-1],
         )
         checks.require_charge(charges, Zs)
@@ -113,8 +114,8 @@ class Ion(Target):
         vars(self).update(
             Z=_broadcast(Zs, shape),
             charge=_broadcast(charges, shape),
-            weights=_broadcast(_normalised(shares), (*shape, shares.shape[-1])),
-            inverse_lengths=_broadcast(lambdas, (*shape, shares.shape[-1])),
+            weights=_broadcast(_normalised(amplitudes), (*shape, amplitudes.shape[-1])),
+            inverse_lengths=_broadcast(lambdas, (*shape, amplitudes.shape[-1])),
             exponent=exponent,
             same_element_axes=len(shape) if last_varying is None else -last_varying - 1,
         )
@@ -124,27 +125,31 @@ class Ion(Target):
         """The number of Yukawa terms."""
         return self.weights.shape[-1]
 
-    def _sum_of_terms(self, q2: Array, is_lost: bool) -> Array:
-        """The sum of weight * q / (q + b), or of weight * b / (q + b), with b for lambda."""
-        # The bounds keep 0 / 0 and overflow away, from derivatives too.
+    def _sum_of_terms(self, q2: Array, is_deficit: bool) -> Array:
+        """F / N, or 1 - F / N if `is_deficit`.
+
+        These are the sums of weight * b / (x + b) and of weight * x / (x + b), where x = q^exponent
+        and b = lambda^exponent.
+        """
+        # The bounds prevent 0 / 0 and overflow, also in derivatives.
         b = jnp.minimum(self.inverse_lengths**2, 1e70) + 1e-70
         q2 = jnp.minimum(q2, 1e100)
         if self.exponent != 2:
             q2, b = (q2 + 1e-150) ** (self.exponent / 2), b ** (self.exponent / 2)
-        shares = self.weights / jnp.sum(self.weights) * (1.0 if is_lost else b)
-        terms = [(share, q2 + own) for share, own in zip(shares, b, strict=True)]
-        # Divisions are what this costs, so two terms share one.
+        numerators = self.weights / jnp.sum(self.weights) * (1.0 if is_deficit else b)
+        terms = [(numerator, q2 + b_i) for numerator, b_i in zip(numerators, b, strict=True)]
+        # Divisions dominate the cost, so each pair of terms is put over a common denominator.
         pairs = zip(terms[::2], terms[1::2], strict=False)
         fractions = [(u * y + v * x) / (x * y) for (u, x), (v, y) in pairs]
         fractions += [u / x for u, x in terms[len(terms) // 2 * 2 :]]
         total = sum(fractions[1:], fractions[0])
-        return q2 * total if is_lost else total
+        return q2 * total if is_deficit else total
 
     def _normalized_form_factor(self, q2: Array) -> Array:
-        return self._sum_of_terms(q2, is_lost=False)
+        return self._sum_of_terms(q2, is_deficit=False)
 
     def _form_factor_deficit(self, q2: Array) -> Array:
-        return self._sum_of_terms(q2, is_lost=True)
+        return self._sum_of_terms(q2, is_deficit=True)
 
     def _is_valid(self) -> Array:
         lengths = jnp.all(_INVERSE_LENGTH.allows(self.inverse_lengths), axis=-1)
