@@ -34,9 +34,9 @@ def main(folder: Path) -> None:
     Zs, r, density = map(table.numbers, range(3))
     largest: dict[tuple[str, int], list[float]] = {}
     for Z in np.unique(Zs).astype(int):
-        own = r[Zs == Z], density[Zs == Z]
-        exact = Z - normalised_form_factor(*own, Z, 0, FIT_Q)
-        ions = candidates(folder, Z, *own)
+        radial_density = r[Zs == Z], density[Zs == Z]
+        exact = Z - normalised_form_factor(*radial_density, Z, 0, FIT_Q)
+        ions = candidates(folder, Z, *radial_density)
         errors = {
             key: (Z - np.asarray(jb.form_factor(ion, FIT_Q))) / exact - 1
             for key, ion in ions.items()

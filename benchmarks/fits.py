@@ -1,4 +1,4 @@
-"""The time of a warm fit, alone and for all charge states of tungsten.
+"""The time of a fit before and after compilation, for W20+ and for all charge states of tungsten.
 
 Run: python benchmarks/fits.py
 """

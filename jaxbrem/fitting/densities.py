@@ -1,4 +1,4 @@
-"""Screening parameters from a radial density: by fitting, or by the paper's moment method."""
+"""Screening parameters from a radial density, by fitting or by matching moments."""
 
 from math import factorial
 from typing import Any
@@ -34,20 +34,21 @@ def _points(r: Numbers, density: Numbers) -> tuple[Vector, Vector]:
 
 
 def electrons_in(r: Numbers, density: Numbers) -> float:
+    """The number of electrons in a radial density."""
     return RadialDensity(*_points(r, density)).moment(0)
 
 
 def _normalised(r: Numbers, density: Numbers, Z: float, charge: float) -> RadialDensity:
     Z, charge = checks.one_nucleus(Z, charge)
     radii, values = _points(r, density)
-    held, electrons = RadialDensity(radii, values).moment(0), Z - charge
-    if not abs(held - electrons) < COUNT_TOLERANCE * electrons:
+    integral, electrons = RadialDensity(radii, values).moment(0), Z - charge
+    if not abs(integral - electrons) < COUNT_TOLERANCE * electrons:
         raise ValueError(
-            f"the density holds {held:.6g} electrons, not Z - charge = {electrons:g}: it must be "
-            "in electrons per bohr^3, without a factor 4 pi r^2 or 4 pi, and reach out to where "
-            "it vanishes"
+            f"the density holds {integral:.6g} electrons, not Z - charge = {electrons:g}: "
+            "it must be in electrons per bohr^3, without a factor 4 pi r^2 or 4 pi, and reach out "
+            "to where it vanishes"
         )
-    return RadialDensity(radii, values * (electrons / held))
+    return RadialDensity(radii, values * (electrons / integral))
 
 
 def density_form_factor(r: Numbers, density: Numbers, q: Numbers) -> Vector:
@@ -64,7 +65,10 @@ def density_form_factor(r: Numbers, density: Numbers, q: Numbers) -> Vector:
 def normalised_form_factor(
     r: Numbers, density: Numbers, Z: float, charge: float, q: Numbers
 ) -> Vector:
-    """The same with F(0) = Z - charge exactly, on which Z - F at small q depends."""
+    """The form factor of a density, rescaled so that F(0) = Z - charge exactly.
+
+    Z - F at small q is sensitive to this normalisation.
+    """
     return _normalised(r, density, Z, charge).transform(checks.RECOIL.convert(q))
 
 
@@ -78,16 +82,16 @@ def fit_density(
     q: Numbers = FIT_Q,
     **options: Any,
 ) -> Fit:
-    """`fit_yukawa`, with its options, on the form factor of a density at the points q.
+    """Fit Yukawa terms to the form factor of a radial density, using `fit_yukawa`.
 
     Args:
-        r: Radii in bohr.
-        density: Electrons per bohr^3.
+        r: A vector of radii in bohr.
+        density: Electrons per bohr^3 at those radii.
         Z: The nuclear charge.
         charge: The net charge.
-        terms: As for `fit_yukawa`.
-        q: In 1/bohr; by default 128 points from 0.05 to 1000.
-        **options: Those of `fit_yukawa`.
+        terms: The number of terms (default 3). With `tolerance`, the maximum (default 8).
+        q: The momentum transfers to fit at, in 1/bohr. The default is 128 points from 0.05 to 1000.
+        **options: Further options of `fit_yukawa`.
     """
     (recoils,) = unmasked_points(q=(q, units.PER_BOHR))
     f = normalised_form_factor(r, density, Z, charge, recoils)
@@ -95,7 +99,10 @@ def fit_density(
 
 
 def _prony(moments: Vector, terms: int) -> tuple[Vector, Vector] | None:
-    """Weights and lengths x with sum_i weight_i x_i^(n - 1) = moments[n], if they are physical."""
+    """Solve sum_i weight_i x_i^(n - 1) = moments[n] for weights and lengths x by Prony's method.
+
+    Returns None if the system is ill-conditioned, or unless all lengths are real and positive.
+    """
     hankel = np.lib.stride_tricks.sliding_window_view(moments[: 2 * terms], terms)
     if np.linalg.cond(hankel[:terms]) > 1e12:
         return None
@@ -108,9 +115,10 @@ def _prony(moments: Vector, terms: int) -> tuple[Vector, Vector] | None:
 
 
 def match_moments(r: Numbers, density: Numbers, Z: float, charge: float = 0, terms: int = 3) -> Ion:
-    """The paper's method: Yukawa terms that have the density's <r^n> for n = -1 ... 2 terms - 2.
+    """Find Yukawa terms that match the density's moments <r^n> for n = -1 ... 2 terms - 2.
 
-    Where that has no solution with real, positive lengths, the ion has fewer terms.
+    This is the method of Guinchard, Savoye-Peysson and Decker, arXiv:2511.02098. If there is no
+    solution with real, positive lengths, the ion has fewer terms.
 
     Args:
         r: A vector of radii in bohr.

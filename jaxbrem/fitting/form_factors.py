@@ -14,10 +14,10 @@ from ..ions.elements import atomic_number
 from ..ions.yukawa import Ion
 from .result import Fit, covariance_from, warn
 from .samples import check_normalisation, rounding_floor
-from .search import Data, Ladder, search
+from .search import Data, FitSequence, search
 
 USUAL_TERMS = 3
-ROOM = 8  # fits of up to this many terms share one compiled search
+COMPILED_TERMS = 8  # fits of up to this many terms use the same compiled search
 MAX_TERMS = 16
 MAX_POINTS = 100_000
 STEPS = 500
@@ -25,14 +25,14 @@ STEPS = 500
 
 @dataclass(frozen=True)
 class FormFactorSamples:
-    """The points of one ion that say something, in order of q."""
+    """The usable points of one ion's form factor, sorted by q."""
 
     Z: float
     charge: float
     q: Vector
     f: Vector
     sigma: Vector | None
-    floor: float = 0.0  # of Z - F, where rounding in F would rule its relative error
+    floor: float = 0.0  # under Z - F, where rounding in F would dominate the relative error
 
     @property
     def electrons(self) -> float:
@@ -40,7 +40,7 @@ class FormFactorSamples:
 
     @property
     def scale(self) -> Vector:
-        """What each error of F is divided by."""
+        """The divisor of each residual of F: `sigma` if given, and otherwise the floored Z - F."""
         return np.hypot(self.Z - self.f, self.floor) if self.sigma is None else self.sigma
 
     def padded(self, length: int) -> Data:
@@ -52,17 +52,17 @@ class FormFactorSamples:
         return Data(*(np.append(x, np.full(length - len(x), fill)) for x, fill in fills))
 
     def assess(self, weights: Vector, inverse_lengths: Vector, converged: bool) -> Fit:
-        """Parameters with their errors against these points."""
+        """Build a `Fit` from given parameters, with their errors at these points."""
         order = np.argsort(inverse_lengths)
         weights, lambdas = weights[order], inverse_lengths[order]
         ion = Ion(self.Z, self.charge, weights, lambdas)
-        lost = self.q[:, None] ** 2 / (self.q[:, None] ** 2 + lambdas**2)
-        miss = self.electrons * lost @ weights - (self.electrons - self.f)
+        deficit = self.q[:, None] ** 2 / (self.q[:, None] ** 2 + lambdas**2)
+        residuals = self.electrons * deficit @ weights - (self.electrons - self.f)
         # Noise can bring the measured Z - F to zero, so then divide by the fitted one.
-        relative = miss / (self.scale if self.sigma is None else self.Z - self.f + miss)
-        loss = np.sum((miss / self.scale) ** 2)
-        slopes = np.hstack([lost, -2 * lost * (1 - lost) * weights / lambdas])
-        covariance = covariance_from(self.electrons * slopes / self.scale[:, None])
+        relative = residuals / (self.scale if self.sigma is None else self.Z - self.f + residuals)
+        loss = np.sum((residuals / self.scale) ** 2)
+        jacobian = np.hstack([deficit, -2 * deficit * (1 - deficit) * weights / lambdas])
+        covariance = covariance_from(self.electrons * jacobian / self.scale[:, None])
         if self.sigma is None:
             covariance *= loss / (len(self.q) - 2 * len(weights) + 1)
         rms = np.sqrt(np.mean(relative**2))
@@ -73,7 +73,7 @@ class FormFactorSamples:
 def samples(
     Z: float, charge: float, q: Vector, f: Vector, sigma: Vector | None, terms: int
 ) -> FormFactorSamples:
-    """Checked points. F(0) = N holds for any parameters, so q = 0 is left out."""
+    """Validate and sort the points. q = 0 is left out, since any parameters give F(0) = N."""
     order = np.lexsort((f, q))
     q, f, errors = q[order], f[order], np.zeros_like(f) if sigma is None else sigma[order]
     keep = (q > 0) & ((f < Z) | (errors > 0))
@@ -92,30 +92,32 @@ def samples(
     )
 
 
-def ladders(
+def fit_sequences(
     batch: list[FormFactorSamples], terms: int, nonnegative: bool, steps: int
 ) -> list[list[Fit]]:
-    """For each ion its best fits with 1 to `terms` terms."""
-    longest = max(len(one.q) for one in batch)
+    """The best fits of each ion with 1, 2, ... `terms` terms."""
+    longest = max(len(points.q) for points in batch)
     length = max(128, 2 ** int(np.ceil(np.log2(longest))))  # few lengths, so few compilations
-    data = Data(*map(np.stack, zip(*(one.padded(length) for one in batch), strict=True)))
-    found = Ladder(*map(np.asarray, search(data, terms, steps, max(terms, ROOM), nonnegative)))
+    data = Data(*map(np.stack, zip(*(points.padded(length) for points in batch), strict=True)))
+    found = FitSequence(
+        *map(np.asarray, search(data, terms, steps, max(terms, COMPILED_TERMS), nonnegative))
+    )
     return [
-        [one.assess(w[n, : n + 1], b[n, : n + 1], converged[n]) for n in range(terms)]
-        for one, w, b, converged in zip(batch, *found, strict=True)
+        [points.assess(w[n, : n + 1], b[n, : n + 1], converged[n]) for n in range(terms)]
+        for points, w, b, converged in zip(batch, *found, strict=True)
     ]
 
 
 def _stacked(fits: list[Fit], Z: Any, charge: Any, shape: tuple[int, ...]) -> Fit:
-    """One result for a batch. Shorter fits are filled with terms of weight 0."""
+    """Combine the fits of a batch. Those with fewer terms are padded with terms of weight 0."""
     terms = max(fit.ion.terms for fit in fits)
     weights, lambdas = np.zeros((2, len(fits), terms))
     covariance = np.zeros((len(fits), 2 * terms, 2 * terms))
     for i, fit in enumerate(fits):
-        own = np.arange(fit.ion.terms)
-        weights[i, own] = fit.ion.weights
-        lambdas[i] = np.pad(fit.ion.inverse_lengths, (0, terms - len(own)), "edge")
-        both = np.append(own, own + terms)
+        indices = np.arange(fit.ion.terms)
+        weights[i, indices] = fit.ion.weights
+        lambdas[i] = np.pad(fit.ion.inverse_lengths, (0, terms - len(indices)), "edge")
+        both = np.append(indices, indices + terms)
         covariance[i][np.ix_(both, both)] = fit.covariance
     ion = Ion(Z, charge, weights.reshape(*shape, terms), lambdas.reshape(*shape, terms))
     summary = {
@@ -125,17 +127,17 @@ def _stacked(fits: list[Fit], Z: Any, charge: Any, shape: tuple[int, ...]) -> Fi
     return Fit(ion, **summary, covariance=covariance.reshape(*shape, 2 * terms, 2 * terms))
 
 
-def _shortest(ladder: list[Fit], tolerance: float | None) -> Fit:
+def _fewest_terms(sequence: list[Fit], tolerance: float | None) -> Fit:
     if tolerance is None:
-        return ladder[-1]
+        return sequence[-1]
     return next(
-        (fit for fit in ladder if fit.max_error <= tolerance),
-        replace(ladder[-1], converged=False),
+        (fit for fit in sequence if fit.max_error <= tolerance),
+        replace(sequence[-1], converged=False),
     )
 
 
 def _checked_arrays(q: Numbers, f: Numbers, sigma: Numbers | None) -> dict[str, Any]:
-    """The arguments by name, and which points are "masked" in any of them."""
+    """The validated arrays by name. The key "masked" marks points masked in any of them."""
     given = {"q": (q, units.PER_BOHR), "f": (f, units.ELECTRONS)}
     given |= {} if sigma is None else {"sigma": (sigma, units.ELECTRONS)}
     arrays, masks = {}, []
@@ -143,7 +145,8 @@ def _checked_arrays(q: Numbers, f: Numbers, sigma: Numbers | None) -> dict[str, 
         array, mask = with_mask(name, value, unit)
         if is_traced(array):
             raise TypeError(
-                "fit_yukawa checks its data, so it cannot be traced; it takes batches as arrays"
+                "fit_yukawa validates its data, so it cannot be traced: "
+                "call it outside jit, vmap and grad, and pass a batch as an array"
             )
         arrays[name] = np.where(mask, 1.0, array)
         masks.append(mask)
@@ -173,10 +176,10 @@ def fit_yukawa(
     nonnegative: bool = False,
     steps: int = STEPS,
 ) -> Fit:
-    """Fit Yukawa terms to a form factor. It needs no guess, and is deterministic.
+    """Fit Yukawa terms to a form factor. The fit needs no initial guess, and is deterministic.
 
-    It minimises the squared relative error of Z - F, or chi-squared if `sigma` is given. Where
-    rounding in F shows at small q, errors there count relative to a floor under Z - F.
+    It minimises the squared relative error of Z - F, or chi-squared if `sigma` is given. If F is
+    visibly rounded at small q, the errors are relative to hypot(Z - F, floor): see `Fit.floor`.
 
     Args:
         q: Momentum transfers in 1/bohr, along the last axis and in any order. Points that are
@@ -184,12 +187,12 @@ def fit_yukawa(
         f: The form factor in electrons. Leading axes make a batch, as with `charge`.
         Z: The nuclear charge, or the element's name.
         charge: The net charge of each ion.
-        terms: The number of terms (default 3). With `tolerance`, the most (default 8).
+        terms: The number of terms (default 3). With `tolerance`, the maximum (default 8).
         sigma: The standard uncertainties of `f`. Without them, the covariance is scaled by the
             scatter of the residuals.
         tolerance: Use the fewest terms whose largest relative error of Z - F is at most this.
         nonnegative: Forbid negative weights.
-        steps: The most iterations of each minimiser.
+        steps: The maximum number of iterations of each minimiser.
 
     Returns:
         A `Fit`, whose `ion` has the shape of the leading axes of `f`.
@@ -215,20 +218,23 @@ def fit_yukawa(
         checks.require(0 < tolerance < 1, "tolerance", tolerance, "", "between 0 and 1")
     if terms is None:
         usable = points - np.max(np.sum(np.atleast_1d(arrays["masked"]), axis=-1), initial=0)
-        terms = USUAL_TERMS if tolerance is None else max(1, min(ROOM, (usable - 1) // 2))
+        terms = USUAL_TERMS if tolerance is None else max(1, min(COMPILED_TERMS, (usable - 1) // 2))
     terms = checks.count("terms", terms, 1, MAX_TERMS)
     steps = checks.count("steps", steps, 1, 10**6)
 
     batch = []
     for index in np.ndindex(*shape):
-        own = {name: np.broadcast_to(x, (*shape, points))[index] for name, x in arrays.items()}
-        own = {name: x[~own["masked"]] for name, x in own.items()}
+        row = {name: np.broadcast_to(x, (*shape, points))[index] for name, x in arrays.items()}
+        row = {name: x[~row["masked"]] for name, x in row.items()}
         nucleus, net = (float(np.broadcast_to(x, shape)[index]) for x in (Zs, charges))
-        batch.append(samples(nucleus, net, own["q"], own["f"], own.get("sigma"), terms))
+        batch.append(samples(nucleus, net, row["q"], row["f"], row.get("sigma"), terms))
     if not batch:
         raise ValueError("the batch is empty")
     checks.switches(nonnegative=nonnegative)
-    fits = [_shortest(ladder, tolerance) for ladder in ladders(batch, terms, nonnegative, steps)]
+    fits = [
+        _fewest_terms(sequence, tolerance)
+        for sequence in fit_sequences(batch, terms, nonnegative, steps)
+    ]
 
     if failed := [fit for fit in fits if not fit.converged]:
         worst = max(failed, key=lambda fit: fit.max_error)

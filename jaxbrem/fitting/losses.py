@@ -1,7 +1,7 @@
-"""`fit_loss`: screening parameters that minimise a loss of the user's own.
+"""`fit_loss`: screening parameters that minimise a user-defined loss.
 
-The loss is compiled once, with its gradient and its curvature. SciPy's trust region steps on the
-host, so nothing else has to be compiled around a loss that may hold whole cross sections.
+The loss is compiled once, with its gradient and Hessian. SciPy's trust-region method runs on the
+host, so no optimisation loop is compiled around a loss that may contain entire cross sections.
 """
 
 from collections.abc import Callable
@@ -24,45 +24,48 @@ from .optimise import LARGE_WEIGHT, is_stationary
 from .parameters import parametrize
 from .result import Fit, warn
 
-_LONGEST_STEP = 1.0  # in ln(lambda): longer ones land where a term no longer matters
-_LEFT_TO_GAIN = 1e-12  # of the loss, at a minimum
-_VANISHING, _HELPS = 1e-4, 1e-2  # a weight, and the share of the loss that a unit of it would gain
+_LONGEST_STEP = 1.0  # in ln(lambda); a longer step can make a term negligible
+_REMAINING_DECREASE = 1e-12  # the relative decrease of the loss that may remain at a minimum
+_VANISHING = 1e-4  # a weight below this counts as vanishing
+_USEFUL_DECREASE = 1e-2  # a relative decrease of the loss per unit weight that is worth having
 
 
-class _Local(NamedTuple):
-    """A loss at one point. For residuals the curvature is Gauss and Newton's."""
+class _QuadraticModel(NamedTuple):
+    """The loss, gradient and Hessian at one point. For residuals the Hessian is Gauss-Newton."""
 
     value: float
     gradient: Vector
     curvature: Vector
 
 
-Objective = Callable[[Vector], _Local]
+Objective = Callable[[Vector], _QuadraticModel]
 
 
-def _derivatives(evaluate: Callable[[Array], Array], x: Array) -> tuple[Array, _Local]:
-    """What `evaluate` returns, and the loss that it stands for."""
+def _derivatives(evaluate: Callable[[Array], Array], x: Array) -> tuple[Array, _QuadraticModel]:
+    """The result of `evaluate`, a scalar or residuals, and the loss with its derivatives."""
     if jax.eval_shape(evaluate, x).ndim:
         jacobian, errors = jax.jacfwd(lambda x: (evaluate(x).ravel(),) * 2, has_aux=True)(x)
-        return errors, _Local(errors @ errors, 2 * errors @ jacobian, 2 * jacobian.T @ jacobian)
+        return errors, _QuadraticModel(
+            errors @ errors, 2 * errors @ jacobian, 2 * jacobian.T @ jacobian
+        )
 
     def gradient(x: Array) -> tuple[Array, tuple[Array, Array]]:
-        value, slopes = jax.value_and_grad(evaluate)(x)
-        return slopes, (value, slopes)
+        value, first_derivatives = jax.value_and_grad(evaluate)(x)
+        return first_derivatives, (value, first_derivatives)
 
-    hessian, (value, slopes) = jax.jacfwd(gradient, has_aux=True)(x)
-    return value, _Local(value, slopes, hessian)
+    hessian, (value, first_derivatives) = jax.jacfwd(gradient, has_aux=True)(x)
+    return value, _QuadraticModel(value, first_derivatives, hessian)
 
 
 def _descend(objective: Objective, x: Vector, steps: int, method: str) -> Vector:
-    """Go on until no step gains anything. Whether that is a minimum is judged elsewhere."""
+    """Iterate until no step lowers the loss. The caller checks whether that is a minimum."""
 
     @lru_cache(maxsize=4)
-    def at(point: bytes) -> _Local:
+    def at(point: bytes) -> _QuadraticModel:
         local = objective(np.frombuffer(point))
         if all(np.all(np.isfinite(part)) for part in local):
             return local
-        return _Local(np.inf, np.zeros(len(x)), np.eye(len(x)))
+        return _QuadraticModel(np.inf, np.zeros(len(x)), np.eye(len(x)))
 
     first = at(x.tobytes())
     size = np.abs(first.gradient).max()
@@ -84,7 +87,7 @@ def _descend(objective: Objective, x: Vector, steps: int, method: str) -> Vector
 
 
 class Minimiser:
-    """Downhill from any start, for one loss and one kind of ion."""
+    """A local minimiser, compiled for one loss and for ions like `template`."""
 
     def __init__(self, loss: Callable[[Ion], Array], template: Ion, nonnegative: bool) -> None:
         parameters, build = parametrize(template, nonnegative=nonnegative)
@@ -92,72 +95,86 @@ class Minimiser:
         self.start, self._nonnegative = np.asarray(start), nonnegative
         self.ion = jax.jit(lambda x: build(unravel(x)))
 
-        def restraint(x: Array) -> Array:
+        def penalty(x: Array) -> Array:
             return jnp.sum((self.ion(x).weights / LARGE_WEIGHT) ** 4)
 
         self._loss = jax.jit(lambda x: _derivatives(lambda x: jnp.asarray(loss(self.ion(x))), x))
-        self._restraint = jax.jit(lambda x: _derivatives(restraint, x)[1])
+        self._penalty = jax.jit(lambda x: _derivatives(penalty, x)[1])
 
-    def evaluate(self, x: Vector) -> tuple[Vector, _Local]:
-        """What the user's function returns, and the loss."""
+    def evaluate(self, x: Vector) -> tuple[Vector, _QuadraticModel]:
+        """The result of the user's function, and the loss with its derivatives."""
         return jax.tree.map(np.asarray, self._loss(x))
 
-    def _plain(self, x: Vector) -> _Local:
+    def _unpenalised(self, x: Vector) -> _QuadraticModel:
         return self.evaluate(x)[1]
 
-    def _restrained(self, x: Vector) -> _Local:
-        """The loss plus |loss| times a restraint, which keeps terms from merging on the way."""
-        loss, restraint = self._plain(x), jax.tree.map(np.asarray, self._restraint(x))
-        size, factor = abs(loss.value), 1 + np.sign(loss.value) * restraint.value
-        return _Local(
-            loss.value + size * restraint.value,
-            factor * loss.gradient + size * restraint.gradient,
-            factor * loss.curvature + size * restraint.curvature,
+    def _penalised(self, x: Vector) -> _QuadraticModel:
+        """The loss plus |loss| times a penalty on large weights, which stops terms merging."""
+        loss, penalty = self._unpenalised(x), jax.tree.map(np.asarray, self._penalty(x))
+        size, factor = abs(loss.value), 1 + np.sign(loss.value) * penalty.value
+        return _QuadraticModel(
+            loss.value + size * penalty.value,
+            factor * loss.gradient + size * penalty.gradient,
+            factor * loss.curvature + size * penalty.curvature,
         )
 
-    def _starves_a_term(self, x: Vector, local: _Local, noise: float) -> bool:
-        """The logarithm of a vanishing weight has no slope, even where more of it would help."""
+    def _has_stuck_weight(self, x: Vector, local: _QuadraticModel, noise: float) -> bool:
+        """Whether a weight has vanished although increasing it would lower the loss.
+
+        The gradient with respect to its logarithm is then 0, which looks like a minimum.
+        """
         weights = np.asarray(self.ion(x).weights)
         in_logarithms = local.gradient[len(weights) :]
-        slopes = np.append(-in_logarithms.sum(), in_logarithms) / np.maximum(weights, 1e-300)
-        return bool(np.any((weights < _VANISHING) & (-slopes > _HELPS * abs(local.value) + noise)))
+        in_weights = np.append(-in_logarithms.sum(), in_logarithms) / np.maximum(weights, 1e-300)
+        return bool(
+            np.any(
+                (weights < _VANISHING) & (-in_weights > _USEFUL_DECREASE * abs(local.value) + noise)
+            )
+        )
 
     def is_minimum(self, x: Vector) -> bool:
-        local = self._plain(x)
+        local = self._unpenalised(x)
         curvature = np.diag(local.curvature)
-        # A constant in a scalar loss must not excuse a gradient, so its size counts only so far.
+        # Cap the scale, so that a large constant in a scalar loss cannot hide a gradient.
         size = min(abs(local.value), np.abs(curvature).max())
         rounding = 1e-14 * abs(local.value) + 1e-22 * np.abs(curvature).max()
-        if self._nonnegative and self._starves_a_term(x, local, np.sqrt(rounding)):
+        if self._nonnegative and self._has_stuck_weight(x, local, np.sqrt(rounding)):
             return False
-        return bool(is_stationary(size, local.gradient, curvature, _LEFT_TO_GAIN * size + rounding))
+        return bool(
+            is_stationary(size, local.gradient, curvature, _REMAINING_DECREASE * size + rounding)
+        )
 
     def minimise(self, x: Vector, steps: int) -> tuple[Vector, bool]:
-        """The point reached, and whether the user's own loss is stationary there."""
-        held = _descend(self._restrained, x, steps, "trust-exact")
-        x = _descend(self._plain, held, steps, "trust-exact")
+        """Return the final point, and whether the unpenalised loss is stationary there."""
+        penalised = _descend(self._penalised, x, steps, "trust-exact")
+        x = _descend(self._unpenalised, penalised, steps, "trust-exact")
         if not self.is_minimum(x):
-            # Large residuals and kinks defeat the curvature. BFGS learns its own, by Wolfe's rule.
-            x = _descend(self._plain, _descend(self._plain, x, steps, "BFGS"), steps, "trust-exact")
+            # The Hessian is a poor model for large residuals or kinks. BFGS builds its own.
+            x = _descend(
+                self._unpenalised,
+                _descend(self._unpenalised, x, steps, "BFGS"),
+                steps,
+                "trust-exact",
+            )
         if np.abs(self.ion(x).weights).max() > 2 * LARGE_WEIGHT:
-            x = held
+            x = penalised
         return x, self.is_minimum(x)
 
 
 def fit_loss(
     loss: Callable[[Ion], Array], start: IonLike, *, nonnegative: bool = False, steps: int = STEPS
 ) -> Fit:
-    """The weights and inverse lengths at the minimum of `loss` that lies downhill from `start`.
+    """Find the weights and inverse lengths at a local minimum of `loss`, starting from `start`.
 
     `converged` is true only if the gradient of the loss is small there.
 
     Args:
-        loss: A JAX function of an ion. Best is an array of residuals, each divided by its
-            uncertainty, whose squares are summed. A scalar is minimised as it is, and the
-            covariance takes it for a chi-squared.
+        loss: A JAX function of an ion. Preferably it returns an array of residuals, each divided by
+            its uncertainty, and their squares are summed. A scalar is minimised directly, and is
+            treated as a chi-squared for the covariance.
         start: A single ion. It fixes Z, the charge and the number of terms.
         nonnegative: Forbid negative weights.
-        steps: The most iterations of each minimiser.
+        steps: The maximum number of iterations of each minimiser.
     """
     start = checked_yukawa(start)
     if start.shape:
@@ -177,9 +194,9 @@ def fit_loss(
             f"of {np.abs(local.gradient).max():.2g}; try fewer terms or another start"
         )
     order = np.argsort(best.inverse_lengths)
-    slopes = jax.jacfwd(minimiser.ion)(x)
+    jacobian = jax.jacfwd(minimiser.ion)(x)
     chain = np.vstack(
-        [np.asarray(slopes.weights)[order], np.asarray(slopes.inverse_lengths)[order]]
+        [np.asarray(jacobian.weights)[order], np.asarray(jacobian.inverse_lengths)[order]]
     )
     curvature = np.nan_to_num(local.curvature / 2, nan=0.0, posinf=0.0, neginf=0.0)
     errors = returned if returned.ndim else np.array([np.nan])

@@ -10,18 +10,18 @@ from jax import Array
 from jax.scipy.linalg import cho_solve, solve_triangular
 
 Function = Callable[[Array], Array]
-STATIONARY = 1e-8  # the share of the loss that may be left to gain at a minimum
-_FLAT = 1e-7  # or the share by which it may change over a unit step
-# Weights of this size cost a fit as much as its whole loss. That is nothing for ordinary weights
-# and for exact data, but it stops two terms from merging into a huge cancelling pair.
+STATIONARY = 1e-8  # the relative decrease of the loss that may remain at a minimum
+_FLAT = 1e-7  # the relative change of the loss per unit step below which it counts as flat
+# The penalty on a weight of this size equals the loss. It is negligible for ordinary weights and
+# for exact data, but stops two terms from merging with huge weights of opposite sign.
 LARGE_WEIGHT = 25.0
 
 
 def is_stationary(loss: Any, gradient: Any, curvature: Any, negligible: Any) -> Any:
     """Whether the gradient is small along each coordinate, whatever the scale of the loss.
 
-    Either Newton's step along it, by its own `curvature`, would gain no more than is
-    `negligible`, or the loss is flat along it.
+    Along each coordinate, either the loss is flat, or a Newton step would lower it by at most
+    `negligible`. `curvature` is the diagonal of the Hessian.
     """
     gains_nothing = gradient**2 <= 2 * curvature * negligible
     return (gains_nothing | (abs(gradient) <= _FLAT * loss)).all()
@@ -36,7 +36,10 @@ def _damped_factor(jacobian: Array, damping: Array | float) -> Array:
 def levenberg_marquardt(
     residuals: Function, jacobian: Function, x: Array, steps: Array | int, gain: float
 ) -> tuple[Array, Array]:
-    """The point reached and its sum of squares. It stops when a step gains less than `gain`."""
+    """Minimise a sum of squares, and return the final point and the sum there.
+
+    It stops when a step lowers the sum by less than the fraction `gain`.
+    """
 
     def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
         x, r, damping, _, count = state
@@ -55,8 +58,8 @@ def levenberg_marquardt(
 
 
 def lbfgs(loss: Function, x: Array, steps: Array | int, gain: Array | float) -> Array:
-    """The point at which three steps in a row have gained less than `gain`."""
-    # Without Wolfe's test of the curvature, a step can leave L-BFGS with a direction uphill.
+    """Minimise by L-BFGS until three successive steps each lower the loss by less than `gain`."""
+    # Without the Wolfe curvature condition, L-BFGS can produce a direction that goes uphill.
     search = optax.scale_by_zoom_linesearch(20, initial_guess_strategy="one")
     optimiser = optax.lbfgs(linesearch=search)
 
@@ -67,8 +70,8 @@ def lbfgs(loss: Function, x: Array, steps: Array | int, gain: Array | float) -> 
         )
         trial = x + move, memory[-1].value, memory[-1].grad
         is_better = trial[1] < value
-        kept = jax.tree.map(lambda new, old: jnp.where(is_better, new, old), trial, state[:3])
-        return *kept, memory, jnp.where(trial[1] < value - gain, 0, idle + 1), count + 1
+        accepted = jax.tree.map(lambda new, old: jnp.where(is_better, new, old), trial, state[:3])
+        return *accepted, memory, jnp.where(trial[1] < value - gain, 0, idle + 1), count + 1
 
     start: tuple[Any, ...] = (x, *jax.value_and_grad(loss)(x), optimiser.init(x), 0, 0)
     return jax.lax.while_loop(lambda state: (state[4] < 3) & (state[5] < steps), step, start)[0]
@@ -77,10 +80,11 @@ def lbfgs(loss: Function, x: Array, steps: Array | int, gain: Array | float) -> 
 def least_squares(
     residuals: Function, jacobian: Function, x: Array, steps: Array | int, exact: Array | float
 ) -> tuple[Array, Array]:
-    """A local minimum, and whether it is one. A sum of squares below `exact` counts as 0.
+    """Minimise a sum of squares, and return the final point and whether it is stationary.
 
-    Levenberg-Marquardt follows the valleys, but crawls where the residuals stay large. L-BFGS
-    finishes, in coordinates in which the Gauss-Newton matrix is the identity.
+    A sum below `exact` counts as 0. Levenberg-Marquardt follows narrow valleys well, but converges
+    slowly if the residuals stay large. L-BFGS therefore finishes, in coordinates in which the
+    Gauss-Newton matrix is the identity.
     """
     x, value = levenberg_marquardt(residuals, jacobian, x, steps, STATIONARY)
     factor = _damped_factor(jacobian(x), 1e-11) / jnp.sqrt(value + exact)
@@ -93,7 +97,7 @@ def least_squares(
 
     end = point(lbfgs(loss, jnp.zeros_like(x), steps, STATIONARY + exact / (value + exact)))
     r, J = residuals(end), jacobian(end)
-    rounding = exact + 2 * jnp.sqrt(exact * (r @ r))  # of the loss, from that of the residuals
+    rounding = exact + 2 * jnp.sqrt(exact * (r @ r))  # the rounding error of the loss
     return end, is_stationary(
         r @ r, 2 * r @ J, 2 * jnp.sum(J * J, axis=0), STATIONARY * (r @ r) + rounding
     )

@@ -15,18 +15,18 @@ from ..ions.arguments import IonLike, checked_yukawa
 from ..ions.yukawa import Ion
 
 Parameters = dict[str, Array]
-# Far beyond any atom, and short of overflow or of rounding that would spoil the sum of the weights.
+# These bounds are far beyond any atom, but prevent overflow and rounding in the sum of weights.
 _LARGEST_LOG, _LARGEST_WEIGHT = 100.0, 1e6
 _LIGHTEST, _HEAVIEST = 1e-3, checks.NUCLEAR_CHARGE.high
 
 
 def _bounded(x: Array, low: Any, high: Any) -> Array:
-    """Unlike `jnp.clip`, it has the whole slope on a bound."""
+    """Clip x. On a bound the derivative is 1, where that of `jnp.clip` is 1/2."""
     return jnp.where(x < low, low, jnp.where(x > high, high, x))
 
 
 def _reflected(x: Array, low: Any, high: Any) -> Array:
-    """x, folded back at both bounds. A sigmoid could not start on one, as a neutral atom must."""
+    """Reflect x at both bounds. Unlike a sigmoid, this can start on a bound, such as charge 0."""
     width = jnp.maximum(high - low, 1e-300)
     phase = jnp.mod(x - low, 2 * width)
     return _bounded(low + jnp.where(phase <= width, phase, 2 * width - phase), low, high)
@@ -44,19 +44,19 @@ def parametrize(
 ) -> tuple[Parameters, Callable[[Parameters], Ion]]:
     """The parameters of an ion, and a function that builds a valid `Ion` from any values of them.
 
-    An optimiser that steps the leaves of an `Ion` leaves the set of possible ions at once. Step
-    these instead. They are a dict of arrays, in which a change of 0.01 is small:
+    Updating the leaves of an `Ion` directly soon makes it invalid, so optimise these parameters
+    instead. They are a dict of unconstrained arrays, in which a change of 0.01 is small:
 
     - `log_inverse_lengths`: the logarithm of each inverse length in 1/bohr.
-    - `weights`: all but the first, which makes the sum 1. With `nonnegative`, their logarithms
-      relative to the first.
+    - `weights`: all weights but the first, which is set so that the sum is 1. With `nonnegative`,
+      the logarithms of their ratios to the first.
     - `ionization`, with `fit_charge`: charge / Z, reflected at 0 and at 1.
     - `log_Z`, with `fit_Z`: ln Z, reflected at 137 and at a fixed charge.
 
     Args:
-        ion: An `Ion` or a batch. `build(parameters)` gives it back.
+        ion: An `Ion` or a batch. The returned function rebuilds it from the returned parameters.
         nonnegative: Keep the weights positive.
-        fit_charge: Let the charge vary too. The cloud loses electrons and keeps its shape.
+        fit_charge: Let the charge vary too. This rescales the form factor and keeps its shape.
         fit_Z: Let Z vary too. A batch of one element stays one element.
     """
     ion = checked_yukawa(ion)
@@ -69,17 +69,17 @@ def parametrize(
         "log_inverse_lengths": jnp.log(jnp.maximum(ion.inverse_lengths, np.exp(-_LARGEST_LOG))),
         "weights": weights[..., 1:],
     }
-    own_Z = first_along(ion.Z, ion._repeated_axes)
+    initial_Z = first_along(ion.Z, ion._repeated_axes)
     if fit_charge:
         parameters["ionization"] = ion.charge / ion.Z
     if fit_Z:
-        parameters["log_Z"] = jnp.log(own_Z)
-    most_charged = ion.charge.max(axis=ion._repeated_axes, keepdims=True)
-    lightest = _LIGHTEST if fit_charge else jnp.maximum(most_charged, _LIGHTEST)
+        parameters["log_Z"] = jnp.log(initial_Z)
+    max_charge = ion.charge.max(axis=ion._repeated_axes, keepdims=True)
+    lightest = _LIGHTEST if fit_charge else jnp.maximum(max_charge, _LIGHTEST)
 
     def build(values: Parameters) -> Ion:
         x = {name: jnp.asarray(as_float64(name, values[name])) for name in parameters}
-        Z = own_Z
+        Z = initial_Z
         if fit_Z:
             log_Z = _reflected(x["log_Z"], jnp.log(lightest), np.log(_HEAVIEST))
             Z = _bounded(jnp.exp(log_Z), lightest, _HEAVIEST)

@@ -1,4 +1,4 @@
-"""The atoms behind the package's table of ions, and the recipe for one of its entries."""
+"""The solved atoms and the fits from which the built-in table of ions is made."""
 
 import numpy as np
 
@@ -7,19 +7,20 @@ from ..ions import shipped
 from ..ions.configurations import parse_configuration
 from ..ions.elements import ion_name
 from .densities import FIT_Q
-from .form_factors import STEPS, ladders, samples
+from .form_factors import STEPS, fit_sequences, samples
 
 
 def reference_atom(Z: int, charge: float, configuration: str | None = None) -> Atom:
-    """With one or two electrons the local-density approximation gives way to exact exchange."""
+    """Solve an ion as for the table: with exact exchange if it has one or two electrons."""
     functional = "exact-exchange" if Z - charge in (1, 2) else "rlda"
     return solve_atom(Z, charge, configuration, functional=functional)
 
 
 def table_entry(Z: int, charge: int, configuration: str) -> dict[str, np.ndarray]:
+    """One row of the table: the fits with each number of terms, their errors, the occupations."""
     atom = reference_atom(Z, charge, configuration)
     points = samples(Z, charge, FIT_Q, atom.form_factor(FIT_Q), None, shipped.TERMS)
-    fits = ladders([points], shipped.TERMS, False, STEPS)[0]
+    fits = fit_sequences([points], shipped.TERMS, False, STEPS)[0]
     if not all(fit.converged for fit in fits):
         raise ConvergenceError(f"a fit of {ion_name(Z, charge)} did not converge")
 

@@ -1,4 +1,4 @@
-"""What a fit returns."""
+"""`Fit`, the result of a fit, and its covariance."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -26,18 +26,18 @@ def warn(message: str) -> None:
 
 @dataclass(frozen=True)
 class Fit:
-    """Fitted screening parameters. For a batch, every field leads with the batch axes.
+    """Fitted screening parameters. For a batch, the batch axes come first in every field.
 
     Attributes:
         ion: The result, with its terms in order of rising inverse length.
         converged: Whether a minimum was reached, and the tolerance met if there was one.
         loss: The sum of squared residuals, which is chi-squared if uncertainties were given.
         max_error: The largest relative error of Z - F. From `fit_loss`, the largest residual.
-        rms_error: The root mean square of the same.
-        covariance: Of the weights followed by the inverse lengths. It is singular, since the
-            weights sum to one.
-        floor: In electrons. Where F was found to be rounded at small q, the errors are relative to
-            hypot(Z - F, floor). For clean data it is 0.
+        rms_error: The root mean square of the errors of which `max_error` is the largest.
+        covariance: The covariance matrix of the weights followed by the inverse lengths in 1/bohr.
+            It is singular, since the weights sum to one.
+        floor: A lower limit on Z - F in the relative errors, in electrons. If F is rounded at small
+            q, the errors are relative to hypot(Z - F, floor). Otherwise the floor is 0.
     """
 
     ion: Ion
@@ -50,13 +50,13 @@ class Fit:
 
     @property
     def standard_errors(self) -> NDArray[np.float64]:
-        """Of the weights followed by the inverse lengths in 1/bohr, along the last axis."""
+        """The standard errors of the weights, then the inverse lengths in 1/bohr (last axis)."""
         return np.sqrt(np.diagonal(self.covariance, axis1=-2, axis2=-1))
 
     def error_band(self, function: Callable[[Ion], Array]) -> Array:
         """The standard deviation of `function(ion)`, to first order in the parameters' errors.
 
-        For a batch, the function's result must lead with the batch axes, as cross sections do.
+        For a batch, the function's result must have the batch axes first, as cross sections do.
         """
         ion, terms = self.ion, self.ion.terms
 
@@ -102,7 +102,7 @@ def constrained_basis(terms: int) -> NDArray[np.float64]:
 
 
 def covariance_from(jacobian: NDArray[np.float64]) -> NDArray[np.float64]:
-    """From the derivatives of residuals of unit variance in (weights, inverse lengths)."""
+    """The covariance of (weights, inverse lengths), from the Jacobian of normalised residuals."""
     basis = constrained_basis(jacobian.shape[1] // 2)
     norms = np.linalg.norm(jacobian @ basis, axis=0)
     basis = basis / np.where(norms > 0, norms, np.inf)

@@ -6,34 +6,35 @@ from .._numerics.types import Vector
 from ..ions.scattering_functions import form_factor
 from ..ions.target import Target
 
-_ROUNDING = 2e-3  # of Z: how far above it a rounded F may lie
+_ROUNDING = 2e-3  # a rounded F may exceed Z by this fraction
 _SMALL_Q = 0.3  # 1/bohr: up to here N - F of any atom is a short series in q^2
 _SERIES_TERMS = 4
-_ROUGH = 0.01  # of Z - F: a miss of that series which shows rounding
-_WANTED = 1e-3  # the relative error that rounding may still stand for
-_HIGHEST_FLOOR = 0.1  # of Z: below it, (Z - F)^2 hardly counts in a cross section
+_MAX_SERIES_ERROR = 0.01  # of Z - F; a larger deviation from the series indicates rounding
+_ALLOWED_ERROR = 1e-3  # the relative error that rounding may cause once the floor is applied
+_HIGHEST_FLOOR = 0.1  # in units of Z; a smaller Z - F contributes little to a cross section
 
 
 def rounding_floor(q: Vector, f: Vector, Z: float, charge: float) -> float:
-    """What to put under Z - F, so that rounding in F cannot rule its relative error. Mostly 0.
+    """A floor for Z - F, so that rounding in F cannot dominate its relative error. Usually 0.
 
-    The points are in order of q. At small q, N - F of a neutral atom vanishes as q^2, and the last
-    digit of F can be all of it. How far the first points are from such a series shows that digit.
+    The points are sorted by q. For a neutral atom N - F vanishes as q^2 at small q, where it can be
+    as small as the last digit of F. The rounding error is estimated from the deviation of the first
+    points from a power series in q^2.
     """
     count = max(np.count_nonzero(q <= _SMALL_Q), _SERIES_TERMS + 2)
     q2, f = q[:count] ** 2, f[:count]
     if np.all(Z - f > _HIGHEST_FLOOR * Z):
         return 0.0
     powers = np.arange(1, min(_SERIES_TERMS, len(f) - 1) + 1)
-    series, lost = (q2 / (q2 + q2[-1]))[:, None] ** powers, Z - charge - f
+    series, deficit = (q2 / (q2 + q2[-1]))[:, None] ** powers, Z - charge - f
 
-    def largest_miss(scale: Vector) -> float:
-        columns, wanted = series / scale[:, None], lost / scale
+    def largest_deviation(scale: Vector) -> float:
+        columns, wanted = series / scale[:, None], deficit / scale
         return np.abs(wanted - columns @ np.linalg.lstsq(columns, wanted)[0]).max()
 
-    if largest_miss(Z - f) < _ROUGH:
+    if largest_deviation(Z - f) < _MAX_SERIES_ERROR:
         return 0.0
-    return min(largest_miss(np.ones_like(f)) / _WANTED, _HIGHEST_FLOOR * Z)
+    return min(largest_deviation(np.ones_like(f)) / _ALLOWED_ERROR, _HIGHEST_FLOOR * Z)
 
 
 def _limit_at_zero(q: Vector, f: Vector, sigma: Vector) -> tuple[float, float] | None:
@@ -53,12 +54,12 @@ def _limit_at_zero(q: Vector, f: Vector, sigma: Vector) -> tuple[float, float] |
 def check_normalisation(q: Vector, f: Vector, sigma: Vector, Z: float, charge: float) -> None:
     """Raise unless F tends to Z - charge as q -> 0. The points are in order of q."""
     electrons = Z - charge
-    # Noise of several percent is let through where no uncertainties say how large it is.
+    # Without uncertainties, estimate the noise from the data, so that several percent can pass.
     noise = 0.0 if np.any(sigma) else 4 * np.median(np.abs(np.diff(f[:8], 2)))
     too_large = f > min(1.02 * electrons + noise, Z * (1 + _ROUNDING)) + 5 * sigma
     limit = _limit_at_zero(q, f, sigma + noise / 5)
     if limit is None:
-        # No atom has lost all but one electron's worth of its form factor by q = 1 / bohr.
+        # With three or more electrons, F is still above one electron at q = 1 / bohr.
         at_zero, wrong = f.max(), electrons >= 3 and q[0] < 1 and f.max() < 1.02
     else:
         at_zero, wrong = limit[0], abs(limit[0] - electrons) > limit[1] + min(0.02 * electrons, 0.4)
@@ -83,7 +84,10 @@ def check_normalisation(q: Vector, f: Vector, sigma: Vector, Z: float, charge: f
 
 
 def scale_against(reference: Target, q: Vector, f: Vector) -> float | None:
-    """How much larger q is in the data than in `reference`, at the same F on the way down."""
+    """The ratio of q in the data to q in `reference` at equal F, where F is falling.
+
+    Returns None if the data have no points there.
+    """
     grid = np.geomspace(1e-3, 1e5, 200)
     expected = np.asarray(form_factor(reference, grid))
     falling = (f > 0.1 * expected[0]) & (f < 0.9 * expected[0]) & (q > 0)

@@ -1,8 +1,9 @@
 """The global search for the best sum of Yukawa terms, in one compiled function.
 
-For given lengths the best weights solve a linear problem, so only ln(lambda) is searched. The fit
-with n terms starts from the best one with n - 1 and a new term in each of several places, and from
-evenly spread lengths. Arrays have room for the largest n, and a mask says which terms are in use.
+For given lengths the best weights solve a linear problem, so only ln(lambda) is searched. This is
+variable projection: Golub and Pereyra, SIAM J. Numer. Anal. 10, 413 (1973). The fit with n terms
+starts from evenly spread lengths, and from the best fit with n - 1 terms plus a new term at each of
+several lengths. Arrays are sized for the largest n, and a mask marks the terms in use.
 """
 
 from functools import partial
@@ -21,17 +22,17 @@ _SEARCH_POINTS = 256
 _SEARCH_STEPS = 25
 _INSERTIONS = 9
 _ROUNDS = 20
-_ARRAYS = 20  # as large as the Jacobian, that a step holds at once
+_ARRAYS = 20  # the number of Jacobian-sized arrays that one step holds in memory
 # The centre and the width, in e-folds, of the evenly spread starts.
 _SPREADS = np.array([[0.0, 1.5], [0.7, 3.0], [1.5, 5.0]])
 _BEYOND_DATA = 4.0  # e-folds by which lambda may leave the range of q
 
 
 class Data(NamedTuple):
-    """The residual at q^2 is scale * (sum_i w_i q^2 / (q^2 + lambda_i^2) - lost)."""
+    """The residual at q^2 is scale * (sum_i w_i q^2 / (q^2 + lambda_i^2) - deficit)."""
 
     q2: Any
-    lost: Any  # 1 - F / N
+    deficit: Any  # 1 - F / N
     scale: Any  # 0 for padding
 
 
@@ -40,16 +41,16 @@ class _Problem(NamedTuple):
     used: Array
     bounds: Array  # of ln(lambda)
     nonnegative: bool
-    ridge: Array  # the loss that the restraint on the weights is scaled by
+    ridge: Array  # scales the penalty on large weights; it is set to the loss
 
     def lambdas(self, x: Array) -> Array:
         return jnp.exp(jnp.clip(x, self.bounds[0], self.bounds[1]))
 
     def columns(self, x: Array) -> Array:
-        """The residuals of each term on its own, followed by those that restrain the weights."""
-        q2, lost, scale = (field[None] for field in self.data)
-        misses = scale * (q2 / (q2 + self.lambdas(x)[:, None] ** 2) - lost)
-        return jnp.hstack([misses, jnp.sqrt(self.ridge) / LARGE_WEIGHT * jnp.eye(len(x))])
+        """The residuals of each term on its own, followed by the penalties on the weights."""
+        q2, deficit, scale = (field[None] for field in self.data)
+        errors = scale * (q2 / (q2 + self.lambdas(x)[:, None] ** 2) - deficit)
+        return jnp.hstack([errors, jnp.sqrt(self.ridge) / LARGE_WEIGHT * jnp.eye(len(x))])
 
     def _weights(self, columns: Array, used: Array) -> tuple[Array, Function]:
         """The best weights, and the map from a gradient in them to a Newton step."""
@@ -87,20 +88,23 @@ class _Problem(NamedTuple):
         return self.weights(columns)[0] @ columns
 
     def loss(self, x: Array) -> Array:
-        """Without the restraint."""
+        """The sum of squared residuals, without the penalty."""
         return jnp.sum(self.residuals(x)[: -len(x)] ** 2)
 
     def jacobian(self, x: Array) -> Array:
-        """Golub and Pereyra's. Each column depends on one x, which `jacfwd` would not exploit."""
-        columns, slopes = jax.jvp(self.columns, (x,), (jnp.ones_like(x),))
+        """The variable-projection Jacobian of Golub and Pereyra.
+
+        Each column depends on only one x, which `jacfwd` would not exploit.
+        """
+        columns, derivatives = jax.jvp(self.columns, (x,), (jnp.ones_like(x),))
         weights, newton = self.weights(columns)
-        direct = slopes * weights[:, None]
-        by_x = newton(columns @ direct.T + jnp.diag(slopes @ (weights @ columns)))
+        direct = derivatives * weights[:, None]
+        by_x = newton(columns @ direct.T + jnp.diag(derivatives @ (weights @ columns)))
         return direct.T + columns.T @ by_x
 
 
-def _settle(problem: _Problem, x: Array, steps: int, exact: Array) -> tuple[Array, Array, Array]:
-    """Minimise until the restraint is scaled by the loss that it leads to."""
+def _refine(problem: _Problem, x: Array, steps: int, exact: Array) -> tuple[Array, Array, Array]:
+    """Minimise repeatedly, until the scale of the penalty agrees with the resulting loss."""
 
     def again(state: tuple[Array, ...]) -> tuple[Array, ...]:
         x, _, loss, _, count = state
@@ -124,6 +128,7 @@ def _settle(problem: _Problem, x: Array, steps: int, exact: Array) -> tuple[Arra
 
 
 def _starts(previous: Array, terms: Array, middle: Array, bounds: Array) -> Array:
+    """The starting values of ln(lambda): evenly spread sets, and `previous` plus a new term."""
     index = jnp.arange(len(previous))
     spread = (index + 0.5) / terms - 0.5
     even = middle + _SPREADS[:, :1] + _SPREADS[:, 1:] * jnp.where(index < terms, spread, 0.0)[None]
@@ -134,7 +139,7 @@ def _starts(previous: Array, terms: Array, middle: Array, bounds: Array) -> Arra
     return jnp.concatenate([even, jnp.where(known[None], previous[None], new[:, None])])
 
 
-class Ladder(NamedTuple):
+class FitSequence(NamedTuple):
     """The fits with 1, 2, ... terms along the first axis. Unused terms have weight 0."""
 
     weights: Any
@@ -142,49 +147,60 @@ class Ladder(NamedTuple):
     converged: Any
 
 
-def _climb(data: Data, terms: int, steps: int, room: int, nonnegative: bool) -> Ladder:
-    log_q, real = 0.5 * jnp.log(data.q2), data.scale > 0
+def _fit_sequence(
+    data: Data, terms: int, steps: int, capacity: int, nonnegative: bool
+) -> FitSequence:
+    log_q, is_data = 0.5 * jnp.log(data.q2), data.scale > 0
     bounds = jnp.array([
-        jnp.min(log_q, where=real, initial=jnp.inf) - _BEYOND_DATA,
-        jnp.max(log_q, where=real, initial=-jnp.inf) + _BEYOND_DATA,
+        jnp.min(log_q, where=is_data, initial=jnp.inf) - _BEYOND_DATA,
+        jnp.max(log_q, where=is_data, initial=-jnp.inf) + _BEYOND_DATA,
     ])  # fmt: skip
-    middle = log_q[jnp.argmin(jnp.where(real, jnp.abs(data.lost - 0.5), jnp.inf))]
-    exact = 1e-22 * jnp.sum((data.scale * data.lost) ** 2)
+    middle = log_q[jnp.argmin(jnp.where(is_data, jnp.abs(data.deficit - 0.5), jnp.inf))]
+    exact = 1e-22 * jnp.sum((data.scale * data.deficit) ** 2)
     stride = -(-len(log_q) // _SEARCH_POINTS)
     sample = Data(*(field[::stride] for field in data))
 
-    def rung(n: Array, state: tuple[Ladder, Array]) -> tuple[Ladder, Array]:
-        ladder, previous_loss = state
-        # One more term lowers the loss about this much.
-        full = _Problem(data, jnp.arange(room) <= n, bounds, nonnegative, previous_loss / 10)
+    def add_term(n: Array, state: tuple[FitSequence, Array]) -> tuple[FitSequence, Array]:
+        sequence, previous_loss = state
+        # One more term lowers the loss about tenfold, which sets the first scale of the penalty.
+        full = _Problem(data, jnp.arange(capacity) <= n, bounds, nonnegative, previous_loss / 10)
         rough = full._replace(data=sample, ridge=full.ridge / stride)
-        starts = _starts(jnp.log(ladder.inverse_lengths[n - 1]), n + 1, middle, bounds)
+        starts = _starts(jnp.log(sequence.inverse_lengths[n - 1]), n + 1, middle, bounds)
         budget = jnp.minimum(steps, _SEARCH_STEPS)
 
         def descend(start: Array) -> Any:
             return levenberg_marquardt(rough.residuals, rough.jacobian, start, budget, 1e-3)
 
         ends, losses = map_items(descend, starts)
-        x, ridge, converged = _settle(full, ends[jnp.argmin(losses)], steps, exact)
+        x, ridge, converged = _refine(full, ends[jnp.argmin(losses)], steps, exact)
         full = full._replace(ridge=ridge)
-        found = Ladder(full.weights(full.columns(x))[0], full.lambdas(x), converged)
-        # At the limit of the arithmetic a term may make things worse. Then it gets weight 0.
+        found = FitSequence(full.weights(full.columns(x))[0], full.lambdas(x), converged)
+        # At the level of rounding, a new term can raise the loss. It then gets weight 0.
         loss = full.loss(x)
         worse = (n > 0) & ~(loss <= previous_loss)
-        lambdas = ladder.inverse_lengths[n - 1]
-        kept = Ladder(ladder.weights[n - 1], lambdas.at[n].set(lambdas[0]), ladder.converged[n - 1])
-        better = jax.tree.map(lambda old, new: jnp.where(worse, old, new), kept, found)
-        ladder = jax.tree.map(lambda rungs, own: rungs.at[n].set(own), ladder, better)
-        return ladder, jnp.where(worse, previous_loss, loss)
+        lambdas = sequence.inverse_lengths[n - 1]
+        previous_fit = FitSequence(
+            sequence.weights[n - 1], lambdas.at[n].set(lambdas[0]), sequence.converged[n - 1]
+        )
+        better = jax.tree.map(lambda old, new: jnp.where(worse, old, new), previous_fit, found)
+        sequence = jax.tree.map(lambda fits, new_fit: fits.at[n].set(new_fit), sequence, better)
+        return sequence, jnp.where(worse, previous_loss, loss)
 
-    empty = Ladder(jnp.zeros((room, room)), jnp.ones((room, room)), jnp.zeros(room, bool))
-    return jax.lax.fori_loop(0, terms, rung, (empty, jnp.array(0.0)))[0]
+    empty = FitSequence(
+        jnp.zeros((capacity, capacity)), jnp.ones((capacity, capacity)), jnp.zeros(capacity, bool)
+    )
+    return jax.lax.fori_loop(0, terms, add_term, (empty, jnp.array(0.0)))[0]
 
 
 @partial(tuned_jit, static_argnums=(3, 4))
-def search(data: Data, terms: int, steps: int, room: int, nonnegative: bool) -> Ladder:
-    """The ladder of each data set along the first axis, up to `terms` <= `room` terms."""
+def search(data: Data, terms: int, steps: int, capacity: int, nonnegative: bool) -> FitSequence:
+    """The fits with 1 to `terms` terms, for each data set along the first axis.
+
+    `capacity` is the static size of the arrays, and is at least `terms`.
+    """
     points = data.q2.shape[-1]
     columns = points + (_INSERTIONS + len(_SPREADS)) * min(points, _SEARCH_POINTS)
-    climb = partial(_climb, terms=terms, steps=steps, room=room, nonnegative=nonnegative)
-    return map_items(climb, data, values=_ARRAYS * room * columns)
+    fit_one = partial(
+        _fit_sequence, terms=terms, steps=steps, capacity=capacity, nonnegative=nonnegative
+    )
+    return map_items(fit_one, data, values=_ARRAYS * capacity * columns)
