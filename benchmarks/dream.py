@@ -19,7 +19,7 @@ GRIDS = {"hottail": ("f_hot", np.linspace(0, 1, 101)), "runaway": ("f_re", np.li
 
 
 def write_run(path: Path) -> None:
-    """Deuterium and argon, with a thermal bulk that no grid holds."""
+    """Write a run with deuterium and argon, and a thermal bulk that is not on a momentum grid."""
     rng, xi_edges = np.random.default_rng(0), np.linspace(-1, 1, PITCHES + 1)
     with h5py.File(path, "w") as file:
         file["grid/t"], file["grid/r"] = np.linspace(0, 0.01, TIMES), np.linspace(0.1, 1, RADII)

@@ -1,4 +1,4 @@
-"""The tables that the validation scripts write into the docs."""
+"""Helpers with which the validation scripts write tables into the docs."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -16,6 +16,7 @@ def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 def span(values: np.ndarray, digits: int = 2) -> str:
+    """Format the values as "median (minimum-maximum)"."""
     median, low, high = (f"{x:.{digits}f}" for x in np.quantile(values, [0.5, 0, 1]))
     return f"{median} ({low}–{high})"
 

@@ -1,6 +1,7 @@
-"""An emission kernel for all 75 states of tungsten, and detectors, against the first release.
+"""Time an emission kernel for all 75 charge states of tungsten, binned spectra and detectors.
 
-Run in a clone: python benchmarks/plasma.py. Each figure comes from a process of its own.
+Run in a git clone: python benchmarks/plasma.py. Each case runs in a separate process, and is
+compared with the first release.
 """
 
 import json
@@ -55,23 +56,23 @@ def channels() -> Figures:
 
 
 def measure(case: str, environment: dict[str, str], cache: Path) -> Figures:
-    own = environment | {"JAXBREM_CACHE": str(cache)}
-    return json.loads(subprocess.check_output([sys.executable, __file__, case], env=own))
+    with_cache = environment | {"JAXBREM_CACHE": str(cache)}
+    return json.loads(subprocess.check_output([sys.executable, __file__, case], env=with_cache))
 
 
 def main() -> None:
     print(f"| Case | Empty cache | The next process | {RELEASE} | Ratios |\n" + "|---" * 5 + "|")
     with tempfile.TemporaryDirectory() as scratch:
-        own, *release = versions(Path(scratch))
-        # The release would take half an hour for the channels.
+        current, *release = versions(Path(scratch))
+        # The first release would take half an hour for the case "channels", so it is skipped.
         for case, others in (("kernel", release), ("bins", release), ("channels", [])):
-            first, second, *then = (
-                measure(case, x, Path(scratch, case)) for x in (own, own, *others)
+            first, second, *released = (
+                measure(case, x, Path(scratch, case)) for x in (current, current, *others)
             )
             for name in first:
                 now = first[name], second[name]
-                ratios = ", ".join(f"{x / old[name]:.3f}" for old in then for x in now)
-                before = f"{then[0][name]:.3g}" if then else ""
+                ratios = ", ".join(f"{x / old[name]:.3f}" for old in released for x in now)
+                before = f"{released[0][name]:.3g}" if released else ""
                 print(
                     f"| {case}: {name} | {now[0]:.3g} | {now[1]:.3g} | {before} | {ratios} |",
                     flush=True,

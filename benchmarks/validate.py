@@ -1,7 +1,7 @@
-"""Every fast model against measured spectra and Seltzer-Berger, with no fitted scale factor.
+"""Compare the models with measured spectra and published tables, with no fitted scale factor.
 
 Run: python benchmarks/validate.py FOLDER, where FOLDER holds the files that docs/validation.md
-lists. It rewrites the tables and figures of that page.
+lists. It rewrites the tables and figures of that page, and the table of docs/validation-spectra.md.
 """
 
 import sys
@@ -96,35 +96,35 @@ def measured_figure(spectra: Sequence[MeasuredSpectrum], medians: Medians) -> Fi
 
 
 def over_seltzer_berger(path: Path, models: Sequence[str], bound_electrons: bool) -> xr.DataArray:
-    """Model / table, with the dimensions model, Z, T and fraction."""
+    """The ratio of each model to the Seltzer-Berger table, over (model, Z, T, fraction k/T)."""
     table = read_table(path)
     Z, T, fraction, chi = (table.numbers(i) for i in range(4))
     keep = np.isin(fraction, FRACTIONS) & (T >= 0.01) & (T <= 50) & (Z > 2)
     axes = {"Z": np.unique(Z[keep]), "T": 1e3 * np.unique(T[keep]), "fraction": FRACTIONS}
-    theirs = chi[keep][np.lexsort((fraction[keep], T[keep], Z[keep]))].reshape(
+    reference = chi[keep][np.lexsort((fraction[keep], T[keep], Z[keep]))].reshape(
         [len(x) for x in axes.values()]
     )
     T, k = axes["T"][:, None], axes["T"][:, None] * FRACTIONS
     scale = 1e3 * k * (1 - (1 + T / ELECTRON_KEV) ** -2)
     sdcs = partial(jb.sdcs, bound_electrons=bound_electrons)
-    ours = [
+    computed = [
         [scale / Z**2 * np.asarray(sdcs(jb.ion(Z), T, k, m)) for Z in axes["Z"]] for m in models
     ]
-    return xr.DataArray(ours / theirs, {"model": list(models), **axes})
+    return xr.DataArray(computed / reference, {"model": list(models), **axes})
 
 
 def over_estar(path: Path, bound_electrons: bool) -> xr.DataArray:
-    """ "auto" / ESTAR's radiative stopping power, with the dimensions Z and T."""
+    """The radiative stopping power of "auto" divided by ESTAR's, with the dimensions Z and T."""
     table = read_table(path)
-    Z, T, _, theirs = (table.numbers(i) for i in range(4))
+    Z, T, _, reference = (table.numbers(i) for i in range(4))
     axes = {"Z": np.unique(Z), "T": 1e3 * np.unique(T)}
     losses = [
         radiative_stopping_power(jb.ion(x), axes["T"], bound_electrons=bound_electrons)
         for x in axes["Z"]
     ]
     atoms_per_gram = [[Avogadro / periodictable.elements[int(x)].mass] for x in axes["Z"]]
-    ours = 1e-27 * np.array(losses) * atoms_per_gram  # from keV barn to MeV cm^2
-    return xr.DataArray(ours / theirs[np.lexsort((T, Z))].reshape(ours.shape), axes)
+    computed = 1e-27 * np.array(losses) * atoms_per_gram  # from keV barn to MeV cm^2
+    return xr.DataArray(computed / reference[np.lexsort((T, Z))].reshape(computed.shape), axes)
 
 
 def electrons_table(folder: Path) -> str:
@@ -146,7 +146,7 @@ def electrons_table(folder: Path) -> str:
 
 
 def _tabulated_sdcs(path: Path, Z: int, T: float, fractions: np.ndarray) -> np.ndarray:
-    """Seltzer and Berger's, in barn / keV."""
+    """The cross section dsigma/dk of the Seltzer-Berger table, in barn / keV."""
     table = read_table(path)
     Zs, Ts, all_fractions, chi = (table.numbers(i) for i in range(4))
     rows = (Zs == Z) & np.isclose(1e3 * Ts, T) & np.isin(all_fractions, fractions)
@@ -177,33 +177,37 @@ def potentials_table(path: Path) -> str:
 
 
 def shapes_table(path: Path) -> str:
-    """The largest difference over the angles, as a share of the peak."""
+    """Tabulate each angular distribution's largest deviation, as a percentage of its peak."""
     table, beams = read_table(path), (5, 10, 50, 100, 500)
     theta = np.radians([float(name.removeprefix("S_")) for name in table.names[3:]])
     Z, T, fraction, *columns = (table.numbers(i) for i in range(len(table.names)))
-    theirs, rows = np.transpose(columns), []
+    reference, rows = np.transpose(columns), []
     for element, model in product((47, 79), ("auto", "rdp", "born")):
         cells = []
         for beam in beams:
-            own = (element == Z) & (beam == T) & (fraction > 0)
-            point = jb.ion(element), beam, beam * fraction[own, None]
-            ours = np.asarray(jb.ddcs(*point, theta, model) / jb.sdcs(*point, model))
-            misses = 100 * np.abs(ours - theirs[own]).max(axis=1) / theirs[own].max(axis=1)
-            cells.append(f"{np.median(misses):.1f} ({misses.max():.1f})")
+            selected = (element == Z) & (beam == T) & (fraction > 0)
+            point = jb.ion(element), beam, beam * fraction[selected, None]
+            computed = np.asarray(jb.ddcs(*point, theta, model) / jb.sdcs(*point, model))
+            deviations = (
+                100
+                * np.abs(computed - reference[selected]).max(axis=1)
+                / reference[selected].max(axis=1)
+            )
+            cells.append(f"{np.median(deviations):.1f} ({deviations.max():.1f})")
         rows.append([symbol(element), model, *cells])
     return markdown(["Element", "Model", *(f"{T} keV" for T in beams)], rows)
 
 
 def gold_figure(spectra: Sequence[MeasuredSpectrum]) -> Figure:
     figure, axes = panels(2, (4.8, 3.9))
-    own = [
+    selected = [
         s for s in spectra if (s.Z, s.electron_kev) == (79, 1700) and s.theta_deg in (0, 10, 30, 60)
     ]
     k = np.linspace(100, 1680, 64)
     for ax, model, title in zip(
         axes, ("rdp", "auto"), ("The paper's model", "jaxbrem's default"), strict=True
     ):
-        for i, spectrum in enumerate(own):
+        for i, spectrum in enumerate(selected):
             ax.plot(k, predict(spectrum, jb.ion("Au"), k, model), color=f"C{i}")
             draw_points(ax, spectrum, f"C{i}", f"{spectrum.theta_deg:g}°")
         ax.set(
@@ -231,16 +235,16 @@ def seltzer_berger_figure(ratio: xr.DataArray) -> Figure:
     figure, axes = panels(3, (3.9, 3.3))
     for ax, Z in zip(axes, (13, 29, 74), strict=True):
         for i, model in enumerate(("auto", "rdp", "born")):
-            own = ratio.sel(model=model, Z=Z)
+            selected = ratio.sel(model=model, Z=Z)
             ax.fill_between(
-                own["T"],
-                own.min("fraction"),
-                own.max("fraction"),
+                selected["T"],
+                selected.min("fraction"),
+                selected.max("fraction"),
                 color=f"C{i}",
                 alpha=0.25,
                 linewidth=0,
             )
-            ax.plot(own["T"], own.sel(fraction=0.5), color=f"C{i}", label=f'"{model}"')
+            ax.plot(selected["T"], selected.sel(fraction=0.5), color=f"C{i}", label=f'"{model}"')
         ax.axhline(1, color="black", linewidth=0.8)
         ax.set(
             xscale="log",

@@ -1,4 +1,4 @@
-"""Electron distributions that are formulas."""
+"""Analytic electron distributions."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -20,24 +20,26 @@ from .base import Distribution, HasDensity, Integration
 from .parameters import as_leaf
 from .separable import Isotropic, Separable
 
-_E_FOLDS = 42.0  # of an exponential tail, after which it counts as 0
-_COLDEST_KEV = 1e-30  # emits nothing either, and its norm does not underflow
+_E_FOLDS = 42.0  # an exponential tail is truncated after this many e-folds
+_COLDEST_KEV = 1e-30  # cold enough to emit nothing, but the normalization does not underflow
 E_FOLDS_TO_UNDERFLOW = 600.0
-_MOST_E_FOLDS = 1.1 * E_FOLDS_TO_UNDERFLOW  # past the reach of a spectrum, but exp() is finite
+_MAX_E_FOLDS = 1.1 * E_FOLDS_TO_UNDERFLOW  # beyond `reach_kev`, but exp() is still finite
 
 
-def _at_most_underflow(e_folds: Array) -> Array:
-    return jnp.where(e_folds < _MOST_E_FOLDS, e_folds, _MOST_E_FOLDS)
+def _capped(e_folds: Array) -> Array:
+    return jnp.where(e_folds < _MAX_E_FOLDS, e_folds, _MAX_E_FOLDS)
 
 
 @pytree
 @dataclass(frozen=True)
 class MaxwellJuttner(HasDensity, Isotropic):
-    """Thermal electrons, relativistic or not. Each parameter is one number.
+    """Thermal electrons at any temperature, relativistic or not.
+
+    The distribution is from Juttner, Ann. Phys. 34, 856 (1911). Each parameter is a scalar.
 
     Args:
-        density: In m^-3.
-        temperature_kev: In keV.
+        density: The electron density in m^-3.
+        temperature_kev: The electron temperature in keV.
     """
 
     density: Any
@@ -46,13 +48,14 @@ class MaxwellJuttner(HasDensity, Isotropic):
     _is_thermal = True
 
     def f(self, p: Array, xi: Array) -> Array:
-        # The norm, theta K2(1 / theta) exp(1 / theta), as an integral over u = sqrt(T / Te).
+        # The normalization, 4 pi theta K2(1 / theta) exp(1 / theta), is computed as an integral
+        # over u = sqrt(T / Te).
         temperature = jnp.maximum(self.temperature_kev, _COLDEST_KEV)
         theta = temperature / ELECTRON_KEV
         nodes, weights = gauss_legendre(96)
         u = np.sqrt(_E_FOLDS) * nodes
-        shells = momentum(theta * u * u) * (1 + theta * u * u) * np.exp(-u * u) * 2 * theta * u
-        norm = 4 * np.pi * np.sqrt(_E_FOLDS) * shells @ weights
+        integrand = momentum(theta * u * u) * (1 + theta * u * u) * np.exp(-u * u) * 2 * theta * u
+        norm = 4 * np.pi * np.sqrt(_E_FOLDS) * integrand @ weights
         return self.density / norm * jnp.exp(-kinetic_kev(p) / temperature)
 
     def support(self, photon_kev: Array) -> tuple[Any, Any]:
@@ -62,17 +65,17 @@ class MaxwellJuttner(HasDensity, Isotropic):
         return E_FOLDS_TO_UNDERFLOW * self.temperature_kev
 
     def decay(self, photon_kev: Array) -> Array:
-        return _at_most_underflow(photon_kev / self.temperature_kev)
+        return _capped(photon_kev / self.temperature_kev)
 
 
 @pytree
 @dataclass(frozen=True)
 class PowerLaw(HasDensity, Isotropic):
-    """Isotropic electrons with dn/dT proportional to T^-index. Each parameter is one number.
+    """Isotropic electrons with dn/dT proportional to T^-index. Each parameter is a scalar.
 
     Args:
-        density: In m^-3.
-        index: From -100 to 100.
+        density: The electron density in m^-3.
+        index: The spectral index, from -100 to 100.
         min_kev, max_kev: The kinetic energies in keV between which there are electrons.
     """
 
@@ -87,27 +90,28 @@ class PowerLaw(HasDensity, Isotropic):
 
     def decay(self, photon_kev: Array) -> Array:
         above = jnp.where(photon_kev > self.min_kev, photon_kev / self.min_kev, 1.0)
-        return _at_most_underflow(jnp.maximum(self.index - 0.5, 0) * jnp.log(above))
+        return _capped(jnp.maximum(self.index - 0.5, 0) * jnp.log(above))
 
     def f(self, p: Array, xi: Array) -> Array:
         T, span = kinetic_kev(p), jnp.log(self.max_kev / self.min_kev)
         norm = self.min_kev * span * exprel((1.0 - self.index) * span)
         per_kev = (T / self.min_kev) ** -self.index / norm
         inside = (self.min_kev * (1 - 1e-12) < T) & (self.max_kev * (1 + 1e-12) > T)
-        shell = 4 * jnp.pi * p * jnp.sqrt(1 + p * p)  # momentum space per m c^2 of energy
+        shell = 4 * jnp.pi * p * jnp.sqrt(1 + p * p)  # volume of momentum space per m c^2 of energy
         return self.density * inside * per_kev * ELECTRON_KEV / shell
 
 
 @pytree
 @dataclass(frozen=True)
 class Runaway(HasDensity, Separable):
-    """Electrons that run along the field. Each parameter is one number.
+    """Runaway electrons, which move along the magnetic field. Each parameter is a scalar.
 
     Args:
-        density: In m^-3.
-        energy_kev: dn/dp is proportional to exp(-p c / energy_kev).
-        pitch_width: f goes as exp((xi - 1) / pitch_width^2). For a narrow beam, that is a Gaussian
-            with this standard deviation in each direction, in radians.
+        density: The electron density in m^-3.
+        energy_kev: The energy scale in keV: dn/dp is proportional to exp(-p c / energy_kev).
+        pitch_width: The angular width: f is proportional to exp((xi - 1) / pitch_width^2). For a
+            narrow beam, this is a Gaussian with this standard deviation in each transverse
+            direction, in radians.
     """
 
     density: Any
@@ -133,8 +137,8 @@ class Runaway(HasDensity, Separable):
         return kinetic_kev(E_FOLDS_TO_UNDERFLOW * self.energy_kev / ELECTRON_KEV)
 
     def decay(self, photon_kev: Array) -> Array:
-        least_momentum_kev = momentum(photon_kev / ELECTRON_KEV) * ELECTRON_KEV
-        return _at_most_underflow(least_momentum_kev / self.energy_kev)
+        min_momentum_kev = momentum(photon_kev / ELECTRON_KEV) * ELECTRON_KEV
+        return _capped(min_momentum_kev / self.energy_kev)
 
     def _has_chosen_pitch(self) -> bool:
         return not is_traced(self.pitch_width) and self.pitch_width != Runaway.pitch_width
@@ -143,16 +147,17 @@ class Runaway(HasDensity, Separable):
 @pytree
 @dataclass(frozen=True)
 class FromFunction(Distribution):
-    """Any `function(p, xi, *parameters)` written in JAX, between two kinetic energies.
+    """A distribution given by any JAX `function(p, xi, *parameters)`, between two energies.
 
-    It is sampled on a fine grid, and a `DomainWarning` reports steps and peaks that are too narrow
-    for it, under `jit` too. Tight limits sharpen the grid; put any step on a limit.
+    The function is sampled on a fine grid. A `DomainWarning` reports steps and peaks that are too
+    narrow for the grid, also under `jit`. Closer energy limits make the grid finer. If f has a step
+    in energy, put a limit there.
 
     Args:
-        function: Gives f in m^-3 per (m c)^3, for arrays that broadcast: p in m c, and the cosine
-            of the pitch angle.
+        function: Returns f in m^-3 per (m c)^3. Its first two arguments are arrays that broadcast:
+            the momentum in m c, and the cosine of the pitch angle.
         min_kev, max_kev: The kinetic energies in keV between which there are electrons.
-        parameters: More arguments for the function. Gradients reach them.
+        parameters: Further arguments of the function. Results are differentiable in them.
     """
 
     function: Callable[..., Array] = field(metadata=STATIC)
@@ -164,7 +169,7 @@ class FromFunction(Distribution):
         def as_parameter(value: Any) -> Any:
             is_numpy = type(value) is np.ndarray or isinstance(value, np.generic)
             if isinstance(value, complex) or (is_numpy and value.dtype.isnative):
-                return value  # it keeps its type, since it may be an index or a switch
+                return value  # keep its type, since it may be an index or a flag
             return as_leaf("parameters", value, units.NUMBER)
 
         super().__post_init__()
@@ -177,12 +182,12 @@ class FromFunction(Distribution):
 @pytree
 @dataclass(frozen=True)
 class Beam(HasDensity, Distribution):
-    """Electrons of one kinetic energy and one pitch angle. Each parameter is one number.
+    """Electrons of one kinetic energy and one pitch angle. Each parameter is a scalar.
 
     Args:
-        density: In m^-3.
+        density: The electron density in m^-3.
         energy_kev: The kinetic energy in keV.
-        pitch_angle: In radians from the field.
+        pitch_angle: The angle to the magnetic field, in radians.
     """
 
     density: Any

@@ -36,12 +36,12 @@ class Integration(Enum):
 class Distribution(HasAliases, Subclassable):
     """An electron distribution f(p, xi) in m^-3 per (m c)^3, where xi = cos(pitch angle).
 
-    Each is an immutable pytree, so gradients reach its parameters. Add them with +.
+    Each is an immutable pytree, so results are differentiable in its parameters. Add them with +.
 
-    For your own, subclass it with a method `f` and the attributes `min_kev` and `max_kev`, between
-    which there are electrons. It is integrated like a `FromFunction`, and needs no registration
-    with JAX. An attribute that is named like a parameter of the built-in distributions, such as
-    `density`, must be one number in that parameter's unit.
+    To define a distribution, write a subclass with a method `f` and the attributes `min_kev` and
+    `max_kev`, between which there are electrons. It is integrated like a `FromFunction`, and needs
+    no registration with JAX. An attribute that is named like a parameter of the built-in
+    distributions, such as `density`, must be a scalar in that parameter's unit.
 
     Example:
         >>> from dataclasses import dataclass
@@ -124,7 +124,7 @@ class Distribution(HasAliases, Subclassable):
         for name, value in values.items():
             if value.ndim:
                 raise ValueError(
-                    f"{name} must be one number; for many use jax.vmap or an EmissionKernel"
+                    f"{name} must be one number; for many values use jax.vmap or an EmissionKernel"
                 )
         where = jnp.where if is_traced(values) else np.where
         has_no_shape = sum(values[name] == 0 for name in values.keys() - MAY_BE_ZERO) > 0
@@ -147,7 +147,7 @@ class Distribution(HasAliases, Subclassable):
         return T, f @ solid_angles * weights
 
     def _warn_if_quadrature_is_coarse(self, k: Array, integrals: Array, errors: Array) -> None:
-        """`errors` are the integrals over `_energy_quadrature` with alternating signs."""
+        """Warn if f is unresolved. `errors` are sums over the nodes with alternating signs."""
         if self._integration is Integration.SAMPLED:
             warn_if_unresolved(self, k, integrals, errors)
 
@@ -158,7 +158,7 @@ class Distribution(HasAliases, Subclassable):
         return density
 
     def _has_chosen_pitch(self) -> bool:
-        """Whether the user is known to have made f anisotropic, and so may expect that to count."""
+        """Whether the user explicitly made f anisotropic, and so may expect that to matter."""
         if is_traced(self):
             return False
         min_kev, max_kev = self.cutoffs()

@@ -11,15 +11,15 @@ from .._inputs.units import Unit
 from .._numerics.types import Vector
 from .._runtime.device.tracing import is_traced
 
-# Kinetic solvers leave specks of negative f far below this share of the density. A tail of
-# runaways that matters to a spectrum is far above it.
-_NEGLIGIBLE_NEGATIVE_SHARE = 1e-9
+# Negative f from the numerical noise of kinetic solvers is far below this fraction of the density.
+# A runaway tail that matters to a spectrum is far above it.
+_NEGLIGIBLE_NEGATIVE_FRACTION = 1e-9
 
 
 def checked_edges(name: str, edges: Numbers, unit: Unit, low: float, high: float) -> Vector:
     array = as_float64(name, edges, unit)
     if is_traced(array) or array.ndim != 1 or len(array) < 2:
-        raise ValueError(f"{name} must be a concrete vector of at least two cell edges")
+        raise ValueError(f"{name} must be a vector of at least two cell edges, not traced by JAX")
     inside = (array >= low - 1e-9) & (array <= high + 1e-9)
     checks.require(inside, name, array, "", f"between {low:g} and {high:g}")
     checks.require(np.diff(array) > 0, name, array[1:], "", "rising")
@@ -36,22 +36,22 @@ def cell_volumes(p_edges: Vector, xi_edges: Vector) -> Vector:
 
 
 def negative_fraction(f: Vector, volumes: Vector) -> Vector:
-    """The share of the density in negative cells, for each distribution in f (..., p, xi)."""
+    """The fraction of the density in negative cells, for each distribution in f (..., p, xi)."""
     negative = np.tensordot(np.maximum(-f, 0), volumes, 2)
-    whole = np.tensordot(np.abs(f), volumes, 2)
-    return negative / np.where(whole > 0, whole, 1)
+    total = np.tensordot(np.abs(f), volumes, 2)
+    return negative / np.where(total > 0, total, 1)
 
 
-def warn_of_negative_cells(name: str, count: int, share: float) -> None:
-    if share > _NEGLIGIBLE_NEGATIVE_SHARE:
+def warn_of_negative_cells(name: str, count: int, fraction: float) -> None:
+    if fraction > _NEGLIGIBLE_NEGATIVE_FRACTION:
         checks.warn(
-            f"{name} is negative in {count} cells, which hold up to {100 * share:.2g} % of the "
-            "density; they are kept"
+            f"{name} is negative in {count} cells, which hold up to {100 * fraction:.2g} % of the "
+            "density; the negative values are used as given"
         )
 
 
 def check_cells(f: Any, p_edges: Vector, xi_edges: Vector) -> Any:
-    """f with the last axes (p, xi) as an array. Negative cells give a warning."""
+    """Validate f, whose last axes are (p, xi), and return an array. Warn about negative cells."""
     cells, volumes = as_float64("f", f, units.PHASE_DENSITY), cell_volumes(p_edges, xi_edges)
     if cells.shape[-2:] != volumes.shape:
         raise ValueError(f"the last axes of f must be (p, xi) = {volumes.shape}, not {cells.shape}")

@@ -27,7 +27,10 @@ MAY_BE_ZERO = {"density", "index", "pitch_angle"}  # the shape of f stays define
 
 
 def as_leaf(name: str, value: Any, unit: Unit) -> Any:
-    """Convert a parameter to a pytree leaf. None and small integers stay, as `vmap`'s in_axes."""
+    """Convert a parameter to a pytree leaf.
+
+    None and small integers pass unchanged, so that a distribution can serve as `in_axes` of `vmap`.
+    """
     is_small_integer = isinstance(value, int) and abs(value) < 2**31
     if value is None or is_small_integer or isinstance(value, float | jax.Array):
         return value

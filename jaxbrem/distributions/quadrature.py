@@ -16,7 +16,7 @@ from ..theory.kinematics import momentum
 
 ENERGIES = 48  # nodes for a smooth f
 FINE_ENERGIES = 1536  # nodes for an arbitrary f
-FINE_PITCHES = 3072  # they also resolve the cone of emission, up to 100 MeV
+FINE_PITCHES = 3072  # enough to resolve the emission cone 1 / gamma up to 100 MeV
 NODES_PER_INTERVAL = 3
 _WIDEST_INTERVAL = 1.5  # as a ratio of momenta
 
@@ -61,10 +61,10 @@ def subdivided(p_edges: Vector) -> tuple[Vector, np.ndarray]:
     """Edges that split wide momentum cells into intervals, and the cell of each interval."""
     first = np.maximum(p_edges[:-1], 0.1 * p_edges[1:] * (p_edges[:-1] == 0))
     counts = np.ceil(np.log(p_edges[1:] / first) / np.log(_WIDEST_INTERVAL)).astype(int)
-    tops = [
+    upper_edges = [
         np.geomspace(a, b, n + 1)[1:] for a, b, n in zip(first, p_edges[1:], counts, strict=True)
     ]
-    return np.concatenate([p_edges[:1], *tops]), np.repeat(np.arange(len(counts)), counts)
+    return np.concatenate([p_edges[:1], *upper_edges]), np.repeat(np.arange(len(counts)), counts)
 
 
 def momentum_rule(edges: Array, threshold: Array) -> tuple[Array, Array]:

@@ -42,7 +42,8 @@ def _has_unresolved_spike(electrons: Any, k: Array) -> Array:
 
 
 @jax.jit
-def _findings(electrons: Any, k: Array, integrals: Array, errors: Array) -> tuple[Array, ...]:
+def _diagnostics(electrons: Any, k: Array, integrals: Array, errors: Array) -> tuple[Array, ...]:
+    """The largest relative error, whether f has a spike, and whether all samples missed f."""
     # Setting a parameter to exactly 0 is the usual way to describe an empty cell of a profile.
     parameters = [x for name, x in vars(electrons).items() if name not in ("min_kev", "max_kev")]
     are_zero = [jnp.all(x == 0) for x in jax.tree.leaves(parameters) if isinstance(x, Array)]
@@ -55,26 +56,29 @@ def _findings(electrons: Any, k: Array, integrals: Array, errors: Array) -> tupl
 
 def _warn(name: str, error: Array, has_spike: Array, is_missed: Array) -> None:
     if has_spike:
-        problem = "has a peak that is narrower than its grid"
+        problem = "has a peak that is narrower than the sampling grid"
     elif error > _TOLERANCE:
-        problem = f"has a step or a narrow peak, and may be off by {min(float(error), 1):.1%}"
+        problem = (
+            f"has a step or a narrow peak, so the result may be off by {min(float(error), 1):.1%}"
+        )
     elif is_missed:
-        problem = "is 0 wherever it was sampled, so any peak is narrower than its grid"
+        problem = "is 0 wherever it was sampled, so any peak is narrower than the sampling grid"
     else:
         return
     checks.warn(
-        f"{name} is not resolved: it {problem}. Give a feature in energy its own "
-        f"{name} with tight limits; for one in pitch use a Beam or a Tabulated"
+        f"{name} is not resolved: it {problem}. Put a narrow feature in energy in a separate "
+        f"{name} with min_kev and max_kev close around it. For a narrow feature in pitch, use a "
+        "Beam or a Tabulated distribution"
     )
 
 
 def warn_if_unresolved(electrons: Any, k: Array, integrals: Array, errors: Array) -> None:
     """Check integrals of f above the energies k against their estimated errors, under jit too."""
-    findings = jax.lax.stop_gradient(
-        _findings(*jax.lax.stop_gradient((electrons, k, integrals, errors)))
+    diagnostics = jax.lax.stop_gradient(
+        _diagnostics(*jax.lax.stop_gradient((electrons, k, integrals, errors)))
     )
     warn = partial(_warn, type(electrons).__name__)
-    if is_traced(findings):
-        jax.debug.callback(warn, *findings)
+    if is_traced(diagnostics):
+        jax.debug.callback(warn, *diagnostics)
     else:
-        warn(*findings)
+        warn(*diagnostics)

@@ -24,7 +24,7 @@ class Separable(Distribution):
     _integration = Integration.SEPARABLE
 
     def over_pitch(self, xi: Array) -> Array:
-        """f(p, xi) / f(p, 1)."""
+        """The pitch dependence, f(p, xi) / f(p, 1)."""
         raise NotImplementedError
 
     def pitch_integral(self) -> Any:

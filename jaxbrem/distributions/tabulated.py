@@ -23,7 +23,7 @@ from .quadrature import momentum_rule, subdivided
 
 
 def _edges_around(points: Vector) -> Vector:
-    """Halfway between the points, and as far beyond the first and the last."""
+    """Cell edges halfway between the points, and half a step beyond the first and last points."""
     middles = (points[1:] + points[:-1]) / 2
     return np.array([2 * points[0] - middles[0], *middles, 2 * points[-1] - middles[-1]])
 
@@ -47,31 +47,33 @@ def _pitch_edges(xi: Vector) -> Vector:
 @pytree
 @dataclass(frozen=True)
 class Tabulated(Distribution):
-    """f on cells with the axes (p, xi): constant within each, and 0 outside them all.
+    """A distribution that is constant in each cell of a grid in (p, xi), and 0 outside the grid.
 
     Args:
         p_edges: A rising vector of momenta in m c.
         xi_edges: A rising vector of cosines of the pitch angle. One cell from -1 to 1 is isotropic.
-        f: In m^-3 per (m c)^3, with one entry fewer than the edges along each axis.
+        f: The cell values in m^-3 per (m c)^3, of the shape (len(p_edges) - 1, len(xi_edges) - 1).
     """
 
     p_edges: Any = field(metadata=STATIC)
     xi_edges: Any = field(metadata=STATIC)
-    f: Any = field()  # or the base class's method would become its default
+    f: Any = field()  # without field(), the inherited method f would become the default value
 
     _integration = Integration.CELLS
 
     def __post_init__(self) -> None:
-        # As tuples the edges can be static, which the quadrature needs them to be.
+        # The quadrature needs static edges, so store them as hashable tuples.
         p_edges, xi_edges = map(tuple, checked_grid(self.p_edges, self.xi_edges))
         f = as_leaf("f", self.f, units.PHASE_DENSITY)
         vars(self).update(p_edges=p_edges, xi_edges=xi_edges, f=f)
 
     @classmethod
     def at_points(cls, p: Numbers, xi: Numbers, f: Numbers) -> "Tabulated":
-        """From values at rising p and xi. Cells meet halfway, and end half a step beyond the table.
+        """Build a table from values f with the axes (p, xi), at rising points p (in m c) and xi.
 
-        They reach xi = -1 or 1 where that is less than a step away. A single xi is isotropic.
+        The cell edges lie halfway between the points, and half a step beyond the first and last
+        points. The cells extend to xi = -1 or 1 if that is less than a step away. A table with a
+        single xi is isotropic.
         """
         p_edges = np.maximum(_edges_around(checked_edges("p", p, units.MC, 0, 1e9)), 0)
         cosines = np.atleast_1d(as_float64("xi", xi))
@@ -83,7 +85,7 @@ class Tabulated(Distribution):
 
     @property
     def density(self) -> Array:
-        """In m^-3."""
+        """The electron density in m^-3."""
         return jnp.sum(jnp.asarray(self.f) * cell_volumes(*self._grid()))
 
     def _grid(self) -> tuple[Vector, Vector]:

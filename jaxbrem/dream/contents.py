@@ -1,4 +1,4 @@
-"""What bremsstrahlung needs of a run of DREAM."""
+"""The data of a DREAM run that determine its bremsstrahlung."""
 
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
@@ -12,11 +12,11 @@ from .grids import DreamGrid, Orbits
 
 
 class Bulk(NamedTuple):
-    """The thermal electrons, with the axes (time, radius). What the file lacks is None."""
+    """The thermal electrons, with the axes (time, radius). A quantity not in the file is None."""
 
     density: Any = None  # m^-3
     temperature_kev: Any = None
-    is_on_grid: bool = True  # f_hot holds them
+    is_on_grid: bool = True  # whether f_hot includes the thermal electrons
 
     @property
     def is_known(self) -> bool:
@@ -25,7 +25,7 @@ class Bulk(NamedTuple):
 
 @dataclass(frozen=True)
 class RunContents(HasAliases):
-    """The arrays of a `DreamRun`, which describes them."""
+    """The arrays of a run. `DreamRun` documents the attributes."""
 
     time: Vector
     radius: Vector
@@ -41,7 +41,7 @@ class RunContents(HasAliases):
     _ALIASES: ClassVar[dict[str, str]] = {"weighted": "_weighted"}
 
     def _weighted(self, name: str, f: Vector, radii: Any, is_averaged: bool) -> Vector:
-        """Part of a grid's f, at the minimum of the field or averaged over the flux surface."""
+        """Convert DREAM's f to its value at the field minimum, or to its flux-surface average."""
         if name not in self.orbits:
             return f
         if is_averaged:
@@ -50,15 +50,17 @@ class RunContents(HasAliases):
 
     @property
     def runaways_on_no_grid(self) -> Vector:
-        """In m^-3, with the axes (time, radius): those of n_re that f_re does not hold."""
+        """The part of the runaway density n_re that is not in f_re, in m^-3: (time, radius)."""
         if self.runaway_density is None:
             return np.zeros((len(self.time), len(self.radius)))
-        held = self.grids["runaway"].density if "runaway" in self.grids else 0.0
-        return np.maximum(self.runaway_density - held, 0)
+        on_grid = self.grids["runaway"].density if "runaway" in self.grids else 0.0
+        return np.maximum(self.runaway_density - on_grid, 0)
 
     @property
     def free_electrons(self) -> Vector:
-        """Their density in m^-3, with the axes (time, radius)."""
+        """The density of free electrons in m^-3, with the axes (time, radius)."""
         on_grids = sum(grid.density for grid in self.grids.values())
-        is_apart = self.bulk.is_known and not self.bulk.is_on_grid
-        return on_grids + self.runaways_on_no_grid + (self.bulk.density if is_apart else 0.0)
+        has_separate_bulk = self.bulk.is_known and not self.bulk.is_on_grid
+        return (
+            on_grids + self.runaways_on_no_grid + (self.bulk.density if has_separate_bulk else 0.0)
+        )

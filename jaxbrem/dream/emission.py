@@ -1,4 +1,4 @@
-"""The emission of a run of DREAM, a block of times at once."""
+"""The emission of a DREAM run, computed in blocks of time steps."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -29,22 +29,22 @@ from .grids import cases_per_block
 from .request import IonDensities, Request
 
 _BLOCK_RESULTS = 2**21
-# The file does not say how fast the runaways on no grid are. Their emission per keV hardly depends
-# on it, so a typical energy tells whether they matter.
+# The file gives no energy for runaways outside the momentum grids. Their emission per keV depends
+# only weakly on that energy, so a typical value shows whether they matter.
 _TYPICAL_RUNAWAY_KEV = 1e4
-_NEGLIGIBLE_SHARE = 0.01
-_WARM_BULK_KEV = 1.0  # here its emission on itself nears that share of hydrogen's
+_NEGLIGIBLE_FRACTION = 0.01
+_WARM_BULK_KEV = 1.0  # here thermal electron-electron emission nears 1 % of that on hydrogen
 
 
 @dataclass(frozen=True)
 class _Block:
-    """Some of the chosen times, at all chosen radii. Each pair of them is a case."""
+    """Some of the selected times, at all selected radii. Each (time, radius) pair is a case."""
 
     times: np.ndarray
     radii: np.ndarray
 
     def cases(self, name: str, array: Any) -> Vector:
-        """From the axes (time, radius, ...) to (case, ...), checked."""
+        """Select the block from an array (time, radius, ...) as (case, ...). It must be finite."""
         values = array[self.times][:, self.radii]
         is_finite = np.isfinite(values).reshape(*values.shape[:2], -1).all(axis=2)
         if not is_finite.all():
@@ -56,8 +56,8 @@ class _Block:
         return values.reshape(-1, *values.shape[2:])
 
 
-class _Grid:
-    """The emission of one momentum grid, which also keeps count of its negative cells."""
+class _GridEmission:
+    """Computes the emission of one momentum grid, and counts the negative cells of its f."""
 
     def __init__(self, run: RunContents, name: str, request: Request, rates: EmissionRates) -> None:
         self._run, self._name, self._is_averaged = run, name, request.views is None
@@ -70,9 +70,11 @@ class _Grid:
         self.xi_edges = edges[1]
 
     def emission(self, block: _Block, densities: Vector) -> tuple[Vector, Vector]:
-        """Two arrays. The first is the emission, its part from beyond the domain and any Stokes Q:
-        (2 or 3, case, photon, view). The second is the fraction of the electrons that the pitch
-        grid does not resolve: (case, photon)."""
+        """The emission of a block, and the fraction of electrons unresolved by the pitch grid.
+
+        The emission has the rows described in `plasma.results`, with the axes (row, case, photon,
+        view). The fraction has the axes (case, photon).
+        """
         stored = block.cases(self.label, self._run.grids[self._name].f)
         radii = np.tile(block.radii, len(block.times))
         f = self._run._weighted(self._name, stored, radii, self._is_averaged)
@@ -88,11 +90,11 @@ class _Grid:
 
 
 def adds_bulk(run: RunContents) -> bool:
-    """Whether there is a bulk to add. One that the file does not describe gives a warning."""
+    """Whether a thermal bulk must be added to the grids. Warn if the file lacks the data for it."""
     if not run.bulk.is_on_grid and not run.bulk.is_known:
         checks.warn(
-            f"{run.source}: the thermal bulk is left out, since no grid holds it and the file "
-            "lacks n_cold or T_cold"
+            f"{run.source}: the thermal bulk is left out, since no momentum grid includes it and "
+            "the file lacks n_cold or T_cold"
         )
     return not run.bulk.is_on_grid and run.bulk.is_known
 
@@ -108,7 +110,7 @@ def _blocks(
 
 
 def _runaway_rates(run: RunContents, k: Vector, rates: EmissionRates) -> Vector:
-    """What a typical runaway emits in all directions, with the axes (ion, photon)."""
+    """The emission rate of a typical runaway over all directions, with the axes (ion, photon)."""
     if not np.any(run.runaways_on_no_grid > 0):
         return np.zeros((rates.ion_count, len(k)))
     T = np.clip(2 * k, _TYPICAL_RUNAWAY_KEV, HIGHEST_KEV)
@@ -118,43 +120,48 @@ def _runaway_rates(run: RunContents, k: Vector, rates: EmissionRates) -> Vector:
 
 
 @dataclass
-class _Findings:
-    """What there is to warn of, over all blocks."""
+class _Diagnostics:
+    """The worst values over all blocks, from which the warnings are issued."""
 
-    outside: float = 0.0  # the largest share of the emission from beyond the domain
-    runaways: float = 0.0  # the largest share of the electrons on no grid, where they would be seen
-    runaway_place: tuple[int, int] = (0, 0)
-    negative: dict[str, tuple[int, float]] = field(default_factory=dict)  # cells and their share
-    unresolved: tuple[float, str] = (0.0, "")  # the largest fraction, and its warning
+    outside: float = 0.0  # the largest fraction of the emission from outside the domain
+    # The largest fraction of electrons that are off-grid runaways, where their emission matters.
+    runaways: float = 0.0
+    runaway_indices: tuple[int, int] = (0, 0)  # the time and radius indices of that maximum
+    # For each grid, the number of negative cells and their largest fraction of the density.
+    negative: dict[str, tuple[int, float]] = field(default_factory=dict)
+    unresolved: tuple[float, str] = (0.0, "")  # the largest unresolved fraction, and its warning
 
-    def note_beams(self, grid: _Grid, unresolved: Vector, own: Vector, emission: Vector) -> None:
-        """`own` is the part of `emission` that comes from the grid."""
-        matters = np.any(own > _NEGLIGIBLE_SHARE * np.abs(emission), axis=-1)
+    def record_beams(
+        self, grid: _GridEmission, unresolved: Vector, from_grid: Vector, emission: Vector
+    ) -> None:
+        """Record an unresolved beam if `from_grid`, the grid's part of `emission`, matters."""
+        matters = np.any(from_grid > _NEGLIGIBLE_FRACTION * np.abs(emission), axis=-1)
         fraction = float(np.max(unresolved * matters))
-        if fraction > max(self.unresolved[0], pitch_resolution.MOST):
+        if fraction > max(self.unresolved[0], pitch_resolution.MAX_UNRESOLVED_FRACTION):
             self.unresolved = (
                 fraction,
-                pitch_resolution.describe(grid.label, fraction, grid.xi_edges),
+                pitch_resolution.warning_text(grid.label, fraction, grid.xi_edges),
             )
 
-    def note_runaways(
+    def record_runaways(
         self, run: RunContents, block: _Block, rates: Vector, emission: Vector
     ) -> None:
         missing, free = (
             block.cases("n_re", x) for x in (run.runaways_on_no_grid, run.free_electrons)
         )
         would_emit = (missing[:, None] * rates)[..., None]
-        matters = np.any(would_emit > _NEGLIGIBLE_SHARE * np.abs(emission), axis=(1, 2))
-        shares = np.divide(missing, free, out=np.zeros_like(free), where=matters)
-        if shares.max() > self.runaways:
-            time, radius = divmod(int(shares.argmax()), len(block.radii))
-            self.runaways = shares.max()
-            self.runaway_place = block.times[time], block.radii[radius]
+        matters = np.any(would_emit > _NEGLIGIBLE_FRACTION * np.abs(emission), axis=(1, 2))
+        fractions = np.divide(missing, free, out=np.zeros_like(free), where=matters)
+        if fractions.max() > self.runaways:
+            time, radius = divmod(int(fractions.argmax()), len(block.radii))
+            self.runaways = fractions.max()
+            self.runaway_indices = block.times[time], block.radii[radius]
 
 
 def _left_out(
-    run: RunContents, request: Request, findings: _Findings, rates: EmissionRates
+    run: RunContents, request: Request, diagnostics: _Diagnostics, rates: EmissionRates
 ) -> Iterator[str]:
+    """Describe each part of the emission that the result omits."""
     if rates.processes.pair_rates() and run.bulk.is_on_grid and run.bulk.is_known:
         chosen = np.ix_(request.times.ravel(), request.radii.ravel())
         if (hottest := np.nanmax(run.bulk.temperature_kev[chosen], initial=0)) > _WARM_BULK_KEV:
@@ -162,12 +169,12 @@ def _left_out(
                 f"f_hot holds the thermal bulk, at up to {hottest:.3g} keV, and radiates on "
                 "electrons at rest, so most of the bulk's emission on itself is left out"
             )
-    if findings.runaways:
-        time, radius = findings.runaway_place
+    if diagnostics.runaways:
+        time, radius = diagnostics.runaway_indices
         yield (
-            f"up to {100 * findings.runaways:.2g} % of the electrons are runaways that n_re counts "
-            f"and no grid holds (time index {time}, radius index {radius}); their emission, which "
-            f"may be more than {_NEGLIGIBLE_SHARE:.0%} of the result, is left out"
+            f"up to {100 * diagnostics.runaways:.2g} % of the electrons are runaways that n_re "
+            f"counts and no grid holds (time index {time}, radius index {radius}); their emission, "
+            f"which may be more than {_NEGLIGIBLE_FRACTION:.0%} of the result, is left out"
         )
     top = max((kinetic_kev(grid.p_edges[-1]) for grid in run.grids.values()), default=np.inf)
     if request.k.max() >= top:
@@ -190,11 +197,11 @@ def _fill(
     rates: EmissionRates,
     ion_densities: Vector,
     has_bulk: bool,
-    findings: _Findings,
+    diagnostics: _Diagnostics,
     progress: bool | None,
 ) -> None:
-    """The first axis of `result` has the emission and any polarization."""
-    grids = [_Grid(run, name, request, rates) for name in run.grids]
+    """Fill `result`, whose first axis holds the emission and, if requested, the polarization."""
+    grids = [_GridEmission(run, name, request, rates) for name in run.grids]
     solid_angle = 1 if request.views is None else 4 * np.pi
     runaway_rates = _runaway_rates(run, request.k, rates) / solid_angle
     if has_bulk:
@@ -204,30 +211,30 @@ def _fill(
         thermal = ThermalKernel(rates, request.k, coldest, hottest)
 
     blocks = list(_blocks(run, request, result[:, 0, 0].size))
-    for place, block in tracked(blocks, "emission", progress):
+    for time_slice, block in tracked(blocks, "emission", progress):
         densities = block.cases("n_i", ion_densities)
         total = np.zeros((1 + len(result), len(densities), *result.shape[3:]))
-        of_grids = [grid.emission(block, densities) for grid in grids]
-        total += sum(own for own, _ in of_grids)
+        by_grid = [grid.emission(block, densities) for grid in grids]
+        total += sum(from_grid for from_grid, _ in by_grid)
         if has_bulk:
             cold = block.cases("n_cold", run.bulk.density), block.cases("T_cold", temperatures)
             total[:2] += np.asarray(thermal(*cold, densities))[..., None] / solid_angle
-        for grid, (own, unresolved) in zip(grids, of_grids, strict=True):
-            findings.note_beams(grid, unresolved, own[0], total[0])
-        findings.outside = max(findings.outside, fraction_outside(*total[:2]))
-        findings.note_runaways(run, block, densities @ runaway_rates, total[0])
-        found = [total[0], *(polarization_degree(q, total[0]) for q in total[2:])]
-        result[:, place] = np.reshape(found, (len(result), -1, *result.shape[2:]))
-    findings.negative = {g.label: (g.negative_cells, g.negative_fraction) for g in grids}
+        for grid, (from_grid, unresolved) in zip(grids, by_grid, strict=True):
+            diagnostics.record_beams(grid, unresolved, from_grid[0], total[0])
+        diagnostics.outside = max(diagnostics.outside, fraction_outside(*total[:2]))
+        diagnostics.record_runaways(run, block, densities @ runaway_rates, total[0])
+        variables = [total[0], *(polarization_degree(q, total[0]) for q in total[2:])]
+        result[:, time_slice] = np.reshape(variables, (len(result), -1, *result.shape[2:]))
+    diagnostics.negative = {g.label: (g.negative_cells, g.negative_fraction) for g in grids}
 
 
-def _warn(model: str, emission: Vector, findings: _Findings) -> None:
-    for label, (count, share) in findings.negative.items():
-        warn_of_negative_cells(label, count, share)
-    warn_if_outside(findings.outside)
-    if findings.unresolved[0]:
-        checks.warn(findings.unresolved[1])
-    has_negative_cells = any(count for count, _ in findings.negative.values())
+def _warn(model: str, emission: Vector, diagnostics: _Diagnostics) -> None:
+    for label, (count, fraction) in diagnostics.negative.items():
+        warn_of_negative_cells(label, count, fraction)
+    warn_if_outside(diagnostics.outside)
+    if diagnostics.unresolved[0]:
+        checks.warn(diagnostics.unresolved[1])
+    has_negative_cells = any(count for count, _ in diagnostics.negative.values())
     warn_if_negative(emission, model, has_negative_cells)
 
 
@@ -239,15 +246,15 @@ def _notes(
     grids: list[str],
     has_bulk: bool,
 ) -> dict[str, str]:
-    held = [*grids, "the thermal bulk"] if has_bulk else grids
-    place = "flux-surface average" if request.views is None else "minimum of the magnetic field"
+    included = [*grids, "the thermal bulk"] if has_bulk else grids
+    location = "flux-surface average" if request.views is None else "minimum of the magnetic field"
     return {
         "model": rates.model,
-        "electrons": f"{run.source}: {' + '.join(held) or 'none'}",
+        "electrons": f"{run.source}: {' + '.join(included) or 'none'}",
         "ions": origin,
         **process_notes(rates.processes.names, "electron_electron"),
         "thermal_bulk": _bulk_note(run, has_bulk),
-        "place": place,
+        "place": location,
     }
 
 
@@ -276,15 +283,15 @@ def emissivity(
     shape = variables, request.times.size, request.radii.size, len(request.k), directions
     require_room("the emissivity", prod(shape))
 
-    result, findings, has_bulk = np.empty(shape), _Findings(), bulk and adds_bulk(run)
+    result, diagnostics, has_bulk = np.empty(shape), _Diagnostics(), bulk and adds_bulk(run)
     step = photons_per_pass(rates, (grid.p_edges for grid in run.grids.values()))
     for photons in (slice(start, start + step) for start in range(0, len(request.k), step)):
-        part, place = request._replace(k=request.k[photons]), result[..., photons, :]
-        _fill(place, run, part, rates, ion_densities.values, has_bulk, findings, progress)
+        part, output = request._replace(k=request.k[photons]), result[..., photons, :]
+        _fill(output, run, part, rates, ion_densities.values, has_bulk, diagnostics, progress)
 
-    _warn(rates.model, result[0], findings)
-    notes = _notes(run, request, rates, ion_densities.origin, list(findings.negative), has_bulk)
-    if left_out := list(_left_out(run, request, findings, rates)):
+    _warn(rates.model, result[0], diagnostics)
+    notes = _notes(run, request, rates, ion_densities.origin, list(diagnostics.negative), has_bulk)
+    if left_out := list(_left_out(run, request, diagnostics, rates)):
         notes["left_out"] = "; ".join(left_out)
     for reason in left_out:
         checks.warn(f"{run.source}: {reason}")

@@ -1,4 +1,4 @@
-"""`read_dream`: the layout of DREAM's output files."""
+"""`read_dream`: the reader of DREAM's HDF5 output files."""
 
 from pathlib import Path
 from typing import Any
@@ -15,10 +15,10 @@ from .contents import Bulk
 from .grids import DreamGrid, Orbits, cases_per_block
 from .run import DreamRun
 
-MAX_VALUES = 250_000_000  # of one dataset in memory: 2 GB
+MAX_VALUES = 250_000_000  # the largest dataset that is loaded into memory: 2 GB
 _GRIDS = {"hottail": "f_hot", "runaway": "f_re"}
 _P_AND_XI, _FULL_COLLISIONS = 1, 2
-_SOLVER_NOISE = 1e-9  # of the largest value
+_SOLVER_NOISE = 1e-9  # relative to the largest value
 
 
 def _dataset(file: h5py.File, name: str, shape: tuple[int, ...]) -> h5py.Dataset:
@@ -28,7 +28,7 @@ def _dataset(file: h5py.File, name: str, shape: tuple[int, ...]) -> h5py.Dataset
     # Some files drop axes of length 1.
     if shape and [n for n in stored if n != 1] != [n for n in shape if n != 1]:
         raise ValueError(
-            f"{file.filename}: {name} has the shape {stored}, and its grids make it {shape}"
+            f"{file.filename}: {name} has the shape {stored}, but the grids imply {shape}"
         )
     return file[name]
 
@@ -45,7 +45,7 @@ def _optional(file: h5py.File, name: str, *shape: int) -> Vector | None:
 
 
 class StoredDistribution:
-    """f with the axes (time, radius, p, xi), read from the file for the times asked for."""
+    """A lazy array of f with the axes (time, radius, p, xi). It reads only the indexed times."""
 
     def __init__(self, path: Path, name: str, shape: tuple[int, int, int, int]) -> None:
         self._path, self._name, self.shape = path.resolve(), name, shape
@@ -56,12 +56,12 @@ class StoredDistribution:
             raise ValueError(f"{self._path} has changed since it was opened: read it again")
         when, *rest = index if isinstance(index, tuple) else (index,)
         times = np.arange(self.shape[0])[when]
-        distinct, back = np.unique(times, return_inverse=True)
+        distinct, inverse = np.unique(times, return_inverse=True)
         with h5py.File(self._path) as file:
             values = file[self._name][() if self.shape[0] == 1 else distinct]
         _, radii, momenta, pitches = self.shape
         f = np.asarray(values, float).reshape(-1, radii, pitches, momenta).swapaxes(2, 3)
-        return f[back.reshape(times.shape)][(*[slice(None)] * times.ndim, *rest)]
+        return f[inverse.reshape(times.shape)][(*[slice(None)] * times.ndim, *rest)]
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Vector:
         return self[:]
@@ -74,7 +74,7 @@ def _grid(
     if _array(file, f"{group}/type")[0] != _P_AND_XI:
         raise ValueError(
             f"{file.filename}: the {name} grid is in parallel and perpendicular momentum; only "
-            "p and xi are read"
+            "grids in p and xi are supported"
         )
     p_edges, xi_edges = (_array(file, f"{group}/{axis}_f") for axis in ("p1", "p2"))
     momenta, pitches = len(p_edges) - 1, len(xi_edges) - 1
@@ -91,7 +91,7 @@ def _grid(
     blocks = (f[start : start + step] for start in range(0, times, step))
     density = [np.einsum("trpx,rpx,p->tr", block, jacobian, np.diff(p_edges)) for block in blocks]
 
-    if pitches == 1:  # averaged over pitch, and not a beam
+    if pitches == 1:  # a single cell means that f is averaged over the pitch, not that it is a beam
         xi_edges = np.array([-1.0, 1.0])
     centres = (p_edges[1:] + p_edges[:-1]) / 2
     uniform = 2 * np.pi * np.outer(centres**2, np.diff(xi_edges))
@@ -111,7 +111,7 @@ def _names(file: h5py.File, count: int) -> list[str]:
 
 
 def _not_negative(path: PathName, values: Vector, labels: list[str]) -> Vector:
-    """`values` (time, radius, label) with 0 for those below it. Beyond noise, that warns."""
+    """Set negative `values` (time, radius, label) to 0. Warn if they exceed the solver's noise."""
     finite = np.where(np.isfinite(values), values, 0)
     lowest, largest = finite.min(initial=0), finite.max(initial=0)
     if lowest < -_SOLVER_NOISE * largest:
@@ -137,11 +137,11 @@ def _bulk(file: h5py.File, shape: tuple[int, int], hot: DreamGrid | None) -> Bul
     if hot is None or mode is not None:
         is_on_grid = hot is not None and mode is not None and mode[0] == _FULL_COLLISIONS
     elif density is None or temperature is None:
-        is_on_grid = True  # nothing in the file speaks of other electrons
+        is_on_grid = True  # the file describes no separate thermal population
     else:
-        # Without the settings: a grid that holds the bulk has n_cold more electrons than n_hot.
-        counted = _optional(file, "eqsys/n_hot", *shape)
-        beyond_hot = hot.density - (0 if counted is None else counted)
+        # The settings are missing. If f_hot includes the bulk, its density is n_hot + n_cold.
+        n_hot = _optional(file, "eqsys/n_hot", *shape)
+        beyond_hot = hot.density - (0 if n_hot is None else n_hot)
         is_on_grid = np.nansum(beyond_hot) > np.nansum(density) / 2
     return Bulk(density, None if temperature is None else temperature / 1e3, bool(is_on_grid))
 
@@ -150,11 +150,11 @@ def read_dream(path: PathName, *, lazy: bool = False) -> DreamRun:
     """Read the electrons and the ions of a DREAM output file.
 
     Args:
-        path: An HDF5 file.
-        lazy: Leave the distributions in the file, and read them as they are needed. Those above
-            2 GB always stay there.
+        path: The path of the HDF5 file.
+        lazy: Whether to leave the distributions in the file and read them on demand. A
+            distribution larger than 2 GB is always read on demand.
     """
-    open(path, "rb").close()  # h5py's own message for a missing file is a long one
+    open(path, "rb").close()  # gives a shorter error than h5py for a missing file
     if not h5py.is_hdf5(path):
         raise ValueError(f"{path} is not an HDF5 file")
     with h5py.File(path) as file:

@@ -13,7 +13,7 @@ from .contents import RunContents
 
 
 def _indices(name: str, choice: Any, count: int) -> np.ndarray:
-    """The chosen indices; without an axis if `choice` is one index."""
+    """The selected indices as a vector, or as a 0-d array if `choice` is a single index."""
     if choice is None or isinstance(choice, slice):
         chosen = np.arange(count)[choice or slice(None)]
     else:
@@ -59,7 +59,7 @@ class Request(NamedTuple):
 
 def chosen_ions(run: RunContents, ions: Ions | None, ion_density: Any) -> Ions:
     if (ions is None) != (ion_density is None):
-        raise ValueError("give ions and ion_density together, or neither for the run's own")
+        raise ValueError("give ions and ion_density together, or omit both to use the run's ions")
     return run.ions if ions is None else ions
 
 

@@ -17,27 +17,27 @@ from .request import IonDensities, Request, chosen_ions
 
 
 class DreamRun(RunContents):
-    """What `read_dream` returns.
+    """The electrons and ions of a DREAM simulation, as returned by `read_dream`.
 
     Attributes:
-        time: In seconds.
-        radius: In metres.
-        grids: "hottail" and "runaway", where the run had them.
-        names: The label of each species.
-        ions: For each species, its charge states from 0 to Z.
-        ion_densities: For each species, in m^-3, with the axes (time, radius, charge).
-        bulk: The `density` and `temperature_kev` of the cold electrons, and whether the hot grid
-            holds them (`is_on_grid`).
-        runaway_density: n_re in m^-3, whether or not a grid holds them.
-        orbits: For each grid, the weights of its cells in a torus, which are internal.
-        source: What results and warnings call this run.
+        time: The times in seconds.
+        radius: The radii in metres.
+        grids: The momentum grids "hottail" and "runaway", if the run has them.
+        names: The label of each ion species.
+        ions: For each species, a batch of its charge states from 0 to Z.
+        ion_densities: For each species, the densities in m^-3 with the axes (time, radius, charge).
+        bulk: The `density` and `temperature_kev` of the cold electrons, and whether the hot-tail
+            grid includes them (`is_on_grid`).
+        runaway_density: The runaway density n_re in m^-3, including runaways outside the grids.
+        orbits: For each grid, the weights of its cells in a torus. They are for internal use.
+        source: The name of this run in results and warnings.
     """
 
     def electrons(self, time: int = -1, radius: int = 0, *, bulk: bool | None = None) -> Sum:
-        """The distribution at the minimum of the field, for one index in time and one in radius.
+        """The distribution at the minimum of the magnetic field, at one time and radius index.
 
-        A thermal bulk that no grid holds is added with `bulk=True`. By default it is left out with
-        a warning, and with `bulk=False` in silence.
+        If no momentum grid includes the thermal bulk, `bulk=True` adds it. By default it is left
+        out with a warning, and `bulk=False` leaves it out without a warning.
         """
         checks.switches(bulk=bulk)
         parts: list[Distribution] = [
@@ -48,7 +48,7 @@ class DreamRun(RunContents):
             density, temperature = self.bulk.density, self.bulk.temperature_kev
             parts.append(MaxwellJuttner(density[time, radius], temperature[time, radius]))
         elif bulk is None and self.bulk.is_known and not self.bulk.is_on_grid:
-            checks.warn("no grid of this run holds the thermal bulk: add it with bulk=True")
+            checks.warn("no momentum grid includes the thermal bulk: add it with bulk=True")
         return Sum(tuple(parts))
 
     def emissivity(
@@ -67,23 +67,27 @@ class DreamRun(RunContents):
         polarization: bool = False,
         processes: Processes | None = None,
     ) -> xr.Dataset:
-        """A Dataset whose `emissivity` has the axes (time, radius, photon_kev, view_angle).
+        """The emissivity as a Dataset, with the axes (time, radius, photon_kev, view_angle).
 
-        Its attributes say which electrons it holds. Warnings say which it lacks.
+        The Dataset's variable is `emissivity`. Its attributes list the electron populations that
+        are included, and warnings report any that are left out.
 
         Args:
             photon_kev: A vector of photon energies in keV.
             view_angle: A vector of angles in radians from DREAM's xi = +1, the direction in which
                 its electric field drives the electrons. The result is then in
-                photons / (s m^3 keV sr), at the minimum of the field. Without angles it is over all
-                directions and averaged over the flux surface, in photons / (s m^3 keV).
-            time: An index, a slice or a list of indices, as for xarray's `isel`. By default all.
-            radius: The same for the radii.
-            bulk: Add a Maxwell-Juttner population for n_cold and T_cold, if no grid holds it.
+                photons / (s m^3 keV sr), at the minimum of the magnetic field. Without angles it is
+                integrated over all directions and averaged over the flux surface, in
+                photons / (s m^3 keV).
+            time, radius: An index, a slice or a list of indices, as for xarray's `isel`. The
+                default selects all.
+            bulk: Whether to add a Maxwell-Juttner population with n_cold and T_cold, if no momentum
+                grid includes the thermal bulk.
             model: One of `MODELS`.
-            ions: With `ion_density`, as for `plasma.emissivity`: they replace the run's own.
-            ion_density: In m^-3, the same at every time and radius.
-            progress: Whether to show a bar on standard error; by default only on a terminal.
+            ions: Ions that replace the run's ions, as for `plasma.emissivity`.
+            ion_density: The densities of `ions` in m^-3, the same at every time and radius.
+            progress: Whether to show a progress bar on standard error. By default it is shown only
+                on a terminal.
             processes, electron_electron: As for `plasma.emissivity`.
             polarization: Add the variable `polarization`, as `plasma.polarization` defines it.
         """

@@ -1,4 +1,4 @@
-"""Bremsstrahlung from a plasma: electron distributions folded with the cross sections."""
+"""Bremsstrahlung from a plasma: cross sections integrated over electron distributions."""
 
 from ..distributions.analytic import Beam, FromFunction, MaxwellJuttner, PowerLaw, Runaway
 from ..distributions.base import Distribution, Sum

@@ -1,4 +1,4 @@
-"""Bins of photon energy as users give them: edges that rise or fall, or a pair for each bin."""
+"""Bins of photon energy, given as rising or falling edges or as a pair of edges for each bin."""
 
 from typing import Any, NamedTuple
 
@@ -12,15 +12,15 @@ from .._numerics.types import Vector
 from .._runtime.device.tracing import is_traced
 from ..distributions.cells import checked_edges
 
-_SOFTEST = 1e-3  # a bin from 0 starts at this fraction of its upper edge
+_START_FRACTION = 1e-3  # a bin from 0 starts at this fraction of its upper edge
 
 
 class Bins(NamedTuple):
-    """Each is a run of the intervals between all the different edges."""
+    """Bins that may overlap. Each is a range of the intervals between all the distinct edges."""
 
     edges: Vector  # rising, in keV
-    first: np.ndarray  # the first interval of each bin
-    stop: np.ndarray  # and the one after its last
+    first: np.ndarray  # the index of each bin's first interval
+    stop: np.ndarray  # the index after each bin's last interval
     starts_at_zero: np.ndarray
 
     @classmethod
@@ -29,8 +29,8 @@ class Bins(NamedTuple):
         has_pairs = given.ndim == 2 and given.shape[1] == 2 and len(given) > 0
         if is_traced(given) or not (has_pairs or (given.ndim == 1 and len(given) > 1)):
             raise ValueError(
-                "edges_kev must be a concrete vector of at least two cell edges, or have the shape "
-                "(bins, 2)"
+                "edges_kev must be a vector of at least two bin edges or have the shape (bins, 2), "
+                "and cannot be traced by JAX"
             )
         pairs = given if has_pairs else np.stack([given[:-1], given[1:]], axis=1)
         widths = np.diff(pairs)[:, 0]
@@ -40,20 +40,23 @@ class Bins(NamedTuple):
         checked_edges("edges_kev", np.unique(pairs), units.KEV, 0, 1e12)
 
         low, high = np.sort(pairs).T
-        limits = np.array([np.where(low > 0, low, _SOFTEST * high), high])
+        limits = np.array([np.where(low > 0, low, _START_FRACTION * high), high])
         edges = np.unique(limits)
         first, stop = np.searchsorted(edges, limits)
         return cls(edges, first, stop, low <= 0)
 
     def intervals(self, chosen: np.ndarray) -> np.ndarray:
-        """Those that the chosen bins cover."""
+        """The indices of the intervals that the chosen bins cover."""
         opened, closed = (np.bincount(x[chosen], None, len(self.edges)) for x in self[1:3])
         return np.flatnonzero(np.cumsum(opened - closed))
 
     def summed(self, by_interval: Any) -> Any:
-        """Along the last axis. Differences of a running sum would lose a steep spectrum's tail."""
+        """Sum the intervals of each bin, along the last axis.
+
+        Differences of a cumulative sum would lose the tail of a steep spectrum to rounding.
+        """
         lengths = self.stop - self.first
-        owners = np.repeat(np.arange(len(lengths)), lengths)
-        intervals = np.arange(len(owners)) + np.repeat(self.stop - np.cumsum(lengths), lengths)
+        bin_indices = np.repeat(np.arange(len(lengths)), lengths)
+        intervals = np.arange(len(bin_indices)) + np.repeat(self.stop - np.cumsum(lengths), lengths)
         total = jnp.zeros((*by_interval.shape[:-1], len(lengths)))
-        return total.at[..., owners].add(by_interval[..., intervals])
+        return total.at[..., bin_indices].add(by_interval[..., intervals])

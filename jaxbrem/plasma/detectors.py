@@ -20,7 +20,7 @@ from .rates import EmissionRates
 from .sources import sources
 from .spectrum import InterpolatedSpectrum
 
-_NEGLIGIBLE_SHARE = 1e-3
+_NEGLIGIBLE_FRACTION = 1e-3
 
 
 def _in_bins(
@@ -31,7 +31,10 @@ def _in_bins(
     chosen: np.ndarray,
     view_angle: Numbers | None,
 ) -> Array:
-    """The emission and its part from beyond the domain: (2, ..., bin). `chosen` bins are filled."""
+    """The binned emission and its part from outside the domain, with the axes (2, ..., bin).
+
+    Only the `chosen` bins are computed.
+    """
     rates = rates.weighted(ion_density)
     view: Any = None if view_angle is None else VIEW_ANGLE.convert(view_angle)
     edges, wanted = bins.edges, bins.intervals(chosen)
@@ -45,13 +48,13 @@ def _in_bins(
     return bins.summed(jnp.moveaxis(total, 1, -1)).reshape(2, *np.shape(view), len(bins.first))
 
 
-def _warn_of_soft_end(bins: Bins, from_zero: Array, whole: Array) -> None:
-    """`from_zero` is the part of `whole` that comes from the bins that start at 0."""
-    if not is_traced(whole) and np.any(np.abs(from_zero) > _NEGLIGIBLE_SHARE * np.abs(whole)):
+def _warn_of_bin_from_zero(bins: Bins, from_zero: Array, total: Array) -> None:
+    """Warn if `from_zero`, the part of `total` from bins that start at 0, is not negligible."""
+    if not is_traced(total) and np.any(np.abs(from_zero) > _NEGLIGIBLE_FRACTION * np.abs(total)):
         start = bins.edges[bins.first[bins.starts_at_zero][0]]
         checks.warn(
             "the number of photons diverges logarithmically at k = 0, so the first bin starts at "
-            f"{start:g} keV: start it at the detector's threshold"
+            f"{start:g} keV: set its lower edge to the detector's threshold"
         )
 
 
@@ -70,11 +73,11 @@ def binned_emissivity(
 
     Args:
         electrons, ions, ion_density, model, processes, electron_electron: As for `emissivity`.
-        edges_kev: A rising or falling vector of the bins' edges in keV, or an array of the shape
-            (bins, 2) with both edges of each. A bin from 0 would hold infinitely many photons, so
-            it starts at a thousandth of its upper edge, with a warning.
-        view_angle: In radians from the magnetic field. Without it the result is integrated over all
-            directions too, and in photons / (s m^3).
+        edges_kev: A rising or falling vector of bin edges in keV, or an array of the shape
+            (bins, 2) with both edges of each bin. A bin from 0 would hold infinitely many photons,
+            so it starts at a thousandth of its upper edge, with a warning.
+        view_angle: The photons' angle to the magnetic field, in radians. If it is None, the result
+            is also integrated over all directions, and is in photons / (s m^3).
 
     Returns:
         An array of the shape of `view_angle`, followed by an axis for the bins.
@@ -83,7 +86,7 @@ def binned_emissivity(
     bins, rates = Bins.of(edges_kev), EmissionRates.of(ions, choice, model)
     binned = _in_bins(electrons, rates, ion_density, bins, np.arange(len(bins.first)), view_angle)
     from_zero = binned[0][..., bins.starts_at_zero]
-    _warn_of_soft_end(bins, from_zero, from_zero)
+    _warn_of_bin_from_zero(bins, from_zero, from_zero)
     warn_of_result(binned, electrons, model)
     return binned[0]
 
@@ -106,8 +109,8 @@ def detector_counts(
         electrons, ions, ion_density, model, processes, electron_electron: As for `emissivity`.
         edges_kev, view_angle: As for `binned_emissivity`.
         response: A matrix with the axes (channel, bin), which may be sparse. It holds the counts
-            per photon / (s m^3 sr) in each bin, so it includes the exposure time, the volume seen
-            and the solid angle. Bins that no channel sees give no warning.
+            per photon / (s m^3 sr) in each bin, so it includes the exposure time, the observed
+            volume and the solid angle. Bins with zero response in every channel give no warning.
 
     Returns:
         An array of the shape of `view_angle`, followed by an axis for the channels.
@@ -126,14 +129,14 @@ def detector_counts(
             f"response must have the shape (channels, {count} bins), not {matrix.shape}"
         )
     checks.require((matrix > -np.inf) & (matrix < np.inf), "response", matrix, "", "finite")
-    seen = np.arange(count) if is_traced(matrix) else np.flatnonzero(np.any(matrix, axis=0))
+    detected = np.arange(count) if is_traced(matrix) else np.flatnonzero(np.any(matrix, axis=0))
     choice = from_released_flag(processes, "electron_electron", electron_electron)
     rates = EmissionRates.of(ions, choice, model)
-    binned = _in_bins(electrons, rates, ion_density, bins, seen, view_angle)
-    # NumPy needs no copy of a response, which for thousands of channels is large.
+    binned = _in_bins(electrons, rates, ion_density, bins, detected, view_angle)
+    # NumPy multiplies without copying the response, which is large for thousands of channels.
     counts = jnp.asarray(checks.concrete(binned) @ matrix.T)
     from_zero = binned[0][..., bins.starts_at_zero] @ matrix.T[bins.starts_at_zero]
-    _warn_of_soft_end(bins, from_zero, counts[0])
-    # A response with negative entries is the user's own matter, so signs are judged in the bins.
+    _warn_of_bin_from_zero(bins, from_zero, counts[0])
+    # A response may have negative entries, so check the sign of the emission, not of the counts.
     warn_of_result(counts, electrons, model, signed=binned[0])
     return counts[0]

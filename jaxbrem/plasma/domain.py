@@ -1,4 +1,4 @@
-"""Warnings of emission that is negative, or comes from outside the models' domain."""
+"""Warnings about emission that is negative or comes from outside the domain of the models."""
 
 from typing import Any
 
@@ -9,8 +9,8 @@ from .._inputs import checks
 from .._runtime.device.tracing import is_traced
 from ..constants import HIGHEST_KEV, LOWEST_KEV, SOFTEST
 
-_NEGLIGIBLE_SHARE = 1e-3
-_SOLVER_NOISE = 1e-12  # of the largest emission: what specks of negative f may give
+_NEGLIGIBLE_FRACTION = 1e-3
+_SOLVER_NOISE = 1e-12  # negative emission from noise in f, relative to the largest emission
 
 
 def outside_domain(T: Any, k: Any) -> Any:
@@ -18,9 +18,9 @@ def outside_domain(T: Any, k: Any) -> Any:
 
 
 def fraction_outside(emission: Any, outside: Any) -> float:
-    """The largest share of `emission` that is `outside`: from beyond the domain."""
-    whole = np.where(np.asarray(emission) == 0, np.inf, np.abs(emission))
-    return float(np.max(np.abs(outside) / whole, initial=0))
+    """The largest ratio of `outside`, the part from outside the domain, to `emission`."""
+    total = np.where(np.asarray(emission) == 0, np.inf, np.abs(emission))
+    return float(np.max(np.abs(outside) / total, initial=0))
 
 
 def warn_of_fraction_outside(emission: Array, outside: Array) -> None:
@@ -28,10 +28,10 @@ def warn_of_fraction_outside(emission: Array, outside: Array) -> None:
         warn_if_outside(fraction_outside(emission, outside))
 
 
-def warn_if_outside(share: float) -> None:
-    if not share <= _NEGLIGIBLE_SHARE:
+def warn_if_outside(fraction: float) -> None:
+    if not fraction <= _NEGLIGIBLE_FRACTION:
         checks.warn(
-            f"up to {100 * share:.3g} % of the emission at one photon energy comes from "
+            f"up to {100 * fraction:.3g} % of the emission at one photon energy comes from "
             f"outside the domain of the models: T from {LOWEST_KEV:g} keV to "
             f"{HIGHEST_KEV / 1e3:g} MeV, and k/T above {SOFTEST:g}"
         )

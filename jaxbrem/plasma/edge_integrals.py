@@ -1,7 +1,8 @@
 """Emissivity of an analytic distribution, for processes with a kinematic edge.
 
-Each angle of the `angle_grid` has its own integral over the energy, which starts at the threshold
-for that angle. Each integrator returns the rows of `results`, for each pair of an `Observation`.
+Each angle of the `angle_grid` has a separate integral over the electron energy, which starts at the
+threshold for that angle. Each integrator returns the rows described in `results`, for each (photon
+energy, viewing angle) pair of an `Observation`.
 """
 
 from functools import partial
@@ -33,7 +34,7 @@ _ENERGIES, _FINE_ENERGIES_PER_ANGLE, _GYROPHASES = 32, 768, 48
 
 
 def _energy_rule(electrons: Distribution, k: Array, order: int) -> tuple[Array, Array]:
-    """T and the weights of p^2 dp for one photon, with the axes (angle, node)."""
+    """T and the weights of p^2 dp for one photon energy, with the axes (angle, node)."""
     threshold = ELECTRON_KEV * theory.threshold(k / ELECTRON_KEV, angle_grid.versines())
     return energy_rule(electrons.support(threshold), threshold, fine_rule(order))
 
@@ -44,12 +45,12 @@ def _nodes(electrons: Distribution, k: Array) -> tuple[Array, Array]:
 
 
 def _rates_at_nodes(electrons: Distribution, rates: EmissionRates, k: Any) -> Array:
-    """With the axes (Stokes parameter, photon, angle, node)."""
+    """The emission rates, with the axes (Stokes parameter, photon, angle, node)."""
     return rates(_nodes(electrons, k)[0], k[:, None, None], angle_grid.angles()[None, :, None])
 
 
 def _rows_of_weights(weights: Array) -> Array:
-    """Weights for each row of a result, from those for each Stokes parameter."""
+    """Expand the weights of the Stokes parameters to the rows described in `results`."""
     return stacked(weights, weights[0])
 
 
@@ -65,27 +66,31 @@ def _separable(electrons: Separable, k: Array, rates: Array, views: Array | None
         return jnp.tensordot(by_angle @ angle_grid.solid_angles(), solid_angle, 0)
 
     def pitch_rule(view: Any) -> tuple[Array, Array]:
-        rule = geometry.pitch_rule(jnp.array([angle_grid.FASTEST]), view)
+        rule = geometry.pitch_rule(jnp.array([angle_grid.MAX_MOMENTUM]), view)
         (pitch,), (dxi,) = jax.lax.stop_gradient(rule)
         return pitch, 2 * np.pi * dxi * electrons.over_pitch(jnp.cos(pitch))
 
     def angle_weights(view: Array) -> Array:
         pitch, pitch_weights = pitch_rule(view)
-        return _rows_of_weights(pitch_weights @ angle_grid.of_pitches(pitch, view, len(rates)))
+        return _rows_of_weights(
+            pitch_weights @ angle_grid.gyro_averaged_weights(pitch, view, len(rates))
+        )
 
     if views is None:
         return (by_angle @ angle_grid.solid_angles() * pitch_rule(np.pi / 2)[1].sum())[..., None]
     return jnp.einsum("rka,vra->rkv", by_angle, map_items(angle_weights, views))
 
 
-def of_separable(electrons: Separable, rates: EmissionRates, seen: Observation) -> Array:
-    at_nodes = _rates_at_nodes(electrons, rates, seen.k)
-    return seen.at_pairs(_separable(electrons, seen.k, at_nodes, seen.views))
+def integrate_separable(
+    electrons: Separable, rates: EmissionRates, observation: Observation
+) -> Array:
+    at_nodes = _rates_at_nodes(electrons, rates, observation.k)
+    return observation.at_pairs(_separable(electrons, observation.k, at_nodes, observation.views))
 
 
 @tuned_jit
 def _sampled(electrons: Distribution, k: Array, rates: Array, views: Array | None) -> Array:
-    """f is sampled once on a fine grid, summed for each angle, and interpolated in ln T."""
+    """Sample f once on a fine grid, sum it for each grid angle, and interpolate it in ln T."""
     min_kev, max_kev = electrons.cutoffs()
     low = jnp.maximum(min_kev, jax.lax.stop_gradient(jnp.min(k)))
     length = jnp.maximum(jnp.log(max_kev / low), 1e-9)
@@ -93,11 +98,13 @@ def _sampled(electrons: Distribution, k: Array, rates: Array, views: Array | Non
     pitch, solid_angles = fine_pitch_rule()
     f = electrons._on_mesh(momentum(samples_kev / ELECTRON_KEV), jnp.cos(pitch))
     f *= solid_angles[None]
-    # Its axes are (view, Stokes parameter, sample, angle).
+    # f_by_angle has the axes (view, Stokes parameter, sample, angle).
     if views is None:
         f_by_angle = jnp.outer(f.sum(axis=1), jnp.asarray(angle_grid.solid_angles()))[None, None]
     else:
-        f_by_angle = map_items(lambda v: f @ angle_grid.of_pitches(pitch, v, len(rates)), views)
+        f_by_angle = map_items(
+            lambda v: f @ angle_grid.gyro_averaged_weights(pitch, v, len(rates)), views
+        )
     coarse_nodes, fine_nodes = fine_rule(_ENERGIES)[0], fine_rule(_FINE_ENERGIES_PER_ANGLE)[0]
     to_fine = interpolation_matrix(coarse_nodes, jnp.asarray(fine_nodes))
     angles = np.arange(angle_grid.ANGLES)[:, None]
@@ -123,37 +130,43 @@ def _sampled(electrons: Distribution, k: Array, rates: Array, views: Array | Non
     return jnp.moveaxis(by_photon, 0, 1)
 
 
-def of_sampled(electrons: Distribution, rates: EmissionRates, seen: Observation) -> Array:
-    at_nodes = _rates_at_nodes(electrons, rates, seen.k)
-    return seen.at_pairs(_sampled(electrons, seen.k, at_nodes, seen.views))
+def integrate_sampled(
+    electrons: Distribution, rates: EmissionRates, observation: Observation
+) -> Array:
+    at_nodes = _rates_at_nodes(electrons, rates, observation.k)
+    return observation.at_pairs(_sampled(electrons, observation.k, at_nodes, observation.views))
 
 
 @partial(jax.jit, static_argnums=(3,))
 def _beam_angles(
     beam: Beam, k: Array, views: Array | None, stokes_count: int
 ) -> tuple[Array, Array]:
-    """Angles up to the edge (node, photon, view), and their weights for each Stokes parameter."""
+    """The photon angles up to the kinematic edge, and their weights for each Stokes parameter.
+
+    The angles have the axes (node, photon, view).
+    """
     T, k = beam.energy_kev / ELECTRON_KEV, k[:, None] / ELECTRON_KEV
     p, forward = momentum(T), theory.delta(T, 0.0)
     if views is None:
         Delta, weights = theory.angle_rule(jnp.broadcast_to(T, k.shape), k, _GYROPHASES)
         return angle_of_versine((Delta - forward) / p), weights[None]
 
-    # Over one gyration Delta runs from `least` to `least + span`, and the edge may cut that short.
-    least = theory.delta(T, 2 * jnp.sin((beam.pitch_angle - views) / 2) ** 2)[None]
+    # During a gyration, Delta = E - p cos(theta) runs from `min_Delta` to `min_Delta + span`.
+    # The kinematic edge may cut this range short.
+    min_Delta = theory.delta(T, 2 * jnp.sin((beam.pitch_angle - views) / 2) ** 2)[None]
     span = 2 * p * jnp.sin(beam.pitch_angle) * jnp.sin(views)[None]
-    to_edge = T / k - 1 - least
+    to_edge = T / k - 1 - min_Delta
     is_cut = (to_edge > 0) & (to_edge < span)
     fraction = jnp.where(is_cut, to_edge / jnp.where(is_cut, span, 1.0), 1.0)
-    rule = azimuth_rule(least + 0 * fraction, span * fraction, _GYROPHASES)
+    rule = azimuth_rule(min_Delta + 0 * fraction, span * fraction, _GYROPHASES)
     s = fraction[None] * rule.s
     weights = rule.weights * jnp.sqrt(fraction[None] * (1 - rule.s) / (1 - s))
-    theta = angle_of_versine((least[None] - forward + span[None] * fraction[None] * rule.s) / p)
+    theta = angle_of_versine((min_Delta[None] - forward + span[None] * fraction[None] * rule.s) / p)
     pitch = jnp.reshape(beam.pitch_angle, (1, 1))
     return theta, geometry.stokes_weights(weights, pitch, views[None], s, stokes_count)
 
 
-def of_beam(beam: Beam, rates: EmissionRates, seen: Observation) -> Array:
-    theta, weights = _beam_angles(beam, seen.k, seen.views, rates.observable.size)
-    at_angles = rates(jnp.reshape(beam.energy_kev, (1, 1, 1)), seen.k[None, :, None], theta)
-    return seen.at_pairs(beam_emission(beam, seen.k[:, None], at_angles, weights))
+def integrate_beam(beam: Beam, rates: EmissionRates, observation: Observation) -> Array:
+    theta, weights = _beam_angles(beam, observation.k, observation.views, rates.observable.size)
+    at_angles = rates(jnp.reshape(beam.energy_kev, (1, 1, 1)), observation.k[None, :, None], theta)
+    return observation.at_pairs(beam_emission(beam, observation.k[:, None], at_angles, weights))

@@ -1,4 +1,4 @@
-"""Emissivities: a distribution folded with the cross sections of a mixture of ions."""
+"""Emissivities: the cross sections of a mixture of ions, integrated over a distribution."""
 
 from typing import Any
 
@@ -25,7 +25,11 @@ _MANY_PHOTONS = 200  # above this number, a smooth spectrum is interpolated
 
 
 def warn_of_result(rows: Any, electrons: Distribution, model: str, signed: Any = None) -> None:
-    """Check the rows of `results`. If `signed` is given, its sign is checked instead of theirs."""
+    """Warn about emission that is negative or comes from outside the domain.
+
+    `rows` are described in `results`. If `signed` is given, its sign is checked instead of the sign
+    of the emission.
+    """
     has_negative_cells = any(part._has_negative_cells() for part in populations(electrons))
     warn_of_fraction_outside(rows[0], rows[1])
     warn_if_negative(rows[0] if signed is None else signed, model, has_negative_cells)
@@ -37,24 +41,24 @@ def warn_of_unresolved_beams(electrons: Distribution, photon_kev: Any, view: Any
             part._warn_if_pitch_is_unresolved(photon_kev)
 
 
-def _of_source(source: Source, k: Any, view: Any) -> Array:
+def _source_emission(source: Source, k: Any, view: Any) -> Array:
     is_smooth = source.electrons._integration is Integration.SEPARABLE
     if is_smooth and not is_traced(k) and len(np.unique(k)) > _MANY_PHOTONS:
-        seen = Observation.of(k, view)
-        if seen.is_outer_product:
-            rows = interpolated_emission(source, seen.k, seen.views)
-            return seen.at_pairs(rows).reshape(len(rows), *seen.shape)
+        observation = Observation.of(k, view)
+        if observation.is_outer_product:
+            rows = interpolated_emission(source, observation.k, observation.views)
+            return observation.at_pairs(rows).reshape(len(rows), *observation.shape)
     return source.emission(k, view)
 
 
 def stokes_parameters(
     electrons: Distribution, rates: EmissionRates, ion_density: Any, photon_kev: Numbers, view: Any
 ) -> tuple[Array, ...]:
-    """I and, if the rates have it, Q. The viewing angles are validated, or None."""
+    """Stokes I, and Q if the rates include it. `view` holds validated angles, or is None."""
     k = checks.PHOTON.convert(photon_kev)
     shape = checks.broadcast_shape(photon_kev=k.shape, view_angle=np.shape(view))
     count = rates.observable.size + 1
-    terms = [_of_source(x, k, view) for x in sources(electrons, rates.weighted(ion_density))]
+    terms = [_source_emission(x, k, view) for x in sources(electrons, rates.weighted(ion_density))]
     total = added([with_zero_q(x, count) for x in terms]) if terms else jnp.zeros((count, *shape))
     emission, outside, *q = total
     warn_of_unresolved_beams(electrons, k, view)
@@ -73,19 +77,22 @@ def emissivity(
     electron_electron: bool = False,
     processes: Processes | None = None,
 ) -> Array:
-    """Photons / (s m^3 keV sr), on the broadcast shape of the energies and the angles.
+    """The spectral emissivity in one direction, in photons / (s m^3 keV sr).
+
+    The result has the broadcast shape of `photon_kev` and `view_angle`.
 
     Args:
         electrons: A distribution, or a sum of them.
-        ions: An ion or a batch, or a list of these for several elements.
-        ion_density: In m^-3, along the batch's axes, which are summed; a list if `ions` is one.
+        ions: An ion, its name such as "W20+", or a batch of ions; or a list of any of these.
+        ion_density: The density of each ion in m^-3, in the shape of the batch. If `ions` is a
+            list, give a list with one entry for each. The emission is summed over all ions.
         photon_kev: Photon energies in keV.
         view_angle: The direction in which the photons travel, in radians from the magnetic field.
         model: One of `MODELS`.
         electron_electron: True is the same as `processes=("nuclear", "electron")`.
         processes: The emission processes to add up: "nuclear" (the default), "electron" for
             bremsstrahlung on bound and free electrons, a `FormulaProcess`, a list of these, or
-            "all". The names are static.
+            "all". The names must be static under `jit`.
 
     Example:
         >>> hot = jb.plasma.MaxwellJuttner(density=1e20, temperature_kev=10.0)
@@ -109,15 +116,16 @@ def polarization(
     electron_electron: bool = False,
     processes: Processes | None = None,
 ) -> Array:
-    """The linear polarization of the photons of `emissivity`, from -1 to 1 and in its shape.
+    """The degree of linear polarization of the `emissivity`, from -1 to 1.
 
-    It is (in plane - across) / sum, for the electric vector and the plane of the magnetic field and
-    the photon. Where nothing is emitted, it is 0.
+    It is (I_par - I_perp) / (I_par + I_perp), where the electric vector is parallel or
+    perpendicular to the plane of the magnetic field and the photon. It is 0 where nothing is
+    emitted. The result has the broadcast shape of `photon_kev` and `view_angle`.
 
     Args:
         electrons, ions, ion_density, model, processes, electron_electron: As for `emissivity`.
         photon_kev: Photon energies in keV.
-        view_angle: In radians from the magnetic field.
+        view_angle: The photons' angle to the magnetic field, in radians.
     """
     choice = from_released_flag(processes, "electron_electron", electron_electron)
     rates = EmissionRates.of(ions, choice, model, INTENSITY_AND_Q)

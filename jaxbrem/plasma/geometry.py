@@ -1,10 +1,12 @@
-"""The emission cone of a gyrating electron, as an observer sees it.
+"""Integration of a smooth cross section over the pitch angle and gyrophase of the electrons.
 
-At tens of MeV a Legendre series needs hundreds of terms, and rings where the emission is faint.
-But Delta^2.5 times the cross section, with Delta = E - p cos(angle), is a short Chebyshev series in
-ln Delta. With that the pitch and the gyrophase are integrated directly.
+At tens of MeV a Legendre series in the photon angle needs hundreds of terms, and oscillates where
+the emission is faint. However, Delta^2.5 times the cross section, with Delta = E - p cos(angle), is
+a short Chebyshev series in ln Delta. This series is integrated directly over the pitch angle and
+the gyrophase.
 
-Stokes Q refers to the plane of emission, and is rotated into the plane of the field.
+The cross section's Stokes Q refers to the plane of the electron and the photon. It is rotated into
+the plane of the magnetic field and the photon.
 """
 
 from functools import cache
@@ -20,37 +22,37 @@ from .._numerics.fusion import stored
 from .._numerics.quadrature import AzimuthRule, azimuth_rule, gauss_legendre
 
 ANGLES = 48
-_FLATTENING = 2.5
+_FLATTENING = 2.5  # the power of Delta that flattens the forward peak
 _GYROPHASES = 16
 _PITCHES = 40  # in each of four panels
-VALUES_PER_PITCH = 8 * _GYROPHASES  # intermediate numbers of `mean_over_gyration`
+VALUES_PER_PITCH = 8 * _GYROPHASES  # intermediate values in `mean_over_gyration`
 PITCHES = 4 * _PITCHES
-_ALONG_THE_SIGHT = 1e-100  # such an electron has no plane of emission, and no Q
-_FINEST_PITCH = 5e-4  # rad: the nodes are evenly spaced within this of the field
+_TINY = 1e-100  # avoids 0 / 0 for an electron that moves along the line of sight
+_FINEST_PITCH = 5e-4  # rad: the nodes are evenly spaced within this angle of the field
 
 
-def _forward(p: Any) -> Any:
-    """The least Delta, E - p."""
+def _min_delta(p: Any) -> Any:
+    """The minimum of Delta, E - p, which it takes in the forward direction."""
     return 1 / (jnp.sqrt(1 + p * p) + p)
 
 
-def _width(p: Any) -> Any:
-    """Delta lies between exp(-width) and exp(width)."""
+def _log_half_range(p: Any) -> Any:
+    """The half-range of ln Delta: Delta lies between exp(-asinh p) and exp(asinh p)."""
     return jnp.arcsinh(p)
 
 
 def photon_angles(p: Array) -> tuple[Array, Array]:
-    """Where the cross section is needed, and the solid angles, along a new last axis."""
+    """The quadrature nodes in the photon angle and their solid angles, along a new last axis."""
     nodes, weights = (x.reshape((1,) * p.ndim + (-1,)) for x in gauss_legendre(ANGLES))
     p = p[..., None]
-    rise = _forward(p) * jnp.expm1(2 * _width(p) * nodes)  # Delta - (E - p)
-    theta = 2 * jnp.arcsin(jnp.sqrt(rise / (2 * p)))
-    solid_angles = 4 * jnp.pi * _width(p) / p * (rise + _forward(p)) * weights
+    excess = _min_delta(p) * jnp.expm1(2 * _log_half_range(p) * nodes)  # Delta - (E - p)
+    theta = 2 * jnp.arcsin(jnp.sqrt(excess / (2 * p)))
+    solid_angles = 4 * jnp.pi * _log_half_range(p) / p * (excess + _min_delta(p)) * weights
     return theta, solid_angles
 
 
 def over_directions(p: Array, values: Array) -> Array:
-    """The integral over the sphere of values at the `photon_angles` of p, along the last axis."""
+    """Integrate values at the `photon_angles` of p (the last axis) over all directions."""
     return jnp.sum(values * photon_angles(p)[1], axis=-1)
 
 
@@ -61,23 +63,23 @@ def _to_chebyshev() -> np.ndarray:
 
 
 def series(p: Array, values: Array) -> Array:
-    """From values at the `photon_angles` of p, along the last axis, to the series."""
+    """The Chebyshev coefficients of values at the `photon_angles` of p, along the last axis."""
     nodes = 2 * gauss_legendre(ANGLES)[0] - 1
-    flattening = jnp.exp(_FLATTENING * jnp.tensordot(_width(p), nodes, 0))
+    flattening = jnp.exp(_FLATTENING * jnp.tensordot(_log_half_range(p), nodes, 0))
     return (values * jnp.broadcast_to(flattening, values.shape)) @ _to_chebyshev().T
 
 
 def terms_at(p: Array, theta: Array) -> Array:
-    """What each term of the series gives at these angles, along a new first axis."""
-    log_Delta = stored(log(_forward(p) + 2 * p * jnp.sin(theta / 2) ** 2))
+    """The basis functions of the series at these angles, along a new first axis."""
+    log_Delta = stored(log(_min_delta(p) + 2 * p * jnp.sin(theta / 2) ** 2))
     unflattening = stored(jnp.exp(-_FLATTENING * log_Delta))
-    return chebyshev(log_Delta / _width(p), ANGLES) * unflattening[None]
+    return chebyshev(log_Delta / _log_half_range(p), ANGLES) * unflattening[None]
 
 
 def half_angle(pitch: Any, view: Any, s: Any) -> tuple[Array, Array]:
     """sin^2 and cos^2 of half the angle between an electron and the photon.
 
-    s is sin^2(gyrophase / 2), and has one more axis in front than the two angles.
+    s is sin^2(gyrophase / 2), and has one more leading axis than `pitch` and `view`.
     """
     span = (jnp.sin(pitch) * jnp.sin(view))[None]
     near = (jnp.sin((pitch - view) / 2) ** 2)[None] + span * s
@@ -93,27 +95,27 @@ def stokes_weights(weights: Array, pitch: Any, view: Any, s: Any, stokes_count: 
     if stokes_count == 1:
         return weights[None]
     sin2, cos2 = half_angle(pitch, view, s)
-    sin2_chi = (jnp.sin(pitch) ** 2)[None] * s * (1 - s) / (sin2 * cos2 + _ALONG_THE_SIGHT)
+    sin2_chi = (jnp.sin(pitch) ** 2)[None] * s * (1 - s) / (sin2 * cos2 + _TINY)
     return jnp.stack([weights, weights * (1 - 2 * sin2_chi)])
 
 
 def gyrophases(p: Array, pitch: Array, view: Array) -> tuple[Array, AzimuthRule]:
-    """The least Delta, and a rule that crowds towards it."""
-    nearest = _forward(p) + 2 * p * jnp.sin((pitch - view) / 2) ** 2
-    return nearest, azimuth_rule(nearest, 2 * p * jnp.sin(pitch) * jnp.sin(view), _GYROPHASES)
+    """The minimum of Delta during a gyration, and a gyrophase quadrature clustered around it."""
+    min_Delta = _min_delta(p) + 2 * p * jnp.sin((pitch - view) / 2) ** 2
+    return min_Delta, azimuth_rule(min_Delta, 2 * p * jnp.sin(pitch) * jnp.sin(view), _GYROPHASES)
 
 
 def gyration(p: Array, pitch: Array, view: Array, stokes_count: int) -> tuple[Array, Array]:
-    """The series' variable at each gyrophase, along a new first axis, and `stokes_weights`."""
-    nearest, rule = gyrophases(p, pitch, view)
-    log_Delta = jnp.log(nearest)[None] + rule.log_ratio
+    """The Chebyshev argument at each gyrophase, along a new first axis, and `stokes_weights`."""
+    min_Delta, rule = gyrophases(p, pitch, view)
+    log_Delta = jnp.log(min_Delta)[None] + rule.log_ratio
     weights = rule.weights * jnp.exp(-_FLATTENING * log_Delta)
     weights = stokes_weights(weights, pitch, view, rule.s, stokes_count)
-    return stored((log_Delta / _width(p)[None], weights))
+    return stored((log_Delta / _log_half_range(p)[None], weights))
 
 
 def mean_over_gyration(coefficients: Array, p: Array, pitch: Array, view: Array) -> Array:
-    """The rates that reach the observer, with the axes (Stokes parameter, momentum, pitch).
+    """Gyro-averaged rates towards the observer, with the axes (Stokes parameter, momentum, pitch).
 
     `coefficients` has the axes (Stokes parameter, momentum, term), and p the axes (momentum, 1).
     """
@@ -131,10 +133,10 @@ def _clenshaw(coefficients: Array, x: Array) -> Array:
 
 
 def pitch_rule(p: Array, view: Array | float) -> tuple[Array, Array]:
-    """Pitch angles and their weights in xi, along a new last axis.
+    """Quadrature nodes in the pitch angle and their weights in xi, along a new last axis.
 
-    They crowd towards the field's two directions, where f can be narrow, and towards the observer,
-    where the emission is.
+    The nodes cluster parallel and antiparallel to the field, where f can be narrow, and around the
+    line of sight, where the emission peaks.
     """
     nodes, weights = (x[None] for x in gauss_legendre(_PITCHES))
     cone, pole = 1 / jnp.sqrt(1 + p * p)[:, None], jnp.full((len(p), 1), _FINEST_PITCH)

@@ -28,16 +28,16 @@ from .observation import Observation
 from .rates import EmissionRates
 
 _MAX_BYTES, _PASS_BYTES = 8e9, 10**8
-_PANELS, _PANELS_FOR_EDGE = 16, 80  # in the pitch, on each side of the observer
-_BLOCK_VALUES = 2**21  # intermediate values on a CPU, however many distributions there are
+_PANELS, _PANELS_FOR_EDGE = 16, 80  # in the pitch angle, on each side of the line of sight
+_BLOCK_VALUES = 2**21  # the limit on intermediate values on a CPU, for any number of distributions
 
 
 def _pitch_rule(
-    xi_edges: Vector, view: float, fastest: float, panels: int
+    xi_edges: Vector, view: float, max_momentum: float, panels: int
 ) -> tuple[Vector, Vector, np.ndarray]:
-    """Pitch angles, their weights in xi and their cells. Panels cluster around the observer."""
+    """Pitch angles, their weights in xi and their cells, clustered around the line of sight."""
     bounds = np.arccos(xi_edges)
-    around = view + np.outer([1, -1], np.geomspace(0.3 / (1 + fastest), 3, panels))
+    around = view + np.outer([1, -1], np.geomspace(0.3 / (1 + max_momentum), 3, panels))
     edges = np.sort(np.append(bounds, np.clip(around, bounds[-1], bounds[0])))
     nodes, weights = gauss_legendre(5, 1)
     pitch = (edges[:-1] + np.diff(edges) * nodes).ravel()
@@ -74,7 +74,9 @@ def _angles_over_cells(
     pitch_rule: tuple[Array, ...], view: Array, intervals: int, cells: int, stokes_count: int
 ) -> Array:
     pitch, dxi, cell = pitch_rule
-    by_pitch = 2 * np.pi * dxi[None, :, None] * angle_grid.of_pitches(pitch, view, stokes_count)
+    by_pitch = (
+        2 * np.pi * dxi[None, :, None] * angle_grid.gyro_averaged_weights(pitch, view, stokes_count)
+    )
     by_cell = jax.vmap(lambda x: jax.ops.segment_sum(x, cell, cells))(by_pitch)
     return jnp.broadcast_to(by_cell, (intervals, *by_cell.shape))
 
@@ -85,7 +87,7 @@ def _edge_geometry(momenta: Vector, xi_edges: Vector, view: float, stokes_count:
 
 
 class _AngularBasis(NamedTuple):
-    """How the angular dependence of a cross section is expanded in terms."""
+    """An expansion of a cross section's angular dependence in a finite number of terms."""
 
     terms: int
     spectra: Callable[..., Array]  # gives the axes (interval, Stokes parameter, ion, photon, term)
@@ -108,25 +110,25 @@ def _joined(terms: list[Array]) -> Array:
 
 @partial(tuned_jit, static_argnums=(5,))
 def _apply(
-    spectra: Array, seen: Array, cell: Array, f: Array, densities: Array, parameter: int
+    spectra: Array, factors: Array, cell: Array, f: Array, densities: Array, parameter: int
 ) -> Array:
-    """One Stokes parameter, for f with the axes (case, p, xi) and densities (case or 1, ion).
+    """Compute one Stokes parameter from f (case, p, xi) and the densities (case or 1, ion).
 
-    `seen` has the geometric factors, with the axes (interval, Stokes parameter, xi, view, term).
+    The geometric `factors` have the axes (interval, Stokes parameter, xi, view, term).
     """
-    photons, views, is_shared = spectra.shape[3], seen.shape[3], len(densities) == 1
+    photons, views, is_shared = spectra.shape[3], factors.shape[3], len(densities) == 1
     device = current()
 
     def of_case(case: tuple[Array, Array]) -> Array:
-        cells, own_densities = case[0], densities[0] if is_shared else case[1]
+        cells, case_densities = case[0], densities[0] if is_shared else case[1]
 
         def of_interval(by_ion: Array, by_pitch: Array, index: Array) -> Array:
-            spectrum = jnp.tensordot(own_densities, by_ion[parameter], 1)
+            spectrum = jnp.tensordot(case_densities, by_ion[parameter], 1)
             return spectrum @ jnp.tensordot(cells[index], by_pitch[parameter], 1).T
 
         if not device.is_cpu:
-            return jnp.sum(jax.vmap(of_interval)(spectra, seen, cell), axis=0)
-        start, intervals = jnp.zeros((photons, views)), (spectra, seen, cell)
+            return jnp.sum(jax.vmap(of_interval)(spectra, factors, cell), axis=0)
+        start, intervals = jnp.zeros((photons, views)), (spectra, factors, cell)
         return jax.lax.scan(lambda total, x: (total + of_interval(*x), None), start, intervals)[0]
 
     values = (views + photons) * spectra.shape[4] + views * photons
@@ -141,16 +143,16 @@ def _bytes_per_photon(rates: EmissionRates, p_edges: Vector) -> int:
 
 
 def photons_per_pass(rates: EmissionRates, grids: Iterable[Vector]) -> int:
-    """How many photon energies to take at a time, for kernels on these edges in p."""
+    """The number of photon energies per pass that bounds the memory of kernels on these p grids."""
     per_photon = sum(_bytes_per_photon(rates, p_edges) for p_edges in grids)
     return max(_PASS_BYTES // max(per_photon, 1), 1)
 
 
 class GridKernel:
-    """The emission of each cell, for validated edges and vectors of photon energies and views.
+    """The emission of each cell, for validated edges, photon energies and viewing angles.
 
-    Its methods take f with the axes (case, p, xi) and densities with the axes (case or 1, ion).
-    They return arrays with the axes (case, photon, view).
+    A case is one distribution. The methods take f with the axes (case, p, xi) and densities with
+    the axes (case or 1, ion). They return arrays with the axes (case, photon, view).
     """
 
     def __init__(
@@ -160,17 +162,22 @@ class GridKernel:
         if size > _MAX_BYTES:
             raise ValueError(
                 f"the kernel would take {size / 1e9:.3g} GB, and the limit is "
-                f"{_MAX_BYTES / 1e9:g}: split the photon energies"
+                f"{_MAX_BYTES / 1e9:g} GB: split the photon energies between several kernels"
             )
         if is_traced(views):
-            raise TypeError("the viewing angles of a tabulated distribution cannot be traced")
+            raise TypeError(
+                "the viewing angles of a tabulated distribution cannot be traced: "
+                "pass them as constants under jit, grad or vmap"
+            )
         edges, self._cell = subdivided(p_edges)
         self._k, self._centres_kev = k, kinetic_kev((edges[1:] + edges[:-1]) / 2)
         self._shape, self._stokes_count = (len(k), np.size(views)), rates.observable.size
         if 0 in self._shape:
             return
-        groups = [(_BASES[x], own) for x, own in rates.with_free_electrons().by_support().items()]
-        self._spectra = _joined([basis.spectra(own, edges, k) for basis, own in groups])
+        groups = [
+            (_BASES[x], group) for x, group in rates.with_free_electrons().by_support().items()
+        ]
+        self._spectra = _joined([basis.spectra(group, edges, k) for basis, group in groups])
 
         def towards(view: float, xi_edges: Vector) -> Array:
             arguments = edges[1:], xi_edges, view, self._stokes_count
@@ -179,15 +186,17 @@ class GridKernel:
         if views is None:
             # Integrated over all directions, every electron emits as an isotropic population does.
             isotropic = towards(0.0, np.array([-1.0, 1.0]))[:, :, :, None]
-            self._seen = 2 * np.pi * isotropic * np.diff(xi_edges)[None, None, :, None, None]
+            self._factors = 2 * np.pi * isotropic * np.diff(xi_edges)[None, None, :, None, None]
         else:
-            self._seen = jnp.stack([towards(view, xi_edges) for view in np.asarray(views)], axis=3)
+            self._factors = jnp.stack(
+                [towards(view, xi_edges) for view in np.asarray(views)], axis=3
+            )
 
     def stokes(self, parameter: int, f: Any, densities: Array) -> Array:
-        """I for the parameter 0, and Q for 1."""
+        """Stokes I if `parameter` is 0, and Stokes Q if it is 1."""
         if 0 in (len(f), *self._shape):
             return jnp.zeros((len(f), *self._shape))
-        return _apply(self._spectra, self._seen, self._cell, f, densities, parameter)
+        return _apply(self._spectra, self._factors, self._cell, f, densities, parameter)
 
     def intensity(self, f: Any, densities: Array) -> tuple[Array, Array]:
         """The emission, and its part from outside the domain."""
@@ -199,21 +208,21 @@ class GridKernel:
         if is_traced(emission) or not np.any(is_outside & (centres > k)):
             return emission, jnp.zeros_like(emission)
         spectra = self._spectra * is_outside[:, None, None, :, None]
-        return emission, _apply(spectra, self._seen, self._cell, f, densities, 0)
+        return emission, _apply(spectra, self._factors, self._cell, f, densities, 0)
 
     def rows(self, f: Any, densities: Array) -> list[Array]:
-        """The rows of `results`."""
+        """The rows described in `results`."""
         others = [self.stokes(i, f, densities) for i in range(1, self._stokes_count)]
         return [*self.intensity(f, densities), *others]
 
 
-def of_cells(electrons: Tabulated, rates: EmissionRates, seen: Observation) -> Array:
-    """The rows of `results` for each pair of the observation, from a few photons at a time."""
+def integrate_cells(electrons: Tabulated, rates: EmissionRates, observation: Observation) -> Array:
+    """The rows described in `results` for each observed pair, computed in passes over k."""
     f, (p_edges, xi_edges) = electrons._checked_cells(), electrons._grid()
     step = photons_per_pass(rates, [p_edges])
     kernels = (
-        GridKernel(rates, p_edges, xi_edges, seen.k[start : start + step], seen.views)
-        for start in range(0, len(seen.k), step)
+        GridKernel(rates, p_edges, xi_edges, observation.k[start : start + step], observation.views)
+        for start in range(0, len(observation.k), step)
     )
     passes = [jnp.concatenate(kernel.rows(f[None], jnp.ones((1, 1)))) for kernel in kernels]
-    return seen.at_pairs(jnp.concatenate(passes, axis=1))
+    return observation.at_pairs(jnp.concatenate(passes, axis=1))

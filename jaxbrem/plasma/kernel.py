@@ -24,15 +24,15 @@ class EmissionKernel(HasAliases):
     """The emissivity of each cell of a grid in (p, xi), computed once for many distributions.
 
     Args:
-        ions: A batch of ions, or a list of batches.
-        p_edges: Cell edges in units of m c.
-        xi_edges: Cell edges from -1 to 1.
+        ions: As for `emissivity`.
+        p_edges: The cell edges in momentum, in units of m c.
+        xi_edges: The cell edges in the cosine of the pitch angle, between -1 and 1.
         photon_kev: A vector of photon energies in keV.
         view_angle: A vector of angles from the magnetic field, in radians. With None, the result
             is integrated over all directions, and its last axis has length 1.
         model: One of `MODELS`.
-        processes, electron_electron: As for `emissivity`. The free electrons are taken at rest.
-        polarization: Prepare the method `polarization` too, which doubles the size.
+        processes, electron_electron: As for `emissivity`. The free target electrons are at rest.
+        polarization: Whether to enable the method `polarization`, which doubles the memory.
     """
 
     _ALIASES: ClassVar[dict[str, str]] = {
@@ -66,8 +66,9 @@ class EmissionKernel(HasAliases):
         """The emissivity in photons / (s m^3 keV sr), with the axes (..., photon, view).
 
         Args:
-            f: In m^-3 per (m c)^3, with the axes (..., p, xi).
-            ion_density: In m^-3, along the ions' axes. It may lead with the leading axes of f.
+            f: The distribution in m^-3 per (m c)^3, with the axes (..., p, xi).
+            ion_density: The ion densities in m^-3, in the shape of the ions. To vary them between
+                distributions, put the leading axes of f in front.
         """
         cells, densities, leading_shape = self._cases(f, ion_density)
         emission = self._checked_emission(cells, densities)
@@ -89,7 +90,7 @@ class EmissionKernel(HasAliases):
         return self._kernel.intensity(f, densities)
 
     def _cases(self, f: Numbers, ion_density: Any) -> tuple[Any, Array, tuple[int, ...]]:
-        """Validate f and the densities, and flatten their leading axes, whose shape is returned."""
+        """Validate f and the densities, and flatten their leading axes. Also return that shape."""
         cells, mixture = check_cells(f, self.p_edges, self.xi_edges), self._rates.mixture
         leading_shape = cells.shape[:-2]
         density_shape = leading_shape if mixture.has_leading_axes(ion_density) else ()

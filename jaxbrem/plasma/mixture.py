@@ -15,7 +15,7 @@ _DENSITY = checks.Quantity("ion_density", units.PER_M3, 0.0, 1e300, "finite and 
 
 
 class Mixture:
-    """One batch of ions, or a list of batches whose densities then come as a list too."""
+    """One batch of ions, or a list of batches. For a list, the densities are a list too."""
 
     def __init__(self, ions: Ions) -> None:
         self._is_list = isinstance(ions, list | tuple)
@@ -23,7 +23,7 @@ class Mixture:
         self._targets = list(map(checked_target, given))
         if not self._targets:
             raise ValueError("a plasma needs at least one ion")
-        # Each with one batch axis.
+        # Flatten each batch to one axis.
         self.batches = [t if len(t.shape) == 1 else t._flattened() for t in self._targets]
 
     @property
@@ -42,30 +42,31 @@ class Mixture:
         return list(map(_DENSITY.convert, given))
 
     def has_leading_axes(self, ion_density: Any) -> bool:
-        """Whether the densities have axes in front of the ions' own."""
+        """Whether the densities have extra axes in front of the batch axes of the ions."""
         return any(
             n.ndim > len(t.shape)
             for t, n in zip(self._targets, self._listed(ion_density), strict=True)
         )
 
-    def densities(self, ion_density: Any, front: tuple[int, ...] = ()) -> Array:
-        """All the densities along one last axis, after the axes `front`."""
+    def densities(self, ion_density: Any, leading_shape: tuple[int, ...] = ()) -> Array:
+        """The densities of all ions in m^-3, with the shape `leading_shape` + (ion,)."""
         columns = []
         for target, density in zip(self._targets, self._listed(ion_density), strict=True):
-            shape = front + target.shape
+            shape = leading_shape + target.shape
             if checks.broadcast_shape(ions=shape, ion_density=density.shape) != shape:
                 raise ValueError(
-                    f"ion_density has the shape {density.shape}, where the ions need {shape}"
+                    f"ion_density has the shape {density.shape}, but the ions need {shape}"
                 )
             if np.prod(density.shape[max(density.ndim - len(target.shape), 0) :]) < target.Z.size:
                 checks.warn(
                     f"ion_density has the shape {density.shape} and the ions {target.shape}, so "
-                    "each of them gets that density, and their emission is added: give one for each"
+                    "each of them gets that density, and their emission is added: give one density "
+                    "for each ion"
                 )
             checked = density * jnp.where(_DENSITY.allows(density), 1.0, jnp.nan)
-            columns.append(jnp.broadcast_to(checked, shape).reshape(*front, target.Z.size))
+            columns.append(jnp.broadcast_to(checked, shape).reshape(*leading_shape, target.Z.size))
         return jnp.concatenate(columns, axis=-1)
 
     def free_electron_density(self, densities: Array) -> Array:
-        """In m^-3, from quasi-neutrality."""
+        """The density of free electrons in m^-3, from quasi-neutrality."""
         return densities @ jnp.concatenate([ions.charge for ions in self.batches])

@@ -1,7 +1,8 @@
-"""The cross sections of a mixture, integrated over each piece of a grid in momentum.
+"""The emission rates of a mixture, integrated over each interval of a momentum grid.
 
-They are dear and smooth, so the model runs on a coarse grid in k and T - k, and is interpolated
-from there. That is linear in the model's values: it keeps their derivatives, and any sign.
+The cross sections are expensive and smooth, so the model is evaluated on a coarse grid in k and
+T - k, and then interpolated. The interpolation is linear in the model's values, so it preserves
+their derivatives and allows either sign.
 """
 
 from dataclasses import dataclass
@@ -28,9 +29,10 @@ from ..theory.kinematics import kinetic_kev, momentum
 from . import angle_grid, geometry
 from .rates import EmissionRates
 
-_SOURCES = 10  # photon energies for each decade
-_CROWDING = 0.2  # nodes are even in sqrt(T - k) up to this share of sqrt(k), and then in its log
-_FEWEST_ENERGIES, _ENERGIES_PER_LENGTH, _ENERGIES_IF_UNKNOWN = 8, 4.0, 48
+_NODES_PER_DECADE = 10  # photon energies at which the model is evaluated
+# The nodes are uniform in sqrt(T - k) up to this fraction of sqrt(k), and logarithmic beyond.
+_CLUSTERING = 0.2
+_MIN_ENERGIES, _ENERGIES_PER_LENGTH, _ENERGIES_IF_TRACED = 8, 4.0, 48
 
 
 class _Span(NamedTuple):
@@ -41,70 +43,76 @@ class _Span(NamedTuple):
     length: Any
 
     @classmethod
-    def of(cls, edges: Vector, softest: Any, hardest: Any) -> "_Span":
-        """For all electrons of the grid, and photons between two energies."""
-        xp: Any = jnp if isinstance(softest, Array) else np
-        slowest, fastest = kinetic_kev(edges[0]), kinetic_kev(edges[-1])
-        scale = _CROWDING * xp.sqrt(xp.minimum(softest, LOWEST_KEV))
+    def of(cls, edges: Vector, min_photon: Any, max_photon: Any) -> "_Span":
+        """The range that covers all electrons of the grid, for photons between two energies."""
+        xp: Any = jnp if isinstance(min_photon, Array) else np
+        min_kinetic, max_kinetic = kinetic_kev(edges[0]), kinetic_kev(edges[-1])
+        scale = _CLUSTERING * xp.sqrt(xp.minimum(min_photon, LOWEST_KEV))
         start, end = (
-            xp.arcsinh(xp.sqrt(xp.maximum(left, 0)) / scale)
-            for left in (slowest - hardest, fastest - softest)
+            xp.arcsinh(xp.sqrt(xp.maximum(final_kinetic, 0)) / scale)
+            for final_kinetic in (min_kinetic - max_photon, max_kinetic - min_photon)
         )
         return cls(scale, start, xp.maximum(end - start, 1e-6))
 
 
-class _Sources(NamedTuple):
-    """Photon energies at which the model runs, and how each wanted one is mixed from them."""
+class _PhotonNodes(NamedTuple):
+    """The photon energies at which the model is evaluated, and weights to interpolate in them."""
 
     k: Any
-    span: _Span  # for each of them
-    chosen: Any  # (photon, a few sources)
+    span: _Span  # for each node
+    stencil: Any  # the nodes that each requested photon energy uses: (photon, stencil)
     weights: Any
-    energies: int
+    energies: int  # the number of electron energies for each node
 
 
-def _grouped(edges: Vector, k: Vector) -> _Sources:
-    """By fixed decades, so that no photon's result depends on which others are wanted."""
-    # A photon that no electron can emit has no weight, so any other may stand in for it.
-    fastest = kinetic_kev(edges[-1])
-    k = np.minimum(k, fastest * (1 - 1e-9))
-    # Below the domain some models have no value, which must not spread, so each photon is its own.
-    lowest = np.where(k < LOWEST_KEV, k, LOWEST_KEV * 10 ** np.floor(np.log10(k / LOWEST_KEV)))
-    chosen, weights = np.zeros((len(k), _SOURCES), int), np.zeros((len(k), _SOURCES))
-    sources: list[tuple[float, float, float]] = []
-    # Decades share their ends and their nodes in T - k, or the spectrum would have steps there.
-    nodes = nodes_with_ends(_SOURCES)
-    for low in np.unique(lowest):
-        members = lowest == low
-        chosen[members] = len(sources)
+def _nodes_by_decade(edges: Vector, k: Vector) -> _PhotonNodes:
+    """Place nodes in fixed decades, so that no result depends on the other requested energies."""
+    # A photon above the highest electron energy gets zero weight, so clipping its energy is safe.
+    max_kinetic = kinetic_kev(edges[-1])
+    k = np.minimum(k, max_kinetic * (1 - 1e-9))
+    # Some models are undefined below the domain. There each photon energy is a separate node, so
+    # that interpolation cannot spread an undefined value.
+    decade_starts = np.where(
+        k < LOWEST_KEV, k, LOWEST_KEV * 10 ** np.floor(np.log10(k / LOWEST_KEV))
+    )
+    stencil = np.zeros((len(k), _NODES_PER_DECADE), int)
+    weights = np.zeros((len(k), _NODES_PER_DECADE))
+    photon_nodes: list[tuple[float, float, float]] = []
+    # Adjacent decades use the same end point and nodes in T - k, so the spectrum is continuous.
+    nodes = nodes_with_ends(_NODES_PER_DECADE)
+    for low in np.unique(decade_starts):
+        members = decade_starts == low
+        stencil[members] = len(photon_nodes)
         if low < LOWEST_KEV:
             weights[members, 0] = 1
-            sources.append((low, low, low))
+            photon_nodes.append((low, low, low))
             continue
-        high = min(10 * low, fastest)
-        chosen[members] += np.arange(_SOURCES)
+        high = min(10 * low, max_kinetic)
+        stencil[members] += np.arange(_NODES_PER_DECADE)
         weights[members] = interpolation_matrix(
-            nodes, np.log(k[members] / low) / np.log(high / low), _SOURCES
+            nodes, np.log(k[members] / low) / np.log(high / low), _NODES_PER_DECADE
         )
-        sources += [(x, LOWEST_KEV, fastest) for x in low * (high / low) ** nodes]
-    own, softest, hardest = np.transpose(sources)
-    longest = np.arcsinh(np.sqrt(fastest / min(LOWEST_KEV, fastest / 1e3)) / _CROWDING)
-    energies = 4 * ceil((_FEWEST_ENERGIES + _ENERGIES_PER_LENGTH * longest) / 4)
-    return _Sources(own, _Span.of(edges, softest, hardest), chosen, weights, energies)
+        photon_nodes += [(x, LOWEST_KEV, max_kinetic) for x in low * (high / low) ** nodes]
+    node_kev, min_photon, max_photon = np.transpose(photon_nodes)
+    max_length = np.arcsinh(np.sqrt(max_kinetic / min(LOWEST_KEV, max_kinetic / 1e3)) / _CLUSTERING)
+    energies = 4 * ceil((_MIN_ENERGIES + _ENERGIES_PER_LENGTH * max_length) / 4)
+    return _PhotonNodes(
+        node_kev, _Span.of(edges, min_photon, max_photon), stencil, weights, energies
+    )
 
 
-def _sources(edges: Vector, k: Any) -> _Sources:
+def _photon_nodes(edges: Vector, k: Any) -> _PhotonNodes:
     if not is_traced(k):
-        return _grouped(edges, np.asarray(k))
-    fixed, each = jax.lax.stop_gradient(k), np.arange(len(k))[:, None]
-    return _Sources(
-        k, _Span.of(edges, fixed, fixed), each, np.ones(each.shape), _ENERGIES_IF_UNKNOWN
+        return _nodes_by_decade(edges, np.asarray(k))
+    fixed, indices = jax.lax.stop_gradient(k), np.arange(len(k))[:, None]
+    return _PhotonNodes(
+        k, _Span.of(edges, fixed, fixed), indices, np.ones(indices.shape), _ENERGIES_IF_TRACED
     )
 
 
 @dataclass(frozen=True)
 class _Points:
-    """T, k and the angles, with the axes (source, energy, angle)."""
+    """Computes T, k and the photon angles, with the axes (photon node, electron energy, angle)."""
 
     energies: int
 
@@ -115,22 +123,24 @@ class _Points:
 
 
 @tuned_jit
-def _integrated(rates: Array, T: Array, sources: _Sources, edges: Array, k: Array) -> Array:
+def _integrated(
+    rates: Array, T: Array, photon_nodes: _PhotonNodes, edges: Array, k: Array
+) -> Array:
     stokes_and_ions, rates = rates.shape[:2], rates.reshape(-1, *rates.shape[2:])
     reference, nodes = edges[1:], gauss_legendre(rates.shape[2])[0]
     theta = geometry.photon_angles(reference)[0]
     series = geometry.series(momentum(T[..., 0] / ELECTRON_KEV), rates)
-    series = jnp.transpose(series * sources.k[None, :, None, None], (1, 2, 0, 3))
+    series = jnp.transpose(series * photon_nodes.k[None, :, None, None], (1, 2, 0, 3))
 
     def of_photon(photon: tuple[Array, Array, Array]) -> Array:
-        k, chosen, mix = photon
-        scale, start, length = (x[chosen[0]] for x in sources.span)
+        k, stencil, stencil_weights = photon
+        scale, start, length = (x[stencil[0]] for x in photon_nodes.span)
         p, weights = momentum_rule(edges, momentum(k / ELECTRON_KEV))
-        places = (jnp.arcsinh(safe_sqrt(kinetic_kev(p) - k) / scale) - start) / length
-        to_nodes = interpolation_matrix(nodes, jnp.clip(places, 0, 1).ravel())
-        coarse = jnp.tensordot(mix / k, series[chosen], 1)
+        positions = (jnp.arcsinh(safe_sqrt(kinetic_kev(p) - k) / scale) - start) / length
+        to_nodes = interpolation_matrix(nodes, jnp.clip(positions, 0, 1).ravel())
+        coarse = jnp.tensordot(stencil_weights / k, series[stencil], 1)
         fine = jnp.tensordot(to_nodes * weights.reshape(-1, 1), coarse, 1)
-        # All momenta of a piece share the angles of its fastest electron.
+        # All momenta of an interval use the photon angles of its highest momentum.
         terms = geometry.terms_at(p[..., None], theta[:, None])
         values = jnp.einsum("pnit,tpna->ipa", fine.reshape(*p.shape, *fine.shape[1:]), terms)
         return geometry.series(reference, values)
@@ -138,28 +148,35 @@ def _integrated(rates: Array, T: Array, sources: _Sources, edges: Array, k: Arra
     values = (
         2 * NODES_PER_INTERVAL * len(reference) * geometry.ANGLES * (geometry.ANGLES + len(rates))
     )
-    by_photon = map_items(jax.checkpoint(of_photon), (k, sources.chosen, sources.weights), values)
+    by_photon = map_items(
+        jax.checkpoint(of_photon), (k, photon_nodes.stencil, photon_nodes.weights), values
+    )
     return jnp.transpose(by_photon, (2, 1, 0, 3)).reshape(
         len(reference), *stokes_and_ions, len(k), -1
     )
 
 
 @jax.jit
-def _above_limit(edges: Array, k: Array) -> tuple[Array, Array]:
-    """T and the weights where each piece can emit on an electron: (photon, angle, piece, node)."""
-    least = momentum(electrons.threshold(k[:, None] / ELECTRON_KEV, angle_grid.versines()[None]))
-    p, weights = jax.vmap(jax.vmap(partial(momentum_rule, edges)))(least)
+def _rule_above_threshold(edges: Array, k: Array) -> tuple[Array, Array]:
+    """Kinetic energies above the electron-electron threshold, and the weights of p^2 dp.
+
+    The axes are (photon, angle, interval, node).
+    """
+    min_momentum = momentum(
+        electrons.threshold(k[:, None] / ELECTRON_KEV, angle_grid.versines()[None])
+    )
+    p, weights = jax.vmap(jax.vmap(partial(momentum_rule, edges)))(min_momentum)
     return kinetic_kev(p), weights
 
 
 def in_chebyshev_series(rates: EmissionRates, edges: Vector, k: Any) -> Array:
-    """The emission for f = 1 of smooth processes, as terms of the series of `geometry`.
+    """The emission for f = 1 of smooth processes, as coefficients of `geometry.series`.
 
     The axes are (interval, Stokes parameter, ion, photon, term).
     """
-    sources = _sources(edges, k)
-    T, *photons = call(_Points(sources.energies), sources.k, sources.span)
-    return _integrated(rates.by_ion(T, *photons), T, sources, edges, k)
+    photon_nodes = _photon_nodes(edges, k)
+    T, *photons = call(_Points(photon_nodes.energies), photon_nodes.k, photon_nodes.span)
+    return _integrated(rates.by_ion(T, *photons), T, photon_nodes, edges, k)
 
 
 def on_angle_grid(rates: EmissionRates, edges: Vector, k: Any) -> Array:
@@ -172,7 +189,7 @@ def on_angle_grid(rates: EmissionRates, edges: Vector, k: Any) -> Array:
     step = len(k) if is_in_trace else rates.photons_at_once(points)
     blocks = []
     for photons in (k[start : start + step] for start in range(0, len(k), step)):
-        T, weights = _above_limit(edges, photons)
+        T, weights = _rule_above_threshold(edges, photons)
         at_nodes = rates.by_ion(T, photons[:, None, None, None], angle_grid.angles()[:, None, None])
         blocks.append(jnp.einsum("sikapn,kapn->psika", at_nodes, weights))
     return jnp.concatenate(blocks, axis=3)

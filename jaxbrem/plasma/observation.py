@@ -1,4 +1,4 @@
-"""`Observation`: the photon energies and the viewing angles at which emission is wanted."""
+"""`Observation`: the photon energies and viewing angles at which to compute the emission."""
 
 from typing import Any, NamedTuple
 
@@ -27,12 +27,12 @@ def _flat_indices(array: Any, shape: tuple[int, ...]) -> np.ndarray:
 
 
 class Observation(NamedTuple):
-    """Two arrays that broadcast, as vectors, and the pairs of their entries that occur."""
+    """Flattened photon energies and viewing angles, and the pairs that broadcasting them forms."""
 
     k: Any
     views: Any  # None for the integral over all directions
-    photon_index: np.ndarray  # of each pair
-    view_index: np.ndarray
+    photon_index: np.ndarray  # for each pair, its index in k
+    view_index: np.ndarray  # for each pair, its index in views
     shape: tuple[int, ...]
 
     @classmethod
@@ -51,5 +51,5 @@ class Observation(NamedTuple):
         return len(self.photon_index) == len(self.k) * np.size(self.views) > 0
 
     def at_pairs(self, rows: Any) -> Any:
-        """From the axes (row, photon, view) to (row, pair)."""
+        """Select the pairs from an array with the axes (row, photon, view), to give (row, pair)."""
         return rows[:, self.photon_index, self.view_index]

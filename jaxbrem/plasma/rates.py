@@ -31,12 +31,13 @@ def _times_speed(T: Array, by_batch: list[tuple[Array, ...]], densities: Array |
 class EmissionRates:
     """The electron's speed times the cross sections of some processes on a mixture of ions.
 
-    With `densities`, the ions are summed with these weights, and count as one ion of density 1.
+    If `densities` is set, the rates are summed over the ions with these weights. The mixture then
+    counts as one ion of unit density.
     """
 
     mixture: Mixture
     processes: ProcessSum
-    model: str  # its name, for messages and files
+    model: str  # the model's name, for messages and files
     observable: Observable = INTENSITY
     densities: Array | None = None
 
@@ -59,7 +60,7 @@ class EmissionRates:
         return replace(self, processes=self.processes.with_free_electrons())
 
     def by_support(self) -> dict[Support, "EmissionRates"]:
-        """Split the processes into groups, each of which has one integrator."""
+        """Split the processes into groups, each of which needs a different integrator."""
         groups = self.processes.grouped(lambda process: process.support)
         return {support: replace(self, processes=group) for support, group in groups.items()}
 
@@ -72,7 +73,7 @@ class EmissionRates:
         return is_traced((self.mixture.batches, self.processes, self.densities))
 
     def photons_at_once(self, points: int) -> int:
-        """How many photon energies to evaluate in one call, if each has this many points."""
+        """The number of photon energies to evaluate in one call, if each has this many points."""
         device = current()
         values = points * self.observable.size * (4 * self.mixture.count + 6)
         return 1 if device.is_cpu else device.fitting(values)
@@ -80,7 +81,7 @@ class EmissionRates:
     def __call__(self, T: Array, *photon: Any) -> Array:
         """The rates for k and theta in m^3 / (s keV sr), or for k alone in m^3 / (s keV).
 
-        The axes are (Stokes parameter, ion, point...), without the ion if there are `densities`.
+        The axes are (Stokes parameter, ion, point...), with no ion axis if `densities` is set.
         """
         by_batch = [
             self.observable.evaluate(self.processes, ions, T, *photon).parameters

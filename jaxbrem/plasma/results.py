@@ -12,11 +12,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-_UNDERFLOW = 1e-280  # below it an emission has begun to lose digits
+_UNDERFLOW = 1e-280  # a smaller emission loses digits to underflow
 
 
 def stacked(stokes: Array, outside: Array) -> Array:
-    """Put the rows together. The first axis of `stokes` has I and perhaps Q."""
+    """Assemble the rows. The first axis of `stokes` holds I and, optionally, Q."""
     return jnp.concatenate([stokes[:1], outside[None], stokes[1:]])
 
 
@@ -28,8 +28,8 @@ def with_zero_q(rows: Array, count: int) -> Array:
 def polarization_degree(q: Any, emission: Any) -> Any:
     """Q / I, or 0 where nothing is emitted."""
     xp: Any = jnp if isinstance(emission, Array) else np
-    is_dark = xp.abs(emission) < _UNDERFLOW
-    # The derivative of a quotient has the square of its denominator, which might underflow.
-    denominator = xp.where(is_dark, 1.0, emission)
+    is_zero = xp.abs(emission) < _UNDERFLOW
+    # Rescale, since the derivative of a quotient squares the denominator, which could underflow.
+    denominator = xp.where(is_zero, 1.0, emission)
     scale = jax.lax.stop_gradient(denominator) if xp is jnp else denominator
-    return xp.where(is_dark, 0.0, q / scale) / (denominator / scale)
+    return xp.where(is_zero, 0.0, q / scale) / (denominator / scale)

@@ -1,9 +1,9 @@
-"""The emission of a user's own function, which may be narrow anywhere.
+"""The emission of a user-defined distribution, which may have narrow features anywhere.
 
-The cross section is dear and smooth, and f is cheap and may be anything. So f is sampled on a fine
-grid, and the cross section is interpolated to that grid from the usual few nodes. In effect each of
-those nodes gets the weight of the electrons around it. The even and the odd samples are two rules
-of half the resolution, and their difference shows what the grid does not resolve.
+The cross section is expensive and smooth, whereas f is cheap and arbitrary. So f is sampled on a
+fine grid, and the cross section is interpolated to that grid from a few coarse nodes. Equivalently,
+each coarse node is weighted by the electrons around it. The even and the odd samples form two
+quadratures of half the resolution, and their difference estimates the error.
 """
 
 from typing import NamedTuple
@@ -32,63 +32,69 @@ from . import geometry
 from .domain import outside_domain
 from .results import stacked
 
-_BLOCK = 96  # fine energies at a time
-_PITCHES = 48  # at which the emission is computed, on each side of the observer
+_BLOCK = 96  # energies of the fine grid that are evaluated at a time
+_PITCHES = 48  # coarse pitch angles on each side of the line of sight
 _VALUES_PER_PHOTON = (8 * _BLOCK + 6 * ENERGIES) * FINE_PITCHES
 _VALUES_PER_VIEW = ENERGIES * (2 * _PITCHES * geometry.VALUES_PER_PITCH + 8 * FINE_PITCHES)
 
 
 class _Weights(NamedTuple):
-    """The electrons that each energy node stands for."""
+    """The electron density that each coarse energy node represents."""
 
     by_pitch: Array  # (node, fine pitch)
-    odd_excess: Array  # the same from the odd fine energies, less that from the even ones
-    outside: Array  # for each node, the share of them that is beyond the domain
+    odd_excess: Array  # `by_pitch` from the odd fine energies minus `by_pitch` from the even ones
+    outside: Array  # for each node, the fraction of its electrons outside the domain
 
 
 def _weights(electrons: Distribution, k: Array, interpolation: Array) -> _Weights:
-    (T,), (shells,) = energy_rule(electrons.cutoffs(), k[None], fine_rule(FINE_ENERGIES))
+    (T,), (energy_weights,) = energy_rule(electrons.cutoffs(), k[None], fine_rule(FINE_ENERGIES))
     pitch, solid_angles = fine_pitch_rule()
     xi = np.cos(pitch)
 
     def add_block(total: Array, block: tuple[Array, Array]) -> tuple[Array, Array]:
-        p, shares = block
+        p, node_weights = block
         f = electrons._on_mesh(p, jnp.asarray(xi))
-        return total + shares.T @ f, jnp.abs(f) @ solid_angles
+        return total + node_weights.T @ f, jnp.abs(f) @ solid_angles
 
     def half(parity: int) -> tuple[Array, Array]:
         p = momentum(T[parity::2] / ELECTRON_KEV).reshape(-1, _BLOCK)
-        shares = (interpolation * shells[:, None])[parity::2].reshape(-1, _BLOCK, ENERGIES)
-        return jax.lax.scan(jax.checkpoint(add_block), jnp.zeros((ENERGIES, len(xi))), (p, shares))
+        node_weights = (interpolation * energy_weights[:, None])[parity::2].reshape(
+            -1, _BLOCK, ENERGIES
+        )
+        return jax.lax.scan(
+            jax.checkpoint(add_block), jnp.zeros((ENERGIES, len(xi))), (p, node_weights)
+        )
 
     totals, marginals = zip(half(0), half(1), strict=True)
     even, odd = (total * solid_angles[None] for total in totals)
-    counts = jax.lax.stop_gradient(jnp.stack(marginals, axis=-1).ravel() * shells)
-    whole, beyond = (x @ jnp.abs(interpolation) for x in (counts, counts * outside_domain(T, k)))
-    return _Weights(even + odd, odd - even, beyond / (whole + UNDERFLOW))
+    counts = jax.lax.stop_gradient(jnp.stack(marginals, axis=-1).ravel() * energy_weights)
+    all_counts, outside_counts = (
+        x @ jnp.abs(interpolation) for x in (counts, counts * outside_domain(T, k))
+    )
+    return _Weights(even + odd, odd - even, outside_counts / (all_counts + UNDERFLOW))
 
 
-def _seen(p: Array, series: Array, view: Array) -> Array:
-    """The rates that reach the observer: (Stokes parameter, energy node, fine pitch)."""
+def _rates_towards_observer(p: Array, series: Array, view: Array) -> Array:
+    """The rates towards the observer, with the axes (Stokes parameter, energy node, fine pitch)."""
     nodes, fine = gauss_legendre(_PITCHES)[0], np.pi * fine_rule(FINE_PITCHES)[0]
     centre, cone = jax.lax.stop_gradient((view, 1 / jnp.sqrt(1 + p[-1] ** 2)))
     lengths = jnp.arcsinh(jnp.stack([-centre, np.pi - centre]) / cone)
     pitch = jnp.clip(centre + cone * jnp.sinh(lengths[:, None] * nodes[None]), 0, np.pi)
     values = geometry.mean_over_gyration(series, p[:, None], pitch.reshape(1, -1), view)
     is_above = fine > centre
-    places = jnp.arcsinh((fine - centre) / cone) / jnp.where(is_above, lengths[1], lengths[0])
-    interpolation = interpolation_matrix(nodes, places).T
+    positions = jnp.arcsinh((fine - centre) / cone) / jnp.where(is_above, lengths[1], lengths[0])
+    interpolation = interpolation_matrix(nodes, positions).T
     below, above = (side @ interpolation for side in jnp.split(values, 2, axis=-1))
     return jnp.where(is_above[None, None], above, below)
 
 
-def _integrate(weights: _Weights, seen: Array) -> tuple[Array, Array]:
-    """The rows of `results`, and an estimate of the error of the first."""
-    terms = weights.by_pitch[None] * seen
+def _integrate(weights: _Weights, observed_rates: Array) -> tuple[Array, Array]:
+    """The rows described in `results`, and an estimate of the error of Stokes I."""
+    terms = weights.by_pitch[None] * observed_rates
     by_energy = terms.sum(axis=-1)
     alternating = terms[0].reshape(ENERGIES, -1, 2) @ np.array([1.0, -1.0])
     in_pitch = jnp.sum(jnp.abs(alternating.sum(axis=1)))
-    in_energy = jnp.sum(jnp.abs(jnp.sum(weights.odd_excess * seen[0], axis=1)))
+    in_energy = jnp.sum(jnp.abs(jnp.sum(weights.odd_excess * observed_rates[0], axis=1)))
     return stacked(by_energy.sum(axis=-1), by_energy[0] @ weights.outside), in_pitch + in_energy
 
 
@@ -108,7 +114,7 @@ def _integrals(
         series = geometry.series(p, rates)
 
         def of_view(view: Array) -> tuple[Array, Array]:
-            return _integrate(weights, _seen(p, series, view))
+            return _integrate(weights, _rates_towards_observer(p, series, view))
 
         return map_items(jax.checkpoint(of_view), views, len(rates) * _VALUES_PER_VIEW)
 
@@ -122,9 +128,10 @@ def _integrals(
 def sampled_emission(
     electrons: Distribution, k: Array, T: Array, rates: Array, views: Array | None
 ) -> Array:
-    """The rows of `results`, with the axes (row, photon, view).
+    """The rows described in `results`, with the axes (row, photon, view).
 
-    T and the rates are at the nodes of each photon's `energy_rule`, and `views` has a row for each.
+    T and the rates are given at the nodes of the `energy_rule` of each photon energy. `views` has
+    one row for each photon energy.
     """
     rows, errors = _integrals(electrons, k, T, rates, views)
     warn_if_unresolved(electrons, k, rows[0], errors)

@@ -1,6 +1,7 @@
 """Emissivity of an analytic distribution, for processes whose cross section is smooth.
 
-Each integrator returns the rows of `results`, for each pair of an `Observation`.
+Each integrator returns the rows described in `results`, for each (photon energy, viewing angle)
+pair of an `Observation`.
 """
 
 from functools import partial
@@ -31,21 +32,21 @@ _OFF_AXIS = 1e-20  # keeps the derivative of the photon's angle finite along the
 
 @jax.jit
 def _nodes(electrons: Distribution, k: Array) -> tuple[Array, Array, tuple[Array, ...]]:
-    """T and the weights of p^2 dp with the axes (photon, node), and where the rates are needed."""
+    """T and the weights of p^2 dp with the axes (photon, node), and the arguments of the rates."""
     T, weights = energy_rule(electrons.support(k), k, gauss_legendre(ENERGIES))
     theta = geometry.photon_angles(momentum(T / ELECTRON_KEV))[0]
     return T, weights, (T[..., None], k[:, None, None], theta)
 
 
 def _over_energies(integrand: Array, T: Array, k: Array) -> Array:
-    """Sum over the last axis of (Stokes parameter, photon or pair, node)."""
+    """Sum an integrand with the axes (Stokes parameter, photon or pair, node) over the nodes."""
     outside = jnp.sum(integrand[0] * outside_domain(T, k[:, None]), axis=-1)
     return stacked(jnp.sum(integrand, axis=-1), outside)
 
 
 @jax.jit
 def _total(electrons: Separable, k: Array, T: Array, weights: Array, rates: Array) -> Array:
-    """Integrated over all directions, for each photon."""
+    """The emission integrated over all directions, for each photon energy."""
     p = momentum(T / ELECTRON_KEV)
     total_rates = geometry.over_directions(p, rates[0])
     if electrons.isotropic:
@@ -61,7 +62,7 @@ def _total(electrons: Separable, k: Array, T: Array, weights: Array, rates: Arra
 def _towards_observer(
     electrons: Separable, k: Array, T: Array, weights: Array, rates: Array, pairs: tuple[Array, ...]
 ) -> Array:
-    """`pairs` has the photon's index and the viewing angle."""
+    """The emission for each of the `pairs`, which hold photon indices and viewing angles."""
     p = momentum(T / ELECTRON_KEV)
     coefficients = geometry.series(p, rates)
 
@@ -70,29 +71,35 @@ def _towards_observer(
         momenta, series = p[photon][:, None], coefficients[:, photon]
         pitch, dxi = jax.lax.stop_gradient(geometry.pitch_rule(momenta[:, 0], view))
         electrons_at_pitch = 2 * jnp.pi * dxi * electrons.f(momenta, jnp.cos(pitch))
-        seen = geometry.mean_over_gyration(series, momenta, pitch, view)
-        return jnp.sum(electrons_at_pitch[None] * seen, axis=-1) * weights[photon][None]
+        observed_rates = geometry.mean_over_gyration(series, momenta, pitch, view)
+        return jnp.sum(electrons_at_pitch[None] * observed_rates, axis=-1) * weights[photon][None]
 
     values = len(rates) * p.shape[1] * geometry.PITCHES * geometry.VALUES_PER_PITCH
     integrand = jnp.moveaxis(map_items(jax.checkpoint(of_pair), pairs, values), 1, 0)
     return _over_energies(integrand, T[pairs[0]], k[pairs[0]])
 
 
-def of_separable(electrons: Separable, rates: EmissionRates, seen: Observation) -> Array:
-    T, weights, point = _nodes(electrons, seen.k)
-    arguments = electrons, seen.k, T, weights, rates(*point)
-    if seen.views is None:
+def integrate_separable(
+    electrons: Separable, rates: EmissionRates, observation: Observation
+) -> Array:
+    T, weights, point = _nodes(electrons, observation.k)
+    arguments = electrons, observation.k, T, weights, rates(*point)
+    if observation.views is None:
         return _total(*arguments)
     if electrons.isotropic:
-        return _total(*arguments)[:, seen.photon_index] / (4 * np.pi)
-    return _towards_observer(*arguments, (seen.photon_index, seen.pair_views))
+        return _total(*arguments)[:, observation.photon_index] / (4 * np.pi)
+    return _towards_observer(*arguments, (observation.photon_index, observation.pair_views))
 
 
-def of_sampled(electrons: Distribution, rates: EmissionRates, seen: Observation) -> Array:
-    T, _, point = _nodes(electrons, seen.k)
-    by_photon = np.argsort(seen.photon_index, kind="stable")
-    views = None if seen.views is None else seen.pair_views[by_photon].reshape(len(seen.k), -1)
-    rows = sampled_emission(electrons, seen.k, T, rates(*point), views)
+def integrate_sampled(
+    electrons: Distribution, rates: EmissionRates, observation: Observation
+) -> Array:
+    T, _, point = _nodes(electrons, observation.k)
+    by_photon = np.argsort(observation.photon_index, kind="stable")
+    views = observation.pair_views
+    if views is not None:
+        views = views[by_photon].reshape(len(observation.k), -1)
+    rows = sampled_emission(electrons, observation.k, T, rates(*point), views)
     return rows.reshape(len(rows), -1)[:, np.argsort(by_photon)]
 
 
@@ -100,8 +107,9 @@ def of_sampled(electrons: Distribution, rates: EmissionRates, seen: Observation)
 def _beam_angles(beam: Beam, views: Array | None, stokes_count: int) -> tuple[Array, Array]:
     """The photon's angles (node, pair), and their weights (Stokes parameter, node, pair).
 
-    No spread in the pitch smooths the cross section, and a series in the angle would miss its
-    finest structure, backwards at tens of MeV. So it is evaluated at each gyrophase.
+    A beam has no spread in pitch to smooth the cross section. A series in the angle would miss the
+    finest structure, which is in the backward direction at tens of MeV. The cross section is
+    therefore evaluated at each gyrophase.
     """
     p = momentum(jnp.asarray(beam.energy_kev) / ELECTRON_KEV)
     if views is None:
@@ -116,13 +124,13 @@ def _beam_angles(beam: Beam, views: Array | None, stokes_count: int) -> tuple[Ar
 
 @jax.jit
 def beam_emission(beam: Beam, k: Array, rates: Array, weights: Array) -> Array:
-    """Sum over axis 1 of the rates and their weights. k has the shape of a row of the result."""
+    """Sum the weighted rates over the angles, on axis 1. k has the shape of a row of the result."""
     stokes = beam.density * jnp.sum(rates * weights, axis=1)
     return stacked(stokes, stokes[0] * outside_domain(beam.energy_kev, k))
 
 
-def of_beam(beam: Beam, rates: EmissionRates, seen: Observation) -> Array:
-    theta, weights = _beam_angles(beam, seen.pair_views, rates.observable.size)
-    k: Any = seen.k[seen.photon_index]
+def integrate_beam(beam: Beam, rates: EmissionRates, observation: Observation) -> Array:
+    theta, weights = _beam_angles(beam, observation.pair_views, rates.observable.size)
+    k: Any = observation.k[observation.photon_index]
     at_angles = rates(jnp.reshape(beam.energy_kev, (1, 1)), k[None], theta)
     return beam_emission(beam, k, at_angles, weights)

@@ -1,4 +1,4 @@
-"""The sources whose emission adds up to that of a plasma.
+"""The separate contributions to the emission of a plasma.
 
 Each electron population radiates on the ions, and thermal populations may radiate on each other.
 """
@@ -23,27 +23,27 @@ from . import edge_integrals, grid_kernel, smooth_integrals
 from .observation import VIEW_ANGLE, Observation
 from .rates import EmissionRates
 
-_LEAST_THERMAL_FRACTION = 0.03  # of the free electrons
-_BEYOND_REACH = 1.3  # above this times `reach_kev`, exp(-k / temperature) is exactly 0
+_MIN_THERMAL_FRACTION = 0.03  # of the free electrons: a smaller fraction gives a warning
+_UNDERFLOW_MARGIN = 1.3  # above this times `reach_kev`, exp(-k / temperature) is exactly 0
 
 Integrator = Callable[[Any, EmissionRates, Observation], Array]
 _INTEGRATORS: dict[tuple[Integration, Support], Integrator] = {
-    (Integration.SEPARABLE, Support.SMOOTH): smooth_integrals.of_separable,
-    (Integration.SAMPLED, Support.SMOOTH): smooth_integrals.of_sampled,
-    (Integration.BEAM, Support.SMOOTH): smooth_integrals.of_beam,
-    (Integration.CELLS, Support.SMOOTH): grid_kernel.of_cells,
-    (Integration.SEPARABLE, Support.KINEMATIC_EDGE): edge_integrals.of_separable,
-    (Integration.SAMPLED, Support.KINEMATIC_EDGE): edge_integrals.of_sampled,
-    (Integration.BEAM, Support.KINEMATIC_EDGE): edge_integrals.of_beam,
-    (Integration.CELLS, Support.KINEMATIC_EDGE): grid_kernel.of_cells,
+    (Integration.SEPARABLE, Support.SMOOTH): smooth_integrals.integrate_separable,
+    (Integration.SAMPLED, Support.SMOOTH): smooth_integrals.integrate_sampled,
+    (Integration.BEAM, Support.SMOOTH): smooth_integrals.integrate_beam,
+    (Integration.CELLS, Support.SMOOTH): grid_kernel.integrate_cells,
+    (Integration.SEPARABLE, Support.KINEMATIC_EDGE): edge_integrals.integrate_separable,
+    (Integration.SAMPLED, Support.KINEMATIC_EDGE): edge_integrals.integrate_sampled,
+    (Integration.BEAM, Support.KINEMATIC_EDGE): edge_integrals.integrate_beam,
+    (Integration.CELLS, Support.KINEMATIC_EDGE): grid_kernel.integrate_cells,
 }
 
 
 @dataclass(frozen=True)
 class Source(ABC):
-    """Something that emits a spectrum."""
+    """One contribution to the spectrum of a plasma."""
 
-    electrons: Distribution  # validated. Its cut-offs and its decay are those of the spectrum
+    electrons: Distribution  # validated; it sets the cut-offs and the decay of the spectrum
     factor: Any  # multiplies the emission
 
     @property
@@ -52,12 +52,12 @@ class Source(ABC):
 
     @property
     def has_edge(self) -> bool:
-        """Whether a kinematic edge puts a step in the spectrum, where the view decides."""
+        """Whether a kinematic edge puts a step in the spectrum, at a view-dependent energy."""
         return False
 
     @property
     def has_q(self) -> bool:
-        """Whether its `emission` has a row for Stokes Q."""
+        """Whether the result of `emission` has a row for Stokes Q."""
         return False
 
     def of_intensity(self) -> "Source":
@@ -65,17 +65,22 @@ class Source(ABC):
         return self
 
     @abstractmethod
-    def _at_pairs(self, seen: Observation) -> Array: ...
+    def _at_pairs(self, observation: Observation) -> Array: ...
 
     def emission(self, k: Any, view: Any) -> Array:
-        """The rows of `results`, on the broadcast shape. With no view, over all directions."""
-        seen = Observation.of(k, view)
-        if not seen.photon_index.size:
-            return jnp.zeros((2, *seen.shape))
+        """The rows described in `results`, in the broadcast shape of k and `view`.
+
+        If `view` is None, the emission is integrated over all directions.
+        """
+        observation = Observation.of(k, view)
+        if not observation.photon_index.size:
+            return jnp.zeros((2, *observation.shape))
         factor = self.factor
-        if is_traced(seen.views):
-            factor = factor * jnp.where(VIEW_ANGLE.allows(seen.pair_views), 1.0, jnp.nan)[None]
-        return (self._at_pairs(seen) * factor).reshape(-1, *seen.shape)
+        if is_traced(observation.views):
+            factor = (
+                factor * jnp.where(VIEW_ANGLE.allows(observation.pair_views), 1.0, jnp.nan)[None]
+            )
+        return (self._at_pairs(observation) * factor).reshape(-1, *observation.shape)
 
 
 @dataclass(frozen=True)
@@ -88,7 +93,7 @@ class _Population(Source):
     def of(cls, population: Distribution, rates: EmissionRates) -> "_Population":
         if population.isotropic:
             rates = rates.of_intensity()
-        if not population._is_thermal:  # for a thermal one the free electrons are a `_ThermalPair`
+        if not population._is_thermal:  # `_ThermalPair` covers thermal emission on free electrons
             rates = rates.with_free_electrons()
         return cls(*population._prepared(), rates)
 
@@ -107,11 +112,11 @@ class _Population(Source):
     def of_intensity(self) -> Source:
         return replace(self, rates=self.rates.of_intensity())
 
-    def _at_pairs(self, seen: Observation) -> Array:
+    def _at_pairs(self, observation: Observation) -> Array:
         integration = self.electrons._integration
         return added(
             [
-                _INTEGRATORS[integration, support](self.electrons, rates, seen)
+                _INTEGRATORS[integration, support](self.electrons, rates, observation)
                 for support, rates in self.rates.by_support().items()
             ]
         )
@@ -138,34 +143,38 @@ class _ThermalPair(Source):
     def is_traced(self) -> bool:
         return is_traced((self.temperatures_kev, self.pair_density, self.factor))
 
-    def _at_pairs(self, seen: Observation) -> Array:
+    def _at_pairs(self, observation: Observation) -> Array:
         hottest = jnp.maximum(*self.temperatures_kev)
-        emits = seen.k < _BEYOND_REACH * self.electrons.reach_kev()
-        k = jnp.where(emits, seen.k, hottest)
-        mask = jnp.where(emits, 1.0, jnp.where(seen.k > 0, 0.0, jnp.nan))
+        emits = observation.k < _UNDERFLOW_MARGIN * self.electrons.reach_kev()
+        k = jnp.where(emits, observation.k, hottest)
+        mask = jnp.where(emits, 1.0, jnp.where(observation.k > 0, 0.0, jnp.nan))
         rate = self.rate(*self.temperatures_kev, k)
         total = self.pair_density * rate * jnp.exp(-k / hottest) * mask
-        emission = total[seen.photon_index] / (1 if seen.views is None else 4 * np.pi)
+        emission = total[observation.photon_index] / (1 if observation.views is None else 4 * np.pi)
         return jnp.stack([emission, jnp.zeros_like(emission)])
 
 
 def _warn_if_bulk_is_missing(thermal: list[Any], rates: EmissionRates) -> None:
     assert rates.densities is not None
-    held = sum(source.electrons.density for source in thermal)
+    thermal_density = sum(source.electrons.density for source in thermal)
     free = rates.mixture.free_electron_density(rates.densities)
-    if not is_traced((held, free)) and 0 < held < _LEAST_THERMAL_FRACTION * free:
+    if (
+        not is_traced((thermal_density, free))
+        and 0 < thermal_density < _MIN_THERMAL_FRACTION * free
+    ):
         checks.warn(
-            f"the thermal populations hold only {100 * held / free:.2g} % of the free electrons, "
-            "and radiate on no others: add a MaxwellJuttner for the bulk"
+            f"the thermal populations hold only {100 * thermal_density / free:.2g} % of the free "
+            "electrons, and their emission on the other free electrons is left out: add a "
+            "MaxwellJuttner for the bulk"
         )
 
 
 def sources(electrons: Distribution, rates: EmissionRates) -> list[Source]:
-    """Each population, and each pair of thermal ones. The rates are `weighted`."""
-    found: list[Source] = [_Population.of(part, rates) for part in populations(electrons)]
-    thermal = [source for source in found if source.electrons._is_thermal]
+    """A source for each population and each pair of thermal ones. `rates` must be `weighted`."""
+    on_targets: list[Source] = [_Population.of(part, rates) for part in populations(electrons)]
+    thermal = [source for source in on_targets if source.electrons._is_thermal]
     pair_rates = rates.processes.pair_rates()
     if thermal and pair_rates:
         _warn_if_bulk_is_missing(thermal, rates)
     pairs = list(combinations_with_replacement(thermal, 2))
-    return found + [_ThermalPair.of(*pair, rate) for rate in pair_rates for pair in pairs]
+    return on_targets + [_ThermalPair.of(*pair, rate) for rate in pair_rates for pair in pairs]

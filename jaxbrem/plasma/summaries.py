@@ -1,4 +1,4 @@
-"""Two classic summaries of an ion's bremsstrahlung."""
+"""The radiative stopping power and the thermal Gaunt factor of an ion."""
 
 import jax.numpy as jnp
 import numpy as np
@@ -26,7 +26,9 @@ def radiative_stopping_power(
     bound_electrons: bool = False,
     processes: Processes | None = None,
 ) -> Array:
-    """The integral of k dsigma/dk, in keV barn. Times the ion density: the loss per length.
+    """The radiative stopping cross section, the integral of k dsigma/dk over k, in keV barn.
+
+    Multiply it by the ion density to get the energy loss per unit path length.
 
     Args:
         ion: An ion or a batch of ions.
@@ -49,12 +51,16 @@ def radiative_stopping_power(
 def thermal_gaunt_factor(
     ion: IonLike, temperature_kev: Numbers, photon_kev: Numbers, model: str = "auto"
 ) -> Array:
-    """One ion's emission in a Maxwell-Juttner plasma, over Kramers' for its bare nucleus.
+    """The thermally averaged Gaunt factor of an ion, which is dimensionless.
+
+    It is the ion's emissivity in a Maxwell-Juttner plasma, divided by the classical emissivity of
+    its bare nucleus from Kramers, Phil. Mag. 46, 836 (1923).
 
     Args:
         ion: A single ion.
         temperature_kev: One temperature in keV.
-        photon_kev: Photon energies in keV, below 600 times that. The result has their shape.
+        photon_kev: Photon energies in keV, below 600 times the temperature. The result has their
+            shape.
         model: One of `MODELS`.
     """
     target, k = checked_target(ion), checks.PHOTON.convert(photon_kev)

@@ -21,10 +21,12 @@ from . import geometry
 from .domain import outside_domain
 from .rates import EmissionRates
 
-# The nodes must serve every temperature whose emission at k does not underflow, down to k / 700.
+# The nodes must resolve every temperature at which the emission at k does not underflow, which
+# means down to k / 700.
 _CLUSTERING = 0.05
 _CASES_AT_A_TIME = 256
-_TEMPERATURE_STEP, _UNDERFLOW = 0.4, 800.0  # in ln(temperature); in k / temperature
+_TEMPERATURE_STEP = 0.4  # the spacing of the spline's nodes in ln(temperature)
+_UNDERFLOW = 800.0  # the emission underflows above this k / temperature
 
 
 def _threshold(support: Support, k: Vector) -> Array:
@@ -35,17 +37,17 @@ def _threshold(support: Support, k: Vector) -> Array:
 
 
 def total_rates(support: Support, rates: EmissionRates, T: Array, k: Array) -> Array:
-    """The rates over all directions in m^3 / (s keV), for each ion along a new first axis."""
+    """The rates integrated over all directions, in m^3 / (s keV), with the ions on a first axis."""
     if support is not Support.SMOOTH:
         return rates(T, k)[0]
-    # This takes the same angles as the emissivity of a single distribution.
+    # Use the same angular quadrature as the emissivity of a single distribution.
     p = momentum(T / ELECTRON_KEV)
     by_angle = rates(T[..., None], k[..., None], geometry.photon_angles(p)[0])[0]
     return jax.vmap(geometry.over_directions, (None, 0))(p, by_angle)
 
 
 class _OnTargetsAtRest(NamedTuple):
-    """A quadrature over the energy for each photon, with the axes (photon, node)."""
+    """Thermal emission on stationary targets. The energy quadrature has the axes (photon, node)."""
 
     p: Array
     weighted_rates: Array  # with a first axis for the ions
@@ -75,8 +77,8 @@ class _OnTargetsAtRest(NamedTuple):
         return jnp.moveaxis(jax.lax.map(of_case, cases, batch_size=_CASES_AT_A_TIME), 1, 0)
 
 
-class _OnEachOther:
-    """The emission of the electrons on each other, from a spline in the temperature."""
+class _ThermalPairs:
+    """Thermal electron-electron emission, interpolated with a spline in the temperature."""
 
     def __init__(self, rate: PairRate, k: Vector, coldest_kev: float, hottest_kev: float) -> None:
         # Below this temperature, even the emission of the softest photon underflows.
@@ -100,8 +102,8 @@ class ThermalKernel:
     ) -> None:
         groups, pair_rates = rates.of_intensity().by_support(), rates.processes.pair_rates()
         self._terms: list[Any] = [_OnTargetsAtRest.of(*x, k, hottest_kev) for x in groups.items()]
-        self._terms += [_OnEachOther(rate, k, coldest_kev, hottest_kev) for rate in pair_rates]
+        self._terms += [_ThermalPairs(rate, k, coldest_kev, hottest_kev) for rate in pair_rates]
 
     def __call__(self, density: Vector, temperature_kev: Vector, ion_densities: Vector) -> Array:
-        """The first two rows of `results` over all directions, with the axes (2, case, photon)."""
+        """The emission over all directions and its part outside the domain: (2, case, photon)."""
         return added([term(density, temperature_kev, ion_densities) for term in self._terms])

@@ -51,8 +51,8 @@ def test_the_current_in_a_uniform_field_fixes_the_direction_of_xi(name):
         p, xi = ((x[1:] + x[:-1]) / 2 for x in (grid.p_edges, grid.xi_edges))
         flux = 2 * np.pi * p**3 / np.hypot(1, p) * np.diff(grid.p_edges)
         quantity = f"f_{'hot' if grid_name == 'hottail' else 're'}.currentDensity"
-        own = (table["file_"] == f"{name}.h5") & (table["quantity"] == quantity)
-        last = table[own & (table["radius_index"] == 0)]["value"][-1]
+        is_selected = (table["file_"] == f"{name}.h5") & (table["quantity"] == quantity)
+        last = table[is_selected & (table["radius_index"] == 0)]["value"][-1]
         assert_close(CHARGE_TIMES_C * flux @ part.f @ (xi * np.diff(grid.xi_edges)), last, 1e-7)
 
 

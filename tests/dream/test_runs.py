@@ -138,15 +138,15 @@ def test_a_beam_in_the_last_pitch_cell_warns_at_every_entry_point():
 def test_selections_blocks_and_lazy_reading_give_the_same_numbers(run, monkeypatch):
     f = 1e15 * np.random.default_rng(0).random((3, 2, 4, 2))
     read = dream(hot=([1, 2, 3], QUARTERS, f), mode=1, T_cold=np.c_[[1e4, 2e4, 3e4]])
-    whole = emissivity(read, VIEWS)
+    full = emissivity(read, VIEWS)
     monkeypatch.setattr(emission, "_BLOCK_RESULTS", 1)
     monkeypatch.setattr("jaxbrem.plasma.grid_kernel._PASS_BYTES", 1)
     for time, radius in ((-1, 0), (slice(None, None, -2), [1]), ([2, 0, 2], slice(None))):
         part = emissivity(jb.read_dream("dream.h5", lazy=True), VIEWS, time, radius)
-        xr.testing.assert_allclose(part, whole.isel(time=time, radius=radius), rtol=1e-12, atol=0)
+        xr.testing.assert_allclose(part, full.isel(time=time, radius=radius), rtol=1e-12, atol=0)
     for time, radius in (("-1,0", "1"), ("::-2", "28cm"), ("1900ms,0s", "-1:")):
         out = run(f"emit dream.h5 {OPTIONS} --time={time} --radius={radius}")[1]
-        assert_close(parse_csv(out)[VALUE], whole[[2, 0], 1].values.swapaxes(1, 2).ravel(), 1e-12)
+        assert_close(parse_csv(out)[VALUE], full[[2, 0], 1].values.swapaxes(1, 2).ravel(), 1e-12)
     assert run(f"emit dream.h5 {OPTIONS} --history --plot h.svg")[::2] == (0, "")
     assert "time (s)" in Path("h.svg").read_text()
 

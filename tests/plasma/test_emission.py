@@ -70,10 +70,12 @@ def test_the_born_gaunt_factor():
 @slow
 def test_van_hoofs_gaunt_factors():
     table = outside_table("data/vanhoof2014_gaunt_thermal.csv")
-    own = table[(table["log10_gamma2"] == -2) & (table["log10_u"] <= 0)]
-    assert len(own) > 3
+    rows = table[(table["log10_gamma2"] == -2) & (table["log10_u"] <= 0)]
+    assert len(rows) > 3
     assert_close(
-        thermal_gaunt_factor(PROTON, 1.36057, 1.36057 * 10.0 ** own["log10_u"]), own["g_ff"], 0.015
+        thermal_gaunt_factor(PROTON, 1.36057, 1.36057 * 10.0 ** rows["log10_u"]),
+        rows["g_ff"],
+        0.015,
     )
 
 
@@ -199,11 +201,11 @@ def test_gradients(model):
 @slow
 def test_a_bin_is_the_sum_of_its_sub_bins():
     thermal = MaxwellJuttner(1e20, 1.0)
-    whole = binned_emissivity(thermal, PROTON, 1e20, [5, 15], 1.0, "elwert")
+    total = binned_emissivity(thermal, PROTON, 1e20, [5, 15], 1.0, "elwert")
     parts = binned_emissivity(thermal, PROTON, 1e20, np.linspace(5, 15, 101), 1.0, "elwert")
-    assert_close(whole, parts.sum(), 1e-9)
+    assert_close(total, parts.sum(), 1e-9)
     k, dk = gauss([5, 15], 20)
-    assert_close(whole, emissivity(thermal, PROTON, 1e20, k, 1.0, "elwert") @ dk, 1e-9)
+    assert_close(total, emissivity(thermal, PROTON, 1e20, k, 1.0, "elwert") @ dk, 1e-9)
 
 
 @slow
@@ -223,23 +225,23 @@ def test_a_power_law_that_ends_on_a_photon_energy(end):
         PowerLaw(1e18, 3, 20.0, 100.0), ARGON, 1e19, k, 1.0, "elwert"
     )
     assert max(abs(below - at), abs(above - at)) < 1e-7 * scale
-    slope = jax.grad(
+    gradient = jax.grad(
         lambda ends: emissivity(PowerLaw(1e18, 3, *ends), ARGON, 1e19, end, 1.0, "born")
     )
-    assert np.all(np.isfinite(slope((20.0, 100.0))))
+    assert np.all(np.isfinite(gradient((20.0, 100.0))))
 
 
-def test_negative_cells_warn_with_their_share():
+def test_negative_cells_warn_with_their_fraction():
     with pytest.warns(jb.DomainWarning, match="negative in 1 cells, which hold up to 20 %"):
         emissivity(Tabulated([1, 2], [-1, 0, 1], [[-1, 4]]), ARGON, 1.0, 50.0, 0.1, "born")
 
 
-def test_leaving_the_domain_warns_with_the_share_of_the_emission():
+def test_leaving_the_domain_warns_with_the_fraction_of_the_emission():
     inside, outside = Beam(1.0, 5e4), Beam(1.0, 2e5)
     with pytest.warns(jb.DomainWarning, match="up to 100 %"):
         beyond = total_emissivity(outside, ARGON, 1.0, 100.0, "born")
-    share = beyond / (beyond + total_emissivity(inside, ARGON, 1.0, 100.0, "born"))
-    with pytest.warns(jb.DomainWarning, match=f"up to {100 * share:.3g} % of the emission"):
+    fraction = beyond / (beyond + total_emissivity(inside, ARGON, 1.0, 100.0, "born"))
+    with pytest.warns(jb.DomainWarning, match=f"up to {100 * fraction:.3g} % of the emission"):
         total_emissivity(inside + outside, ARGON, 1.0, 100.0, "born")
 
 

@@ -79,11 +79,11 @@ def test_narrow_features_under_jit_and_grad():
     def value(width_kev, view):
         return of_bump(width_kev, 0.5, 0.02, 0.0, view=view)
 
-    slopes = jax.jit(jax.grad(value, (0, 1)))
+    gradients = jax.jit(jax.grad(value, (0, 1)))
     steps = [value(200.1, 0.45) - value(199.9, 0.45), value(200.0, 0.45001) - value(200.0, 0.44999)]
-    assert_close(slopes(200.0, 0.45), np.divide(steps, [0.2, 2e-5]), 1e-4)
+    assert_close(gradients(200.0, 0.45), np.divide(steps, [0.2, 2e-5]), 1e-4)
     with pytest.warns(jb.DomainWarning, match="not resolved"):  # noqa: PT031
-        slopes(10.0, 0.45)
+        gradients(10.0, 0.45)
         jax.effects_barrier()
 
 
@@ -118,7 +118,7 @@ def test_a_table_at_one_pitch_says_that_it_is_taken_as_isotropic():
         Tabulated.at_points([1, 2], [1], [[1], [1]])
 
 
-def test_specks_of_negative_f_give_no_warning():
+def test_negligible_negative_f_gives_no_warning():
     emissivity(Tabulated([1, 2], [-1, 0, 1], [[-1e-20, 4]]), ARGON, 1.0, 50.0, 0.1, "born")
 
 
@@ -140,9 +140,9 @@ def test_a_profile_that_falls_to_zero_has_finite_gradients():
         return emissivity(MaxwellJuttner(n, Te), ARGON, n, 5.0, 1.0, "born")
 
     n, Te = np.array([1e20, 0, 0, 1e18]), np.array([3, 0, 2, 1e-200])
-    values, slopes = jax.jit(jax.vmap(jax.value_and_grad(emission, (0, 1))))(n, Te)
+    values, gradients = jax.jit(jax.vmap(jax.value_and_grad(emission, (0, 1))))(n, Te)
     assert_close(values, [emission(1e20, 3.0), 0, 0, 0], 1e-12)
-    assert not np.any(np.array(slopes)[:, 1:])
+    assert not np.any(np.array(gradients)[:, 1:])
 
 
 def test_empty_axes_give_empty_results():
