@@ -5,7 +5,7 @@ import sys
 
 import lazy_loader
 
-from ._runtime import fingerprint  # noqa: F401  (notes the state of the files before any other is read)
+from ._runtime import fingerprint  # noqa: F401  (records the files' state before other modules load)
 
 # Names load on first use (see __init__.pyi), so that `jaxbrem --help` need not wait for JAX.
 if "jax" in sys.modules:

@@ -11,8 +11,9 @@ LIGHT_SPEED_M_S = 299792458.0
 BOLTZMANN_KEV_K = 1.380649e-23 / 1.602176634e-16
 BARN_M2, BARN_CM2 = 1e-28, 1e-24
 
-# The domain: T in keV, the least k / T, and the largest Z.
+# The supported domain: the range of the electron's kinetic energy T in keV, the smallest k / T,
+# and the largest Z.
 LOWEST_KEV, HIGHEST_KEV, SOFTEST, HEAVIEST = 1.0, 1e5, 1e-6, 100
 
-# alpha r_e^2: every kernel returns its cross section in units of this times Z^2.
+# alpha r_e^2 in barn. The kernels return cross sections in units of alpha r_e^2 Z^2.
 CROSS_SECTION_BARN = ALPHA * ELECTRON_RADIUS_M**2 / BARN_M2

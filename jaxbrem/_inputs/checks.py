@@ -1,4 +1,4 @@
-"""Validation of user input: errors for concrete values, masks under a trace."""
+"""Validation of user input. Invalid concrete values raise errors, and traced ones are masked."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ Numbers = ArrayLike | Sequence[Any]
 
 
 class DomainWarning(UserWarning):
-    """A result lies where its model is not to be trusted, or leaves something out."""
+    """A result is outside the range where its model is reliable, or omits a contribution."""
 
 
 def warn(message: str) -> None:
@@ -28,7 +28,7 @@ def warn(message: str) -> None:
 
 
 def require(ok: Any, name: str, value: Any, unit: Unit | str, wanted: str) -> None:
-    """Raise for the first element of `value` that is not `ok`. Traced values pass."""
+    """Raise ValueError for the first element of `value` that is not `ok`, unless it is traced."""
     if is_traced((ok, value)) or np.all(ok):
         return
     ok, value = np.broadcast_arrays(ok, value)
@@ -36,26 +36,26 @@ def require(ok: Any, name: str, value: Any, unit: Unit | str, wanted: str) -> No
 
 
 def concrete(value: Any) -> Any:
-    """NumPy's view of an array, unless it is traced."""
+    """Convert to a NumPy array, unless the value is traced."""
     return value if is_traced(value) else np.asarray(value)
 
 
 @dataclass(frozen=True)
 class Quantity:
-    """An argument and the closed interval in which it makes sense."""
+    """A numeric argument, with its unit and the closed interval of its valid values."""
 
     name: str
     unit: Unit
     low: float
     high: float
     wanted: str
-    safe_value: float  # stands in for impossible values under a trace
+    safe_value: float  # replaces invalid values under a trace
 
     def allows(self, value: Any) -> Array:
         return (value >= self.low) & (value <= self.high)
 
     def converted(self, value: Numbers, stays_on_device: bool = False) -> Any:
-        """In our unit, and not yet checked."""
+        """Convert to float64 in this argument's unit, without checking the range."""
         is_real = isinstance(value, Array) and value.dtype.kind in "fiu"
         if stays_on_device and is_real and jax.enable_x64.value:
             return jnp.asarray(value, jnp.float64)
@@ -71,7 +71,7 @@ class Quantity:
         return array
 
     def vector(self, value: Numbers) -> Any:
-        """One axis of a labelled result."""
+        """Convert and validate a number or a list, for use as an axis of a dataset."""
         array = np.atleast_1d(self.convert(value))
         if array.ndim != 1 or not array.size:
             raise ValueError(
@@ -96,7 +96,7 @@ NUCLEAR_CHARGE = Quantity("Z", units.CHARGE, _TINY, 137.0, "positive and at most
 
 
 def one_nucleus(Z: Numbers, charge: Numbers) -> tuple[float, float]:
-    """The checked Z and charge of a single, concrete ion."""
+    """Validate and return Z and the charge of a single, untraced ion."""
     nucleus, net = NUCLEAR_CHARGE.scalar(Z), as_scalar("charge", charge, units.CHARGE)
     require_charge(net, nucleus)
     return nucleus, net
@@ -123,7 +123,7 @@ def require_choice(name: str, value: object, choices: Sequence[str]) -> None:
 
 
 def switch(name: str, value: Any) -> bool:
-    """True or False. Any text would count as true, "no" included."""
+    """Validate a boolean option. Strings are rejected, since even "no" would count as true."""
     if not isinstance(value, bool | np.bool_ | int) or value not in (0, 1):
         raise ValueError(f"{name} = {value!r:.60}: it must be True or False, and static under jit")
     return bool(value)
@@ -137,8 +137,8 @@ def switches(**values: Any) -> None:
 
 
 def count(name: str, value: Any, low: int, high: int) -> int:
-    """A whole number from `low` to `high`, from any type that holds one."""
+    """Validate an integer from `low` to `high`, of any integer type."""
     number = np.asarray(value)
     if number.ndim or number.dtype.kind not in "iu" or not low <= number <= high:
-        raise ValueError(f"{name} = {value!r}: it must be a whole number from {low} to {high}")
+        raise ValueError(f"{name} = {value!r}: it must be an integer from {low} to {high}")
     return int(number)

@@ -1,7 +1,7 @@
-"""The units that jaxbrem works in, and a reader of units as people write them in a header.
+"""The units that jaxbrem works in, and a parser for the units in file headers.
 
-Units packages want one exact grammar. Headers have `b/keV sr`, `mb/sr/MeV`, `Å⁻¹`, `invA` and
-`barn_per_kev_sr`, in any letter case.
+Units packages accept one exact grammar, whereas headers contain `b/keV sr`, `mb/sr/MeV`, `Å⁻¹`,
+`invA` and `barn_per_kev_sr`, in any letter case.
 """
 
 import math
@@ -19,11 +19,11 @@ _MC = ELECTRON_KEV / LIGHT_SPEED_M_S  # in keV s / m
 
 @dataclass(frozen=True)
 class Unit:
-    """One of our units.
+    """A unit that jaxbrem computes in.
 
     Attributes:
-        forms: Other units in which the same thing can be given, each with its size in ours. They
-            are spelled so that astropy, pint and `factor` all read them.
+        forms: Other units that are accepted for the same quantity, each with its size in this unit.
+            They are spelled so that astropy, pint and `factor` can all parse them.
         is_atomic: Whether "a.u." means this unit.
     """
 
@@ -47,7 +47,7 @@ SECOND = Unit("s", (("s", 1.0),))
 BOHR = Unit("bohr", (("m", 1 / _BOHR_M),), is_atomic=True)
 FM = Unit("fm", (("m", 1e15),))
 PER_BOHR = Unit("1/bohr", (("m**-1", _BOHR_M), ("keV*s/m", 1 / (ALPHA * _MC))), is_atomic=True)
-PER_LENGTH = Unit("1/bohr", PER_BOHR.forms[:1], is_atomic=True)  # and no momentum
+PER_LENGTH = Unit("1/bohr", PER_BOHR.forms[:1], is_atomic=True)  # not as a momentum
 PER_BOHR3 = Unit("1/bohr^3", (("m**-3", _BOHR_M**3),), is_atomic=True)
 PER_M3 = Unit("m^-3", (("m**-3", 1.0),))
 CM = Unit("cm", (("cm", 1.0),))
@@ -62,7 +62,7 @@ RESPONSE = Unit("s m^3 sr", (("s*m**3*sr", 1.0), ("s*m**3", 1.0), ("", 1.0)))
 
 
 class UnknownUnit(ValueError):
-    """Text that is no unit at all, as opposed to a unit of something else."""
+    """The text is not a recognised unit, as opposed to a unit of the wrong dimension."""
 
 
 class _Symbol(NamedTuple):
@@ -119,23 +119,23 @@ _TOKEN = re.compile(
 _MAX_SYMBOLS = 6
 
 
-def _plain(text: str) -> str:
+def _normalized(text: str) -> str:
     if "meV" in text:
-        raise UnknownUnit("meV is not read, since it may be meant as MeV")
+        raise UnknownUnit("meV is not accepted, since it may be a typo for MeV: use eV or MeV")
     text = _SUPERSCRIPTS.sub(lambda raised: f"^{raised[0]}", text)
     text = unicodedata.normalize("NFKC", text).lower()
     for pattern, replacement in _RESPELLINGS:
         text = re.sub(pattern, replacement, text)
-    # (keV sr)^-1 becomes a division, which reaches to the end.
+    # (keV sr)^-1 at the end of the text becomes /keV sr.
     return re.sub(r"\(([^()/^]+)\)\^-1\W*$", r"/\1", text)
 
 
 def _factors(text: str) -> list[tuple[_Symbol, int]]:
-    """Each symbol with its power. All that follows the first division is divided by."""
+    """Parse the text into symbols and powers. Everything after the first division is a divisor."""
     found: list[tuple[_Symbol, int]] = []
-    plain, sign, position, divided_at = _plain(text), 1, 0, 0
-    while position < len(plain):
-        token = _TOKEN.match(plain, position)
+    normalized, sign, position, divided_at = _normalized(text), 1, 0, 0
+    while position < len(normalized):
+        token = _TOKEN.match(normalized, position)
         if token is None or len(found) > _MAX_SYMBOLS:
             raise UnknownUnit(f"the unit {text.strip()!r} is not known")
         position = token.end()
@@ -144,11 +144,11 @@ def _factors(text: str) -> list[tuple[_Symbol, int]]:
         elif token["symbol"]:
             found.append((_SYMBOLS[token["symbol"]], sign * int(token["power"] or 1)))
         elif token["number"]:
-            # A power of ten scales the whole unit, unless it opens the divisor.
-            is_divisor = sign < 0 and not plain[divided_at : token.start()].strip(" (_")
+            # A power of ten scales the whole unit, unless it is the first factor of the divisor.
+            is_divisor = sign < 0 and not normalized[divided_at : token.start()].strip(" (_")
             found.append((_Symbol(float(token["number"]), {}), -1 if is_divisor else 1))
     bases = [tuple(symbol.powers) for symbol, _ in found if symbol.powers]
-    if len(set(bases)) < len(bases):  # letters that merely spell symbols, as "ab" spells Å barn
+    if len(set(bases)) < len(bases):  # a word that spells units by chance: "ab" is not Å barn
         raise UnknownUnit(f"the unit {text.strip()!r} is not known")
     return found
 
@@ -156,19 +156,22 @@ def _factors(text: str) -> list[tuple[_Symbol, int]]:
 def _multiplied(factors: list[tuple[_Symbol, int]]) -> _Symbol:
     powers: dict[str, int] = {}
     for symbol, power in factors:
-        for base, own in symbol.powers.items():
-            powers[base] = powers.get(base, 0) + own * power
+        for base, base_power in symbol.powers.items():
+            powers[base] = powers.get(base, 0) + base_power * power
     size = math.prod(symbol.size**power for symbol, power in factors)
     return _Symbol(size, {base: power for base, power in powers.items() if power})
 
 
-def _readings(text: str) -> list[_Symbol]:
-    """What the text may mean. Programs that tidy names drop the signs, as in b_kev_sr or 1_A."""
+def _interpretations(text: str) -> list[_Symbol]:
+    """The possible meanings of the text.
+
+    Programs that sanitize column names drop the signs of the powers, as in b_kev_sr or 1_A.
+    """
     text = re.sub(r"(?<=[a-zA-ZåÅ])[_.]+(?=\d(?!\d|e))", "", text)
     factors = _factors(text)
-    plain = _plain(text)
-    has_signs = re.search(r"[/^]|per|inv|-\d", plain)
-    is_lone_symbol = len(factors) == 1 and not re.search(r"\d", plain)
+    normalized = _normalized(text)
+    has_signs = re.search(r"[/^]|per|inv|-\d", normalized)
+    is_lone_symbol = len(factors) == 1 and not re.search(r"\d", normalized)
     if has_signs or is_lone_symbol or any(not symbol.powers for symbol, _ in factors):
         return [_multiplied(factors)]
     return [
@@ -189,16 +192,16 @@ def is_unit(text: str) -> bool:
 
 
 def factor(text: str, unit: Unit) -> float:
-    """What turns numbers in the unit `text` into `unit`. Text that names no unit gives 1."""
+    """The factor that converts from the unit `text` to `unit`. It is 1 if `text` has no unit."""
     if unit.is_atomic and _ATOMIC.fullmatch(text.lower()):
         return 1.0
     if unit.is_atomic:
         text = re.sub(r"(?<![a-z])a\.?u(?![a-z])\.?", "bohr", text, flags=re.I)
-    readings = _readings(text)
-    if readings[0] == _Symbol(1.0, {}):
+    interpretations = _interpretations(text)
+    if interpretations[0] == _Symbol(1.0, {}):
         return 1.0
-    for reading, (form, size) in product(readings, unit.forms):
+    for interpretation, (form, size) in product(interpretations, unit.forms):
         known = _multiplied(_factors(form))
-        if reading.powers == known.powers:
-            return float(f"{reading.size / known.size * size:.15g}")
+        if interpretation.powers == known.powers:
+            return float(f"{interpretation.size / known.size * size:.15g}")
     raise ValueError(f"the unit {text.strip()!r} cannot be turned into {unit.symbol or 'a number'}")

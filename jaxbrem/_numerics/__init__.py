@@ -1,1 +1,1 @@
-"""Quadrature, special functions and chunked evaluation. Nothing here knows any physics."""
+"""Quadrature, interpolation and special functions. These modules contain no physics."""

@@ -1,7 +1,7 @@
 """Elementary functions that are smooth at their removable singularities.
 
-The circular ones and the logarithm are polynomials, because on a CPU XLA calls scalar code for them
-in float64.
+The sine, cosine and logarithm are polynomial approximations, because XLA does not vectorise its
+float64 versions on a CPU.
 """
 
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-# Taylor series in r^2, good to rounding for |r| <= pi/2.
+# Taylor series in r^2, accurate to rounding error for |r| <= pi/2.
 _SINC = [(-1) ** n / factorial(2 * n + 1) for n in range(10)]
 _COS = [(-1) ** n / factorial(2 * n) for n in range(11)]
 _ATANH = [2 / (2 * n + 1) for n in range(11)]
@@ -29,16 +29,16 @@ def horner(coefficients: Sequence[Any], x: Any) -> Any:
     return total + coefficients[0]
 
 
-def _half_turns(x: Array) -> tuple[Array, Array, Array]:
-    """n, r and (-1)^n for x = n pi + r."""
+def _reduce_argument(x: Array) -> tuple[Array, Array, Array]:
+    """Write x = n pi + r with |r| <= pi/2, and return n, r and (-1)^n."""
     n = jnp.floor(jax.lax.stop_gradient(x) * (1 / pi) + 0.5)
     return n, x - n * pi, 1 - 2 * (n - 2 * jnp.floor(0.5 * n))
 
 
 @jax.custom_jvp
 def cos_sin(x: Array) -> tuple[Array, Array]:
-    """cos x and sin x, with an absolute error of a few roundings of x."""
-    _, r, sign = _half_turns(x)
+    """cos x and sin x, with an absolute error of a few units in the last place of x."""
+    _, r, sign = _reduce_argument(x)
     return sign * horner(_COS, r * r), sign * r * horner(_SINC, r * r)
 
 
@@ -52,13 +52,13 @@ def _cos_sin_jvp(
 
 def sinc(x: Array) -> Array:
     """sin(x) / x."""
-    n, r, sign = _half_turns(x)
+    n, r, sign = _reduce_argument(x)
     return horner(_SINC, r * r) * jnp.where(n == 0, 1.0, sign * r / jnp.where(n == 0, 1.0, x))
 
 
 @jax.custom_jvp
 def log(x: Array) -> Array:
-    """ln x to a few roundings, for a positive, normal x."""
+    """ln x to a few units in the last place. x must be positive and not subnormal."""
     bits = jax.lax.bitcast_convert_type(x, jnp.int64)
     exponent = (bits - _ROOT_HALF_BITS) >> 52
     mantissa = jax.lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
@@ -71,7 +71,7 @@ log.defjvps(lambda tangent, _, x: tangent / x)
 
 @jax.custom_jvp
 def sigmoid(x: Array) -> Array:
-    """1 / (1 + exp(-x)) to 1e-12. A Pade approximant of exp shares its division with it."""
+    """1 / (1 + exp(-x)) to 1e-12. With a Pade approximant for exp, it needs only one division."""
     y = jnp.clip(-x, -_SATURATED, _SATURATED)
     n = jnp.floor(y * (1 / _LN_2) + 0.5)
     r = y - n * _LN_2
@@ -99,7 +99,7 @@ def safe_sqrt(x: Array) -> Array:
 
 
 def chebyshev(x: Array, count: int) -> Array:
-    """The first polynomials, along a new first axis."""
+    """The first `count` Chebyshev polynomials at x, along a new first axis."""
 
     def step(pair: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
         return (pair[1], 2 * x * pair[1] - pair[0]), pair[0]

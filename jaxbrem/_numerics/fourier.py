@@ -1,4 +1,4 @@
-"""Integrals of a spherical density that is known on a radial grid."""
+"""Radial moments and the Fourier transform of a spherical density on a radial grid."""
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -29,16 +29,16 @@ class RadialDensity:
         gauss = sum(
             c * np.sinc(q * r / np.pi) for c, r in zip(self._charges, self._nodes, strict=True)
         )
-        # Where the sine turns within an interval, integrate the cubic by parts, which is exact.
+        # Where the sine oscillates within an interval, integrate by parts: exact for a cubic.
         oscillates = q * self._widths > 0.3
         q = np.where(np.any(oscillates, axis=1, keepdims=True), q, 1.0)
         sin, cos = np.sin(q * self._edges), np.cos(q * self._edges)
-        value, slope, curvature = (self._spline(self._edges, order) for order in range(3))
-        ends = cos * (curvature / q**2 - value) / q**2 + sin * slope / q**3
+        value, derivative, curvature = (self._spline(self._edges, order) for order in range(3))
+        ends = cos * (curvature / q**2 - value) / q**2 + sin * derivative / q**3
         by_parts = np.diff(ends) - 6 * self._spline.c[0] * np.diff(sin) / q**5
         return np.sum(np.where(oscillates, by_parts, gauss), axis=1)
 
     def transform(self, q: Vector) -> Vector:
-        """The integral of sin(q r) / (q r) times the density, however large q is."""
+        """The integral of sin(q r) / (q r) times the density over all space, for any q."""
         blocks = np.array_split(q.ravel(), 1 + q.size * len(self._edges) // _BLOCK)
         return np.concatenate([self._transform(block) for block in blocks]).reshape(q.shape)

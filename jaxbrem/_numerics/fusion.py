@@ -14,18 +14,19 @@ Tree = TypeVar("Tree")
 
 
 def _through_a_conditional(*arrays: Array) -> list[Array]:
-    # XLA drops a barrier before it fuses, but only after it has given up on merging the branches.
+    # XLA removes barriers before it fuses loops, but after it has tried to simplify conditionals.
+    # The barriers therefore preserve the conditional, and the conditional prevents fusion.
     always = jax.lax.optimization_barrier(jnp.ones((), bool))
     return jax.lax.cond(always, lambda x: x, jax.lax.optimization_barrier, list(arrays))
 
 
-def _of_nonzero(values: Sequence[Any]) -> list[Any]:
-    kept = iter(stored([x for x in values if not isinstance(x, ad.Zero)]))
-    return [x if isinstance(x, ad.Zero) else next(kept) for x in values]
+def _store_nonzero(values: Sequence[Any]) -> list[Any]:
+    nonzero = iter(stored([x for x in values if not isinstance(x, ad.Zero)]))
+    return [x if isinstance(x, ad.Zero) else next(nonzero) for x in values]
 
 
 def _transposed(cotangents: Sequence[Any], *arrays: Any) -> list[Any]:
-    pairs = zip(_of_nonzero(cotangents), arrays, strict=True)
+    pairs = zip(_store_nonzero(cotangents), arrays, strict=True)
     return [cotangent if ad.is_undefined_primal(x) else None for cotangent, x in pairs]
 
 
@@ -33,13 +34,16 @@ def _batched(arrays: Sequence[Array], axes: Sequence[int | None]) -> tuple[list[
     return _stored.bind(*arrays), list(axes)
 
 
-# As a primitive it passes through derivatives and `vmap` at no cost. A conditional would be traced
-# again for each of them.
+# A primitive passes through differentiation and `vmap` at no cost, whereas each transformation
+# would trace a conditional again.
 _stored = Primitive("jaxbrem_stored")
 _stored.multiple_results = True
 _stored.def_impl(lambda *arrays: arrays)
 _stored.def_abstract_eval(lambda *arrays: arrays)
-ad.primitive_jvps[_stored] = lambda arrays, tangents: (_stored.bind(*arrays), _of_nonzero(tangents))
+ad.primitive_jvps[_stored] = lambda arrays, tangents: (
+    _stored.bind(*arrays),
+    _store_nonzero(tangents),
+)
 ad.primitive_transposes[_stored] = _transposed
 batching.primitive_batchers[_stored] = _batched
 mlir.register_lowering(_stored, lambda _, *arrays: arrays)
@@ -47,17 +51,17 @@ mlir.register_lowering(_stored, mlir.lower_fun(_through_a_conditional), platform
 
 
 def stored(tree: Tree) -> Tree:
-    """The same values, computed once. On any device but a CPU it does nothing.
+    """Return `tree` unchanged, but make XLA compute it once and store it. Only a CPU is affected.
 
-    XLA copies a chain of arithmetic into every loop that needs its result, and then gives up
-    vectorising the loops that have grown too long. It cannot do so across a conditional.
+    XLA duplicates a chain of arithmetic in every loop that needs its result, and then fails to
+    vectorise the loops that have grown too long. It cannot fuse across a conditional.
     """
     arrays, structure = jax.tree.flatten(tree)
     return jax.tree.unflatten(structure, _stored.bind(*arrays)) if arrays else tree
 
 
 def node_sum(terms: Array) -> Array:
-    """The sum over the first axis. Under `jnp.sum`, XLA would leave the summand unvectorised."""
+    """Sum over the first axis. With `jnp.sum`, XLA would not vectorise the summand."""
     if len(terms) > 16:
         return jnp.tensordot(np.ones(len(terms)), stored(terms), 1)
     terms = stored(terms)

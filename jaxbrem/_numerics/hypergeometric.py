@@ -6,12 +6,12 @@ With y = 1 - x, s = -ln y and h = (a - a0) / 2, both follow from one real functi
 
     W = e^(i h s) U / x        V = e^(i h s) (U' - i h U)        U'' = (a0 a y / x - h^2) U
 
-U starts as s. Around x = 0 it is a series in w = (1 - sqrt y) / (1 + sqrt y), which maps the whole
-cut plane onto the unit disc. Around x = 1 it is a series in y times cos(h s), plus another times
-sin(h s) / h, in which nothing cancels as h -> 0. The second is matched to the first, which needs
-no gamma function and leaves no step where they meet.
+For small s, U = s. Around x = 0, U is a power series in w = (1 - sqrt y) / (1 + sqrt y), which maps
+the cut plane onto the unit disc. Around x = 1, it is a series in y times cos(h s), plus another
+times sin(h s) / h. This form has no cancellation as h -> 0. The y series is matched to the w series
+at the point where they meet, so no gamma function is needed and the result is continuous.
 
-Each point has one a0 and one h. Its values of x and y run along a new first axis.
+Each point has one a0 and one h. The arrays x and y have the axes (node, point).
 """
 
 from collections.abc import Sequence
@@ -22,17 +22,17 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from .._runtime.device.partials import chained, is_zero, moving, with_partials
+from .._runtime.device.partials import chain_rule, is_zero, nonzero_tangents, with_partials
 from .._runtime.device.tuning import current
 from .elementary import cos_sin, horner, log, sinc
 from .fusion import stored
 
-# Up to this a0, which covers the core domain, the w series needs half the terms of the edge.
+# Up to this a0, which covers the core domain, the w series needs only half as many terms.
 _MODERATE = 4.0
 Y_SWITCH, _STRONG_Y_SWITCH = 0.1, 0.035
-_BLOCK, _MODERATE_BLOCKS, _BLOCKS = 20, 2, 4  # of terms of the w series
+_BLOCK, _MODERATE_BLOCKS, _BLOCKS = 20, 2, 4  # the w series is summed in blocks of terms
 _Y_TERMS = 16
-_TINY_X = 1e-8  # where the first term of a slope is as good as the difference that gives it
+_TINY_X = 1e-8  # below this, the leading Taylor term replaces a difference that cancels
 
 
 def _w_coefficients(a0: Array, a: Array, scale: Array, terms: Array, blocks: Any) -> Array:
@@ -40,14 +40,14 @@ def _w_coefficients(a0: Array, a: Array, scale: Array, terms: Array, blocks: Any
     shrink2 = 1 / scale**2
     product, squares = stored((a0 * a / scale, (a0**2 + a**2) * shrink2))
 
-    def step(n: Array, back: Sequence[Array]) -> list[Array]:
-        slope1, slope2, u1, u2 = back  # one and two terms back
+    def step(n: Array, previous: Sequence[Array]) -> list[Array]:
+        u_prime1, u_prime2, u1, u2 = previous  # one and two terms back
         inverse = jnp.where(n <= terms, 1 / n, 0.0)
-        u = (4 * slope1 + (n - 2) * shrink2 * u2) * inverse
-        slope = product * (u + shrink2 * u2) - squares * u1 + (n - 2) * shrink2 * slope2
-        return [slope * inverse, slope1, u, u1]
+        u = (4 * u_prime1 + (n - 2) * shrink2 * u2) * inverse
+        u_prime = product * (u + shrink2 * u2) - squares * u1 + (n - 2) * shrink2 * u_prime2
+        return [u_prime * inverse, u_prime1, u, u1]
 
-    # Two terms at a time fill the whole state, and that is one loop for XLA where four would be.
+    # Two steps replace all four entries of the state, so XLA emits one loop instead of four.
     def two_steps(i: Array, carried: tuple[Array, Array]) -> tuple[Array, Array]:
         state, table = carried
         n = 2.0 * i + 1
@@ -61,27 +61,32 @@ def _w_coefficients(a0: Array, a: Array, scale: Array, terms: Array, blocks: Any
 
 
 def _y_coefficients(a0a: Array, h: Array) -> Array:
-    """Of cos and sin in U' and in U, for the solution that starts as sin(h s) / h: (term, part)."""
+    """The y series of the solution that tends to sin(h s) / h, with the axes (term, part, point).
 
-    def turn(pair: Array) -> Array:
+    The four parts are the coefficients of cos(h s) and of sin(h s) / h in U', and then in U.
+    """
+
+    def differentiate(pair: Array) -> Array:
         """Differentiate the factors cos(h s) and sin(h s) / h, whose coefficients are `pair`."""
         return jnp.stack([pair[1], -h * h * pair[0]])
 
     def step(state: Array, n: Array) -> tuple[Array, Array]:
         term, partial_sum = state[:2], state[2:]
         factor = a0a / (n * (n * n + 4 * h * h))
-        following = (n * partial_sum + 2 * turn(partial_sum)) * factor[None]
-        slope = turn(term) - (n - 1) * term
-        return jnp.concatenate([following, partial_sum + following]), jnp.concatenate([slope, term])
+        following = (n * partial_sum + 2 * differentiate(partial_sum)) * factor[None]
+        u_prime = differentiate(term) - (n - 1) * term
+        next_state = jnp.concatenate([following, partial_sum + following])
+        return next_state, jnp.concatenate([u_prime, term])
 
     start = jnp.zeros((4, len(h))).at[1::2].set(1.0)
     return jax.lax.scan(step, start, jnp.arange(1.0, _Y_TERMS + 1))[1]
 
 
 def _polynomial(coefficients: Array, variable: Array) -> Array:
-    """(term, part, point) and (node, point) give (part, node, point).
+    """Evaluate polynomials, with the result's axes (part, node, point).
 
-    The even and the odd terms are two chains, on which the processor can work at once.
+    `coefficients` has the axes (term, part, point), and `variable` has (node, point). The even and
+    odd terms are summed separately, so that the processor can work on both at once.
     """
     x, terms = variable[None], list(coefficients[:, :, None])
     return horner(terms[::2], x * x) + x * horner(terms[1::2], x * x)
@@ -89,10 +94,10 @@ def _polynomial(coefficients: Array, variable: Array) -> Array:
 
 def _sum_in_w(a0: Array, h: Array, x: Array, y: Array) -> tuple[Array, Array]:
     blocks: Any = _BLOCKS
-    if current().is_cpu:  # a GPU would have to ask the host after every step
+    if current().is_cpu:  # on a GPU, a variable loop length needs the host at every step
         blocks = jnp.where(jnp.any(a0 > _MODERATE), _BLOCKS, _MODERATE_BLOCKS)
     terms = _BLOCK * jnp.where(a0 > _MODERATE, _BLOCKS, _MODERATE_BLOCKS)
-    # The series is in scale * w, so that it survives a -> infinity.
+    # The series is in scale * w, so that its coefficients stay finite as a -> infinity.
     scale = jax.lax.stop_gradient(1 + h)
     coefficients = _w_coefficients(a0, a0 + 2 * h, scale, terms, blocks)
     w_over_x = 1 / (1 + jnp.sqrt(y)) ** 2
@@ -102,12 +107,12 @@ def _sum_in_w(a0: Array, h: Array, x: Array, y: Array) -> tuple[Array, Array]:
         block = stored(coefficients[blocks - 1 - i])
         return total * w[None] ** _BLOCK + _polynomial(block, w)
 
-    slope, u_over_w = jax.lax.fori_loop(0, blocks, add_block, jnp.zeros((2, *x.shape)))
-    return slope, u_over_w * w_over_x
+    u_prime, u_over_w = jax.lax.fori_loop(0, blocks, add_block, jnp.zeros((2, *x.shape)))
+    return u_prime, u_over_w * w_over_x
 
 
 def _two_solutions(a0: Array, h: Array, y: Array) -> tuple[Array, ...]:
-    """U' and U of the solution that starts as sin(h s) / h, then of that which starts as cos."""
+    """U' and U of two solutions, which tend to sin(h s) / h and to cos(h s) as y -> 0."""
     parts = stored(_polynomial(_y_coefficients(a0 * (a0 + 2 * h), h), y))
     s, h = stored(-log(y)), h[None]
     cos, sin_over_h = stored((cos_sin(s * h)[0], s * sinc(s * h)))
@@ -117,33 +122,35 @@ def _two_solutions(a0: Array, h: Array, y: Array) -> tuple[Array, ...]:
 
 
 def _evaluate(a0: Array, h: Array, x: Array, y: Array) -> tuple[Array, Array]:
-    # Both series get one more node, where they meet. Where one is not used, its input is harmless.
+    # Both series get an extra node at the matching point. An unused series gets safe inputs.
     switch = jnp.where(a0 > _MODERATE, _STRONG_Y_SWITCH, Y_SWITCH)[None]
     near_one = y < switch
     needed = jnp.any(near_one, axis=0)
 
-    def with_joint(values: Array, joint: Array) -> Array:
-        return stored(jnp.concatenate([values, joint]))
+    def with_matching_node(values: Array, at_match: Array) -> Array:
+        return stored(jnp.concatenate([values, at_match]))
 
-    far_x = with_joint(jnp.where(near_one, 0.0, x), jnp.where(needed[None], 1 - switch, 0.0))
-    far_y = with_joint(jnp.where(near_one, 1.0, y), switch)
-    slope, u_over_x = stored(_sum_in_w(a0, h, far_x, far_y))
-    near_y = with_joint(jnp.where(near_one, y, switch), switch)
+    far_x = with_matching_node(
+        jnp.where(near_one, 0.0, x), jnp.where(needed[None], 1 - switch, 0.0)
+    )
+    far_y = with_matching_node(jnp.where(near_one, 1.0, y), switch)
+    u_prime, u_over_x = stored(_sum_in_w(a0, h, far_x, far_y))
+    near_y = with_matching_node(jnp.where(near_one, y, switch), switch)
     solutions = _two_solutions(jnp.where(needed, a0, 0.0), jnp.where(needed, h, 0.0), near_y)
 
     # The Wronskian of the two solutions is 1.
-    odd_slope, odd, even_slope, even = (part[-1:] for part in solutions)
-    joint_slope, joint = slope[-1:], u_over_x[-1:] * (1 - switch)
-    of_even, of_odd = stored(
-        (joint * odd_slope - joint_slope * odd, joint_slope * even - joint * even_slope)
+    odd_prime, odd, even_prime, even = (part[-1:] for part in solutions)
+    matched_prime, at_match = u_prime[-1:], u_over_x[-1:] * (1 - switch)
+    even_weight, odd_weight = stored(
+        (at_match * odd_prime - matched_prime * odd, matched_prime * even - at_match * even_prime)
     )
-    odd_slope, odd, even_slope, even = (part[:-1] for part in solutions)
+    odd_prime, odd, even_prime, even = (part[:-1] for part in solutions)
     near = (
-        of_even * even_slope + of_odd * odd_slope,
-        (of_even * even + of_odd * odd) / (1 - near_y[:-1]),
+        even_weight * even_prime + odd_weight * odd_prime,
+        (even_weight * even + odd_weight * odd) / (1 - near_y[:-1]),
     )
     return stored(
-        (jnp.where(near_one, near[0], slope[:-1]), jnp.where(near_one, near[1], u_over_x[:-1]))
+        (jnp.where(near_one, near[0], u_prime[:-1]), jnp.where(near_one, near[1], u_over_x[:-1]))
     )
 
 
@@ -155,27 +162,28 @@ def evaluate(a0: Array, h: Array, x: Array, y: Array) -> tuple[Array, Array]:
 
 @partial(evaluate.defjvp, symbolic_zeros=True)
 def _evaluate_jvp(primals: tuple[Array, ...], tangents: tuple[Any, ...]) -> Any:
-    """However many directions are asked for, only a0 and h go through the series."""
-    (a0, h, x, y), (active, steps) = primals, moving(tangents[:2])
+    """Differentiate the series only in a0 and h, however many tangent directions there are."""
+    (a0, h, x, y), (active, steps) = primals, nonzero_tangents(tangents[:2])
     if active:
-        (slope, u), partials = with_partials(partial(_evaluate, x=x, y=y), (a0, h), active)
-        changes = [chained(slopes, steps) for slopes in partials]
+        (u_prime, u), partials = with_partials(partial(_evaluate, x=x, y=y), (a0, h), active)
+        changes = [chain_rule(derivatives, steps) for derivatives in partials]
     else:
-        (slope, u), changes = evaluate(*primals), [jnp.zeros_like(y)] * 2
+        (u_prime, u), changes = evaluate(*primals), [jnp.zeros_like(y)] * 2
     if all(map(is_zero, tangents[2:])):
-        return (slope, u), tuple(changes)
+        return (u_prime, u), tuple(changes)
 
-    # The rest is the differential equation. At x = 0, U / x is 1 + (1 + a0 a) x / 2.
+    # The differential equation gives the derivatives in x and y. Near x = 0,
+    # U / x = 1 + (1 + a0 a) x / 2.
     dx, dy = (jnp.zeros_like(y) if is_zero(tangent) else tangent for tangent in tangents[2:])
     ds, a0a, h = jnp.where(y < 0.5, -dy, dx) / y, (a0 * (a0 + 2 * h))[None], h[None]
     is_tiny = x * (1 + a0a + h) < _TINY_X
-    u_slope = jnp.where(is_tiny, (1 + a0a) / 2, (slope - y * u) / jnp.where(is_tiny, 1.0, x))
-    curvature, u_slope = stored(((a0a * y - h * h * x) * u, u_slope))
-    return (slope, u), (changes[0] + curvature * ds, changes[1] + u_slope * ds)
+    du_ds = jnp.where(is_tiny, (1 + a0a) / 2, (u_prime - y * u) / jnp.where(is_tiny, 1.0, x))
+    curvature, du_ds = stored(((a0a * y - h * h * x) * u, du_ds))
+    return (u_prime, u), (changes[0] + curvature * ds, changes[1] + du_ds * ds)
 
 
 def v_and_w(a0: Array, h: Array, y: Array) -> tuple[Array, Array]:
-    """The complex V and W themselves, for vectors. The cross sections use the real form."""
-    (slope,), (u,) = evaluate(a0, h, 1 - y[None], y[None])
+    """The complex functions V and W, for vector arguments. The cross sections use the real U."""
+    (u_prime,), (u,) = evaluate(a0, h, 1 - y[None], y[None])
     phase = jnp.exp(-1j * h * jnp.log(y))
-    return phase * (slope - 1j * h * (1 - y) * u), phase * u
+    return phase * (u_prime - 1j * h * (1 - y) * u), phase * u

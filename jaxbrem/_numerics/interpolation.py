@@ -1,4 +1,4 @@
-"""Local Lagrange interpolation, in NumPy for NumPy's arrays and in JAX for JAX's.
+"""Local Lagrange interpolation, for both NumPy and JAX arrays.
 
 Unlike one polynomial through all the nodes, it keeps its relative accuracy where values are small.
 """
@@ -18,20 +18,23 @@ def _lagrange_weights(nodes: Any, x: Any) -> Any:
     """The weight of each node at x. In `nodes` and in the result, nodes are the first axis."""
     xp, size = _array_module(nodes, x), len(nodes)
     is_same = np.eye(size, dtype=bool).reshape(size, size, *(1,) * x.ndim)
-    others, own = nodes[:, None], nodes[None]
-    spacings = _array_module(nodes).where(is_same, 1, own - others)
+    others, node = nodes[:, None], nodes[None]
+    spacings = _array_module(nodes).where(is_same, 1, node - others)
     return xp.prod(xp.where(is_same, 1, (x[None, None] - others) / spacings), axis=0)
 
 
 def uniform_stencil(x: Array, count: int, size: int = 4) -> tuple[Array, Array]:
-    """Indices and weights, along a new first axis, of the nearest of the nodes 0 to count - 1."""
+    """Indices and Lagrange weights of the `size` nodes nearest to x, along a new first axis.
+
+    The nodes are the integers from 0 to count - 1.
+    """
     offsets = np.arange(size).reshape(size, *(1,) * x.ndim)
     first = jnp.clip(jnp.floor(x) - (size // 2 - 1), 0, count - size)
     return first.astype(int)[None] + offsets, _lagrange_weights(offsets, x - first)
 
 
 def interpolation_matrix(nodes: Any, x: Any, size: int = 12) -> Any:
-    """The matrix from values at increasing `nodes` to values at x, by the nearest `size`."""
+    """The matrix that interpolates from increasing `nodes` to x, using the `size` nearest nodes."""
     xp = _array_module(nodes, x)
     nodes = xp.asarray(nodes)
     above = xp.sum(nodes[:, None] < x[None], axis=0)

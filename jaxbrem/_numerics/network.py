@@ -21,7 +21,7 @@ def _linear(layer: tuple[Array, Array], x: Array) -> Array:
 
 
 def hidden(layers: Layers, x: Array) -> Array:
-    """Every layer and its activation. The first axis of x holds the inputs."""
+    """Apply every layer with its SiLU activation. The first axis of x holds the input features."""
     for layer in layers:
         x = _linear(layer, x)
         x = stored(x * sigmoid(x) if x.dtype == jnp.float64 else jax.nn.silu(x))
@@ -29,12 +29,12 @@ def hidden(layers: Layers, x: Array) -> Array:
 
 
 def output(layers: Layers, x: Array) -> Array:
-    """The same with a last layer that is linear."""
+    """Apply the hidden layers, and then the last layer without an activation."""
     return _linear(layers[-1], hidden(layers[:-1], x))
 
 
 def packed(name: str, layers: Sequence[tuple[np.ndarray, np.ndarray]]) -> dict[str, np.ndarray]:
-    """One array for each layer, with the bias as its last column."""
+    """Pack each layer into one array for saving, with the bias as its last column."""
     return {f"{name}_{i}": np.column_stack(layer) for i, layer in enumerate(layers)}
 
 

@@ -1,4 +1,4 @@
-"""Gauss rules on the unit interval, and the maps that fit them to our integrands.
+"""Gauss rules on the unit interval, and changes of variable that adapt them to the integrands.
 
 Nodes run along a new first axis, in front of the axes of the parameters.
 """
@@ -18,7 +18,7 @@ from .types import Vector
 
 
 class Rule(NamedTuple):
-    """Nodes x in (0, 1), with 1 - x computed without cancellation, and weights."""
+    """A quadrature rule: nodes x in (0, 1), `rest` = 1 - x without cancellation, and weights."""
 
     x: Array
     rest: Array
@@ -27,19 +27,19 @@ class Rule(NamedTuple):
 
 @cache
 def gauss_legendre(order: int, ndim: int = 0) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Nodes and weights on (0, 1), shaped to stand in front of `ndim` other axes."""
+    """Gauss-Legendre nodes and weights on (0, 1), with `ndim` trailing axes of length 1."""
     nodes, weights = np.polynomial.legendre.leggauss(order)
     shape = (order,) + (1,) * ndim
     return (0.5 * (nodes + 1)).reshape(shape), (0.5 * weights).reshape(shape)
 
 
 def chebyshev_nodes(count: int) -> Vector:
-    """Rising, between -1 and 1."""
+    """Chebyshev nodes of the first kind, in increasing order between -1 and 1."""
     return -np.cos(np.pi * (np.arange(count) + 0.5) / count)
 
 
 def nodes_with_ends(count: int) -> Vector:
-    """Chebyshev's extrema, rising from 0 to 1."""
+    """Chebyshev-Lobatto nodes, in increasing order from 0 to 1 inclusive."""
     return (1 - np.cos(np.linspace(0, np.pi, count))) / 2
 
 
@@ -53,7 +53,7 @@ def logarithmic_rule(pole: Array, order: int) -> Rule:
 
 
 def _sinh_cosh(u: Array) -> tuple[Array, Array]:
-    rising = stored(0.5 * jnp.exp(u))  # or XLA would take a second exponential for its inverse
+    rising = stored(0.5 * jnp.exp(u))  # otherwise XLA computes 1 / exp(u) as a second exponential
     falling = 0.25 / rising
     return rising - falling, rising + falling
 
@@ -64,26 +64,27 @@ def peak_panels(
     """A rule for a function that is singular at x = -pole and at x = centre +- i sqrt(width2).
 
     Two Gauss-Legendre panels meet at the peak. Their nodes are spaced logarithmically in the
-    distance from the peak, and in the lower panel from the pole as well. If the function is plain
-    far above both, `focus` draws the upper nodes to within that many e-folds of the pole.
+    distance from the peak, and in the lower panel from the pole as well. If the function has no
+    structure far above both, `focus` concentrates the upper panel's nodes within that many e-folds
+    of the pole.
     """
-    # The integral does not depend on the map, so neither need its derivatives.
+    # The integral does not depend on the change of variable, so its derivatives can ignore it.
     pole, centre, width2 = jax.lax.stop_gradient((pole[None], centre[None], width2[None]))
-    # The ratio of the distances to the two ends puts the joint inside, wherever the peak is.
+    # Splitting in the ratio of the peak's distances to 0 and 1 gives two panels for any peak.
     left, right = jnp.sqrt(centre**2 + width2), jnp.sqrt((1 - centre) ** 2 + width2)
-    joint, above = left / (left + right), right / (left + right)
-    reach = joint + pole
-    gap = 1 / jnp.sqrt(1 / ((centre - joint) ** 2 + width2) + 1 / reach**2 + 1)
+    split, above = left / (left + right), right / (left + right)
+    reach = split + pole
+    gap = 1 / jnp.sqrt(1 / ((centre - split) ** 2 + width2) + 1 / reach**2 + 1)
 
     nodes, weights = gauss_legendre(orders[0], pole.ndim - 1)
-    length = stored(jnp.arcsinh(joint * reach / (pole * gap)))
-    pull, slope = stored((pole * gap / reach, gap / reach))
+    length = stored(jnp.arcsinh(split * reach / (pole * gap)))
+    pole_term, gap_ratio = stored((pole * gap / reach, gap / reach))
     rising = jnp.exp(length * nodes)
     sinh = 0.5 * (rising - 1) * (rising + 1)  # both times `rising`
     cosh = sinh + 1
-    shrink = 1 / (rising + slope * sinh)
+    shrink = 1 / (rising + gap_ratio * sinh)
     lower = Rule(
-        (joint * rising - pull * sinh) * shrink,
+        (split * rising - pole_term * sinh) * shrink,
         above + gap * sinh * shrink,
         gap * length * cosh * rising * shrink**2 * weights,
     )
@@ -97,7 +98,7 @@ def peak_panels(
         sinh, cosh = _sinh_cosh(first + (last - first) * nodes)
         u, du = middle + focus * sinh, focus * cosh * (last - first) * weights
     sinh, cosh = _sinh_cosh(u)
-    return lower, Rule(joint + gap * sinh, above - gap * sinh, gap * cosh * du)
+    return lower, Rule(split + gap * sinh, above - gap * sinh, gap * cosh * du)
 
 
 def joined(panels: tuple[Rule, Rule]) -> Rule:
@@ -111,7 +112,10 @@ class AzimuthRule(NamedTuple):
 
 
 def azimuth_rule(least: Array, span: Array, order: int) -> AzimuthRule:
-    """For the mean over phi of a function of t = least + span sin^2(phi/2): Chebyshev in ln t."""
+    """A rule for the mean over phi of a function of t = least + span sin^2(phi/2).
+
+    It is Gauss-Chebyshev quadrature in ln t.
+    """
     length = stored(jnp.log1p(span / least))[None]
     nodes = np.sin(np.pi * (np.arange(order) + 0.5) / (2 * order)) ** 2
     nodes = nodes.reshape((order,) + (1,) * (length.ndim - 1))

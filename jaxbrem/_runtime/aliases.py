@@ -1,4 +1,4 @@
-"""Public aliases for methods that are private, but that a release offered under a public name."""
+"""Aliases for private methods that remain available under a released public name."""
 
 from typing import Any, ClassVar
 

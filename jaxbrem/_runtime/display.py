@@ -16,7 +16,7 @@ def _line(tag: str, row: Iterable[object]) -> str:
 
 
 def html_table(title: str, names: Row, count: int, row: Callable[[int], Row]) -> str:
-    """A table of `count` rows. Of a long one, only both ends are asked for and shown."""
+    """A table of `count` rows. For a long table, only the first and last rows are evaluated."""
     if count > 2 * _FIRST_ROWS + _LAST_ROWS:
         last = range(count - _LAST_ROWS, count)
         rows = [*map(row, range(_FIRST_ROWS)), ["…"] * len(names), *map(row, last)]

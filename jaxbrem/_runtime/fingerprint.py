@@ -1,7 +1,7 @@
 """A fingerprint of the package's files, which identifies the code that this process runs.
 
-Modules load on first use, and an upgrade may replace the files at any time. So their state is noted
-when the package is imported, and their contents count only while that state holds.
+Modules load on first use, and an upgrade may replace the files at any time. The files' sizes and
+times are therefore recorded at import, and their hash is valid only while these are unchanged.
 """
 
 import hashlib
@@ -30,12 +30,12 @@ _AT_IMPORT = _state()
 
 
 def is_unchanged() -> bool:
-    """Whether the files are still those of the time of the import."""
+    """Whether the package's files are unchanged since it was imported."""
     return bool(_AT_IMPORT) and _state() == _AT_IMPORT
 
 
 @cache
-def _of_contents(suffix: str) -> str:
+def _hash_of_contents(suffix: str) -> str:
     digest = hashlib.sha256()
     for path in sorted(Path(name) for name in _AT_IMPORT if name.endswith(suffix)):
         with suppress(OSError):
@@ -44,6 +44,6 @@ def _of_contents(suffix: str) -> str:
 
 
 def package_digest(suffix: str) -> str:
-    """A hash of the files with this suffix. Once any file has changed, it matches no other's."""
-    digest = _of_contents(suffix)
+    """A hash of the files with this suffix, or a value unique to this process if any changed."""
+    digest = _hash_of_contents(suffix)
     return digest if is_unchanged() else _THIS_PROCESS

@@ -1,11 +1,11 @@
-"""Warnings that point at the user's own line, however deep they arise."""
+"""Warnings that are attributed to the calling line in the user's code."""
 
 import sys
 import warnings
 
 
 class UnitWarning(UserWarning):
-    """A unit or a convention was not stated beyond doubt. The message says how it was read."""
+    """A unit or a convention is ambiguous. The message says how it was interpreted."""
 
 
 def warn_caller(message: str, category: type[Warning]) -> None:

@@ -1,4 +1,4 @@
-"""The tables that ship in jaxbrem/data, which the scripts in fits/ make."""
+"""Loading of the tables in jaxbrem/data, which the scripts in fits/ generate."""
 
 from importlib.resources import files
 

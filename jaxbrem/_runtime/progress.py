@@ -8,7 +8,7 @@ Step = TypeVar("Step")
 
 
 def tracked(steps: Sequence[Step], label: str, shown: bool | None) -> Iterable[Step]:
-    """The steps, with a bar if it is `shown`: by default on a terminal."""
+    """Iterate over `steps`, with a progress bar if `shown`. None means only on a terminal."""
     if not (sys.stderr.isatty() and len(steps) > 1 if shown is None else shown):
         return steps
     from rich.console import Console

@@ -74,7 +74,7 @@ class Subclassable:
     """A base class whose subclasses in users' code are pytrees without any decorator.
 
     Their attributes are traced, except for text, booleans and functions. Registration waits for the
-    first instance, so that users can still register a subclass in their own way.
+    first instance, so that users can still register a subclass with JAX themselves.
     """
 
     def __init_subclass__(cls, **options: Any) -> None:

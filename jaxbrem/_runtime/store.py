@@ -1,4 +1,4 @@
-"""The user's cache folder: private, bounded in size, and safe to damage or delete."""
+"""The user's cache folder. It is private and limited in size, and damaged entries are ignored."""
 
 import hashlib
 import os
@@ -18,14 +18,17 @@ _CHECKSUM_BYTES = 32
 
 
 def _is_private(status: os.stat_result) -> bool:
-    """Entries are run as code, so nobody else may have written them. Windows has no such modes."""
+    """Whether only this user can write the file. This matters because entries are run as code.
+
+    Windows has no such permission bits, so there the answer is always yes.
+    """
     if not hasattr(os, "getuid"):
         return True
     return status.st_uid == os.getuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
 
 
 def folder(name: str = "programs") -> Path | None:
-    """A folder in the cache, unless that is turned off or cannot be made private."""
+    """A subfolder of the cache, or None if caching is off or the folder is not private."""
     chosen = os.environ.get("JAXBREM_CACHE", "")
     switches = chosen, os.environ.get("JAX_ENABLE_COMPILATION_CACHE", "")
     if any(switch.lower() in _OFF for switch in switches):
@@ -39,15 +42,15 @@ def folder(name: str = "programs") -> Path | None:
 
 
 def load(key: str) -> bytes | None:
-    """What was saved under `key`, unless it is gone or damaged."""
-    if (place := folder()) is None:
+    """The content saved under `key`, or None if it is missing or damaged."""
+    if (directory := folder()) is None:
         return None
-    path = place / (key + _SUFFIX)
+    path = directory / (key + _SUFFIX)
     with suppress(OSError), path.open("rb") as file:
         checksum, content = file.read(_CHECKSUM_BYTES), file.read()
         if _is_private(os.fstat(file.fileno())) and checksum == _checksum(key, content):
             with suppress(OSError):
-                os.utime(path)  # the entries that were used last stay longest
+                os.utime(path)  # `trim` deletes the least recently used entries first
             return content
     return None
 
@@ -57,24 +60,26 @@ def _checksum(key: str, content: bytes) -> bytes:
 
 
 def save(key: str, content: bytes) -> None:
-    """Nothing is saved if the package has changed, as the key may then describe other code."""
-    if (place := folder()) is None or not is_unchanged():
+    """Save `content`, unless the package's files have changed: `key` may then be out of date."""
+    if (directory := folder()) is None or not is_unchanged():
         return
-    draft = place / f"{secrets.token_hex(8)}.tmp{_SUFFIX}"
+    temporary = directory / f"{secrets.token_hex(8)}.tmp{_SUFFIX}"
     with suppress(OSError):
         try:
-            with open(draft, "xb", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
+            with open(
+                temporary, "xb", opener=lambda path, flags: os.open(path, flags, 0o600)
+            ) as file:
                 file.write(_checksum(key, content) + content)
-            os.replace(draft, place / (key + _SUFFIX))
+            os.replace(temporary, directory / (key + _SUFFIX))
         finally:
-            draft.unlink(missing_ok=True)
-    trim(place, f"*{_SUFFIX}")
+            temporary.unlink(missing_ok=True)
+    trim(directory, f"*{_SUFFIX}")
 
 
-def trim(place: Path, pattern: str) -> None:
-    """Delete the oldest of our own files, until the rest are within MAX_BYTES."""
+def trim(directory: Path, pattern: str) -> None:
+    """Delete the oldest files that match `pattern`, until the rest fit in MAX_BYTES."""
     entries = []
-    for path in place.glob(pattern):
+    for path in directory.glob(pattern):
         with suppress(OSError):  # another process may be trimming too
             status = path.stat()
             entries.append((status.st_mtime, status.st_size, path))

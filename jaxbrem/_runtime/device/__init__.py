@@ -1,1 +1,1 @@
-"""How work is laid on a device: its policy, the loops, their derivatives and compiled code."""
+"""Evaluation on a CPU or GPU: chunk sizes, loops, derivative rules and compiled programs."""

@@ -1,4 +1,4 @@
-"""`call` and `map_points`: cached programs for concrete input, and `jax.jit` for anything else."""
+"""Entry points that run cached programs on concrete input, and use `jax.jit` otherwise."""
 
 from contextlib import nullcontext
 from functools import partial
@@ -15,21 +15,26 @@ from .partials import jvp_of_moving
 from .tracing import is_staging, is_traced
 
 
-def _can_run(arguments: Any) -> bool:
+def _can_run_eagerly(arguments: Any) -> bool:
     return not is_traced(arguments) and all(leaf.size for leaf in jax.tree.leaves(arguments))
 
 
-def _plain(job: Job, *arguments: Any) -> Any:
-    """Concrete arguments give a concrete result even under `jit`, as callers may cache it."""
-    must_escape = _can_run(arguments) and is_staging()
-    with jax.ensure_compile_time_eval() if must_escape else nullcontext():
+def _with_plain_jit(job: Job, *arguments: Any) -> Any:
+    """Run the job under `jax.jit`.
+
+    Concrete arguments give a concrete result even inside a trace, because callers may cache it.
+    """
+    must_evaluate_now = _can_run_eagerly(arguments) and is_staging()
+    with jax.ensure_compile_time_eval() if must_evaluate_now else nullcontext():
         return jitted(job, *arguments)
 
 
 def _evaluate(job: Job, *arguments: Any) -> Any:
-    if not _can_run(arguments):
+    if not _can_run_eagerly(arguments):
         return jitted(job, *arguments)
-    return fast_or_plain(job, partial(job.value, *arguments), partial(_plain, job, *arguments))
+    return fast_or_plain(
+        job, partial(job.value, *arguments), partial(_with_plain_jit, job, *arguments)
+    )
 
 
 _differentiable = jax.custom_jvp(_evaluate, nondiff_argnums=(0,))
@@ -38,22 +43,28 @@ _differentiable = jax.custom_jvp(_evaluate, nondiff_argnums=(0,))
 @partial(_differentiable.defjvp, symbolic_zeros=True)
 def _derivative(job: Job, arguments: tuple[Any, ...], tangents: Any) -> Any:
     plain = partial(jvp_of_moving, partial(jitted, job), arguments, tangents)
-    if not _can_run(arguments):
+    if not _can_run_eagerly(arguments):
         return plain()
     return fast_or_plain((job, "jvp"), partial(linear_step.jvp, job, arguments, tangents), plain)
 
 
 def _run(job: Job, *arguments: Any) -> Any:
     if is_plain():
-        return _plain(job, *arguments)
+        return _with_plain_jit(job, *arguments)
     return (_differentiable if is_traced(arguments) else _evaluate)(job, *arguments)
 
 
 def call(function: Any, *arguments: Any, is_heavy: bool = False) -> Any:
-    """`function(*arguments)` for a frozen dataclass, whose repr says all that it depends on."""
+    """Evaluate `function(*arguments)` as a compiled program.
+
+    `function` must be a frozen dataclass whose repr includes everything that it depends on.
+    """
     return _run(Unchunked(function, is_heavy), *arguments)
 
 
 def map_points(kernel: Kernel, shared: Any, *arrays: Any) -> Array:
-    """A kernel over the broadcast shape of `arrays`, which follows the kernel's own axes."""
+    """Evaluate a kernel at every point of the broadcast `arrays`.
+
+    The result has the kernel's output axes, and then the broadcast shape.
+    """
     return _run(Chunked(kernel), shared, *arrays)

@@ -1,4 +1,4 @@
-"""When to use plain `jax.jit`. Cached programs and threads only save time, and are never needed."""
+"""The fallback to plain `jax.jit`. Cached programs and threads are optional optimisations."""
 
 import logging
 import os
@@ -14,7 +14,7 @@ _failed: set[Hashable] = set()
 
 
 def is_plain() -> bool:
-    """Whether the user has turned the optimisations off, or `jit` itself."""
+    """Whether the user has turned off these optimisations, or disabled `jit`."""
     choice = os.environ.get(_SWITCH, "").strip().lower()
     if choice not in _ON + _OFF:
         raise ValueError(f"{_SWITCH} = {choice!r}: it must be 1 or 0")
@@ -22,9 +22,10 @@ def is_plain() -> bool:
 
 
 def fast_or_plain(key: Hashable, fast: Callable[[], Result], plain: Callable[[], Result]) -> Result:
-    """`fast()`, unless it fails now or has failed for this key, as after a change in JAX.
+    """Return `fast()`, or `plain()` if `fast` fails now or has failed before for this key.
 
-    An error that is not the optimisation's own comes again from `plain()`.
+    A change in JAX can cause such a failure. An error that is unrelated to the optimisation is
+    raised again by `plain()`.
     """
     if key in _failed:
         return plain()

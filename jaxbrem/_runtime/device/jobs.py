@@ -1,4 +1,7 @@
-"""The two kinds of compiled work. Each can be traced, or run and pulled back by cached programs."""
+"""Jobs: computations that are compiled either for their full shapes or for one chunk.
+
+Each job can be traced, or evaluated and differentiated in reverse mode by cached programs.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,7 +13,7 @@ from jax import Array
 
 from . import tuning
 from .loops import Kernel, eager_loop, flattened, traced_loop
-from .partials import Active, of_active
+from .partials import Active, as_function_of_active
 from .programs import compiled
 from .tracing import on_device
 from .tuning import Load, tuned_jit
@@ -18,26 +21,29 @@ from .tuning import Load, tuned_jit
 
 @dataclass(frozen=True)
 class Pullback:
-    """From the arguments of `function` and then a cotangent, to those of the active leaves."""
+    """The vector-Jacobian product of `function`, for its active leaves.
+
+    It takes the function's arguments followed by the cotangent of the result.
+    """
 
     function: Any
     active: Active
 
     def __call__(self, *arguments: Any) -> tuple[Array, ...]:
-        varied, values = of_active(self.function, arguments[:-1], self.active)
+        varied, values = as_function_of_active(self.function, arguments[:-1], self.active)
         return jax.vjp(varied, *values)[1](arguments[-1])
 
     def load(self, shared: Any) -> Load:
         forward = self.function.load(shared)
-        return forward._replace(copies=6)  # the value and up to five slopes
+        return forward._replace(copies=6)  # the value and up to five derivatives
 
 
 @dataclass(frozen=True)
 class Unchunked:
-    """A function that is compiled for the very shapes of its arguments."""
+    """A function that is compiled for the exact shapes of its arguments."""
 
     function: Any
-    is_heavy: bool  # so that optimising it pays
+    is_heavy: bool  # expensive enough to be worth compiling with optimisation
 
     def traced(self, *arguments: Any) -> Any:
         return self.function(*arguments)
@@ -54,7 +60,7 @@ class Unchunked:
 
 @dataclass(frozen=True)
 class Chunked:
-    """A kernel over arrays that broadcast."""
+    """A kernel that is evaluated in chunks, over arrays that broadcast."""
 
     kernel: Kernel
 
@@ -98,5 +104,5 @@ def _summed_to(array: Any, shape: tuple[int, ...]) -> Any:
 
 @partial(tuned_jit, static_argnums=(0,))
 def jitted(job: Job, *arguments: Any) -> Any:
-    """The job under plain `jax.jit`."""
+    """Run the job under plain `jax.jit`."""
     return job.traced(*arguments)

@@ -1,8 +1,8 @@
-"""The derivative of a job at concrete arguments, as one opaque primitive.
+"""The derivative of a job at concrete arguments, as one opaque JAX primitive.
 
-A plain `jax.grad` has concrete values, and only its tangents are traced. Those go into this linear
-step, whose transpose is a cached program. So a gradient neither traces nor compiles a kernel that
-any earlier process has compiled.
+In an eager `jax.grad` the values are concrete, and only the tangents are traced. The tangents go
+into this linear primitive, whose transpose is a cached program. A gradient therefore neither traces
+nor compiles a kernel that an earlier process has compiled.
 """
 
 from collections.abc import Sequence
@@ -15,13 +15,13 @@ from jax import Array
 
 from .fallback import fast_or_plain
 from .jobs import Job, Pullback, jitted
-from .partials import Active, moving, of_active
+from .partials import Active, as_function_of_active, nonzero_tangents
 from .tracing import is_traced
 
 
 @dataclass(frozen=True, eq=False)
 class _Linearised:
-    """A linear map between lists of leaves."""
+    """The Jacobian of a job at fixed arguments, as a linear map between lists of leaves."""
 
     job: Job
     arguments: tuple[Any, ...]
@@ -29,7 +29,9 @@ class _Linearised:
     result: Any
 
     def push(self, *tangents: Array) -> list[Array]:
-        varied, values = of_active(partial(jitted, self.job), self.arguments, self.active)
+        varied, values = as_function_of_active(
+            partial(jitted, self.job), self.arguments, self.active
+        )
         return jax.tree.leaves(jax.jvp(varied, values, list(tangents))[1])
 
     def pull(self, cotangents: Sequence[Any]) -> Sequence[Any]:
@@ -53,7 +55,7 @@ def _batched(tangents: Any, axes: Any, *, at: _Linearised) -> tuple[list[Array],
 
 @cache
 def _primitive() -> Any:
-    """It is made on first use, so that a change in these interfaces cannot break the import."""
+    """Create the primitive on first use, so that a change in JAX cannot break the import."""
     from jax.extend.core import Primitive
     from jax.interpreters import ad, batching, mlir
 
@@ -70,6 +72,6 @@ def _primitive() -> Any:
 
 def jvp(job: Job, arguments: tuple[Any, ...], tangents: Any) -> tuple[Any, Any]:
     """The job's result and its tangent. The arguments are held until the backward pass."""
-    result, (active, steps) = job.value(*arguments), moving(tangents)
+    result, (active, steps) = job.value(*arguments), nonzero_tangents(tangents)
     changes = _primitive().bind(*steps, at=_Linearised(job, arguments, active, result))
     return result, jax.tree.unflatten(jax.tree.structure(result), changes)

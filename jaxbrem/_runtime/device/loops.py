@@ -1,4 +1,4 @@
-"""A kernel on any number of points, in chunks of one shape, so that memory stays bounded."""
+"""Loops that evaluate a kernel in chunks of one shape, so that memory use stays bounded."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,7 +21,8 @@ SAVED = "saved for the backward pass"  # a name for `checkpoint_name`
 class Kernel(Protocol):
     """A frozen dataclass that takes vectors with one entry for each point.
 
-    The last axis of its result is the point. All points have `shared` in common.
+    The last axis of its result runs over the points. The first argument, `shared`, is common to
+    all points.
     """
 
     def __call__(self, *shared_and_points: Any, **_: Any) -> Any: ...
@@ -38,7 +39,7 @@ def flattened(xp: Any, arrays: Sequence[Any]) -> tuple[list[Any], tuple[int, ...
 
 
 def traced_loop(kernel: Kernel, shared: Any, arrays: Sequence[Array]) -> Any:
-    """Inside a traced program. The result has the kernel's own axes, and then the points' shape."""
+    """Evaluate a kernel under a trace. The result has its output axes, then the points' shape."""
     points, shape = flattened(jnp, arrays)
     count = prod(shape)
     chunks = -(-count // tuning.current().chunk(kernel.load(shared)))
@@ -47,23 +48,26 @@ def traced_loop(kernel: Kernel, shared: Any, arrays: Sequence[Array]) -> Any:
         return jax.tree.map(lambda x: x.reshape(x.shape[:-1] + shape), result)
 
     size = -(-count // chunks)
-    size += -size % 8 * (size > 8)  # whole vector registers
+    size += -size % 8 * (size > 8)  # a multiple of 8 fills the vector registers
     rows = [jnp.pad(x, (0, chunks * size - count), "edge").reshape(chunks, size) for x in points]
     policy = jax.checkpoint_policies.save_only_these_names(SAVED)
-    of_row = jax.checkpoint(lambda row: kernel(shared, *row), policy=policy, prevent_cse=False)
+    evaluate_row = jax.checkpoint(
+        lambda row: kernel(shared, *row), policy=policy, prevent_cse=False
+    )
 
     def joined(x: Array) -> Array:
         front = x.shape[1:-1]
         return jnp.moveaxis(x, 0, -2).reshape(*front, -1)[..., :count].reshape(front + shape)
 
-    return jax.tree.map(joined, jax.lax.map(of_row, rows))
+    return jax.tree.map(joined, jax.lax.map(evaluate_row, rows))
 
 
 @dataclass(frozen=True)
 class _Block:
-    """The first `rows` chunks of arrays that have room for more. That number is part of no shape.
+    """Evaluate a kernel on the first `rows` chunks of padded arrays.
 
-    The first `summed` results of the kernel are totals, and the others have a point as last axis.
+    `rows` is a run-time value, so changing it compiles nothing. The kernel's first `summed` results
+    are sums over the points. The others have the points as their last axis.
     """
 
     kernel: Any
@@ -74,26 +78,26 @@ class _Block:
         if arrays[0].shape[-1] == self.size:
             return jax.tree.leaves(self.kernel(shared, *arrays))
 
-        @jax.jit  # so that finding its shapes and running it are one trace
-        def of_row(row: Array) -> list[Array]:
+        @jax.jit  # `eval_shape` and the loop then share one trace
+        def evaluate_row(row: Array) -> list[Array]:
             chunk = (
                 jax.lax.dynamic_slice_in_dim(x, row * self.size, self.size, -1) for x in arrays
             )
             return jax.tree.leaves(self.kernel(shared, *chunk))
 
         def add_row(row: Array, results: list[Array]) -> list[Array]:
-            pairs = list(zip(results, of_row(row), strict=True))
+            pairs = list(zip(results, evaluate_row(row), strict=True))
             sums = [total + part for total, part in pairs[: self.summed]]
             filled = [
-                jax.lax.dynamic_update_slice_in_dim(whole, part, row * self.size, -1)
-                for whole, part in pairs[self.summed :]
+                jax.lax.dynamic_update_slice_in_dim(full, part, row * self.size, -1)
+                for full, part in pairs[self.summed :]
             ]
             return sums + filled
 
-        of_chunk = jax.eval_shape(of_row, rows)
-        shapes = [x.shape for x in of_chunk]
+        chunk_results = jax.eval_shape(evaluate_row, rows)
+        shapes = [x.shape for x in chunk_results]
         shapes[self.summed :] = [(*s[:-1], arrays[0].shape[-1]) for s in shapes[self.summed :]]
-        blank = [jnp.zeros(shape, x.dtype) for shape, x in zip(shapes, of_chunk, strict=True)]
+        blank = [jnp.zeros(shape, x.dtype) for shape, x in zip(shapes, chunk_results, strict=True)]
         return jax.lax.fori_loop(np.int64(0), rows, add_row, blank)
 
 
@@ -105,10 +109,10 @@ def _padded(xp: Any, x: Any, length: int, fill: Any) -> Any:
 def eager_loop(
     kernel: Any, shared: Any, points: Sequence[Any], weights: Sequence[Any] = (), summed: int = 0
 ) -> list[Any]:
-    """The leaves of a kernel's result for concrete vectors, in arrays of the tuning's `xp`.
+    """Evaluate a kernel on concrete vectors, and return the leaves of its result.
 
-    On a CPU a new number of points compiles nothing. Padding repeats the last of the `points`,
-    and gives it `weights` of 0.
+    The leaves are arrays of `Tuning.xp`. On a CPU, a new number of points compiles nothing.
+    `points` are padded with their last entry, and `weights` with 0.
     """
     device, count = tuning.current(), len(points[0])
     xp, plan = device.xp, device.plan(count, kernel.load(shared))

@@ -1,7 +1,7 @@
-"""The derivative rule for a long kernel of a few numbers: forward mode, point by point.
+"""Point-by-point forward-mode derivatives, for an expensive kernel with few arguments.
 
-Reverse mode then stores a few numbers for each point, where it would store thousands. It is no
-slower, either: XLA repeats a backward pass for each of its outputs.
+Reverse mode then stores a few numbers for each point instead of thousands. It is no slower, because
+XLA would repeat a backward pass for each of its outputs.
 """
 
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from jax.ad_checkpoint import checkpoint_name
 from jax.custom_batching import custom_vmap
 
 from .loops import SAVED, Kernel, traced_loop
-from .partials import chained, moving, with_partials
+from .partials import chain_rule, nonzero_tangents, with_partials
 from .tracing import first_along
 from .tuning import Load
 
@@ -41,7 +41,7 @@ class _WithPartials:
 
 @cache
 def _merging_vmap(kernel: Kernel) -> Any:
-    """`traced_loop`, for which a mapped axis is just more points."""
+    """`traced_loop` with a `vmap` rule that treats the mapped axis as additional points."""
 
     @custom_vmap
     def mapped(*points: Array) -> Array:
@@ -58,9 +58,9 @@ def _merging_vmap(kernel: Kernel) -> Any:
 
 @partial(jax.custom_jvp, nondiff_argnums=(0, 1))
 def pointwise(kernel: Kernel, repeats: tuple[int, ...], *arrays: Array) -> Array:
-    """A kernel without shared input, broadcast over arrays that have the same number of axes.
+    """Evaluate a kernel without shared input, over broadcast arrays with equal numbers of axes.
 
-    The first array is constant along the axes `repeats`, so the kernel runs once for all of them.
+    The first array is constant along the axes `repeats`, so only its first entry is used there.
     """
     points = jnp.broadcast_arrays(first_along(arrays[0], repeats), *arrays[1:])
     result = _merging_vmap(kernel)(*(x.ravel() for x in points))
@@ -73,6 +73,6 @@ def pointwise(kernel: Kernel, repeats: tuple[int, ...], *arrays: Array) -> Array
 def _pointwise_jvp(
     kernel: Kernel, repeats: tuple[int, ...], arrays: Sequence[Array], tangents: Sequence[Any]
 ) -> tuple[Array, Array]:
-    active, steps = moving(tangents)
+    active, steps = nonzero_tangents(tangents)
     stacked = checkpoint_name(pointwise(_WithPartials(kernel, active), repeats, *arrays), SAVED)
-    return stacked[0], chained(stacked[1:], steps)
+    return stacked[0], chain_rule(stacked[1:], steps)

@@ -1,6 +1,7 @@
-"""The compiled programs that stay in memory.
+"""An in-memory cache of compiled programs, with least-recently-used eviction.
 
-XLA maps hundreds of regions for each, and crashes when Linux refuses the process any more.
+XLA creates hundreds of memory mappings for each program, and crashes at Linux's limit on the
+mappings of a process.
 """
 
 from collections import OrderedDict
@@ -9,8 +10,8 @@ from pathlib import Path
 
 from jax.stages import Compiled
 
-_MOST = 256
-_FEWEST = 16  # more than one call needs, so that a process crowded by others does not thrash
+_MAX_PROGRAMS = 256
+_MIN_PROGRAMS = 16  # enough for any one call, even if other code has used up the mappings
 _programs: OrderedDict[Hashable, Compiled] = OrderedDict()
 
 
@@ -19,7 +20,7 @@ def _mapping_limit() -> int:
 
 
 def is_crowded() -> bool:
-    """Whether the process has half of the memory mappings that it may have."""
+    """Whether the process uses more than half of the memory mappings that Linux allows."""
     try:
         return 2 * Path("/proc/self/maps").read_bytes().count(b"\n") > _mapping_limit()
     except (OSError, ValueError):
@@ -27,9 +28,9 @@ def is_crowded() -> bool:
 
 
 def cached(make: Callable[..., Compiled], *key: Hashable) -> Compiled:
-    """`make(*key)`, from memory if it is there. The programs used longest ago make room for it."""
+    """Return `make(*key)`, cached. The least recently used programs are evicted to make room."""
     if key not in _programs:
-        while len(_programs) >= _MOST or (len(_programs) >= _FEWEST and is_crowded()):
+        while len(_programs) >= _MAX_PROGRAMS or (len(_programs) >= _MIN_PROGRAMS and is_crowded()):
             _programs.popitem(last=False)
         _programs[key] = make(*key)
     _programs.move_to_end(key)

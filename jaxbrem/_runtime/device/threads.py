@@ -1,4 +1,4 @@
-"""Work on other threads, or on the caller's where there are none, as at interpreter shutdown."""
+"""Thread pools, with a fallback to the calling thread, for example at interpreter shutdown."""
 
 import os
 from collections.abc import Callable, Sequence
@@ -14,23 +14,23 @@ Result = TypeVar("Result")
 
 @cache
 def _pool(threads: int, _process: int) -> Any:
-    """One for each process, since threads do not survive a fork."""
-    from concurrent.futures import ThreadPoolExecutor  # at shutdown even the import is refused
+    """A thread pool for each process, since threads do not survive a fork."""
+    from concurrent.futures import ThreadPoolExecutor  # at shutdown even this import fails
 
     return ThreadPoolExecutor(threads, "jaxbrem")
 
 
 def in_threads(work: Callable[[Item], Result], items: Sequence[Item], threads: int) -> list[Result]:
-    """`work` of each item. XLA lets go of Python's lock, so each thread keeps a core busy."""
+    """Apply `work` to each item. XLA releases the GIL, so each thread keeps a core busy."""
     results = map(work, items)
     if threads > 1 and len(items) > 1:
-        with suppress(RuntimeError):  # errors of `work` itself come later, with its results
+        with suppress(RuntimeError):  # errors in `work` are raised later, by `list`
             results = _pool(threads, os.getpid()).map(work, items)
     return list(results)
 
 
 def outside_any_trace(work: Callable[[], Result]) -> Result:
-    """`work()`, in which JAX computes at once even if the caller is being traced."""
+    """Call `work()` so that JAX evaluates it eagerly, even if the caller is being traced."""
     try:
         from concurrent.futures import ThreadPoolExecutor
 

@@ -1,4 +1,4 @@
-"""What can be asked of values that may be traced."""
+"""Helpers for values that may be JAX tracers."""
 
 from typing import Any
 
@@ -16,8 +16,8 @@ def is_staging() -> bool:
     return is_traced(jax.lax.stop_gradient(jax.device_put(0.0)))
 
 
-def unshared(array: np.ndarray) -> np.ndarray:
-    """A copy that its caller cannot refill. Axes that were broadcast still take no memory."""
+def defensive_copy(array: np.ndarray) -> np.ndarray:
+    """A copy that later writes to `array` cannot change. Broadcast axes still take no memory."""
     if 0 not in array.strides:
         return array.copy("K")
     distinct = array[tuple(slice(None if stride else 1) for stride in array.strides)]
@@ -25,7 +25,7 @@ def unshared(array: np.ndarray) -> np.ndarray:
 
 
 def on_device(tree: Any) -> Any:
-    """Concrete arrays as JAX's, even while some function is being traced."""
+    """Convert concrete arrays to concrete JAX arrays, even inside a trace."""
     with jax.ensure_compile_time_eval():
         return jax.device_put(tree)
 

@@ -1,7 +1,8 @@
-"""The policy of a device: how large a chunk is, what runs side by side, and how hard to compile.
+"""Settings for each kind of device: chunk sizes, parallelism and compiler optimisation.
 
-A CPU wants chunks that fit its cache, one for each core. A GPU wants as much at once as its memory
-holds, and pays for every trip to the host. JAXBREM_TUNING selects either policy on any backend.
+A CPU is fastest with chunks that fit its cache, one for each core. A GPU is fastest with chunks as
+large as its memory allows, and with few transfers to the host. JAXBREM_TUNING selects the settings
+of either device on any backend.
 """
 
 import os
@@ -19,26 +20,26 @@ import numpy as np
 DEFAULT_MEMORY_GB = 0.5
 # Not powers of two: rows of 2^n bytes compete for the same cache sets.
 _CPU_CHUNK, _SMALL_CPU_CHUNK = 168, 52
-# Inside a user's own program, only XLA can share the work between cores, and only of longer loops.
-_TRACED_CPU_CHUNK, _TRACED_SLOPES_CHUNK = 600, 264
-_SMALL_CHUNKS = 6  # the most in a call that counts as small
-_ROWS = 28  # chunks for each call from Python, which costs as much as a cheap chunk
+# Inside a user's jitted function only XLA can use several cores, and it splits only longer loops.
+_TRACED_CPU_CHUNK, _TRACED_DERIVATIVE_CHUNK = 600, 264
+_SMALL_CHUNKS = 6  # a call of up to this many small chunks counts as small
+_ROWS = 28  # chunks per call from Python, whose overhead is that of one cheap chunk
 # Up to this many intermediate values, optimising takes far longer than the call.
 _QUICK_VALUES = 4e6
 
 
 class Load(NamedTuple):
-    """What one entry of a call costs."""
+    """The cost of one entry of a call, which sets the chunk size."""
 
     values: int  # intermediate numbers, if none of them is fused away
-    points: int = 1  # that the kernel spreads it into
-    copies: int = 1  # of the values, for their derivatives
+    points: int = 1  # the number of points into which the kernel expands the entry
+    copies: int = 1  # copies of the intermediate values: more than one for derivatives
 
 
 class ChunkPlan(NamedTuple):
     size: int  # entries in a chunk
-    rows: int  # the most chunks that one run of the program takes
-    rows_at_once: int  # fewer than that, where it evens out the work of the threads
+    rows: int  # the maximum number of chunks in one run of the program
+    rows_at_once: int  # the number used, which may be lower to balance the threads
     is_quick: bool  # compile without optimising
 
 
@@ -49,7 +50,7 @@ class Tuning:
 
     @property
     def xp(self) -> ModuleType:
-        """Where chunks are cut and joined. On a CPU NumPy does it without compiling anything."""
+        """The array module that splits and joins chunks: NumPy on a CPU, as it compiles nothing."""
         return np if self.is_cpu else jnp
 
     @property
@@ -60,27 +61,29 @@ class Tuning:
         return len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
 
     def now(self) -> AbstractContextManager[Any]:
-        """Within it, `xp` computes on concrete arrays even while some function is being traced."""
+        """A context in which `xp` evaluates concrete arrays eagerly, even inside a trace."""
         return nullcontext() if self.is_cpu else jax.ensure_compile_time_eval()
 
     def fitting(self, values: int) -> int:
-        """The largest power of two of items that the budget holds, each with so many values."""
+        """How many items of `values` floats fit the memory budget, as a power of two."""
         return 1 << max(self.memory_bytes // (8 * values), 1).bit_length() - 1
 
     def unrolls(self, points: int) -> bool:
-        """Whether a short loop with a long body is worth compiling once for each of its steps."""
+        """Whether a short loop with a long body is worth unrolling."""
         return points > _SMALL_CPU_CHUNK or not self.is_cpu
 
-    def _at_most(self, cpu_points: int, load: Load) -> int:
+    def _chunk_limit(self, cpu_points: int, load: Load) -> int:
         most = self.fitting(load.values * load.copies)
         return min(-(-cpu_points // load.points), most) if self.is_cpu else most
 
     def chunk(self, load: Load) -> int:
-        """The most entries that a traced loop evaluates at once."""
-        return self._at_most(_TRACED_CPU_CHUNK if load.copies == 1 else _TRACED_SLOPES_CHUNK, load)
+        """The maximum number of entries that a traced loop evaluates at once."""
+        return self._chunk_limit(
+            _TRACED_CPU_CHUNK if load.copies == 1 else _TRACED_DERIVATIVE_CHUNK, load
+        )
 
     def plan(self, count: int, load: Load) -> ChunkPlan:
-        """For a call of `count` entries. Sizes are few, so that few programs serve all calls."""
+        """Choose the chunks for `count` entries, from few sizes so that programs are reused."""
         if not self.is_cpu:
             return ChunkPlan(min(1 << (count - 1).bit_length(), self.chunk(load)), 1, 1, False)
         small = min(max(_SMALL_CPU_CHUNK // load.points, 1), self.chunk(load))
@@ -88,7 +91,7 @@ class Tuning:
             is_one_point = count == 1 and load.points == 1
             size, most = (1, 1) if is_one_point else (small, small * _SMALL_CHUNKS)
             return ChunkPlan(size, 1, 1, most * load.values <= _QUICK_VALUES)
-        size = self._at_most(_CPU_CHUNK, load)
+        size = self._chunk_limit(_CPU_CHUNK, load)
         chunks = -(-count // size)
         runs = self.threads * -(-chunks // (self.threads * _ROWS))
         return ChunkPlan(size, _ROWS, -(-chunks // runs), False)
@@ -109,9 +112,9 @@ def current() -> Tuning:
 
 
 def tuned_jit(function: Callable[..., Any], static_argnums: tuple[int, ...] = ()) -> Any:
-    """`jax.jit` for a function that asks for the `current` tuning: a new one traces it again.
+    """`jax.jit` for a function that reads the `current` tuning. A new tuning traces it again.
 
-    It compiles even under `jax.disable_jit`. One operation at a time, our loops are too slow.
+    It compiles even under `jax.disable_jit`, because the loops are too slow without compilation.
     """
 
     @partial(jax.jit, static_argnums=(0, *(i + 1 for i in static_argnums)))
@@ -127,9 +130,10 @@ def tuned_jit(function: Callable[..., Any], static_argnums: tuple[int, ...] = ()
 
 
 def map_items(function: Callable[[Any], Any], items: Any, values: int = 0) -> Any:
-    """`function` over the first axis: in turn on a CPU, and side by side on a GPU.
+    """Map `function` over the first axis: sequentially on a CPU, and vectorised on a GPU.
 
-    `values` is the number of intermediate values for one item, unless the caller allowed for all.
+    `values` is the number of intermediate values for one item. Leave it at 0 if the caller has
+    already made sure that all items fit in memory.
     """
     tuning, count = current(), len(jax.tree.leaves(items)[0])
     if tuning.is_cpu:
