@@ -38,7 +38,7 @@ for command in (
     app.command(command)
 
 
-def _tell(kind: str, message: object) -> None:
+def _report(kind: str, message: object) -> None:
     print(f"jaxbrem: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
 
 
@@ -49,16 +49,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")  # a label may not fit the code page
     cache_folder, messages = jax_cache.turn_on(), []
 
-    def note(message: Warning | str, *_: Any, **__: Any) -> None:
+    def record_warning(message: Warning | str, *_: Any, **__: Any) -> None:
         if not (cache_folder and jax_cache.handle_warning(cache_folder, str(message))):
             messages.append(str(message))
 
     failure = None
     with warnings.catch_warnings():
-        warnings.showwarning = note
+        warnings.showwarning = record_warning
         warnings.simplefilter("always", UserWarning)
         for category in (DeprecationWarning, PendingDeprecationWarning, FutureWarning):
-            warnings.simplefilter("ignore", category)  # other libraries' business with each other
+            warnings.simplefilter("ignore", category)  # these concern other libraries, not the user
         try:
             app(arguments, exit_on_error=False, print_error=False)
             sys.stdout.flush()
@@ -67,25 +67,25 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except NotFinite as error:
             failure = error
         except KeyboardInterrupt:
-            _tell("stopped", "interrupted")
+            _report("stopped", "interrupted")
             return 130
         except OSError as error:
-            _tell("error", f"{error.filename}: {error.strerror}" if error.filename else error)
+            _report("error", f"{error.filename}: {error.strerror}" if error.filename else error)
             return 2
         except (CycloptsError, ValueError, MemoryError, ImportError) as error:
-            _tell("error", error)
+            _report("error", error)
             return 2
     for message in dict.fromkeys(messages):
-        _tell("warning", message)
+        _report("warning", message)
     if failure is not None:
-        _tell("error", failure)
+        _report("error", failure)
     return int(failure is not None)
 
 
 def program() -> int:
-    """`main` as a process of its own."""
-    # Importing and tracing make millions of objects that stay, and collecting would scan them
-    # again and again, and once more at exit.
+    """Run `main` as the entry point of a process, with less garbage collection."""
+    # Importing and tracing create millions of long-lived objects. The garbage collector would scan
+    # them repeatedly, and once more at exit.
     gc.set_threshold(1_000_000)
     atexit.register(gc.freeze)
     return main()

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from . import quantities
 from .options import DEFAULT_PHYSICS, PhysicsOptions
-from .output import check_destinations, deliver
+from .output import check_destinations, output_table
 
 if TYPE_CHECKING:
     from ..cross_sections.comparison import MeasuredSpectrum
@@ -16,7 +16,7 @@ _MAX_PANELS = 64
 _NAMES = ("source", "ion", "electron_kev", "theta_deg", "points", "median", "lowest", "highest")
 
 
-def _of_elements(
+def _select_elements(
     spectra: list["MeasuredSpectrum"], names: str, file: Path
 ) -> list["MeasuredSpectrum"]:
     from ..ions.elements import atomic_number, symbol
@@ -28,7 +28,7 @@ def _of_elements(
     raise ValueError(f"{file} has no spectra of {names}; it has {present}")
 
 
-def _at_energies(
+def _select_energies(
     spectra: list["MeasuredSpectrum"], text: str, file: Path
 ) -> list["MeasuredSpectrum"]:
     beams = quantities.energies("--energy", text)
@@ -36,7 +36,7 @@ def _at_energies(
     if chosen:
         return chosen
     present = ", ".join(f"{T:g}" for T in sorted({s.electron_kev for s in spectra}))
-    raise ValueError(f"{file} has no such spectra at {text}; it has {present} keV")
+    raise ValueError(f"{file} has no matching spectra at {text}; it has {present} keV")
 
 
 def compare(
@@ -50,21 +50,21 @@ def compare(
     out: Path | None = None,
     plot: Path | None = None,
 ) -> None:
-    """Measured / model for each spectrum in a file.
+    """The ratio of measured to model cross sections, for each spectrum in a file.
 
     Args:
         file: A table with the columns Z, electron_kev, theta_deg, photon_kev and ddcs in
             barn/(keV sr), and optionally source, statistical and systematic.
-        element: Only these elements, as in Al,Au.
-        energy: Only these beam energies, as in 1.7MeV,2.5MeV.
+        element: Compare only these elements, as in Al,Au.
+        energy: Compare only these beam energies, as in 1.7MeV,2.5MeV.
         window: The range of k/T over which the ratio is taken.
-        out: A CSV file for the table.
-        plot: A PNG, SVG or PDF file for the points and the curves.
+        out: A CSV file for the table of ratios.
+        plot: A PNG, SVG or PDF file for a figure of the measurements and the model.
     """
     check_destinations(out, plot, [file, physics.yukawa])
     limits = quantities.numbers("--window", window.replace(":", ","), zero=True)
     if len(limits) != 2 or not limits[0] < limits[1] <= 1:
-        raise ValueError(f"--window {window}: give two rising values of k/T, as in 0.05,0.9")
+        raise ValueError(f"--window {window}: give two increasing values of k/T, as in 0.05,0.9")
 
     import numpy as np
 
@@ -75,14 +75,14 @@ def compare(
 
     spectra = read_measured(file)
     if element is not None:
-        spectra = _of_elements(spectra, element, file)
+        spectra = _select_elements(spectra, element, file)
     if energy is not None:
-        spectra = _at_energies(spectra, energy, file)
+        spectra = _select_energies(spectra, energy, file)
     if plot and len({(s.Z, s.charge, s.electron_kev) for s in spectra}) > _MAX_PANELS:
         raise ValueError(f"--plot has room for {_MAX_PANELS} panels: use --element or --energy")
 
     if plot and not physics.record.is_fast:
-        raise ValueError("--plot draws whole spectra, which dirac cannot afford: use --model auto")
+        raise ValueError("--plot draws full spectra, for which dirac is too slow: use --model auto")
 
     ion = cache(physics.ion)
     rows = []
@@ -99,4 +99,4 @@ def compare(
 
         figure = plot_comparison(spectra, lambda s: ion(s.Z, s.charge), **physics.options())
         save(figure, plot, notes)
-    deliver(out, notes, _NAMES, rows, plot)
+    output_table(out, notes, _NAMES, rows, plot)

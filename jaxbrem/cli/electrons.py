@@ -1,4 +1,4 @@
-"""The named distributions of electrons, and the options that set their parameters."""
+"""The named electron distributions, and the options that set their parameters."""
 
 import math
 from collections.abc import Iterable
@@ -12,7 +12,7 @@ from . import quantities
 if TYPE_CHECKING:
     from ..plasma import Distribution
 
-# Classes of `plasma`. Their fields, without "_kev", are among the `DistributionOptions`.
+# The class in `plasma` for each name. Each of its fields, without "_kev", is an option below.
 NAMED = {
     "maxwell": "MaxwellJuttner",
     "power-law": "PowerLaw",
@@ -27,14 +27,16 @@ class DistributionOptions:
     """The parameters of a named distribution.
 
     Args:
-        density: Of the electrons, in m^-3.
-        temperature: For maxwell.
-        energy: For beam, its kinetic energy; for runaway, the e-folding momentum times c.
-        index: For power-law: dn/dT goes as T to the minus this.
+        density: The electron density, in m^-3.
+        temperature: For maxwell, the temperature, in eV, keV (the default) or MeV.
+        energy: For beam, the kinetic energy; for runaway, the e-folding momentum times c.
+        index: For power-law, the spectral index: dn/dT is proportional to T^(-index).
         min: For power-law, the lowest kinetic energy.
-        max: For power-law, the highest.
-        pitch_width: For runaway (default 0.1rad).
-        pitch_angle: For beam (default 0).
+        max: For power-law, the highest kinetic energy.
+        pitch_width: For runaway, the spread of pitch angles, in deg unless rad is given (default
+            0.1rad).
+        pitch_angle: For beam, the angle from the magnetic field, in deg unless rad is given
+            (default 0).
     """
 
     density: float | None = None

@@ -11,7 +11,7 @@ from ..files.destinations import DATASETS
 from . import quantities
 from .electrons import NAMED, NO_PARAMETERS, DistributionOptions, refuse_options
 from .options import chosen_processes
-from .output import Out, check_destinations, deliver_dataset
+from .output import Out, check_destinations, output_dataset
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -28,14 +28,16 @@ _METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
 
 @Parameter(name="*", group="DREAM's output")
 @dataclass(frozen=True, kw_only=True)
-class Dream:
-    """Which part of a run to take.
+class DreamOptions:
+    """The times and radii of a DREAM run, and how to treat them.
 
     Args:
-        time: Indices and slices as in Python (-1, 0:100:10), or the nearest to a time (2.5ms).
-            By default all. --plot shows the last.
-        radius: The same for the radii (0, 12cm). --plot shows the first.
-        no_bulk: Leave out the thermal bulk where no grid holds it.
+        time: The time steps, as Python indices and slices (-1, 0:100:10) or as the step nearest to
+            a time (2.5ms). The default is all of them. --plot shows the last.
+        radius: The radii, as indices, slices or the point nearest to a radius (0, 12cm). The
+            default is all of them. --plot shows the first.
+        no_bulk: Do not add the thermal bulk electrons. By default they are added if none of the
+            run's momentum grids contains them.
         history: Plot against time, with a curve for each photon energy.
     """
 
@@ -67,7 +69,7 @@ class Dream:
 
 
 def _ions(text: str) -> tuple[list["Ion"], list[Any]]:
-    """One batch for each element, so that its charge states share their Coulomb term."""
+    """Parse --ions into one batch per element, whose charge states share their Coulomb term."""
     from ..ions.lookup import identify, ion
 
     elements: dict[int, list[tuple[float, float]]] = {}
@@ -78,11 +80,11 @@ def _ions(text: str) -> tuple[list["Ion"], list[Any]]:
         Z, charge = identify(name, None)
         value = quantities.only(f"--ions {name}", quantities.numbers("--ions", density, zero=True))
         elements.setdefault(Z, []).append((float(charge), value))
-    batches = [ion(Z, [charge for charge, _ in own]) for Z, own in elements.items()]
-    return batches, [[value for _, value in own] for own in elements.values()]
+    batches = [ion(Z, [charge for charge, _ in states]) for Z, states in elements.items()]
+    return batches, [[value for _, value in states] for states in elements.values()]
 
 
-def _of_distribution(
+def _distribution_emission(
     electrons: "Distribution",
     rates: "EmissionRates",
     densities: list[Any],
@@ -108,14 +110,16 @@ def _of_distribution(
 def _photons_and_views(
     photon: str, view: str, polarization: bool
 ) -> tuple[list[float], list[float] | None]:
-    """In keV and radians. No views stand for all directions together."""
+    """Photon energies in keV, and viewing angles in radians or None for all directions."""
     k, views = quantities.energies("--photon", photon), None
     if view.strip().lower() != "all":
         views = list(map(math.radians, quantities.angles("--view", view)))
     elif polarization:
         raise ValueError("--polarization needs viewing angles, not --view all")
     if len(k) * len(views or [0]) > _MAX_SPECTRA:
-        raise ValueError(f"--photon times --view has more than the limit of {_MAX_SPECTRA} values")
+        raise ValueError(
+            f"--photon and --view give more than {_MAX_SPECTRA} combinations: use fewer"
+        )
     return k, views
 
 
@@ -127,7 +131,7 @@ def emit(
     ions: str | None = None,
     view: str = "90",
     electrons: DistributionOptions = NO_PARAMETERS,
-    dream: Dream = Dream(),
+    dream: DreamOptions = DreamOptions(),
     model: str = "auto",
     processes: str | None = None,
     electron_electron: bool = False,
@@ -138,17 +142,19 @@ def emit(
     """The emissivity of a plasma, in photons/(s m^3 keV sr).
 
     Args:
-        source: maxwell, power-law, runaway or beam; a table of p, xi and f; or DREAM's output.
+        source: The electrons: a named distribution (maxwell, power-law, runaway or beam), a file
+            with a table of p, xi and f, or an output file of DREAM.
         photon: Photon energies, as in 10keV:1MeV:40:log.
-        ions: Ions and their densities in m^-3, as in D+=1e20,W20+=1e16. DREAM's files have theirs.
-        view: Angles between the photons and the magnetic field, in deg (the default) or rad.
-            For DREAM, 0 is the way that its electrons are accelerated. "all" integrates over
+        ions: Ions and their densities in m^-3, as in D+=1e20,W20+=1e16. For a DREAM file, the
+            default is the ions of the run.
+        view: Angles between the photons and the magnetic field, in deg (the default) or rad. For
+            DREAM, 0 is the direction in which the electrons are accelerated. "all" integrates over
             directions, and for DREAM averages over the flux surface.
-        model: Any of the ddcs command but dirac.
-        processes: The emission processes to add up: nuclear (the default), electron for bound and
-            free electrons, a list such as nuclear,electron, or all.
-        electron_electron: The same as --processes nuclear,electron.
-        polarization: Add the linear polarization, as a column and a panel.
+        model: The cross-section model: any model of the ddcs command except dirac.
+        processes: The emission processes to sum: nuclear (the default), electron (on bound and free
+            electrons), a list such as nuclear,electron, or all.
+        electron_electron: Shorthand for --processes nuclear,electron.
+        polarization: Add the degree of linear polarization, as a column and as a panel of the plot.
         plot: A PNG, SVG or PDF file for a figure.
     """
     path = None if source in NAMED else Path(source)
@@ -182,11 +188,11 @@ def emit(
         species, densities = _ions(ions)
         rates = EmissionRates.of(species, names, model, requested_observable(polarization, views))
         notes = {"model": model, "electrons": described, "ions": ions}
-        data = _of_distribution(distribution, rates, densities, k, views, notes)
+        data = _distribution_emission(distribution, rates, densities, k, views, notes)
     if plot:
         from ..plots.emission import plot_emission, plot_history
         from ..plots.figure import save
 
         figure = (plot_history if dream.history else plot_emission)(data)
         save(figure, plot, data.attrs | {"shown": figure.get_suptitle()})
-    deliver_dataset(data, out, plot)
+    output_dataset(data, out, plot)

@@ -1,4 +1,4 @@
-"""The check that a command's results are finite. It comes after they are written."""
+"""The check that a command's results are finite. It runs after they have been written."""
 
 from collections.abc import Sequence
 from math import isfinite
@@ -12,33 +12,33 @@ class NotFinite(ArithmeticError):
     """Results are NaN or infinite."""
 
 
-def _place(labels: Sequence[tuple[object, object]]) -> str:
+def _coordinates(labels: Sequence[tuple[object, object]]) -> str:
     return ", ".join(f"{name} = {x if isinstance(x, str) else f'{x:.10g}'}" for name, x in labels)
 
 
-def _finding(name: object, count: int, size: int, place: str) -> str:
-    return f"{name} is not finite at {count} of {size} points, the first at {place}"
+def _problem(name: object, count: int, size: int, location: str) -> str:
+    return f"{name} is not finite at {count} of {size} points, the first at {location}"
 
 
 def require_finite_rows(names: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-    findings = []
+    problems = []
     for name, cells in zip(names, zip(*rows, strict=True), strict=False):
         numbers = ((i, x) for i, x in enumerate(cells, 1) if not isinstance(x, str))
         if bad := [i for i, x in numbers if not isfinite(x)]:
-            findings.append(_finding(name, len(bad), len(rows), f"row {bad[0]}"))
-    if findings:
-        raise NotFinite("; ".join(findings))
+            problems.append(_problem(name, len(bad), len(rows), f"row {bad[0]}"))
+    if problems:
+        raise NotFinite("; ".join(problems))
 
 
 def require_finite(data: "xr.Dataset") -> None:
     import numpy as np
 
-    findings = []
+    problems = []
     for name, variable in data.data_vars.items():
         is_bad = ~np.isfinite(variable.values)
         if is_bad.any():
             index = zip(variable.dims, np.unravel_index(is_bad.argmax(), is_bad.shape), strict=True)
-            place = _place([(dim, data[dim].values[i]) for dim, i in index])
-            findings.append(_finding(name, int(is_bad.sum()), is_bad.size, place))
-    if findings:
-        raise NotFinite("; ".join(findings))
+            location = _coordinates([(dim, data[dim].values[i]) for dim, i in index])
+            problems.append(_problem(name, int(is_bad.sum()), is_bad.size, location))
+    if problems:
+        raise NotFinite("; ".join(problems))

@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
-from .output import check_destinations, deliver
+from .output import check_destinations, output_table
 
 if TYPE_CHECKING:
     from ..files.form_factors import FormFactorData
     from ..fitting.result import Fit
     from ..ions.yukawa import Ion
 
-# Real atoms agree with the default screening to far better than the first factor, and the closest
-# two units differ by 1.9.
-_SUSPICIOUS, _IMPOSSIBLE = 1.45, 5.0
-_POOR = 0.1
+# If the data's scale in q differs from the built-in ion's by these factors, the unit is suspect.
+# Real atoms agree far better than the first factor, and the two closest units differ by 1.9.
+_WARNING_FACTOR, _ERROR_FACTOR = 1.45, 5.0
+_POOR_FIT_ERROR = 0.1
 
 
 def _check_unit(data: "FormFactorData", Z: int, charge: float) -> None:
@@ -25,18 +25,18 @@ def _check_unit(data: "FormFactorData", Z: int, charge: float) -> None:
     from ..ions.lookup import ion
 
     scale = scale_against(ion(Z, charge), data.q, data.f)
-    if data.axis is None or scale is None or 1 / _SUSPICIOUS < scale < _SUSPICIOUS:
+    if data.axis is None or scale is None or 1 / _WARNING_FACTOR < scale < _WARNING_FACTOR:
         return
     unit, best = data.axis.name, better_unit(data.axis.scale, scale)
-    message = f"read in the unit {unit}, F falls at {scale:.3g} times the q expected of this ion"
+    message = f"with q in the unit {unit}, F falls off at {scale:.3g} times this ion's expected q"
     message += f"; the unit {best} would fit better" if best != unit else ""
-    if not 1 / _IMPOSSIBLE < scale < _IMPOSSIBLE:
+    if not 1 / _ERROR_FACTOR < scale < _ERROR_FACTOR:
         raise ValueError(message + ". If the unit is right, add --trust-unit")
     warnings.warn(message, stacklevel=1)
 
 
-def _assessed(ion: "Ion", data: "FormFactorData", Z: int, charge: float) -> "Fit":
-    """The errors of parameters that were not fitted to the data."""
+def _assess_parameters(ion: "Ion", data: "FormFactorData", Z: int, charge: float) -> "Fit":
+    """Compare the form factor with the data, for parameters that were not fitted to them."""
     import numpy as np
 
     from ..fitting.form_factors import samples
@@ -85,22 +85,26 @@ def fit(
     """Fit Yukawa parameters to a form factor or a radial density.
 
     Args:
-        file: A table of q and F, and optionally sigma; or of r and the density per volume.
-        ion: The ion, as in Cu2+. It also picks the rows or the block, if the file has several ions.
-        terms: The number of terms (default 3); with --tolerance, the most (default 8).
+        file: A table of q and the form factor F, optionally with its uncertainty sigma, or a table
+            of r and the electron density per volume.
+        ion: The ion, as in Cu2+. If the file has several ions, this also selects the rows or the
+            block.
+        terms: The number of Yukawa terms (default 3). With --tolerance, the maximum number (default
+            8).
         tolerance: Use the fewest terms whose largest relative error of Z - F is below this.
         nonnegative: Forbid negative weights.
-        method: The paper's moment method needs a density.
-        unit: Where the header has none: 1/bohr, 1/angstrom, mc, or x for sin(theta/2)/wavelength
-            in 1/angstrom; for a density, bohr or angstrom.
-        trust_unit: Do not check that the data suit the unit.
-        normalisation: What F is at q = 0, with N the number of electrons.
-        q_column: A name, or a number from 1.
-        f_column: A name, or a number from 1.
-        sigma_column: The uncertainties of F: a name, a number, or none.
-        density_form: What the column of a density holds, with rho in electrons per volume. By
-            default it is the form that gives the ion's number of electrons.
-        block: Which table to take, from 1, if the file has several for this ion.
+        method: fit for least squares, or moments for the moment method of Guinchard et al., which
+            needs a density.
+        unit: The unit of q or r, if the header gives none. For q: 1/bohr, 1/angstrom, mc, or x for
+            sin(theta/2)/wavelength in 1/angstrom. For r: bohr or angstrom.
+        trust_unit: Skip the check that the data are plausible in this unit.
+        normalisation: The value of F at q = 0, where N is the number of electrons.
+        q_column: The column of q or r: its name, or its number counted from 1.
+        f_column: The column of F or the density: its name, or its number counted from 1.
+        sigma_column: The column of the uncertainties of F: its name, its number, or none.
+        density_form: The quantity in the density column, where rho is in electrons per volume. The
+            default is the form that integrates to the ion's number of electrons.
+        block: The table to use, counted from 1, if the file has several for this ion.
         out: A CSV file for the parameters, which --yukawa reads.
         plot: A PNG, SVG or PDF file for the data, the fit and the residual.
     """
@@ -134,10 +138,10 @@ def fit(
     elif tolerance is not None or nonnegative:
         raise ValueError("--tolerance and --nonnegative do not apply to --method moments")
     else:
-        result, errors = _assessed(matched, data, Z, charge), [["", ""]] * matched.terms
+        result, errors = _assess_parameters(matched, data, Z, charge), [["", ""]] * matched.terms
     if data.axis and not trust_unit:
         _check_unit(data, Z, charge)
-    if result.max_error > _POOR and data.sigma is None:
+    if result.max_error > _POOR_FIT_ERROR and data.sigma is None:
         warnings.warn(f"Z - F is off by up to {result.max_error:.0%}: try more terms", stacklevel=1)
 
     notes = _notes(result, data, f"{method}, from {file.name}")
@@ -150,5 +154,5 @@ def fit(
     rows = [(*row, *error) for row, error in zip(parameters, errors, strict=True)]
     names = (*yukawa.COLUMNS, "sigma_weight", "sigma_inverse_length")
     if out is not None:
-        deliver(out, notes, names, rows)
-    deliver(None, notes, names, rows, plot)
+        output_table(out, notes, names, rows)
+    output_table(None, notes, names, rows, plot)

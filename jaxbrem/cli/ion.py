@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from . import quantities
-from .output import check_destinations, deliver
+from .output import check_destinations, output_table
 
 
 def ion(
@@ -15,7 +15,7 @@ def ion(
     out: Path | None = None,
     plot: Path | None = None,
 ) -> None:
-    """The configuration, Yukawa parameters and fit error of an ion or of a whole element.
+    """The configuration, Yukawa parameters and fit error of an ion, or of several charge states.
 
     Args:
         name: An element or an ion: Au, tungsten, 74, W20+.
@@ -34,12 +34,12 @@ def ion(
     Z, charges = quantities.element_and_charges(name, charge)
     ions = lookup.ion(Z, charges, terms=terms)
     errors = shipped.fit_errors(Z, terms or shipped.TERMS)
-    about = {
-        one: (
-            f"{max(errors[int(np.floor(one))], errors[int(np.ceil(one))]):.2g}",
-            format_configuration(shipped.ground_configuration(Z, one)),
+    details = {
+        state: (
+            f"{max(errors[int(np.floor(state))], errors[int(np.ceil(state))]):.2g}",
+            format_configuration(shipped.ground_configuration(Z, state)),
         )
-        for one in charges
+        for state in charges
     }
     notes = yukawa.parameter_notes(ions) | {
         "method": "fit to the Dirac-Kohn-Sham form factor",
@@ -50,6 +50,6 @@ def ion(
         from ..plots.atom import plot_atoms
         from ..plots.figure import save
 
-        save(plot_atoms([reference_atom(Z, one) for one in charges], ions), plot, notes)
-    rows = (row + about[row[1]] for row in yukawa.parameter_rows(ions))
-    deliver(out, notes, (*yukawa.COLUMNS, "largest_error", "configuration"), rows, plot)
+        save(plot_atoms([reference_atom(Z, state) for state in charges], ions), plot, notes)
+    rows = (row + details[row[1]] for row in yukawa.parameter_rows(ions))
+    output_table(out, notes, (*yukawa.COLUMNS, "largest_error", "configuration"), rows, plot)

@@ -1,4 +1,4 @@
-"""JAX's persistent cache for the command. It holds what has no cached program, such as a fit."""
+"""JAX's persistent compilation cache, for code outside jaxbrem's program cache, such as fits."""
 
 import glob
 import os
@@ -9,11 +9,13 @@ from pathlib import Path
 from .._runtime import store
 
 _FOLDER_SETTING = "JAX_COMPILATION_CACHE_DIR"
-_COMPLAINT = re.compile(r"Error (reading|writing) persistent compilation cache entry for '(.*?)':")
+_CACHE_WARNING = re.compile(
+    r"Error (reading|writing) persistent compilation cache entry for '(.*?)':"
+)
 
 
 def turn_on() -> Path | None:
-    """Point it at our cache folder and return that, unless the user has chosen another."""
+    """Put JAX's cache in jaxbrem's cache folder, unless the user chose one. Return it or None."""
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
     if _FOLDER_SETTING in os.environ or (folder := store.folder("jax")) is None:
         return None
@@ -23,14 +25,14 @@ def turn_on() -> Path | None:
 
 
 def handle_warning(folder: Path, message: str) -> bool:
-    """Whether the warning is about this cache. A program that cannot be read is deleted.
+    """Return whether the warning is about this cache, and delete an entry that is unreadable.
 
-    JAX goes on to compile and save it, but never overwrites an entry. The warning has only the
-    program's name, so its namesakes go too.
+    JAX compiles the program again, but never overwrites an entry. The warning gives only the
+    program's name, so all entries with that name are deleted.
     """
-    complaint = _COMPLAINT.match(message)
-    if complaint and complaint[1] == "reading":
-        for path in folder.glob(f"{glob.escape(complaint[2])}-*-cache"):
+    match = _CACHE_WARNING.match(message)
+    if match and match[1] == "reading":
+        for path in folder.glob(f"{glob.escape(match[2])}-*-cache"):
             with suppress(OSError):
                 path.unlink()
-    return complaint is not None
+    return match is not None

@@ -29,16 +29,18 @@ class PhysicsOptions:
     """The model and the screening.
 
     Args:
-        model: auto, born, elwert, elwert-haug, rdp (the paper's model), rdp-1972, or dirac for
-            exact partial waves.
-        screening: fit (the default), moliere, avdonina, botto or kirillov.
+        model: The cross-section model: auto, born, elwert, elwert-haug, rdp (the model of Guinchard
+            et al.), rdp-1972, or dirac for exact partial waves.
+        screening: The source of the screening parameters: fit (the default), moliere, avdonina,
+            botto or kirillov.
         yukawa: A file of Yukawa parameters, in place of --screening.
-        terms: The number of Yukawa terms, where there is a choice.
-        tolerance: The relative error that dirac stays below (default 3e-4).
-        max_seconds: The longest that dirac may expect to take for one photon energy (default 60).
-        processes: The emission processes to add up: nuclear (the default), electron for the ion's
-            bound electrons, a list such as nuclear,electron, or all.
-        bound_electrons: The same as --processes nuclear,electron.
+        terms: The number of Yukawa terms, if the screening offers a choice.
+        tolerance: For dirac, the largest allowed relative error (default 3e-4).
+        max_seconds: For dirac, the limit on the estimated run time for one photon energy (default
+            60).
+        processes: The emission processes to sum: nuclear (the default), electron (on the ion's
+            bound electrons), a list such as nuclear,electron, or all.
+        bound_electrons: Shorthand for --processes nuclear,electron.
     """
 
     model: str = "auto"
@@ -93,20 +95,20 @@ class PhysicsOptions:
 @Parameter(name="*", group="Field")
 @dataclass(frozen=True, kw_only=True)
 class FieldOptions:
-    """What the electron moves in, for the models that have a choice.
+    """The potential in which the electron moves, for the models that offer a choice.
 
     Args:
-        nuclear_radius: For born and dirac: the root-mean-square radius in fm, or natural. They have
-            a point nucleus by default, and auto has the natural one.
-        potential: For dirac: solve the atom, in place of --screening, and use its electrostatic,
-            kohn-sham or furness-mccarthy potential.
+        nuclear_radius: For born and dirac, the root-mean-square radius of the nucleus in fm, or
+            natural. These models default to a point nucleus, whereas auto uses the natural radius.
+        potential: For dirac, solve for the atom and use its electrostatic, kohn-sham or
+            furness-mccarthy potential, in place of --screening.
     """
 
     nuclear_radius: str | None = None
     potential: str | None = None
 
     def options(self) -> dict[str, Any]:
-        """As arguments of `sweep`."""
+        """These options as arguments of `sweep`."""
         radius: str | float | None = self.nuclear_radius
         if self.nuclear_radius not in (None, "natural"):
             radius = quantities.femtometres("--nuclear-radius", str(radius))

@@ -1,4 +1,4 @@
-"""Where results go."""
+"""Output of results to a file, a terminal or a pipe."""
 
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -23,8 +23,8 @@ ResumableOut = Annotated[
     Path | None,
     Parameter(help=f"{_ANY_DATASET} If the run is interrupted, the same command resumes it."),
 ]
-_SHORT_ROWS = 10  # on a terminal, when a figure shows the rest
-_ALIGNED_ROWS = 5000  # that set the widths of the columns
+_SHORT_ROWS = 10  # rows printed on a terminal when there is also a figure
+_ALIGNED_ROWS = 5000  # the column widths are taken from this many rows
 
 
 def check_destinations(
@@ -33,7 +33,7 @@ def check_destinations(
     inputs: Sequence[Path | None] = (),
     out_suffixes: Sequence[str] = TABLES,
 ) -> None:
-    """Refuse a destination before any work is done for it."""
+    """Validate --out and --plot before any computation starts."""
     for option, path, suffixes in (("--out", out, out_suffixes), ("--plot", plot, FIGURES)):
         if path is None:
             continue
@@ -43,7 +43,7 @@ def check_destinations(
 
 
 def _readable(row: Row) -> list[str]:
-    """Six digits, or up to ten where that is all that the number has, as on a grid."""
+    """Format numbers to six digits, or exactly if ten digits suffice, as for grid values."""
     from ..files.output import one_line
 
     def number(x: object) -> str:
@@ -72,9 +72,9 @@ def _write_table(
     plot: Path | None,
     count: int,
 ) -> None:
-    """A table to `out`, or else to standard output: readable on a terminal, CSV in a pipe.
+    """Write a table to `out`, or to standard output: aligned on a terminal, and CSV in a pipe.
 
-    On a terminal, a table that is drawn in `plot` is cut short.
+    On a terminal, the table is truncated if it is also drawn in `plot`.
     """
     from ..files.output import write_csv, write_rows
 
@@ -91,10 +91,10 @@ def _write_table(
         _print_table(notes, names, iter(shown[:_SHORT_ROWS] if is_cut else shown))
         if is_cut:
             print(f"... and {count - _SHORT_ROWS} more rows: --out or a pipe gives them all")
-    announce(plot)
+    print_figure_path(plot)
 
 
-def deliver(
+def output_table(
     out: Path | None,
     notes: Mapping[str, object],
     names: Sequence[str],
@@ -107,17 +107,17 @@ def deliver(
     require_finite_rows(names, listed)
 
 
-def announce(plot: Path | None) -> None:
+def print_figure_path(plot: Path | None) -> None:
     if plot is not None and sys.stdout.isatty():
         print(f"figure: {plot}")
 
 
-def deliver_dataset(data: "xr.Dataset", out: Path | None, plot: Path | None = None) -> None:
+def output_dataset(data: "xr.Dataset", out: Path | None, plot: Path | None = None) -> None:
     from ..files.datasets import as_table
 
     if out is None:
         _write_table(None, data.attrs, *as_table(data), plot, prod(data.sizes.values()))
     else:
         write_dataset(out, data)
-        announce(plot)
+        print_figure_path(plot)
     require_finite(data)

@@ -14,7 +14,7 @@ _VALUE = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(\S*)\s*"
 def _value(option: str, text: str, units: Mapping[str, float]) -> float:
     match = _VALUE.fullmatch(text)
     factors = {name.lower(): factor for name, factor in units.items()}
-    # Letter case is free, except that meV is not MeV.
+    # Units are case-insensitive, except that meV is not MeV.
     if match is None or match[2].lower() not in factors or match[2] == "meV":
         named = " or ".join(name for name in units if name[:1].isalpha() and name.isascii())
         raise ValueError(f"{option}: cannot read {text!r} as a number{named and ' in ' + named}")
@@ -41,8 +41,8 @@ def _range(option: str, text: str, units: Mapping[str, float]) -> list[float]:
     return [float(f"{value:.13g}") for value in values]
 
 
-def _warn_of_doubt(option: str, text: str, units: Mapping[str, float]) -> None:
-    """A comma may have been meant as a decimal mark, and one unit as that of a whole list."""
+def _warn_if_ambiguous(option: str, text: str, units: Mapping[str, float]) -> None:
+    """Warn if a comma may be a decimal mark, or if one unit may be meant for the entire list."""
     parts = [part for item in text.split(",") for part in item.split(":")[:2]]
     found = [match for part in parts if (match := _VALUE.fullmatch(part))]
     default = next((name for name, x in units.items() if name.isalpha() and x == 1), "")
@@ -64,7 +64,7 @@ def _values(option: str, text: str, units: Mapping[str, float]) -> list[float]:
         values += _range(option, item, units) if ":" in item else [_value(option, item, units)]
         if len(values) > MAX_VALUES:
             raise ValueError(f"{option} has more than {MAX_VALUES} values")
-    _warn_of_doubt(option, text, units)
+    _warn_if_ambiguous(option, text, units)
     return list(dict.fromkeys(values))
 
 
@@ -76,12 +76,12 @@ def _positive(option: str, values: list[float], unit: str, zero: bool) -> list[f
 
 
 def numbers(option: str, text: str, zero: bool = False) -> list[float]:
-    """Positive numbers without a unit, or also `zero`."""
+    """Parse positive numbers without a unit. If `zero` is true, 0 is allowed too."""
     return _positive(option, _values(option, text, {"": 1.0}), "", zero)
 
 
 def energies(option: str, text: str, zero: bool = False) -> list[float]:
-    """Energies in keV."""
+    """Parse energies, and return them in keV."""
     return _positive(option, _values(option, text, _KEV), "keV", zero)
 
 
@@ -92,7 +92,7 @@ def only(option: str, values: list[float]) -> float:
 
 
 def indices(option: str, text: str, axis: list[float], units: Mapping[str, float]) -> list[int]:
-    """Indices and slices as in Python, or values with a unit, which mean the nearest point."""
+    """Parse Python indices and slices, or values with a unit, which select the nearest point."""
     everything, chosen = range(len(axis)), []
     for item in text.split(","):
         if re.fullmatch(r"\s*-?\d+\s*", item):
@@ -119,7 +119,7 @@ def indices(option: str, text: str, axis: list[float], units: Mapping[str, float
 
 
 def angles(option: str, text: str) -> list[float]:
-    """Angles in degrees."""
+    """Parse angles, and return them in degrees."""
     values = _values(option, text, _DEGREES)
     for value in values:
         if not 0 <= value <= 180 + 1e-5:
@@ -129,7 +129,7 @@ def angles(option: str, text: str) -> list[float]:
 
 
 def _charges(option: str, text: str, Z: int) -> list[float]:
-    """Charges: also "all", and first:last for every whole charge between the two."""
+    """Parse charges. Also accept "all", and first:last for every integer charge in that range."""
     if text.strip().lower() == "all":
         text = f"0:{Z}"
 
@@ -142,7 +142,7 @@ def _charges(option: str, text: str, Z: int) -> list[float]:
 
 
 def element_and_charges(name: str, charge: str | None) -> tuple[int, list[float]]:
-    """From the ion's name and --charge."""
+    """Z and the list of charges, from the ion's name and --charge."""
     from ..ions.elements import parse_ion
     from ..ions.lookup import identify
 

@@ -11,7 +11,7 @@ from ..files.destinations import DATASETS
 from . import quantities
 from .finite import require_finite
 from .options import DEFAULT_FIELD, DEFAULT_PHYSICS, FieldOptions, PhysicsOptions
-from .output import Out, ResumableOut, announce, check_destinations, deliver_dataset
+from .output import Out, ResumableOut, check_destinations, output_dataset, print_figure_path
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -22,13 +22,14 @@ if TYPE_CHECKING:
 @Parameter(name="*", group="Grid")
 @dataclass(frozen=True, kw_only=True)
 class GridOptions:
-    """Each takes a value, a list a,b,c or a range first:last:count[:log].
+    """The grid. Each option takes a value, a list a,b,c or a range first:last:count[:log].
 
     Args:
-        energy: The electron's kinetic energies, in eV, keV (the default) or MeV: 4.54MeV, a list
-            1MeV,2MeV or a range 1MeV:5MeV:9, with :log for equal ratios.
-        photon: Photon energies.
-        fraction: k/T, in place of --photon. The default is 0.01:0.99:99, and 0.65:1:8 for dirac.
+        energy: The electron's kinetic energies T, in eV, keV (the default) or MeV: 4.54MeV, a list
+            1MeV,2MeV or a range 1MeV:5MeV:9, with :log for logarithmic spacing.
+        photon: The photon energies k, in the same forms as --energy.
+        fraction: The ratios k/T, in place of --photon. The default is 0.01:0.99:99, and 0.65:1:8
+            for dirac.
         charge: Charge states: 20, a list 0,20,46, a range 20:46, or all.
     """
 
@@ -40,7 +41,7 @@ class GridOptions:
     def axes(
         self, angle: str | None, physics: PhysicsOptions, from_zero: bool = False
     ) -> dict[str, list[float]]:
-        """Arguments of `sweep`. `from_zero` allows k/T = 0."""
+        """The axes as arguments of `sweep`. `from_zero` allows k/T = 0."""
         axes = {"electron_kev": quantities.energies("--energy", self.energy)}
         if self.photon is None:
             default = "0.01:0.99:99" if physics.record.is_fast else "0.65:1:8"
@@ -64,7 +65,7 @@ def _request(
     families: bool = True,
     from_zero: bool = False,
 ) -> tuple["Ion", dict[str, Any]]:
-    """The ions and the axes, once everything that could be refused has been."""
+    """Validate the options, and return the ions and the axes."""
     check_destinations(out, plot, [physics.yukawa], DATASETS)
     axes = grid.axes(angle, physics, from_zero)
     Z, charges = quantities.element_and_charges(ion, grid.charge)
@@ -100,9 +101,9 @@ def _spectra(
     data = sweep(target, **axes, **options, **extras, out=out, notes=notes)
     _draw(data, plot, "spectra")
     if out is None:
-        deliver_dataset(data, None, plot)
+        output_dataset(data, None, plot)
     else:
-        announce(plot)
+        print_figure_path(plot)
         require_finite(data)
 
 
@@ -120,21 +121,23 @@ def ddcs(
     out: ResumableOut = None,
     plot: Path | None = None,
 ) -> None:
-    """The cross section per photon energy and solid angle, in barn/(keV sr).
+    """The cross section, differential in photon energy and solid angle, in barn/(keV sr).
 
     Args:
         ion: An element or an ion: Au, tungsten, 74, W20+.
         angle: The photon's angles from the beam, in deg (the default) or rad.
-        curves: Give the paper's four curves: Sauter, screened Born, RDP and their total.
-        polarization: Add the linear polarization, as a column and a panel.
-        model_error: Add the relative standard deviation of auto, as a column and a band.
+        curves: Give the four curves of Guinchard et al.: Sauter, screened Born, Roche-Ducos-Proriol
+            (RDP) and the total.
+        polarization: Add the degree of linear polarization, as a column and as a panel of the plot.
+        model_error: Add the estimated relative error (one standard deviation) of the model auto, as
+            a column and as a band in the plot.
         plot: A PNG, SVG or PDF file for a figure.
     """
     if not curves:
         columns = {"model_error": model_error, "polarization": polarization}
         return _spectra(ion, grid, angle, physics, field, columns, out, plot)
     if not physics.record.has_four_curves:
-        raise ValueError(f"--curves shows the parts of the model rdp, not of {physics.model}")
+        raise ValueError(f"--curves shows the terms of the model rdp, not of {physics.model}")
     extras = {
         "--bound-electrons": physics.bound_electrons,
         "--processes": physics.process_names != ("nuclear",),
@@ -144,13 +147,13 @@ def ddcs(
         "--potential": field.potential,
     }
     if given := next(filter(extras.__getitem__, extras), None):
-        raise ValueError(f"--curves shows the parts of the paper's model, which has no {given}")
+        raise ValueError(f"--curves shows the terms of the model rdp, which has no {given}")
     ions, axes = _request(ion, grid, angle, physics, out, plot, families=False)
     from ..sweeps.curves import four_curves
 
     data = four_curves(ions, **axes, notes=physics.notes() | {"model": "born and rdp"})
     _draw(data, plot, "four_curves")
-    return deliver_dataset(data, out, plot)
+    return output_dataset(data, out, plot)
 
 
 def sdcs(
@@ -164,11 +167,12 @@ def sdcs(
     out: ResumableOut = None,
     plot: Path | None = None,
 ) -> None:
-    """The cross section per photon energy, over all angles, in barn/keV.
+    """The cross section, differential in photon energy and integrated over angle, in barn/keV.
 
     Args:
         ion: An element or an ion: Au, tungsten, 74, W20+.
-        model_error: Add the relative standard deviation of auto, as a column and a band.
+        model_error: Add the estimated relative error (one standard deviation) of the model auto, as
+            a column and as a band in the plot.
         plot: A PNG, SVG or PDF file for a figure.
     """
     _spectra(ion, grid, None, physics, field, {"model_error": model_error}, out, plot)
@@ -186,11 +190,12 @@ def sensitivity(
 ) -> None:
     """Derivatives with respect to the screening, the charge, Z, the energies and the angle.
 
-    The derivative in the charge holds Z and the shape of the electron cloud fixed.
+    The derivative in the charge holds Z and the shape of the bound electrons' density fixed.
 
     Args:
         ion: An element or an ion: Au, tungsten, 74, W20+.
-        angle: The photon's angles. Without them, the cross section is integrated over all.
+        angle: The photon's angles from the beam, in deg (the default) or rad. Without this option,
+            the cross section is integrated over angle.
         plot: A PNG, SVG or PDF file for the logarithmic derivatives.
     """
     ions, axes = _request(ion, grid, angle, physics, out, plot, families=False)
@@ -204,7 +209,7 @@ def sensitivity(
     data = data.expand_dims("element").assign_coords(Z=("element", [Z]), element=[symbol(Z)])
     data.attrs |= physics.notes()
     _draw(data, plot, "sensitivity")
-    deliver_dataset(data, out, plot)
+    output_dataset(data, out, plot)
 
 
 def transport(
@@ -218,9 +223,11 @@ def transport(
     out: Out = None,
     plot: Path | None = None,
 ) -> None:
-    """For transport codes: (beta^2 / Z^2) k dsigma/dk in mb, and the angular shape per sr.
+    """The scaled spectrum and the angular distribution, for transport codes.
 
-    For a neutral atom --fraction may start at 0, which gives the limit.
+    The scaled spectrum is (beta^2 / Z^2) k dsigma/dk in mb, and the angular distribution is per sr.
+
+    For a neutral atom --fraction may start at 0, which gives the soft-photon limit.
 
     Args:
         ion: An element or an ion: Au, tungsten, 74, W20+.
@@ -239,4 +246,4 @@ def transport(
     options, notes = physics.options() | field.options(), physics.notes() | field.notes()
     data = transport_table(field.target(physics, ions), **axes, **options, notes=notes)
     _draw(data, plot, "transport")
-    deliver_dataset(data, out, plot)
+    output_dataset(data, out, plot)

@@ -5,7 +5,7 @@ from pathlib import Path
 from ..files.destinations import NETCDF
 from . import quantities
 from .options import DEFAULT_PHYSICS, PhysicsOptions
-from .output import check_destinations, deliver
+from .output import check_destinations, output_table
 
 
 def table(
@@ -23,18 +23,20 @@ def table(
     float32: bool = False,
     plot: Path | None = None,
 ) -> None:
-    """A table of the cross sections for kinetic and Monte Carlo codes. It prints each ion's error.
+    """Tabulate cross sections for kinetic and Monte Carlo codes, and print each ion's error.
+
+    The process electron cannot be tabulated alone: combine it with nuclear.
 
     Args:
         ion: An element or an ion: Au, tungsten, 74, W20+.
-        out: A .nc file.
+        out: The netCDF file (.nc) to write.
         charge: Charge states: 20, a list 0,20,46, a range 20:46, or all.
         min_energy: The electron's lowest kinetic energy, in eV, keV (the default) or MeV.
-        max_energy: Its highest.
-        resolution: Scales the number of nodes along every axis, from 0.25 to 4.
+        max_energy: The electron's highest kinetic energy.
+        resolution: A factor on the number of nodes along every axis, from 0.25 to 4.
         degree: Add the Legendre moments up to this degree.
         cumulative: Add the cumulative distributions in the photon's energy and angle.
-        float32: Keep the splines in single precision.
+        float32: Store the splines in single precision.
         plot: A PNG, SVG or PDF file for the spectra and angular shapes of the first ion.
     """
     check_destinations(out, plot, [physics.yukawa], NETCDF)
@@ -58,4 +60,4 @@ def table(
 
         figure.save(tables.plot_table(built[0]), plot, physics.notes())
     rows = zip(*(getattr(built, name).tolist() for name in layout.OF_ION), strict=True)
-    deliver(None, provenance("table_errors") | physics.notes(), layout.OF_ION, rows, plot)
+    output_table(None, provenance("table_errors") | physics.notes(), layout.OF_ION, rows, plot)

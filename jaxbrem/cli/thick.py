@@ -12,7 +12,7 @@ from ..files.destinations import DATASETS
 from . import quantities
 from .electrons import NAMED, DistributionOptions
 from .options import chosen_processes
-from .output import Out, check_destinations, deliver_dataset
+from .output import Out, check_destinations, output_dataset
 
 if TYPE_CHECKING:
     from ..thick import Material
@@ -23,13 +23,15 @@ _DEFAULT_PHOTONS = 99
 
 @Parameter(name="*", group="Material")
 @dataclass(frozen=True, kw_only=True)
-class Matter:
-    """What a formula does not say.
+class MaterialOptions:
+    """Properties of the material that its chemical formula does not determine.
 
     Args:
-        density: In g/cm^3. By default a listed one, a gas's at 20 C and 1 atm, or a guess.
-        mean_excitation: In eV, in place of our own estimate.
-        plasma_temperature: Of the free electrons (default 10eV), for the Debye length.
+        density: The mass density in g/cm^3. The default is a tabulated value, the density of a gas
+            at 20 C and 1 atm, or else a guess.
+        mean_excitation: The mean excitation energy in eV, in place of jaxbrem's estimate.
+        plasma_temperature: The temperature of the free electrons (default 10eV), which sets the
+            Debye length.
     """
 
     density: float | None = None
@@ -51,24 +53,24 @@ class Matter:
             return Material(text, **options)
         pairs = _pairs("the material", text, "W=0.9,Re=0.1")
         if len(dict(pairs)) < len(pairs):
-            raise ValueError(f"the material {text} names a part twice")
+            raise ValueError(f"the material {text} lists a component twice")
         amounts = {x: quantities.only(x, quantities.numbers(x, n, zero=True)) for x, n in pairs}
         return Material(amounts, **options)
 
 
 @Parameter(name="*", group="Incident electrons")
 @dataclass(frozen=True, kw_only=True)
-class Incident:
-    """Their energies.
+class IncidentOptions:
+    """The energy distribution of the incident electrons.
 
     Args:
         energy: Kinetic energies, as a value, a list or a range. For runaway, the e-folding
             momentum times c.
-        electrons: beam, runaway, power-law or maxwell.
-        index: For power-law: dn/dT goes as T to the minus this.
+        electrons: The distribution: beam, runaway, power-law or maxwell.
+        index: For power-law, the spectral index: dn/dT is proportional to T^(-index).
         min: For power-law, the lowest kinetic energy.
-        max: For power-law, the highest.
-        temperature: For maxwell.
+        max: For power-law, the highest kinetic energy.
+        temperature: For maxwell, the temperature.
     """
 
     energy: str | None = None
@@ -94,7 +96,7 @@ class Incident:
 
 
 def _pairs(option: str, text: str, example: str) -> list[tuple[str, str]]:
-    """A name may hold commas, as "Glass, Lead" does, and a value may not."""
+    """Parse name=value pairs. Names may contain commas, as in "Glass, Lead". Values may not."""
     pair = r"([^=]+)=([^,=]*)(?:,(?=.)|$)"
     if not re.fullmatch(f"(?:{pair})+", text):
         raise ValueError(f"{option}: write {text!r} as in {example}")
@@ -129,13 +131,13 @@ def thick(
     material: str,
     /,
     *,
-    incident: Incident = Incident(),
+    incident: IncidentOptions = IncidentOptions(),
     photon: str | None = None,
     angle: str | None = None,
     thickness: str | None = None,
     filters: str | None = None,
     processes: str = "nuclear,electron",
-    matter: Matter = Matter(),
+    matter: MaterialOptions = MaterialOptions(),
     out: Out = None,
     plot: Path | None = None,
 ) -> None:
@@ -144,12 +146,14 @@ def thick(
     Args:
         material: An element, a name or a formula (W, kapton, H2O), a mixture by mass
             (W=0.9,Re=0.1), or ions with their densities in m^-3 (D+=1e20,Ar2+=1e19).
-        photon: Photon energies. By default 99 of them, up to the electron's.
-        angle: From the beam, in deg (the default) or rad. Without it, all directions together.
-        thickness: Of a slab, in g/cm2 (the default), cm, mm or um. Without it the electrons stop
-            in an endless medium, and no photon is absorbed.
-        filters: Before the detector, as in Al=2mm,Cu=0.5g/cm2.
-        processes: The emission processes to add up: nuclear, electron, a list of these, or all.
+        photon: The photon energies. The default is 99 values up to the electron's energy.
+        angle: The photon's angles from the beam, in deg (the default) or rad. Without this option,
+            the spectrum is integrated over all directions.
+        thickness: The thickness of a slab, in g/cm2 (the default), cm, mm or um. Without this
+            option, the electrons stop in an infinite medium, and no photon is absorbed.
+        filters: Absorbers in front of the detector, as in Al=2mm,Cu=0.5g/cm2.
+        processes: The emission processes to sum: nuclear, electron, a list of these, or all. For a
+            distribution of electrons, electron cannot be chosen alone.
         plot: A PNG, SVG or PDF file for a figure.
     """
     check_destinations(out, plot, out_suffixes=DATASETS)
@@ -182,7 +186,7 @@ def thick(
     data = datasets.of_spectrum(target, values, axes, notes)
     if plot:
         figure.save(plot_spectrum(data), plot, data.attrs)
-    deliver_dataset(data, out, plot)
+    output_dataset(data, out, plot)
 
 
 def stopping(
@@ -190,7 +194,7 @@ def stopping(
     /,
     *,
     energy: str = "10keV:100MeV:41:log",
-    matter: Matter = Matter(),
+    matter: MaterialOptions = MaterialOptions(),
     out: Out = None,
     plot: Path | None = None,
 ) -> None:
@@ -212,4 +216,4 @@ def stopping(
         from ..plots.thick import plot_stopping
 
         figure.save(plot_stopping(data), plot, data.attrs)
-    deliver_dataset(data, out, plot)
+    output_dataset(data, out, plot)
