@@ -1,8 +1,9 @@
-"""model="auto", its `model_error` and "rdp" against "dirac", on random cases that it has not seen.
+"""The accuracy of "auto", its `model_error` and "rdp", against "dirac" on new random cases.
 
-Run: python benchmarks/auto_accuracy.py [CASES [SECONDS [SEED]]]. T is uniform in its logarithm. A
-third of the cases lie in the last 3 % of the spectrum, and the others are uniform over the k/T that
-"dirac" expects to do within SECONDS: at all angles or, in a third set, from 30 degrees.
+Run: python benchmarks/auto_accuracy.py [CASES [SECONDS [SEED]]]. The cases are not among those that
+"auto" was trained on. T is log-uniform. A third of the cases have k/T above 0.97. The others are
+uniform over the range of k/T for which the estimated run time of "dirac" is below SECONDS. Two sets
+of cases cover all angles, and a third starts at 30 degrees.
 """
 
 import sys
@@ -15,13 +16,13 @@ import numpy as np
 import jaxbrem as jb
 
 Point = tuple[jb.Ion, float, float, np.ndarray]
-Case = tuple[Point, np.ndarray]  # with what "dirac" gives at its angles
+Case = tuple[Point, np.ndarray]  # a point, and the result of "dirac" at its angles
 
 
-def random_angles(rng: np.random.Generator, T: float, least: float) -> np.ndarray:
-    """Both ends, two near the forward cone if that is wanted, and the rest anywhere."""
-    theta = np.append([least, np.pi], rng.uniform(least, np.pi, 6))
-    if not least:
+def random_angles(rng: np.random.Generator, T: float, min_angle: float) -> np.ndarray:
+    """Eight angles: `min_angle`, pi and six random ones, two near 1/gamma if `min_angle` is 0."""
+    theta = np.append([min_angle, np.pi], rng.uniform(min_angle, np.pi, 6))
+    if not min_angle:
         theta[2:4] = np.minimum(np.exp(rng.uniform(-2, 2, 2)) / (1 + T / 511), theta[2:4])
     return theta
 
@@ -37,16 +38,16 @@ def random_fraction(rng: np.random.Generator, at_tip: bool) -> float:
 def random_case(
     rng: np.random.Generator,
     energies: tuple[int, int],
-    least: float,
+    min_angle: float,
     at_tip: bool,
     limit: float,
     function: Callable[..., Any],
 ) -> Case:
     Z, T = int(rng.integers(1, 101)), np.exp(rng.uniform(*np.log(energies)))
     ion = jb.ion(Z, rng.choice([0, int(rng.integers(Z + 1)), int(rng.integers(Z + 1)), Z]))
-    theta, radius = random_angles(rng, T, least), jb.nuclear_radius(Z)
+    theta, radius = random_angles(rng, T, min_angle), jb.nuclear_radius(Z)
     for attempt in range(1000):
-        # At the highest energies nothing below the last 3 % can be afforded at all angles.
+        # At the highest energies, "dirac" is fast enough at all angles only for k/T above 0.97.
         point = ion, T, T * random_fraction(rng, at_tip or attempt > 100), theta
         try:
             exact = function(
@@ -57,19 +58,21 @@ def random_case(
                 raise
             continue
         return point, np.asarray(exact)
-    raise ValueError(f"nothing at {T:.0f} keV can be done in {limit:g} s")
+    raise ValueError(f"no case at {T:.0f} keV can be computed in {limit:g} s: raise SECONDS")
 
 
 def random_cases(
     rng: np.random.Generator,
     count: int,
     energies: tuple[int, int],
-    least_degrees: float,
+    min_degrees: float,
     limit: float,
     function: Callable[..., Any] = jb.ddcs,
 ) -> list[Case]:
-    least = np.radians(least_degrees)
-    return [random_case(rng, energies, least, i % 3 == 0, limit, function) for i in range(count)]
+    min_angle = np.radians(min_degrees)
+    return [
+        random_case(rng, energies, min_angle, i % 3 == 0, limit, function) for i in range(count)
+    ]
 
 
 def described(point: Point, angle: int) -> str:
@@ -87,9 +90,9 @@ def summarise(cases: list[Case]) -> None:
     )
     sigma = np.array([jb.model_error(*point) for point, _ in cases])
     for model, errors in (("auto", auto), ("rdp", rdp)):
-        shares = ", ".join(f"{x} %: {np.mean(errors < x / 100):.2%}" for x in (1, 2, 5))
-        median, most = 100 * np.quantile(errors, [0.5, 0.95])
-        print(f"  {model}: median {median:.2f} %, 95th percentile {most:.2f} %; within {shares}")
+        fractions = ", ".join(f"{x} %: {np.mean(errors < x / 100):.2%}" for x in (1, 2, 5))
+        median, p95 = 100 * np.quantile(errors, [0.5, 0.95])
+        print(f"  {model}: median {median:.2f} %, 95th percentile {p95:.2f} %; within {fractions}")
     print(f"  within two model errors: {np.mean(auto < 2 * sigma):.1%}")
     for case in np.argsort(-auto.max(axis=1))[:3]:
         angle = auto[case].argmax()
@@ -99,13 +102,14 @@ def summarise(cases: list[Case]) -> None:
 
 def main(cases: int = 300, limit: float = 10, seed: int = 0) -> None:
     warnings.simplefilter("ignore", jb.DomainWarning)
-    rng = np.random.default_rng([seed, 1])  # the samples have seeds of one number
+    rng = np.random.default_rng([seed, 1])  # differs from the training samples' scalar seeds
     sets = ((50, 30000), 0, cases), ((5, 50), 0, cases), ((2000, 30000), 30, cases // 6)
-    for energies, least, count in sets:
+    for energies, min_angle, count in sets:
         print(
-            f"{count} cases from {energies[0]} to {energies[1]} keV, from {least} deg", flush=True
+            f"{count} cases from {energies[0]} to {energies[1]} keV, from {min_angle} deg",
+            flush=True,
         )
-        summarise(random_cases(rng, count, energies, least, limit))
+        summarise(random_cases(rng, count, energies, min_angle, limit))
 
 
 if __name__ == "__main__":

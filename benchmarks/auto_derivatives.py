@@ -1,8 +1,9 @@
-"""The derivatives of model="auto" against differences of "dirac", on cases that it has not seen.
+"""The derivatives of "auto" against finite differences of "dirac", on new random cases.
 
-Run: python benchmarks/auto_derivatives.py [CASES [SECONDS [SEED]]]. Half of the ions have a charge
-from 0 to 2, some of them fractional. T is uniform in its logarithm, and k/T is uniform over what
-"dirac" expects to do within SECONDS. The other regions get a quarter as many cases as the first.
+Run: python benchmarks/auto_derivatives.py [CASES [SECONDS [SEED]]]. The cases are not among those
+that "auto" was trained on. Half of the ions have a charge from 0 to 2, some of them fractional. T
+is log-uniform, and k/T is uniform over the range for which the estimated run time of "dirac" is
+below SECONDS. The first region gets CASES cases, and each other region a quarter as many.
 """
 
 import sys
@@ -19,13 +20,13 @@ from auto_accuracy import Point, random_angles
 import jaxbrem as jb
 
 TOLERANCE = 1e-5
-# Signs and relative errors are those of the clear points, where the derivative is above twice the
-# absolute part of its bound.
+# Signs and relative errors are counted only at significant points, where the derivative exceeds
+# twice the absolute part of its error bound.
 COLUMNS = (
     "Derivative in",
     "Bound",
     "Within it",
-    "Clear points",
+    "Significant points",
     "Right sign",
     "Median error",
     "95th percentile",
@@ -37,7 +38,7 @@ class Region(NamedTuple):
     title: str
     energies: tuple[float, float]  # keV
     fraction: Callable[[np.random.Generator, float], float]  # draws k/T for a given T
-    least_degrees: float = 0.0
+    min_degrees: float = 0.0
 
 
 def _up_to_0_9(rng: np.random.Generator, T: float) -> float:
@@ -61,7 +62,7 @@ REGIONS = (
 
 
 class Parameter(NamedTuple):
-    """A path through the inputs, a step along it, and the bound that its derivative is held to."""
+    """A path through the inputs, a finite-difference step, and the derivative's error bound."""
 
     name: str
     path: Callable[[Any], tuple[Any, ...]]
@@ -110,33 +111,34 @@ def log_exact(point: Point, limit: float = np.inf) -> np.ndarray:
 
 
 @jax.jit
-def _along(point: Point, tangent: Point) -> jax.Array:
+def _directional_derivative(point: Point, tangent: Point) -> jax.Array:
     return jax.jvp(lambda *x: jnp.log(jb.ddcs(*x)), point, tangent)[1]
 
 
 def derivatives(parameter: Parameter, at_start: np.ndarray, is_first: bool) -> np.ndarray:
-    """d ln ddcs along the path, by "auto" and by "dirac". The difference is of second order.
+    """d ln ddcs along the path, from "auto" and from a second-order difference of "dirac".
 
-    One step gives it at the step's middle. The first parameter is the charge, whose derivative is
-    wanted for the neutral atom itself, and that takes two.
+    One step gives the derivative at its midpoint. The first parameter is the charge, whose
+    derivative is needed at the neutral atom itself, so it takes a one-sided difference of two
+    steps.
     """
     path, step = parameter.path, parameter.step
     exact, where = (log_exact(path(step)) - at_start) / step, step / 2
     if is_first:
         exact, where = 2 * exact - (log_exact(path(2 * step)) - at_start) / (2 * step), 0.0
-    return np.array([_along(*jax.jvp(path, (where,), (1.0,))), exact])
+    return np.array([_directional_derivative(*jax.jvp(path, (where,), (1.0,))), exact])
 
 
 def random_case(
     rng: np.random.Generator, region: Region, is_nearly_neutral: bool, limit: float
 ) -> tuple[list[Parameter], np.ndarray]:
-    """Its parameters, and the logarithm of "dirac" where their paths start."""
+    """Draw a case. Return its parameters, and the logarithm of "dirac" at their paths' start."""
     Z, terms = int(rng.integers(1, 101)), int(rng.choice([4, 8]))
     small = rng.choice([0, 0, 1, 2, rng.uniform(0, 0.5), rng.uniform(1, 1.5)])
     ion = jb.ion(Z, min(small if is_nearly_neutral else rng.integers(Z), Z - 1), terms=terms)
     while True:
         T = float(np.exp(rng.uniform(*np.log(region.energies))))
-        theta = random_angles(rng, T, np.radians(region.least_degrees))
+        theta = random_angles(rng, T, np.radians(region.min_degrees))
         for _ in range(30):
             point = ion, T, T * region.fraction(rng, T), theta
             try:
@@ -151,21 +153,21 @@ def random_case(
 def summarise(parameter: Parameter, auto: np.ndarray, exact: np.ndarray) -> None:
     errors, sizes = np.abs(auto - exact), np.abs(exact)
     is_within = errors <= parameter.relative * sizes + parameter.absolute
-    is_clear = sizes > 2 * parameter.absolute
-    median, most = 100 * np.quantile(errors[is_clear] / sizes[is_clear], [0.5, 0.95])
-    signs = np.mean(auto[is_clear] * exact[is_clear] > 0)
+    is_significant = sizes > 2 * parameter.absolute
+    median, p95 = 100 * np.quantile(errors[is_significant] / sizes[is_significant], [0.5, 0.95])
+    signs = np.mean(auto[is_significant] * exact[is_significant] > 0)
     bound = f"{100 * parameter.relative:g} % + {parameter.absolute:g}"
     print(
-        f"| {parameter.name} | {bound} | {is_within.mean():.1%} | {is_clear.sum()} | {signs:.1%} "
-        f"| {median:.2g} % | {most:.3g} % | {np.quantile(errors, 0.95):.1g} |",
+        f"| {parameter.name} | {bound} | {is_within.mean():.1%} | {is_significant.sum()} "
+        f"| {signs:.1%} | {median:.2g} % | {p95:.3g} % | {np.quantile(errors, 0.95):.1g} |",
         flush=True,
     )
 
 
 def summarise_values(errors: np.ndarray, sigma: np.ndarray) -> None:
-    median, most, worst = 100 * np.quantile(errors, [0.5, 0.95, 1])
+    median, p95, worst = 100 * np.quantile(errors, [0.5, 0.95, 1])
     print(
-        f"Errors of the values: median {median:.2f} %, 95th percentile {most:.2f} %, worst "
+        f"Errors of the values: median {median:.2f} %, 95th percentile {p95:.2f} %, worst "
         f"{worst:.2f} %; within two model errors: {np.mean(errors < 2 * sigma):.1%}\n"
     )
 

@@ -1,4 +1,4 @@
-"""The cost of electron-electron bremsstrahlung, over that of "auto" on the same points.
+"""The run time of electron-electron bremsstrahlung, relative to "auto" on the same points.
 
 Run: python benchmarks/electrons.py
 """
@@ -28,14 +28,14 @@ def main() -> None:
     calls = [partial(f, *arguments) for call in CALLS.values() for f in (call, jax.jit(call))]
     times = np.min([[seconds(call, 3) for call in calls] for _ in range(8)], axis=0).reshape(-1, 2)
     print(
-        '| Target | Plain (µs) | Over "auto" | Under `jit` (µs) | Over "auto" |\n'
+        '| Target | Eager (µs) | Over "auto" | Under `jit` (µs) | Over "auto" |\n'
         + "|---" * 5
         + "|"
     )
-    for name, own in zip(CALLS, times, strict=True):
+    for name, row in zip(CALLS, times, strict=True):
         cells = (
             f"{1e6 * x / len(T):.2f} | {x / auto:.2f}"
-            for x, auto in zip(own, times[0], strict=True)
+            for x, auto in zip(row, times[0], strict=True)
         )
         print(f"| {name} | {' | '.join(cells)} |")
 
