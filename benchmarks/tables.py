@@ -1,4 +1,4 @@
-"""The accuracy of tables, the time to build them, and the cost of a look-up and of a photon.
+"""The accuracy of tables, the time to build them, and the cost of look-ups and photon sampling.
 
 Run: python benchmarks/tables.py
 """
@@ -22,19 +22,22 @@ CALLS: dict[str, Any] = {
 
 
 def core_points() -> Points:
-    """Crowded at both ends of the spectrum. Half lie in the cone, and a tenth along the beam."""
+    """Random points of the core domain, denser at both ends of the spectrum.
+
+    Half of them lie in the forward emission cone, and a tenth on the beam axis.
+    """
     rng = np.random.default_rng(1)
     T = np.exp(rng.uniform(np.log(10), np.log(5e4), COUNT))
     fraction = 1 / (1 + 1e4 ** rng.uniform(-1, 1, COUNT))
-    cone = np.minimum(np.exp(rng.uniform(-5, 3, COUNT)) / (1 + T / 511), np.pi)
-    theta = np.where(rng.random(COUNT) < 0.5, rng.uniform(0, np.pi, COUNT), cone)
+    forward_angle = np.minimum(np.exp(rng.uniform(-5, 3, COUNT)) / (1 + T / 511), np.pi)
+    theta = np.where(rng.random(COUNT) < 0.5, rng.uniform(0, np.pi, COUNT), forward_angle)
     theta[::20], theta[1::20] = 0, np.pi
     return T, T * fraction, theta
 
 
 def accuracy() -> None:
     print(
-        "| Ion | Median error | 99.9 % within | Largest | Its own `max_error` |\n"
+        "| Ion | Median error | 99.9 % within | Largest | Reported `max_error` |\n"
         + "|---" * 5
         + "|"
     )
@@ -48,13 +51,15 @@ def accuracy() -> None:
 def costs() -> None:
     table, points = jb.tabulate(jb.ion("W20+")), jax.device_put(scattered_points(COUNT))
     print(
-        "| Call | Under `jit` (ns) | In units | In float32 (ns) | Plain (ns) |\n" + "|---" * 5 + "|"
+        "| Call | Under `jit` (ns) | In units | In float32 (ns) | Eager (ns) |\n" + "|---" * 5 + "|"
     )
     for name, call in CALLS.items():
-        ways = (jax.jit(call), table), (jax.jit(call), table.astype("float32")), (call, table)
-        jitted, single, plain = (seconds(partial(f, own, *points), 10) / COUNT for f, own in ways)
+        variants = (jax.jit(call), table), (jax.jit(call), table.astype("float32")), (call, table)
+        jitted, single, eager = (
+            seconds(partial(f, variant, *points), 10) / COUNT for f, variant in variants
+        )
         units = jitted / unit_seconds()
-        cells = f"{1e9 * jitted:.0f} | {units:.2g} | {1e9 * single:.0f} | {1e9 * plain:.0f}"
+        cells = f"{1e9 * jitted:.0f} | {units:.2g} | {1e9 * single:.0f} | {1e9 * eager:.0f}"
         print(f"| `{name}` | {cells} |")
     moments = partial(table.legendre, points[0][:2000], points[1][:2000], 1000)
     print(f"\n1001 moments: {1e3 * seconds(moments, 3) / 2000:.2f} ms")
@@ -64,12 +69,12 @@ def main() -> None:
     accuracy()
     print()
     costs()
-    with_electrons = jb.tabulate(jb.ion("W20+"), bound_electrons=True)
+    with_electrons = jb.tabulate(jb.ion("W20+"), processes="all")
     for name in ("ddcs", "sample"):
         call = partial(
             jax.jit(CALLS[name]), with_electrons, *jax.device_put(scattered_points(COUNT))
         )
-        print(f"`{name}` with the bound electrons: {1e9 * seconds(call, 10) / COUNT:.0f} ns")
+        print(f"`{name}` with electron-electron emission: {1e9 * seconds(call, 10) / COUNT:.0f} ns")
     for label, ion in (("One ion", jb.ion("W20+")), ("75 charge states", jb.ion("W", range(75)))):
         print(f"{label}: {seconds(partial(jb.tabulate, ion), 2):.1f} s, warm")
     print(f"Peak memory: {peak_bytes() / 1e9:.1f} GB")

@@ -1,11 +1,11 @@
-/* Read a table of jaxbrem, evaluate it and draw photons, as docs/tables.md describes.
+/* Read a jaxbrem table, evaluate it and sample photons, as docs/tables.md describes.
  *
  *   cc read_table.c -lnetcdf -lm -o read_table
  *   echo "0 500 100 0.3 0.25 0.75" | ./read_table table.nc
  *
  * Each line of input has an ion's index, T and k in keV, theta in radians, and two uniform numbers
- * between 0 and 1. The output has ddcs, sdcs, the total above k, and a photon drawn above k: its
- * energy and angle.
+ * between 0 and 1. Each line of output has ddcs, sdcs, the total cross section above k, and the
+ * energy and angle of a photon sampled with k as the cut-off.
  */
 #include <math.h>
 #include <netcdf.h>
@@ -17,7 +17,7 @@
 #define ALPHA 7.2973525643e-3
 #define PI 3.14159265358979323846
 
-typedef struct { /* the nucleus, or one bound electron */
+typedef struct { /* one part of a table: the nucleus, or one bound electron */
     int is_electron;
     size_t knots[4]; /* energy, photon, angle, quantile */
     double min_kev, max_kev, crowding, crowded_kev, softest, tip_kev, tip_power;
@@ -29,7 +29,7 @@ static int file, part_count;
 static Part parts[2];
 static double *Z, *charge;
 
-/* The file */
+/* Reading the file */
 
 static void check(int status) {
     if (status != NC_NOERR) fprintf(stderr, "%s\n", nc_strerror(status)), exit(1);
@@ -78,11 +78,11 @@ static void read_table(const char *path) {
     check(nc_close(file));
 }
 
-/* The variables of the axes, each scaled to run from 0 to 1 */
+/* The interpolation variables of the axes; `scaled` maps each to the range from 0 to 1 */
 
 static double scaled(double x, double low, double high) { return (x - low) / (high - low); }
 static double momentum(double T) { return sqrt(T / MC2 * (T / MC2 + 2)); }
-static double e_plus_p(double T) { return 1 + T / MC2 + momentum(T); } /* its inverse is E - p */
+static double e_plus_p(double T) { return 1 + T / MC2 + momentum(T); } /* E + p = 1 / (E - p) */
 static double crowded(const Part *a, double x) { return a->crowding * log1p(pow(x / a->crowded_kev, 2)); }
 static double limit(const Part *a, double T) { return a->is_electron ? T / (1 + 1 / e_plus_p(T)) : T; }
 
@@ -102,7 +102,7 @@ static double of_angle(const Part *a, double q) {
     return log(ahead / behind) + a->middle * (sqrt(ahead) - sqrt(behind));
 }
 
-/* The greatest E - p cos(theta) at which this photon is emitted */
+/* The largest E - p cos(theta) at which this photon can be emitted */
 static double widest(const Part *a, double T, double k) {
     return a->is_electron ? fmin(e_plus_p(T), T / k - 1) : e_plus_p(T);
 }
@@ -120,7 +120,7 @@ static double spline(const double *values, int rank, const size_t *knots, const 
     return sum;
 }
 
-/* A spline over T and k, and over a third variable x if it has `third` knots for that */
+/* Evaluate a spline at T and k. If `third` > 0, it has a third axis of that many knots, read at x */
 static double at(const Part *a, const double *values, int ion, double T, double k, size_t third, double x) {
     size_t knots[] = {a->knots[0], a->knots[1], third};
     double places[] = {
@@ -147,7 +147,7 @@ static double total(const Part *a, int ion, double T, double k) {
     return exp(at(a, a->total, ion, T, k, 0, 0)) * factor(a, ion, T, k) * log(limit(a, T) / k);
 }
 
-/* 2 pi alpha / beta, for two electrons of which one has the kinetic energy T in the other's frame */
+/* 2 pi alpha / beta for two electrons. T is the kinetic energy of one in the rest frame of the other */
 static double sommerfeld(double T) { return 2 * PI * ALPHA * (1 + T / MC2) / momentum(T); }
 
 static double ddcs(const Part *a, int ion, double T, double k, double theta) {
@@ -163,7 +163,7 @@ static double ddcs(const Part *a, int ion, double T, double k, double theta) {
     return exp(at(a, a->ddcs, ion, T, k, a->knots[2], x)) * L / k;
 }
 
-/* Random photons */
+/* Sampling photons */
 
 static double sum(double (*of_part)(const Part *, int, double, double), int ion, double T, double k) {
     return of_part(parts, ion, T, k) + (part_count > 1 ? of_part(parts + 1, ion, T, k) : 0);
@@ -193,7 +193,7 @@ int main(int count, char **arguments) {
     if (count != 2) return fprintf(stderr, "usage: read_table TABLE.nc\n"), 2;
     read_table(arguments[1]);
     int ion;
-    double T, k, theta, first, second; /* they must lie within the table: nothing here checks that */
+    double T, k, theta, first, second; /* not checked: the input must be within the table's range */
     while (scanf("%d %lf %lf %lf %lf %lf", &ion, &T, &k, &theta, &first, &second) == 6) {
         double doubly = 0, drawn = draw_energy(ion, T, k, first);
         for (int i = 0; i < part_count; i++) doubly += ddcs(parts + i, ion, T, k, theta);

@@ -1,1 +1,1 @@
-"""Cross sections as splines: look-ups, totals, Legendre moments and random photons."""
+"""Cross sections tabulated as splines: look-ups, totals, Legendre moments and photon sampling."""

@@ -1,4 +1,4 @@
-"""All that a table consists of."""
+"""The data that a table holds."""
 
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
@@ -16,7 +16,7 @@ from .splines import Splines
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TableContents(HasAliases):
-    splines: tuple[Splines, ...]  # of the smooth processes, and perhaps of one bound electron
+    splines: tuple[Splines, ...]  # for the smooth processes, then optionally per bound electron
     Z: Array
     charge: Array
     max_error: Array
@@ -37,17 +37,17 @@ class TableContents(HasAliases):
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Of the batch of ions."""
+        """The shape of the batch of ions."""
         return np.shape(self.Z)
 
     @property
     def dtype(self) -> Any:
-        """float32 or float64, in which it computes."""
+        """The precision in which the table computes: float32 or float64."""
         return self.splines[0].ddcs.dtype
 
     @property
     def bound_electrons(self) -> bool:
-        """Whether the emission on them is included."""
+        """Whether the table includes electron-electron emission on the bound electrons."""
         return len(self.grids) > 1
 
     @property
@@ -56,5 +56,5 @@ class TableContents(HasAliases):
         return Part(smooth, None), *(Part(x, self.Z - self.charge) for x in bound)
 
     def _by_ion(self, leaf: Any) -> Any:
-        """One of its arrays in NumPy, with the batch along one axis."""
+        """Convert an array of the table to NumPy, with the batch of ions flattened to one axis."""
         return np.asarray(leaf).reshape(-1, *leaf.shape[len(self.shape) :])

@@ -1,7 +1,12 @@
-"""The variables of a table, in which the logarithm of the cross section is smooth.
+"""The interpolation variables of a table, in which the logarithm of the cross section is smooth.
 
-A *place* is a variable scaled so that the nodes lie at 0, 1, 2 and so on. Energies are in keV, and
-`left` is T - k. docs/tables.md has the formulas, which are part of the file format.
+docs/tables.md gives the formulas, which are part of the file format. Energies are in keV. The tip
+is the high-energy end of the spectrum. These names are used throughout the package:
+
+    position: A variable scaled to a fractional index, so that the nodes lie at 0, 1, 2 and so on.
+    to_limit: The highest photon energy minus k. For a nucleus it is the final kinetic energy T - k.
+    fraction: The part of the range of ln(E - p cos theta) that lies below an angle, from 0 to 1.
+    sin2, cos2: sin^2(theta / 2) and cos^2(theta / 2).
 """
 
 from collections.abc import Callable
@@ -20,15 +25,16 @@ from ..constants import ELECTRON_KEV, SOFTEST
 from ..processes.nuclear.models import Model
 from ..theory.kinematics import momentum
 
-# The spacing of the nodes in each variable. It keeps the error near 3e-4 where that is largest:
-# backwards at 400 keV for the energy, and backwards at 50 MeV for the photon.
+# The spacing of the nodes in each variable. It keeps the largest error near 3e-4. That error is at
+# backward angles: at T = 400 keV for the energy axis, and at T = 50 MeV for the photon axis.
 ENERGY_STEP, PHOTON_STEP, ANGLE_STEP = 0.21, 0.35, 0.58
-# Above this energy a heavy nucleus diffracts, so the nodes in T and k are denser.
+# Above this energy the finite size of a heavy nucleus causes diffraction, which needs denser nodes
+# in T and k.
 _DIFFRACTION_KEV, _CROWDING = 2.5e4, 4.0
 _FEWEST_ENERGIES = 6
 _QUANTILES = 96
-# The last node stops this far short of the tip, where Born's cross section vanishes.
-_LEAST_LEFT_KEV = 3e-7
+# The last node lies this far below the tip, because the Born cross section vanishes at the tip.
+_MIN_FINAL_KINETIC_KEV = 3e-7
 
 
 def ln(x: Any) -> Any:
@@ -42,11 +48,11 @@ def ln1p(x: Array) -> Array:
     return elementary.log(1 + x) if x.dtype == jnp.float64 else jnp.log1p(x)
 
 
-def bisected(rising: Callable[[Vector], Vector], wanted: Vector, low: Any, high: Any) -> Vector:
-    """Where a function takes the `wanted` values."""
+def bisect(increasing: Callable[[Vector], Vector], wanted: Vector, low: Any, high: Any) -> Vector:
+    """Find by bisection the arguments at which an increasing function has the `wanted` values."""
     for _ in range(64):
         middle = (low + high) / 2 + np.zeros_like(wanted)
-        is_beyond = rising(middle) > wanted
+        is_beyond = increasing(middle) > wanted
         low, high = np.where(is_beyond, low, middle), np.where(is_beyond, middle, high)
     return low
 
@@ -60,15 +66,18 @@ class Grid:
     """The range of a table, its numbers of nodes and the constants of its variables.
 
     Attributes:
-        crowding, crowded_kev: How much denser the nodes in T and k become, and from where.
-        softest: The least k / T.
-        tip_kev: Nodes crowd towards the tip until T - k is about this.
-        tip_power: The cross section goes as this power of T - k, which the splines leave out.
-        forward, backward: The same as `tip_kev` for 0 and 180 degrees, where the Born term of the
-            hardest photons vanishes.
-        middle: The weight of the angles between those.
-        logit_scale, logit_limit: Quantiles are evenly spaced in the logit of the probability up to
-            the first, and in its logarithm from there to the second.
+        crowding, crowded_kev: The strength of the refinement of the nodes in T and k, and the
+            energy at which it sets in.
+        softest: The lowest k / T.
+        tip_kev: The nodes become denser towards the tip until T - k is about this energy.
+        tip_power: Near the tip the cross section scales as this power of T - k. That factor is
+            divided out of the splines.
+        forward, backward: The nodes become denser towards 0 and 180 degrees until the angle's
+            fraction is about this close to 0 and 1. The Born term of the hardest photons vanishes
+            in these two directions.
+        middle: The weight of the intermediate angles in the angular variable.
+        logit_scale, logit_limit: The quantiles are evenly spaced in the logit of the probability up
+            to `logit_scale`, and in the logarithm of the logit from there to `logit_limit`.
     """
 
     min_kev: float
@@ -90,7 +99,7 @@ class Grid:
 
     @classmethod
     def of(cls, model: Model, min_kev: float, max_kev: float, resolution: float) -> "Grid":
-        # Without a Coulomb term of second order nothing fills the zeros along the beam.
+        # Without a second-order Coulomb term, the cross section has zeros on the beam axis.
         has_zeros = model.coulomb_order < 2
         tip_kev, forward, backward = (5e-7, 1e-7, 2e-9) if has_zeros else (2e-4, 5e-7, 5e-8)
         middle = 12.0 if has_zeros else 20.0
@@ -120,28 +129,30 @@ class Grid:
             logit_limit=28.0,
         )
 
-    def energy_place(self, T: Any) -> Any:
+    def energy_position(self, T: Any) -> Any:
         variable = partial(_energy_variable, crowding=self.crowding, crowded_kev=self.crowded_kev)
         low, high = float(variable(self.min_kev)), float(variable(self.max_kev))
         return (variable(T) - low) * ((self.energies - 1) / (high - low))
 
-    def energy_places(self) -> Vector:
-        """Of the nodes in T. The first and the last cell have one more in their middle.
+    def energy_positions(self) -> Vector:
+        """The positions of the nodes in T, with an extra node midway in the first and last cells.
 
-        Without those two, a spline's error in these cells is ten times that in the others.
+        Without the extra nodes, the spline's error in these cells is ten times that in the others.
         """
         return np.union1d(np.arange(self.energies), [0.5, self.energies - 1.5])
 
     def energy_nodes(self) -> Vector:
-        inner = bisected(self.energy_place, self.energy_places()[1:-1], self.min_kev, self.max_kev)
+        inner = bisect(
+            self.energy_position, self.energy_positions()[1:-1], self.min_kev, self.max_kev
+        )
         return np.array([self.min_kev, *inner, self.max_kev])
 
     def _photon_span(self, T: Any) -> Any:
-        """How many times k / (left + tip_kev) grows from the softest photon to the tip."""
+        """The factor by which k / (T - k + tip_kev) grows from the softest photon to the tip."""
         return (1 + T * ((1 - self.softest) / self.tip_kev)) / self.softest
 
-    def photon_place(self, T: Any, k: Any, left: Any) -> Any:
-        below_tip = k * self.tip_kev / (T * (left + self.tip_kev))
+    def photon_position(self, T: Any, k: Any, to_limit: Any) -> Any:
+        below_tip = k * self.tip_kev / (T * (to_limit + self.tip_kev))
         below, span = ln(below_tip), ln(self._photon_span(T))
         if self.crowding:
             of_k, of_T = (1 + (x / self.crowded_kev) ** 2 for x in (k, T))
@@ -150,84 +161,90 @@ class Grid:
         return (self.photons - 1) * (1 + below / span)
 
     def photon_nodes(self) -> tuple[Vector, Vector]:
-        """k and left, with the axes (energy, photon)."""
-        T, places = self.energy_nodes()[:, None], np.arange(self.photons)
-        k = bisected(lambda k: self.photon_place(T, k, T - k), places + 0 * T, self.softest * T, T)
-        k = np.minimum(k, T - _LEAST_LEFT_KEV)
+        """k and `to_limit` at the nodes, with the axes (energy, photon)."""
+        T, positions = self.energy_nodes()[:, None], np.arange(self.photons)
+        k = bisect(
+            lambda k: self.photon_position(T, k, T - k), positions + 0 * T, self.softest * T, T
+        )
+        k = np.minimum(k, T - _MIN_FINAL_KINETIC_KEV)
         return k, T - k
 
-    def locate(self, T: Array, k: Array, left: Array) -> tuple[Array, Array, Array, Any]:
-        """From T - k: the k and `left` to read the splines at, their place, and a factor."""
-        return k, left, self.photon_place(T, k, left), self.tip_factor(left)
+    def locate(self, T: Array, k: Array, final_kinetic: Array) -> tuple[Array, Array, Array, Any]:
+        """The k and `to_limit` at which to evaluate the splines, their position, and a factor."""
+        position = self.photon_position(T, k, final_kinetic)
+        return k, final_kinetic, position, self.tip_factor(final_kinetic)
 
-    def tip_factor(self, left: Any) -> Any:
+    def tip_factor(self, to_limit: Any) -> Any:
         if not self.tip_power:
             return 1.0
-        return elementary.safe_sqrt(left) if isinstance(left, Array) else np.sqrt(left)
+        return elementary.safe_sqrt(to_limit) if isinstance(to_limit, Array) else np.sqrt(to_limit)
 
-    def _stretched(self, ahead: Any, behind: Any) -> Any:
-        ahead, behind = ahead + self.forward, behind + self.backward
-        return ln(ahead / behind) + self.middle * (ahead**0.5 - behind**0.5)
+    def _angle_variable(self, below: Any, above: Any) -> Any:
+        below, above = below + self.forward, above + self.backward
+        return ln(below / above) + self.middle * (below**0.5 - above**0.5)
 
-    def place_of_share(self, ahead: Any, behind: Any) -> Any:
-        """From the share of the range of ln(E - p cos theta) that lies ahead, and the rest."""
-        low, high = float(self._stretched(0.0, 1.0)), float(self._stretched(1.0, 0.0))
-        return (self._stretched(ahead, behind) - low) * ((self.angles - 1) / (high - low))
+    def position_of_fraction(self, below: Any, above: Any) -> Any:
+        """The position on the angle axis, from the fractions below and above the angle."""
+        low, high = float(self._angle_variable(0.0, 1.0)), float(self._angle_variable(1.0, 0.0))
+        return (self._angle_variable(below, above) - low) * ((self.angles - 1) / (high - low))
 
-    def shares_at(self, places: Vector) -> Vector:
-        """The inverse of `place_of_share`."""
-        shares = bisected(lambda x: self.place_of_share(x, 1 - x), places, 0.0, 1.0)
-        return np.where(places <= 0, 0.0, np.where(places >= self.angles - 1, 1.0, shares))
+    def fractions_at(self, positions: Vector) -> Vector:
+        """The inverse of `position_of_fraction`."""
+        fractions = bisect(lambda x: self.position_of_fraction(x, 1 - x), positions, 0.0, 1.0)
+        return np.where(positions <= 0, 0.0, np.where(positions >= self.angles - 1, 1.0, fractions))
 
-    def widest(self, T: Any, k: Any, left: Any) -> Any:
-        """sin^2 of half the widest angle at which this photon is emitted."""
+    def max_sin2(self, T: Any, k: Any, to_limit: Any) -> Any:
+        """sin^2(theta / 2) at the largest angle at which this photon can be emitted."""
         return 1.0
 
-    def room(self, T: Array, k: Array, left: Array, sin2: Array, cos2: Array) -> Array:
-        """`widest` less sin^2 of half an angle."""
+    def sin2_to_max(self, T: Array, k: Array, to_limit: Array, sin2: Array, cos2: Array) -> Array:
+        """`max_sin2` minus sin2, without cancellation near 180 degrees."""
         return cos2
 
-    def angle_factor(self, T: Any, k: Any, left: Any, sin2: Any) -> Any:
-        """What the spline of ddcs leaves out, besides the `tip_factor`."""
+    def angle_factor(self, T: Any, k: Any, to_limit: Any, sin2: Any) -> Any:
+        """The factor that is divided out of the spline of ddcs, in addition to `tip_factor`."""
         return 1.0
 
-    def angle_place(self, T: Array, sin2: Array, room: Array) -> Array:
+    def angle_position(self, T: Array, sin2: Array, sin2_to_max: Array) -> Array:
         p = momentum(T / ELECTRON_KEV)
         span = 2 * p * (1 + T / ELECTRON_KEV + p)  # (E + p) / (E - p) - 1
-        ahead, behind = ln1p(span * sin2), ln1p(span * room / (1 + span * sin2))
-        return self.place_of_share(ahead / (ahead + behind), behind / (ahead + behind))
+        below, above = ln1p(span * sin2), ln1p(span * sin2_to_max / (1 + span * sin2))
+        return self.position_of_fraction(below / (below + above), above / (below + above))
 
     def node_energies(self) -> tuple[Vector, Vector, Vector]:
-        """T, k and left, shaped to stand in front of an axis of angles."""
-        k, left = self.photon_nodes()
-        return self.energy_nodes()[:, None, None], k[..., None], left[..., None]
+        """T, k and `to_limit` at the nodes, shaped to broadcast against a last axis of angles."""
+        k, to_limit = self.photon_nodes()
+        return self.energy_nodes()[:, None, None], k[..., None], to_limit[..., None]
 
-    def half_angles(self, shares: Vector) -> tuple[Vector, Vector, Vector]:
-        """sin^2(theta / 2), `room` and the solid angle per share: (energy, photon or 1, share)."""
-        T, k, left = self.node_energies()
+    def half_angles(self, fractions: Vector) -> tuple[Vector, Vector, Vector]:
+        """sin2, `sin2_to_max` and the solid angle per unit fraction, at the given fractions.
+
+        The results have the axes (energy, photon or 1, fraction).
+        """
+        T, k, to_limit = self.node_energies()
         span = np.expm1(2 * np.arcsinh(momentum(T / ELECTRON_KEV)))
-        length = np.log1p(span * self.widest(T, k, left))
-        rise = np.expm1(length * shares)
-        room = (1 + rise) * np.expm1(length * (1 - shares))
-        return rise / span, room / span, 4 * np.pi * length * (1 + rise) / span
+        length = np.log1p(span * self.max_sin2(T, k, to_limit))
+        rise = np.expm1(length * fractions)
+        sin2_to_max = (1 + rise) * np.expm1(length * (1 - fractions))
+        return rise / span, sin2_to_max / span, 4 * np.pi * length * (1 + rise) / span
 
-    def angle_shares(self) -> Vector:
-        return self.shares_at(np.arange(self.angles, dtype=float))
+    def angle_fractions(self) -> Vector:
+        return self.fractions_at(np.arange(self.angles, dtype=float))
 
     def angle_nodes(self) -> Vector:
-        """With the axes (energy, angle), where every photon has all angles."""
-        sin2, cos2, _ = self.half_angles(self.angle_shares())
+        """The angles of the nodes, with the axes (energy, angle), if there is no kinematic edge."""
+        sin2, cos2, _ = self.half_angles(self.angle_fractions())
         return 2 * np.arctan2(np.sqrt(sin2), np.sqrt(cos2))[:, 0]
 
-    def quantile_place(self, logit: Array) -> Array:
+    def quantile_position(self, logit: Array) -> Array:
         x = jnp.clip(logit, -self.logit_limit, self.logit_limit) / self.logit_scale
         stretched = jnp.sign(x) * ln(jnp.abs(x) + jnp.sqrt(1 + x * x))
-        return (self.quantiles - 1) / 2 * (1 + stretched / self._quantile_reach)
+        return (self.quantiles - 1) / 2 * (1 + stretched / self._quantile_limit)
 
     def quantile_nodes(self) -> Vector:
-        """As logits of the probability."""
-        return self.logit_scale * np.sinh(self._quantile_reach * np.linspace(-1, 1, self.quantiles))
+        """The nodes of the quantile axis, as logits of the cumulative probability."""
+        return self.logit_scale * np.sinh(self._quantile_limit * np.linspace(-1, 1, self.quantiles))
 
     @property
-    def _quantile_reach(self) -> float:
+    def _quantile_limit(self) -> float:
         return asinh(self.logit_limit / self.logit_scale)

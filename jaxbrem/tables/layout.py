@@ -1,4 +1,4 @@
-"""The part of a table's netCDF file that writing and reading share."""
+"""The layout of a table's netCDF file, shared by the reader and the writer."""
 
 import hashlib
 from dataclasses import astuple, fields
@@ -13,14 +13,14 @@ from .splines import Splines
 CONTENT = "cross_section_table"
 # The names of a part's variables, axes and attributes start with its prefix.
 PREFIXES = {Grid: "", ElectronGrid: "ee_"}
-# The grid's other fields are global attributes.
+# These fields of a grid are the sizes of axes. Its other fields are stored as global attributes.
 COUNTS = {"energies": "energy", "photons": "photon", "angles": "angle", "quantiles": "quantile"}
 CONSTANTS = [field.name for field in fields(Grid) if field.name not in COUNTS]
 OF_ION = ("Z", "charge", "max_error", "rms_error")
 
 
 def spline_axes(prefix: str) -> dict[str, tuple[str, ...]]:
-    """By the name of each variable, in the order of `Splines`."""
+    """The axes of each spline variable by its name, in the order of the fields of `Splines`."""
     energy, photon, angle, quantile = (f"{prefix}{axis}_knot" for axis in COUNTS.values())
     plane = "ion", energy, photon
     axes = (*plane, angle), plane, plane, (*plane, quantile)
@@ -28,7 +28,7 @@ def spline_axes(prefix: str) -> dict[str, tuple[str, ...]]:
 
 
 def checksum(table: TableContents) -> str:
-    """HDF5 by itself lets damaged numbers pass."""
+    """A SHA-256 digest of the table, because HDF5 does not itself detect corrupted numbers."""
     digest = hashlib.sha256(table.model.encode())
     constants = np.array(sum(map(astuple, table.grids), table.shape), float)
     of_ion = (getattr(table, name) for name in OF_ION)

@@ -1,4 +1,7 @@
-"""Legendre moments of a table, by a rule that resolves both the cone and the polynomials."""
+"""Legendre moments of a table.
+
+The quadrature resolves both the forward emission cone and the oscillations of the polynomials.
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -18,15 +21,16 @@ from .lookups import Grids, Lookup, Parts, Point, added
 
 HIGHEST_DEGREE = 5000
 _NODES_IN_PANEL = 16
-_PHASE_IN_PANEL = 24.0  # radians of the highest polynomial
+_PHASE_IN_PANEL = 24.0  # the phase advance of the highest polynomial, in radians
 _FEWEST_PANELS, _SPLITS_FOR_EDGE = 16, 4
-_FIRST_PANEL = 0.2  # of the narrowest cone
-Rule = tuple[Array, Array]  # angles, and P_l times their solid angles, with the axes (l, angle)
+_FIRST_PANEL = 0.2  # its width, in units of the narrowest emission cone, 1 / gamma
+# The angles, and a matrix with the axes (l, angle) of P_l times the solid angle of each node.
+Rule = tuple[Array, Array]
 
 
 @lru_cache(maxsize=2)
 def rule(degree: int, grids: Grids, dtype: Any) -> Rule:
-    # The emission on electrons ends at some angle, and so needs narrower panels.
+    # Electron-electron emission ends abruptly at a maximum angle, so it needs narrower panels.
     splits = 1 if len(grids) == 1 else _SPLITS_FOR_EDGE
     panels = max(ceil(np.pi * degree / _PHASE_IN_PANEL), splits * _FEWEST_PANELS)
     even = np.linspace(0, np.pi, 1 + panels)
@@ -39,28 +43,28 @@ def rule(degree: int, grids: Grids, dtype: Any) -> Rule:
     return on_device((theta.astype(dtype), matrix.astype(dtype, copy=False)))
 
 
-def _of_part(reading: Lookup, theta: Array, polynomials: Array) -> Array:
-    along_angle = splines.section(reading.splines.ddcs, reading.ion, *reading.places)
-    places, factor = reading.at_angle(theta[:, None])
-    rows = jnp.broadcast_to(jnp.arange(len(reading.T))[None], places.shape)
-    values = jnp.exp(splines.evaluate(along_angle, rows, places)) * factor
+def _of_part(lookup: Lookup, theta: Array, polynomials: Array) -> Array:
+    along_angle = splines.section(lookup.splines.ddcs, lookup.ion, *lookup.positions)
+    positions, factor = lookup.at_angle(theta[:, None])
+    rows = jnp.broadcast_to(jnp.arange(len(lookup.T))[None], positions.shape)
+    values = jnp.exp(splines.evaluate(along_angle, rows, positions)) * factor
     moments = jnp.matmul(polynomials, values, precision="highest")
-    # A cone that is narrower than the first node has every moment the same.
-    is_seen = moments[:1] > 0
-    shape = jnp.where(is_seen, moments / jnp.where(is_seen, moments[:1], 1), 1)
-    return shape * reading.sdcs()[None]
+    # If all emission lies below the first node, it is a forward delta function: equal moments.
+    is_resolved = moments[:1] > 0
+    shape = jnp.where(is_resolved, moments / jnp.where(is_resolved, moments[:1], 1), 1)
+    return shape * lookup.sdcs()[None]
 
 
 @dataclass(frozen=True)
 class LegendreMoments:
-    """A kernel like those of `lookups`, with the degree as its first axis."""
+    """A kernel like those in `lookups`. The first axis of its result is the degree."""
 
     grids: Grids
 
     def __call__(self, shared: tuple[Parts, Rule], ion: Array, T: Array, k: Array) -> Array:
         parts, rule = shared
         point = Point.of(self.grids, parts, ion, T, k)
-        return point.masked(added(_of_part(x, *rule) for x in point.readings(self.grids, parts)))
+        return point.masked(added(_of_part(x, *rule) for x in point.lookups(self.grids, parts)))
 
     def load(self, shared: tuple[Parts, Rule]) -> Load:
         return Load(sum(24 * len(shared[1][0]) + 20 * grid.angles for grid in self.grids))

@@ -1,4 +1,4 @@
-"""A table from its netCDF file."""
+"""Read a table from its netCDF file."""
 
 import json
 import mmap
@@ -16,8 +16,9 @@ from .grid import Grid
 from .splines import Splines
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_HEAP_SIGNATURE, _HEADER = b"GCOL\x01\0\0\0", 16  # bytes before a heap's entries, and before each
-_ADVICE = "`jaxbrem table` and CrossSectionTable.save write one"
+# A heap and each of its entries start with a header of 16 bytes.
+_HEAP_SIGNATURE, _HEADER = b"GCOL\x01\0\0\0", 16
+_ADVICE = "create a table with `jaxbrem table` or CrossSectionTable.save"
 
 
 def _require_table(path: PathName, attributes: dict[str, Any]) -> None:
@@ -33,7 +34,7 @@ def _contents(data: xr.Dataset) -> TableContents:
 
     def array(name: str, *axes: str) -> Any:
         if name not in data.variables:
-            raise KeyError(name)  # some versions of xarray would list all the others
+            raise KeyError(name)  # xarray's own error can list every other variable
         values = data[name].transpose(*axes).values
         native = values.astype(values.dtype.newbyteorder("="), copy=False)
         return native.reshape(shape + values.shape[1:])
@@ -60,7 +61,10 @@ def _damaged(path: PathName, cause: object) -> ValueError:
 
 
 def _has_broken_heap(path: PathName) -> bool:
-    """HDF5 keeps text in heaps without a checksum, and reads a zeroed one for ever."""
+    """Whether a global heap, where HDF5 stores text without a checksum, is corrupted.
+
+    HDF5 loops forever when it reads a heap that has been overwritten with zeros.
+    """
     with Path(path).open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as raw:
 
         def number(start: int, size: int) -> int:
@@ -83,10 +87,10 @@ def read(path: PathName) -> TableContents:
         if file.read(len(_HDF5_SIGNATURE)) != _HDF5_SIGNATURE:
             raise ValueError(f"{path} is not a netCDF-4 file, and so not a table; {_ADVICE}")
     if _has_broken_heap(path):
-        raise _damaged(path, "its text is broken")
+        raise _damaged(path, "its text attributes are corrupted")
     # HDF5 and the libraries above it raise all kinds of errors for a damaged file.
     try:
-        with h5py.File(path) as raw:  # if this fails in h5netcdf, it prints a traceback as well
+        with h5py.File(path) as raw:  # check first: h5netcdf would also print a traceback
             dict(raw.attrs)
         data = xr.open_dataset(path, engine="h5netcdf", decode_cf=False, phony_dims="access")
     except Exception as error:

@@ -1,4 +1,4 @@
-"""`CrossSectionTable`: the public face of a table, with its checks."""
+"""`CrossSectionTable`, the public interface of a table, which validates its arguments."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -45,7 +45,7 @@ def _require_range(grid: Grid, T: Any, k: Any, photon: Quantity) -> None:
 
 @partial(jax.jit, static_argnums=(1, 2))
 def _uniform_pair(key: Array, shape: tuple[int, ...], dtype: Any) -> tuple[Array, Array]:
-    """Half a step up from JAX's, so that neither 0 nor 1 occurs."""
+    """Two arrays of uniform numbers, shifted up by half a step so that neither 0 nor 1 occurs."""
     first, second = jax.random.uniform(key, (2, *shape), dtype) + float(jnp.finfo(dtype).eps) / 2
     return first, second
 
@@ -55,39 +55,41 @@ def _uniform_pair(key: Array, shape: tuple[int, ...], dtype: Any) -> tuple[Array
 class CrossSectionTable(TableContents):
     """The cross sections of an ion or a batch as cubic splines, from `tabulate` or `load_table`.
 
-    It is an immutable pytree whose leaves lead with the ions' axes, and it can be indexed along
-    them. Those axes come first in every result, unless `index` gives each point its own ion, as a
-    flat index into the batch.
+    A table is an immutable pytree. The first axes of its leaves are the batch axes of the ions, and
+    indexing the table selects ions. The batch axes also come first in every result, unless a method
+    is given `index`. That argument assigns one ion to each point, as an index into the flattened
+    batch.
 
-    Beyond the table's range a call raises `ValueError`, or under a trace gives NaN.
+    Outside the table's range a call raises `ValueError`, or gives NaN under `jit`, `vmap` or
+    `grad`.
 
     Attributes:
         Z: The nuclear charge of each ion.
         charge: The net charge of each ion.
-        max_error: For each ion, the largest relative error of `ddcs` against the model,
-            on random points.
-        rms_error: The root mean square of the same.
-        model: The name of that model.
-        processes: The names of the emission processes that it includes.
-        splines: Its coefficients, which are internal.
-        grids: Their nodes, which are internal too.
+        max_error: For each ion, the largest relative error of `ddcs` against the model, measured at
+            random points.
+        rms_error: For each ion, the root mean square of the relative error at these points.
+        model: The name of the tabulated model.
+        processes: The names of the emission processes that the table includes.
+        splines: The spline coefficients, which are internal.
+        grids: The nodes of the splines, which are internal.
     """
 
     @property
     def min_kev(self) -> float:
-        """The lowest kinetic energy of the electron."""
+        """The lowest kinetic energy of the electron, in keV."""
         return self.grids[0].min_kev
 
     @property
     def max_kev(self) -> float:
-        """The highest kinetic energy of the electron."""
+        """The highest kinetic energy of the electron, in keV."""
         return self.grids[0].max_kev
 
-    def _has_numbers(self) -> bool:
+    def _is_concrete(self) -> bool:
         return all(isinstance(x, Array) for x in jax.tree.leaves(self)) and not is_traced(self)
 
     def _repr_html_(self) -> str | None:
-        if not self._has_numbers():
+        if not self._is_concrete():
             return None
         labels = ion_labels(self.Z, self.charge)
         errors = np.ravel(self.max_error), np.ravel(self.rms_error)
@@ -102,7 +104,7 @@ class CrossSectionTable(TableContents):
         return html_table(title, ("ion", "max_error", "rms_error"), len(labels), row)
 
     def __repr__(self) -> str:
-        if not self._has_numbers():
+        if not self._is_concrete():
             return f'CrossSectionTable(model="{self.model}", ...)'
         error = np.max(self.max_error, initial=0)
         added = "" if self.processes == ("nuclear",) else f", processes={self.processes}"
@@ -112,17 +114,17 @@ class CrossSectionTable(TableContents):
         )
 
     def __getitem__(self, key: Any) -> "CrossSectionTable":
-        """Some of the ions."""
+        """The table of the selected ions."""
         positions = np.arange(prod(self.shape)).reshape(self.shape)
         chosen = (jnp.asarray(positions) if is_traced(key) else positions)[key]
         return jax.tree.map(lambda x: x.reshape(-1, *x.shape[len(self.shape) :])[chosen], self)
 
     def astype(self, dtype: Any) -> "CrossSectionTable":
-        """The same in float32 or float64, in which it then computes."""
+        """A copy of the table that stores and computes in float32 or float64."""
         checks.require_choice("dtype", np.dtype(dtype).name, _PRECISIONS)
         cast = (
-            Splines(*(x.astype(dtype) for x in own))._replace(angle=own.angle)
-            for own in self.splines
+            Splines(*(x.astype(dtype) for x in part))._replace(angle=part.angle)
+            for part in self.splines
         )
         return replace(self, splines=tuple(cast))
 
@@ -132,22 +134,22 @@ class CrossSectionTable(TableContents):
         return quantity.converted(value, stays_on_device=not tuning.current().is_cpu)
 
     def _arguments(self, index: Any, *given: tuple[Quantity, Numbers]) -> list[Any]:
-        """The ions' flat indices, and the given values in our units."""
+        """The flat indices of the ions, followed by the given values in keV and radians."""
         values = {quantity.name: self._converted(quantity, x) for quantity, x in given}
         shapes = {name: x.shape for name, x in values.items()}
         if index is None:
             spread = self.shape + (1,) * len(checks.broadcast_shape(**shapes))
             return [np.arange(prod(self.shape)).reshape(spread), *values.values()]
         if isinstance(index, tuple) and len(self.shape) > 1:
-            raise ValueError("index counts along the flattened batch: use numpy.ravel_multi_index")
+            raise ValueError("index refers to the flattened batch: use numpy.ravel_multi_index")
         ions = index if isinstance(index, Array) else np.asarray(index)
         if ions.dtype.kind not in "iu" or np.ma.is_masked(index):
             raise ValueError(f"index must be whole numbers, got {index!r:.60}")
         checks.broadcast_shape(index=ions.shape, **shapes)
         return [ions.astype(int), *values.values()]
 
-    def _explain(self, arguments: list[Any], *quantities: Quantity) -> None:
-        """Raise for whatever concrete argument makes a result NaN."""
+    def _raise_if_invalid(self, arguments: list[Any], *quantities: Quantity) -> None:
+        """Raise ValueError if a concrete argument is invalid or outside the table's range."""
         ions, *values = map(checks.concrete, arguments)
         known = [x if is_traced(x) else x.astype(float) for x in values]
         count = prod(self.shape)
@@ -163,27 +165,30 @@ class CrossSectionTable(TableContents):
         arguments = self._arguments(index, *given)
         result = map_points(kernel(self.grids), shared, *arguments)
         if is_traced(result) or _has_nan(result):
-            self._explain(arguments, *(quantity for quantity, _ in given))
+            self._raise_if_invalid(arguments, *(quantity for quantity, _ in given))
         return result
 
     def ddcs(
         self, electron_kev: Numbers, photon_kev: Numbers, theta: Numbers, *, index: Any = None
     ) -> Array:
-        """In barn / (keV sr), for energies in keV and an angle in radians that broadcast."""
+        """The doubly differential cross section, in barn / (keV sr).
+
+        The energies are in keV and the angle is in radians. They broadcast against each other.
+        """
         energies = (checks.ELECTRON, electron_kev), (checks.PHOTON, photon_kev)
         return self._look_up(
             lookups.DoublyDifferential, self._parts, index, *energies, (checks.THETA, theta)
         )
 
     def sdcs(self, electron_kev: Numbers, photon_kev: Numbers, *, index: Any = None) -> Array:
-        """`ddcs` over all directions, in barn / keV, for energies in keV that broadcast."""
+        """`ddcs` integrated over all directions, in barn / keV. The energies in keV broadcast."""
         energies = (checks.ELECTRON, electron_kev), (checks.PHOTON, photon_kev)
         return self._look_up(lookups.SinglyDifferential, self._parts, index, *energies)
 
     def total(self, electron_kev: Numbers, cutoff_kev: Numbers, *, index: Any = None) -> Array:
-        """In barn, for photons above the cut-off. It is 0 for an electron below that.
+        """The cross section for emitting a photon above the cut-off, in barn.
 
-        Both energies are in keV, and broadcast.
+        Both energies are in keV, and broadcast. The result is 0 for an electron below the cut-off.
         """
         energies = (checks.ELECTRON, electron_kev), (_CUTOFF, cutoff_kev)
         return self._look_up(lookups.Total, self._parts, index, *energies)
@@ -191,10 +196,10 @@ class CrossSectionTable(TableContents):
     def legendre(
         self, electron_kev: Numbers, photon_kev: Numbers, degree: int, *, index: Any = None
     ) -> Array:
-        """The moments sigma_l in barn / keV, along a last axis from l = 0 to `degree`.
+        """The Legendre moments sigma_l in barn / keV, along a last axis from l = 0 to `degree`.
 
         ddcs is the sum of (2 l + 1) / (4 pi) sigma_l P_l(cos theta), so sigma_0 is `sdcs`. The
-        degree is static, and at most 5000.
+        energies are in keV, and broadcast. The degree is static, and at most 5000.
         """
         highest = checks.count("degree", degree, 0, moments.HIGHEST_DEGREE)
         shared = self._parts, moments.rule(highest, self.grids, self.dtype)
@@ -204,10 +209,11 @@ class CrossSectionTable(TableContents):
     def sample(
         self, key: Array, electron_kev: Numbers, cutoff_kev: Numbers, *, index: Any = None
     ) -> tuple[Array, Array]:
-        """One random photon above the cut-off for each electron: k in keV, and theta in radians.
+        """Sample one photon above the cut-off for each electron: k in keV and theta in radians.
 
-        `key` is from `jax.random.key`. An electron that is not above the cut-off has no such
-        photon, which is an error, or under a trace NaN.
+        `key` comes from `jax.random.key`. The energies are in keV, and broadcast. An electron at or
+        below the cut-off cannot emit such a photon. It raises `ValueError`, or gives NaN under
+        `jit`, `vmap` or `grad`.
         """
         if not isinstance(key, Array | np.ndarray):
             raise TypeError(f"key must be a key such as jax.random.key(0), not {key!r:.60}")
@@ -216,7 +222,7 @@ class CrossSectionTable(TableContents):
         uniform = _uniform_pair(key, shape, self.dtype)
         photons = map_points(sampling.RandomPhotons(self.grids), self._parts, *arguments, *uniform)
         if is_traced(photons) or _has_nan(photons):
-            self._explain(arguments, checks.ELECTRON, _CUTOFF)
+            self._raise_if_invalid(arguments, checks.ELECTRON, _CUTOFF)
             T, cutoff = map(checks.concrete, arguments[1:])
             checks.require(
                 cutoff < T, "electron_kev", T, "keV", "above cutoff_kev to give a photon"
@@ -233,26 +239,27 @@ class CrossSectionTable(TableContents):
         notes: Mapping[str, object] | None = None,
         progress: bool | None = None,
     ) -> None:
-        """Write a netCDF file, whole or not at all. docs/tables.md has its layout.
+        """Write the table atomically to a netCDF file. docs/tables.md describes the layout.
 
         Args:
-            path: A name that ends in .nc.
+            path: A file name that ends in .nc.
             degree: Add the Legendre moments at the nodes, up to this degree.
             cumulative: Add the cumulative distributions in k and in the angle at the nodes.
-            notes: More global attributes.
-            progress: Whether to show a bar; by default on a terminal.
+            notes: Additional global attributes.
+            progress: Whether to show a progress bar. By default it is shown on a terminal.
         """
-        from . import writing  # it brings xarray, which a look-up need not wait for
+        from . import writing  # imported late: xarray is slow to import, and look-ups do not use it
 
         checks.switches(progress=progress)
         writing.write(path, self, writing.Extras.of(degree, cumulative), notes, progress)
 
 
 def load_table(path: PathName) -> CrossSectionTable:
-    """The table in a file from `CrossSectionTable.save` or `jaxbrem table`.
+    """Load a table that `CrossSectionTable.save` or `jaxbrem table` wrote.
 
     Args:
-        path: A netCDF file. One that is damaged, edited or from a newer version is refused.
+        path: A netCDF file. A file that is damaged, edited or in a newer format raises
+            `ValueError`.
     """
     from .reading import read
 

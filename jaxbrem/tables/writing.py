@@ -1,4 +1,4 @@
-"""A table as a netCDF file: its splines, and plain values at the nodes for simpler readers."""
+"""Write a table as netCDF: its splines, and the values at the nodes for simpler readers."""
 
 from collections.abc import Mapping
 from math import prod
@@ -23,7 +23,7 @@ from .contents import TableContents
 from .lookups import Grids
 
 _PLANE = "ion", "energy", "photon"
-# For each variable its axes, its unit and what it is.
+# The axes, the unit and the long name of each variable.
 _VARIABLES = {
     "Z": (("ion",), "1", "nuclear charge"),
     "charge": (("ion",), "1", "net charge"),
@@ -42,7 +42,7 @@ _VARIABLES = {
     for prefix in layout.PREFIXES.values()
     for name, axes in layout.spline_axes(prefix).items()
 }
-_NODES_IN_CELL = 3  # of the integral for `angle_cdf`
+_NODES_IN_CELL = 3  # in the integral for `angle_cdf`
 
 
 class Extras(NamedTuple):
@@ -57,18 +57,18 @@ class Extras(NamedTuple):
 
 
 def check_room(label: str, path: Path, grids: Grids, ions: int, extras: Extras) -> None:
-    """Refuse a file that could not be written, before any work is done for it."""
+    """Raise ValueError if the file could not be written, before its contents are computed."""
     check_destination(label, path, NETCDF)
     grid = grids[0]
     per_photon = grid.angles * (0.5 + extras.cumulative) + (extras.degree or 0)
-    plain = grid.energies * grid.photons * per_photon
-    require_room("the table", int(ions * (plain + splines.size_in_bytes(grids) / 8)), path)
+    node_values = grid.energies * grid.photons * per_photon
+    require_room("the table", int(ions * (node_values + splines.size_in_bytes(grids) / 8)), path)
 
 
 def _at_nodes(table: TableContents, extras: Extras, progress: bool | None) -> dict[str, Vector]:
     grid, count = table.grids[0], prod(table.shape)
     all_nodes = grid.energy_nodes(), grid.photon_nodes()[0], grid.angle_nodes()
-    T, k, theta = (x[grid.energy_places() % 1 == 0] for x in all_nodes)
+    T, k, theta = (x[grid.energy_positions() % 1 == 0] for x in all_nodes)
     nodes, weights = gauss_legendre(_NODES_IN_CELL, 3)
     between = theta[:, None, :-1] + np.diff(theta)[:, None] * nodes
     solid_angles = np.sin(between) * np.diff(theta)[:, None] * weights
@@ -108,15 +108,15 @@ def _at_nodes(table: TableContents, extras: Extras, progress: bool | None) -> di
 
 
 def _attributes(table: TableContents, notes: Mapping[str, object] | None) -> dict[str, Any]:
-    own = provenance(layout.CONTENT) | {
+    attributes = provenance(layout.CONTENT) | {
         "model": table.model,
         "ion_shape": str(list(table.shape)),
         "checksum": layout.checksum(table),
         **process_notes(table.processes, "bound_electrons"),
     }
     for grid in table.grids:
-        own |= {layout.PREFIXES[type(grid)] + x: getattr(grid, x) for x in layout.CONSTANTS}
-    return with_notes(own, notes, protected=own)
+        attributes |= {layout.PREFIXES[type(grid)] + x: getattr(grid, x) for x in layout.CONSTANTS}
+    return with_notes(attributes, notes, protected=attributes)
 
 
 def write(
@@ -134,9 +134,9 @@ def write(
     attributes = _attributes(table, notes)
     arrays = {name: table._by_ion(getattr(table, name)) for name in layout.OF_ION}
     arrays |= _at_nodes(table, extras, progress)
-    for grid, own in zip(table.grids, table.splines, strict=True):
+    for grid, part in zip(table.grids, table.splines, strict=True):
         names = layout.spline_axes(layout.PREFIXES[type(grid)])
-        arrays |= dict(zip(names, map(table._by_ion, own), strict=True))
+        arrays |= dict(zip(names, map(table._by_ion, part), strict=True))
     variables = {
         name: (axes, arrays[name], {"units": unit, "long_name": meaning}, {"_FillValue": None})
         for name, (axes, unit, meaning) in _VARIABLES.items()
