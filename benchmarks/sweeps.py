@@ -1,6 +1,7 @@
-"""How the time and memory of a sweep grow, and how long the command line takes.
+"""The time and memory of sweeps of several sizes, and the run time of the command line.
 
-Run: python benchmarks/sweeps.py. Each size runs in a new process, so that its peak is its own.
+Run: python benchmarks/sweeps.py. Each size runs in a new process, so that its peak memory is
+measured separately.
 """
 
 import subprocess
@@ -22,7 +23,7 @@ def measure(kind: str, results: int) -> None:
         axes = {"fraction": np.linspace(0.02, 0.98, 50), "theta": np.linspace(0, np.pi, 8)}
         T = np.geomspace(10, 5e4, results // 4000)
         work = partial(jb.sweep, "W", T, charge=range(0, 70, 7), **axes)  # type: ignore[arg-type]
-    # The first run compiles. One later run is enough, but for the shortest.
+    # The first run compiles. One more run is enough, except for the smallest size.
     time = seconds(work, 3 if results < 1e6 else 2)
     peak = peak_bytes()
     print(

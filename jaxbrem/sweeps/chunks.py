@@ -1,7 +1,8 @@
-"""How a product grid is cut into chunks of one shape.
+"""Splitting a product grid into chunks of equal shape.
 
-A lane is one electron energy and one photon energy, with one angle or for partial waves all. A
-chunk is a run of lanes for every charge of one element. It is what a checkpoint saves.
+A point is one electron energy and one photon energy, with one angle or, for partial waves, with all
+angles. A chunk is a range of consecutive points, for every charge state of one element. A
+checkpoint saves one file for each chunk.
 """
 
 from dataclasses import dataclass, replace
@@ -21,42 +22,48 @@ _MAX_RESULTS = 2**22  # in a chunk
 @dataclass(frozen=True)
 class Chunking:
     grid: Kinematics
-    depth: int  # angles in a lane
-    lanes: int  # in a chunk
+    angles_per_point: int  # the number of angles in a point
+    chunk_size: int  # the number of points in a chunk
 
     @classmethod
     def of(cls, grid: Kinematics, charges: int, devices: int, angles: int) -> "Chunking":
-        """`angles` is the number of them in a cross section that is integrated over them."""
+        """Chunks for the fast models. `angles` is the number of quadrature nodes in `sdcs`."""
         device, chunking = tuning.current(), cls(grid, 1, 0)
         points = _POINTS * max(device.threads, devices) if device.is_cpu else _GPU_POINTS * devices
-        most = min(points // (angles if grid.theta is None else 1), _MAX_RESULTS // charges)
-        # Equal chunks leave next to no padding.
-        count = -(-chunking.total // max(most, 1))
-        return replace(chunking, lanes=-(-chunking.total // count))
+        max_size = min(points // (angles if grid.theta is None else 1), _MAX_RESULTS // charges)
+        # Dividing the points evenly among the chunks minimizes the padding.
+        count = -(-chunking.total // max(max_size, 1))
+        return replace(chunking, chunk_size=-(-chunking.total // count))
 
     @classmethod
     def for_partial_waves(cls, grid: Kinematics) -> "Chunking":
-        """All angles come from one calculation, and a few photons share their initial waves."""
+        """One calculation gives all angles, and a few photons reuse the initial partial waves."""
         return cls(grid, 1 if grid.theta is None else len(grid.theta), min(len(grid.photons), 4))
 
     @property
-    def _groups(self) -> int:
-        return 1 if self.grid.theta is None else -(-len(self.grid.theta) // self.depth)
+    def _angle_groups(self) -> int:
+        return 1 if self.grid.theta is None else -(-len(self.grid.theta) // self.angles_per_point)
 
     @property
     def total(self) -> int:
-        return prod(self.grid.shape[:2]) * self._groups
+        return prod(self.grid.shape[:2]) * self._angle_groups
 
     @property
     def count(self) -> int:
-        return -(-self.total // self.lanes)
+        return -(-self.total // self.chunk_size)
 
     def points(self, chunk: int) -> tuple[tuple[Vector, Vector, Vector | None], np.ndarray]:
-        """T, k and theta, and each result's flat place in the grid. Padding repeats the last."""
-        lanes = np.minimum(chunk * self.lanes + np.arange(self.lanes), self.total - 1)
-        pairs, group = np.divmod(lanes, self._groups)
+        """(T, k, theta) of a chunk, and the flat index in the grid of each result.
+
+        The last chunk is padded by repeating the last point.
+        """
+        indices = np.minimum(chunk * self.chunk_size + np.arange(self.chunk_size), self.total - 1)
+        pairs, group = np.divmod(indices, self._angle_groups)
         T, k = self.grid.energies(*np.divmod(pairs, self.grid.shape[1]))
         if (theta := self.grid.theta) is None:
             return (T, k, None), pairs[None]
-        angles = np.minimum(group * self.depth + np.arange(self.depth)[:, None], len(theta) - 1)
+        angles = np.minimum(
+            group * self.angles_per_point + np.arange(self.angles_per_point)[:, None],
+            len(theta) - 1,
+        )
         return (T, k, theta[angles]), pairs * len(theta) + angles

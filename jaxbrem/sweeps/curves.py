@@ -1,4 +1,4 @@
-"""The four curves of the paper's figures."""
+"""The four curves in the figures of Guinchard, Savoye-Peysson and Decker: see docs/physics.md."""
 
 from typing import Any
 
@@ -10,7 +10,10 @@ from .product import sweep
 
 
 def four_curves(ions: Ion, **axes: Any) -> xr.Dataset:
-    """Sauter, screened Born, RDP for the bare nucleus and their total, on the axes of `sweep`."""
+    """The cross sections of Sauter, screened Born, and RDP for the bare and the screened nucleus.
+
+    The keyword arguments and the axes of the result are those of `sweep`.
+    """
     bare = Ion(np.ravel(ions.Z)[0], ions.Z, ions.weights, ions.inverse_lengths, ions.exponent)
     data = sweep(ions, model="rdp", **axes)
     others = {"sauter": (bare, "born"), "screened_born": (ions, "born"), "rdp_bare": (bare, "rdp")}

@@ -1,4 +1,4 @@
-"""One chunk of a sweep, spread over JAX's devices and hosts."""
+"""Evaluate one chunk of a sweep, sharded over JAX's devices and hosts."""
 
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -22,15 +22,15 @@ _MESSAGE_BYTES = 1024
 
 @cache
 def _sharded(mesh: Mesh, variables: Variables, _: tuning.Tuning) -> Callable[..., Array]:
-    whole, lanes = PartitionSpec(), PartitionSpec("lanes")
+    replicated, by_point = PartitionSpec(), PartitionSpec("points")
     sharded = jax.shard_map(
         variables.evaluate,
         mesh=mesh,
-        in_specs=(whole, whole, lanes, lanes, PartitionSpec(None, "lanes")),
-        out_specs=PartitionSpec(None, None, None, "lanes"),
+        in_specs=(replicated, replicated, by_point, by_point, PartitionSpec(None, "points")),
+        out_specs=PartitionSpec(None, None, None, "points"),
         check_vma=False,
     )
-    return jax.jit(sharded, out_shardings=NamedSharding(mesh, whole))
+    return jax.jit(sharded, out_shardings=NamedSharding(mesh, replicated))
 
 
 def evaluate(
@@ -42,22 +42,22 @@ def evaluate(
     k: Vector,
     theta: Vector | None,
 ) -> Vector:
-    """With the axes (variable, charge, angle, lane), on every host."""
+    """The values of a chunk on every host, with the axes (variable, charge, angle, point)."""
     if list(devices) == jax.local_devices()[:1]:
         return np.asarray(variables.evaluate(processes, target, T, k, theta))
-    spare = -len(T) % len(devices)
+    padding = -len(T) % len(devices)
 
-    def pad_lanes(x: Vector) -> Vector:
-        return np.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, spare)], "edge")
+    def pad_points(x: Vector) -> Vector:
+        return np.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, padding)], "edge")
 
-    padded = jax.tree.map(pad_lanes, (T, k, theta))
-    compiled = _sharded(Mesh(np.array(devices), ("lanes",)), variables, tuning.current())
+    padded = jax.tree.map(pad_points, (T, k, theta))
+    compiled = _sharded(Mesh(np.array(devices), ("points",)), variables, tuning.current())
     on_host = jax.tree.map(np.asarray, (processes, target))
     return np.asarray(compiled(*on_host, *padded))[..., : len(T)]
 
 
 class Hosts:
-    """The processes that own some devices. The first one alone touches files."""
+    """The JAX processes to which the devices belong. Only the first reads and writes files."""
 
     def __init__(self, devices: Sequence[Any]) -> None:
         self.several = len({device.process_index for device in devices}) > 1
@@ -67,15 +67,15 @@ class Hosts:
         return multihost_utils.broadcast_one_to_all(value) if self.several else value
 
     def on_first(self, work: Callable[[], Result]) -> Result | None:
-        """Run `work` on the first host. If it refuses, every host raises its message."""
-        result, refusal = None, None
+        """Run `work` on the first host. If it raises an error, every host raises that message."""
+        result, failure = None, None
         try:
             result = work() if self.is_first else None
         except (ValueError, TypeError, OSError) as error:
-            refusal = error
-        message = b"" if refusal is None else str(refusal).encode(errors="replace") or b"refused"
+            failure = error
+        message = b"" if failure is None else str(failure).encode(errors="replace") or b"refused"
         sent = np.frombuffer(message[:_MESSAGE_BYTES].ljust(_MESSAGE_BYTES), np.uint8)
         received = bytes(np.asarray(self.from_first(sent), np.uint8)).strip()
         if received:
-            raise refusal or ValueError(received.decode(errors="replace"))
+            raise failure or ValueError(received.decode(errors="replace"))
         return result

@@ -1,4 +1,4 @@
-"""The axes of a sweep, checked and labelled."""
+"""The validated and labelled axes of a sweep."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -27,7 +27,7 @@ _UNITS = {
 
 @dataclass(frozen=True)
 class Kinematics:
-    """Electron energies, photon energies or k / T, and angles unless they are integrated over."""
+    """The kinematic axes: electron energies, photon energies or k / T, and optionally angles."""
 
     electron_kev: Vector
     photons: Vector
@@ -71,11 +71,11 @@ class Kinematics:
         return T, k * T if self.photon_axis == "fraction" else k
 
     def softest(self) -> tuple[Vector, Vector]:
-        """T and k in keV, for each electron's softest photon."""
+        """T and k in keV of the softest photon at each electron energy."""
         return self.energies(slice(None), self.photons.argmin())
 
     def open_mesh(self) -> list[Vector]:
-        """T, k and perhaps theta, shaped to broadcast over the axes."""
+        """T, k and any theta, shaped to broadcast against each other as with `numpy.ix_`."""
         electron, photon, *angle = np.ix_(*map(range, self.shape))
         energies = list(self.energies(electron, photon))
         return energies if self.theta is None else [*energies, self.theta[angle[0]]]
@@ -97,11 +97,12 @@ def _entries(ions: Ions) -> list[Any]:
 
 
 def _charges(charge: Numbers | str | None, named: set[float | None], highest: int) -> Vector:
-    """From the argument, or from the charges that are `named` along with the elements."""
+    """The charge axis, from the argument `charge` or from ion names such as "W20+" (`named`)."""
     if named != {None}:
         if charge is not None or len(named) > 1:
             raise ValueError(
-                "a sweep is a product: name the elements, and list the charges in charge"
+                "a sweep is a product of elements and charges: give the elements without their "
+                "charges, and list the charges in the argument charge"
             )
         (charge,) = named
     if isinstance(charge, str):
@@ -113,12 +114,12 @@ def _charges(charge: Numbers | str | None, named: set[float | None], highest: in
 
 @dataclass(frozen=True)
 class IonAxes:
-    """For each element, a batch of all the charges. A bare nucleus stands in above Z."""
+    """A batch of all the charge states for each element. A charge above Z is replaced by Z."""
 
     targets: list[Target]
     charges: Vector
     screening: str
-    sources: list[IonLike]  # the same, but a solved atom keeps its potential
+    sources: list[IonLike]  # the ions as given, so that a solved atom keeps its potential
 
     @classmethod
     def of(
@@ -127,11 +128,13 @@ class IonAxes:
         entries = _entries(ions)
         given = [hasattr(entry, "as_target") for entry in entries]
         if not entries or any(given) != all(given):
-            raise ValueError("ions must be elements, or else batches of ions, and at least one")
+            raise ValueError(
+                "ions must have at least one entry, and cannot mix element names with ion objects"
+            )
         if all(given):
             if charge is not None or screening != "fit" or terms is not None:
                 raise ValueError(
-                    "charge, screening and terms apply to elements, not to ready-made ions"
+                    "charge, screening and terms apply to elements, not to ion objects"
                 )
             return cls._of_ions(entries)
         Zs, named = zip(*map(parse_ion, entries), strict=True)
@@ -149,7 +152,7 @@ class IonAxes:
         for target in targets:
             if np.ptp(np.asarray(target.Z)) or not np.array_equal(target.charge, charges):
                 raise ValueError(
-                    "each batch of a sweep must be one element, all with the same charges"
+                    "each batch of a sweep must be one element, and all must have the same charges"
                 )
         return cls(targets, charges, "as given", ions)
 

@@ -32,15 +32,17 @@ from .devices import Hosts, evaluate
 from .grid import IonAxes, Ions, Kinematics, coordinates
 from .variables import Variables
 
-# From the index of an element, T, k and theta to the axes (variable, charge, angle, lane).
+# Maps an element's index, T, k and theta to values with the axes (variable, charge, angle, point).
 Compute = Callable[[int, Vector, Vector, Vector | None], Vector]
 
 
-def _open_checkpoint(out: PathName, count: int, settings: dict[str, Any], lanes: int) -> Checkpoint:
+def _open_checkpoint(
+    out: PathName, count: int, settings: dict[str, Any], chunk_size: int
+) -> Checkpoint:
     path = Path(out)
     check_destination("out", path, DATASETS)
     formats.require_room("the sweep", count, path)
-    return Checkpoint(path.with_name(path.name + ".partial"), settings, lanes)
+    return Checkpoint(path.with_name(path.name + ".partial"), settings, chunk_size)
 
 
 def _attributes(
@@ -59,7 +61,7 @@ def _attributes(
 def _fingerprint(
     grid: Kinematics, species: IonAxes, choice: Choice, variables: Iterable[str]
 ) -> dict[str, Any]:
-    """The settings, besides the attributes, that a checkpoint must share with a sweep."""
+    """The settings that must match for a checkpoint to be resumed, besides the attributes."""
     axes = {name: digest(x) for name, x in grid.axes.items()}
     potentials = [getattr(ion, "electrostatic_potential", None) for ion in species.sources]
     ions = digest((species.targets, potentials))
@@ -70,7 +72,7 @@ def _fingerprint(
 
 
 def _radii_fm(options: ModelOptions, species: IonAxes, radius_fm: Any) -> list[Any]:
-    """For each element, the nuclear radius of each charge state, or None for the model's own."""
+    """For each element, the nuclear radius of each charge state, or None for the default."""
     if isinstance(radius_fm, str):
         checks.require_choice("nuclear_radius_fm", radius_fm, ["natural"])
         radius_fm = natural_radius(species.Z)
@@ -97,10 +99,10 @@ def _chunked_evaluation(
         angles = int(options.model.angles * options.order)
         chunking = Chunking.of(grid, len(species.charges), len(devices), angles)
     else:
-        # Refuse before any work is done. The softest photon is the most expensive.
-        least_angle = 0.0 if grid.theta is None else grid.theta.min()
+        # Check the cost before any work is done. The softest photon is the most expensive.
+        min_angle = 0.0 if grid.theta is None else grid.theta.min()
         for partial_waves in nuclear if "nuclear" in choice else ():
-            partial_waves.require_affordable(*grid.softest(), least_angle)
+            partial_waves.require_affordable(*grid.softest(), min_angle)
         chunking, devices = Chunking.for_partial_waves(grid), jax.local_devices()[:1]
 
     def compute(element: int, T: Vector, k: Vector, theta: Vector | None) -> Vector:
@@ -119,13 +121,13 @@ def _fill(
     checkpoint: Checkpoint | None,
     progress: bool | None,
 ) -> Vector:
-    places_in_grid = prod(chunking.grid.shape)
-    result = np.empty((variables, len(species.targets), len(species.charges), places_in_grid))
-    shape = (variables, len(species.charges), chunking.depth, chunking.lanes)
+    grid_size = prod(chunking.grid.shape)
+    result = np.empty((variables, len(species.targets), len(species.charges), grid_size))
+    shape = (variables, len(species.charges), chunking.angles_per_point, chunking.chunk_size)
     count = len(species.targets) * chunking.count
     for number in tracked(range(count), "sweep", progress if hosts.is_first else False):
         element, chunk = divmod(number, chunking.count)
-        points, places = chunking.points(chunk)
+        points, indices = chunking.points(chunk)
         values = checkpoint.load(number, shape) if checkpoint else None
         if hosts.from_first(values is not None):
             values = hosts.from_first(np.zeros(shape) if values is None else values)
@@ -133,7 +135,7 @@ def _fill(
             values = compute(element, *points)
             if checkpoint and count > 1:
                 checkpoint.store(number, values)
-        result[:, element][..., places] = values
+        result[:, element][..., indices] = values
     result[:, species.charges > species.Z[:, None]] = np.nan
     return result
 
@@ -163,33 +165,34 @@ def sweep(
     polarization: bool = False,
     processes: Processes | None = None,
 ) -> xr.Dataset:
-    """`ddcs`, or without angles `sdcs`, on the product of the axes that are given.
+    """Compute `ddcs`, or `sdcs` if no angles are given, for every combination of the given axes.
 
-    The result has the dimensions element, charge, electron_kev, photon_kev or fraction, and theta.
+    The Dataset has the dimensions element, charge, electron_kev, photon_kev or fraction, and theta.
+    `ddcs` is in barn / (keV sr), and `sdcs` in barn / keV.
 
     Args:
-        ions: One element or several; or else one batch of charge states, or several.
+        ions: One or several elements, or one or several batches of charge states.
         electron_kev: Kinetic energies in keV.
         photon_kev: Photon energies in keV.
         theta: Photon angles in radians.
-        model: As for `ddcs`. "dirac" runs on one device.
+        model: The model, as for `ddcs`. "dirac" runs on one device.
         fraction: k / T, in place of `photon_kev`.
         charge: The charges of the elements, or "all". Where a charge is above Z the result is NaN.
-        screening: As for `ion`.
-        terms: As for `ion`.
-        order: As for `ddcs`.
-        tolerance: As for `ddcs`.
-        max_seconds: As for `ddcs`.
-        out: A .nc or .csv file. Until it is written, finished chunks are kept in the folder
-            `<out>.partial`, and the same call goes on from there.
-        devices: The JAX devices to share the work; by default all, on every host.
-        progress: Whether to show a bar on standard error; by default only on a terminal.
-        notes: More attributes for the Dataset. With `out`, all but numbers become text.
-        processes, bound_electrons: As for `ddcs`.
-        nuclear_radius_fm: As for `ddcs`: one number, one for each element, or "natural".
-        potential: As for `ddcs`.
+        screening, terms: The screening model and its number of terms, as for `ion`.
+        order, tolerance, max_seconds, potential: The options of the model, as for `ddcs`.
+        out: A .nc or .csv file to write. Until it is written, finished chunks are saved in the
+            folder `<out>.partial`, from which the same call resumes after an interruption.
+        devices: The JAX devices to use. The default is all devices on every host.
+        progress: Whether to show a progress bar on standard error. By default it is shown on a
+            terminal.
+        notes: Additional attributes for the Dataset. With `out`, any value other than a number, a
+            vector of numbers or a list of strings is converted to text.
+        processes, bound_electrons: The emission processes, as for `ddcs`.
+        nuclear_radius_fm: The nuclear radius, as for `ddcs`. It is one number, one number for each
+            element, or "natural".
         model_error: For "auto", add the variable `model_error`, relative to the cross section.
-        polarization: Add the variable `polarization`. It needs `theta`.
+        polarization: Add the variable `polarization`, the degree of linear polarization. It needs
+            `theta`.
 
     Example:
         >>> data = jb.sweep("Ar", [100, 1000], fraction=[0.2, 0.5], theta=0.1, charge="all")
@@ -226,17 +229,19 @@ def sweep(
     else:
         record = attributes | _fingerprint(grid, species, choice, described)
         attributes = with_notes(attributes, notes)
-        checkpoint = hosts.on_first(partial(_open_checkpoint, out, count, record, chunking.lanes))
-    lanes = int(hosts.from_first(checkpoint.lanes if checkpoint else chunking.lanes))
-    chunking = replace(chunking, lanes=lanes)
+        checkpoint = hosts.on_first(
+            partial(_open_checkpoint, out, count, record, chunking.chunk_size)
+        )
+    chunk_size = int(hosts.from_first(checkpoint.chunk_size if checkpoint else chunking.chunk_size))
+    chunking = replace(chunking, chunk_size=chunk_size)
     values = _fill(len(described), species, chunking, compute, hosts, checkpoint, progress)
     warn_if_negative(values[0], options.model)
     if "polarization" in described:
         warn_if_beyond_one(values[-1], options.model)
 
     arrays = {
-        name: (tuple(axes), own.reshape(shape), about)
-        for (name, about), own in zip(described.items(), values, strict=True)
+        name: (tuple(axes), array.reshape(shape), metadata)
+        for (name, metadata), array in zip(described.items(), values, strict=True)
     }
     data = xr.Dataset(arrays, coordinates(axes) | {"Z": ("element", species.Z)}, attributes)
     if out is not None and checkpoint is not None:

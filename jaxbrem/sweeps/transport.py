@@ -1,4 +1,4 @@
-"""Tables in the form that transport codes sample from."""
+"""Tables of the scaled spectrum and the angular distribution, as transport codes use them."""
 
 from typing import Any
 
@@ -19,7 +19,7 @@ def _require_neutral(ions: Ions, options: dict[str, Any]) -> None:
     screening = options.get("charge"), options.get("screening", "fit"), options.get("terms")
     if IonAxes.of(ions, *screening).charges.any():
         raise ValueError(
-            "at k/T = 0 only a neutral atom has a limit, and for an ion chi grows as ln(T/k): "
+            "at k/T = 0 only a neutral atom has a limit, since for an ion chi grows as ln(T/k): "
             f"start the fractions at {SOFTEST:g} or above"
         )
 
@@ -32,16 +32,19 @@ def transport_table(
     model: str = "auto",
     **options: Any,
 ) -> xr.Dataset:
-    """The scaled spectrum and the angular shape, on the axes of `sweep`.
+    """The scaled spectrum and the angular distribution, on the axes of `sweep`.
+
+    The scaling is that of Seltzer and Berger, At. Data Nucl. Data Tables 35, 345 (1986).
 
     Args:
-        ions: As for `sweep`.
+        ions: The elements or ions, as for `sweep`.
         electron_kev: A vector of kinetic energies in keV.
-        fraction: A vector of k / T. For neutral atoms it may hold 0, which gives the limit.
+        fraction: A vector of k / T. For neutral atoms it may include 0, which gives the soft-photon
+            limit.
         theta: A vector of photon angles in radians. Without it there is no `angular_shape`.
-        model: As for `ddcs`.
-        **options: Those of `sweep`, but for `out`, `model_error` and `polarization`. Without
-            `processes` the table is for the nucleus and its screening alone.
+        model: The model, as for `ddcs`.
+        **options: The options of `sweep`, except `out`, `model_error` and `polarization`. Without
+            `processes` the table is for the screened nucleus alone.
 
     Returns:
         A Dataset. `chi` is (beta^2 / Z^2) k dsigma/dk in millibarn. `angular_shape` also has the
@@ -54,7 +57,7 @@ def transport_table(
     given = _FRACTION.vector(fraction)
     if not given.all():
         _require_neutral(ions, options)
-    # Screening has levelled chi off by the softest photon of the domain.
+    # With screening, chi has reached its limit at the lowest k / T of the domain.
     options |= {"fraction": np.where(given > 0, given, SOFTEST)}
     total = sweep(ions, electron_kev, None, None, model, **options)
     if (total.sdcs <= 0).any():

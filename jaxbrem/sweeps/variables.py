@@ -1,4 +1,4 @@
-"""The variables of a sweep: the cross section, and on request its error and its polarization."""
+"""The variables of a sweep: the cross section, and optionally its model error and polarization."""
 
 from typing import Any, NamedTuple
 
@@ -25,14 +25,17 @@ _ATTRIBUTES = {
 
 
 class Variables(NamedTuple):
-    """`extras` has the names of the variables that follow the cross section."""
+    """The variables to compute. `extras` names those that follow the cross section."""
 
     extras: tuple[str, ...]
 
     def check(self, model: Model, choice: Choice, grid: Kinematics) -> None:
         if "model_error" in self.extras:
             if not model.is_corrected:
-                raise ValueError(f'model_error is that of model="auto", not of "{model.name}"')
+                raise ValueError(
+                    f'model_error is that of model="auto", and is not known for "{model.name}": '
+                    'use "auto", or omit model_error'
+                )
             if "nuclear" not in names_of(choice):
                 raise ValueError('model_error describes the process "nuclear": add it to processes')
         if "polarization" in self.extras:
@@ -41,12 +44,12 @@ class Variables(NamedTuple):
                 raise ValueError("the polarization needs angles: give theta")
 
     def attributes(self, grid: Kinematics) -> dict[str, dict[str, str]]:
-        """By the name of each variable, in the order of `evaluate`."""
+        """The attributes of each variable by its name, in the order of `evaluate`."""
         name, unit = grid.quantity
         return {name: {"units": unit}} | {extra: _ATTRIBUTES[extra] for extra in self.extras}
 
     def evaluate(self, processes: ProcessSum, ions: Target, T: Any, k: Any, theta: Any) -> Array:
-        """The values with the axes (variable, charge, angle, lane), for T and k along the lanes."""
+        """The values with the axes (variable, charge, angle, point), for vectors T and k."""
         point = (T[None], k[None]) if theta is None else (T[None], k[None], theta)
         observable = INTENSITY_AND_Q if "polarization" in self.extras else INTENSITY
         by_process = [observable.evaluate(process, ions, *point) for process in processes]
