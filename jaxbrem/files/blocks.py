@@ -1,4 +1,4 @@
-"""The choice of one table from a file that holds several."""
+"""Select one table from a file that holds several blocks of data."""
 
 from ..ions.elements import ion_name
 from .layouts import blocks_of
@@ -10,9 +10,10 @@ from .text import PathName
 def read_block(
     path: PathName, Z: int, charge: float, choice: int | None
 ) -> tuple[Table, int | None]:
-    """The table of one ion, or the block whose number from 1 is `choice`.
+    """Read the block of the given ion, or block number `choice`, counted from 1.
 
-    If the file marks no blocks, the choice comes back, to be made where the axis starts again.
+    Returns the table and the choice that is still to be applied. If the file has no block markers,
+    `choice` is returned unchanged, and the caller splits the rows where the first column restarts.
     """
     blocks = blocks_of(numbered_lines(path))
     if len(blocks) == 1 and blocks[0].ion is None:
@@ -22,11 +23,13 @@ def read_block(
             raise ValueError(f"{path} has blocks 1 to {len(blocks)}, and no block {choice}")
         return parse_table(path, blocks[choice - 1].lines), None
     is_labelled = any(block.ion for block in blocks)
-    own = [i for i, b in enumerate(blocks) if not is_labelled or b.ion in ((Z, charge), (Z, None))]
-    if not own:
+    matching = [
+        i for i, b in enumerate(blocks) if not is_labelled or b.ion in ((Z, charge), (Z, None))
+    ]
+    if not matching:
         present = ", ".join(block.name for block in blocks)
         raise ValueError(f"{path} has no block for {ion_name(Z, charge)}; it has {present:.200}")
-    if len(own) > 1:
-        listed = ", ".join(f"{i + 1} (line {blocks[i].start})" for i in own)
+    if len(matching) > 1:
+        listed = ", ".join(f"{i + 1} (line {blocks[i].start})" for i in matching)
         raise ValueError(f"{path} has the blocks {listed:.200}: choose one with --block")
-    return parse_table(path, blocks[own[0]].lines), None
+    return parse_table(path, blocks[matching[0]].lines), None

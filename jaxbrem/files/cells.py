@@ -1,4 +1,4 @@
-"""Lines of text as cells, and which cells are numbers."""
+"""Split lines of text into cells, and recognize the cells that are numbers."""
 
 import csv
 import re
@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 _DELIMITERS = ";\t,| "
 COMMENT = re.compile(r"""^[\s"']*(?!#(?:N/A|DIV/0!|(?:VALUE|REF|NUM|NULL)!|NAME\?))(?:#|!|%|//)+""")
-# Fortran drops the E before an exponent of three digits, and ENDF before any.
+# Fortran omits the E before a three-digit exponent, and ENDF omits it before every exponent.
 NUMBER = re.compile(
     r"([+-]?(?:\d[\d.,]*|[.,]\d+))"
     r"(?:[ed]([+-]?\d+)|([+-]\d{3}|(?:(?<=\d[.,]\d{4})|(?<=\d[.,]\d{5})|(?<=\d[.,]\d{6}))[+-]\d\d?))?"
@@ -15,7 +15,8 @@ GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*")
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)")
 
 
-def plain(cell: str) -> str:
+def normalized(cell: str) -> str:
+    """A cell in lower case, with typographic signs replaced by their ASCII equivalents."""
     cell = cell.lower().lstrip("'")
     if cell.isascii():
         return cell
@@ -24,7 +25,7 @@ def plain(cell: str) -> str:
 
 
 def looks_numeric(cell: str) -> bool:
-    text = plain(cell)
+    text = normalized(cell)
     if match := NUMBER.fullmatch(text):
         grouped = GROUPED.fullmatch(re.sub(r"[.,]\d*$", "", match[1]))
         return bool(grouped) or match[1].count(",") + match[1].count(".") <= 1
@@ -46,7 +47,7 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def best_delimiter(lines: Sequence[str]) -> str:
-    """The delimiter that leaves the most numbers and the fewest other cells."""
+    """The delimiter that gives the most numeric cells and the fewest other cells."""
 
     def score(delimiter: str) -> int:
         rows = [[cell for cell in split(line, delimiter) if cell] for line in lines]

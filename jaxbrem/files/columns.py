@@ -1,4 +1,8 @@
-"""Columns that several kinds of table share: the ion, numbers with a unit, and uncertainties."""
+"""Readers for columns that many tables have: the ion, values with a unit, and uncertainties.
+
+A stem is an accepted start of a column's name, such as "q" in "q (1/bohr)". A label is a
+descriptive word between the stem and the unit, such as "hot" in "f_hot (m^-3)".
+"""
 
 import re
 import unicodedata
@@ -20,23 +24,32 @@ _ARGUMENTS = re.compile(rf"\(\s*{_ARGUMENT}(?:\s*[,;]\s*{_ARGUMENT})*\s*\)", re.
 _LABEL = re.compile(r"[\s_.,:-]*([^\W_]+)")
 _RELATIVE = ("rel", "relative", "frac", "fractional", "relerr")
 _PERCENT = ("%", "percent", "perc", "pct")
-_HARMLESS = re.compile(r"^[\s_]+(i|lab|exp|meas|measured|kin|kinetic)(?![a-z])", re.I)
-# Words that change what the numbers mean. "x 1000" may be a unit, or what they were multiplied by.
-_NO_LABEL = re.compile(r"[\s_]*(?:[x×*]\s*\d|(?:log|ln|lg|log10|cgs)(?![a-z]))", re.I)
+_IGNORED_SUFFIX = re.compile(r"^[\s_]+(i|lab|exp|meas|measured|kin|kinetic)(?![a-z])", re.I)
+# Text that changes the meaning of the numbers, and so cannot be skipped as a label. "x 1000" is
+# ambiguous: it may be the unit, or a factor by which the numbers were multiplied.
+_TRANSFORMATION = re.compile(r"[\s_]*(?:[x×*]\s*\d|(?:log|ln|lg|log10|cgs)(?![a-z]))", re.I)
 
 
 def after_stem(table: Table, column: int, stems: Sequence[str]) -> str:
-    """What follows the stem, or else the first word, in a column's name, less any "(q)"."""
+    """The part of a column's name after its stem, without arguments such as "(q)".
+
+    If no stem matches, the first word is taken as the stem.
+    """
     name = table.names[column] if table.names else ""
     found = list(WORD.finditer(name))
-    own = [unicodedata.normalize("NFKC", match[0]).lower() for match in found]
-    length = max((len(stem) for stem in map(words, stems) if own[: len(stem)] == stem), default=1)
+    name_words = [unicodedata.normalize("NFKC", match[0]).lower() for match in found]
+    length = max(
+        (len(stem) for stem in map(words, stems) if name_words[: len(stem)] == stem), default=1
+    )
     rest = name[found[length - 1].end() :] if found else ""
-    return _HARMLESS.sub("", _ARGUMENTS.sub("", rest).lstrip(")]")).strip()
+    return _IGNORED_SUFFIX.sub("", _ARGUMENTS.sub("", rest).lstrip(")]")).strip()
 
 
 def _factor(text: str, unit: Unit) -> float:
-    """A leading slash means "in" in T/MeV, and "per" in f /cm^3."""
+    """The factor from the unit `text` to `unit`.
+
+    A leading slash means "in" in T/MeV, but "per" in f /cm^3.
+    """
     if text.startswith("/"):
         try:
             return units.factor(text[1:], unit)
@@ -46,13 +59,13 @@ def _factor(text: str, unit: Unit) -> float:
 
 
 def _without_label(text: str, unit: Unit) -> str:
-    """The text less the words in front that only describe the column, as in f_hot (m^-3)."""
+    """Remove any labels from the start of the text, which leaves the unit."""
     while match := _LABEL.match(text):
         word = match[1]
         is_power_of_ten = re.match(r"[\s_]*(1e[+-]?\d|10\^|1\s*/)", text, re.I)
         if (
             is_power_of_ten
-            or _NO_LABEL.match(text)
+            or _TRANSFORMATION.match(text)
             or (len(word) > 1 and units.is_symbol(word.rstrip("0123456789")))
         ):
             return text
@@ -67,36 +80,37 @@ def _without_label(text: str, unit: Unit) -> str:
 
 
 def unit_text(table: Table, column: int, stems: Sequence[str], unit: Unit) -> str:
-    """The unit in the name of a column of values, which may also have a label."""
+    """The unit in a column's name, without the stem and any labels."""
     return _without_label(after_stem(table, column, stems), unit)
 
 
 def scale_of(table: Table, column: int, text: str, unit: Unit) -> float:
     """The factor from the unit `text` of a column to `unit`."""
-    place = f"{table.path}, {table.label(column)}"
-    if _NO_LABEL.match(text):
+    location = f"{table.path}, {table.label(column)}"
+    if _TRANSFORMATION.match(text):
         raise ValueError(
-            f"{place}: cannot tell what {text!r} means; give plain values and their unit"
+            f"{location}: cannot tell what {text!r} means; give the values themselves, not "
+            "scaled or as logarithms, and their unit"
         )
     try:
         return _factor(text, unit)
     except ValueError as error:
         is_remark = isinstance(error, units.UnknownUnit) and not re.search(r"[/^*²³]", text)
         if is_remark and unit in (units.NUMBER, units.ELECTRONS):
-            warn_caller(f"{place}: {text!r} is taken for a remark, not for a unit", UnitWarning)
+            warn_caller(f"{location}: {text!r} is taken for a remark, not for a unit", UnitWarning)
             return 1.0
-        raise ValueError(f"{place}: {error}; give it in {unit.symbol or 'no unit'}") from None
+        raise ValueError(f"{location}: {error}; give it in {unit.symbol or 'no unit'}") from None
 
 
 def scaled(numbers: Vector, scale: float) -> Vector:
-    """Without the noise of the product: 1.001 MeV is 1001 keV exactly."""
+    """Multiply and round off the floating-point error, so that 1.001 MeV is exactly 1001 keV."""
     return numbers if scale == 1 else np.array([float(f"{x:.15g}") for x in numbers * scale])
 
 
 def in_units(table: Table, stems: Sequence[str], unit: Unit, has_label: bool = False) -> Vector:
-    """The column that has one of `stems`, converted from the unit in its name.
+    """The column whose name starts with one of `stems`, converted to `unit`.
 
-    Unless it may have a label, all that follows the stem must be a unit: p_par is not p.
+    Without `has_label`, everything after the stem must be a unit, so that p_par is not read as p.
     """
     column = table.require(*stems)
     text = unit_text(table, column, stems, unit) if has_label else after_stem(table, column, stems)
@@ -104,7 +118,7 @@ def in_units(table: Table, stems: Sequence[str], unit: Unit, has_label: bool = F
 
 
 def with_relative(stems: Sequence[str]) -> tuple[str, ...]:
-    """The names of an uncertainty, also as in "relative error" and "% error"."""
+    """Extend the stems of an uncertainty by relative forms such as "relative error"."""
     relative = (f"{word} {stem}" for word in _RELATIVE + _PERCENT for stem in stems)
     return (*stems, *relative, *(["relerr"] if "err" in stems else []))
 
@@ -112,18 +126,21 @@ def with_relative(stems: Sequence[str]) -> tuple[str, ...]:
 def absolute_uncertainty(
     table: Table, column: int, stems: Sequence[str], values: Vector, unit: Unit, scale: float
 ) -> Vector:
-    """The uncertainty of `values`, with NaN for empty cells. Its unit defaults to their `scale`."""
+    """The absolute uncertainty of `values` in `unit`, with NaN for empty cells.
+
+    If the column names no unit, it is converted with `scale`, the factor that the values had.
+    """
     numbers = table.numbers(column, optional=True)
     name = table.names[column] if table.names else ""
-    own = words(name)
-    for marks, share in (
+    name_words = words(name)
+    for marks, factor in (
         (_PERCENT, 1e-2),
         (("‰", "permille"), 1e-3),
         (("ppm",), 1e-6),
         (_RELATIVE, 1.0),
     ):
-        if set(own) & set(marks):
-            return share * numbers * np.abs(values)
+        if set(name_words) & set(marks):
+            return factor * numbers * np.abs(values)
     if re.search(r"/\s*(f0?|ff|ddcs|value)\b", name, re.I):
         return numbers * np.abs(values)
     text = unit_text(table, column, stems, unit)
@@ -132,7 +149,7 @@ def absolute_uncertainty(
 
 
 def explain_repeats(table: Table, used: Sequence[int | None], keys: np.ndarray) -> str:
-    """A clause that names a column which is not `used` and tells rows with equal `keys` apart."""
+    """A clause for a message, naming an unused column that distinguishes rows with equal keys."""
     for column in (i for i in range(table.width) if i not in used):
         cells = table.text(column)
         is_a_category = 2 * len(set(cells)) <= len(cells)
@@ -146,8 +163,8 @@ def atomic_numbers(table: Table, column: int) -> NDArray[np.int_]:
     for row, cell in enumerate(cells):
         if cell not in known:
             try:
-                whole = cell if cell[:1].isalpha() else float(cell.replace(",", "."))
-                known[cell] = atomic_number(whole)
+                element = cell if cell[:1].isalpha() else float(cell.replace(",", "."))
+                known[cell] = atomic_number(element)
             except ValueError:
                 raise table.error(row, column, "is not an element") from None
     return np.array([known[cell] for cell in cells])
@@ -176,7 +193,7 @@ def named_ions(table: Table) -> Vector | None:
 
 
 def rows_of_ion(table: Table, Z: int, charge: float) -> Table:
-    """The rows of one ion, where the table has columns for the element, the charge or the ion."""
+    """Select the rows of one ion, if the table has columns for the element, charge or ion."""
     keep, charges = np.ones(len(table.rows), bool), charge_column(table)
     if (column := element_column(table)) is not None:
         keep &= atomic_numbers(table, column) == Z

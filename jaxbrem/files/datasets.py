@@ -1,4 +1,4 @@
-"""The labels of xarray Datasets, and Datasets as rows of a table."""
+"""Metadata for xarray Datasets, and the conversion of a Dataset to rows of a table."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -10,10 +10,13 @@ import xarray as xr
 
 from .output import provenance
 
-_BLOCK = 50_000
+_ROWS_PER_BLOCK = 50_000
 _PER_STERADIAN, _ALL_DIRECTIONS = "m-3 s-1 keV-1 sr-1", "m-3 s-1 keV-1"
-# The `units` attributes are UDUNITS'. A column's name spells them as one would say them.
-_SPOKEN = {_PER_STERADIAN: "photons / (s m3 keV sr)", _ALL_DIRECTIONS: "photons / (s m3 keV)"}
+# The `units` attributes follow UDUNITS. The names of CSV columns use these more readable forms.
+_READABLE_UNITS = {
+    _PER_STERADIAN: "photons / (s m3 keV sr)",
+    _ALL_DIRECTIONS: "photons / (s m3 keV)",
+}
 
 
 def about_polarization(axis: str) -> dict[str, str]:
@@ -29,18 +32,22 @@ def emission_dataset(
     leading: Mapping[str, tuple[Any, str]] | None = None,
     polarization: Any = None,
 ) -> xr.Dataset:
-    """`values` has the `leading` axes, each with its unit, then the photons and the views."""
+    """A Dataset of emissivities.
+
+    `values` has the `leading` axes, then the photon energy, then the viewing angle if there is one.
+    `leading` maps the name of each such axis to its points and their unit.
+    """
     axes = {**(leading or {}), "photon_kev": (photon_kev, "keV")}
     if view_angle is None:
-        about = {"units": _ALL_DIRECTIONS, "long_name": "photons emitted in all directions"}
+        metadata = {"units": _ALL_DIRECTIONS, "long_name": "photons emitted in all directions"}
     else:
         axes["view_angle"] = (view_angle, "rad")
-        about = {"units": _PER_STERADIAN, "long_name": "photons emitted"}
+        metadata = {"units": _PER_STERADIAN, "long_name": "photons emitted"}
     shape = [len(points) for points, _ in axes.values()]
-    variables = {"emissivity": (tuple(axes), np.reshape(values, shape), about)}
+    variables = {"emissivity": (tuple(axes), np.reshape(values, shape), metadata)}
     if polarization is not None:
-        about = about_polarization("magnetic field")
-        variables["polarization"] = (tuple(axes), np.reshape(polarization, shape), about)
+        metadata = about_polarization("magnetic field")
+        variables["polarization"] = (tuple(axes), np.reshape(polarization, shape), metadata)
     return xr.Dataset(
         variables,
         {name: (name, points, {"units": unit}) for name, (points, unit) in axes.items()},
@@ -48,23 +55,23 @@ def emission_dataset(
     )
 
 
-def _as_typed(values: xr.DataArray) -> xr.DataArray:
-    """Without the rounding noise of a conversion: 1543.6, not 1543.6000000000001."""
+def _rounded(values: xr.DataArray) -> xr.DataArray:
+    """Round off the floating-point error of a conversion: 1543.6, not 1543.6000000000001."""
     rounded = [float(f"{x:.13g}") for x in values.values.flat]
     return values.copy(data=np.reshape(rounded, values.shape))
 
 
 def _column_name(name: str, variable: xr.DataArray) -> str:
     written = variable.attrs.get("units", variable.attrs.get("mixed_units", "1"))
-    unit = re.sub(r"\W+", "_", _SPOKEN.get(written, written).replace("/", "per")).strip("_")
+    unit = re.sub(r"\W+", "_", _READABLE_UNITS.get(written, written).replace("/", "per")).strip("_")
     return name if unit == "1" else f"{name}_{unit.removeprefix('1_').lower()}"
 
 
 def as_table(data: xr.Dataset) -> tuple[list[str], Iterator[tuple[object, ...]]]:
-    """Column names, and a row for each point that exists, with the photon's axis running fastest.
+    """The column names and the rows of a Dataset, with the photon energy varying fastest.
 
-    Only a charge above Z does not exist. Angles become degrees, and k / T gets the photon energy
-    beside it.
+    Points with a charge above Z are omitted. Angles are converted to degrees, and a column of k / T
+    is followed by a column of photon energies.
     """
     widest = max(data.data_vars.values(), key=lambda variable: variable.ndim)
     dims = sorted(widest.dims, key=lambda dim: dim in ("photon_kev", "fraction"))
@@ -73,11 +80,11 @@ def as_table(data: xr.Dataset) -> tuple[list[str], Iterator[tuple[object, ...]]]
         if dim == "element":
             columns["Z"] = data.Z
         elif dim in ("theta", "view_angle"):
-            columns[f"{dim}_deg"] = _as_typed(data[dim] * (180 / np.pi))
+            columns[f"{dim}_deg"] = _rounded(data[dim] * (180 / np.pi))
         elif dim in ("time", "radius"):
-            columns[_column_name(dim, data[dim])] = _as_typed(data[dim])
+            columns[_column_name(dim, data[dim])] = _rounded(data[dim])
         elif dim == "fraction":
-            photon_kev = _as_typed(data.fraction * data.electron_kev)
+            photon_kev = _rounded(data.fraction * data.electron_kev)
             columns |= {"k_over_T": data.fraction, "photon_kev": photon_kev}
         else:
             columns[dim] = data[dim]
@@ -91,8 +98,10 @@ def as_table(data: xr.Dataset) -> tuple[list[str], Iterator[tuple[object, ...]]]
 
     def rows() -> Iterator[tuple[object, ...]]:
         count = prod(sizes.values())
-        for start in range(0, count, _BLOCK):
-            index = np.unravel_index(np.arange(start, min(start + _BLOCK, count)), views[0].shape)
+        for start in range(0, count, _ROWS_PER_BLOCK):
+            index = np.unravel_index(
+                np.arange(start, min(start + _ROWS_PER_BLOCK, count)), views[0].shape
+            )
             exists = is_point[index]
             yield from zip(*(view[index][exists].tolist() for view in views), strict=True)
 

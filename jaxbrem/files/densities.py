@@ -1,4 +1,4 @@
-"""A column of radial densities, in whichever convention an atomic code wrote it."""
+"""Read a column of radial electron densities, in any of the conventions of atomic codes."""
 
 import re
 from contextlib import suppress
@@ -17,7 +17,7 @@ STEMS = ("rho", "density", "ρ", "n", "electron density")
 
 
 class _Form(NamedTuple):
-    """The column is factor * r^power * rho, with rho in electrons per volume."""
+    """A convention in which the column is factor * r^power * rho, with rho the density."""
 
     formula: str
     factor: float
@@ -33,7 +33,10 @@ FORMS = {
 
 
 def _unit_text(table: Table, column: int, unit: units.Unit) -> str:
-    """A formula in the name, as in D(r)=r^2*rho(r), has its unit in the last brackets, if any."""
+    """The unit in a column's name.
+
+    If the name is a formula, such as D(r)=r^2*rho(r), the unit is in the final brackets, if any.
+    """
     text = columns.after_stem(table, column, STEMS)
     if not re.search(r"rho|ρ|pi|π|=", text, re.I):
         return columns.unit_text(table, column, STEMS, unit)
@@ -44,7 +47,7 @@ def _unit_text(table: Table, column: int, unit: units.Unit) -> str:
 def _per_volume(table: Table, column: int, form: _Form, r: Vector, r_scale: float) -> Vector:
     unit = units.PER_LENGTH if form.power else units.PER_BOHR3
     text = _unit_text(table, column, unit)
-    # A remark such as (total) can do no harm, since the number of electrons is checked.
+    # It is safe to ignore a remark such as (total), because the number of electrons is checked.
     has_unit = units.is_unit(text) or re.search(r"[/^*\d]", text)
     scale = columns.scale_of(table, column, text, unit) if has_unit else r_scale ** (form.power - 3)
     divisor = form.factor * np.where(r > 0, r, np.inf) ** form.power
@@ -54,10 +57,11 @@ def _per_volume(table: Table, column: int, form: _Form, r: Vector, r_scale: floa
 def read_density(
     table: Table, column: int, r: Vector, r_scale: float, electrons: float, stated: str | None
 ) -> Vector:
-    """Per bohr^3. Unless the convention is `stated`, it is the one that holds `electrons`.
+    """Read a column as the electron density per bohr^3.
 
-    `r` is in bohr, and was multiplied by `r_scale` to get there. A column without a unit of its own
-    has that of r.
+    `stated` is a key of FORMS. If it is None, the convention is chosen in which the density
+    integrates to `electrons`. `r` is in bohr, after multiplication by `r_scale`. A column that
+    names no unit is taken to use the same unit of length as the file's column of r.
     """
     if stated is not None:
         return _per_volume(table, column, FORMS[stated], r, r_scale)
@@ -66,19 +70,22 @@ def read_density(
         with suppress(ValueError):  # the unit may belong to another convention
             densities[name] = _per_volume(table, column, form, r, r_scale)
     if not densities:
-        return _per_volume(table, column, FORMS["rho"], r, r_scale)  # raises, and says why
-    held = {name: electrons_in(r, density) for name, density in densities.items()}
-    name = min(held, key=lambda name: abs(held[name] - electrons))
-    place = f"{table.path}: {table.label(column)}"
-    if not abs(held[name] - electrons) < COUNT_TOLERANCE * electrons:
-        listed = ", ".join(f"{held[name]:.5g} as {FORMS[name].formula}" for name in held)
+        return _per_volume(
+            table, column, FORMS["rho"], r, r_scale
+        )  # raises the error about the unit
+    integrals = {name: electrons_in(r, density) for name, density in densities.items()}
+    name = min(integrals, key=lambda name: abs(integrals[name] - electrons))
+    location = f"{table.path}: {table.label(column)}"
+    if not abs(integrals[name] - electrons) < COUNT_TOLERANCE * electrons:
+        listed = ", ".join(f"{integrals[name]:.5g} as {FORMS[name].formula}" for name in integrals)
         raise ValueError(
-            f"{place} does not hold {electrons:g} electrons in any --density-form, but {listed}: "
-            "check the ion and the units, and that it reaches out to where it vanishes"
+            f"{location} does not hold {electrons:g} electrons in any --density-form, but "
+            f"{listed}: check the ion and the units, and that r extends to where the density "
+            "vanishes"
         )
     if name != "rho":
         warn_caller(
-            f"{place} is read as {FORMS[name].formula}, since only then does it hold the ion's "
+            f"{location} is read as {FORMS[name].formula}, since only then does it hold the ion's "
             f"electrons; --density-form {name} confirms that",
             UnitWarning,
         )

@@ -1,4 +1,4 @@
-"""Where a result may be written. Nothing here is slow to import."""
+"""Validation of output paths. This module must stay fast to import."""
 
 import os
 from collections.abc import Sequence
@@ -8,11 +8,11 @@ from .formats import BY_SUFFIX
 
 TABLES, NETCDF, FIGURES = (".csv",), (".nc",), (".png", ".svg", ".pdf")
 DATASETS = tuple(BY_SUFFIX)
-_LONGEST_NAME = 240  # bytes; file systems take 255, and ".partial" is added
+_LONGEST_NAME = 240  # in bytes: file systems allow 255, and ".partial" may be appended
 
 
 def check_destination(label: str, path: Path, suffixes: Sequence[str]) -> None:
-    """Refuse a destination before any work is done for it."""
+    """Raise ValueError if `path` cannot be written, before the result is computed."""
     if path.suffix.lower() not in suffixes:
         raise ValueError(f"{label} {path}: the name must end in {' or '.join(suffixes)}")
     if len(os.fsencode(path.name)) > _LONGEST_NAME:

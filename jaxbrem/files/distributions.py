@@ -1,4 +1,4 @@
-"""Electron distributions from a table."""
+"""Read an electron distribution from a text table."""
 
 import re
 
@@ -20,18 +20,18 @@ _COSINE = ("xi", "ξ", "ksi", "mu", "μ", "mhu", "cos", "pitch cosine", "costhet
 
 
 def _pitch_without_unit(table: Table, column: int, values: Vector) -> Vector:
-    """The cosines, if the range of the values leaves no doubt of what they are."""
-    place = f"{table.path}, {table.label(column)}"
+    """The pitch cosines, if the range shows whether the values are cosines, degrees or radians."""
+    location = f"{table.path}, {table.label(column)}"
     may_be_cosine = table.find(*_ANGLE[:-1]) is None
     if may_be_cosine and np.all(np.abs(values) <= 1):
         if values.min() >= 0 and values.max() < 1:
-            warn_caller(f"{place}: read as the cosine of the pitch angle, xi", UnitWarning)
+            warn_caller(f"{location}: read as the cosine of the pitch angle, xi", UnitWarning)
         return values
     if values.max() > 3.2:
         return _cosines(table, column, np.radians(values))
     if abs(values.min() + values.max() - np.pi) < 0.01:
         return _cosines(table, column, values)
-    raise ValueError(f"{place}: add (deg) or (rad) to its name, or call it xi if it is a cosine")
+    raise ValueError(f"{location}: add (deg) or (rad) to its name, or call it xi if it is a cosine")
 
 
 def _cosines(table: Table, column: int, angles: Vector) -> Vector:
@@ -40,7 +40,7 @@ def _cosines(table: Table, column: int, angles: Vector) -> Vector:
 
 
 def _pitch(table: Table) -> tuple[int | None, Vector]:
-    """The column that gives the pitch, if any, and xi."""
+    """The index of the pitch column, or None, and the pitch cosine xi of each row."""
     if (column := table.find(*_COSINE)) is not None:
         xi = columns.in_units(table, _COSINE, units.NUMBER, has_label=True)
         problem = "must be between -1 and 1: it is the cosine of the pitch angle"
@@ -55,23 +55,24 @@ def _pitch(table: Table) -> tuple[int | None, Vector]:
 
 
 def _warn_of_momentum_unit(table: Table) -> None:
-    """If p is not in m c, then f may not be per (m c)^3 either."""
+    """Warn if p is not in m c and f names no momentum unit, since f is then ambiguous."""
     p, f = table.require(*_P), table.require(*_F)
     scale = columns.scale_of(table, p, columns.after_stem(table, p, _P), units.MC)
     text = columns.unit_text(table, f, _F, units.PHASE_DENSITY)
     if scale != 1 and not re.search(r"ev|m_?e?\s?c(?!m)", text, re.I):
         warn_caller(
             f"{table.path}: {table.label(f)} is read as per (m c)^3, though p is in another unit; "
-            "say which in its name, as in f (m^-3 (MeV/c)^-3)",
+            "give the momentum unit in the column's name, as in f (m^-3 (MeV/c)^-3)",
             UnitWarning,
         )
 
 
 def read_distribution(path: PathName) -> Tabulated:
-    """A table of p, the pitch and f, with a row for every pair; without a pitch, it is isotropic.
+    """Read an electron distribution from a table of the momentum p, the pitch and f.
 
-    Unless the header gives other units, p is in m c and f in m^-3 per (m c)^3. The pitch is a
-    cosine (xi, mu) or an angle (theta, with its unit).
+    The table needs a row for every pair of momentum and pitch. Without a pitch column the
+    distribution is isotropic. Unless the header gives other units, p is in m c and f in m^-3 per (m
+    c)^3. The pitch is a cosine (xi, mu) or an angle (theta, with its unit).
 
     Args:
         path: A text file, such as a CSV.
@@ -86,13 +87,13 @@ def read_distribution(path: PathName) -> Tabulated:
     _warn_of_momentum_unit(table)
     pitch, xi = _pitch(table)
 
-    (momenta, rows), (cosines, places) = (np.unique(x, return_inverse=True) for x in (p, xi))
-    places = rows * len(cosines) + places
-    is_first = np.isin(np.arange(len(p)), np.unique(places, return_index=True)[1])
+    (momenta, rows), (cosines, indices) = (np.unique(x, return_inverse=True) for x in (p, xi))
+    indices = rows * len(cosines) + indices
+    is_first = np.isin(np.arange(len(p)), np.unique(indices, return_index=True)[1])
     if not is_first.all():
         used = [table.require(*_P), table.require(*_F), pitch]
         problem = "repeats a momentum" if pitch is None else "repeats a pair of p and xi"
-        problem += columns.explain_repeats(table, used, places)
+        problem += columns.explain_repeats(table, used, indices)
         advice = ": if it is the pitch, call it xi or theta (deg)" if pitch is None else ""
         table.check(is_first, table.require(*_P), problem + advice)
     if len(p) != len(momenta) * len(cosines):
@@ -100,4 +101,4 @@ def read_distribution(path: PathName) -> Tabulated:
             f"{path} has {len(p)} rows, but {len(momenta)} momenta and {len(cosines)} values "
             "of xi: every pair needs a row"
         )
-    return Tabulated.at_points(momenta, cosines, f[np.argsort(places)].reshape(len(momenta), -1))
+    return Tabulated.at_points(momenta, cosines, f[np.argsort(indices)].reshape(len(momenta), -1))

@@ -1,4 +1,4 @@
-"""Files of form factors and of radial densities."""
+"""Read form factors and radial electron densities from text files."""
 
 import re
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from .output import notes_of
 from .table import Table, words
 from .text import PathName
 
-# Factors to q in 1/bohr. "x" is sin(theta/2) / wavelength in 1/angstrom.
+# Conversion factors to q in 1/bohr. "x" is sin(theta/2) / wavelength in 1/angstrom.
 Q_UNITS = {
     "1/bohr": 1.0,
     "1/angstrom": BOHR_ANGSTROM,
@@ -45,7 +45,7 @@ _SIGMA = columns.with_relative(
 
 @dataclass(frozen=True)
 class Layout:
-    """What the user says of a file. A column is a name, or a number from 1."""
+    """The user's description of a file. A column is given by its name or its number from 1."""
 
     unit: str | None = None
     x_column: str | None = None
@@ -68,7 +68,7 @@ class FormFactorData(NamedTuple):
     q: Vector  # 1/bohr
     f: Vector
     sigma: Vector | None
-    axis: Axis | None  # in which q was given
+    axis: Axis | None  # the unit in which the file gave q
 
 
 class DensityData(NamedTuple):
@@ -81,19 +81,25 @@ _CHOICES = "--unit " + ", ".join(_AXES)
 
 
 def better_unit(scale: float, misfit: float) -> str:
-    """The key of Q_UNITS for data that, times `scale`, have q too large by the factor `misfit`."""
+    """The key of Q_UNITS that best suits the data.
+
+    With the present conversion factor `scale`, q is too large by the factor `misfit`.
+    """
     return min(Q_UNITS, key=lambda name: abs(np.log(misfit * Q_UNITS[name] / scale)))
 
 
 def _has_incoherent_function(table: Table, Z: int) -> bool:
-    """PENELOPE writes q, F and S without a header. As F falls from Z, S rises from 0 towards Z."""
+    """Whether the columns are q, F and the incoherent scattering function S, as in PENELOPE.
+
+    Such a file has no header. As F falls from Z, S rises from 0 towards Z.
+    """
     if table.names or table.width != 3:
         return False
     q, F, third = (table.numbers(column, optional=True) for column in range(3))
     first, last = np.argmin(q), np.argmax(q)
-    starts_as_one = abs(F[first] / Z - 1) < 0.2 and 0 <= third[first] < 0.3 * Z
-    ends_as_one = F[last] < third[last] < 1.01 * Z and third[last] > Z / 2
-    return bool(starts_as_one and ends_as_one) or np.allclose(F + third, Z, rtol=1e-4, atol=0)
+    starts_like_S = abs(F[first] / Z - 1) < 0.2 and 0 <= third[first] < 0.3 * Z
+    ends_like_S = F[last] < third[last] < 1.01 * Z and third[last] > Z / 2
+    return bool(starts_like_S and ends_like_S) or np.allclose(F + third, Z, rtol=1e-4, atol=0)
 
 
 def _column(
@@ -119,7 +125,9 @@ def _axis_in_header(table: Table, column: int) -> Axis | None:
         if any(name[: len(stem)] == stem for stem in map(words, stems)):
             text = columns.unit_text(table, column, stems, unit)
             if re.match(r"(\^|\*\*)?2(?!\s*(pi|π))|²", columns.after_stem(table, column, stems)):
-                raise ValueError(f"{table.path}: {table.label(column)} is a square: give its root")
+                raise ValueError(
+                    f"{table.path}: {table.label(column)} is a square: give its square root"
+                )
             if not re.search(r"\w", text):
                 return None
             scale, is_radius = factor * columns.scale_of(table, column, text, unit), stems is _R
@@ -130,12 +138,16 @@ def _axis_in_header(table: Table, column: int) -> Axis | None:
 
 
 def _check_stated_unit(table: Table, column: int, stated: Axis) -> None:
-    """A column of another name may be q or x, so its unit only has to be that of one of them."""
+    """Check --unit against a column with an unrecognized name.
+
+    Such a column may hold q or x, so only its unit is compared.
+    """
     unit = units.BOHR if stated.is_radius else units.PER_BOHR
     text = columns.unit_text(table, column, (), unit)
     if units.is_unit(text):
-        own = columns.scale_of(table, column, text, unit) * (4 * np.pi if stated.name == "x" else 1)
-        if not np.isclose(own, stated.scale):
+        factor = 4 * np.pi if stated.name == "x" else 1
+        scale = columns.scale_of(table, column, text, unit) * factor
+        if not np.isclose(scale, stated.scale):
             raise ValueError(
                 f"{table.path}: --unit {stated.name} contradicts {table.label(column)}"
             )
@@ -144,16 +156,16 @@ def _check_stated_unit(table: Table, column: int, stated: Axis) -> None:
 def _axis(table: Table, column: int, stated: str | None) -> Axis | None:
     if stated is not None and stated not in _AXES:
         raise ValueError(f"unknown unit {stated!r}: choose one of {_CHOICES}")
-    own = _axis_in_header(table, column)
-    if stated and own and own != _AXES[stated]:
+    in_header = _axis_in_header(table, column)
+    if stated and in_header and in_header != _AXES[stated]:
         raise ValueError(
             f"{table.path}: --unit {stated} contradicts {table.label(column)}, "
-            f"which means {own.name}"
+            f"which means {in_header.name}"
         )
-    if stated and not own:
+    if stated and not in_header:
         _check_stated_unit(table, column, _AXES[stated])
         return _AXES[stated]
-    return own
+    return in_header
 
 
 def _missing_unit(table: Table, first: int, second: int, Z: int, charge: float) -> ValueError:
@@ -168,12 +180,12 @@ def _missing_unit(table: Table, first: int, second: int, Z: int, charge: float) 
 
 
 def _normalisation(table: Table, column: int, stated: str) -> tuple[str, str]:
-    """What F is at q = 0, as the option or a name such as F/Z says, and the rest of the name."""
+    """The normalisation of F, from the option or a name such as F/Z, and the rest of the name."""
     text = columns.unit_text(table, column, _F, units.ELECTRONS)
     if not (divisor := re.match(r"/\s*([NZ])\b", text, re.I)):
         return stated, text
-    own = {"N": "1", "Z": "N/Z"}[divisor[1].upper()]
-    return own if stated == "N" else stated, text[divisor.end() :]
+    in_name = {"N": "1", "Z": "N/Z"}[divisor[1].upper()]
+    return in_name if stated == "N" else stated, text[divisor.end() :]
 
 
 def _sigma(
@@ -189,27 +201,27 @@ def _sigma(
 
 
 def _warn_of_several_tables(table: Table, used: tuple[int, int], x: Vector) -> None:
-    place = f"{table.path}, {table.label(used[0])}"
+    location = f"{table.path}, {table.label(used[0])}"
     is_repeated = 4 * len(set(x)) <= 3 * len(x)
     if is_repeated and (reason := columns.explain_repeats(table, used, x)):
-        warn_caller(f"{place}: values repeat, and all of them are fitted{reason}", UnitWarning)
+        warn_caller(f"{location}: values repeat, and all of them are fitted{reason}", UnitWarning)
     elif starts := _restarts(table, x):
         warn_caller(
-            f"{place} starts again at line {table.lines[starts[0]]}, and all rows are fitted as "
-            "one ion: choose a part with --block",
+            f"{location} starts again at line {table.lines[starts[0]]}, and all rows are fitted as "
+            "one ion: choose one block with --block",
             UnitWarning,
         )
 
 
 def _restarts(table: Table, x: Vector) -> list[int]:
-    """The rows at which an ordered axis starts again, after a line that holds no data."""
+    """The rows at which a sorted column restarts after a line without data."""
     steps = np.sign(np.diff(x))
     turns = np.flatnonzero(steps * steps.sum() < 0) + 1
     after_gaps = [int(row) for row in turns if table.lines[row] > table.lines[row - 1] + 1]
     return after_gaps if len(after_gaps) == len(turns) and 4 * len(turns) < len(x) else []
 
 
-def _chosen_part(table: Table, x: Vector, choice: int) -> Table:
+def _chosen_block(table: Table, x: Vector, choice: int) -> Table:
     starts = [0, *_restarts(table, x), len(x)]
     if not 1 <= choice < len(starts):
         raise ValueError(f"{table.path} has blocks 1 to {len(starts) - 1}, and no block {choice}")
@@ -219,7 +231,7 @@ def _chosen_part(table: Table, x: Vector, choice: int) -> Table:
 def read_screening_data(
     path: PathName, Z: int, charge: float, layout: Layout
 ) -> FormFactorData | DensityData:
-    """A form factor or, if the unit of the first column is a length, a radial density."""
+    """Read a form factor, or a radial density if the unit of the first column is a length."""
     block, choice = read_block(path, Z, charge, layout.block)
     table = columns.rows_of_ion(block, Z, charge)
     notes_of(table)
@@ -235,7 +247,7 @@ def read_screening_data(
     if first == second:
         raise ValueError(f"{path}: {table.label(first)} cannot be both axes")
     if choice is not None:
-        table = _chosen_part(table, table.numbers(first), choice)
+        table = _chosen_block(table, table.numbers(first), choice)
     x = table.numbers(first)
     table.check(x >= 0, first, "must not be negative")
     _warn_of_several_tables(table, (first, second), x)
@@ -243,8 +255,8 @@ def read_screening_data(
     scales = {"N": 1.0, "1": Z - charge, "N/Z": Z}
     if axis.is_radius:
         r, scale = x * axis.scale, scales[layout.normalisation]
-        held, form = (Z - charge) / scale, layout.density_form
-        density = densities.read_density(table, second, r, axis.scale, held, form)
+        electrons, form = (Z - charge) / scale, layout.density_form
+        density = densities.read_density(table, second, r, axis.scale, electrons, form)
         return DensityData(r, scale * density)
     if layout.density_form is not None:
         raise ValueError(f"--density-form applies to a density, and {path} has a form factor")

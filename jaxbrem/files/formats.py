@@ -1,4 +1,4 @@
-"""The formats in which a Dataset is written. Nothing here is slow to import."""
+"""The file formats in which a Dataset can be written. This module must stay fast to import."""
 
 import os
 import shutil
@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, NamedTuple
 if TYPE_CHECKING:
     import xarray as xr
 
-_MEMORY_SHARE = 0.7
+_MAX_MEMORY_FRACTION = 0.7
 
 
 class Format(NamedTuple):
-    write: Callable[[Path, "xr.Dataset"], None]  # whole or not at all, with the attributes
+    write: Callable[[Path, "xr.Dataset"], None]  # writes atomically, including the attributes
     bytes_per_value: int
 
 
@@ -28,8 +28,8 @@ def _write_netcdf(path: Path, data: "xr.Dataset") -> None:
     from . import netcdf
     from .output import replacing
 
-    with replacing(path) as draft:
-        netcdf.write(draft, data)
+    with replacing(path) as temporary:
+        netcdf.write(temporary, data)
 
 
 BY_SUFFIX = {".csv": Format(_write_csv, 80), ".nc": Format(_write_netcdf, 8)}
@@ -40,14 +40,14 @@ def write_dataset(path: Path, data: "xr.Dataset") -> None:
 
 
 def require_room(what: str, count: int, out: Path | None = None) -> None:
-    """Refuse a result that would not fit in memory, or with its checkpoint on the disk."""
+    """Raise ValueError if `count` values would not fit in memory, or on disk with a checkpoint."""
     size = f"{what} has {count:.3g} results and needs"
     if hasattr(os, "sysconf"):
         memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-        if 8 * count > _MEMORY_SHARE * memory:
+        if 8 * count > _MAX_MEMORY_FRACTION * memory:
             raise ValueError(
                 f"{size} {8e-9 * count:.3g} GB, too much for {memory / 1e9:.3g} GB of memory: "
-                "split it"
+                "split it into smaller calculations"
             )
     if out is not None:
         needed = (8 + BY_SUFFIX[out.suffix.lower()].bytes_per_value) * count

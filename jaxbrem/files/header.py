@@ -1,4 +1,4 @@
-"""The names and units of a table's columns, from the lines above its numbers."""
+"""Parse the names and units of a table's columns from the lines above its data."""
 
 import re
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ _NO_UNIT = ("", "-", "--", "1", "none")
 
 
 def _uncommented(line: str) -> str:
-    """With blanks for the comment sign, so that every name stays in its place."""
+    """Replace the comment marker by spaces, so that the names keep their horizontal positions."""
     return COMMENT.sub(lambda sign: " " * len(sign[0]), line)
 
 
@@ -30,7 +30,7 @@ def _is_unit_cell(cell: str) -> bool:
 
 
 def _row_of_units(line: str, above: str, delimiter: str, names: list[str]) -> list[str] | None:
-    """One unit for each name, if `line` holds units and they can be told apart."""
+    """One unit for each name, or None unless `line` holds units that can be matched to names."""
     if delimiter != " ":
         cells = split(_uncommented(line).strip(" "), delimiter)
         is_aligned = len(cells) > 1 and filled(cells) <= len(names)
@@ -41,7 +41,7 @@ def _row_of_units(line: str, above: str, delimiter: str, names: list[str]) -> li
         return None
     if len(found) == len(names):
         return [match[0] for match in found]
-    # With gaps in the row, a unit belongs to the one name that it stands under.
+    # If some columns have no unit, each unit belongs to the name directly above it.
     spans, end = [], 0
     for name in names:
         start = above.expandtabs().find(name, end)
@@ -56,13 +56,13 @@ def _row_of_units(line: str, above: str, delimiter: str, names: list[str]) -> li
 
 
 def _with_unit(name: str, unit: str) -> str:
-    own = words(unit)
-    is_repeated = own and words(name)[1:][-len(own) :] == own
+    unit_words = words(unit)
+    is_repeated = unit_words and words(name)[1:][-len(unit_words) :] == unit_words
     return name if unit.lower() in _NO_UNIT or is_repeated else f"{name} {unit}"
 
 
 def _has_units(line: str) -> bool:
-    """Whether the line is mostly units, as a header is and a sentence is not."""
+    """Whether the line consists mostly of units, which distinguishes a header from a sentence."""
     text = _uncommented(line)
     rest = re.findall(r"[^\s,;|]+", _BRACKETED.sub(" ", text))
     inside = [part for part in _BRACKETED.findall(text) if is_unit(part) and len(part) > 3]
@@ -72,23 +72,23 @@ def _has_units(line: str) -> bool:
 
 
 def read_header(
-    above: Sequence[str], delimiter: str, width: int, most: int
+    above: Sequence[str], delimiter: str, width: int, max_width: int
 ) -> tuple[list[str], str]:
-    """The names with their units joined to them, and any line whose units fit no column.
+    """The column names with their units appended, and any line of units that fit no column.
 
-    A header has `width` to `most` names. Comments may stand between it and the data, or be the
-    header themselves.
+    A header has from `width` to `max_width` names. It may be a comment itself, and comments may lie
+    between it and the data.
     """
 
     def fits(row: Sequence[str]) -> bool:
-        return len(row) >= width and 2 <= filled(row) <= most and not looks_numeric(row[1])
+        return len(row) >= width and 2 <= filled(row) <= max_width and not looks_numeric(row[1])
 
     def names_at(index: int) -> list[str]:
         names = _names(above[index], delimiter, width)
         return names[: max(width, filled(names))] if fits(names) else []
 
-    plain = [i for i, line in enumerate(above) if not COMMENT.match(line)]
-    for candidates in (plain, range(len(above))):
+    uncommented = [i for i, line in enumerate(above) if not COMMENT.match(line)]
+    for candidates in (uncommented, range(len(above))):
         # The last line is the header, unless it holds the units of the line before.
         for index in candidates[-2:]:
             if not (names := names_at(index)):

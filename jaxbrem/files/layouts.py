@@ -1,4 +1,4 @@
-"""The layouts of other atomic codes, whose files hold a table for each element, ion or level."""
+"""The file layouts of other atomic codes, which hold a block for each element, ion or level."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -17,12 +17,12 @@ _SETTING = re.compile(r"\b(z|charge|q|n)\s*[=:]\s*\+?(\d+)(?![\d.]\d|\w)", re.I)
 _FILLER = re.compile(r"\b(element|ion|atom|neutral|form factors?|density|of|for)\b|[=:]", re.I)
 _ENDF_FORM_FACTOR = "27502"  # MF and MT
 _ENDF_FIELD = 11
-Named = tuple[int, float | None] | None  # Z and the charge, as far as the file says
+IonLabel = tuple[int, float | None] | None  # Z and the charge; None where the file omits them
 
 
 class Block(NamedTuple):
     start: int  # the number of its first line
-    ion: Named
+    ion: IonLabel
     lines: list[Line]
 
     @property
@@ -30,7 +30,7 @@ class Block(NamedTuple):
         return ion_name(self.ion[0], self.ion[1] or 0) if self.ion else f"line {self.start}"
 
 
-def _ion_of(label: str) -> Named:
+def _ion_of(label: str) -> IonLabel:
     with suppress(ValueError):
         Z, charge = parse_ion(label)
         return Z, charge if charge is not None or label.isdigit() else 0.0
@@ -52,11 +52,11 @@ def _counts_rows(text: Sequence[Line], index: int, count: int) -> bool:
     return bool(ends_there) and are_real
 
 
-def _starts(text: Sequence[Line]) -> Iterator[tuple[int, Named]]:
+def _starts(text: Sequence[Line]) -> Iterator[tuple[int, IonLabel]]:
     """The index of each line that opens a block, and the ion that it names."""
     for index, (_, line) in enumerate(text):
         if match := _SCAN.match(line):
-            # The number counts the scans in some files, and is Z in others.
+            # The number after #S is a running index in some files, and Z in others.
             yield index, _ion_of(match[2].strip()) if match[2].strip() else _ion_of(match[1])
         elif _LEVEL.fullmatch(line):
             yield index, None
@@ -64,8 +64,8 @@ def _starts(text: Sequence[Line]) -> Iterator[tuple[int, Named]]:
             yield index, _ion_of(match[1] or "")
 
 
-def _ion_in_title(line: str) -> Named:
-    """From "Z = 29, charge = 2", "Z=29 N=27", "Copper (Z=29)" or "Cu2+ ion"."""
+def _ion_in_title(line: str) -> IonLabel:
+    """Parse a title such as "Z = 29, charge = 2", "Z=29 N=27", "Copper (Z=29)" or "Cu2+ ion"."""
     text = COMMENT.sub("", line)
     stated = {name.lower(): int(number) for name, number in _SETTING.findall(text)}
     name = _FILLER.sub("", _SETTING.sub("", text)).strip(" \t(),;-")
@@ -76,8 +76,8 @@ def _ion_in_title(line: str) -> Named:
     return stated["z"], stated.get("charge", stated.get("q", charge))
 
 
-def _titled(text: Sequence[Line]) -> list[tuple[int, Named]]:
-    """The same for lines that only name an ion, if there are rows between them."""
+def _titled(text: Sequence[Line]) -> list[tuple[int, IonLabel]]:
+    """The index and the ion of each title line, provided that data rows lie between the titles."""
     texts = ((i, line) for i, (_, line) in enumerate(text) if not line.lstrip()[:1].isdigit())
     titles = [(i, ion) for i, line in texts if (ion := _ion_in_title(line))]
     between = text[titles[0][0] : titles[-1][0]] if titles else []
@@ -92,7 +92,10 @@ def _with_header(preamble: Sequence[Line], lines: Sequence[Line]) -> list[Line]:
 
 
 def _endf_blocks(text: Sequence[Line]) -> list[Block]:
-    """Each section has two lines of counts, its rules of interpolation, and pairs of x and F."""
+    """The blocks of an ENDF-6 file.
+
+    Each section has two header records, its interpolation rules, and then pairs of x and F.
+    """
     sections: dict[str, list[Line]] = {}
     for number, line in text:
         if line[70:75] == _ENDF_FORM_FACTOR and line[66:70].strip().isdigit():
@@ -111,16 +114,16 @@ def _endf_blocks(text: Sequence[Line]) -> list[Block]:
     return blocks
 
 
-def _whole(text: Sequence[Line]) -> list[Block]:
+def _single_block(text: Sequence[Line]) -> list[Block]:
     return [Block(1, None, list(text))]
 
 
-def _cut_at(text: Sequence[Line], starts: Sequence[tuple[int, Named]]) -> list[Block]:
+def _split_at(text: Sequence[Line], starts: Sequence[tuple[int, IonLabel]]) -> list[Block]:
     if not starts:
         return []
     preamble = text[: starts[0][0]]
     if any(_is_data(line) for _, line in preamble if "." in line):
-        return _whole(text)  # the table had begun, so these were no starts
+        return _single_block(text)  # data precede the first match, so it is no block marker
     ends = [index for index, _ in starts[1:]] + [len(text)]
     return [
         Block(text[start][0], ion, _with_header(preamble, text[start + 1 : end]))
@@ -129,15 +132,15 @@ def _cut_at(text: Sequence[Line], starts: Sequence[tuple[int, Named]]) -> list[B
 
 
 def _marked_blocks(text: Sequence[Line]) -> list[Block]:
-    return _cut_at(text, list(_starts(text)))
+    return _split_at(text, list(_starts(text)))
 
 
 def _titled_blocks(text: Sequence[Line]) -> list[Block]:
-    return _cut_at(text, _titled(text))
+    return _split_at(text, _titled(text))
 
 
-# Each returns the blocks of a file in its layout, and none of any other file. The first one wins.
-LAYOUTS = (_endf_blocks, _marked_blocks, _titled_blocks, _whole)
+# Each function returns no blocks unless the file has its layout. The first that matches is used.
+LAYOUTS = (_endf_blocks, _marked_blocks, _titled_blocks, _single_block)
 
 
 def blocks_of(text: Sequence[Line]) -> list[Block]:

@@ -1,4 +1,4 @@
-"""Files of measured spectra."""
+"""Read measured spectra from a text table."""
 
 from dataclasses import replace
 
@@ -27,13 +27,14 @@ _SYSTEMATIC = ("systematic", "syst", "sys")
 
 def _uncertainty(table: Table, stems: tuple[str, ...], ddcs: Vector) -> Vector:
     stems = columns.with_relative(stems)
-    # A name such as err_sys starts like the statistical error, so the systematic one is set apart.
+    # A name such as err_sys also matches the statistical error, so find systematic columns first.
     is_systematic = [bool(set(words(name)) & set(_SYSTEMATIC)) for name in table.names]
     if stems[0] in _SYSTEMATIC:
         column = is_systematic.index(True) if any(is_systematic) else None
     else:
         others = [
-            "" if apart else name for name, apart in zip(table.names, is_systematic, strict=True)
+            "" if is_excluded else name
+            for name, is_excluded in zip(table.names, is_systematic, strict=True)
         ]
         column = replace(table, names=others).find(*stems)
     values = table.require(*_DDCS)
@@ -60,7 +61,7 @@ def _ions(table: Table) -> tuple[np.ndarray, Vector]:
 
 
 def read_measured(path: PathName) -> list[MeasuredSpectrum]:
-    """The spectra of a file, in order of element, energy, angle and source."""
+    """Read the spectra of a file, sorted by element, charge, energy, angle and source."""
     table = read_table(path).named(
         _COLUMNS + _ERRORS, _COLUMNS[1:] + _ERRORS, _COLUMNS, _COLUMNS[1:]
     )

@@ -1,6 +1,6 @@
-"""A Dataset as a netCDF-4 file whose text is NC_CHAR.
+"""Write a Dataset as a netCDF-4 file whose text has the type NC_CHAR.
 
-By itself xarray writes NC_STRING, which neither nc_get_att_text nor netCDF-Fortran before 4.6.4
+By default xarray writes NC_STRING, which neither nc_get_att_text nor netCDF-Fortran before 4.6.4
 can read.
 """
 
@@ -27,14 +27,14 @@ def _attributes(attributes: Mapping[Any, Any]) -> dict[Any, Any]:
 
 
 def write(path: Path, data: xr.Dataset) -> None:
-    # The attribute `coordinates` lists these, and is written here so that it is NC_CHAR too.
+    # The attribute `coordinates` lists the auxiliary coordinates. Set it here to make it NC_CHAR.
     labels = {str(name): set(x.dims) for name, x in data.coords.items() if name not in data.dims}
 
     def encoded(name: Any, variable: xr.Variable) -> xr.Variable:
         values, attributes = variable.values, dict(variable.attrs)
-        own = sorted(label for label, dims in labels.items() if dims <= set(variable.dims))
-        if own and name in data.data_vars:
-            attributes["coordinates"] = " ".join(own)
+        auxiliary = sorted(label for label, dims in labels.items() if dims <= set(variable.dims))
+        if auxiliary and name in data.data_vars:
+            attributes["coordinates"] = " ".join(auxiliary)
         if values.dtype.kind in "OU":
             values, attributes["_Encoding"] = np.char.encode(values.astype(str), "utf-8"), "utf-8"
         return xr.Variable(variable.dims, values, _attributes(attributes), variable.encoding)

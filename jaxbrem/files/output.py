@@ -1,4 +1,7 @@
-"""Writing files: whole or not at all, and with their provenance."""
+"""Write files atomically, with a record of their provenance.
+
+Notes are the metadata of a file: comment lines in CSV, and global attributes in netCDF.
+"""
 
 import csv
 import os
@@ -23,18 +26,18 @@ _PROTECTED = ("format_version", "exponent")
 
 @contextmanager
 def replacing(path: PathName) -> Iterator[Path]:
-    """A temporary path that takes the place of `path` if the block succeeds."""
+    """Yield a temporary path, which atomically replaces `path` if the block succeeds."""
     final = Path(path).resolve()
     if not final.parent.is_dir():
         raise FileNotFoundError(f"cannot write {path}: the folder {final.parent} does not exist")
     if final.exists() and not final.is_file():
         raise ValueError(f"cannot write {path}: it is not a regular file")
-    draft = final.with_name(f".{final.stem[:80]}.{secrets.token_hex(4)}.tmp{final.suffix}")
+    temporary = final.with_name(f".{final.stem[:80]}.{secrets.token_hex(4)}.tmp{final.suffix}")
     try:
-        yield draft
-        os.replace(draft, final)
+        yield temporary
+        os.replace(temporary, final)
     finally:
-        draft.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)
 
 
 def provenance(kind: str) -> dict[str, str | int]:
@@ -42,7 +45,11 @@ def provenance(kind: str) -> dict[str, str | int]:
 
 
 def process_notes(names: Sequence[str], released_key: str) -> dict[str, str]:
-    """The notes that record a result's processes. Released files have only the second one."""
+    """The notes that record a result's processes.
+
+    `released_key` names a second note, which says whether electron-electron emission is included.
+    Files from versions 0.1 and 0.2 have at most that note.
+    """
     has_electrons = "included" if "electron" in names else "left out"
     return {"processes": " + ".join(names), released_key: has_electrons}
 
@@ -56,7 +63,7 @@ def require_readable(path: PathName, version: int) -> None:
 
 
 def notes_of(table: Table) -> dict[str, str]:
-    """The notes that `write_csv` put above a table, once their format version is accepted."""
+    """The notes that `write_csv` put above a table. A newer format version raises ValueError."""
     found = (re.match(r"(\w+): (.*?)[\s\",;]*$", comment) for comment in table.comments)
     notes = {match[1].lower(): match[2] for match in found if match}
     if notes.get("format_version", "").isdigit():
@@ -65,16 +72,20 @@ def notes_of(table: Table) -> dict[str, str]:
 
 
 def with_notes(
-    own: Mapping[str, object],
+    metadata: Mapping[str, object],
     notes: Mapping[str, object] | None,
     protected: Container[str] = _PROTECTED,
 ) -> dict[str, Any]:
-    """A file's own record and a user's notes, in types that CSV and netCDF both hold."""
-    merged = dict(own)
+    """Merge jaxbrem's metadata with a user's notes, in types that both CSV and netCDF can store."""
+    merged = dict(metadata)
     for key, value in (notes or {}).items():
         if not isinstance(key, str) or not _NOTE_NAME.fullmatch(key) or key in _HDF5_NAMES:
             raise ValueError(f"{key!r:.60} cannot name a note: use letters, digits, _ and spaces")
-        if key.lower() in protected and key.lower() in own and str(value) != str(own[key.lower()]):
+        if (
+            key.lower() in protected
+            and key.lower() in metadata
+            and str(value) != str(metadata[key.lower()])
+        ):
             raise ValueError(f"a note cannot replace {key!r}, which says how to read the file")
         merged[key] = _storable(value)
     return merged
@@ -85,7 +96,7 @@ def _is_name(value: object) -> bool:
 
 
 def _storable(value: object) -> object:
-    """Numbers and vectors of them as they are, and anything else as its text."""
+    """Keep numbers, vectors of numbers and lists of strings, and convert anything else to text."""
     if isinstance(value, int | float | np.generic | np.ndarray | list | tuple):
         with suppress(ValueError):
             array = np.asarray(value)
@@ -101,7 +112,7 @@ def one_line(text: object) -> str:
 
 def _cell(value: object) -> str:
     if isinstance(value, str):
-        # A spreadsheet would run this as a formula, and a reader would take it for a comment.
+        # The apostrophe stops such text from being read as a spreadsheet formula or as a comment.
         return ("'" if value.lstrip().startswith(tuple("=+-@#!%/")) else "") + one_line(value)
     return repr(float(value)).removesuffix(".0")  # type: ignore[arg-type]
 
@@ -112,7 +123,7 @@ def write_rows(
     names: Sequence[str],
     rows: Iterable[Sequence[object]],
 ) -> None:
-    """CSV below one comment line for each note. Numbers keep every digit."""
+    """Write one comment line for each note, and then CSV. Numbers keep their full precision."""
     for key, value in notes.items():
         text = re.sub(r"([,;])(?=[\s\"]*[=+@-])", r"\1'", one_line(value))
         file.write(f"# {key}: {text}\n")
@@ -127,5 +138,5 @@ def write_csv(
     names: Sequence[str],
     rows: Iterable[Sequence[object]],
 ) -> None:
-    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+    with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
         write_rows(file, notes, names, rows)

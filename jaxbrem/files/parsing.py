@@ -1,15 +1,15 @@
-"""One reader for every table of numbers, as people save them."""
+"""The parser for all text tables of numbers. It detects the delimiter, header and decimal mark."""
 
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from .cells import COMMENT, GROUPED, best_delimiter, filled, looks_numeric, plain, split
+from .cells import COMMENT, GROUPED, best_delimiter, filled, looks_numeric, normalized, split
 from .header import read_header
 from .table import Table
 from .text import PathName, read_lines
 
-Line = tuple[int, str]  # with its number in the file
+Line = tuple[int, str]  # the line number in the file, and the text
 _OPEN_QUOTE = re.compile(r'^(?![\s"]*[#!%])(?:.*[,;\t])?"[^"]*$')
 _DECORATION = re.compile(r'[\s;,|"]*|[-=+|:\s]{4,}|"?sep=."?|```\w*')
 _SAMPLE_LINES = 400
@@ -21,7 +21,7 @@ def _decimal_marks(rows: Sequence[Sequence[str]], lines: Sequence[int]) -> dict[
         for cell in row:
             for mark in ".,":
                 if mark in cell and mark not in marks:
-                    text = plain(cell)
+                    text = normalized(cell)
                     last = max(text.rfind("."), text.rfind(",")) == text.rfind(mark)
                     if last and looks_numeric(text) and not GROUPED.fullmatch(text):
                         marks[mark] = line
@@ -34,16 +34,20 @@ def _first_data_row(rows: Sequence[Sequence[str]]) -> int | None:
     counts = Counter(i for columns in numeric for i in columns)
     usual = {i for i, count in counts.items() if 2 * count > sum(map(bool, numeric))}
 
-    def hits(row: Sequence[str]) -> int:
+    def numeric_count(row: Sequence[str]) -> int:
         return sum(i < len(row) and looks_numeric(row[i]) for i in usual)
 
-    first = next((i for i, row in enumerate(rows) if usual and hits(row) == len(usual)), None)
-    # A row with a bad cell is data too, to be reported, while a title such as "Copper 29" is not.
-    while first and 2 * hits(rows[first - 1]) >= min(len(usual), 4):
+    first = next(
+        (i for i, row in enumerate(rows) if usual and numeric_count(row) == len(usual)), None
+    )
+    # Include earlier rows with a bad cell, so that it is reported, but no title like "Copper 29".
+    while first and 2 * numeric_count(rows[first - 1]) >= min(len(usual), 4):
         row = rows[first - 1]
-        below_header = first > 1 and len(rows[first - 2]) == len(row) and not hits(rows[first - 2])
-        title = hits(row) < 2 and row[0][:1].isalpha() and not below_header
-        if title or (hits(row) < 2 and len(row) != len(rows[first])):
+        below_header = (
+            first > 1 and len(rows[first - 2]) == len(row) and not numeric_count(rows[first - 2])
+        )
+        title = numeric_count(row) < 2 and row[0][:1].isalpha() and not below_header
+        if title or (numeric_count(row) < 2 and len(row) != len(rows[first])):
             break
         first -= 1
     return first
@@ -62,12 +66,12 @@ def _records(lines: list[str]) -> Iterator[Line]:
 
 
 def numbered_lines(path: PathName) -> list[Line]:
-    """The lines that say something."""
+    """The lines of a file with their numbers, without blank lines and separator lines."""
     return [line for line in _records(read_lines(path)) if not _DECORATION.fullmatch(line[1])]
 
 
 def _has_row_names(lines: Sequence[str], rows: Sequence[Sequence[str]]) -> bool:
-    """R and pandas start each row with its name or number, and give that column no header."""
+    """Whether each row starts with a name or an index without a header, as R and pandas write."""
     first = [row[0] for row in rows]
     is_counted = any(first == [str(i + start) for i in range(len(rows))] for start in (0, 1))
     is_quoted = all(line.lstrip().startswith('"') and line.count('"') == 2 for line in lines)
@@ -101,7 +105,8 @@ def parse_table(path: PathName, text: Sequence[Line]) -> Table:
     if width < 2:
         raise ValueError(f"{path} has only one column")
     rows = [(row + [""] * width)[:width] for row in rows]
-    # A sheet has empty margins, but without a header an empty last column may be an optional one.
+    # Drop the empty margins of a spreadsheet. Without a header, keep trailing empty columns, which
+    # may be optional ones.
     in_use = [any(row[i] for row in rows) for i in range(width)]
     used = [i for i in range(width) if in_use[i] or (names[i] if names else any(in_use[:i]))]
     if len(used) < width:
@@ -110,5 +115,5 @@ def parse_table(path: PathName, text: Sequence[Line]) -> Table:
 
 
 def read_table(path: PathName) -> Table:
-    """Read a table of two or more columns. docs/files.md lists the forms that it takes."""
+    """Read a table of two or more columns. docs/files.md lists the accepted formats."""
     return parse_table(path, numbered_lines(path))

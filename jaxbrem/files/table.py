@@ -1,4 +1,4 @@
-"""A table's cells as text, and its columns as numbers."""
+"""A parsed text table: finding its columns by name, and converting them to numbers."""
 
 import re
 import unicodedata
@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._runtime.notices import UnitWarning, warn_caller
-from .cells import GROUPED, NUMBER, filled, looks_numeric, plain
+from .cells import GROUPED, NUMBER, filled, looks_numeric, normalized
 
 WORD = re.compile(r"[^\W\d_]+|\d+|[°%‰]")
-# r^2*rho is no second r, nor is ddcs_err a second ddcs.
+# Names of derived columns: r^2*rho must not match the stem r, nor ddcs_err the stem ddcs.
 _DERIVED = re.compile(r"\w+\s*[*^²]|.+[ _](err|unc|sigma|std)", re.I)
 
 
@@ -31,8 +31,8 @@ class Table:
     rows: list[list[str]]
     lines: list[int]
     comments: list[str]
-    decimal_marks: dict[str, int]  # a line that proves each mark to be decimal
-    stray_units: str = ""  # a line above the data with units that could not be given to columns
+    decimal_marks: dict[str, int]  # for "." and ",", a line in which it must be a decimal mark
+    stray_units: str = ""  # a line above the data whose units could not be matched to columns
 
     @property
     def width(self) -> int:
@@ -42,7 +42,7 @@ class Table:
         return f"column {self.names[column]!r}" if self.names else f"column {column + 1}"
 
     def named(self, *layouts: Sequence[str]) -> "Table":
-        """Without a header, take the names of the layout that is as wide as the table."""
+        """If there is no header, use the first list of names that fits the table's width."""
         self.require_no_stray_units()
         if self.names:
             return self
@@ -63,7 +63,10 @@ class Table:
             )
 
     def find(self, *stems: str, exact: bool = False) -> int | None:
-        """The column that is named by the first of `stems`, perhaps followed by a unit."""
+        """The index of the column whose name starts with a stem, trying `stems` in order.
+
+        With `exact`, nothing may follow the stem. Returns None if no column matches.
+        """
         names = [words(name) for name in self.names]
         for stem in map(words, stems):
             found = [i for i, name in enumerate(names) if name == stem]
@@ -105,8 +108,8 @@ class Table:
         return [row[column] for row in self.rows]
 
     def error(self, row: int, column: int, problem: str) -> ValueError:
-        place = f"{self.path}, line {self.lines[row]}, {self.label(column)}"
-        return ValueError(f"{place}: {self.rows[row][column]!r:.40} {problem}")
+        location = f"{self.path}, line {self.lines[row]}, {self.label(column)}"
+        return ValueError(f"{location}: {self.rows[row][column]!r:.40} {problem}")
 
     def check(self, ok: NDArray[np.bool_], column: int, problem: str) -> None:
         if not np.all(ok):
@@ -117,7 +120,7 @@ class Table:
         return np.array([self._number(row, column, optional) for row in range(len(self.rows))])
 
     def _number(self, row: int, column: int, optional: bool) -> float:
-        cell = plain(self.rows[row][column])
+        cell = normalized(self.rows[row][column])
         if optional and cell in ("", "-", "nan", "na", "n/a", "#n/a", "null", "none"):
             return np.nan
         match = NUMBER.fullmatch(cell)

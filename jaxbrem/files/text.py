@@ -1,4 +1,4 @@
-"""Text files in whatever encoding they were saved."""
+"""Read text files, detecting their encoding."""
 
 import codecs
 import re
@@ -7,7 +7,7 @@ from pathlib import Path
 
 PathName = str | PathLike[str]
 MAX_BYTES = 50_000_000
-_MARKS = [
+_BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -17,7 +17,7 @@ _SPREADSHEETS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     start = data[:4000]
@@ -27,7 +27,7 @@ def _encoding(data: bytes) -> str:
     try:
         data.decode()
     except UnicodeDecodeError:
-        # A stray byte does not undo a file that is otherwise UTF-8.
+        # Treat a file with only a few invalid bytes as UTF-8.
         text = data.decode(errors="replace")
         if 4 * text.count("\ufffd") > len(text) - len(text.encode("ascii", "ignore")):
             return _legacy_encoding(data)
@@ -37,9 +37,9 @@ def _encoding(data: bytes) -> str:
 def _legacy_encoding(data: bytes) -> str:
     from charset_normalizer import from_bytes
 
-    # A table has too few letters to guess from, so the Western signs of units speak first.
-    unusual = {byte for byte in set(data) if byte > 127}
-    if unusual <= set("Åå°µ²³¹±·–—‘’“”\xa0".encode("cp1252")):
+    # A table has too little text for reliable detection, so first try the unit symbols of cp1252.
+    non_ascii = {byte for byte in set(data) if byte > 127}
+    if non_ascii <= set("Åå°µ²³¹±·–—‘’“”\xa0".encode("cp1252")):
         return "cp1252"
     matches = from_bytes(data)
     best = matches.best()

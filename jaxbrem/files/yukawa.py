@@ -1,4 +1,4 @@
-"""Files of Yukawa parameters."""
+"""Read and write files of Yukawa screening parameters."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -24,7 +24,7 @@ _Terms = tuple[NDArray[np.float64], NDArray[np.float64]]
 
 
 def _terms_in_one_row(table: Table) -> _Terms:
-    """The layout A1, A2, ..., lambda1, lambda2, ..."""
+    """Read the weights and inverse lengths from the columns A1, A2, ..., lambda1, lambda2, ..."""
     if len(table.rows) > 1:
         raise ValueError(f"{table.path}: lines {table.lines[:2]} describe the same ion")
     weights: list[float] = []
@@ -36,7 +36,7 @@ def _terms_in_one_row(table: Table) -> _Terms:
         stems = tuple(f"{stem} {len(weights)}" for stem in _LENGTH_STEMS)
         lambdas.append(in_units(table, stems, units.PER_BOHR)[0])
     stems = tuple(f"{stem} {len(weights) + 1}" for stem in _LENGTH_STEMS)
-    if table.find(*stems) is not None:  # the last weight is left out, as the sum implies it
+    if table.find(*stems) is not None:  # the last weight is omitted: the weights sum to one
         weights.append(1 - sum(weights))
         lambdas.append(in_units(table, stems, units.PER_BOHR)[0])
     return np.array(weights), np.array(lambdas)
@@ -57,7 +57,7 @@ def _terms(table: Table, terms: int | None) -> _Terms:
 
 def _one_ion(table: Table, Z: int, charge: float, terms: int | None) -> Ion:
     if charge == Z:
-        # A bare nucleus needs no parameters, and tables leave it out or fill it with zeros.
+        # A bare nucleus needs no parameters, and tables omit it or fill it with zeros.
         with suppress(ValueError):
             return Ion(Z, charge, *_terms(rows_of_ion(table, Z, charge), terms))
         return Ion(Z, charge, [1.0], [1.0])
@@ -66,12 +66,12 @@ def _one_ion(table: Table, Z: int, charge: float, terms: int | None) -> Ion:
     try:
         return Ion(Z, charge, *parameters)
     except ValueError as error:
-        place = f"{table.path}, {ion_name(Z, charge)} from line {rows.lines[0]}"
-        raise ValueError(f"{place}: {error}") from None
+        location = f"{table.path}, {ion_name(Z, charge)} from line {rows.lines[0]}"
+        raise ValueError(f"{location}: {error}") from None
 
 
-def _own_ions(table: Table) -> tuple[int, Numbers]:
-    """The one element that a file describes, and its charges."""
+def _ions_in_file(table: Table) -> tuple[int, Numbers]:
+    """The atomic number of the only element in a file, and its charges."""
     column = element_column(table)
     elements = np.empty(0) if column is None else np.unique(atomic_numbers(table, column))
     if len(elements) != 1:
@@ -91,15 +91,16 @@ def read_yukawa(
 
     Args:
         path: A table with the columns weight and lambda (1/bohr), and optionally Z and charge.
-        element: As for `ion`. Without it, every charge state of the file's one element is read.
-        charge: As for `ion`.
-        terms: Which table to take, if the file has several in a column "order".
+        element: The element, as for `ion`. Without it the file must describe a single element, and
+            by default all its charge states are read.
+        charge: The net charge or charges, as for `ion`.
+        terms: The number of terms, if the file has several tables that a column "order" labels.
     """
     table = read_table(path).named(COLUMNS, COLUMNS[2:])
     exponent = float(notes_of(table).get("exponent", 2))
     if element is None:
-        element, own_charges = _own_ions(table)
-        charge = own_charges if charge is None else charge
+        element, charges_in_file = _ions_in_file(table)
+        charge = charges_in_file if charge is None else charge
     Z, charges = identify(element, charge)
     ions = [_one_ion(table, Z, one, terms) for one in charges.ravel()]
     longest = max(ion.terms for ion in ions)
@@ -134,8 +135,8 @@ def write_yukawa(path: PathName, ion: IonLike, notes: Mapping[str, object] | Non
     """Write an ion or a batch as CSV, which `read_yukawa` reads back exactly.
 
     Args:
-        path: The file, which is written whole or not at all.
-        ion: Its terms get a row each, with the inverse lengths in 1/bohr.
+        path: The file to write. It is replaced atomically.
+        ion: The ion or batch. Each term is one row, with its inverse length in 1/bohr.
         notes: Names and values for the comment lines above the table.
     """
     ion = checked_yukawa(ion)

@@ -1,4 +1,4 @@
-"""The density and the form factor of an ion."""
+"""Plots of the electron density and the form factor of an ion."""
 
 from collections.abc import Sequence
 
@@ -16,7 +16,7 @@ Q_LABEL = "momentum transfer $q$ (1/bohr)"
 
 
 def plot_atoms(atoms: Sequence[Atom], ions: Ion) -> Figure:
-    """Solved atoms, and how far the batch `ions` is from them."""
+    """Plot the densities and form factors of solved atoms, and the errors of their fits `ions`."""
     figure, (left, middle, right) = panels(3, (4.6, 3.8))
     names = [ion_name(atom.Z, atom.charge) for atom in atoms]
     r = np.geomspace(0.02 / atoms[0].Z, 20 / (1 + min(atom.charge for atom in atoms)), 400)

@@ -1,4 +1,4 @@
-"""Spectra of a plasma."""
+"""Plots of the emission spectra of a plasma."""
 
 import numpy as np
 import xarray as xr
@@ -18,7 +18,7 @@ from .figure import (
 )
 
 EMISSIVITY_LABEL = "photons / (s m³ keV sr)"
-_SHOWN_DECADES = 14  # a thermal spectrum falls by hundreds
+_SHOWN_DECADES = 14  # a thermal spectrum can fall by hundreds of decades
 
 
 def _views(data: xr.Dataset) -> list[tuple[str, xr.Dataset]]:
@@ -30,14 +30,14 @@ def _views(data: xr.Dataset) -> list[tuple[str, xr.Dataset]]:
     ]
 
 
-def _one_of(data: xr.Dataset, dim: str, index: int) -> str:
-    """Such as "t = 0.02 s (the last of 5)"."""
+def _selection_label(data: xr.Dataset, dim: str, index: int) -> str:
+    """A label for the selected time or radius, such as "t = 0.02 s (the last of 5)"."""
     value, count = data[dim].values[index], data.sizes[dim]
     which = f" (the {'last' if index else 'first'} of {count})" if count > 1 else ""
     return f"{dim[0]} = {value:.4g} {data[dim].units}{which}"
 
 
-def _finish(ax: Axes, data: xr.Dataset) -> None:
+def _format_y_axis(ax: Axes, data: xr.Dataset) -> None:
     has_views = "view_angle" in data.dims
     ax.set_ylabel(EMISSIVITY_LABEL if has_views else "photons / (s m³ keV)")
     log_scale_if_positive(ax)
@@ -47,17 +47,22 @@ def _finish(ax: Axes, data: xr.Dataset) -> None:
 
 
 def _run_title(figure: Figure, data: xr.Dataset, *choices: str) -> None:
-    about = f"{data.attrs['place']}; thermal bulk {data.attrs['thermal_bulk']}"
+    description = f"{data.attrs['place']}; thermal bulk {data.attrs['thermal_bulk']}"
     if label := process_label(data.attrs["processes"]):
-        about += f"; {label}"
-    figure.suptitle(literal(", ".join(choices)) + "\n" + literal(about), fontsize="small")
+        description += f"; {label}"
+    figure.suptitle(literal(", ".join(choices)) + "\n" + literal(description), fontsize="small")
 
 
 def plot_emission(data: xr.Dataset) -> Figure:
-    """One curve for each viewing angle; of a run in time, its last step at its first radius."""
+    """Plot a spectrum for each viewing angle.
+
+    For a time-dependent run, the spectra are those of the last time step at the first radius.
+    """
     figure, (ax,) = panels(1, panel_size(data))
     if "time" in data.dims:
-        _run_title(figure, data, _one_of(data, "time", -1), _one_of(data, "radius", 0))
+        _run_title(
+            figure, data, _selection_label(data, "time", -1), _selection_label(data, "radius", 0)
+        )
         data = data.isel(time=-1, radius=0)
     elif label := process_label(data.attrs["processes"]):
         figure.suptitle(label, fontsize="small")
@@ -66,24 +71,27 @@ def plot_emission(data: xr.Dataset) -> Figure:
     k, spectra = data.photon_kev.values, [curve.emissivity.values for curve in curves]
     draw_family(ax, k, spectra, labels)
     ax.set(xscale="log", xlabel=PHOTON_LABEL)
-    _finish(ax, data)
+    _format_y_axis(ax, data)
     if "polarization" in data:
         draw_polarization(ax, k, [curve.polarization.values for curve in curves], spectra)
     return figure
 
 
 def plot_history(data: xr.Dataset) -> Figure:
-    """At the first radius: a panel for each viewing angle, and a curve for each photon energy."""
+    """Plot the emissivity at the first radius against time.
+
+    There is a panel for each viewing angle, and a curve for each photon energy.
+    """
     views = _views(data.isel(radius=0).sortby(["time", "photon_kev"]))
     figure, axes = panels(len(views), panel_size(data))
-    _run_title(figure, data, _one_of(data, "radius", 0))
+    _run_title(figure, data, _selection_label(data, "radius", 0))
     for ax, (title, history) in zip(axes, views, strict=True):
         labels = [f"{k:.4g} keV" for k in history.photon_kev.values]
         time, curves = history.time.values, list(history.emissivity.values.T)
         draw_family(ax, time, curves, labels)
         ax.set(xlabel="time (s)", title=title)
         ax.xaxis.set_major_locator(MaxNLocator(5))
-        _finish(ax, data)
+        _format_y_axis(ax, data)
         if "polarization" in data:
             draw_polarization(ax, time, list(history.polarization.values.T), curves)
     return figure

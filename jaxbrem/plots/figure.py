@@ -1,4 +1,4 @@
-"""What all figures share."""
+"""Layout, labels and saving, shared by all figures."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -20,12 +20,12 @@ _DESCRIPTION_KEYS = {".png": "Description", ".svg": "Description", ".pdf": "Subj
 
 
 def literal(text: str) -> str:
-    """Text that Matplotlib will not read as mathematics."""
+    """Escape text so that Matplotlib does not read it as mathematics."""
     return one_line(text).replace("$", r"\$")
 
 
 def process_label(processes: str) -> str:
-    """For a title, from a result's note of its processes. It is empty for the nucleus alone."""
+    """A title's text for a result's note `processes`. It is empty for nuclear emission alone."""
     usual = {"nuclear": "", "nuclear + electron": "with electron-electron emission"}
     return usual.get(processes, literal(f"processes: {processes}"))
 
@@ -51,9 +51,9 @@ def panels(count: int, size: tuple[float, float] = _SIZE) -> tuple[Figure, list[
 
 def _polarization_panel(ax: Axes) -> Axes:
     """Shrink `ax` to make room below it for a panel that shares its horizontal axis."""
-    place = ax.get_subplotspec()
-    assert place is not None
-    halves = place.subgridspec(2, 1, height_ratios=(2, 1))
+    spec = ax.get_subplotspec()
+    assert spec is not None
+    halves = spec.subgridspec(2, 1, height_ratios=(2, 1))
     ax.set_subplotspec(halves[0])
     below = ax.figure.add_subplot(halves[1], sharex=ax)
     below.set(xlabel=ax.get_xlabel(), ylabel="polarization")
@@ -66,8 +66,11 @@ def _polarization_panel(ax: Axes) -> Axes:
 def draw_polarization(
     ax: Axes, x: np.ndarray, curves: Sequence[np.ndarray], intensities: Sequence[np.ndarray]
 ) -> None:
-    """Below `ax`, in the colours of its family, and only where something is emitted."""
-    shown = [np.where(own == 0, np.nan, x) for x, own in zip(curves, intensities, strict=True)]
+    """Add a panel of polarization below `ax`. Points without emission are omitted."""
+    shown = [
+        np.where(intensity == 0, np.nan, x)
+        for x, intensity in zip(curves, intensities, strict=True)
+    ]
     below = _polarization_panel(ax)
     draw_family(below, x, shown, [""] * len(shown))
     below.axhline(0, color="black", linewidth=0.8)
@@ -76,7 +79,7 @@ def draw_polarization(
 def draw_family(
     ax: Axes, x: np.ndarray, curves: Sequence[np.ndarray], labels: Sequence[str]
 ) -> None:
-    """Curves with a legend, which names only some of them if they are many."""
+    """Draw a family of curves. If there are more than ten, the legend names only some of them."""
     many = len(curves) > 10
     named = np.linspace(0, len(curves) - 1, min(len(curves), 8 if many else 10)).round()
     for i, (curve, label) in enumerate(zip(curves, labels, strict=True)):
@@ -93,7 +96,7 @@ def draw_family(
 
 
 def log_scale_if_positive(ax: Axes) -> None:
-    """A logarithmic y axis, unless it would hide that a model has gone negative."""
+    """Make the y axis logarithmic, or symmetric-logarithmic if there are negative values."""
     values = np.concatenate([np.ravel(line.get_ydata()) for line in ax.lines])
     if np.any(values > 0) and not np.any(values < 0):
         ax.set_yscale("log", nonpositive="mask")
@@ -102,7 +105,7 @@ def log_scale_if_positive(ax: Axes) -> None:
 
 
 def _shorten_labels(ax: Axes) -> None:
-    """Over about a decade, powers of ten run into each other and say less than plain numbers."""
+    """Use decimal tick labels on a short logarithmic axis, where powers of ten would overlap."""
     low, high = ax.get_xlim()
     if ax.get_xscale() == "log" and high < 100 * low:
         ax.xaxis.set_major_formatter(LogFormatter())
@@ -114,12 +117,12 @@ def _shorten_labels(ax: Axes) -> None:
 
 
 def save(figure: Figure, path: PathName, notes: Mapping[str, object]) -> None:
-    """Write a PNG, SVG or PDF file that carries its provenance."""
+    """Write a PNG, SVG or PDF file with its provenance in the metadata."""
     key = _DESCRIPTION_KEYS[Path(path).suffix.lower()]
     described = {**notes, **provenance("figure")}
     description = "; ".join(f"{name}: {one_line(value)}" for name, value in described.items())
     for ax in figure.axes:
         _shorten_labels(ax)
     dpi = min(130.0, 5000 / max(figure.get_size_inches()))
-    with replacing(path) as draft:
-        figure.savefig(draft, dpi=dpi, metadata={key: description})
+    with replacing(path) as temporary:
+        figure.savefig(temporary, dpi=dpi, metadata={key: description})

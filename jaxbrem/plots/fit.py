@@ -1,4 +1,4 @@
-"""A form factor, its fit and the residual."""
+"""The plot of a form factor, its fit and the residuals."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -21,12 +21,12 @@ def plot_fit(ion: Ion, q: Vector, f: Vector, sigma: Vector | None) -> Figure:
     top.set(xscale="log", ylabel="form factor $F$ (electrons)", title=title)
     top.legend()
 
-    miss = f - np.asarray(form_factor(ion, q))
+    difference = f - np.asarray(form_factor(ion, q))
     if sigma is None:
-        residual = 100 * miss / np.where(f < ion.Z, ion.Z - f, np.nan)
+        residual = 100 * difference / np.where(f < ion.Z, ion.Z - f, np.nan)
         label = "error of $Z - F$ (%)"
     else:
-        residual, label = miss / sigma, r"(data $-$ fit) / $\sigma$"
+        residual, label = difference / sigma, r"(data $-$ fit) / $\sigma$"
     bottom.axhline(0, color="C1")
     bottom.plot(q, residual, "o", markersize=2.5)
     bottom.set(xlabel="momentum transfer $q$ (1/bohr)", ylabel=label)

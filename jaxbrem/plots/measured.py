@@ -1,4 +1,4 @@
-"""Measured points over model curves."""
+"""Plots that compare measured spectra with a model."""
 
 from collections.abc import Callable, Sequence
 from itertools import groupby
@@ -14,7 +14,7 @@ from .figure import DDCS_LABEL, PHOTON_LABEL, literal, log_scale_if_positive, mo
 
 
 def draw_points(ax: Axes, spectrum: MeasuredSpectrum, color: str, label: str | None = None) -> None:
-    """Dark bars are statistical; pale ones add the systematic uncertainty."""
+    """Draw the points with dark statistical error bars, and pale ones that add systematics."""
     statistical = np.nan_to_num(spectrum.statistical)
     total = statistical + np.nan_to_num(spectrum.systematic)
     points = (spectrum.photon_kev, spectrum.ddcs)
@@ -30,7 +30,7 @@ def plot_comparison(
     model: str,
     processes: Sequence[str],
 ) -> Figure:
-    """One panel for each target and beam energy, with a colour for each angle."""
+    """Plot a panel for each target and beam energy, with a colour for each angle."""
     groups = [list(g) for _, g in groupby(spectra, lambda s: (s.Z, s.charge, s.electron_kev))]
     figure, axes = panels(len(groups))
     for ax, group in zip(axes, groups, strict=True):

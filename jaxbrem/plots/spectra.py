@@ -1,4 +1,4 @@
-"""Computed spectra and their sensitivities."""
+"""Plots of computed spectra and their sensitivities."""
 
 from collections.abc import Iterator, Sequence
 from itertools import product
@@ -45,7 +45,7 @@ _FORMATS = {
     "fraction": "k/T = {:g}",
 }
 _MAX_PANELS, _MAX_CURVES = 36, 2000
-_BAND = 2  # standard deviations to either side
+_BAND = 2  # the half-width of an error band, in standard deviations
 
 
 def _describe(data: xr.Dataset, dims: Sequence[str]) -> str:
@@ -59,13 +59,13 @@ def _describe(data: xr.Dataset, dims: Sequence[str]) -> str:
 
 
 def slices(data: xr.Dataset, dims: Sequence[str]) -> Iterator[xr.Dataset]:
-    """One for each combination of `dims`, in order. With no `dims`, the whole."""
+    """Yield a slice of `data` for each combination of `dims`. With no `dims`, yield `data`."""
     for index in product(*(range(data.sizes[dim]) for dim in dims)):
         yield data.isel(dict(zip(dims, index, strict=True)))
 
 
 def _layout(sizes: dict[str, int], families: bool) -> tuple[str, list[str], list[str]]:
-    """The horizontal axis, the dimensions that pick a panel, and those that pick a curve."""
+    """The dimension on the x axis, those that vary between panels, and those between curves."""
     across = [dim for dim in _X_LABELS if dim in sizes]
     x = next((dim for dim in across if sizes[dim] > 5), max(across, key=sizes.__getitem__))
     others = [dim for dim in sizes if dim not in (x, "parameter")]
@@ -76,7 +76,7 @@ def _layout(sizes: dict[str, int], families: bool) -> tuple[str, list[str], list
 
 
 def check_size(sizes: dict[str, int], families: bool = True) -> None:
-    """Refuse a figure that nobody could read, before its numbers are computed."""
+    """Raise ValueError for too many panels or curves, before their values are computed."""
     count, curves = (np.prod([sizes[d] for d in dims]) for dims in _layout(sizes, families)[1:])
     if count > _MAX_PANELS or count * curves > _MAX_CURVES:
         raise ValueError(
@@ -105,7 +105,7 @@ def _panels(
 
 
 def plot_spectra(data: xr.Dataset) -> Figure:
-    """The result of a sweep."""
+    """Plot the result of a sweep."""
     name = str(next(iter(data.data_vars)))
     figure, parts = _panels(data, families=True)
     for ax, x, part, dims in parts:
@@ -118,15 +118,15 @@ def plot_spectra(data: xr.Dataset) -> Figure:
                 factor, y = np.exp(_BAND * curve.model_error.values), curve[name].values
                 ax.fill_between(x, y / factor, y * factor, color=line.get_color(), alpha=0.25, lw=0)
         if "polarization" in data:
-            degrees, values = ([c[x].values for c in curves] for x in ("polarization", name))
-            draw_polarization(ax, x, degrees, values)
+            polarizations, values = ([c[x].values for c in curves] for x in ("polarization", name))
+            draw_polarization(ax, x, polarizations, values)
     title = model_title(data.attrs["model"], data.attrs["processes"])
     figure.suptitle(title + f"\nbands: ± {_BAND} model errors" * ("model_error" in data))
     return figure
 
 
 def plot_transport(data: xr.Dataset) -> Figure:
-    """The scaled spectrum of a transport table."""
+    """Plot the scaled spectrum of a transport table."""
     return plot_spectra(data[["chi"]])
 
 
@@ -146,7 +146,7 @@ def plot_four_curves(data: xr.Dataset) -> Figure:
 
 
 def plot_sensitivity(data: xr.Dataset) -> Figure:
-    """Logarithmic derivatives. Those of the kinematics and Z are black."""
+    """Plot the logarithmic derivatives. The curves for Z and the kinematic variables are black."""
     figure, parts = _panels(data, families=False)
     others = {"Z": "-", "electron_kev": "--", "photon_kev": "-.", "theta": ":"}
     for ax, x, part, _ in parts:

@@ -1,4 +1,4 @@
-"""A table's spectra and angular shapes."""
+"""Plots of a table's spectra and angular distributions."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -12,7 +12,7 @@ _ENERGIES = 6
 
 
 def plot_table(table: CrossSectionTable) -> Figure:
-    """For a single ion, at a few energies from one end of the table to the other."""
+    """Plot the table of a single ion, at a few electron energies that span its range."""
     T = np.geomspace(table.min_kev, table.max_kev, _ENERGIES)[:, None]
     labels = [f"$T$ = {x:.3g} keV" if x < 999.5 else f"$T$ = {x / 1e3:.3g} MeV" for x in T[:, 0]]
     figure, (spectra, shapes) = panels(2)
@@ -29,6 +29,6 @@ def plot_table(table: CrossSectionTable) -> Figure:
     shape = np.asarray(table.ddcs(T, T / 2, np.radians(degrees))) / np.asarray(table.sdcs(T, T / 2))
     draw_family(shapes, degrees, list(shape), labels)
     shapes.set(
-        xlabel="angle (deg)", ylabel="share per sr, at $k = T/2$", xscale="log", yscale="log"
+        xlabel="angle (deg)", ylabel="probability per sr, at $k = T/2$", xscale="log", yscale="log"
     )
     return figure

@@ -1,4 +1,4 @@
-"""Spectra and stopping powers of a thick target."""
+"""Plots of the spectra and stopping powers of a thick target."""
 
 import numpy as np
 import xarray as xr
@@ -8,18 +8,18 @@ from .figure import PHOTON_LABEL, draw_family, literal, log_scale_if_positive, p
 from .spectra import slices
 
 MAX_PANELS = 16
-_SHOWN_DECADES = 6  # a slab takes hundreds off the softest photons
+_SHOWN_DECADES = 6  # a slab can attenuate the softest photons by hundreds of decades
 
 
 def plot_spectrum(data: xr.Dataset) -> Figure:
-    """A panel for each incident energy, and a curve for each angle."""
+    """Plot a panel for each incident energy, with a curve for each angle."""
     has_energies, has_angles = "electron_kev" in data.dims, "theta" in data.dims
     parts = list(slices(data, ["electron_kev"] if has_energies else []))
     labels = [f"{x:g}°" for x in np.degrees(data.theta.values)] if has_angles else [""]
     figure, axes = panels(len(parts))
-    about = [data.attrs[x] for x in ("material", "thickness")]
-    about += [f"behind {data.attrs['filters']}"] * (data.attrs["filters"] != "none")
-    figure.suptitle(literal(", ".join(about)))
+    description = [data.attrs[x] for x in ("material", "thickness")]
+    description += [f"behind {data.attrs['filters']}"] * (data.attrs["filters"] != "none")
+    figure.suptitle(literal(", ".join(description)))
     for ax, part in zip(axes, parts, strict=True):
         part = part.sortby("photon_kev")
         curves = part.photons.transpose(..., "photon_kev").values.reshape(len(labels), -1)
