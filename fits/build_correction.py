@@ -2,8 +2,9 @@
 
 Run: python fits/build_correction.py [BATCHES [FAMILY_BATCHES]]
 
-The raw results stay in fits/dirac, and only missing batches are computed. Larger numbers extend
-the samples of values and of differences. No measurement and nobody else's table goes into them.
+The raw results are stored in fits/dirac, and only missing batches are computed. BATCHES counts the
+batches of single ions, and FAMILY_BATCHES the batches of families of similar ions, which train the
+differences between ions. No measurement and no external table enters the training.
 """
 
 import hashlib
@@ -22,7 +23,7 @@ from correction_data import Data, rows_of, together
 from dirac_differences import MEMBERS, families
 from dirac_files import chosen
 from dirac_samples import samples
-from resumable import Arrays, run_jobs, save
+from resumable import Arrays, run_tasks, save
 
 import jaxbrem as jb
 from jaxbrem.files.output import replacing
@@ -30,59 +31,68 @@ from jaxbrem.theory.correction import FORMAT_VERSION
 
 HERE = Path(__file__).parent
 BATCHES, FAMILY_BATCHES = 150, 110
-FOLDS = 10  # each of two sets of networks is kept from one of them. The first set ships
+FOLDS = 10  # two sets of networks are trained, each with one fold held out. The first is shipped
 THEORY_ROWS, _PROBES = 600, 3000
-_COVERED = 0.954  # by two standard deviations
-# Where no exact value can be had, the mean miss is taken as at least this much, plus this share of
-# the correction.
-_LEAST_UNCHECKED, _UNCHECKED_SHARE = 0.005, 0.04
+_COVERED = 0.954  # the fraction of the errors that two standard deviations should cover
+# Where no exact value can be computed, the mean error is taken to be at least the first number plus
+# the second number times the correction.
+_MIN_UNCHECKED_ERROR, _UNCHECKED_FRACTION = 0.005, 0.04
 
 
 def _two_trainings(sets: list[tuple[Data, Data]]) -> list[Arrays]:
-    # Unfinished work is only taken up again for the same data and the same method.
+    # An interrupted run is resumed only if the data and the training code are unchanged.
     method = [(HERE / name).read_bytes() for name in ("correction_training.py", "soap.py")]
     digest = hashlib.sha256(pickle.dumps((sets, method))).hexdigest()[:16]
-    jobs = {f"{digest}_{i}": partial(training.train, *own, i) for i, own in enumerate(sets)}
-    return run_jobs(HERE / "unfinished" / "networks", jobs, dict.fromkeys(jobs, 1.0))
+    tasks = {f"{digest}_{i}": partial(training.train, *data, i) for i, data in enumerate(sets)}
+    return run_tasks(HERE / "unfinished" / "networks", tasks, dict.fromkeys(tasks, 1.0))
 
 
 def _log_ratio(weights: Arrays, data: Data) -> np.ndarray:
     return np.asarray(jax.jit(training.log_ratio)(weights, data))
 
 
-def _doubts(trained: list[Arrays]) -> tuple[np.ndarray, np.ndarray]:
-    """Inputs and likely misses where there are no samples, from how the trainings differ."""
-    probes, is_out_of_reach = correction_data.probes(_PROBES)
+def _estimated_errors(trained: list[Arrays]) -> tuple[np.ndarray, np.ndarray]:
+    """Inputs and estimated errors away from the samples, from the difference of two trainings."""
+    probes, is_unsampled = correction_data.probes(_PROBES)
     first, second = (_log_ratio(weights, probes) for weights in trained)
-    unchecked = is_out_of_reach * (_LEAST_UNCHECKED + _UNCHECKED_SHARE * np.abs(first))
+    unchecked = is_unsampled * (_MIN_UNCHECKED_ERROR + _UNCHECKED_FRACTION * np.abs(first))
     return training.error_inputs(probes), np.hypot(first - second, unchecked)
 
 
 def _error_network(trained: list[Arrays], data: Data, fold: np.ndarray) -> Arrays:
-    """It learns from the second training's misses and half the first's. The rest set its scale."""
-    unseen, is_first = rows_of(data, fold < 2), fold[fold < 2] == 0
-    first, second = (_log_ratio(weights, unseen) - unseen.log_ratio for weights in trained)
-    misses = np.where(is_first[:, None, None], first, second)
-    inputs, is_spared = training.error_inputs(unseen), is_first & (np.arange(len(misses)) % 2 == 0)
-    taught = zip((inputs[~is_spared], misses[~is_spared]), _doubts(trained), strict=True)
-    weights = training.train_error(*map(np.concatenate, taught))
-    scores = np.abs(misses) / np.exp(training.log_error(weights, inputs))
-    return training.scaled_error(weights, np.quantile(scores[is_spared], _COVERED) / 2)
+    """Train the network of `model_error` on held-out errors.
+
+    It is trained on all the errors of the second training and half of those of the first. The other
+    half calibrates its scale.
+    """
+    held_out, is_first = rows_of(data, fold < 2), fold[fold < 2] == 0
+    first, second = (_log_ratio(weights, held_out) - held_out.log_ratio for weights in trained)
+    errors = np.where(is_first[:, None, None], first, second)
+    inputs, is_calibration = (
+        training.error_inputs(held_out),
+        is_first & (np.arange(len(errors)) % 2 == 0),
+    )
+    examples = zip(
+        (inputs[~is_calibration], errors[~is_calibration]), _estimated_errors(trained), strict=True
+    )
+    weights = training.train_error(*map(np.concatenate, examples))
+    scores = np.abs(errors) / np.exp(training.log_error(weights, inputs))
+    return training.scaled_error(weights, np.quantile(scores[is_calibration], _COVERED) / 2)
 
 
 def _report(weights: Arrays, raw: Arrays, raw_families: Arrays) -> str:
-    """On the fold that the networks never saw."""
-    unseen, unseen_families = (chosen(x, x["batch"] % FOLDS == 0) for x in (raw, raw_families))
-    singles = correction_data.of_samples(unseen)
-    related = correction_data.of_samples(unseen_families, MEMBERS)
-    misses, family_misses = (_log_ratio(weights, x) - x.log_ratio for x in (singles, related))
+    """The quality report, computed on the held-out fold."""
+    held_out, held_out_families = (chosen(x, x["batch"] % FOLDS == 0) for x in (raw, raw_families))
+    singles = correction_data.of_samples(held_out)
+    related = correction_data.of_samples(held_out_families, MEMBERS)
+    errors, family_errors = (_log_ratio(weights, x) - x.log_ratio for x in (singles, related))
     sigma = np.exp(training.log_error(weights, training.error_inputs(singles)))
-    log_ddcs = np.log(unseen_families["ddcs"].astype(float))
+    log_ddcs = np.log(held_out_families["ddcs"].astype(float))
     return "\n".join(
         [
             *correction_report.introduction(raw, raw_families, FOLDS),
-            *correction_report.of_values(unseen, np.expm1(misses[:, 0]), sigma[:, 0]),
-            *correction_report.of_differences(unseen_families, log_ddcs, family_misses),
+            *correction_report.values_section(held_out, np.expm1(errors[:, 0]), sigma[:, 0]),
+            *correction_report.differences_section(held_out_families, log_ddcs, family_errors),
         ]
     )
 

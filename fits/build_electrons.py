@@ -2,7 +2,7 @@
 
 Run: python fits/build_electrons.py [electrons] [electron_polarization], by default for both.
 
-Finished energies are kept in fits/unfinished. Delete them after a change of method.
+Finished energies are cached in fits/unfinished. Delete them after a change of method.
 """
 
 import sys
@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 from diagrams import Frame, directions, invariant_parts
-from resumable import Arrays, run_jobs, save
+from resumable import Arrays, run_tasks, save
 
 import jaxbrem as jb
 from jaxbrem._numerics import splines
@@ -23,47 +23,61 @@ from jaxbrem.ions import incoherent
 from jaxbrem.theory import electron_polarization, electrons
 
 HERE = Path(__file__).parent
-# Along the energy, the photon and the angle. Exchanging the electrons mirrors the angle.
+# Sizes along the energy, photon and angle coordinates. Only half of the angles are computed,
+# because exchanging the two electrons mirrors the angle.
 SERIES_TERMS, RECOIL_NODES = (42, 42, 72), (32, 40, 33)
-POLARIZED_TERMS = 32, 32, 56  # it needs less precision
-FINE, MEDIUM, COARSE = (2.5, 16), (3.5, 12), (5.0, 10)  # e-folds in a polar panel, and azimuths
-TIP = 1e-6  # of the photon's variable: at the very tip the final electrons have no direction
+POLARIZED_TERMS = 32, 32, 56  # Stokes Q needs less precision
+FINE, MEDIUM, COARSE = (2.5, 16), (3.5, 12), (5.0, 10)  # (e-folds per polar panel, azimuths)
+MIN_PHOTON_COORDINATE = (
+    1e-6  # the lowest photon coordinate: at 0, the kinematic limit, the frame is degenerate
+)
 
 
 def series_row(polarized: bool, energy: float) -> Arrays:
-    """The series of the cross section or of Stokes's Q, with the axes (photon, angle)."""
+    """The series of the cross section or of Stokes Q, with the axes (photon, angle)."""
     terms, rule = (POLARIZED_TERMS, MEDIUM) if polarized else (SERIES_TERMS, FINE)
-    photons, places = (chebyshev_nodes(count) for count in terms[1:])
-    T, xs, rests = electrons.at_shares(np.array(energy), (photons + 1) / 2)
-    values = np.empty((len(photons), len(places)))
-    for (i, x), j in product(enumerate(xs), range(len(places) // 2)):
-        frame = Frame.of(float(T), x, rests[i], places[j])
+    photons, angles = (chebyshev_nodes(count) for count in terms[1:])
+    T, xs, one_minus_xs = electrons.at_coordinates(np.array(energy), (photons + 1) / 2)
+    values = np.empty((len(photons), len(angles)))
+    for (i, x), j in product(enumerate(xs), range(len(angles) // 2)):
+        frame = Frame.of(float(T), x, one_minus_xs[i], angles[j])
         k, Delta = frame.kappas[1], frame.kappas[0] / frame.kappas[1]
-        in_plane, across = k * k * invariant_parts(frame, *directions(frame, *rule)).sum(axis=1)
-        scaled = (in_plane - across) / (1 - places[j] ** 2) if polarized else in_plane + across
-        values[i, j] = values[i, -1 - j] = scaled / electrons.envelope(T, Delta, x, rests[i])
+        in_plane, perpendicular = (
+            k * k * invariant_parts(frame, *directions(frame, *rule)).sum(axis=1)
+        )
+        scaled = (
+            (in_plane - perpendicular) / (1 - angles[j] ** 2)
+            if polarized
+            else in_plane + perpendicular
+        )
+        values[i, j] = values[i, -1 - j] = scaled / electrons.envelope(T, Delta, x, one_minus_xs[i])
     return {"values": values}
 
 
 def recoil_row(polarized: bool, energy: float) -> Arrays:
-    """Each recoil's share or its polarization, with the axes (photon, angle, B-spline)."""
-    photons, places = np.linspace(0, 1, RECOIL_NODES[1]), np.linspace(-1, 1, RECOIL_NODES[2])
-    T, xs, rests = electrons.at_shares(np.array(energy), np.maximum(photons, TIP))
-    values = np.zeros((len(photons), len(places), electrons.RECOIL_NODES + 2))
+    """The distribution of the recoil, or the polarization at each recoil.
+
+    The axes are (photon, angle, B-spline).
+    """
+    photons, angles = np.linspace(0, 1, RECOIL_NODES[1]), np.linspace(-1, 1, RECOIL_NODES[2])
+    T, xs, one_minus_xs = electrons.at_coordinates(
+        np.array(energy), np.maximum(photons, MIN_PHOTON_COORDINATE)
+    )
+    values = np.zeros((len(photons), len(angles), electrons.RECOIL_NODES + 2))
     first = 1 if polarized else 0  # along the beam there is no polarization
-    for (i, x), j in product(enumerate(xs), range(first, len(places) // 2 + 1)):
-        frame = Frame.of(float(T), x, rests[i], places[j])
+    for (i, x), j in product(enumerate(xs), range(first, len(angles) // 2 + 1)):
+        frame = Frame.of(float(T), x, one_minus_xs[i], angles[j])
         n, weights = directions(frame, *COARSE)
         parts = invariant_parts(frame, n, weights)
         for target, column in ((1, j), (0, -1 - j)):
             q2 = np.minimum(frame.transfer(target, n), frame.transfer(target, -n)) / ALPHA**2
-            places_in_S = (electrons.RECOIL_NODES - 1) * incoherent.variable(q2)
-            in_plane, across = parts @ splines.basis(places_in_S, electrons.RECOIL_NODES)
-            whole = in_plane + across
+            spline_indices = (electrons.RECOIL_NODES - 1) * incoherent.variable(q2)
+            in_plane, perpendicular = parts @ splines.basis(spline_indices, electrons.RECOIL_NODES)
+            intensity = in_plane + perpendicular
             values[i, column] = (
-                (in_plane - across) / np.where(whole > 0, whole, 1.0)
+                (in_plane - perpendicular) / np.where(intensity > 0, intensity, 1.0)
                 if polarized
-                else whole / parts.sum()
+                else intensity / parts.sum()
             )
     return {"values": values}
 
@@ -72,13 +86,13 @@ def build(name: str) -> None:
     polarized = {"electrons": False, "electron_polarization": True}[name]
     count = (POLARIZED_TERMS if polarized else SERIES_TERMS)[0]
     energies = (chebyshev_nodes(count) + 1) / 2, np.linspace(0, 1, RECOIL_NODES[0])
-    jobs: dict[str, Callable[[], Arrays]] = {
+    tasks: dict[str, Callable[[], Arrays]] = {
         f"{row.__name__}_{i:02}": partial(row, polarized, energy)
-        for row, own in zip((series_row, recoil_row), energies, strict=True)
-        for i, energy in enumerate(own)
+        for row, nodes in zip((series_row, recoil_row), energies, strict=True)
+        for i, energy in enumerate(nodes)
     }
-    costs = {job: 5 if job.startswith("series") else 1 for job in jobs}
-    rows = [x["values"] for x in run_jobs(HERE / "unfinished" / name, jobs, costs)]
+    costs = {task: 5 if task.startswith("series") else 1 for task in tasks}
+    rows = [x["values"] for x in run_tasks(HERE / "unfinished" / name, tasks, costs)]
     tables = {
         "series": np.array(rows[:count]),
         "by_recoil" if polarized else "recoils": np.array(rows[count:], np.float16),

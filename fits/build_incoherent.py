@@ -2,14 +2,14 @@
 
 Run: python fits/build_incoherent.py
 
-Finished elements are kept in fits/unfinished/incoherent. Delete it after a change of method.
+Finished elements are cached in fits/unfinished/incoherent. Delete them after a change of method.
 """
 
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from resumable import Arrays, run_jobs, save
+from resumable import Arrays, run_tasks, save
 
 import jaxbrem as jb
 from jaxbrem.fitting.reference import reference_atom
@@ -24,9 +24,9 @@ def build_element(Z: int) -> Arrays:
 
 
 def main() -> None:
-    jobs = {f"{Z:03}": partial(build_element, Z) for Z in range(1, incoherent.HEAVIEST + 1)}
-    costs = {name: int(name) ** 2 for name in jobs}
-    elements = run_jobs(HERE / "unfinished" / "incoherent", jobs, costs)
+    tasks = {f"{Z:03}": partial(build_element, Z) for Z in range(1, incoherent.HEAVIEST + 1)}
+    costs = {name: int(name) ** 2 for name in tasks}
+    elements = run_tasks(HERE / "unfinished" / "incoherent", tasks, costs)
     table = {
         "logarithms": np.concatenate([element["logarithms"] for element in elements]),
         "format_version": incoherent.FORMAT_VERSION,

@@ -2,14 +2,14 @@
 
 Run: pip install -e ".[tables]" && python fits/build_ions.py
 
-Finished elements are kept in fits/unfinished/ions. Delete that folder after a change of method.
+Finished elements are cached in fits/unfinished/ions. Delete that folder after a change of method.
 """
 
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from resumable import Arrays, run_jobs, save
+from resumable import Arrays, run_tasks, save
 
 import jaxbrem as jb
 from jaxbrem.files.output import replacing
@@ -50,18 +50,20 @@ def report(table: Arrays) -> str:
         "|---|---|---|---|---|",
     ]
     for terms, errors in enumerate(100 * table["max_error"].T, 1):
-        median, most, worst = np.quantile(errors, [0.5, 0.99, 1])
+        median, p99, worst = np.quantile(errors, [0.5, 0.99, 1])
         weight = np.abs(table["weights"][:, shipped.columns(terms)]).max()
         lines.append(
-            f"| {terms} | {median:.2g} | {most:.2g} | {worst:.2g} ({names[errors.argmax()]}) | "
+            f"| {terms} | {median:.2g} | {p99:.2g} | {worst:.2g} ({names[errors.argmax()]}) | "
             f"{weight:.1f} |"
         )
     return "\n".join(lines) + "\n"
 
 
 def main() -> None:
-    jobs = {f"{Z:03}": partial(build_element, Z, own) for Z, own in nist_configurations().items()}
-    elements = run_jobs(HERE / "unfinished" / "ions", jobs, {name: int(name) for name in jobs})
+    tasks = {
+        f"{Z:03}": partial(build_element, Z, shells) for Z, shells in nist_configurations().items()
+    }
+    elements = run_tasks(HERE / "unfinished" / "ions", tasks, {name: int(name) for name in tasks})
     table = {name: np.concatenate([element[name] for element in elements]) for name in elements[0]}
     about = {
         "format_version": shipped.FORMAT_VERSION,

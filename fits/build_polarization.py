@@ -21,7 +21,7 @@ from correction_data import (
     noise_of_families,
     together,
 )
-from correction_report import ENERGIES, of_differences
+from correction_report import ENERGIES, differences_section
 from dirac_differences import MEMBERS, families
 from dirac_files import chosen
 from dirac_samples import samples
@@ -42,88 +42,95 @@ WIDTHS = {
     "outer": (16, 16),
 }
 STEPS = 60_000
-_ON_AXIS = 1e-8  # a weight below which a point says nothing
+_ON_AXIS = 1e-8  # a point with a smaller weight lies along the beam, and is ignored
 
 
 @jax.jit
 def _of_row(leaves: list[Any], radius: Any, *kinematics: Any) -> Any:
-    """The collision as the networks take it, the ion, and the polarization of "elwert-haug"."""
+    """The input features of one collision and its ion, and the polarization of "elwert-haug"."""
     ion, point = ion_and_point(leaves, *kinematics)
-    plain, polarized = linear_polarization.both(models.named("auto"), ion, point, ORDER)
-    described = linear_polarization.described(plain, polarized, ion.Z, radius)
+    baseline, polarized = linear_polarization.stokes_terms(models.named("auto"), ion, point, ORDER)
+    features = linear_polarization.polarization_features(baseline, polarized, ion.Z, radius)
     added = linear_polarization.polarization(models.named("elwert-haug"), ion, None, point, ORDER)
-    transposed = jax.tree.map(lambda x: x.T, described)
-    return transposed, correction_inputs.of_ions(ion), added
+    transposed = jax.tree.map(lambda x: x.T, features)
+    return transposed, correction_inputs.ion_inputs(ion), added
 
 
 def _data(
-    described: linear_polarization.PolarizationFeatures,
+    features: linear_polarization.PolarizationFeatures,
     ion: Any,
     wanted: Any,
     noise: Any,
     members: int = 1,
 ) -> Data:
-    """What the networks must give for the polarization `wanted`, and how closely."""
-    is_known = np.isfinite(wanted + noise) & (described.weight > _ON_AXIS)
-    wanted, weight = np.where(is_known, wanted, 0.0), np.where(is_known, described.weight, 1.0)
-    rest = (np.arctanh(wanted) - described.guess) / weight
+    """The training targets that reproduce the polarization `wanted`, and their tolerances."""
+    is_known = np.isfinite(wanted + noise) & (features.weight > _ON_AXIS)
+    wanted, weight = np.where(is_known, wanted, 0.0), np.where(is_known, features.weight, 1.0)
+    residual = (np.arctanh(wanted) - features.guess) / weight
     scaled = np.where(is_known, noise / (weight * (1 - wanted**2)), np.inf)
-    return in_families(Data(described.inputs, ion, described.of_screening, rest, scaled), members)
+    return in_families(
+        Data(features.inputs, ion, features.screening_strength, residual, scaled), members
+    )
 
 
 def _of_samples(
     raw: Arrays, members: int = 1
 ) -> tuple[Data, linear_polarization.PolarizationFeatures]:
-    described, ion, _ = for_each_row(_of_row, raw)
+    features, ion, _ = for_each_row(_of_row, raw)
     noise = noise_of_families(raw, raw["polarization"], members)
-    return _data(described, ion, raw["polarization"], noise, members), described
+    return _data(features, ion, raw["polarization"], noise, members), features
 
 
-def _misses(weights: Arrays, raw: Arrays, members: int = 1) -> np.ndarray:
-    """With the axes (family, member, angle)."""
-    data, described = _of_samples(raw, members)
-    rest = jax.jit(training.log_ratio)(weights, data)
-    found = np.tanh(described.guess + described.weight * rest.reshape(described.guess.shape))
-    return (found - raw["polarization"]).reshape(rest.shape)
+def _errors(weights: Arrays, raw: Arrays, members: int = 1) -> np.ndarray:
+    """The errors of the polarization, with the axes (family, member, angle)."""
+    data, features = _of_samples(raw, members)
+    residual = jax.jit(training.log_ratio)(weights, data)
+    found = np.tanh(features.guess + features.weight * residual.reshape(features.guess.shape))
+    return (found - raw["polarization"]).reshape(residual.shape)
 
 
-def report(weights: Arrays, unseen: Arrays, unseen_families: Arrays) -> str:
-    errors = np.abs(_misses(weights, unseen))
+def report(weights: Arrays, held_out: Arrays, held_out_families: Arrays) -> str:
+    errors = np.abs(_errors(weights, held_out))
     lines = [
         '# Quality of the polarization of model="auto"',
         "",
         f"Written by `python fits/build_polarization.py` with jaxbrem {jb.__version__}.",
-        f"The tables are for the one sample in {FOLDS} that the networks never saw.",
+        f"The tables use the one sample in {FOLDS} that was held out from training.",
         "",
         "## Values",
         "",
-        "The absolute errors at every angle, for nuclei of any size.",
+        "The table gives the absolute errors over all angles, for nuclei of any size.",
         "",
-        "| T (keV) | Sums | Median | 95th percentile | Largest |",
+        "| T (keV) | Samples | Median | 95th percentile | Largest |",
         "|---" * 5 + "|",
     ]
     for low, high in ENERGIES:
-        own = errors[(low < unseen["electron_kev"]) & (unseen["electron_kev"] <= high)]
-        spread = " | ".join(f"{x:.4f}" for x in np.quantile(own, [0.5, 0.95, 1]))
-        lines.append(f"| {low} to {high} | {len(own)} | {spread} |")
-    exact, misses = unseen_families["polarization"], _misses(weights, unseen_families, MEMBERS)
-    return "\n".join([*lines, "", *of_differences(unseen_families, exact, misses)])
+        in_range = errors[(low < held_out["electron_kev"]) & (held_out["electron_kev"] <= high)]
+        spread = " | ".join(f"{x:.4f}" for x in np.quantile(in_range, [0.5, 0.95, 1]))
+        lines.append(f"| {low} to {high} | {len(in_range)} | {spread} |")
+    exact, family_errors = (
+        held_out_families["polarization"],
+        _errors(weights, held_out_families, MEMBERS),
+    )
+    return "\n".join([*lines, "", *differences_section(held_out_families, exact, family_errors)])
 
 
 def main(count: int = BATCHES, family_count: int = FAMILY_BATCHES) -> None:
     warnings.simplefilter("ignore", jb.DomainWarning)
     both = samples(count), families(family_count)
-    seen, seen_families = (chosen(x, x["batch"] % FOLDS != 0) for x in both)
-    unseen, unseen_families = (chosen(x, x["batch"] % FOLDS == 0) for x in both)
-    cone, cone_noise = forward_cone(THEORY_ROWS)
-    described, ion, of_elwert_haug = for_each_row(_of_row, cone)
-    singles = together(_of_samples(seen)[0], _data(described, ion, of_elwert_haug, cone_noise))
-    weights = training.train(singles, _of_samples(seen_families, MEMBERS)[0], 0, WIDTHS, STEPS)
+    train_rows, train_families = (chosen(x, x["batch"] % FOLDS != 0) for x in both)
+    held_out, held_out_families = (chosen(x, x["batch"] % FOLDS == 0) for x in both)
+    forward, forward_noise = forward_cone(THEORY_ROWS)
+    features, ion, of_elwert_haug = for_each_row(_of_row, forward)
+    singles = together(
+        _of_samples(train_rows)[0], _data(features, ion, of_elwert_haug, forward_noise)
+    )
+    weights = training.train(singles, _of_samples(train_families, MEMBERS)[0], 0, WIDTHS, STEPS)
 
     about = {"format_version": correction.FORMAT_VERSION, "jaxbrem_version": jb.__version__}
     save(HERE.parent / "jaxbrem" / "data" / f"{correction.POLARIZATION}.npz", weights | about)
     with replacing(HERE / "polarization_report.md") as draft:
-        draft.write_text(report(weights, chosen(unseen, ~unseen["soft"]), unseen_families))
+        draft.write_text(report(weights, chosen(held_out, ~held_out["soft"]), held_out_families))
 
 
 if __name__ == "__main__":

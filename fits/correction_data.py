@@ -1,4 +1,4 @@
-"""From rows of ions and energies to what the networks of the correction are given and must give."""
+"""Convert the raw samples to the inputs and training targets of the correction's networks."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -28,27 +28,27 @@ from jaxbrem.processes.nuclear.evaluation import ORDER
 from jaxbrem.theory import correction_inputs
 from jaxbrem.theory.correction_inputs import Inputs, IonInputs
 
-Array = Any  # NumPy's, or JAX's under a trace
-_WORST_THEORY = 0.04
-_LEAST_NOISE = 1e-3
-# A difference between two ions should be right within this much, plus this fraction of itself.
-_LEAST_CHANGE, _CHANGE_FRACTION = 4e-6, 0.03
+Array = Any  # a NumPy array, or a JAX array under a trace
+_MAX_THEORY_NOISE = 0.04
+_MIN_NOISE = 1e-3
+# The absolute and relative tolerances of a difference between two ions.
+_MIN_CHANGE, _CHANGE_FRACTION = 4e-6, 0.03
 _RESONANT_KEV = 0.5
 
 
 class Data(NamedTuple):
-    """Collisions, each on a family of one or more ions.
+    """Training data: collisions, each on a family of one or more ions.
 
-    The axes are (row, member, angle), and then one for any input features. The `inputs` have one
-    member, which stands for all, and `ion` has no angle.
+    The axes are (row, member, angle), followed by an axis for any input features. `inputs` are the
+    same for all members, so their member axis has length 1. `ion` has no angle axis.
     """
 
     inputs: Inputs
     ion: IonInputs
-    of_screening: Array
+    screening_strength: Array
     log_ratio: Array
-    # How closely the networks should follow the first member, and each other's difference from it.
-    # It is infinite for a point to ignore.
+    # The tolerance of the first member's value, and of each other member's difference from it. It
+    # is infinite for a point to ignore.
     noise: Array
 
 
@@ -59,15 +59,21 @@ def ion_and_point(leaves: list[Array], T: Array, k: Array, theta: Array) -> Any:
 
 @jax.jit
 def _of_row(leaves: list[Array], radius: Array, *kinematics: Array) -> Any:
-    """The three kinds of input, "auto" without its networks, and "elwert-haug"."""
+    """The three groups of inputs, and `ddcs` of "auto" without networks and of "elwert-haug"."""
     ion, point = ion_and_point(leaves, *kinematics)
-    plain = assembly.uncorrected(models.named("auto"), ion, point, ORDER)
-    terms, inputs, of_screening, guess = assembly.described(plain, ion.Z, radius)
+    baseline = assembly.uncorrected(models.named("auto"), ion, point, ORDER)
+    terms, inputs, screening_strength, guess = assembly.correction_features(baseline, ion.Z, radius)
     unit = ion.Z**2 * CROSS_SECTION_BARN / ELECTRON_KEV
     guessed = terms.bare * terms.screened / terms.sauter * guess
     added = terms.bare + (terms.screened - terms.sauter) * terms.p
     inputs = Inputs(*(x.T for x in inputs))
-    return inputs, correction_inputs.of_ions(ion), of_screening, unit * guessed, unit * added
+    return (
+        inputs,
+        correction_inputs.ion_inputs(ion),
+        screening_strength,
+        unit * guessed,
+        unit * added,
+    )
 
 
 def for_each_row(of_row: Callable[..., Any], raw: Arrays) -> Any:
@@ -80,38 +86,43 @@ def for_each_row(of_row: Callable[..., Any], raw: Arrays) -> Any:
 
 
 def noise_of(raw: Arrays) -> Array:
+    """The tolerance of each sample and angle, which scales its residual in the loss."""
     T, fraction = raw["electron_kev"], raw["photon_kev"] / raw["electron_kev"]
-    # Slow electrons meet resonances of the cloud, on which the networks should not be spent.
+    # Slow electrons have resonances in the atomic potential, which the networks should not fit.
     resonances = 0.025 / T * np.sqrt((raw["Z"] - raw["charge"]) / 80)
     soft_limit = raw["soft"] * 0.5 * fraction
-    # Nor should they follow the nucleus's diffraction into each minimum, which begin at q R = 4.5.
-    edge = raw["nuclear_radius_fm"] * EDGE_BOHR_PER_FM / ALPHA
-    recoil = 2 * np.sin(raw["theta"] / 2) * (raw["photon_kev"] / ELECTRON_KEV * edge)[:, None]
+    # They should not fit the nuclear diffraction minima either, the first of which is at q R = 4.5.
+    sphere_radius = raw["nuclear_radius_fm"] * EDGE_BOHR_PER_FM / ALPHA
+    recoil = (
+        2 * np.sin(raw["theta"] / 2) * (raw["photon_kev"] / ELECTRON_KEV * sphere_radius)[:, None]
+    )
     diffraction = 1e-3 * (recoil / 2) ** 4
-    return np.sqrt((_LEAST_NOISE**2 + resonances**2 + soft_limit**2)[:, None] + diffraction**2)
+    return np.sqrt((_MIN_NOISE**2 + resonances**2 + soft_limit**2)[:, None] + diffraction**2)
 
 
 def noise_of_families(raw: Arrays, values: Array, members: int) -> Array:
-    """`noise_of` for the first member of each, and that of their differences for the others."""
+    """The tolerances of each family's first member, and of the others' differences from it."""
     noise, values = (x.reshape(-1, members, x.shape[-1]) for x in (noise_of(raw), values))
-    # The final electron resonates in the cloud, and the networks follow that only roughly.
-    left = (raw["electron_kev"] - raw["photon_kev"]).reshape(-1, members, 1)
-    roughness = noise / _LEAST_NOISE * (1 + 5 / (1 + (left / _RESONANT_KEV) ** 2))
+    # A slow final electron has resonances in the atomic potential, which are fitted only roughly.
+    final_kinetic = (raw["electron_kev"] - raw["photon_kev"]).reshape(-1, members, 1)
+    roughness = noise / _MIN_NOISE * (1 + 5 / (1 + (final_kinetic / _RESONANT_KEV) ** 2))
     changes = np.abs(values - values[:, :1])
-    of_changes = np.minimum(roughness * (_LEAST_CHANGE + _CHANGE_FRACTION * changes), 1.5 * noise)
-    return np.concatenate([noise[:, :1], of_changes[:, 1:]], axis=1).reshape(-1, noise.shape[-1])
+    change_noise = np.minimum(roughness * (_MIN_CHANGE + _CHANGE_FRACTION * changes), 1.5 * noise)
+    return np.concatenate([noise[:, :1], change_noise[:, 1:]], axis=1).reshape(-1, noise.shape[-1])
 
 
 def in_families(rows: Data, members: int = 1) -> Data:
-    """From arrays that lack the axis of the members."""
+    """Group consecutive rows into families, which adds the member axis."""
     data = jax.tree.map(lambda x: x.reshape(-1, members, *x.shape[1:]), rows)
     return data._replace(inputs=jax.tree.map(lambda x: x[:, :1], data.inputs))
 
 
 def of_samples(raw: Arrays, members: int = 1) -> Data:
-    inputs, ion, of_screening, plain, _ = for_each_row(_of_row, raw)
+    inputs, ion, screening_strength, baseline, _ = for_each_row(_of_row, raw)
     noise = noise_of_families(raw, np.log(raw["ddcs"]), members)
-    return in_families(Data(inputs, ion, of_screening, np.log(raw["ddcs"] / plain), noise), members)
+    return in_families(
+        Data(inputs, ion, screening_strength, np.log(raw["ddcs"] / baseline), noise), members
+    )
 
 
 def _unsolved(ion: jb.Ion, T: float, k: float, theta: Array) -> Arrays:
@@ -119,9 +130,10 @@ def _unsolved(ion: jb.Ion, T: float, k: float, theta: Array) -> Arrays:
 
 
 def forward_cone(count: int) -> tuple[Arrays, Array]:
-    """Rows in which Elwert-Haug with added screening becomes exact, and their noise.
+    """Rows at high energy and small photon angle, and their tolerances.
 
-    No sum can be afforded there. Each point counts by the size of the terms that are left out.
+    Partial waves are too expensive there, but Elwert-Haug with additive screening becomes exact.
+    The tolerance of each point is the size of the terms that Elwert-Haug neglects.
     """
     rng, rows = np.random.default_rng(0), []
     for _ in range(count):
@@ -133,32 +145,30 @@ def forward_cone(count: int) -> tuple[Arrays, Array]:
     zeta = ALPHA * raw["Z"][:, None]
     E = 1 + (raw["electron_kev"] - raw["photon_kev"])[:, None] / ELECTRON_KEV
     noise = 3e-3 + 3 * zeta * (zeta / E + np.sin(raw["theta"] / 2) * (1 + 2 * zeta))
-    noise[noise > _WORST_THEORY] = np.inf
+    noise[noise > _MAX_THEORY_NOISE] = np.inf
     return raw, noise
 
 
 def of_high_energy_theory(count: int) -> Data:
     raw, noise = forward_cone(count)
-    inputs, ion, of_screening, plain, added = for_each_row(_of_row, raw)
-    return in_families(Data(inputs, ion, of_screening, np.log(added / plain), noise))
+    inputs, ion, screening_strength, baseline, added = for_each_row(_of_row, raw)
+    return in_families(Data(inputs, ion, screening_strength, np.log(added / baseline), noise))
 
 
-def _is_out_of_reach(ion: jb.Ion, T: float, k: float, theta: Array) -> Array:
-    """At each angle, whether neither a sum nor the soft limit could have been among the samples."""
-    field, least_angles = potentials(ion)[0], np.array([0.0, 0.12, 0.5, 1.0])
+def _is_unsampled(ion: jb.Ion, T: float, k: float, theta: Array) -> Array:
+    """Whether each angle lies outside the range of both the partial-wave and soft-limit samples."""
+    field, min_angles = potentials(ion)[0], np.array([0.0, 0.12, 0.5, 1.0])
     energies = T / ELECTRON_KEV, k / ELECTRON_KEV
-    seconds = np.array([plan(field, *energies, TOLERANCE, x).seconds for x in least_angles])
-    return (k > 0.01 * T) & (
-        seconds[np.searchsorted(least_angles, theta, "right") - 1] > MAX_SECONDS
-    )
+    seconds = np.array([plan(field, *energies, TOLERANCE, x).seconds for x in min_angles])
+    return (k > 0.01 * T) & (seconds[np.searchsorted(min_angles, theta, "right") - 1] > MAX_SECONDS)
 
 
 def probes(count: int) -> tuple[Data, Array]:
-    """Points all over the domain, some with screening like no atom's, and which are out of reach.
+    """Points over the whole domain, and a mask of those outside the sampled range.
 
-    Their `log_ratio` is unknown.
+    Some have unphysical screening. Their `log_ratio` is unknown.
     """
-    rng, rows, beyond = np.random.default_rng(1), [], []
+    rng, rows, unsampled = np.random.default_rng(1), [], []
     for _ in range(count):
         ion, T = random_ion(rng), log_uniform(rng, 0.9, 1.2e5)
         if rng.random() < 0.2:
@@ -166,10 +176,10 @@ def probes(count: int) -> tuple[Data, Array]:
             ion = jb.Ion(ion.Z, ion.charge, ion.weights, lengths)
         k = photon_kev(rng, T) if rng.random() < 0.85 else T * log_uniform(rng, 1e-6, 0.01)
         rows.append(_unsolved(ion, T, k, angles(rng, T)))
-        beyond.append(_is_out_of_reach(ion, T, k, rows[-1]["theta"]))
-    *features, plain, _ = for_each_row(_of_row, stacked(rows))
-    data = Data._make([*features, np.nan * plain, np.inf * plain])
-    return in_families(data), np.array(beyond)[:, None]
+        unsampled.append(_is_unsampled(ion, T, k, rows[-1]["theta"]))
+    *features, baseline, _ = for_each_row(_of_row, stacked(rows))
+    data = Data._make([*features, np.nan * baseline, np.inf * baseline])
+    return in_families(data), np.array(unsampled)[:, None]
 
 
 def together(*parts: Data) -> Data:

@@ -16,7 +16,7 @@ from jaxbrem._numerics import network
 from jaxbrem.theory import correction
 
 Widths = Mapping[str, tuple[int, ...]]
-# The hidden layers. The collision's set the cost of model="auto".
+# The widths of the hidden layers. Those of the collision network set the cost of model="auto".
 WIDTHS = {
     "collision": (80, 80, 72, 40),
     "size": (32, 32),
@@ -26,9 +26,9 @@ WIDTHS = {
     "error": (32, 32),
 }
 STEPS, RATE, DECAY = 100_000, 3e-3, 8e-3
-_ROWS, _ANGLES = (208, 80), 6  # in one step: single ions and families, and the angles of each
+_ROWS, _ANGLES = (208, 80), 6  # a minibatch: (single ions, families), and the angles of each row
 _ERROR_STEPS, _ERROR_DECAY, _ERROR_POINTS = 3000, 0.1, 4096
-_KNEE = 1.5  # beyond so many times its noise, a point pulls no harder
+_KNEE = 1.5  # the loss turns from quadratic to linear at this multiple of a point's tolerance
 
 
 def _random(
@@ -41,7 +41,7 @@ def _random(
     return network.packed(name, layers)
 
 
-def _single(tree: Any) -> Any:
+def _as_float32(tree: Any) -> Any:
     return jax.tree.map(lambda x: jnp.asarray(x, jnp.float32), tree)
 
 
@@ -56,20 +56,20 @@ def log_ratio(weights: Arrays, data: Data) -> Array:
     networks = correction.Networks(
         *(network.unpacked(x, weights) for x in correction.Networks._fields)
     )
-    inputs, ion, of_screening, *_ = _features_first(data)
+    inputs, ion, screening_strength, *_ = _features_first(data)
     coefficients = correction.coefficients(networks, ion)
     return correction.log_ratio(
-        networks.collision, networks.size, coefficients, inputs, of_screening
+        networks.collision, networks.size, coefficients, inputs, screening_strength
     )
 
 
-def _drawn(data: Data, count: int, key: Array) -> Data:
-    """Random rows, with one angle from each stretch of theirs."""
+def _minibatch(data: Data, count: int, key: Array) -> Data:
+    """A minibatch of random rows, with one random angle from each block of a row's angles."""
     for_rows, for_angles = jax.random.split(key)
     rows = jax.random.randint(for_rows, (count,), 0, len(data.noise), jnp.int32)
-    stretch = data.noise.shape[2] // _ANGLES
-    angles = jax.random.randint(for_angles, (count, _ANGLES), 0, stretch, jnp.int32)
-    angles += stretch * jnp.arange(_ANGLES, dtype=jnp.int32)[None]
+    block = data.noise.shape[2] // _ANGLES
+    angles = jax.random.randint(for_angles, (count, _ANGLES), 0, block, jnp.int32)
+    angles += block * jnp.arange(_ANGLES, dtype=jnp.int32)[None]
 
     def at_angles(x: Array) -> Array:
         return jnp.moveaxis(x[rows[:, None], :, angles], 1, 2)
@@ -80,11 +80,11 @@ def _drawn(data: Data, count: int, key: Array) -> Data:
 
 def _loss(weights: Arrays, data: tuple[Data, Data], key: Array) -> Array:
     total = jnp.zeros((), jnp.float32)
-    for own, count, own_key in zip(data, _ROWS, jax.random.split(key), strict=True):
-        part = _drawn(own, count, own_key)
+    for dataset, count, dataset_key in zip(data, _ROWS, jax.random.split(key), strict=True):
+        part = _minibatch(dataset, count, dataset_key)
         first, others = jnp.split(log_ratio(weights, part) - part.log_ratio, [1], axis=1)
-        misses = jnp.concatenate([first, others - first], axis=1) / part.noise
-        total += jnp.sum(jnp.sqrt(misses**2 + _KNEE**2))
+        residuals = jnp.concatenate([first, others - first], axis=1) / part.noise
+        total += jnp.sum(jnp.sqrt(residuals**2 + _KNEE**2))
     return total / (sum(_ROWS) * _ANGLES)
 
 
@@ -93,19 +93,19 @@ def train(
 ) -> Arrays:
     rng, inputs, ion = np.random.default_rng(seed), singles.inputs, singles.ion
     functions = widths["collision"][-1]
-    of_cloud = sum(x.shape[-1] for x in (ion.element, ion.amount, ion.shape))
+    ion_features = sum(x.shape[-1] for x in (ion.element, ion.amount, ion.shape))
     weights = _random(rng, "collision", widths, inputs.collision.shape[-1])
     weights |= _random(rng, "size", widths, inputs.size.shape[-1], 1)
     weights |= _random(rng, "element", widths, ion.element.shape[-1], functions)
-    weights |= _random(rng, "cloud", widths, of_cloud, 2 * functions)
-    weights |= _random(rng, "outer", widths, of_cloud + ion.outer.shape[-1], functions)
-    data, key = _single((singles, families)), jax.random.key(seed)
-    trained = soap.minimise(_loss, _single(weights), data, key, steps, RATE, DECAY)
+    weights |= _random(rng, "cloud", widths, ion_features, 2 * functions)
+    weights |= _random(rng, "outer", widths, ion_features + ion.outer.shape[-1], functions)
+    data, key = _as_float32((singles, families)), jax.random.key(seed)
+    trained = soap.minimise(_loss, _as_float32(weights), data, key, steps, RATE, DECAY)
     return jax.tree.map(np.asarray, trained)
 
 
 def error_inputs(data: Data) -> np.ndarray:
-    """With the axes (row, member, angle, input)."""
+    """The inputs of the error network, with the axes (row, member, angle, feature)."""
     return np.moveaxis(np.asarray(correction.error_inputs(*_features_first(data)[:3])), 0, -1)
 
 
@@ -114,22 +114,25 @@ def log_error(weights: Arrays, inputs: Any) -> Array:
 
 
 def _error_loss(weights: Arrays, data: tuple[Array, Array], key: Array) -> Array:
-    """Laplace's likelihood, whose scale is the mean miss. Gauss's would follow a few outliers."""
+    """The negative log-likelihood of a Laplace distribution, whose scale is the mean error.
+
+    A Gaussian likelihood would be dominated by a few outliers.
+    """
     points = jax.random.randint(key, (_ERROR_POINTS,), 0, len(data[0]))
     log_scale = log_error(weights, data[0][points])
     return jnp.mean(log_scale + data[1][points] * jnp.exp(-log_scale))
 
 
-def train_error(inputs: np.ndarray, misses: np.ndarray) -> Arrays:
-    """A network for the mean size of the misses. The last axis of `inputs` is their own."""
+def train_error(inputs: np.ndarray, residuals: np.ndarray) -> Arrays:
+    """Train a network for the mean absolute error. The last axis of `inputs` is the feature."""
     weights, key = (
         _random(np.random.default_rng(0), "error", WIDTHS, inputs.shape[-1], 1),
         jax.random.key(0),
     )
-    typical = np.abs(misses).mean()
-    data = _single((inputs.reshape(misses.size, -1), np.abs(misses).ravel() / typical))
+    typical = np.abs(residuals).mean()
+    data = _as_float32((inputs.reshape(residuals.size, -1), np.abs(residuals).ravel() / typical))
     trained = soap.minimise(
-        _error_loss, _single(weights), data, key, _ERROR_STEPS, RATE, _ERROR_DECAY
+        _error_loss, _as_float32(weights), data, key, _ERROR_STEPS, RATE, _ERROR_DECAY
     )
     return scaled_error(jax.tree.map(np.array, trained), typical)
 

@@ -1,7 +1,7 @@
 """e e -> e e gamma from its eight tree diagrams, summed over the final electrons' direction.
 
 Units are m = c = 1. The frame is the rest frame of the two final electrons, with the photon along z
-and the first two electrons in the x-z plane. Electron 1 is the projectile and 2 the target.
+and the two initial electrons in the x-z plane. Electron 1 is the projectile and 2 the target.
 """
 
 from typing import NamedTuple
@@ -22,36 +22,44 @@ class Frame(NamedTuple):
     final: float  # the momentum of either final electron
     momenta: Vector  # of electrons 1 and 2, as rows
     kappas: Vector  # their products with the photon's four-momentum
-    least: Vector  # the least -t to each of them
+    min_transfer: Vector  # the minimum squared momentum transfer -t from each of them
     flux: float
 
     @classmethod
-    def of(cls, T: float, x: float, rest: float, place: float) -> "Frame":
-        """x = 1 - rest is the photon's share of its limit; ln Delta runs from place = -1 to 1."""
+    def of(cls, T: float, x: float, one_minus_x: float, angle_coordinate: float) -> "Frame":
+        """The frame for a photon at the fraction x of its kinematic limit.
+
+        `angle_coordinate` is ln Delta / asinh(p0), from -1 along the beam to 1 against it.
+        """
         flux = np.sqrt(T * (T + 2))
-        width = np.arcsinh(flux)
-        Delta = np.exp(place * width)
+        rapidity = np.arcsinh(flux)
+        Delta = np.exp(angle_coordinate * rapidity)
         kappas = x * T / (1 + Delta) * np.array([Delta, 1])
-        final = np.sqrt(rest * T / 2)
+        final = np.sqrt(one_minus_x * T / 2)
         energy = np.hypot(1, final)
         k, excess = kappas.sum() / (2 * energy), kappas[::-1] / (2 * energy)
-        to_ends = -np.expm1(-width * (1 + place)) * np.expm1(width * (1 - place))
+        to_ends = -np.expm1(-rapidity * (1 + angle_coordinate)) * np.expm1(
+            rapidity * (1 - angle_coordinate)
+        )
         across = np.sqrt(to_ends) * Delta / (1 + Delta)
         along = excess + energy * (kappas[::-1] - kappas) / kappas.sum()
         momenta = np.array([[across, 0, along[0]], [-across, 0, along[1]]])
         mean = final**2 + energy * excess
-        least = 2 * excess**2 / (mean + final * np.linalg.norm(momenta, axis=1))
-        return cls(k, final, momenta, kappas, least, flux)
+        min_transfer = 2 * excess**2 / (mean + final * np.linalg.norm(momenta, axis=1))
+        return cls(k, final, momenta, kappas, min_transfer, flux)
 
     def transfer(self, electron: int, n: Vector) -> Vector:
-        """-t from an initial electron to a final one along n, with the axes (component, node)."""
+        """The squared momentum transfer -t from an initial electron to a final electron along n.
+
+        The directions n have the axes (component, node).
+        """
         size = np.linalg.norm(self.momenta[electron])
         apart = n - self.momenta[electron, :, None] / size
-        return self.least[electron] + size * self.final * np.sum(apart**2, axis=0)
+        return self.min_transfer[electron] + size * self.final * np.sum(apart**2, axis=0)
 
 
 def _spinors(p: Vector) -> np.ndarray:
-    """With the axes (component, spin, ...) for momenta (component, ...)."""
+    """Dirac spinors with the axes (component, spin, ...), for momenta (component, ...)."""
     root = np.sqrt(1 + np.sqrt(1 + np.sum(p * p, axis=0)))
     return np.concatenate(
         [np.multiply.outer(np.eye(2), root), np.tensordot(_PAULI, p / root, (0, 0))]
@@ -59,14 +67,14 @@ def _spinors(p: Vector) -> np.ndarray:
 
 
 def _currents(frame: Frame, electron: int, n: Vector) -> tuple[np.ndarray, np.ndarray]:
-    """From an initial electron to a final one: without the photon, and with either polarization.
+    """The current of one electron line without emission, and with emission of each polarization.
 
     The axes are (polarization, mu, initial spin, final spin, node).
     """
     initial, kappa, final = frame.momenta[electron], frame.kappas[electron], frame.final * n
     energy = np.hypot(1, frame.final)
     final_kappa = frame.k * (1 / (energy + frame.final) + frame.final * (1 - n[2]))
-    # Flipping all four spins conjugates the amplitude, so the projectile needs only one.
+    # Flipping all four spins conjugates the amplitude, so one spin of the projectile suffices.
     u = _spinors(initial)[:, : 1 + electron]
     flips = -_GAMMA[1:3] @ (frame.k * (_GAMMA[0] - _GAMMA[3])) / 2  # epsilon-slash k-slash / 2
     after, before = flips[:, None] @ _GAMMA @ u, _GAMMA @ flips[:, None] @ u / -kappa
@@ -79,26 +87,38 @@ def _currents(frame: Frame, electron: int, n: Vector) -> tuple[np.ndarray, np.nd
 
 
 def _without_exchange(frame: Frame, n: Vector) -> np.ndarray:
-    """Four diagrams, in which electron 1 leaves along n and 2 against it."""
+    """The four direct diagrams, in which electron 1 leaves along n and electron 2 along -n."""
 
     def dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
         first = first * _METRIC[:, None, None, None]
         term, *others = (first[:, mu, 0, None, :, None] * second[:, mu, :, None] for mu in range(4))
         return sum(others, term)
 
-    (plain_1, emitting_1), (plain_2, emitting_2) = _currents(frame, 0, n), _currents(frame, 1, -n)
-    from_1 = dot(emitting_1, plain_2 / frame.transfer(1, -n))
-    return from_1 + dot(plain_1 / frame.transfer(0, n), emitting_2)
+    (elastic_1, emitting_1), (elastic_2, emitting_2) = (
+        _currents(frame, 0, n),
+        _currents(frame, 1, -n),
+    )
+    from_1 = dot(emitting_1, elastic_2 / frame.transfer(1, -n))
+    return from_1 + dot(elastic_1 / frame.transfer(0, n), emitting_2)
 
 
 def squared_amplitude(frame: Frame, n: Vector) -> Vector:
-    """Summed over all spins, without the couplings: for photons polarized along x, and along y."""
+    """The squared amplitude for photons polarized along x and along y.
+
+    It is summed over all spins, and leaves out the coupling constants.
+    """
     amplitude = _without_exchange(frame, n) - _without_exchange(frame, -n).swapaxes(2, 3)
     return 2 * np.sum(amplitude.real**2 + amplitude.imag**2, axis=(1, 2, 3))
 
 
-def _about(axis: Vector, width: float, e_folds: float, azimuths: int) -> tuple[Vector, Vector]:
-    """A quarter of the sphere, in ln(1 - cos + width) and the azimuth, weighted as the whole."""
+def _grid_around(
+    axis: Vector, width: float, e_folds: float, azimuths: int
+) -> tuple[Vector, Vector]:
+    """Directions and solid angles around an axis, in ln(1 - cos + width) and the azimuth.
+
+    The nodes cover a quarter of the sphere. By symmetry, their weights are scaled to the full
+    sphere.
+    """
     length = np.log1p(1 / width)
     panels = int(length / e_folds) + 2
     nodes, weights = gauss_legendre(_NODES_IN_PANEL)
@@ -114,23 +134,23 @@ def _about(axis: Vector, width: float, e_folds: float, azimuths: int) -> tuple[V
 def directions(frame: Frame, e_folds: float, azimuths: int) -> tuple[Vector, Vector]:
     """Nodes and weights for a function that peaks along both initial electrons and the photon.
 
-    Each peak has its own polar grid, and a partition of unity shares the function between them.
+    Each peak has a separate polar grid, and a partition of unity divides the function between them.
     """
     sizes = np.linalg.norm(frame.momenta, axis=1)
     axes = np.array([*(frame.momenta / sizes[:, None]), [0, 0, 1]])
-    of_photon = 1 / (frame.final * (np.hypot(1, frame.final) + frame.final))
-    widths = np.append(frame.least / (2 * sizes * frame.final), of_photon)
+    photon_width = 1 / (frame.final * (np.hypot(1, frame.final) + frame.final))
+    widths = np.append(frame.min_transfer / (2 * sizes * frame.final), photon_width)
     grids = []
-    for own, (axis, width) in enumerate(zip(axes, widths, strict=True)):
-        n, solid = _about(axis, width, e_folds, azimuths)
+    for i, (axis, width) in enumerate(zip(axes, widths, strict=True)):
+        n, solid = _grid_around(axis, width, e_folds, azimuths)
         sin2 = n[1] ** 2 + (np.outer(axes[:, 2], n[0]) - np.outer(axes[:, 0], n[2])) ** 2
         distance = sin2 / 2 + np.minimum(widths, 1)[:, None]
-        grids.append((n, solid / np.sum((distance[own] / distance) ** 4, axis=0)))
+        grids.append((n, solid / np.sum((distance[i] / distance) ** 4, axis=0)))
     n, weights = (np.concatenate(parts, axis=-1) for parts in zip(*grids, strict=True))
     return n, weights
 
 
 def invariant_parts(frame: Frame, n: Vector, weights: Vector) -> Vector:
-    """Each node's part of k dsigma / d^3k, in units of alpha r_e^2, for either polarization."""
+    """Each node's contribution to k dsigma / d^3k, in alpha r_e^2, for both polarizations."""
     phase_space = frame.final / (32 * np.pi**2 * np.hypot(1, frame.final))
     return squared_amplitude(frame, n) * weights * phase_space / (8 * frame.flux)

@@ -1,7 +1,8 @@
 """Partial waves for one collision on several similar ions: the data for the derivatives of "auto".
 
-A family is `MEMBERS` consecutive rows, which differ only in the screening. The first is the base.
-The errors of the sums nearly cancel between them, and so do those of the networks.
+A family is `MEMBERS` consecutive rows, which differ only in the screening. The first row is the
+base ion. The errors of the partial-wave sums nearly cancel in differences within a family, and so
+do the errors of the networks.
 """
 
 import warnings
@@ -9,7 +10,7 @@ import warnings
 import numpy as np
 from dirac_files import converged, stored_batches
 from dirac_samples import (
-    LEAST_ANGLES,
+    MIN_ANGLES,
     Mix,
     Rng,
     angles,
@@ -34,41 +35,44 @@ from jaxbrem.ions.shipped import TERMS
 
 MEMBERS = 4
 TOLERANCE = 5e-4
-_EXACT, _SOFT = 25, 3  # families in a batch. Each soft one has three photon energies
-# For each range of T in keV, the seconds up to which no sum is refused.
+_EXACT, _SOFT = 25, 3  # partial-wave and soft-limit families in a batch. A soft one has three k
+# For each range of T in keV, the cost in seconds below which a sample is always accepted.
 _RANGES = {(0.9, 5): 0.08, (5, 50): 0.08, (50, 3e3): 0.12, (3e3, 3e4): 0.4}
 _MAX_SECONDS = 3.0
-_MIX = Mix((0.04, 0.33, 0.56, 0.07), (0.04, 0.15, 0.07, 0.66, 0.08), _SOFT, by_hand=0.3)
+_MIX = Mix((0.04, 0.33, 0.56, 0.07), (0.04, 0.15, 0.07, 0.66, 0.08), _SOFT, thomas_fermi=0.3)
 _STREAM = 7  # keeps these seeds apart from those of the other samples and of the benchmarks
 
 
 def _stored(ion: jb.Ion) -> jb.Ion:
-    """With as many terms as a fractional charge has, so that all rows have one shape."""
-    spare = 0, 2 * TERMS - ion.terms
-    lengths = np.pad(rounded(np.asarray(ion.inverse_lengths)), spare, "edge")
-    return jb.Ion(ion.Z, ion.charge, np.pad(rounded(np.asarray(ion.weights)), spare), lengths)
+    """The ion in single precision, padded to the number of terms of a fractional charge state.
+
+    All rows then have the same shape.
+    """
+    padding = 0, 2 * TERMS - ion.terms
+    lengths = np.pad(rounded(np.asarray(ion.inverse_lengths)), padding, "edge")
+    return jb.Ion(ion.Z, ion.charge, np.pad(rounded(np.asarray(ion.weights)), padding), lengths)
 
 
-def _moved_charge(rng: Rng, ion: jb.Ion, least: float) -> float:
+def _moved_charge(rng: Rng, ion: jb.Ion, min_step: float) -> float:
     Z, charge = float(ion.Z), float(ion.charge)
-    step = min(log_uniform(rng, least, 1 + 0.1 * charge), Z / 2)
+    step = min(log_uniform(rng, min_step, 1 + 0.1 * charge), Z / 2)
     possible = [x for x in (charge + step, charge - step) if 0 <= x <= Z]
     return float(rounded(rng.choice(possible)))
 
 
 def _reshaped(rng: Rng, ion: jb.Ion) -> jb.Ion:
-    """With random changes to all weights and lengths, or to all lengths by one factor."""
+    """The ion with random changes to each weight and length, or with all lengths scaled."""
     weights, lengths = np.asarray(ion.weights), np.asarray(ion.inverse_lengths)
     if rng.random() < 0.4:
         return jb.Ion(ion.Z, ion.charge, weights, lengths * log_uniform(rng, 0.8, 1.25))
-    # Fits have large terms that cancel, and a large change to one would be no atom.
+    # Fits have large terms that cancel, so a large change to one term would be unphysical.
     scatter = rng.normal(size=(2, ion.terms)) * 0.15 / np.maximum(3 * np.abs(weights), 1)
     weights, lengths = np.array([weights, lengths]) * np.exp(scatter)
     return jb.Ion(ion.Z, ion.charge, weights / weights.sum(), lengths)
 
 
 def family(rng: Rng) -> list[jb.Ion]:
-    """A base, the same with another charge, its neighbouring charge state, and a new shape."""
+    """Four ions: a base, the base with another charge, a nearby charge state, and a new shape."""
     if rng.random() < 0.3:
         base = random_ion(rng, _MIX)
         neighbour = _reshaped(rng, base)
@@ -83,23 +87,26 @@ def family(rng: Rng) -> list[jb.Ion]:
     return [_stored(ion) for ion in (base, charged, neighbour, _reshaped(rng, base))]
 
 
-def _affordable(rng: Rng, field: Potential, T: float, cheap: float) -> tuple[float, float]:
-    """A photon energy and its least angle. Expensive ones are rarer."""
+def _affordable(rng: Rng, field: Potential, T: float, cheap_seconds: float) -> tuple[float, float]:
+    """Draw a photon energy and a minimum angle. Expensive sums are drawn less often."""
     while True:
-        k, budget = photon_kev(rng, T, _MIX), min(cheap / rng.random(), _MAX_SECONDS)
-        for least in LEAST_ANGLES if T > 500 else LEAST_ANGLES[:1]:
-            if plan(field, T / ELECTRON_KEV, k / ELECTRON_KEV, TOLERANCE, least).seconds < budget:
-                return k, least
+        k, budget = photon_kev(rng, T, _MIX), min(cheap_seconds / rng.random(), _MAX_SECONDS)
+        for min_angle in MIN_ANGLES if T > 500 else MIN_ANGLES[:1]:
+            if (
+                plan(field, T / ELECTRON_KEV, k / ELECTRON_KEV, TOLERANCE, min_angle).seconds
+                < budget
+            ):
+                return k, min_angle
 
 
 def _exact_rows(rng: Rng) -> list[Arrays]:
-    """They have NaN if a sum did not converge."""
+    """The partial-wave rows of one family. They hold NaN if a sum did not converge."""
     ions = family(rng)
-    energies, cheap = list(_RANGES.items())[rng.choice(len(_RANGES), p=_MIX.energies)]
+    energies, cheap_seconds = list(_RANGES.items())[rng.choice(len(_RANGES), p=_MIX.energies)]
     T, radius = log_uniform(rng, *energies), float(natural_radius(float(ions[0].Z)))
     fields = [interface.potentials(ion, radius)[0] for ion in ions]
-    k, least = _affordable(rng, max(fields, key=lambda x: x.at_infinity), T, cheap)
-    theta = angles(rng, T, least)
+    k, min_angle = _affordable(rng, max(fields, key=lambda x: x.at_infinity), T, cheap_seconds)
+    theta = angles(rng, T, min_angle)
     try:
         values, _, polarizations = interface.doubly_differential(
             fields, np.array(T), np.array(k), theta, TOLERANCE, np.inf
@@ -126,11 +133,11 @@ def _soft_rows(rng: Rng) -> list[Arrays]:
 
 
 def batch(seed: int) -> Arrays:
-    """Whole families, in rows like those of `dirac_samples.batch`."""
+    """One batch of complete families, in rows like those of `dirac_samples.batch`."""
     warnings.simplefilter("ignore", jb.DomainWarning)
     rng = np.random.default_rng([seed, _STREAM])
-    rows = [one for _ in range(_EXACT) for one in _exact_rows(rng)]
-    rows += [one for _ in range(_SOFT) for one in _soft_rows(rng)]
+    rows = [member for _ in range(_EXACT) for member in _exact_rows(rng)]
+    rows += [member for _ in range(_SOFT) for member in _soft_rows(rng)]
     return stacked(rows) | {"batch": np.full(len(rows), seed)}
 
 

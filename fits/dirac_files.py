@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from resumable import Arrays, run_jobs, save
+from resumable import Arrays, run_tasks, save
 
 import jaxbrem as jb
 from jaxbrem.files.output import FORMAT_VERSION, require_readable
@@ -25,24 +25,24 @@ def chosen(raw: Arrays, rows: np.ndarray | slice) -> Arrays:
 
 
 def converged(raw: Arrays, members: int = 1) -> Arrays:
-    """Without the families in which a sum failed."""
-    is_whole = np.all(raw["ddcs"].reshape(len(raw["ddcs"]) // members, -1) > 0, axis=1)
-    return chosen(raw, np.repeat(is_whole, members))
+    """Drop the families in which a partial-wave sum did not converge."""
+    is_complete = np.all(raw["ddcs"].reshape(len(raw["ddcs"]) // members, -1) > 0, axis=1)
+    return chosen(raw, np.repeat(is_complete, members))
 
 
 def stored_batches(name: str, batch: Callable[[int], Arrays], count: int) -> Arrays:
-    """The first `count` batches. Those that fits/dirac lacks are computed and added to it."""
+    """The first `count` batches. Missing batches are computed and added to fits/dirac."""
     parts = []
     for path in sorted((HERE / "dirac").glob(f"{name}_*.npz")):
         parts.append(dict(np.load(path)))
         require_readable(path, int(parts[-1]["format_version"]))
     missing = sorted(set(range(count)).difference(*(part["batch"] for part in parts)))
-    jobs = {f"{seed:03}": partial(batch, seed) for seed in missing}
-    if jobs:
-        parts += run_jobs(HERE / "unfinished" / name, jobs, dict.fromkeys(jobs, 1.0))
+    tasks = {f"{seed:03}": partial(batch, seed) for seed in missing}
+    if tasks:
+        parts += run_tasks(HERE / "unfinished" / name, tasks, dict.fromkeys(tasks, 1.0))
     raw = joined(parts)
     about = {"format_version": FORMAT_VERSION, "jaxbrem_version": jb.__version__}
     for number in {seed // _BATCHES_IN_A_FILE for seed in missing}:
-        own = chosen(raw, raw["batch"] // _BATCHES_IN_A_FILE == number)
-        save(HERE / "dirac" / f"{name}_{number}.npz", own | about)
+        rows = chosen(raw, raw["batch"] // _BATCHES_IN_A_FILE == number)
+        save(HERE / "dirac" / f"{name}_{number}.npz", rows | about)
     return chosen(raw, raw["batch"] < count)

@@ -1,6 +1,7 @@
 """Partial-wave cross sections at scattered points: the raw data behind model="auto".
 
-Each batch is drawn from its own seed, so more batches extend the sample and leave it as it is.
+Each batch has a separate seed, so adding batches leaves the existing batches unchanged. The tip is
+the high-energy end of the spectrum, k = T.
 """
 
 import warnings
@@ -23,32 +24,34 @@ from jaxbrem.theory.kinematics import momentum
 
 TOLERANCE = 2e-3
 ION_FIELDS = ("Z", "charge", "weights", "inverse_lengths")
-_EXACT = 100  # sums in a batch
-# For each range of T in keV, the seconds up to which no sum is refused.
+_EXACT = 100  # partial-wave sums in a batch
+# For each range of T in keV, the cost in seconds below which a sample is always accepted.
 _RANGES = {(0.9, 4): 0.15, (4, 50): 0.15, (50, 3e3): 0.2, (3e3, 3e4): 0.7, (3e4, 1.2e5): 1.5}
 MAX_SECONDS = 25.0
-LEAST_ANGLES = (0.0, 0.12, 0.25, 0.5, 1.0)
+MIN_ANGLES = (0.0, 0.12, 0.25, 0.5, 1.0)
 _LARGEST_SIZE = 4.7  # p0 R, for uranium at the top of the domain
 Rng = np.random.Generator
 
 
 class Mix(NamedTuple):
-    """What a batch holds."""
+    """The composition of a batch."""
 
-    energies: tuple[float, ...]  # the share of each of the `_RANGES`
-    photons: tuple[float, ...]  # the share of each choice in `photon_kev`
-    soft: int  # ions in the soft limit
-    by_hand: float = 0.0  # the share of ions with a rough Thomas-Fermi cloud
-    is_real: bool = False  # only the default fits to nearly neutral ions
+    energies: tuple[float, ...]  # the probability of each of the `_RANGES`
+    photons: tuple[float, ...]  # the probability of each choice in `photon_kev`
+    soft: int  # the number of ions in the soft-photon limit
+    thomas_fermi: float = 0.0  # the fraction of ions with rough Thomas-Fermi screening
+    is_real: bool = False  # whether to draw only the default fits of nearly neutral ions
 
 
-# One in three of the first batches covers the domain, and the others go where the networks err
-# most: to the tip, and to tens of MeV. The next add the screening that users write by hand, and
-# the last the slowest final electrons, which resonate in the cloud: on any ion, and on real ones.
-_FIRST_BY_HAND, _FIRST_AT_TIP, _FIRST_REAL = 42, 80, 120
+# The batches come in four groups. In the first, one batch in three covers the whole domain, and the
+# others concentrate where the networks' errors are largest: at the tip and at tens of MeV. The
+# second adds rough screening like that which users write by hand. The last two add the slowest
+# final electrons, which have resonances in the atomic potential: first on any ion, then on real
+# ions.
+_FIRST_THOMAS_FERMI, _FIRST_AT_TIP, _FIRST_REAL = 42, 80, 120
 BROAD = Mix((0.04, 0.29, 0.51, 0.13, 0.03), (0.04, 0.16, 0.08, 0.55, 0.17), 8)
 _HARD = Mix((0.03, 0.17, 0.53, 0.24, 0.03), (0.1, 0.37, 0.15, 0.33, 0.05), 2)
-_BY_HAND = Mix((0.02, 0.2, 0.59, 0.18, 0.01), (0.08, 0.28, 0.17, 0.41, 0.06), 2, 0.4)
+_THOMAS_FERMI = Mix((0.02, 0.2, 0.59, 0.18, 0.01), (0.08, 0.28, 0.17, 0.41, 0.06), 2, 0.4)
 _AT_TIP = Mix((0.03, 0.42, 0.42, 0.12, 0.01), (0.17, 0.63, 0.08, 0.12, 0.0), 0, 0.05)
 _REAL = Mix((0.01, 0.38, 0.45, 0.15, 0.01), (0.2, 0.65, 0.05, 0.1, 0.0), 0, is_real=True)
 
@@ -58,28 +61,33 @@ def log_uniform(rng: Rng, low: float, high: float) -> float:
 
 
 def rounded(x: np.ndarray | float) -> np.ndarray:
-    """To what the files keep, so that they hold the very point that was computed."""
+    """Round to the single precision of the files, so that they store exactly the computed point."""
     return np.asarray(x, np.float32).astype(float)
 
 
-def angles(rng: Rng, T: float, least: float = 0.0) -> np.ndarray:
-    """24 of them: both ends, an even spread, and more towards the forward and backward cones."""
+def angles(rng: Rng, T: float, min_angle: float = 0.0) -> np.ndarray:
+    """Draw 24 angles: both ends, a uniform spread, and more near the beam axis at both ends."""
 
     def spread(count: int) -> np.ndarray:
         return (np.arange(count) + rng.random(count)) / count
 
-    def cone(count: int, start: float, stop: float) -> np.ndarray:
+    def near_axis(count: int, start: float, stop: float) -> np.ndarray:
         width = 0.5 / (1 + T / ELECTRON_KEV)
         low, high = np.arcsinh([start / width, stop / width])
         return width * np.sinh(low + (high - low) * spread(count))
 
-    even = least + (np.pi - least) * spread(9)
-    theta = np.concatenate([[least, np.pi], even, cone(9, least, 1.5), np.pi - cone(4, 0, 0.7)])
+    even = min_angle + (np.pi - min_angle) * spread(9)
+    theta = np.concatenate(
+        [[min_angle, np.pi], even, near_axis(9, min_angle, 1.5), np.pi - near_axis(4, 0, 0.7)]
+    )
     return np.minimum(rounded(np.sort(theta)), np.pi)
 
 
 def _screening(rng: Rng, Z: int, charge: int) -> tuple[np.ndarray, np.ndarray]:
-    """Mostly the real ion's. The others teach what a user's own screening would do."""
+    """Draw Yukawa weights and inverse lengths.
+
+    Most are the real ion's. The others train the networks for screening that a user supplies.
+    """
     kind = rng.random()
     if kind < 0.05:
         lengths = np.cbrt(Z) * log_uniform(rng, 0.7, 2.5) * np.array([1, log_uniform(rng, 2, 9)])
@@ -93,11 +101,11 @@ def _screening(rng: Rng, Z: int, charge: int) -> tuple[np.ndarray, np.ndarray]:
     return np.asarray(ion.weights), scale * np.asarray(ion.inverse_lengths)
 
 
-def _by_hand(rng: Rng, Z: int, charge: int) -> tuple[np.ndarray, np.ndarray]:
-    """Two terms of about an atom's size, which contract with the charge."""
+def _thomas_fermi(rng: Rng, Z: int, charge: int) -> tuple[np.ndarray, np.ndarray]:
+    """Draw two Yukawa terms of about an atom's size, which contract as the charge increases."""
     contraction = 1 + rng.uniform(0, 4) * charge / Z
-    least, outer = np.cbrt(Z) * contraction * log_uniform(rng, 0.45, 1.3), rng.uniform(0.45, 0.9)
-    return np.array([outer, 1 - outer]), least * np.array([1, log_uniform(rng, 3, 9)])
+    smallest, outer = np.cbrt(Z) * contraction * log_uniform(rng, 0.45, 1.3), rng.uniform(0.45, 0.9)
+    return np.array([outer, 1 - outer]), smallest * np.array([1, log_uniform(rng, 3, 9)])
 
 
 def _nearly_neutral(rng: Rng) -> jb.Ion:
@@ -111,24 +119,25 @@ def random_ion(rng: Rng, mix: Mix = BROAD) -> jb.Ion:
     Z = int(rng.uniform(1, 101) if rng.random() < 0.75 else log_uniform(rng, 1, 101))
     charges = [0, min(int(rng.integers(1, 4)), Z), round(rng.uniform(0, Z)), Z]
     charge = int(rng.choice(charges, p=[0.27, 0.08, 0.53, 0.12]))
-    is_by_hand = mix.by_hand and rng.random() < mix.by_hand
-    weights, lengths = (_by_hand if is_by_hand else _screening)(rng, Z, charge)
-    # Derivatives need values between the whole numbers.
+    is_thomas_fermi = mix.thomas_fermi and rng.random() < mix.thomas_fermi
+    weights, lengths = (_thomas_fermi if is_thomas_fermi else _screening)(rng, Z, charge)
+    # Derivatives with respect to Z and the charge need samples at non-integer values.
     steps = rng.uniform(-0.5, 0.5, 2) * (rng.random(2) < 0.08)
-    nucleus, spare = rounded(Z + steps[0]), (0, TERMS - len(weights))
+    nucleus, padding = rounded(Z + steps[0]), (0, TERMS - len(weights))
     net = rounded(np.clip(charge + steps[1], 0, nucleus))
-    return jb.Ion(nucleus, net, np.pad(weights, spare), np.pad(lengths, spare, "edge"))
+    return jb.Ion(nucleus, net, np.pad(weights, padding), np.pad(lengths, padding, "edge"))
 
 
-def _radius_fm(rng: Rng, ion: jb.Ion, T: float, may_swell: bool) -> float:
-    """Points and swollen nuclei set the effect of the size apart from that of the energy.
+def _radius_fm(rng: Rng, ion: jb.Ion, T: float, may_enlarge: bool) -> float:
+    """Draw a nuclear radius: natural, zero, or artificially enlarged.
 
-    A swollen one also shows, at an energy that can be afforded, what happens at a higher one.
+    Varying the radius separates the finite-size effect from the dependence on energy. An enlarged
+    nucleus also reproduces, at an affordable energy, the finite-size effect of a higher energy.
     """
     natural, kind = float(natural_radius(float(ion.Z))), rng.random()
     if T > 300 and kind < 0.2:
         return 0.0
-    if T > 2000 and kind > 0.72 and may_swell:
+    if T > 2000 and kind > 0.72 and may_enlarge:
         size = momentum(T / ELECTRON_KEV) * natural * EDGE_BOHR_PER_FM / ALPHA
         largest = np.clip(_LARGEST_SIZE / size, 1, 30)
         return natural * rng.uniform(1, largest)
@@ -136,27 +145,37 @@ def _radius_fm(rng: Rng, ion: jb.Ion, T: float, may_swell: bool) -> float:
 
 
 def photon_kev(rng: Rng, T: float, mix: Mix = BROAD) -> float:
-    """Three choices lie in the last 3 % of the spectrum, down to the scale of an atom's binding."""
-    left = [
+    """Draw a photon energy.
+
+    Three of the five choices lie in the last 3 % of the spectrum, and resolve T - k down to the
+    scale of atomic binding energies.
+    """
+    final_kinetic = [
         0.0,
         log_uniform(rng, min(5e-3, 3e-3 * T), 0.03 * T),
         rng.uniform(0, 0.03 * T),
         rng.uniform(0.03 * T, T),
         T - T * log_uniform(rng, 3e-3, 0.2),
     ]
-    return T - float(rng.choice(left, p=mix.photons))
+    return T - float(rng.choice(final_kinetic, p=mix.photons))
 
 
 def _affordable(
-    rng: Rng, field: Potential, T: float, cheap: float, mix: Mix
+    rng: Rng, field: Potential, T: float, cheap_seconds: float, mix: Mix
 ) -> tuple[float, float]:
-    """A photon energy and its least angle. Dear ones are rarer, and the dearest never come."""
+    """Draw a photon energy and a minimum angle.
+
+    Expensive sums are drawn less often, and sums that need more than `MAX_SECONDS` are never drawn.
+    """
     while True:
         k = photon_kev(rng, T, mix)
-        budget = min(cheap / rng.random() ** 1.2, MAX_SECONDS)
-        for least in LEAST_ANGLES if T > 500 else LEAST_ANGLES[:1]:
-            if plan(field, T / ELECTRON_KEV, k / ELECTRON_KEV, TOLERANCE, least).seconds < budget:
-                return k, least
+        budget = min(cheap_seconds / rng.random() ** 1.2, MAX_SECONDS)
+        for min_angle in MIN_ANGLES if T > 500 else MIN_ANGLES[:1]:
+            if (
+                plan(field, T / ELECTRON_KEV, k / ELECTRON_KEV, TOLERANCE, min_angle).seconds
+                < budget
+            ):
+                return k, min_angle
 
 
 def row(ion: jb.Ion, radius: float, T: float, k: float, soft: bool, **by_angle: object) -> Arrays:
@@ -166,18 +185,18 @@ def row(ion: jb.Ion, radius: float, T: float, k: float, soft: bool, **by_angle: 
 
 
 def stacked(rows: list[Arrays]) -> Arrays:
-    return {name: np.array([one[name] for one in rows]) for name in rows[0]}
+    return {name: np.array([sample[name] for sample in rows]) for name in rows[0]}
 
 
 def _exact_row(rng: Rng, mix: Mix) -> Arrays:
-    """It has NaN if the sum did not converge."""
+    """One partial-wave sample. It holds NaN if the sum did not converge."""
     ion, which = random_ion(rng, mix), rng.choice(len(_RANGES), p=mix.energies)
-    energies, cheap = list(_RANGES.items())[which]
+    energies, cheap_seconds = list(_RANGES.items())[which]
     T = log_uniform(rng, *energies)
-    radius = _radius_fm(rng, ion, T, may_swell=True)
+    radius = _radius_fm(rng, ion, T, may_enlarge=True)
     fields = interface.potentials(ion, radius)
-    k, least = _affordable(rng, fields[0], T, cheap, mix)
-    theta = angles(rng, T, least)
+    k, min_angle = _affordable(rng, fields[0], T, cheap_seconds, mix)
+    theta = angles(rng, T, min_angle)
     try:
         exact = interface.doubly_differential(
             fields, np.array(T), np.array(k), theta, TOLERANCE, np.inf
@@ -190,21 +209,21 @@ def _exact_row(rng: Rng, mix: Mix) -> Arrays:
 
 def _soft_rows(rng: Rng, mix: Mix) -> list[Arrays]:
     ion, T = random_ion(rng, mix), log_uniform(rng, 0.9, 1.2e5)
-    radius, theta = _radius_fm(rng, ion, T, may_swell=False), angles(rng, T)
+    radius, theta = _radius_fm(rng, ion, T, may_enlarge=False), angles(rng, T)
     decades = [(3e-7, 1e-4), (1e-4, 2e-3), (2e-3, 1e-2)]
     photons = T * np.array([log_uniform(rng, *ends) for ends in decades])
     limits = soft_stokes(ion, (T, photons[:, None], theta), radius, POTENTIAL)
     return [
-        row(ion, radius, T, k, True, theta=theta, ddcs=whole, polarization=polarized / whole)
-        for k, whole, polarized in zip(photons, *limits, strict=True)
+        row(ion, radius, T, k, True, theta=theta, ddcs=intensity, polarization=stokes_q / intensity)
+        for k, intensity, stokes_q in zip(photons, *limits, strict=True)
     ]
 
 
 def _mix(seed: int) -> Mix:
-    if seed < _FIRST_BY_HAND:
+    if seed < _FIRST_THOMAS_FERMI:
         return _HARD if seed % 3 else BROAD
     if seed < _FIRST_REAL:
-        return _BY_HAND if seed < _FIRST_AT_TIP else _AT_TIP
+        return _THOMAS_FERMI if seed < _FIRST_AT_TIP else _AT_TIP
     return _REAL
 
 
@@ -214,7 +233,7 @@ def batch(seed: int) -> Arrays:
     rng = np.random.default_rng(seed)
     mix = _mix(seed)
     rows = [_exact_row(rng, mix) for _ in range(_EXACT)]
-    rows += [one for _ in range(mix.soft) for one in _soft_rows(rng, mix)]
+    rows += [sample for _ in range(mix.soft) for sample in _soft_rows(rng, mix)]
     return stacked(rows) | {"batch": np.full(len(rows), seed)}
 
 

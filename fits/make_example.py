@@ -1,4 +1,4 @@
-"""Write the example input of `jaxbrem fit`: the form factor of Cu2+, as a crystallographer has it.
+"""Write the example input of `jaxbrem fit`: the form factor of Cu2+, in crystallographic units.
 
 Run: python fits/make_example.py
 """

@@ -1,4 +1,4 @@
-"""Run independent jobs on every core, keeping each result so that a new run goes on from there."""
+"""Run independent tasks on all cores, and save each result so that a later run can resume."""
 
 import multiprocessing
 import os
@@ -20,12 +20,12 @@ def save(path: Path, arrays: Arrays) -> None:
         np.savez_compressed(draft, **arrays)
 
 
-def _keep(path: Path, job: Callable[[], Arrays]) -> None:
-    save(path, job())
+def _run_and_save(path: Path, task: Callable[[], Arrays]) -> None:
+    save(path, task())
 
 
-def _take_a_core(started: Any) -> None:
-    """Left to share the cores, the workers' threads in XLA get in each other's way."""
+def _pin_to_core(started: Any) -> None:
+    """Pin this worker to one core. Otherwise the workers' XLA threads compete for the cores."""
     with started.get_lock():
         number, started.value = started.value, started.value + 1
     if hasattr(os, "sched_setaffinity"):
@@ -33,22 +33,24 @@ def _take_a_core(started: Any) -> None:
         os.sched_setaffinity(0, [cores[number % len(cores)]])
 
 
-def run_jobs(
-    folder: Path, jobs: Mapping[str, Callable[[], Arrays]], costs: Mapping[str, float]
+def run_tasks(
+    folder: Path, tasks: Mapping[str, Callable[[], Arrays]], costs: Mapping[str, float]
 ) -> list[Arrays]:
-    """The result of each job. `costs` only paces the progress bar."""
+    """Return the result of each task. `costs` only sets the pace of the progress bar."""
     folder.mkdir(parents=True, exist_ok=True)
-    paths = {name: folder / f"{name}.npz" for name in jobs}
-    waiting = [name for name in jobs if not paths[name].exists()]
+    paths = {name: folder / f"{name}.npz" for name in tasks}
+    waiting = [name for name in tasks if not paths[name].exists()]
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # the workers already fill the cores
     context = multiprocessing.get_context("spawn")
-    pool = ProcessPoolExecutor(None, context, _take_a_core, (context.Value("i", 0),))
+    pool = ProcessPoolExecutor(None, context, _pin_to_core, (context.Value("i", 0),))
     try:
         with Progress(*Progress.get_default_columns(), TimeElapsedColumn()) as progress:
             bar = progress.add_task(
-                f"{len(waiting)} of {len(jobs)} jobs", total=sum(map(costs.__getitem__, waiting))
+                f"{len(waiting)} of {len(tasks)} tasks", total=sum(map(costs.__getitem__, waiting))
             )
-            running = {pool.submit(_keep, paths[name], jobs[name]): name for name in waiting}
+            running = {
+                pool.submit(_run_and_save, paths[name], tasks[name]): name for name in waiting
+            }
             for future in as_completed(running):
                 future.result()
                 progress.advance(bar, costs[running[future]])

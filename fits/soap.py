@@ -1,6 +1,7 @@
-"""SOAP (Vyas and others, 2024): Adam in the eigenbasis of each matrix's gradients.
+"""The SOAP optimizer of Vyas et al., arXiv:2409.11321 (2024).
 
-On smooth regression it goes far lower than Adam does in the same time.
+It runs Adam in the eigenbasis of the second moments of each weight matrix's gradients. On smooth
+regression problems it reaches a far lower loss than Adam does in the same time.
 """
 
 from collections.abc import Callable
@@ -12,14 +13,14 @@ import jax.numpy as jnp
 from jax import Array
 
 Matrices = dict[str, Array]
-Loss = Callable[[Matrices, Any, Array], Array]  # of the weights, the data and a random key
+Loss = Callable[[Matrices, Any, Array], Array]  # takes the weights, the data and a random key
 _MOMENTUM, _MEMORY = 0.95, 0.99
 _STEPS_PER_BASIS = 25
 _WARM_UP = 400  # steps
 
 
 class _State(NamedTuple):
-    """Of one matrix. The pairs are for its rows and its columns."""
+    """The optimizer's state for one matrix. Each pair is for its rows and its columns."""
 
     mean: Array
     rotated_square: Array
@@ -63,7 +64,11 @@ def _with_new_bases(state: _State) -> _State:
 def minimise(
     loss: Loss, weights: Matrices, data: Any, key: Array, steps: int, rate: float, decay: float
 ) -> Matrices:
-    """The rate falls linearly to 0. `decay` pulls the weights towards 0, in proportion to it."""
+    """Minimize the loss.
+
+    After a warm-up, the learning rate falls linearly from `rate` to 0. `decay` is the weight decay,
+    which is multiplied by the learning rate.
+    """
 
     def step(data: Any, i: Array, carry: Any) -> Any:
         weights, states = map(dict, carry)

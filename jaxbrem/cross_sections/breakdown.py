@@ -36,15 +36,15 @@ def warn_if_beyond_one(result: Any, model: Model) -> None:
         return
     if count := int(jnp.count_nonzero(jnp.abs(result) > 1)):
         checks.warn(
-            f'model="{model.name}" gives a polarization beyond 1 at {count} of {result.size} '
-            'points, where it breaks down: use model="auto"'
+            f'model="{model.name}" gives a polarization outside -1 to 1 at {count} of '
+            f'{result.size} points, where it breaks down: use model="auto"'
         )
 
 
 @pytree
 @dataclass(frozen=True)
 class CheckedNuclear(Nuclear):
-    """The nuclear process, with these warnings on each concrete result."""
+    """The nuclear process, which warns if an untraced result is negative or has |P| > 1."""
 
     def ddcs(self, ions: Target, T: Any, k: Any, theta: Any) -> Array:
         value = super().ddcs(ions, T, k, theta)

@@ -1,4 +1,4 @@
-"""A model against measured spectra."""
+"""Compare a model with measured spectra."""
 
 from typing import Any, NamedTuple
 
@@ -9,13 +9,13 @@ from ..ions.arguments import IonLike
 from ..ions.elements import ion_name
 from .differential import ddcs
 
-# Detectors and models are both at their worst at the two ends of a spectrum.
+# The range of k / T to compare. Detectors and models are least accurate at the ends of a spectrum.
 WINDOW = (0.05, 0.9)
 _BLOCK = 64
 
 
 class MeasuredSpectrum(NamedTuple):
-    """Points in barn / (keV sr). An uncertainty that is not known is NaN."""
+    """A measured spectrum in barn / (keV sr). An unknown uncertainty is NaN."""
 
     Z: int
     charge: float
@@ -39,8 +39,9 @@ def predict(
     model: str,
     **options: Any,
 ) -> NDArray[np.float64]:
-    """The model in the conditions of a spectrum."""
-    # Spectra of every length share a few compiled shapes. Above T the padding costs nothing new.
+    """The model's `ddcs` at the electron energy and angle of a measured spectrum."""
+    # Padding to a multiple of the block size limits the number of shapes that are compiled. The
+    # padded photon energies lie above T, where the result is 0.
     padded = np.pad(
         photon_kev, (0, -len(photon_kev) % _BLOCK), constant_values=2 * spectrum.electron_kev
     )

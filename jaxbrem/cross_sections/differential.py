@@ -43,16 +43,16 @@ def tdcs(
 ) -> Array:
     """The triply differential cross section, in barn / (keV sr^2).
 
-    The additivity rule holds only once the electron's direction is integrated out. Here every
-    model is screened by the factor (1 - F/Z)^2, and "auto" is "elwert-haug", without the
-    partial-wave correction that it has in `ddcs`.
+    The additivity rule for screening holds only after integration over the final electron's
+    direction, so here every model is multiplied by the screening factor (1 - F/Z)^2. The
+    partial-wave correction also applies only to `ddcs`, so here "auto" equals "elwert-haug".
 
     Args:
         ion: An ion or a batch of ions, whose axes come first in the result.
         electron_kev: The kinetic energy of the incident electron, in keV.
         photon_kev: The photon energy, in keV.
         theta: The photon's angle from the incident electron, in radians.
-        theta_e: The final electron's angle from the incident one, in radians.
+        theta_e: The final electron's angle from the incident electron, in radians.
         phi: The azimuth between the photon and the final electron, in radians.
         model: One of `MODELS`.
 
@@ -61,7 +61,10 @@ def tdcs(
     """
     record = models.named(model)
     if not record.is_fast:
-        raise ValueError(f'model="{model}" sums over the electron\'s direction, so it has no tdcs')
+        raise ValueError(
+            f'model="{model}" sums over the final electron\'s direction, so it has no tdcs: '
+            'use another model, such as "auto"'
+        )
     target, point = checked_arguments(ion, electron_kev, photon_kev, theta, theta_e, phi)
     value = evaluation.tdcs(target, *point, model=record)
     warn_if_negative(value, record)
@@ -101,6 +104,8 @@ def ddcs(
 ) -> Array | Estimate:
     """The doubly differential cross section, in barn / (keV sr).
 
+    The page "The physics as implemented" of the manual gives each model's formulas and sources.
+
     Args:
         ion: An ion or a batch of ions, whose axes come first in the result.
         electron_kev: The kinetic energy of the incident electron, in keV.
@@ -108,14 +113,16 @@ def ddcs(
         theta: The photon's angle from the incident electron, in radians.
         model: One of `MODELS`, or "dirac" for exact partial waves, which cannot be traced.
         order: Scales the number of quadrature nodes along every axis. It is static.
-        born_method: "quadrature", or "closed-form" for the paper's analytic Born term.
-        tolerance: For "dirac", the relative error to stay below.
-        max_seconds: "dirac" refuses a pair of energies that it expects to take longer than this.
-        return_error: Also return an error estimate: the distance to the result at twice the
-            order, or for "dirac" that of the waves left out.
-        bound_electrons: True is the same as `processes=("nuclear", "electron")`.
-        nuclear_radius_fm: For "born" and "dirac", the root-mean-square radius of a uniform sphere:
-            one number, or one for each ion. By default their nucleus is a point.
+        born_method: "quadrature", or "closed-form" for the analytic Born term of Guinchard,
+            Savoye-Peysson and Decker, arXiv:2511.02098.
+        tolerance: For "dirac", the largest relative error to accept.
+        max_seconds: For "dirac", the time limit for one pair of energies. A pair that is expected
+            to take longer raises ValueError.
+        return_error: Also return an estimate of the numerical error. It is the difference from the
+            result at twice the `order`, or for "dirac" the truncation error of the partial waves.
+        bound_electrons: True is shorthand for `processes=("nuclear", "electron")`.
+        nuclear_radius_fm: For "born" and "dirac", the root-mean-square radius of a uniformly
+            charged nucleus, in fm: one number, or one for each ion. The default is a point nucleus.
         potential: For "dirac" on a solved atom: "electrostatic", "kohn-sham" or "furness-mccarthy".
         processes: The emission processes to add up: "nuclear" (the default), "electron" for
             `ee_ddcs` on the ion's bound electrons, a `FormulaProcess`, a list of these, or "all".
@@ -174,7 +181,9 @@ def sdcs(
     potential: str = POTENTIAL,
     processes: Processes | None = None,
 ) -> Array | Estimate:
-    """`ddcs` integrated over the photon's direction, in barn / keV.
+    """The singly differential cross section, in barn / keV.
+
+    It is `ddcs` integrated over the photon's direction.
 
     Args:
         ion: An ion or a batch of ions, whose axes come first in the result.
@@ -206,19 +215,20 @@ def sdcs(
 def model_error(
     ion: IonLike, electron_kev: Numbers, photon_kev: Numbers, theta: Numbers | None = None
 ) -> Array:
-    """One relative standard deviation of model="auto" against exact partial waves.
+    """The relative standard deviation of model="auto" against exact partial waves.
 
-    It leaves out what those leave out, such as exchange and any error in the ion's form factor.
+    It does not include the errors of the partial-wave calculation itself, such as the neglect of
+    exchange and any error in the ion's form factor.
 
     Args:
         ion: An ion or a batch of ions, whose axes come first in the result.
         electron_kev: The kinetic energy of the incident electron, in keV.
         photon_kev: The photon energy, in keV. Above `electron_kev` the result is 0.
-        theta: The photon's angle in radians. Without it, the error is that of `sdcs`, as if the
-            errors at all angles had one sign.
+        theta: The photon's angle in radians. Without it, the result is the error of `sdcs`,
+            assuming that the errors at all angles have the same sign.
 
     Returns:
-        A pure number for each value of `ddcs` or `sdcs`, in its shape.
+        A dimensionless array with the shape of `ddcs` or `sdcs`.
 
     Example:
         >>> bool(jb.model_error(jb.ion("W20+"), 1000.0, 500.0, 0.3) < 0.01)

@@ -18,13 +18,14 @@ from ..processes.masking import ARGUMENTS, MaskedPoint
 
 
 def _beyond_domain(Z: Any, T: Any, k: Any) -> tuple[Any, ...]:
-    """Where each limit is passed: by Z, by T at either end, and by k / T."""
+    """Four masks for leaving the domain: Z too high, T too low, T too high, and k / T too low."""
     emits = k <= T
     too_slow, too_fast = T < LOWEST_KEV * (1 - 1e-9), T > HIGHEST_KEV * (1 + 1e-9)
     return Z > HEAVIEST, emits & too_slow, emits & too_fast, emits & (k < SOFTEST * (1 - 1e-6) * T)
 
 
 def _outside_domain(Z: Any, T: Any, k: Any) -> str | None:
+    """A description of the first limit of the domain that is exceeded, or None."""
     heavy, slow, fast, soft = map(np.asarray, _beyond_domain(Z, T, k))
     if heavy.any():
         return f"Z = {np.max(Z):g} is above {HEAVIEST}"
@@ -45,23 +46,23 @@ def warn_outside_domain(Z: Any, T: Any, k: Any) -> None:
 
 
 @jax.jit
-def _is_ordinary(Z: Array, *point: Array) -> Array:
-    """Whether there is nothing to refuse and nothing to warn of."""
+def _is_valid_and_in_domain(Z: Array, *point: Array) -> Array:
+    """Whether every point is valid and inside the domain."""
     point = tuple(jnp.broadcast_arrays(*point))
     beyond = [jnp.any(x) for x in _beyond_domain(Z, *point[:2])]
     return jnp.all(MaskedPoint.of(*point).is_valid) & ~jnp.any(jnp.stack(beyond))
 
 
 def checked_point(Z: Any, *arguments: Numbers) -> list[Any]:
-    """T, k and any angles in keV and radians, after any warning of the domain."""
+    """Convert and validate T and k in keV and any angles in radians. Warn outside the domain."""
     pairs = list(zip(ARGUMENTS, arguments, strict=False))
     stays_on_device = not tuning.current().is_cpu
     point = [quantity.converted(value, stays_on_device) for quantity, value in pairs]
     checks.broadcast_shape(**{q.name: x.shape for (q, _), x in zip(pairs, point, strict=True)})
     if stays_on_device and not is_traced((Z, point)):
-        # One flag comes to the host. The arrays follow only if there is something to say.
+        # Copy only one flag to the host. The arrays are copied only for an error or a warning.
         with jax.ensure_compile_time_eval():
-            if _is_ordinary(Z, *point):
+            if _is_valid_and_in_domain(Z, *point):
                 return point
     known = list(map(checks.concrete, point))
     for (quantity, _), value in zip(pairs, known, strict=True):

@@ -26,9 +26,12 @@ def ee_ddcs(
     ion: IonLike | None = None,
     coulomb_factor: bool = True,
 ) -> Array:
-    """Electron-electron bremsstrahlung in the lowest order, with exchange, in barn / (keV sr).
+    """The doubly differential electron-electron cross section, in barn / (keV sr).
 
-    It is 0 beyond the kinematic limit k = T / (1 + E - p cos theta), for E and p in m c^2 and m c.
+    It is the exact lowest-order result, with exchange: see Haug, Z. Naturforsch. 30a, 1099 (1975).
+    Bound electrons are weighted by the incoherent scattering function, as in Wheeler and Lamb,
+    Phys. Rev. 55, 858 (1939). The result is 0 beyond the kinematic limit
+    k = T / (1 + E - p cos theta), with E and p in units of m c^2 and m c.
 
     Args:
         electron_kev: The kinetic energy of the incident electron, in keV.
@@ -36,8 +39,8 @@ def ee_ddcs(
         theta: The photon's angle from the incident electron, in radians.
         ion: With None the target is one free electron at rest. Otherwise it is all the bound
             electrons of this ion, or of each ion of a batch, whose axes come first in the result.
-        coulomb_factor: Allow for the electrons' repulsion, which lowers the cross section near the
-            limit. It is static.
+        coulomb_factor: Whether to include the electrons' repulsion, which lowers the cross section
+            near the kinematic limit. It is static.
 
     Returns:
         An array of the broadcast shape of the energies and the angle, after any `ion.shape`.
@@ -58,7 +61,9 @@ def ee_sdcs(
     ion: IonLike | None = None,
     coulomb_factor: bool = True,
 ) -> Array:
-    """`ee_ddcs` integrated over the photon's direction, in barn / keV.
+    """The singly differential electron-electron cross section, in barn / keV.
+
+    It is `ee_ddcs` integrated over the photon's direction.
 
     Args:
         electron_kev: The kinetic energy of the incident electron, in keV.
@@ -76,7 +81,9 @@ def ee_sdcs(
 def ee_polarization(
     electron_kev: Numbers, photon_kev: Numbers, theta: Numbers, ion: IonLike | None = None
 ) -> Array:
-    """The linear polarization of `ee_ddcs`, with the sign of `polarization`. Without photons, 0.
+    """The degree of linear polarization of electron-electron bremsstrahlung.
+
+    It has the sign convention of `polarization`, and is 0 where nothing is emitted.
 
     Args:
         electron_kev, photon_kev: The energies of the incident electron and the photon, in keV.
@@ -84,7 +91,7 @@ def ee_polarization(
         ion: As for `ee_ddcs`.
 
     Returns:
-        A number from -1 to 1 for each value of `ee_ddcs`, in its shape.
+        An array of values from -1 to 1, with the shape of `ee_ddcs`.
     """
     ions, point = _checked(ion, electron_kev, photon_kev, theta)
     return evaluation.stokes(

@@ -26,10 +26,11 @@ def polarization(
     potential: str = POTENTIAL,
     processes: Processes | None = None,
 ) -> Array:
-    """The linear polarization of the photons of `ddcs`.
+    """The degree of linear polarization of the photons of `ddcs`, for unpolarized electrons.
 
-    It is (in plane - across) / sum, for the electric vector and the plane of the beam and the
-    photon. The electrons are unpolarized. Where nothing is emitted, it is 0.
+    It is (parallel - perpendicular) / (parallel + perpendicular). These are the intensities with
+    the electric vector parallel and perpendicular to the plane of the incident electron and the
+    photon. The result is 0 where nothing is emitted.
 
     Args:
         ion: An ion or a batch of ions, whose axes come first in the result.
@@ -40,7 +41,7 @@ def polarization(
         processes, bound_electrons: As for `ddcs`.
 
     Returns:
-        A number from -1 to 1 for each value of `ddcs`, in its shape.
+        An array of values from -1 to 1, with the shape of `ddcs`.
 
     Example:
         >>> soft, hard = jb.polarization(jb.ion("Al"), 100.0, [5.0, 95.0], np.radians(60))

@@ -65,14 +65,14 @@ class ModelOptions:
         return cls(model, order, born_method, *_checked_limits(tolerance, max_seconds), potential)
 
     def radii_fm(self, target: Target, nuclear_radius_fm: Numbers | None) -> Any:
-        """The radius of each nucleus, or None for the model's own."""
+        """The validated radius of each nucleus, or None for the model's default nucleus."""
         if nuclear_radius_fm is None:
             return None
         if not self.model.takes_radius:
-            own = "the natural size" if self.model.is_corrected else "a point nucleus"
+            nucleus = "the natural size" if self.model.is_corrected else "a point nucleus"
             others = " or ".join(f'"{x.name}"' for x in models.BY_NAME.values() if x.takes_radius)
             raise ValueError(
-                f'nuclear_radius_fm needs the model {others}: "{self.model.name}" has {own}'
+                f'nuclear_radius_fm needs the model {others}: "{self.model.name}" has {nucleus}'
             )
         return checked_radii(nuclear_radius_fm, target)
 
@@ -90,7 +90,7 @@ class ModelOptions:
         return fast(self.model, self.order, self.born_method, radii_fm)
 
     def _partial_waves(self, ion: IonLike, radii_fm: Any) -> Process:
-        # These import SciPy, which the fast models need not wait for.
+        # Imported here, so that the fast models do not pay for importing SciPy.
         from ..dirac import interface
         from ..processes.nuclear.partial_waves import PartialWaves
 

@@ -1,4 +1,4 @@
-"""What the partial waves tend to for soft photons, where they cannot be summed."""
+"""The soft-photon limit of the partial-wave cross section, whose sum is too expensive there."""
 
 from typing import Any
 
@@ -23,22 +23,27 @@ def _stokes(target: Target, point: list[Any], model: str) -> np.ndarray:
     return np.array(Nuclear(models.named(model)).stokes(target, *point).parameters)
 
 
-def _far_correction(charge: float, point: list[Any], radius_fm: Any) -> np.ndarray:
-    """Far away an ion is a point charge, whose Coulomb correction sits at recoils of order k.
+def _net_charge_correction(charge: float, point: list[Any], radius_fm: Any) -> np.ndarray:
+    """The Coulomb correction from the ion's net charge, as Stokes I and Q.
 
-    The elastic cross section knows nothing of those.
+    At large distances the ion acts as a point charge. Its Coulomb correction comes from recoils of
+    the order of k, which the elastic cross section does not describe.
     """
-    far = Ion(charge, charge, [1.0], [1.0])
-    coulomb, born = (_stokes(far, point, model) for model in ("elwert-haug", "born"))
+    point_charge = Ion(charge, charge, [1.0], [1.0])
+    coulomb, born = (_stokes(point_charge, point, model) for model in ("elwert-haug", "born"))
     if radius_fm is None:
         return coulomb - born
-    # At wide angles the recoil is large, and the correction must shrink with the rest.
-    reduced = _stokes(sized(far, np.asarray(radius_fm)), point, "born")[0]
+    # At wide angles the recoil is large, and the nuclear size reduces the correction by the same
+    # factor as the Born term.
+    reduced = _stokes(sized(point_charge, np.asarray(radius_fm)), point, "born")[0]
     return (coulomb - born) * reduced / np.where(born[0] > 0, born[0], 1.0)
 
 
 def soft_stokes(ion: IonLike, point: tuple[Numbers, ...], radius_fm: Any, potential: str) -> Any:
-    """I and Q along a new first axis, for T, k and theta as a user gives them."""
+    """Stokes I and Q of the soft-photon limit, along a new first axis.
+
+    `point` is the user's T, k and theta, which are validated here.
+    """
     from ..dirac import interface
 
     target = checked_target(ion)
@@ -52,7 +57,7 @@ def soft_stokes(ion: IonLike, point: tuple[Numbers, ...], radius_fm: Any, potent
     for index, charge in np.ndenumerate(np.asarray(target.charge)):
         if charge:
             radius = None if radii is None else radii[index]
-            total[:, *index] += _far_correction(charge, checked, radius)
+            total[:, *index] += _net_charge_correction(charge, checked, radius)
     return total
 
 
@@ -66,9 +71,10 @@ def soft_photon_limit(
     potential: str = POTENTIAL,
     polarization: bool = False,
 ) -> Array:
-    """What `ddcs` with model="dirac" tends to as k / T -> 0, in barn / (keV sr).
+    """The limit of `ddcs` with model="dirac" as k / T -> 0, in barn / (keV sr).
 
-    It comes from the elastic phase shifts, is cheap at any energy, and cannot be traced.
+    It follows from the elastic phase shifts by the soft-photon theorem of Low, Phys. Rev. 110, 974
+    (1958). It is cheap at any energy, and cannot be traced.
 
     Args:
         ion: An ion or a batch of ions, whose axes come first in the result.
@@ -82,5 +88,7 @@ def soft_photon_limit(
     """
     is_polarization = checks.switch("polarization", polarization)
     point = electron_kev, photon_kev, theta
-    whole, polarized = soft_stokes(ion, point, nuclear_radius_fm, potential)
-    return jnp.asarray(polarized / np.where(whole == 0, 1.0, whole) if is_polarization else whole)
+    intensity, stokes_q = soft_stokes(ion, point, nuclear_radius_fm, potential)
+    return jnp.asarray(
+        stokes_q / np.where(intensity == 0, 1.0, intensity) if is_polarization else intensity
+    )

@@ -24,8 +24,8 @@ from .stokes import Stokes
 
 _PHOTON_ENERGIES = 32  # in the integral for the energy loss
 
-# From two temperatures and k in keV to the emission of two Maxwell-Juttner populations on each
-# other, in m^3 / (s keV) for unit densities, times exp(k / the higher temperature).
+# A function of two temperatures and k, in keV. It gives the emission of two Maxwell-Juttner
+# populations on each other, in m^3 / (s keV) for unit densities, times exp(k / higher temperature).
 PairRate = Callable[[Any, Any, Any], Array]
 
 
@@ -54,7 +54,7 @@ class MaterialCrossSection(Protocol):
     """A pytree that gives `ddcs` summed over the ions of a material, weighted by their numbers."""
 
     def ddcs(self, T: Array, k: Array, versine: Array) -> Array:
-        """The versine is 1 - cos(theta)."""
+        """The weighted sum of `ddcs`, at the angle with versine = 1 - cos(theta)."""
 
 
 class Process(Subclassable, ABC):
@@ -106,7 +106,7 @@ class Process(Subclassable, ABC):
 
     def energy_loss(self, ions: Target, T: Any) -> Array:
         """The integral of k dsigma/dk over k, in keV barn."""
-        # k = k_max sin^4 follows the logarithm at the soft end and the square root at the tip.
+        # k = k_max sin^4 resolves the logarithm at k = 0 and the square root at k = k_max.
         nodes, weights = gauss_legendre(_PHOTON_ENERGIES)
         sin, cos = np.sin(np.pi / 2 * nodes), np.cos(np.pi / 2 * nodes)
         k_max = self.max_photon_kev(jnp.where(T > 0, T, 1.0))

@@ -32,7 +32,9 @@ class ProcessSum(Process):
     def grouped(self, key: Callable[[Process], Key]) -> dict[Key, "ProcessSum"]:
         """The partial sums of the terms that have the same key."""
         keys = dict.fromkeys(map(key, self))
-        return {own: ProcessSum(tuple(term for term in self if key(term) == own)) for own in keys}
+        return {
+            value: ProcessSum(tuple(term for term in self if key(term) == value)) for value in keys
+        }
 
     def stokes(self, ions: Target, T: Any, k: Any, theta: Any) -> Stokes:
         return added([term.stokes(ions, T, k, theta) for term in self])

@@ -1,4 +1,4 @@
-"""`FormulaProcess`: a whole process from one formula for its cross section."""
+"""`FormulaProcess`: a complete process, built from one formula for its cross section."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -28,11 +28,11 @@ class FormulaProcess(Process):
     """The base class of your own emission process. Pass an instance in `processes`.
 
     Define `formula`, and if the target recoils set `support = Support.KINEMATIC_EDGE`. A subclass
-    is a pytree without any registration, so gradients reach its attributes. Files and plots call it
-    by its class's name, or by its attribute `name`.
+    is a pytree without any registration, so gradients reach its attributes. Files and plots label
+    it with the name of its class, or with its attribute `name`.
 
     Plasmas and thick targets use quadratures that are made for bremsstrahlung, so the formula must
-    be as smooth as that is: lines and resonances are not resolved.
+    be as smooth as bremsstrahlung: lines and resonances are not resolved.
 
     Example:
         >>> class Kramers(jb.processes.FormulaProcess):
@@ -52,7 +52,7 @@ class FormulaProcess(Process):
             theta: The photon's angle from the electron in radians. It has the shape of T and k.
 
         Returns:
-            The pair (I, Q), with the sign of `polarization` for Q. Either may be a plain number.
+            The pair (I, Q), with the sign of `polarization` for Q. Either may be a scalar.
         """
 
     def stokes(self, ions: Target, T: Any, k: Any, theta: Any) -> Stokes:
@@ -67,7 +67,7 @@ class FormulaProcess(Process):
     def max_photon_kev(self, T: Any) -> Any:
         if self.support is Support.SMOOTH:
             return T
-        return ELECTRON_KEV * electrons.hardest(T / ELECTRON_KEV)
+        return ELECTRON_KEV * electrons.max_photon_energy(T / ELECTRON_KEV)
 
 
 def _emits(support: Support, T: Array, k: Array, theta: Array) -> Array:
@@ -87,7 +87,7 @@ def _angle_rule(support: Support, k: Array, final_kinetic: Array) -> tuple[Array
 
 
 def _evaluated(process: FormulaProcess, ions: Target, *point: Array) -> Array:
-    """I and Q with the axes (2, ions..., point...). The formula sees only its own support."""
+    """I and Q with the axes (2, ions..., point...). `formula` is called only inside its support."""
     point = tuple(jnp.broadcast_arrays(*point))
     emits = _emits(process.support, *point)
     safe = [jnp.where(emits, *pair) for pair in zip(point, _INSIDE_EVERY_SUPPORT, strict=True)]

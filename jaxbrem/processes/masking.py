@@ -20,7 +20,7 @@ class MaskedPoint(NamedTuple):
 
     @classmethod
     def of(cls, *point: Array) -> "MaskedPoint":
-        """From T and k in keV and any angles, all of one shape."""
+        """Convert T and k in keV, and any angles in radians. All have the same shape."""
         pairs = list(zip(ARGUMENTS, point, strict=False))
         is_valid = jnp.all(jnp.stack([quantity.allows(x) for quantity, x in pairs]), axis=0)
         emits = is_valid & (point[1] <= point[0])

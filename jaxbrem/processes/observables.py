@@ -1,4 +1,4 @@
-"""What a calculation asks of each process: the intensity, or Stokes I and Q together."""
+"""The quantities that a calculation can request: the intensity, or Stokes I and Q together."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -9,7 +9,7 @@ from .stokes import Stokes
 
 
 class Observable(NamedTuple):
-    """A function of a process, the ions and a point, and how many Stokes parameters it gives."""
+    """A function of (process, ions, *point), and the number of Stokes parameters it returns."""
 
     evaluate: Callable[..., Stokes]
     size: int

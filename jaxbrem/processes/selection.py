@@ -1,4 +1,4 @@
-"""The argument `processes`: from names and objects to a sum of processes."""
+"""Convert the argument `processes`, with its names and objects, to a sum of processes."""
 
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -19,7 +19,7 @@ Choice = tuple[str | Process, ...]  # built-in names in their standard order, th
 
 ALL = "all"
 BREMSSTRAHLUNG = ("nuclear", "electron")
-# Each is made from the nuclear process, which holds the model and its options.
+# Each built-in process is made from the nuclear process, which holds the model and its options.
 _BUILT_IN: dict[str, Callable[[Process], Process]] = {
     "nuclear": lambda nuclear: nuclear,
     "electron": lambda _: ElectronElectron(),
@@ -59,7 +59,10 @@ def checked_choice(processes: Processes) -> Choice:
 def from_released_flag(
     processes: Processes | None, flag_name: str, flag: Any, default: bool = False
 ) -> Choice:
-    """Translate a public function's flag for electron-electron emission, and its `processes`."""
+    """Combine `processes` with the shorthand flag for electron-electron emission.
+
+    The flag is `bound_electrons` or `electron_electron`. A contradiction raises ValueError.
+    """
     is_on = checks.switch(flag_name, flag)
     if processes is None:
         return BREMSSTRAHLUNG if is_on else ("nuclear",)
@@ -75,7 +78,7 @@ def names_of(choice: Choice) -> tuple[str, ...]:
 
 
 def selected(choice: Choice, nuclear: Process) -> ProcessSum:
-    """The sum of the chosen processes, where `nuclear` is the one of that name."""
+    """The sum of the chosen processes. The argument `nuclear` is used for the name "nuclear"."""
     return ProcessSum(tuple(_BUILT_IN[x](nuclear) if isinstance(x, str) else x for x in choice))
 
 

@@ -16,7 +16,8 @@ class Stokes(NamedTuple):
     Attributes:
         intensity: I, the cross section summed over the photon's polarizations.
         q: Q, the cross section for an electric vector in the plane of the incident electron and
-            the photon, minus that for one perpendicular to the plane. None if it was not computed.
+            the photon, minus the cross section for an electric vector perpendicular to that plane.
+            None if it was not computed.
         limit: The limit of Q / I, for points where both vanish.
     """
 

@@ -1,10 +1,13 @@
 """The first Born approximation: Bethe-Heitler, and its integral for any form factor.
 
-Cross sections are in units of alpha r_e^2 Z^2 and are *divided by p*, the final momentum. That
-keeps them finite at the tip, where other models need their ratios.
+The formula is from Bethe and Heitler, Proc. R. Soc. Lond. A 146, 83 (1934). For a bare nucleus, its
+integral over the final electron's direction is that of Sauter, Ann. Phys. 20, 404 (1934).
+
+Cross sections are in units of alpha r_e^2 Z^2 and are *divided by p*, the final momentum. They then
+stay nonzero at the tip (k = T), where other models need their ratios.
 
 Stokes Q is the cross section for an electric vector in the plane of the beam and the photon, minus
-that for one perpendicular to the plane.
+the cross section for an electric vector perpendicular to that plane.
 """
 
 from typing import NamedTuple
@@ -17,16 +20,17 @@ from .._numerics.quadrature import Rule, joined, peak_panels
 from .kinematics import Collision, Outgoing
 
 
-def _transverse_terms(c: Collision, e: Outgoing, across: Array) -> Array:
-    """The terms that depend on the polarization. `across` is +q_y^2 for I, and -q_y^2 for Q.
+def _transverse_terms(c: Collision, e: Outgoing, signed_qy2: Array) -> Array:
+    """The polarization-dependent terms. `signed_qy2` is +q_y^2 for I, and -q_y^2 for Q.
 
-    The paper's four terms cancel. They are regrouped into squares of vectors across the photon:
+    The four terms of the usual form nearly cancel. Here they are regrouped into squares of vectors
+    that are perpendicular to the photon:
     u = p0 / Delta0, v = p / Delta and w = Delta (u - v).
     """
     u = c.p0 * c.sin / c.Delta0
     wx = e.qx + e.qz * u
-    mixed = (c.E0 * wx - c.k * u * e.Delta) ** 2 + c.E0**2 * across  # Delta^2 |E0 v - E u|^2
-    return (4 * mixed - e.q2 * (wx**2 + across)) / e.Delta**2
+    mixed = (c.E0 * wx - c.k * u * e.Delta) ** 2 + c.E0**2 * signed_qy2  # Delta^2 |E0 v - E u|^2
+    return (4 * mixed - e.q2 * (wx**2 + signed_qy2)) / e.Delta**2
 
 
 def _normalized(c: Collision, e: Outgoing, terms: Array) -> Array:
@@ -34,7 +38,7 @@ def _normalized(c: Collision, e: Outgoing, terms: Array) -> Array:
 
 
 def bethe_heitler(c: Collision, e: Outgoing) -> Array:
-    """The triply differential cross section of a bare nucleus, over p."""
+    """The triply differential cross section of a bare nucleus, divided by p."""
     qy2 = c.p**2 * e.ny2
     unpolarized = 2 * c.k**2 * (e.qx**2 + qy2) / (e.Delta * c.Delta0)
     return _normalized(c, e, _transverse_terms(c, e, qy2) + unpolarized)
@@ -46,18 +50,18 @@ def bethe_heitler_q(c: Collision, e: Outgoing) -> Array:
 
 
 class RecoilSpectrum(NamedTuple):
-    """The share of Sauter's cross section (over p) at each node of squared recoil."""
+    """The contribution to Sauter's cross section (divided by p) of each node in the recoil q^2."""
 
     q2: Array
-    shares: Array
+    contributions: Array
 
 
 class _Factors(NamedTuple):
-    """What the nodes of one point share."""
+    """The factors that are common to all quadrature nodes of one point."""
 
     sin_g: Array
     cos_g: Array
-    even: Array  # over the recoil along p0 - k
+    even: Array  # divided by the component of the recoil along p0 - k
     odd: Array
     ku: Array
     odd_mixed: Array
@@ -84,7 +88,8 @@ def stokes_spectra(c: Collision, order: int) -> tuple[RecoilSpectrum, RecoilSpec
 
 
 def _stokes_spectra(c: Collision, order: int) -> tuple[RecoilSpectrum, RecoilSpectrum]:
-    # g is the angle from the photon to p0 - k. The peak is where the electron follows the photon.
+    # g is the angle from the photon to p0 - k. The integrand peaks where the final electron is
+    # parallel to the photon.
     sin_g, cos_g = c.p0 * c.sin / c.Q, (c.p0 * c.cos - c.k) / c.Q
     panels = peak_panels(
         pole=c.q_min**2 / (4 * c.p * c.Q),
@@ -111,7 +116,7 @@ def _stokes_spectra(c: Collision, order: int) -> tuple[RecoilSpectrum, RecoilSpe
 
 
 def _on_nodes(c: Collision, f: _Factors, rule: Rule) -> tuple[RecoilSpectrum, RecoilSpectrum]:
-    # The electron's momentum is p - lag along p0 - k, and r across it.
+    # The electron's momentum is p - lag along p0 - k, and r perpendicular to it.
     lag = 2 * c.p * rule.x
     r2 = 2 * c.p * lag * rule.rest
     q2 = c.q_min**2 + 2 * c.Q * lag

@@ -1,11 +1,14 @@
-"""The paper's closed form of the multi-Yukawa Born cross section.
+"""The closed form of the Born cross section with multi-Yukawa screening.
 
-The unscreened charge counts as one more term, with s = 0, and the others have s = (alpha lambda)^2:
+The integrals I1 and I2 are those of Guinchard, Savoye-Peysson and Decker, arXiv:2511.02098, with
+the misprints in docs/physics.md corrected. Each Yukawa term has s = (alpha lambda)^2, and the
+unscreened charge is one more term with s = 0:
 
     ddcs = sum_ij w_i w_j G(s_i, s_j)        G(s, s') = -(I2(s) - I2(s')) / (s - s')
 
-G(s, s) is I1(s) = -dI2/ds, and G(0, 0) is Sauter's formula. As in `born`, cross sections are in
-units of alpha r_e^2 Z^2 and divided by p. Each comes with an estimate of its rounding error.
+G(s, s) is I1(s) = -dI2/ds, and G(0, 0) is the formula of Sauter, Ann. Phys. 20, 404 (1934). As in
+`born`, cross sections are in units of alpha r_e^2 Z^2 and divided by p. Each is returned with an
+estimate of its rounding error.
 """
 
 import jax
@@ -17,23 +20,24 @@ from .._numerics.quadrature import gauss_legendre
 from .kinematics import Collision
 
 _ROUNDING = 4 * np.finfo(float).eps
-# G is a mean of I1 if s - s' is below this share of the distance to the singularity of I1.
+# The difference quotient G loses digits when s - s' is small. Below this fraction of the distance
+# to the singularity of I1, it is computed as the mean of I1 between s and s'.
 CLOSE = 0.02
 
 
 def _i2_terms(c: Collision, s: Array) -> Array:
     """The terms of -I2(s) / p, along a new first axis."""
     k, E0, E, p0, p, D0, Q = c.k, c.E0, c.E, c.p0, c.p, c.D0, c.Q
-    # These are the paper's W, L1 and L2, rearranged so that nothing cancels inside them.
-    light = (p0**2 + p**2 - k**2) / 2  # E0 E - 1
+    # These are the paper's W, L1 and L2, rearranged to avoid cancellation.
+    E0E_minus_1 = (p0**2 + p**2 - k**2) / 2
     shifted = s + 2 * (E0 * c.Delta0 - 1)
     W2 = shifted**2 + (2 * p0 * c.sin) ** 2
     W = jnp.sqrt(W2)
     low, high = c.q_min**2 + s, (Q + p) ** 2 + s
-    L1 = jnp.log1p(2 * p * W * (2 * light * c.Delta0 + E * s + p * W) / (low * high))
+    L1 = jnp.log1p(2 * p * W * (2 * E0E_minus_1 * c.Delta0 + E * s + p * W) / (low * high))
     L2 = jnp.log1p(4 * p * Q / low)
 
-    mixed = D0 * (D0 + 2 * light) + s * (D0 - 2 * E * k)
+    mixed = D0 * (D0 + 2 * E0E_minus_1) + s * (D0 - 2 * E * k)
     terms = [
         2 * p * (4 * E0**2 + s) * shifted / W2,
         L1 / W * k * (D0 + 2 * s),
@@ -52,13 +56,16 @@ def _i1_terms(c: Collision, s: Array) -> Array:
 
 
 def sauter(c: Collision) -> tuple[Array, Array]:
-    """Sauter's cross section over p, and its rounding error."""
+    """Sauter's cross section divided by p, and its rounding error."""
     terms = _i1_terms(c, jnp.zeros_like(c.k))
     return terms.sum(0), _ROUNDING * jnp.abs(terms).sum(0)
 
 
 def multi_yukawa(c: Collision, weights: Array, s: Array) -> tuple[Array, Array]:
-    """The screened cross section over p, and its rounding error. `weights` and `s` are vectors."""
+    """The screened cross section divided by p, and its rounding error.
+
+    `weights` and `s` are vectors with one entry for each term.
+    """
     i, j = np.triu_indices(len(s))
     pair_weights = (np.where(i == j, 1.0, 2.0) * weights[i] * weights[j])[:, None]
     c, s = c.expand(), s[:, None]
@@ -67,9 +74,11 @@ def multi_yukawa(c: Collision, weights: Array, s: Array) -> tuple[Array, Array]:
     safe_gap = jnp.where(close, 1.0, gap)
 
     i2 = _i2_terms(c, s)
-    total, size = i2.sum(0), jnp.abs(i2).sum(0)
+    total, magnitude = i2.sum(0), jnp.abs(i2).sum(0)
     nodes, node_weights = gauss_legendre(3, 2)
     i1 = _i1_terms(c.expand(), s[j][None] + gap[None] * nodes) * node_weights[None]
     G = jnp.where(close, i1.sum((0, 1)), (total[i] - total[j]) / safe_gap)
-    size = jnp.where(close, jnp.abs(i1).sum((0, 1)), (size[i] + size[j]) / jnp.abs(safe_gap))
-    return jnp.sum(pair_weights * G, 0), _ROUNDING * jnp.sum(jnp.abs(pair_weights) * size, 0)
+    magnitude = jnp.where(
+        close, jnp.abs(i1).sum((0, 1)), (magnitude[i] + magnitude[j]) / jnp.abs(safe_gap)
+    )
+    return jnp.sum(pair_weights * G, 0), _ROUNDING * jnp.sum(jnp.abs(pair_weights) * magnitude, 0)

@@ -1,20 +1,23 @@
 """The correction of model="auto", and its error. fits/build_correction.py trains the networks.
 
-R is the ratio of exact partial waves to Elwert-Haug times (screened Born / Sauter) times the first
-guesses of `correction_inputs`.
+The correction R is the exact partial-wave cross section divided by a baseline. The baseline is
+Elwert-Haug times (screened Born / Sauter) times the analytic estimates in `correction_inputs`.
 
     ln R = sum_j (a_j + s b_j + u c_j + u v d_j) f_j + w g
 
-The f_j depend on Z and the collision, so charge states share them. The a_j depend on Z, and give
-the bare nucleus. The other coefficients depend on the ion, and each comes with a known factor that
-has the size of its effect. So the networks' errors shrink with the effect, in derivatives too.
+The basis functions f_j depend on Z and the kinematics, so they are computed once for all charge
+states. The a_j depend on Z alone and describe the bare nucleus. The other coefficients depend on
+the ion. Each is multiplied by a known factor that is as large as the physical effect, so the error
+of a network, and of its derivatives, is small where the effect is small.
 
-    s  how much the ion screens this collision in the Born approximation
-    u  the bound electrons' potential at the nucleus, over the energies that it shifts
-    v  near 0, except for a slow final electron or a very soft photon. Only the d_j see the charge
-    w  the nucleus's radius over the wavelength. g is the rest of the effect of its size
+    s  the strength of screening in this collision, in the Born approximation
+    u  the bound electrons' potential at the nucleus, relative to the electron energies
+    v  near 0, except for a slow final electron or a very soft photon. Only the d_j depend on the
+       net charge
+    w  the nuclear radius relative to the electron's wavelength. The network g gives the part of
+       the finite-size effect that the analytic estimate misses
 
-The correction of the polarization has the same form, with networks of its own.
+The correction of the polarization has the same form, with a separate set of networks.
 """
 
 from functools import cache
@@ -31,21 +34,23 @@ from .._runtime.device.tracing import on_device
 from .correction_inputs import Inputs, IonInputs
 
 FORMAT_VERSION = 3
-CROSS_SECTION, POLARIZATION = "correction", "polarization"  # the sets of networks, by their files
+CROSS_SECTION, POLARIZATION = "correction", "polarization"  # data files of the two sets
 
 
 class Networks(NamedTuple):
+    """The layers of each network. The field names are also the keys of the data files."""
+
     collision: Layers  # the f_j
     size: Layers  # g
     element: Layers  # the a_j
-    cloud: Layers  # the b_j, then the c_j
+    cloud: Layers  # the b_j, then the c_j, which describe the bound electrons
     outer: Layers  # the d_j
 
 
 class Coefficients(NamedTuple):
-    """Of a batch of ions."""
+    """The quantities in ln R that depend only on the ion, for a batch of ions."""
 
-    of_functions: Array  # with the axes (a to d, j) in front
+    basis_weights: Array  # a_j, b_j, c_j and d_j, with the axes (4, j, ions...)
     potential: Array
 
 
@@ -65,36 +70,39 @@ def error_network() -> Layers:
 
 
 def coefficients(networks: Networks, ion: IonInputs) -> Coefficients:
-    cloud = jnp.concatenate([ion.element, ion.amount, ion.shape])
-    of_element = network.output(networks.element, ion.element)
-    of_cloud = network.output(networks.cloud, cloud)
-    of_outer = network.output(networks.outer, jnp.concatenate([cloud, ion.outer]))
-    stacked = jnp.stack([of_element, *jnp.split(of_cloud, 2), of_outer])
+    features = jnp.concatenate([ion.element, ion.amount, ion.shape])
+    a = network.output(networks.element, ion.element)
+    b_and_c = network.output(networks.cloud, features)
+    d = network.output(networks.outer, jnp.concatenate([features, ion.outer]))
+    stacked = jnp.stack([a, *jnp.split(b_and_c, 2), d])
     return Coefficients(stacked, ion.potential)
 
 
 def _energy_shift(potential: Array, inputs: Inputs) -> Array:
-    """u, which levels off at 1."""
+    """The factor u, which saturates at 1."""
     shift = potential[..., None] * inputs.inverse_energy
     return shift * jax.lax.rsqrt(1 + shift**2)
 
 
 def log_ratio(
-    collision: Layers, size: Layers, ion: Coefficients, inputs: Inputs, of_screening: Array
+    collision: Layers, size: Layers, ion: Coefficients, inputs: Inputs, screening_strength: Array
 ) -> Array:
-    """The axes of the ions come before that of the points, and may be 1 long in `inputs`."""
-    functions = network.hidden(collision, inputs.collision)
-    bare, screened, shifted, outer = jnp.einsum("sj...,j...p->s...p", ion.of_functions, functions)
-    of_potential = _energy_shift(ion.potential, inputs) * (shifted + inputs.outer_weight * outer)
-    of_size = inputs.size_weight * network.output(size, inputs.size)[0]
-    return bare + of_screening * screened + of_potential + of_size
+    """ln R, with the axes (ions..., points). The ions' axes may have length 1 in `inputs`."""
+    basis = network.hidden(collision, inputs.collision)
+    bare, screened, shifted, outer = jnp.einsum("sj...,j...p->s...p", ion.basis_weights, basis)
+    potential_term = _energy_shift(ion.potential, inputs) * (shifted + inputs.outer_weight * outer)
+    size_term = inputs.size_weight * network.output(size, inputs.size)[0]
+    return bare + screening_strength * screened + potential_term + size_term
 
 
-def error_inputs(inputs: Inputs, ion: IonInputs, of_screening: Array) -> Array:
-    of_ion = jnp.concatenate([ion.amount, ion.outer])[..., None]
-    factors = jnp.stack([of_screening, _energy_shift(ion.potential, inputs)])
-    parts = inputs.collision, inputs.size[-3:], of_ion, factors, inputs.outer_weight[None]
-    return jnp.concatenate([jnp.broadcast_to(x, (len(x), *of_screening.shape)) for x in parts])
+def error_inputs(inputs: Inputs, ion: IonInputs, screening_strength: Array) -> Array:
+    """The input features of the error network, along the first axis."""
+    ion_features = jnp.concatenate([ion.amount, ion.outer])[..., None]
+    factors = jnp.stack([screening_strength, _energy_shift(ion.potential, inputs)])
+    parts = inputs.collision, inputs.size[-3:], ion_features, factors, inputs.outer_weight[None]
+    return jnp.concatenate(
+        [jnp.broadcast_to(x, (len(x), *screening_strength.shape)) for x in parts]
+    )
 
 
 def log_error(error: Layers, error_inputs: Array) -> Array:
@@ -103,5 +111,5 @@ def log_error(error: Layers, error_inputs: Array) -> Array:
 
 
 def intermediates(*networks: Layers) -> int:
-    """How many numbers they hold for one set of inputs."""
+    """The number of intermediate values in the networks for one set of inputs."""
     return 2 * sum(sum(matrix.shape) for layers in networks for matrix, _ in layers)

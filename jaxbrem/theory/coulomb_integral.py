@@ -1,4 +1,4 @@
-"""The Coulomb cross sections, integrated over the electron's direction.
+"""The cross sections of `coulomb`, integrated over the final electron's direction.
 
 The recoil lies on the sphere |q - (p0 - k)| = p, which the inversion q -> D0 q / q^2 maps onto
 itself. The integral runs over the image h = p0 - k - p m, with m at the polar angle psi and the
@@ -6,7 +6,8 @@ azimuth phi from the beam. With t = h^2 / D0,
 
     q = h / t        D = mu y / t        y = y0 + (1 - y0) sin^2(psi/2)        dOmega = dm / t^2
 
-This flattens the peak at small q, and V and W depend on psi alone.
+This change of variables flattens the peak at small q. It also makes the hypergeometric functions V
+and W depend on psi alone.
 """
 
 from collections.abc import Callable, Sequence
@@ -37,7 +38,7 @@ _INTENSITY = _Integrand(bethe_heitler, coulomb.distortion)
 _STOKES_Q = _Integrand(bethe_heitler_q, coulomb.distortion_q)
 
 
-class _Ring(NamedTuple):
+class _Circle(NamedTuple):
     """A circle of constant psi, on which t = t_min + t_span sin^2(phi/2)."""
 
     sin: Array
@@ -54,7 +55,7 @@ def _orders(order: int) -> tuple[int, int]:
 
 
 def _polar_rule(c: Collision, order: int) -> Rule:
-    """Nodes in sin^2(psi/2). The singularities are at y = 0 and at t_min = 0."""
+    """A quadrature rule in sin^2(psi/2), graded towards the singularities y = 0 and t_min = 0."""
     sin_b, cos_b = c.k * c.sin / c.Q, (c.p0 - c.k * c.cos) / c.Q
     panels = peak_panels(
         pole=c.k**2 / (c.mu * c.p0 * c.p),
@@ -66,10 +67,10 @@ def _polar_rule(c: Collision, order: int) -> Rule:
     return joined(panels)
 
 
-def _ring(c: Collision, rule: Rule) -> _Ring:
+def _circle(c: Collision, rule: Rule) -> _Circle:
     sin = 2 * jnp.sqrt(rule.x * rule.rest)
     h_beam, h_across = c.q_beam + 2 * c.p * rule.x, c.k * c.sin - c.p * sin
-    return _Ring(
+    return _Circle(
         sin=sin,
         cos=rule.rest - rule.x,
         y=(2 * c.k / c.mu) ** 2 + 4 * c.p0 * c.p / c.mu * rule.x,
@@ -80,105 +81,108 @@ def _ring(c: Collision, rule: Rule) -> _Ring:
     )
 
 
-def _outgoing(c: Collision, ring: _Ring, s: Array) -> tuple[Outgoing, Array]:
-    """The electron and 1 / t at s = sin^2(phi/2)."""
-    inverse_t = 1 / (ring.t_min + ring.t_span * s)
-    m_across, my2 = ring.sin * (1 - 2 * s), 4 * ring.sin**2 * s * (1 - s)
-    h_across = ring.h_across + 2 * c.p * ring.sin * s
-    qx = (ring.h_beam * c.sin + h_across * c.cos) * inverse_t
-    qz = (ring.h_beam * c.cos - h_across * c.sin) * inverse_t
+def _outgoing(c: Collision, circle: _Circle, s: Array) -> tuple[Outgoing, Array]:
+    """The final electron's kinematics, and 1 / t, at s = sin^2(phi/2)."""
+    inverse_t = 1 / (circle.t_min + circle.t_span * s)
+    m_across, my2 = circle.sin * (1 - 2 * s), 4 * circle.sin**2 * s * (1 - s)
+    h_across = circle.h_across + 2 * c.p * circle.sin * s
+    qx = (circle.h_beam * c.sin + h_across * c.cos) * inverse_t
+    qz = (circle.h_beam * c.cos - h_across * c.sin) * inverse_t
     # n is m reflected in the plane normal to q; (p0 - k - q) / p would cancel at the tip.
-    reflection = (ring.cos * ring.h_beam + m_across * h_across - c.p * my2) * (2 / c.D0)
+    reflection = (circle.cos * circle.h_beam + m_across * h_across - c.p * my2) * (2 / c.D0)
     e = Outgoing(
-        nx=ring.cos * c.sin + m_across * c.cos - reflection * qx,
+        nx=circle.cos * c.sin + m_across * c.cos - reflection * qx,
         ny2=my2 * inverse_t**2,
-        nz=ring.cos * c.cos - m_across * c.sin - reflection * qz,
+        nz=circle.cos * c.cos - m_across * c.sin - reflection * qz,
         qx=qx,
         qz=qz,
         q2=c.D0 * inverse_t,
-        Delta=c.mu / (2 * c.k) * ring.y * inverse_t,
+        Delta=c.mu / (2 * c.k) * circle.y * inverse_t,
     )
     return e, inverse_t
 
 
 def _mean_elwert_haug(
-    c: Collision, f: coulomb.CoulombField, x: Array, ring: _Ring, integrand: _Integrand
+    c: Collision, f: coulomb.CoulombField, x: Array, circle: _Circle, integrand: _Integrand
 ) -> tuple[Array, Array]:
-    """The means over phi of Bethe-Heitler and of the distortion, both over t^2.
+    """The means over phi of Bethe-Heitler / t^2 and of the distortion term / t^2.
 
     Each is a cubic in t divided by t, so the two-point Gauss rule for the weight 1 / t is exact.
     """
-    low, high = jnp.sqrt(ring.t_min), jnp.sqrt(ring.t_min + ring.t_span)
-    rho = ring.t_span / (low + high) ** 2
+    low, high = jnp.sqrt(circle.t_min), jnp.sqrt(circle.t_min + circle.t_span)
+    rho = circle.t_span / (low + high) ** 2
     root = jnp.sqrt(rho**2 + 8)
     # The nodes are cos(phi) = (rho +- root) / 4, with weights (1 +- 3 rho / root) / 2.
-    one_less_rho = 2 * low / (low + high)
-    near = one_less_rho / (4 - rho + root), (root + 3 * rho) / (2 * root)
-    far = (4 - rho + root) / 8, 4 * one_less_rho * (1 + rho) / (root * (root + 3 * rho))
+    one_minus_rho = 2 * low / (low + high)
+    near = one_minus_rho / (4 - rho + root), (root + 3 * rho) / (2 * root)
+    far = (4 - rho + root) / 8, 4 * one_minus_rho * (1 + rho) / (root * (root + 3 * rho))
 
     near, far = stored([(s, weight / (low * high)) for s, weight in (near, far)])
 
     def add_node(sums: tuple[Array, Array], is_near: Array) -> tuple[tuple[Array, Array], None]:
         s, weight = (jnp.where(is_near, *pair) for pair in zip(near, far, strict=True))
-        e, inverse_t = _outgoing(c, ring, s)
-        born, distortion = integrand.born(c, e), integrand.distortion(c, f, f.ratio(x, ring.y), e)
-        share = inverse_t * weight
-        return stored((sums[0] + born * share, sums[1] + distortion * share)), None
+        e, inverse_t = _outgoing(c, circle, s)
+        born, distortion = integrand.born(c, e), integrand.distortion(c, f, f.ratio(x, circle.y), e)
+        factor = inverse_t * weight
+        return stored((sums[0] + born * factor, sums[1] + distortion * factor)), None
 
     start, sides = (jnp.zeros_like(x),) * 2, jnp.array([True, False])
     return jax.lax.scan(add_node, start, sides, unroll=current().unrolls(x.shape[-1]))[0]
 
 
 def _mean_higher_orders(
-    c: Collision, f: coulomb.CoulombField, w: coulomb.CoulombWaves, ring: _Ring, order: int
+    c: Collision, f: coulomb.CoulombField, w: coulomb.CoulombWaves, circle: _Circle, order: int
 ) -> tuple[Array, Array]:
-    """The means over phi of the higher orders / t^2."""
-    rule = azimuth_rule(ring.t_min, ring.t_span, order)
-    start = stored(coulomb.phase(c, f, w, _outgoing(c, ring, jnp.zeros_like(ring.y))[0]))
-    c, f, w, ring, start = jax.tree.map(lambda x: x[None], (c, f, w, ring, start))
-    e, inverse_t = _outgoing(c, ring, rule.s)
+    """The means over phi of the third-order and fourth-order terms, each divided by t^2."""
+    rule = azimuth_rule(circle.t_min, circle.t_span, order)
+    start = stored(coulomb.phase(c, f, w, _outgoing(c, circle, jnp.zeros_like(circle.y))[0]))
+    c, f, w, circle, start = jax.tree.map(lambda x: x[None], (c, f, w, circle, start))
+    e, inverse_t = _outgoing(c, circle, rule.s)
     third, fourth = coulomb.higher_orders(c, f, w, e, start - (f.a0 + 2 * f.h) * rule.log_ratio)
     weights = rule.weights * inverse_t**2
     return node_sum(third * weights), node_sum(fourth * weights)
 
 
 def intermediates(highest: int, order: int) -> int:
-    """How many numbers `doubly_differential` holds for one point."""
+    """The number of intermediate values that `doubly_differential` holds for one point."""
     per_node = 30 + (5 * order if highest > 2 else 0)
     return coulomb.INTERMEDIATES + sum(_orders(order)) * per_node
 
 
 class _Geometry(NamedTuple):
-    """All that does not depend on Z. The last is weighted for the sum over the rings."""
+    """The parts of the integral that do not depend on Z. `means` include the polar weights."""
 
     c: Collision
-    ring: _Ring
+    circle: _Circle
     x: Array
     weights: Array
-    means: list[tuple[Array, Array]]  # Born and the distortion for alpha Z = 1; then any Stokes Q
+    means: list[tuple[Array, Array]]  # (Born, distortion for alpha Z = 1) for each Stokes parameter
 
 
 def _geometry(
-    order: int, integrands: tuple[_Integrand, ...], k: Array, left: Array, theta: Array
+    order: int, integrands: tuple[_Integrand, ...], k: Array, final_kinetic: Array, theta: Array
 ) -> _Geometry:
-    c = collision(k, left, theta)
+    c = collision(k, final_kinetic, theta)
     unit_field, rule = stored(coulomb.field(c, jnp.ones_like(k))).expand(), _polar_rule(c, order)
-    ring = stored(_ring(c.expand(), rule))
+    circle = stored(_circle(c.expand(), rule))
     x, weights = (4 * c.p0 * c.p / c.mu)[None] * rule.rest, 4 * jnp.pi * rule.weights
-    means = [_mean_elwert_haug(c.expand(), unit_field, x, ring, each) for each in integrands]
-    return _Geometry(c, ring, x, weights, jax.tree.map(lambda mean: mean * weights, means))
+    means = [_mean_elwert_haug(c.expand(), unit_field, x, circle, each) for each in integrands]
+    return _Geometry(c, circle, x, weights, jax.tree.map(lambda mean: mean * weights, means))
 
 
 def _elwert_haug(g: _Geometry, f: coulomb.CoulombField, w: coulomb.CoulombWaves) -> list[Array]:
-    of_born, of_distortion = w.real**2, (f.zeta[None] * w.W) ** 2
-    return [f.norm * node_sum(of_born * born + of_distortion * rest) for born, rest in g.means]
+    born_factor, distortion_factor = w.real**2, (f.zeta[None] * w.W) ** 2
+    return [
+        f.norm * node_sum(born_factor * born + distortion_factor * distortion)
+        for born, distortion in g.means
+    ]
 
 
 def stokes(zeta: Array, point: Sequence[Array], order: int) -> Array:
     """Elwert-Haug and its Stokes Q, along a new first axis."""
     g = by_own_arguments(partial(_geometry, order, (_INTENSITY, _STOKES_Q)), *point)
     f = stored(coulomb.field(g.c, zeta))
-    return jnp.stack(_elwert_haug(g, f, coulomb.waves(f, g.x, g.ring.y)))
+    return jnp.stack(_elwert_haug(g, f, coulomb.waves(f, g.x, g.circle.y)))
 
 
 def doubly_differential(zeta: Array, point: Sequence[Array], highest: int, order: int) -> Array:
@@ -188,9 +192,9 @@ def doubly_differential(zeta: Array, point: Sequence[Array], highest: int, order
     """
     g = by_own_arguments(partial(_geometry, order, (_INTENSITY,)), *point)
     f = stored(coulomb.field(g.c, zeta))
-    w = coulomb.waves(f, g.x, g.ring.y)
+    w = coulomb.waves(f, g.x, g.circle.y)
     (total,) = _elwert_haug(g, f, w)
     if highest > 2:
-        orders = _mean_higher_orders(g.c.expand(), f.expand(), w, g.ring, (order + 1) // 2)
+        orders = _mean_higher_orders(g.c.expand(), f.expand(), w, g.circle, (order + 1) // 2)
         total += node_sum(sum(orders[: highest - 2]) * g.weights)
     return total

@@ -1,7 +1,8 @@
 """The linear polarization of electron-electron bremsstrahlung, in the variables of `electrons`.
 
-Stokes's Q has a series like that of the cross section, times 1 - a^2, which is 0 along the beam.
-On a bound electron, each recoil has its own polarization and counts by S(q).
+Stokes Q is a series like that of the cross section, times 1 - a^2, which vanishes along the beam.
+For a bound electron, the polarization at each recoil q is weighted by the incoherent scattering
+function S(q).
 """
 
 from functools import cache
@@ -32,15 +33,16 @@ def tables() -> PolarizationSplines:
 
 
 def bound_shifts(recoils: Array, by_recoil: Array, logs: Array) -> Array:
-    """Splines of the polarization on a bound electron less that on a free one.
+    """Splines of the polarization on a bound electron minus the polarization on a free electron.
 
     The arguments and the result are as for `electrons.binding_splines`.
     """
-    of_recoil, polarized = electrons.shares_of_recoils(logs), recoils * by_recoil
-    bound = (polarized @ of_recoil) / (recoils @ of_recoil)
+    weights, polarized = electrons.incoherent_weights(logs), recoils * by_recoil
+    bound = (polarized @ weights) / (recoils @ weights)
     return electrons.splines_through(bound - jnp.sum(polarized, axis=-1, keepdims=True))
 
 
 def on_free(table: FreeSplines, emission: Emission) -> Array:
-    off_axis = 4 * emission.shares[2] * (1 - emission.shares[2])
-    return off_axis * table.series(emission.shares) / emission.series
+    """The degree of polarization Q / I on a free electron."""
+    off_axis = 4 * emission.coordinates[2] * (1 - emission.coordinates[2])
+    return off_axis * table.series(emission.coordinates) / emission.series

@@ -1,6 +1,7 @@
-"""The Born cross section of a batch of screened ions, by either method.
+"""The Born cross section of a batch of screened ions, by quadrature or in closed form.
 
-Both return Sauter's cross section and, along a new first axis, each ion's. All are over p.
+Both methods return Sauter's cross section, and the screened cross section of each ion along a new
+first axis. All are divided by the final momentum p.
 """
 
 from collections.abc import Callable
@@ -19,17 +20,17 @@ from . import born, closed_form
 from .born import RecoilSpectrum
 from .kinematics import Collision
 
-# The closed form gives way to the quadrature where it may have lost more than this to rounding.
+# The quadrature replaces the closed form where its relative rounding error may exceed this.
 CLOSED_FORM_TOLERANCE = 1e-9
 
 
 def _by_quadrature(_: Collision, spectrum: RecoilSpectrum, ions: Target) -> tuple[Array, Array]:
-    q2, shares = spectrum
+    q2, contributions = spectrum
 
     def screened(ion: Target) -> Array:
-        return node_sum(shares * ion._screening_factor(q2 / ALPHA**2) ** 2)
+        return node_sum(contributions * ion._screening_factor(q2 / ALPHA**2) ** 2)
 
-    return node_sum(shares), map_items(jax.checkpoint(screened), ions)
+    return node_sum(contributions), map_items(jax.checkpoint(screened), ions)
 
 
 def _by_closed_form(c: Collision, spectrum: RecoilSpectrum, ions: Ion) -> tuple[Array, Array]:
@@ -44,7 +45,7 @@ def _by_closed_form(c: Collision, spectrum: RecoilSpectrum, ions: Ion) -> tuple[
         return jnp.where(error < CLOSED_FORM_TOLERANCE * value, value, otherwise)
 
     sauter, by_ion = _by_quadrature(c, spectrum, ions)
-    # Every pair of terms has its own arrays, so the ions go in turn on any device.
+    # Each pair of Yukawa terms needs separate arrays, so the ions are looped over on every device.
     return trusted(closed_form.sauter(c), sauter), trusted(jax.lax.map(screened, ions), by_ion)
 
 
@@ -55,5 +56,5 @@ BORN_METHODS: dict[str, Callable[[Collision, RecoilSpectrum, Any], tuple[Array, 
 
 
 def intermediates(ions: Target, order: int) -> int:
-    """How many numbers the quadrature holds for one point."""
+    """The number of intermediate values that the quadrature holds for one point."""
     return sum(born.orders(order * ions._refinement)) * (12 + 2 * ions.Z.size)

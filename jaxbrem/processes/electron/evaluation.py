@@ -72,7 +72,7 @@ class _SinglyDifferential:
 
 @dataclass(frozen=True)
 class _EnergyLoss:
-    """Each angle has its own integral over k, which ends at the kinematic limit of that angle."""
+    """The integral of k dsigma/dk. At each angle, k runs up to that angle's kinematic limit."""
 
     def __call__(self, targets: TargetElectrons, electron_kev: Array) -> Array:
         point = MaskedPoint.of(electron_kev, jnp.where(electron_kev > 0, electron_kev, 1.0))
@@ -82,7 +82,7 @@ class _EnergyLoss:
         Delta = jnp.exp(rapidity * (2 * angle_nodes - 1)[None])
         solid_angles = 4 * np.pi * Delta * rapidity / momentum(T) * angle_weights[None]
 
-        # k = limit sin^4 follows the logarithm at the soft end and the square root at the limit.
+        # k = limit sin^4 resolves the logarithm at k = 0 and the square root at the limit.
         nodes, weights = gauss_legendre(_PHOTONS, 2)
         limit, sin, cos = T / (1 + Delta), np.sin(np.pi / 2 * nodes), np.cos(np.pi / 2 * nodes)
         k, dk = limit * sin**4, limit * 2 * np.pi * sin**3 * cos * weights

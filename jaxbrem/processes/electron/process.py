@@ -50,7 +50,10 @@ class ElectronElectron(Process):
 @pytree
 @dataclass(frozen=True)
 class _OnAllElectrons(ElectronElectron):
-    """On each ion's bound electrons, and on as many free electrons at rest as its charge."""
+    """Emission on each ion's bound electrons, and on as many free electrons as its charge.
+
+    The free electrons are at rest.
+    """
 
     def _targets(self, ions: Target) -> TargetElectrons:
         return target_electrons(ions)._replace(free=ions.charge)

@@ -19,7 +19,7 @@ from ...ions import incoherent
 from ...ions.target import Target
 from ...theory import electron_polarization, electrons
 
-_CACHED_BATCHES = 16  # the splines of a batch take longer to make than a spectrum does
+_CACHED_BATCHES = 16  # building the splines of a batch takes longer than computing a spectrum
 
 
 class TargetElectrons(NamedTuple):
@@ -63,7 +63,7 @@ class PolarizationTables(NamedTuple):
         degree = electron_polarization.on_free(self.table, emission)
         q = intensity * jnp.broadcast_to(degree, intensity.shape)
         if self.shifts is not None:
-            q += on_bound[0] * emission.of_ions(self.shifts).reshape(q.shape)
+            q += on_bound[0] * emission.by_ion(self.shifts).reshape(q.shape)
         return jnp.stack([intensity, q])
 
 
@@ -138,6 +138,6 @@ class _Merged:
 def merged_electrons(batches: Sequence[Target], per_gram: Array) -> TargetElectrons:
     """All the bound and free electrons in a gram, as if they belonged to one ion.
 
-    That is exact, since the emission is linear in the incoherent scattering function.
+    This is exact, because the emission is linear in the incoherent scattering function.
     """
     return call(_Merged(), electrons.tables(), incoherent.table(), list(batches), per_gram)

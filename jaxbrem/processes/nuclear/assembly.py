@@ -1,7 +1,7 @@
-"""The cross section of a fast model, put together from the kernels that its record asks for.
+"""The cross section of a fast model, assembled from the kernels that its `Model` selects.
 
-Energies are in m c^2, and cross sections in alpha r_e^2 Z^2 per m c^2. `left` is T - k. The
-kinematics are vectors of one length, and the target's batch axes go in front of them.
+Energies are in m c^2, and cross sections in alpha r_e^2 Z^2 per m c^2. `final_kinetic` is T - k.
+The kinematic arguments are vectors of equal length. Results have the target's batch axes first.
 """
 
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ class BatchCorrection(NamedTuple):
 
     collision: Layers
     size: Layers
-    Z: Array  # with the batch's axes, 1 long where the ions share the collision's functions
+    Z: Array  # with the batch's axes, of length 1 where Z repeats
     coefficients: correction.Coefficients
 
 
@@ -48,12 +48,12 @@ class _Coulomb:
 
 
 @dataclass(frozen=True)
-class _ResolvedCoulomb:
+class _TriplyDifferentialCoulomb:
     highest: int
 
     def __call__(self, _: None, *point: Array) -> Array:
-        Z, k, left, theta, theta_e, phi = point
-        c = collision(k, left, theta, TIP_FLOOR_RESOLVED)
+        Z, k, final_kinetic, theta, theta_e, phi = point
+        c = collision(k, final_kinetic, theta, TIP_FLOOR_RESOLVED)
         terms = coulomb.triply_differential(c, ALPHA * Z, outgoing(c, theta, theta_e, phi))
         return sum(terms[1 : self.highest - 1], terms[0])
 
@@ -62,18 +62,22 @@ class _ResolvedCoulomb:
 
 
 def _outer(target: Target, *kinematics: Array) -> list[Array]:
-    """Z and the kinematic vectors, with each other's axes added."""
+    """Z and the kinematic vectors, reshaped to broadcast to (ions..., points)."""
     return [target.Z[..., None], *(x[(None,) * len(target.shape)] for x in kinematics)]
 
 
-def _within_reach(Z: Array, k: Array, left: Array) -> Array:
-    """Far below the domain, a lighter nucleus stands in. Both are in the classical limit there."""
-    T = jax.lax.stop_gradient(k + left)
-    return jnp.minimum(Z, 0.999 * coulomb.STRONGEST / ALPHA * momentum(T) / (1 + T))
+def _limited_z(Z: Array, k: Array, final_kinetic: Array) -> Array:
+    """Limit Z so that the hypergeometric series stay accurate.
+
+    This acts only far below the domain in T, where both the true and the lighter nucleus are in the
+    classical limit.
+    """
+    T = jax.lax.stop_gradient(k + final_kinetic)
+    return jnp.minimum(Z, 0.999 * coulomb.MAX_A0 / ALPHA * momentum(T) / (1 + T))
 
 
-def _final_momentum(left: Array) -> Array:
-    return safe_sqrt(left * (left + 2))
+def _final_momentum(final_kinetic: Array) -> Array:
+    return safe_sqrt(final_kinetic * (final_kinetic + 2))
 
 
 def _elwert_momentum(c: Collision, Z: Array) -> Array:
@@ -82,7 +86,7 @@ def _elwert_momentum(c: Collision, Z: Array) -> Array:
 
 
 class Uncorrected(NamedTuple):
-    """A collision before any correction. `c` has the target's axes, each 1 long."""
+    """The terms of a collision before any correction. `c` has the target's axes, of length 1."""
 
     c: Collision
     spectrum: born.RecoilSpectrum
@@ -111,10 +115,10 @@ def born_terms(
 
 
 def coulomb_term(model: Model, kernel: Kernel, target: Target, point: tuple[Array, ...]) -> Array:
-    """A kernel of alpha Z and the point, which charge states share."""
-    Z, k, left, theta = _outer(target, *point)
-    nucleus = _within_reach(Z, k, left) if model.is_corrected else Z
-    return pointwise(kernel, target._repeated_axes, ALPHA * nucleus, k, left, theta)
+    """Evaluate a kernel of alpha Z and the point, once for all charge states of an element."""
+    Z, k, final_kinetic, theta = _outer(target, *point)
+    nucleus = _limited_z(Z, k, final_kinetic) if model.is_corrected else Z
+    return pointwise(kernel, target._repeated_axes, ALPHA * nucleus, k, final_kinetic, theta)
 
 
 def uncorrected(
@@ -126,33 +130,38 @@ def uncorrected(
 ) -> Uncorrected:
     c = collision(point[0], point[1], point[2])
     spectrum = born.recoil_spectrum(c, order * target._refinement)
-    plain = born_terms(model, target, c, spectrum, _final_momentum(point[1]), born_method)
+    baseline = born_terms(model, target, c, spectrum, _final_momentum(point[1]), born_method)
     if model.coulomb_order < 2:
-        return plain
-    return plain.with_bare(coulomb_term(model, _Coulomb(model.coulomb_order, order), target, point))
+        return baseline
+    return baseline.with_bare(
+        coulomb_term(model, _Coulomb(model.coulomb_order, order), target, point)
+    )
 
 
 class CorrectionFeatures(NamedTuple):
-    """A collision as the correction takes it."""
+    """The terms of a collision, with the inputs and factors that the correction needs."""
 
     terms: Terms
     inputs: correction_inputs.Inputs
-    of_screening: Array
-    guess: Array  # of the correction
+    screening_strength: Array
+    guess: Array  # the analytic estimate of the correction
 
 
-def described(plain: Uncorrected, Z: Array, radius_fm: Array) -> CorrectionFeatures:
-    """Z and the radius are the target's, but may be 1 long on axes along which they repeat."""
-    c, spectrum, terms = plain
-    of_radius = jax.checkpoint(partial(correction_inputs.size_factor, spectrum))
-    size_factor = map_items(of_radius, radius_fm.ravel()).reshape(*Z.shape, c.k.size)
-    over_elwert = (terms.bare / terms.elwert)[tuple(map(slice, Z.shape))]
-    inputs = correction_inputs.of_collision(
-        c, Z[..., None], radius_fm[..., None], over_elwert, size_factor
+def correction_features(baseline: Uncorrected, Z: Array, radius_fm: Array) -> CorrectionFeatures:
+    """Compute the inputs of the correction.
+
+    `Z` and `radius_fm` have the target's axes, which may have length 1 where the values repeat.
+    """
+    c, spectrum, terms = baseline
+    size_factor_at = jax.checkpoint(partial(correction_inputs.size_factor, spectrum))
+    size_factor = map_items(size_factor_at, radius_fm.ravel()).reshape(*Z.shape, c.k.size)
+    ratio_to_elwert = (terms.bare / terms.elwert)[tuple(map(slice, Z.shape))]
+    inputs = correction_inputs.collision_inputs(
+        c, Z[..., None], radius_fm[..., None], ratio_to_elwert, size_factor
     )
-    of_screening = correction_inputs.of_screening(terms.screened / terms.sauter)
-    guess = size_factor * correction_inputs.backward_factor(c, over_elwert)
-    return CorrectionFeatures(terms, inputs, of_screening, guess)
+    screening_strength = correction_inputs.screening_strength(terms.screened / terms.sauter)
+    guess = size_factor * correction_inputs.backward_factor(c, ratio_to_elwert)
+    return CorrectionFeatures(terms, inputs, screening_strength, guess)
 
 
 def doubly_differential(
@@ -163,28 +172,37 @@ def doubly_differential(
     order: int,
     born_method: str,
 ) -> Array:
-    """`point` is k, left and theta. `fitted` is the target's correction, if the model has one."""
+    """The doubly differential cross section at `point` = (k, T - k, theta).
+
+    `fitted` is the correction for this target, or None if the model has no correction.
+    """
     assert model.combine is not None
-    plain = uncorrected(model, target, point, order, born_method)
+    baseline = uncorrected(model, target, point, order, born_method)
     if fitted is None:
-        return model.combine(plain.terms)
-    terms, inputs, of_screening, guess = described(plain, fitted.Z, natural_radius(fitted.Z))
+        return model.combine(baseline.terms)
+    terms, inputs, screening_strength, guess = correction_features(
+        baseline, fitted.Z, natural_radius(fitted.Z)
+    )
     log_ratio = correction.log_ratio(
-        fitted.collision, fitted.size, fitted.coefficients, inputs, of_screening
+        fitted.collision, fitted.size, fitted.coefficients, inputs, screening_strength
     )
     return model.combine(terms._replace(correction=guess * jnp.exp(log_ratio)))
 
 
 def relative_error(target: Target, network: Layers, point: tuple[Array, ...], order: int) -> Array:
-    """One standard deviation of "auto" against exact waves, within the domain."""
-    plain = uncorrected(BY_NAME["auto"], target, point, order)
-    _, inputs, of_screening, _ = described(plain, target.Z, natural_radius(target.Z))
-    error_inputs = correction.error_inputs(inputs, correction_inputs.of_ions(target), of_screening)
+    """The relative standard deviation of "auto" against partial waves, within the domain."""
+    baseline = uncorrected(BY_NAME["auto"], target, point, order)
+    _, inputs, screening_strength, _ = correction_features(
+        baseline, target.Z, natural_radius(target.Z)
+    )
+    error_inputs = correction.error_inputs(
+        inputs, correction_inputs.ion_inputs(target), screening_strength
+    )
     return jnp.exp(correction.log_error(network, error_inputs))
 
 
 def intermediates(model: Model, target: Target, fitted: BatchCorrection | None, order: int) -> int:
-    """How many numbers `doubly_differential` holds for one point, if none is fused away."""
+    """The number of intermediate values in `doubly_differential` for one point, without fusion."""
     count = screening.intermediates(target, order)
     if fitted is not None:
         count += fitted.Z.size * correction.intermediates(fitted.collision, fitted.size)
@@ -194,15 +212,17 @@ def intermediates(model: Model, target: Target, fitted: BatchCorrection | None, 
 
 
 def triply_differential(model: Model, target: Target, point: tuple[Array, ...]) -> Array:
-    """`point` is k, left, theta, theta_e and phi."""
-    Z, k, left, theta, theta_e, phi = _outer(target, *point)
-    c = collision(k, left, theta, TIP_FLOOR_RESOLVED)
+    """The triply differential cross section at `point` = (k, T - k, theta, theta_e, phi)."""
+    Z, k, final_kinetic, theta, theta_e, phi = _outer(target, *point)
+    c = collision(k, final_kinetic, theta, TIP_FLOOR_RESOLVED)
     e = outgoing(c, theta, theta_e, phi)
     if model.coulomb_order < 2:
-        p = _elwert_momentum(c, Z) if model.coulomb_order else _final_momentum(left)
+        p = _elwert_momentum(c, Z) if model.coulomb_order else _final_momentum(final_kinetic)
         bare = born.bethe_heitler(c, e) * p
     else:
-        kernel = _ResolvedCoulomb(model.coulomb_order)
-        bare = pointwise(kernel, target._repeated_axes, Z, k, left, theta, theta_e, phi)
-    share = jax.vmap(lambda ion: ion._screening_factor(e.q2 / ALPHA**2))(target._flattened())
-    return bare * share.reshape(*target.shape, len(point[0])) ** 2
+        kernel = _TriplyDifferentialCoulomb(model.coulomb_order)
+        bare = pointwise(kernel, target._repeated_axes, Z, k, final_kinetic, theta, theta_e, phi)
+    screening_factor = jax.vmap(lambda ion: ion._screening_factor(e.q2 / ALPHA**2))(
+        target._flattened()
+    )
+    return bare * screening_factor.reshape(*target.shape, len(point[0])) ** 2

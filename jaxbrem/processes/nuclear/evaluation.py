@@ -1,6 +1,6 @@
-"""The fast cross sections in keV and barn, for arguments that have been checked or are traced.
+"""The cross sections of the fast models in keV and barn, for validated or traced arguments.
 
-Each is one kernel, from the user's numbers to the result, so that a plain call runs one program.
+Each is a single kernel from the inputs to the result, so an eager call runs one compiled program.
 """
 
 from dataclasses import dataclass
@@ -66,14 +66,16 @@ class _DoublyDifferential:
     order: int
     born_method: str
 
-    def natural(self, shared: Shared, kinematics: tuple[Array, ...]) -> Array:
+    def in_natural_units(self, shared: Shared, kinematics: tuple[Array, ...]) -> Array:
         return assembly.doubly_differential(
             self.model, *shared, kinematics, self.order, self.born_method
         )
 
     def __call__(self, shared: Shared, *point: Array) -> Array:
         masked_point = MaskedPoint.of(*point)
-        return _in_barns(masked_point, self.natural(shared, masked_point.kinematics), shared[0])
+        return _in_barns(
+            masked_point, self.in_natural_units(shared, masked_point.kinematics), shared[0]
+        )
 
     def load(self, shared: Shared) -> Load:
         return Load(assembly.intermediates(self.model, *shared, self.order))
@@ -81,20 +83,22 @@ class _DoublyDifferential:
 
 @dataclass(frozen=True)
 class _SinglyDifferential:
-    resolved: _DoublyDifferential
+    doubly_differential: _DoublyDifferential
     angles: int
 
     def __call__(self, shared: Shared, *point: Array) -> Array:
         target, masked_point = shared[0], MaskedPoint.of(*point)
-        k, left = masked_point.kinematics
-        *kinematics, solid_angles = photon_angle_rule(k, left, self.angles)
+        k, final_kinetic = masked_point.kinematics
+        *kinematics, solid_angles = photon_angle_rule(k, final_kinetic, self.angles)
         vectors, shape = flattened(jnp, kinematics)
-        values = self.resolved.natural(shared, tuple(vectors)).reshape(target.shape + shape)
+        values = self.doubly_differential.in_natural_units(shared, tuple(vectors)).reshape(
+            target.shape + shape
+        )
         total = jnp.sum(values * solid_angles[(None,) * len(target.shape)], axis=-2)
         return _in_barns(masked_point, total, target)
 
     def load(self, shared: Shared) -> Load:
-        return Load(self.angles * self.resolved.load(shared).values, self.angles)
+        return Load(self.angles * self.doubly_differential.load(shared).values, self.angles)
 
 
 @dataclass(frozen=True)
@@ -114,7 +118,7 @@ class _Polarization:
 
 
 @dataclass(frozen=True)
-class _OfIons:
+class _IonCoefficients:
     """The part of `BatchCorrection` that depends on the ions."""
 
     repeats: tuple[int, ...]
@@ -122,19 +126,19 @@ class _OfIons:
     def __call__(
         self, networks: correction.Networks, target: Target
     ) -> tuple[Array, correction.Coefficients]:
-        coefficients = correction.coefficients(networks, correction_inputs.of_ions(target))
+        coefficients = correction.coefficients(networks, correction_inputs.ion_inputs(target))
         return first_along(target.Z, self.repeats), coefficients
 
 
 def _error_outside_domain(Z: Array, T: Array, k: Array) -> Array:
-    """It grows with the logarithm of the distance beyond each limit."""
+    """An extra relative error, which grows with the logarithm of the distance from the domain."""
     beyond = [
         (1.0, LOWEST_KEV / T),
         (0.2, T / HIGHEST_KEV),
         (0.01, SOFTEST * T / k),
         (2.0, Z / HEAVIEST),
     ]
-    return sum((slope * jnp.log(jnp.maximum(ratio, 1.0)) for slope, ratio in beyond), 0 * Z)
+    return sum((rate * jnp.log(jnp.maximum(ratio, 1.0)) for rate, ratio in beyond), 0 * Z)
 
 
 @dataclass(frozen=True)
@@ -142,43 +146,47 @@ class _ModelError:
     def __call__(self, shared: tuple[Target, Layers], *point: Array) -> Array:
         (target, network), masked_point = shared, MaskedPoint.of(*point)
         inside = assembly.relative_error(target, network, masked_point.kinematics, ORDER)
-        k, left = (
+        k, final_kinetic = (
             ELECTRON_KEV * x[(None,) * len(target.shape)] for x in masked_point.kinematics[:2]
         )
-        error = jnp.hypot(inside, _error_outside_domain(target.Z[..., None], k + left, k))
+        error = jnp.hypot(inside, _error_outside_domain(target.Z[..., None], k + final_kinetic, k))
         return _dimensionless(masked_point, error, target)
 
     def load(self, shared: tuple[Target, Layers]) -> Load:
         target, network = shared
-        of_model = assembly.intermediates(models.named("auto"), target, None, ORDER)
-        return Load(of_model + target.Z.size * correction.intermediates(network))
+        model_values = assembly.intermediates(models.named("auto"), target, None, ORDER)
+        return Load(model_values + target.Z.size * correction.intermediates(network))
 
 
 def _fitted(fit: str, target: Target, repeats: tuple[int, ...]) -> BatchCorrection:
     networks = correction.networks(fit)
     return BatchCorrection(
-        networks.collision, networks.size, *call(_OfIons(repeats), networks, target)
+        networks.collision, networks.size, *call(_IonCoefficients(repeats), networks, target)
     )
 
 
-_recently_fitted = lru_cache(maxsize=16)(_fitted)  # it takes longer than a point does
+_cached_fitted = lru_cache(maxsize=16)(_fitted)  # computing it takes longer than evaluating a point
 
 
 def _corrected(kernel: Kernel, repeats: tuple[int, ...], target: Target, *arrays: Any) -> Array:
     is_reusable = target._is_immutable and target.Z.size > 0
     fit = correction.POLARIZATION if isinstance(kernel, _Polarization) else correction.CROSS_SECTION
-    fitted = (_recently_fitted if is_reusable else _fitted)(fit, target, repeats)
+    fitted = (_cached_fitted if is_reusable else _fitted)(fit, target, repeats)
     return map_points(kernel, (target, fitted), *arrays)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _of_charge_states(kernel: Kernel, target: Target, *arrays: Any) -> Array:
-    """They share their Z for the value, but each needs its own for a derivative in it."""
+def _for_charge_states(kernel: Kernel, target: Target, *arrays: Any) -> Array:
+    """Evaluate a batch of charge states of the same element.
+
+    The value uses one Z for the whole batch. A derivative with respect to Z needs a separate Z for
+    each ion, so the custom JVP switches to that.
+    """
     return _corrected(kernel, target._repeated_axes, target, *arrays)
 
 
-@partial(_of_charge_states.defjvp, symbolic_zeros=True)
-def _of_charge_states_jvp(kernel: Kernel, arguments: Any, tangents: Any) -> Any:
+@partial(_for_charge_states.defjvp, symbolic_zeros=True)
+def _for_charge_states_jvp(kernel: Kernel, arguments: Any, tangents: Any) -> Any:
     repeats = arguments[0]._repeated_axes if is_zero(tangents[0].Z) else ()
     return jvp_of_moving(partial(_corrected, kernel, repeats), arguments, tangents)
 
@@ -187,7 +195,7 @@ def _evaluate(kernel: Kernel, model: Model, target: Target, *arrays: Any) -> Arr
     if not model.is_corrected:
         return map_points(kernel, (target, None), *arrays)
     if target._distinct_nuclei < target.Z.size and is_traced(target):
-        return _of_charge_states(kernel, target, *arrays)
+        return _for_charge_states(kernel, target, *arrays)
     return _corrected(kernel, target._repeated_axes, target, *arrays)
 
 
@@ -216,18 +224,22 @@ def polarization(target: Target, *point: Any, model: Model, order: int = ORDER) 
 
 @jax.jit
 def photon_angles(T: Array, k: Array) -> tuple[Array, Array]:
-    """Along a new first axis, with their solid angles. They do for partial waves and for errors."""
-    photon, left = MaskedPoint.of(*jnp.broadcast_arrays(T, k)).kinematics
-    return photon_angle_rule(photon, left, _FEW_ANGLES)[2:]
+    """Photon angles and their solid angles, along a new first axis.
+
+    This coarse rule is accurate enough for partial waves and for `model_error`.
+    """
+    photon, final_kinetic = MaskedPoint.of(*jnp.broadcast_arrays(T, k)).kinematics
+    return photon_angle_rule(photon, final_kinetic, _FEW_ANGLES)[2:]
 
 
 def over_angles(values: Array, solid_angles: Array) -> Array:
+    """Integrate values at the `photon_angles` over the photon's direction."""
     batch_axes = values.ndim - solid_angles.ndim
     return jnp.sum(values * solid_angles[(None,) * batch_axes], axis=batch_axes)
 
 
 def model_error(target: Target, T: Any, k: Any, theta: Any = None) -> Array:
-    """Of `ddcs`, or without angles its mean over `sdcs`."""
+    """The relative error of `ddcs`. Without theta, its mean over angles weighted by `ddcs`."""
     if theta is not None:
         return map_points(_ModelError(), (target, correction.error_network()), T, k, theta)
     theta, solid_angles = photon_angles(T, k)

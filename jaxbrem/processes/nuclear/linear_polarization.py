@@ -1,7 +1,6 @@
 """The linear polarization of each fast model, in the units and shapes of `assembly`.
 
-P = Q / I, where I is the cross section and Q is Stokes's: the cross section for an electric vector
-in the plane of the beam and the photon, less that for one across it.
+The degree of polarization is P = Q / I. See `Stokes` for the definitions of I and Q.
 """
 
 from dataclasses import dataclass
@@ -32,38 +31,43 @@ class _Coulomb:
         return Load(coulomb_integral.intermediates(2, self.order))
 
 
-def both(
+def stokes_terms(
     model: Model, target: Target, point: tuple[Array, ...], order: int
 ) -> tuple[Uncorrected, Terms]:
-    """The terms of I, and those of Q. Both stay above 0 at the tip, where P is their limit."""
+    """The terms of Stokes I and of Stokes Q.
+
+    They use a final momentum that stays above 0, so P at the tip (k = T) is its limit from below.
+    """
     c = collision(point[0], point[1], point[2])
     spectra = born.stokes_spectra(c, order * target._refinement)
-    whole, polarized = (assembly.born_terms(model, target, c, x, c.p) for x in spectra)
+    intensity, polarized = (assembly.born_terms(model, target, c, x, c.p) for x in spectra)
     if model.coulomb_order < 2:
-        return whole, polarized.terms
+        return intensity, polarized.terms
     bare, bare_polarized = assembly.coulomb_term(model, _Coulomb(order), target, point)
-    return whole.with_bare(bare), polarized.with_bare(bare_polarized).terms
+    return intensity.with_bare(bare), polarized.with_bare(bare_polarized).terms
 
 
 class PolarizationFeatures(NamedTuple):
-    """A collision as the networks take it. P = tanh(guess + weight times their result)."""
+    """The inputs of the polarization networks. P = tanh(guess + weight * network output)."""
 
     inputs: correction_inputs.Inputs
-    of_screening: Array
+    screening_strength: Array
     guess: Array
     weight: Array
 
 
-def described(
-    plain: Uncorrected, polarized: Terms, Z: Array, radius_fm: Array
+def polarization_features(
+    baseline: Uncorrected, polarized: Terms, Z: Array, radius_fm: Array
 ) -> PolarizationFeatures:
-    """Z and the radius are as for `assembly.described`."""
-    terms, inputs, of_screening, _ = assembly.described(plain, Z, radius_fm)
+    """Compute the inputs of the networks. See `assembly.correction_features` for the shapes."""
+    terms, inputs, screening_strength, _ = assembly.correction_features(baseline, Z, radius_fm)
     bare, screened = polarized.bare / terms.bare, polarized.screened / terms.screened
     guess = correction_inputs.polarization_guess(bare, screened, polarized.sauter / terms.sauter)
     features = jnp.concatenate([inputs.collision, 2 * bare[(None, *map(slice, Z.shape))]])
-    weight = correction_inputs.off_axis_share(plain.c, Z[..., None])
-    return PolarizationFeatures(inputs._replace(collision=features), of_screening, guess, weight)
+    weight = correction_inputs.off_axis_weight(baseline.c, Z[..., None])
+    return PolarizationFeatures(
+        inputs._replace(collision=features), screening_strength, guess, weight
+    )
 
 
 def polarization(
@@ -73,15 +77,15 @@ def polarization(
     point: tuple[Array, ...],
     order: int,
 ) -> Array:
-    """`fitted` has the networks of the polarization, if the model is corrected."""
+    """The degree of linear polarization. `fitted` holds its networks, if the model has any."""
     assert model.combine is not None
-    plain, polarized = both(model, target, point, order)
+    baseline, polarized = stokes_terms(model, target, point, order)
     if fitted is None:
-        return model.combine(polarized) / model.combine(plain.terms)
-    inputs, of_screening, guess, weight = described(
-        plain, polarized, fitted.Z, natural_radius(fitted.Z)
+        return model.combine(polarized) / model.combine(baseline.terms)
+    inputs, screening_strength, guess, weight = polarization_features(
+        baseline, polarized, fitted.Z, natural_radius(fitted.Z)
     )
-    rest = correction.log_ratio(
-        fitted.collision, fitted.size, fitted.coefficients, inputs, of_screening
+    residual = correction.log_ratio(
+        fitted.collision, fitted.size, fitted.coefficients, inputs, screening_strength
     )
-    return jnp.tanh(guess + weight * rest)
+    return jnp.tanh(guess + weight * residual)

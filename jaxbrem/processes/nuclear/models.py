@@ -1,6 +1,6 @@
-"""The models. Each is one record in `BY_NAME`, which says what it computes and what it supports.
+"""The models. Each is a record in `BY_NAME` that says what it computes and what it supports.
 
-`assembly` computes the `Terms` that a record combines.
+The module `assembly` computes the `Terms`, and each record combines them into a cross section.
 """
 
 from collections.abc import Callable
@@ -13,14 +13,14 @@ from ..._inputs import checks
 
 
 class Terms(NamedTuple):
-    """What a model makes its cross section from. XLA drops those that it does not use."""
+    """The terms from which a model builds its cross section. XLA removes the unused ones."""
 
-    sauter: Array  # over p
-    screened: Array  # the same with the ion's form factor
-    p: Array  # the final momentum. Unlike `Collision.p`, it reaches 0 at the tip
+    sauter: Array  # the Born cross section of the bare nucleus, divided by p
+    screened: Array  # the Born cross section with the ion's form factor, divided by p
+    p: Array  # the final momentum. Unlike `Collision.p`, it reaches 0 at the tip (k = T)
     elwert: Array  # Sauter times the Elwert factor
-    bare: Array  # the model's own cross section for the bare nucleus
-    correction: Array | float  # to exact waves and the natural nucleus, if the model has it
+    bare: Array  # the model's cross section for the bare nucleus
+    correction: Array | float  # the factor from partial waves with a finite nucleus, or 1
 
 
 def _screened_born(terms: Terms) -> Array:
@@ -28,7 +28,7 @@ def _screened_born(terms: Terms) -> Array:
 
 
 def _added(terms: Terms) -> Array:
-    """The additivity rule."""
+    """The additivity rule of Olsen, Maximon and Wergeland, which adds the Born screening term."""
     return terms.bare + (terms.screened - terms.sauter) * terms.p
 
 
@@ -41,15 +41,17 @@ class Model:
     """A way to compute the cross sections.
 
     Attributes:
-        combine: Makes `ddcs` from the `Terms`. Without it, the model is solved by partial waves:
-            slowly, within a tolerance, and with no `tdcs`, tracing or derivatives.
-        coulomb_order: The highest power of alpha Z in the bare term, where Elwert-Haug counts as 2.
-            With 1 it is Born's times the Elwert factor, and with 0 Born's.
-        is_corrected: It has the correction from partial waves, and stays finite outside the domain.
-        angles: The number of photon angles in `sdcs`, over `order`.
-        takes_radius: The user may give its nucleus a size.
-        may_be_negative: Where it breaks down.
-        has_four_curves: The paper's figure of the parts of the model stands for it.
+        combine: Computes `ddcs` from the `Terms`. If it is None, the model is solved by partial
+            waves, which is slow, has a tolerance, and allows no `tdcs`, tracing or derivatives.
+        coulomb_order: The highest power of alpha Z in the bare-nucleus term: 0 for Born, 1 for Born
+            times the Elwert factor, 2 for Elwert-Haug, and 3 or 4 with the higher-order terms.
+        is_corrected: Whether it has the correction from partial waves. Such a model stays finite
+            outside the domain.
+        angles: The number of photon angles in `sdcs`, divided by `order`.
+        takes_radius: Whether the user can set the nuclear radius.
+        may_be_negative: Whether its cross section can be negative where it breaks down.
+        has_four_curves: Whether `jaxbrem ddcs --curves`, which shows the four curves of the paper's
+            figure, accepts this model.
     """
 
     name: str
@@ -94,7 +96,7 @@ def named(name: str, fast_only: bool = False) -> Model:
 
 
 def polarized(name: str, fast_only: bool = False) -> Model:
-    """`named`, if that model has a polarization."""
+    """The model of this name. Raise ValueError if it has no polarization."""
     if not (model := named(name, fast_only)).has_polarization:
         others = ", ".join(f'"{x}"' for x in MODELS if BY_NAME[x].has_polarization)
         raise ValueError(f'model="{name}" has no polarization: use one of {others}')

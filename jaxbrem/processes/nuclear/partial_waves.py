@@ -1,4 +1,4 @@
-"""`PartialWaves`: bremsstrahlung on the screened nucleus, from exact Dirac waves."""
+"""`PartialWaves`: bremsstrahlung on the screened nucleus, from exact Dirac partial waves."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -19,7 +19,10 @@ from . import evaluation
 @pytree
 @dataclass(frozen=True)
 class PartialWaves(Process):
-    """It holds the potential of each ion of one batch, and cannot be traced."""
+    """The partial-wave process for one batch of ions, given by their potentials.
+
+    It cannot be traced.
+    """
 
     potentials: list[Potential] = field(metadata=STATIC)
     tolerance: float = field(metadata=STATIC)
@@ -47,7 +50,7 @@ class PartialWaves(Process):
         return self.estimate(ions, T, k).value
 
     def estimate(self, ions: Target, *point: Any) -> Estimate:
-        """The error is that of truncating the sum over partial waves."""
+        """The cross section, and the error of truncating the sum over partial waves."""
         if len(point) == 3:
             return Estimate(*self._solved(ions, *point)[:2])
         theta, solid_angles = evaluation.photon_angles(*point)

@@ -18,7 +18,11 @@ from .models import Model
 @pytree
 @dataclass(frozen=True)
 class Nuclear(Process):
-    """The fields are the validated options of `ddcs`, with a radius for each ion or None."""
+    """The nuclear process for a fast model.
+
+    The fields are the validated options of `ddcs`. `radii_fm` has a radius for each ion, or is
+    None.
+    """
 
     model: Model = field(metadata=STATIC)
     order: int = field(default=evaluation.ORDER, metadata=STATIC)
@@ -46,7 +50,7 @@ class Nuclear(Process):
         return Stokes(intensity, intensity * degree, limit=degree)
 
     def estimate(self, ions: Target, *point: Any) -> Estimate:
-        """The error is the difference from the result with twice the nodes."""
+        """The cross section, and its difference from the result with twice the `order`."""
         value = self.cross_section(ions, *point)
         finer = Nuclear(self.model, 2 * self.order, self.born_method, self.radii_fm)
         return Estimate(value, jnp.abs(value - finer.cross_section(ions, *point)))
