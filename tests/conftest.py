@@ -1,6 +1,7 @@
 import os
 import shutil
 import tempfile
+import time
 
 import jax
 import pytest
@@ -9,14 +10,24 @@ from hypothesis import settings
 import jaxbrem  # noqa: F401  (turns on float64)
 from jaxbrem._runtime.device import resident
 from jaxbrem.cli import main
+from tests import quick_compilation
 
 jax.config.update("jax_numpy_rank_promotion", "raise")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+NEXT_COUNT = pytest.StashKey[float]()
+
+
+def pytest_addoption(parser):
+    parser.addoption("--optimized", action="store_true", help="compile as for the library's users")
 
 
 def pytest_configure(config):
-    """Let the workers of one run share what they compile."""
+    """Compile quickly, and let the workers of one run share what they compile."""
+    if not config.getoption("optimized"):
+        if not hasattr(config, "workerinput"):
+            quick_compilation.set_environment()
+        quick_compilation.set_process()
     if "JAXBREM_TEST_CACHE" not in os.environ:
         os.environ["JAXBREM_TEST_CACHE"] = folder = tempfile.mkdtemp()
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
@@ -27,9 +38,13 @@ def pytest_configure(config):
 
 
 @pytest.fixture(autouse=True)
-def _room_for_more_programs():
+def _room_for_more_programs(request):
     """JAX keeps all that it compiles, and a whole run of tests would pass Linux's limit."""
-    if resident.is_crowded():
+    # Counting the mappings takes longer than most tests, so it is done at intervals.
+    if time.monotonic() < request.config.stash.get(NEXT_COUNT, 0):
+        return
+    request.config.stash[NEXT_COUNT] = time.monotonic() + 2
+    if resident.is_near_mapping_limit():
         resident.clear()
         jax.clear_caches()
 

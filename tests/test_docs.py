@@ -31,7 +31,6 @@ def test_examples(page, run):
 
 
 @slow
-@pytest.mark.slowest
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.name)
 def test_notebooks(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)

@@ -7,7 +7,7 @@ from jaxbrem import thick
 from jaxbrem.ions.elements import ion_name
 from tests.support import assert_close, outside_table, slow
 
-pytestmark = [slow, pytest.mark.slowest]
+pytestmark = slow
 
 
 def rows(name, Z):

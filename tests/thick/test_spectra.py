@@ -44,7 +44,6 @@ def test_the_angles_add_up_to_the_spectrum_and_that_to_the_yield(T):
 
 
 @slow
-@pytest.mark.slowest
 @pytest.mark.parametrize(
     ("element", "T", "k", "thickness", "electrons", "steps"),
     [
