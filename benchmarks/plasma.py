@@ -1,19 +1,21 @@
 """Time an emission kernel for all 75 charge states of tungsten, binned spectra and detectors.
 
-Run in a git clone: python benchmarks/plasma.py. Each case runs in a separate process, and is
-compared with the first release.
+Run in a git clone: python benchmarks/plasma.py [--against COMMIT]. Each case runs in a separate
+process, first with an empty cache and then with the cache that this process filled.
 """
 
+import argparse
 import json
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 from scipy import sparse
-from speed import RELEASE, versions
+from speed import print_table, versions
 from timing import peak_bytes, seconds
 
 import jaxbrem as jb
@@ -28,7 +30,7 @@ def kernel() -> Figures:
 
     def build() -> object:
         built[:] = [jb.plasma.EmissionKernel(jb.ion("W", range(75)), *grids, [np.pi / 2])]
-        return [x for x in vars(built[0]).values() if hasattr(x, "block_until_ready")]
+        return built[0](np.ones((100, 32)), np.ones(75))  # waits until it is built
 
     figures = {"building it, with compilation (s)": seconds(build), "warm (s)": seconds(build)}
     f = rng.random((1000, 100, 32))
@@ -56,31 +58,27 @@ def channels() -> Figures:
 
 
 def measure(case: str, environment: dict[str, str], cache: Path) -> Figures:
+    command = [sys.executable, __file__, "--case", case]
     with_cache = environment | {"JAXBREM_CACHE": str(cache)}
-    return json.loads(subprocess.check_output([sys.executable, __file__, case], env=with_cache))
+    return json.loads(subprocess.check_output(command, env=with_cache))
 
 
-def main() -> None:
-    print(f"| Case | Empty cache | The next process | {RELEASE} | Ratios |\n" + "|---" * 5 + "|")
-    with tempfile.TemporaryDirectory() as scratch:
-        current, *release = versions(Path(scratch))
-        # The first release would take half an hour for the case "channels", so it is skipped.
-        for case, others in (("kernel", release), ("bins", release), ("channels", [])):
-            first, second, *released = (
-                measure(case, x, Path(scratch, case)) for x in (current, current, *others)
-            )
-            for name in first:
-                now = first[name], second[name]
-                ratios = ", ".join(f"{x / old[name]:.3f}" for old in released for x in now)
-                before = f"{released[0][name]:.3g}" if released else ""
-                print(
-                    f"| {case}: {name} | {now[0]:.3g} | {now[1]:.3g} | {before} | {ratios} |",
-                    flush=True,
-                )
+def rows(scratch: Path, commit: str | None) -> Iterator[tuple[str, list[float]]]:
+    environments = versions(scratch, commit)
+    for case in ("kernel", "bins", "channels"):
+        for cache in ("empty", "filled"):
+            by_version = [measure(case, x, scratch / case) for x in environments]
+            for name in by_version[0]:
+                yield f"{case}, {cache} cache: {name}", [x[name] for x in by_version]
 
 
 if __name__ == "__main__":
-    if sys.argv[1:]:
-        print(json.dumps(globals()[sys.argv[1]]() | {"peak memory (GB)": peak_bytes() / 1e9}))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--against", metavar="COMMIT")
+    parser.add_argument("--case", help="run one case in this process, and print JSON")
+    arguments = parser.parse_args()
+    if arguments.case:
+        print(json.dumps(globals()[arguments.case]() | {"peak memory (GB)": peak_bytes() / 1e9}))
     else:
-        main()
+        with tempfile.TemporaryDirectory() as folder:
+            print_table(rows(Path(folder), arguments.against), "Value")

@@ -1,8 +1,11 @@
-"""Start-up, warm calls and memory on your own device, against the first release.
+"""Time the start-up and warm calls, and measure the memory, on your own device.
 
-Run in a clone, with jaxbrem installed: python benchmarks/speed.py [--rounds 3] [--only PART]
-It takes about a quarter of an hour on two cores, and prints Markdown that you can send us.
-The two versions run by turns, and each figure is the best of its rounds.
+Run in a clone, with jaxbrem installed:
+
+    python benchmarks/speed.py [--rounds 3] [--only PART] [--against COMMIT]
+
+It takes about five minutes on two cores, and prints Markdown that you can send us. Each figure is
+the best of its rounds. To check a change, `--against` runs another commit in alternation.
 """
 
 import argparse
@@ -20,22 +23,21 @@ from typing import Any
 
 import numpy as np
 
-RELEASE = "a9268e5"
 HERE = Path(__file__).resolve().parent
 COMMAND = [sys.executable, str(HERE / "workloads.py")]
 Environment = dict[str, str]
 
 
-def versions(scratch: Path) -> list[Environment]:
-    """The environments of this version and, if git can supply it, of the release."""
+def versions(scratch: Path, commit: str | None) -> list[Environment]:
+    """The environments of this version and, if one is given, of another commit."""
     # A GPU is shared by both versions, so neither may reserve it.
     own = {k: x for k, x in os.environ.items() if not k.endswith(("_CACHE_DIR", "JAXBREM_CACHE"))}
     own |= {"XLA_PYTHON_CLIENT_PREALLOCATE": "false", "JAXBREM_CACHE": str(scratch / "cache")}
-    source, target = f"git+{HERE.parent.as_uri()}@{RELEASE}", str(scratch / "release")
-    install = [sys.executable, "-m", "pip", "install", "--no-deps", "--target", target, source]
-    if subprocess.run(install, capture_output=True).returncode:
-        print(f"Release {RELEASE} could not be installed from git, so it is left out.\n")
+    if commit is None:
         return [own]
+    source, target = f"git+{HERE.parent.as_uri()}@{commit}", str(scratch / "other")
+    install = [sys.executable, "-m", "pip", "install", "--no-deps", "--target", target, source]
+    subprocess.run(install, capture_output=True, check=True)
     return [own, own | {"PYTHONPATH": target}]
 
 
@@ -46,27 +48,29 @@ def run(name: str, environment: Environment) -> tuple[float, Any]:
     return time.perf_counter() - start, json.loads(done.stdout)
 
 
-def print_times(rows: Iterator[tuple[str, list[float]]], unit: str, scale: float) -> None:
-    print(f"| Call | Now ({unit}) | {RELEASE} ({unit}) | Ratio |\n|---|---|---|---|")
-    for name, (now, *then) in rows:
-        compared = f"{scale * then[0]:.3g} | {now / then[0]:.2f}" if then else " | "
-        print(f"| {name} | {scale * now:.3g} | {compared} |", flush=True)
+def print_table(rows: Iterator[tuple[str, list[float]]], heading: str, scale: float = 1) -> None:
+    """Each row has the figure of this version, and perhaps that of the other commit."""
+    for number, (name, (now, *other)) in enumerate(rows):
+        if number == 0:
+            print(f"| Call | {heading} |" + " Relative to the other commit |" * len(other))
+            print("|---" * (2 + len(other)) + "|")
+        ratios = "".join(f" {now / x:.2f} |" for x in other)
+        print(f"| {name} | {scale * now:.3g} |{ratios}", flush=True)
 
 
 def start_up(environments: list[Environment], rounds: int) -> None:
-    def rows() -> Iterator[tuple[str, list[float]]]:
-        own, *release = environments
-        for name in ("spectrum", "gradient"):
-            times = []
-            for _ in range(rounds):
-                with tempfile.TemporaryDirectory() as empty:
-                    turns = [own | {"JAXBREM_CACHE": empty}] * 2 + release
-                    times.append([run(name, environment)[0] for environment in turns])
-            first, second, *then = np.min(times, axis=0)
-            yield f"a process with one {name}, empty cache", [first, *then]
-            yield "the same again", [second, *then]
+    def first_and_second(name: str, environment: Environment) -> list[float]:
+        with tempfile.TemporaryDirectory() as empty:
+            return [run(name, environment | {"JAXBREM_CACHE": empty})[0] for _ in range(2)]
 
-    print_times(rows(), "s", 1)
+    def rows() -> Iterator[tuple[str, list[float]]]:
+        for name in ("spectrum", "gradient"):
+            times = [[first_and_second(name, x) for x in environments] for _ in range(rounds)]
+            first, second = np.min(times, axis=0).T
+            yield f"a process with one {name}, empty cache", first.tolist()
+            yield f"a process with one {name}, filled cache", second.tolist()
+
+    print_table(rows(), "Time (s)")
 
 
 def warm(environments: list[Environment], rounds: int) -> None:
@@ -85,7 +89,7 @@ def warm(environments: list[Environment], rounds: int) -> None:
             return np.min(turns, axis=0).tolist()
 
         names, *_ = map(answer, workers)
-        print_times(((name, best(name)) for name in names), "ms", 1e3)
+        print_table(((name, best(name)) for name in names), "Time (ms)", 1e3)
         for worker in workers:
             worker.communicate()
 
@@ -112,9 +116,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--only", choices=parts)
+    parser.add_argument("--against", metavar="COMMIT")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        environments = versions(Path(scratch))
+        environments = versions(Path(scratch), arguments.against)
         print(
             f"{run('machine', environments[0])[1]}, {os.cpu_count()} cores, {platform.platform()}"
         )
