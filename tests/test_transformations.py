@@ -87,7 +87,6 @@ def test_gradients_are_right_and_finite_at_singular_points(model, function):
 
 @slow
 @EVERY_MODEL
-@pytest.mark.slowest
 def test_hessians(model):
     f = of_vector(model)
     hessian = jax.hessian(f)
@@ -162,3 +161,10 @@ def test_new_values_do_not_recompile(compilations):
     compilations.clear()
     use("Ar", 18, 3000.0)
     assert not compilations
+
+
+def test_an_ion_whose_leaves_are_python_numbers_has_the_same_gradient():
+    gradient = jax.grad(lambda ion: jb.ddcs(ion, 300.0, 40.0, 0.1, "born"))
+    ion = jb.ion("Ar8+")
+    with_floats = jax.tree.map(lambda leaf: leaf.item() if leaf.ndim == 0 else leaf, ion)
+    assert_close(gradient(with_floats).charge, gradient(ion).charge, 1e-13)

@@ -67,13 +67,18 @@ def checked_target(ion: IonLike) -> Target:
         if not (is_known_on_device and _is_valid_on_device(target)):
             target._check()
         vars(target)["_is_checked"] = target._is_immutable
-    if all(isinstance(leaf, Array) for leaf in jax.tree.leaves(target)):
+    if all(map(_is_array, jax.tree.leaves(target))):
         return target
     return jax.tree.map(_as_leaf, target)
 
 
+def _is_array(leaf: Any) -> bool:
+    """False for a Python number, even for one that `jax.grad` is tracing."""
+    return isinstance(leaf, Array) and not leaf.weak_type
+
+
 def _as_leaf(leaf: Any) -> Any:
-    return leaf if isinstance(leaf, Array) else as_float64("a leaf of the ion", leaf)
+    return leaf if _is_array(leaf) else as_float64("a leaf of the ion", leaf)
 
 
 def _is_valid_on_device(target: Target) -> bool:

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import jax
-from jax import Array
 
 from .._inputs import checks
 from .._inputs.arrays import as_float64
@@ -27,7 +26,7 @@ _BUILT_IN: dict[str, Callable[[Process], Process]] = {
 
 
 def _as_array(leaf: Any) -> Any:
-    return leaf if isinstance(leaf, Array) else as_float64("an attribute of the process", leaf)
+    return as_float64("an attribute of the process", leaf)
 
 
 def _checked_object(process: Any) -> Process:
