@@ -24,7 +24,7 @@ def build_element(Z: int) -> Arrays:
 
 
 def main() -> None:
-    tasks = {f"{Z:03}": partial(build_element, Z) for Z in range(1, incoherent.HEAVIEST + 1)}
+    tasks = {f"{Z:03}": partial(build_element, Z) for Z in range(1, incoherent.HIGHEST_Z + 1)}
     costs = {name: int(name) ** 2 for name in tasks}
     elements = run_tasks(HERE / "unfinished" / "incoherent", tasks, costs)
     table = {

@@ -13,7 +13,7 @@ BARN_M2, BARN_CM2 = 1e-28, 1e-24
 
 # The supported domain: the range of the electron's kinetic energy T in keV, the smallest k / T,
 # and the largest Z.
-LOWEST_KEV, HIGHEST_KEV, SOFTEST, HEAVIEST = 1.0, 1e5, 1e-6, 100
+LOWEST_KEV, HIGHEST_KEV, MIN_PHOTON_FRACTION, HIGHEST_Z = 1.0, 1e5, 1e-6, 100
 
 # alpha r_e^2 in barn. The kernels return cross sections in units of alpha r_e^2 Z^2.
 CROSS_SECTION_BARN = ALPHA * ELECTRON_RADIUS_M**2 / BARN_M2

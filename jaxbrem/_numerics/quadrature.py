@@ -18,10 +18,10 @@ from .types import Vector
 
 
 class Rule(NamedTuple):
-    """A quadrature rule: nodes x in (0, 1), `rest` = 1 - x without cancellation, and weights."""
+    """A quadrature rule: nodes x in (0, 1), 1 - x without cancellation, and weights."""
 
     x: Array
-    rest: Array
+    one_minus_x: Array
     weights: Array
 
 
@@ -38,7 +38,7 @@ def chebyshev_nodes(count: int) -> Vector:
     return -np.cos(np.pi * (np.arange(count) + 0.5) / count)
 
 
-def nodes_with_ends(count: int) -> Vector:
+def chebyshev_lobatto_nodes(count: int) -> Vector:
     """Chebyshev-Lobatto nodes, in increasing order from 0 to 1 inclusive."""
     return (1 - np.cos(np.linspace(0, np.pi, count))) / 2
 

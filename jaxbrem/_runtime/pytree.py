@@ -65,7 +65,7 @@ def _split_attributes(node: Any) -> tuple[Sequence[str], Static]:
     return tuple(name for name in vars(node) if name not in static), tuple(static.items())
 
 
-def is_own_class(kind: type) -> bool:
+def is_jaxbrem_class(kind: type) -> bool:
     """Whether jaxbrem defines the class, as opposed to a user."""
     return kind.__module__.partition(".")[0] == "jaxbrem"
 
@@ -79,7 +79,7 @@ class Subclassable:
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        if not is_own_class(cls) and cls.__new__ is object.__new__:
+        if not is_jaxbrem_class(cls) and cls.__new__ is object.__new__:
             cls.__new__ = staticmethod(_registered_instance)  # type: ignore[method-assign,assignment]
 
 

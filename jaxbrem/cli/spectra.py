@@ -136,7 +136,7 @@ def ddcs(
     if not curves:
         columns = {"model_error": model_error, "polarization": polarization}
         return _spectra(ion, grid, angle, physics, field, columns, out, plot)
-    if not physics.record.has_four_curves:
+    if not physics.record.supports_curves:
         raise ValueError(f"--curves shows the terms of the model rdp, not of {physics.model}")
     extras = {
         "--bound-electrons": physics.bound_electrons,

@@ -179,7 +179,7 @@ def thick(
     notes = {
         "material": material,
         "electrons": str(incident),
-        "thickness": "endless, without absorption" if slab is None else f"{slab:.6g} g/cm2",
+        "thickness": "infinite, without absorption" if slab is None else f"{slab:.6g} g/cm2",
         "filters": filters or "none",
         **process_notes(names, "electron_electron"),
     }

@@ -11,7 +11,7 @@ from .._inputs import checks
 from .._inputs.checks import Numbers
 from .._runtime.device import tuning
 from .._runtime.device.tracing import is_traced
-from ..constants import HEAVIEST, HIGHEST_KEV, LOWEST_KEV, SOFTEST
+from ..constants import HIGHEST_KEV, HIGHEST_Z, LOWEST_KEV, MIN_PHOTON_FRACTION
 from ..ions.arguments import IonLike, checked_target
 from ..ions.target import Target
 from ..processes.masking import ARGUMENTS, MaskedPoint
@@ -21,14 +21,19 @@ def _beyond_domain(Z: Any, T: Any, k: Any) -> tuple[Any, ...]:
     """Four masks for leaving the domain: Z too high, T too low, T too high, and k / T too low."""
     emits = k <= T
     too_slow, too_fast = T < LOWEST_KEV * (1 - 1e-9), T > HIGHEST_KEV * (1 + 1e-9)
-    return Z > HEAVIEST, emits & too_slow, emits & too_fast, emits & (k < SOFTEST * (1 - 1e-6) * T)
+    return (
+        Z > HIGHEST_Z,
+        emits & too_slow,
+        emits & too_fast,
+        emits & (k < MIN_PHOTON_FRACTION * (1 - 1e-6) * T),
+    )
 
 
 def _outside_domain(Z: Any, T: Any, k: Any) -> str | None:
     """A description of the first limit of the domain that is exceeded, or None."""
     heavy, slow, fast, soft = map(np.asarray, _beyond_domain(Z, T, k))
     if heavy.any():
-        return f"Z = {np.max(Z):g} is above {HEAVIEST}"
+        return f"Z = {np.max(Z):g} is above {HIGHEST_Z}"
     if not (slow | fast | soft).any():
         return None
     T, k = np.broadcast_arrays(T, k)
@@ -36,7 +41,8 @@ def _outside_domain(Z: Any, T: Any, k: Any) -> str | None:
         return f"electron_kev = {T[slow].min():g} keV is below {LOWEST_KEV:g} keV"
     if fast.any():
         return f"electron_kev = {T[fast].max():g} keV is above {HIGHEST_KEV / 1e3:g} MeV"
-    return f"photon_kev / electron_kev = {np.min(k[soft] / T[soft]):g} is below {SOFTEST:g}"
+    softest = np.min(k[soft] / T[soft])
+    return f"photon_kev / electron_kev = {softest:g} is below {MIN_PHOTON_FRACTION:g}"
 
 
 def warn_outside_domain(Z: Any, T: Any, k: Any) -> None:

@@ -236,14 +236,14 @@ def plan(
     T: float,
     k: float,
     tolerance: float,
-    least_angle: float = 0.0,
+    min_angle: float = 0.0,
     margin: float = 1.0,
 ) -> Plan:
-    """The cheapest plan for photon angles of at least `least_angle`."""
+    """The cheapest plan for photon angles of at least `min_angle`."""
     orbits = _Orbits(potential, T, k, tolerance, margin)
     general = orbits.for_any_angle()
     # A finite beam saves nothing if it needs more partial waves than the general plan.
-    if least_angle * general.initial < 3 * orbits.needed or least_angle < _MIN_WIDE_ANGLE:
+    if min_angle * general.initial < 3 * orbits.needed or min_angle < _MIN_WIDE_ANGLE:
         return general
-    wide = orbits.for_wide_angles(least_angle)
+    wide = orbits.for_wide_angles(min_angle)
     return wide if wide.seconds < 0.5 * general.seconds else general

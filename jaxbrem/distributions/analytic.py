@@ -140,7 +140,7 @@ class Runaway(HasDensity, Separable):
         min_momentum_kev = momentum(photon_kev / ELECTRON_KEV) * ELECTRON_KEV
         return _capped(min_momentum_kev / self.energy_kev)
 
-    def _has_chosen_pitch(self) -> bool:
+    def _is_explicitly_anisotropic(self) -> bool:
         return not is_traced(self.pitch_width) and self.pitch_width != Runaway.pitch_width
 
 
@@ -199,5 +199,5 @@ class Beam(HasDensity, Distribution):
     def cutoffs(self) -> tuple[Any, ...]:
         return (self.energy_kev,)
 
-    def _has_chosen_pitch(self) -> bool:
+    def _is_explicitly_anisotropic(self) -> bool:
         return not is_traced(self.pitch_angle) and self.pitch_angle != 0

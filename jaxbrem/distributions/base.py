@@ -157,7 +157,7 @@ class Distribution(HasAliases, Subclassable):
         self._warn_if_quadrature_is_coarse(jnp.array([_SLOWEST_KEV]), density, error)
         return density
 
-    def _has_chosen_pitch(self) -> bool:
+    def _is_explicitly_anisotropic(self) -> bool:
         """Whether the user explicitly made f anisotropic, and so may expect that to matter."""
         if is_traced(self):
             return False

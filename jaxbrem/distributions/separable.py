@@ -38,7 +38,7 @@ class Separable(Distribution):
         along_field = self.f(momentum(T / ELECTRON_KEV), jnp.ones_like(T))
         return T, 2 * np.pi * self.pitch_integral() * along_field * weights
 
-    def _has_chosen_pitch(self) -> bool:
+    def _is_explicitly_anisotropic(self) -> bool:
         return not self.isotropic
 
 

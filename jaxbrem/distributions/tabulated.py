@@ -111,7 +111,7 @@ class Tabulated(Distribution):
         f = 2 * np.pi * (jnp.asarray(self.f) @ np.diff(self.xi_edges))[cells]
         return kinetic_kev(p).ravel(), (f[:, None] * weights).ravel()
 
-    def _has_chosen_pitch(self) -> bool:
+    def _is_explicitly_anisotropic(self) -> bool:
         if is_traced(self.f):
             return self.xi_edges != (-1, 1)
         return (self.xi_edges[0], self.xi_edges[-1]) != (-1, 1) or is_anisotropic(self.f)

@@ -19,7 +19,7 @@ from .._runtime.device.tracing import on_device
 
 FORMAT_VERSION = 1
 NODES = 59
-HEAVIEST = 100
+HIGHEST_Z = 100
 _LOW, _HIGH = 0.1**2, 300.0**2  # a^2 and b^2 in 1/bohr^2; they bracket the momenta of all orbitals
 _LENGTH = float(np.log(_HIGH / _LOW))
 _END = 1e-6  # moves the first and last nodes inward, away from q = 0 and infinity
@@ -45,7 +45,7 @@ def logarithms(normalized: Vector) -> Vector:
     return np.log(normalized / _rise(nodes_q2()))
 
 
-def shares_at_nodes(logs: Array) -> Array:
+def fractions_at_nodes(logs: Array) -> Array:
     """S / N at the nodes: the inverse of `logarithms`."""
     return jnp.exp(logs) * jnp.broadcast_to(_rise(nodes_q2()), logs.shape)
 
@@ -86,4 +86,4 @@ def from_table(rows: Array, Z: Array, charge: Array) -> Array:
             lambda integer_charge: rows[first + integer_charge],
         )
 
-    return between(Z, 1, HEAVIEST, of_element)
+    return between(Z, 1, HIGHEST_Z, of_element)

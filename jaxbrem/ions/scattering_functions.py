@@ -65,9 +65,9 @@ def incoherent_function(ion: IonLike, q: checks.Numbers) -> Array:
         An array of the shape `ion.shape + q.shape`.
     """
     target = checked_target(ion)
-    if not is_traced(target.Z) and np.any(np.asarray(target.Z) > incoherent.HEAVIEST):
+    if not is_traced(target.Z) and np.any(np.asarray(target.Z) > incoherent.HIGHEST_Z):
         checks.warn(
-            f"the table of S(q) ends at Z = {incoherent.HEAVIEST}: "
+            f"the table of S(q) ends at Z = {incoherent.HIGHEST_Z}: "
             "heavier elements use the S(q) / N of that element"
         )
     return _incoherent_function(incoherent.table(), target, checks.RECOIL.convert(q))

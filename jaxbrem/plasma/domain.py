@@ -7,14 +7,14 @@ from jax import Array
 
 from .._inputs import checks
 from .._runtime.device.tracing import is_traced
-from ..constants import HIGHEST_KEV, LOWEST_KEV, SOFTEST
+from ..constants import HIGHEST_KEV, LOWEST_KEV, MIN_PHOTON_FRACTION
 
 _NEGLIGIBLE_FRACTION = 1e-3
 _SOLVER_NOISE = 1e-12  # negative emission from noise in f, relative to the largest emission
 
 
 def outside_domain(T: Any, k: Any) -> Any:
-    return (T < LOWEST_KEV) | (T > HIGHEST_KEV) | (k < SOFTEST * T)
+    return (T < LOWEST_KEV) | (T > HIGHEST_KEV) | (k < MIN_PHOTON_FRACTION * T)
 
 
 def fraction_outside(emission: Any, outside: Any) -> float:
@@ -33,7 +33,7 @@ def warn_if_outside(fraction: float) -> None:
         checks.warn(
             f"up to {100 * fraction:.3g} % of the emission at one photon energy comes from "
             f"outside the domain of the models: T from {LOWEST_KEV:g} keV to "
-            f"{HIGHEST_KEV / 1e3:g} MeV, and k/T above {SOFTEST:g}"
+            f"{HIGHEST_KEV / 1e3:g} MeV, and k/T above {MIN_PHOTON_FRACTION:g}"
         )
 
 

@@ -132,7 +132,11 @@ def _apply(
         return jax.lax.scan(lambda total, x: (total + of_interval(*x), None), start, intervals)[0]
 
     values = (views + photons) * spectra.shape[4] + views * photons
-    block = max(_BLOCK_VALUES // values, 1) if device.is_cpu else device.fitting(values * len(cell))
+    block = (
+        max(_BLOCK_VALUES // values, 1)
+        if device.is_cpu
+        else device.items_in_budget(values * len(cell))
+    )
     cases = f, jnp.broadcast_to(densities, (len(f), densities.shape[1]))
     return jax.lax.map(of_case, cases, batch_size=block)
 

@@ -17,7 +17,7 @@ from jax import Array
 
 from .._numerics.elementary import safe_sqrt
 from .._numerics.interpolation import interpolation_matrix
-from .._numerics.quadrature import gauss_legendre, nodes_with_ends
+from .._numerics.quadrature import chebyshev_lobatto_nodes, gauss_legendre
 from .._numerics.types import Vector
 from .._runtime.device.calls import call
 from .._runtime.device.tracing import is_traced
@@ -79,7 +79,7 @@ def _nodes_by_decade(edges: Vector, k: Vector) -> _PhotonNodes:
     weights = np.zeros((len(k), _NODES_PER_DECADE))
     photon_nodes: list[tuple[float, float, float]] = []
     # Adjacent decades use the same end point and nodes in T - k, so the spectrum is continuous.
-    nodes = nodes_with_ends(_NODES_PER_DECADE)
+    nodes = chebyshev_lobatto_nodes(_NODES_PER_DECADE)
     for low in np.unique(decade_starts):
         members = decade_starts == low
         stencil[members] = len(photon_nodes)

@@ -16,7 +16,7 @@ from jax import Array
 
 from .._numerics.elementary import chebyshev
 from .._numerics.interpolation import linear_matrix
-from .._numerics.quadrature import gauss_legendre, nodes_with_ends
+from .._numerics.quadrature import chebyshev_lobatto_nodes, gauss_legendre
 from .._numerics.types import Vector
 from .._runtime.device.tracing import is_traced
 
@@ -84,7 +84,7 @@ class PanelNodes(NamedTuple):
 
     @property
     def fractions(self) -> Vector:
-        return nodes_with_ends(self.size) if self.has_ends else gauss_legendre(self.size)[0]
+        return chebyshev_lobatto_nodes(self.size) if self.has_ends else gauss_legendre(self.size)[0]
 
     @property
     def to_series(self) -> np.ndarray:

@@ -76,7 +76,7 @@ class EmissionRates:
         """The number of photon energies to evaluate in one call, if each has this many points."""
         device = current()
         values = points * self.observable.size * (4 * self.mixture.count + 6)
-        return 1 if device.is_cpu else device.fitting(values)
+        return 1 if device.is_cpu else device.items_in_budget(values)
 
     def __call__(self, T: Array, *photon: Any) -> Array:
         """The rates for k and theta in m^3 / (s keV sr), or for k alone in m^3 / (s keV).

@@ -17,7 +17,7 @@ import numpy as np
 from jax import Array
 
 from .._numerics.quadrature import gauss_legendre
-from .._runtime.pytree import Subclassable, is_own_class, pytree
+from .._runtime.pytree import Subclassable, is_jaxbrem_class, pytree
 from ..ions.target import Target
 from ..theory.kinematics import angle_of_versine
 from .stokes import Stokes
@@ -68,7 +68,7 @@ class Process(Subclassable, ABC):
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        if not is_own_class(cls) and "name" not in vars(cls):
+        if not is_jaxbrem_class(cls) and "name" not in vars(cls):
             cls.name = cls.__name__
 
     @abstractmethod

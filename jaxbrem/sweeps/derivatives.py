@@ -22,9 +22,9 @@ from ..processes.selection import Choice, Processes, from_released_flag, names_o
 from .grid import Kinematics, coordinates
 
 HELD_FIXED = (
-    "charge: Z, the weights and the lengths are fixed, so the cloud loses electrons and keeps its "
-    "shape. Z: the net charge and the shape are fixed. A weight: all are rescaled to sum to one. "
-    "electron_kev: the photon energy is fixed, not k/T."
+    "charge: Z, the weights and the lengths are fixed, so the bound electrons change in number "
+    "and keep the shape of their density. Z: the net charge and that shape are fixed. A weight: "
+    "all are rescaled to sum to one. electron_kev: the photon energy is fixed, not k/T."
 )
 
 # The range in which the derivatives of "auto" agree with partial waves: see docs/derivatives.md.

@@ -7,7 +7,7 @@ import xarray as xr
 
 from .._inputs import checks, units
 from .._inputs.checks import Numbers
-from ..constants import ELECTRON_KEV, SOFTEST
+from ..constants import ELECTRON_KEV, MIN_PHOTON_FRACTION
 from ..files.output import provenance
 from .grid import IonAxes, Ions, coordinates
 from .product import sweep
@@ -20,7 +20,7 @@ def _require_neutral(ions: Ions, options: dict[str, Any]) -> None:
     if IonAxes.of(ions, *screening).charges.any():
         raise ValueError(
             "at k/T = 0 only a neutral atom has a limit, since for an ion chi grows as ln(T/k): "
-            f"start the fractions at {SOFTEST:g} or above"
+            f"start the fractions at {MIN_PHOTON_FRACTION:g} or above"
         )
 
 
@@ -58,7 +58,7 @@ def transport_table(
     if not given.all():
         _require_neutral(ions, options)
     # With screening, chi has reached its limit at the lowest k / T of the domain.
-    options |= {"fraction": np.where(given > 0, given, SOFTEST)}
+    options |= {"fraction": np.where(given > 0, given, MIN_PHOTON_FRACTION)}
     total = sweep(ions, electron_kev, None, None, model, **options)
     if (total.sdcs <= 0).any():
         raise ValueError(

@@ -33,7 +33,7 @@ class Variables(NamedTuple):
         if "model_error" in self.extras:
             if not model.is_corrected:
                 raise ValueError(
-                    f'model_error is that of model="auto", and is not known for "{model.name}": '
+                    f'model_error is known only for model="auto", not for "{model.name}": '
                     'use "auto", or omit model_error'
                 )
             if "nuclear" not in names_of(choice):

@@ -21,7 +21,7 @@ from jax import Array
 
 from .._numerics import elementary
 from .._numerics.types import Vector
-from ..constants import ELECTRON_KEV, SOFTEST
+from ..constants import ELECTRON_KEV, MIN_PHOTON_FRACTION
 from ..processes.nuclear.models import Model
 from ..theory.kinematics import momentum
 
@@ -114,12 +114,14 @@ class Grid:
             min_kev=min_kev,
             max_kev=max_kev,
             energies=max(count(high - low, ENERGY_STEP), _FEWEST_ENERGIES),
-            photons=count(log((1 + max_kev / tip_kev) / SOFTEST) + crowded / 2, PHOTON_STEP),
+            photons=count(
+                log((1 + max_kev / tip_kev) / MIN_PHOTON_FRACTION) + crowded / 2, PHOTON_STEP
+            ),
             angles=count(2 * middle - log(forward * backward), ANGLE_STEP),
             quantiles=ceil(resolution * _QUANTILES),
             crowding=crowding,
             crowded_kev=_DIFFRACTION_KEV,
-            softest=SOFTEST,
+            softest=MIN_PHOTON_FRACTION,
             tip_kev=tip_kev,
             tip_power=0.5 if model.coulomb_order == 0 else 0.0,
             forward=forward,

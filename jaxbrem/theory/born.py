@@ -118,7 +118,7 @@ def _stokes_spectra(c: Collision, order: int) -> tuple[RecoilSpectrum, RecoilSpe
 def _on_nodes(c: Collision, f: _Factors, rule: Rule) -> tuple[RecoilSpectrum, RecoilSpectrum]:
     # The electron's momentum is p - lag along p0 - k, and r perpendicular to it.
     lag = 2 * c.p * rule.x
-    r2 = 2 * c.p * lag * rule.rest
+    r2 = 2 * c.p * lag * rule.one_minus_x
     q2 = c.q_min**2 + 2 * c.Q * lag
     q_along = c.q_min + lag
 

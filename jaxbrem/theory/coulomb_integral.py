@@ -20,7 +20,7 @@ from jax import Array
 
 from .._numerics.fusion import node_sum, stored
 from .._numerics.quadrature import Rule, azimuth_rule, joined, peak_panels
-from .._runtime.device.partials import by_own_arguments
+from .._runtime.device.partials import with_partial_jvps
 from .._runtime.device.tuning import current
 from . import coulomb
 from .born import bethe_heitler, bethe_heitler_q
@@ -68,11 +68,11 @@ def _polar_rule(c: Collision, order: int) -> Rule:
 
 
 def _circle(c: Collision, rule: Rule) -> _Circle:
-    sin = 2 * jnp.sqrt(rule.x * rule.rest)
+    sin = 2 * jnp.sqrt(rule.x * rule.one_minus_x)
     h_beam, h_across = c.q_beam + 2 * c.p * rule.x, c.k * c.sin - c.p * sin
     return _Circle(
         sin=sin,
-        cos=rule.rest - rule.x,
+        cos=rule.one_minus_x - rule.x,
         y=(2 * c.k / c.mu) ** 2 + 4 * c.p0 * c.p / c.mu * rule.x,
         h_beam=h_beam,
         h_across=h_across,
@@ -165,7 +165,7 @@ def _geometry(
     c = collision(k, final_kinetic, theta)
     unit_field, rule = stored(coulomb.field(c, jnp.ones_like(k))).expand(), _polar_rule(c, order)
     circle = stored(_circle(c.expand(), rule))
-    x, weights = (4 * c.p0 * c.p / c.mu)[None] * rule.rest, 4 * jnp.pi * rule.weights
+    x, weights = (4 * c.p0 * c.p / c.mu)[None] * rule.one_minus_x, 4 * jnp.pi * rule.weights
     means = [_mean_elwert_haug(c.expand(), unit_field, x, circle, each) for each in integrands]
     return _Geometry(c, circle, x, weights, jax.tree.map(lambda mean: mean * weights, means))
 
@@ -180,7 +180,7 @@ def _elwert_haug(g: _Geometry, f: coulomb.CoulombField, w: coulomb.CoulombWaves)
 
 def stokes(zeta: Array, point: Sequence[Array], order: int) -> Array:
     """Elwert-Haug and its Stokes Q, along a new first axis."""
-    g = by_own_arguments(partial(_geometry, order, (_INTENSITY, _STOKES_Q)), *point)
+    g = with_partial_jvps(partial(_geometry, order, (_INTENSITY, _STOKES_Q)), *point)
     f = stored(coulomb.field(g.c, zeta))
     return jnp.stack(_elwert_haug(g, f, coulomb.waves(f, g.x, g.circle.y)))
 
@@ -190,7 +190,7 @@ def doubly_differential(zeta: Array, point: Sequence[Array], highest: int, order
 
     `point` is k, T - k and the photon's angle.
     """
-    g = by_own_arguments(partial(_geometry, order, (_INTENSITY,)), *point)
+    g = with_partial_jvps(partial(_geometry, order, (_INTENSITY,)), *point)
     f = stored(coulomb.field(g.c, zeta))
     w = coulomb.waves(f, g.x, g.circle.y)
     (total,) = _elwert_haug(g, f, w)

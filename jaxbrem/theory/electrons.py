@@ -119,7 +119,7 @@ def incoherent_weights(logs: Array) -> Array:
 
     `logs` are the `incoherent.logarithms` of the ions.
     """
-    at_nodes = incoherent.shares_at_nodes(logs)[:, ::2]
+    at_nodes = incoherent.fractions_at_nodes(logs)[:, ::2]
     return jnp.matmul(splines.from_values(RECOIL_NODES), at_nodes.T)
 
 

@@ -116,7 +116,9 @@ def test_the_compiler_needs_no_more_memory_than_the_budget(ion, model, monkeypat
     kernel = evaluation._DoublyDifferential(models.named(model), 16, "quadrature")
     shared = (
         ion,
-        evaluation._fitted("correction", ion, ion._repeated_axes) if model == "auto" else None,
+        evaluation._batch_correction("correction", ion, ion._repeated_axes)
+        if model == "auto"
+        else None,
     )
     x = jnp.ones(tuning.current().plan(10**6, kernel.load(shared)).size)
     needed = jax.jit(kernel).lower(shared, x, x, x).compile().memory_analysis().temp_size_in_bytes

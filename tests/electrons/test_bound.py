@@ -23,7 +23,7 @@ def test_one_electron_is_exact(Z):
 
 
 def test_every_ion_rises_from_0_to_its_electrons():
-    shares = np.asarray(incoherent.shares_at_nodes(incoherent.table()))
+    shares = np.asarray(incoherent.fractions_at_nodes(incoherent.table()))
     assert shares.shape[0] == 5050
     assert np.all((shares[:, 0] < 1e-6) & (np.abs(shares[:, -1] - 1) < 1e-4))
     assert np.all((shares > 0) & (np.diff(shares, prepend=0) > -1e-4))

@@ -11,7 +11,7 @@ from . import linear_step
 from .fallback import fast_or_plain, is_plain
 from .jobs import Chunked, Job, Unchunked, jitted
 from .loops import Kernel
-from .partials import jvp_of_moving
+from .partials import jvp_of_nonzero
 from .tracing import is_staging, is_traced
 
 
@@ -42,7 +42,7 @@ _differentiable = jax.custom_jvp(_evaluate, nondiff_argnums=(0,))
 
 @partial(_differentiable.defjvp, symbolic_zeros=True)
 def _derivative(job: Job, arguments: tuple[Any, ...], tangents: Any) -> Any:
-    plain = partial(jvp_of_moving, partial(jitted, job), arguments, tangents)
+    plain = partial(jvp_of_nonzero, partial(jitted, job), arguments, tangents)
     if not _can_run_eagerly(arguments):
         return plain()
     return fast_or_plain((job, "jvp"), partial(linear_step.jvp, job, arguments, tangents), plain)

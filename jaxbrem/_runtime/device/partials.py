@@ -39,7 +39,7 @@ def as_function_of_active(function: Any, arguments: Any, active: Active) -> tupl
     return varied, [leaves[i] for i in active]
 
 
-def jvp_of_moving(function: Any, arguments: Any, tangents: Any) -> Any:
+def jvp_of_nonzero(function: Any, arguments: Any, tangents: Any) -> Any:
     """`jax.jvp` for a custom rule, which skips the tangents that are symbolic zeros."""
     active, steps = nonzero_tangents(tangents)
     return jax.jvp(*as_function_of_active(function, arguments, active), steps)
@@ -65,7 +65,7 @@ def chain_rule(partials: Array, tangents: Sequence[Array]) -> Array:
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def by_own_arguments(function: Callable[..., Any], *points: Array) -> Any:
+def with_partial_jvps(function: Callable[..., Any], *points: Array) -> Any:
     """`function(*points)`, with a derivative rule that uses its partial derivatives.
 
     It is differentiated once for each argument, however many tangent directions there are.
@@ -73,7 +73,7 @@ def by_own_arguments(function: Callable[..., Any], *points: Array) -> Any:
     return function(*points)
 
 
-@partial(by_own_arguments.defjvp, symbolic_zeros=True)
+@partial(with_partial_jvps.defjvp, symbolic_zeros=True)
 def _by_own_arguments_jvp(function: Any, points: Sequence[Array], tangents: Sequence[Any]) -> Any:
     active, steps = nonzero_tangents(tangents)
     value, partials = with_partials(function, points, active)

@@ -25,7 +25,7 @@ from jax.stages import Compiled, Lowered
 
 from .. import store
 from ..fingerprint import package_digest
-from ..pytree import is_own_class
+from ..pytree import is_jaxbrem_class
 from . import resident, tuning
 
 _CPU_OPTIONS: dict[str, Any] = {
@@ -101,7 +101,7 @@ def _default_device() -> Any:
 def _is_ours(structure: Any) -> bool:
     """A class of the user's brings code that the fingerprint does not cover."""
     node = structure.node_data()
-    is_known = node is None or node[0].__module__ == "builtins" or is_own_class(node[0])
+    is_known = node is None or node[0].__module__ == "builtins" or is_jaxbrem_class(node[0])
     return is_known and all(map(_is_ours, structure.children()))
 
 

@@ -19,7 +19,7 @@ def _mapping_limit() -> int:
     return int(Path("/proc/sys/vm/max_map_count").read_text())
 
 
-def is_crowded() -> bool:
+def is_near_mapping_limit() -> bool:
     """Whether the process uses more than half of the memory mappings that Linux allows."""
     try:
         return 2 * Path("/proc/self/maps").read_bytes().count(b"\n") > _mapping_limit()
@@ -30,7 +30,9 @@ def is_crowded() -> bool:
 def cached(make: Callable[..., Compiled], *key: Hashable) -> Compiled:
     """Return `make(*key)`, cached. The least recently used programs are evicted to make room."""
     if key not in _programs:
-        while len(_programs) >= _MAX_PROGRAMS or (len(_programs) >= _MIN_PROGRAMS and is_crowded()):
+        while len(_programs) >= _MAX_PROGRAMS or (
+            len(_programs) >= _MIN_PROGRAMS and is_near_mapping_limit()
+        ):
             _programs.popitem(last=False)
         _programs[key] = make(*key)
     _programs.move_to_end(key)

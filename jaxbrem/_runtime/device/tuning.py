@@ -64,7 +64,7 @@ class Tuning:
         """A context in which `xp` evaluates concrete arrays eagerly, even inside a trace."""
         return nullcontext() if self.is_cpu else jax.ensure_compile_time_eval()
 
-    def fitting(self, values: int) -> int:
+    def items_in_budget(self, values: int) -> int:
         """How many items of `values` floats fit the memory budget, as a power of two."""
         return 1 << max(self.memory_bytes // (8 * values), 1).bit_length() - 1
 
@@ -73,7 +73,7 @@ class Tuning:
         return points > _SMALL_CPU_CHUNK or not self.is_cpu
 
     def _chunk_limit(self, cpu_points: int, load: Load) -> int:
-        most = self.fitting(load.values * load.copies)
+        most = self.items_in_budget(load.values * load.copies)
         return min(-(-cpu_points // load.points), most) if self.is_cpu else most
 
     def chunk(self, load: Load) -> int:
@@ -138,6 +138,6 @@ def map_items(function: Callable[[Any], Any], items: Any, values: int = 0) -> An
     tuning, count = current(), len(jax.tree.leaves(items)[0])
     if tuning.is_cpu:
         return jax.lax.map(function, items)
-    if not values or count <= tuning.fitting(values):
+    if not values or count <= tuning.items_in_budget(values):
         return jax.vmap(function)(items)
-    return jax.lax.map(function, items, batch_size=tuning.fitting(values))
+    return jax.lax.map(function, items, batch_size=tuning.items_in_budget(values))

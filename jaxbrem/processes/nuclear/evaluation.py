@@ -14,16 +14,16 @@ from jax import Array
 from ..._numerics.network import Layers
 from ..._runtime.device.calls import call, map_points
 from ..._runtime.device.loops import Kernel, flattened
-from ..._runtime.device.partials import is_zero, jvp_of_moving
+from ..._runtime.device.partials import is_zero, jvp_of_nonzero
 from ..._runtime.device.tracing import first_along, is_traced
 from ..._runtime.device.tuning import Load
 from ...constants import (
     CROSS_SECTION_BARN,
     ELECTRON_KEV,
-    HEAVIEST,
     HIGHEST_KEV,
+    HIGHEST_Z,
     LOWEST_KEV,
-    SOFTEST,
+    MIN_PHOTON_FRACTION,
 )
 from ...ions.target import Target
 from ...theory import correction, correction_inputs, coulomb
@@ -135,8 +135,8 @@ def _error_outside_domain(Z: Array, T: Array, k: Array) -> Array:
     beyond = [
         (1.0, LOWEST_KEV / T),
         (0.2, T / HIGHEST_KEV),
-        (0.01, SOFTEST * T / k),
-        (2.0, Z / HEAVIEST),
+        (0.01, MIN_PHOTON_FRACTION * T / k),
+        (2.0, Z / HIGHEST_Z),
     ]
     return sum((rate * jnp.log(jnp.maximum(ratio, 1.0)) for rate, ratio in beyond), 0 * Z)
 
@@ -158,20 +158,22 @@ class _ModelError:
         return Load(model_values + target.Z.size * correction.intermediates(network))
 
 
-def _fitted(fit: str, target: Target, repeats: tuple[int, ...]) -> BatchCorrection:
+def _batch_correction(fit: str, target: Target, repeats: tuple[int, ...]) -> BatchCorrection:
     networks = correction.networks(fit)
     return BatchCorrection(
         networks.collision, networks.size, *call(_IonCoefficients(repeats), networks, target)
     )
 
 
-_cached_fitted = lru_cache(maxsize=16)(_fitted)  # computing it takes longer than evaluating a point
+_cached_fitted = lru_cache(maxsize=16)(
+    _batch_correction
+)  # computing it takes longer than evaluating a point
 
 
 def _corrected(kernel: Kernel, repeats: tuple[int, ...], target: Target, *arrays: Any) -> Array:
     is_reusable = target._is_immutable and target.Z.size > 0
     fit = correction.POLARIZATION if isinstance(kernel, _Polarization) else correction.CROSS_SECTION
-    fitted = (_cached_fitted if is_reusable else _fitted)(fit, target, repeats)
+    fitted = (_cached_fitted if is_reusable else _batch_correction)(fit, target, repeats)
     return map_points(kernel, (target, fitted), *arrays)
 
 
@@ -188,7 +190,7 @@ def _for_charge_states(kernel: Kernel, target: Target, *arrays: Any) -> Array:
 @partial(_for_charge_states.defjvp, symbolic_zeros=True)
 def _for_charge_states_jvp(kernel: Kernel, arguments: Any, tangents: Any) -> Any:
     repeats = arguments[0]._repeated_axes if is_zero(tangents[0].Z) else ()
-    return jvp_of_moving(partial(_corrected, kernel, repeats), arguments, tangents)
+    return jvp_of_nonzero(partial(_corrected, kernel, repeats), arguments, tangents)
 
 
 def _evaluate(kernel: Kernel, model: Model, target: Target, *arrays: Any) -> Array:

@@ -50,7 +50,7 @@ class Model:
         angles: The number of photon angles in `sdcs`, divided by `order`.
         takes_radius: Whether the user can set the nuclear radius.
         may_be_negative: Whether its cross section can be negative where it breaks down.
-        has_four_curves: Whether `jaxbrem ddcs --curves`, which shows the four curves of the paper's
+        supports_curves: Whether `jaxbrem ddcs --curves`, which shows the four curves of the paper's
             figure, accepts this model.
     """
 
@@ -61,7 +61,7 @@ class Model:
     angles: float = 1.5
     takes_radius: bool = False
     may_be_negative: bool = False
-    has_four_curves: bool = False
+    supports_curves: bool = False
 
     @property
     def is_fast(self) -> bool:
@@ -77,12 +77,12 @@ BY_NAME = {
     for model in (
         # The correction has finer structure in the angle than the other models.
         Model(
-            "auto", _multiplied_and_corrected, 2, is_corrected=True, angles=3, has_four_curves=True
+            "auto", _multiplied_and_corrected, 2, is_corrected=True, angles=3, supports_curves=True
         ),
         Model("born", _screened_born, takes_radius=True),
         Model("elwert", _added, 1, may_be_negative=True),
         Model("elwert-haug", _added, 2, may_be_negative=True),
-        Model("rdp", _added, 3, may_be_negative=True, has_four_curves=True),
+        Model("rdp", _added, 3, may_be_negative=True, supports_curves=True),
         Model("rdp-1972", _added, 4, may_be_negative=True),
         Model("dirac", None, takes_radius=True),
     )

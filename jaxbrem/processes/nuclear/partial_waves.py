@@ -57,9 +57,9 @@ class PartialWaves(Process):
         by_angle = self.estimate(ions, *point, theta)
         return Estimate(*(evaluation.over_angles(x, solid_angles) for x in by_angle))
 
-    def require_affordable(self, T: Any, k: Any, least_angle: float) -> None:
+    def require_affordable(self, T: Any, k: Any, min_angle: float) -> None:
         """Raise ValueError if any pair of energies would take longer than `max_seconds`."""
         for potential in self.potentials:
             for electron, photon in zip(*np.broadcast_arrays(T, k), strict=True):
-                photons = {photon: least_angle} if photon <= electron else {}
+                photons = {photon: min_angle} if photon <= electron else {}
                 interface.plans(potential, electron, photons, self.tolerance, self.max_seconds)

@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array
 
 from ..._numerics.interpolation import interpolation_matrix
-from ..._numerics.quadrature import nodes_with_ends
+from ..._numerics.quadrature import chebyshev_lobatto_nodes
 from ..._runtime.device.calls import call, map_points
 from ..._runtime.device.tuning import Load
 from ...constants import BARN_CM2, ELECTRON_KEV
@@ -30,7 +30,11 @@ from .paths import STEPS, Path
 from .slowing import SLOWEST_KEV
 
 BLOCK = 32  # photon energies at a time
-_ENERGIES, _ANGLES, _STENCIL = 0.004 + 0.996 * nodes_with_ends(14), np.linspace(-1, 1, 56), 6
+_ENERGIES, _ANGLES, _STENCIL = (
+    0.004 + 0.996 * chebyshev_lobatto_nodes(14),
+    np.linspace(-1, 1, 56),
+    6,
+)
 # The nodes are uniform in sqrt(T - k) up to this fraction of its range, and logarithmic above.
 _CROWDING = 0.15
 _WIDEST_DIP = 2e-3

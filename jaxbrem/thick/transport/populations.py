@@ -124,7 +124,7 @@ def checked_parts(electrons: Distribution, has_directions: bool) -> list[tuple[A
     """Each population, with the factor that normalizes the sum to one incident electron."""
     prepared = [part._prepared() for part in populations(electrons)]
     total = sum(part._total_density() * factor for part, factor in prepared)
-    if has_directions and any(part._has_chosen_pitch() for part, _ in prepared):
+    if has_directions and any(part._is_explicitly_anisotropic() for part, _ in prepared):
         checks.warn("the pitch of the electrons is not used: all enter along the beam axis")
     checks.require(total > 0, "the density of the electrons", total, "m^-3", "positive")
     return [(part, factor / total) for part, factor in prepared]
