@@ -3,6 +3,7 @@
 import doctest
 import inspect
 import re
+from enum import Enum
 
 import jax
 import numpy as np
@@ -14,7 +15,7 @@ from tests.support import ROOT, slow
 
 PUBLIC = {
     f"{module.__name__}.{name}": getattr(module, name)
-    for module in (jb, jb.plasma, jb.thick)
+    for module in (jb, jb.plasma, jb.processes, jb.thick)
     for name in module.__all__
     if not inspect.ismodule(getattr(module, name))
 }
@@ -33,7 +34,7 @@ def test_the_reference_has_every_public_name():
 def test_a_docstring_names_every_argument(name):
     value = PUBLIC[name]
     assert value.__doc__
-    if not (inspect.isclass(value) and issubclass(value, Warning)):
+    if not (inspect.isclass(value) and issubclass(value, Warning | Enum)):
         described = re.findall(r"^ +\**([\w, ]+):", inspect.getdoc(value), re.MULTILINE)
         assert set(inspect.signature(value).parameters) <= set(", ".join(described).split(", "))
 

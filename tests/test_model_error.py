@@ -5,7 +5,7 @@ import xarray as xr
 
 import jaxbrem as jb
 from jaxbrem.plots.spectra import plot_spectra
-from tests.support import assert_close, assert_refused, ignore_domain, parse_csv, slow
+from tests.support import assert_close, assert_refused, gauss, ignore_domain, parse_csv, slow
 
 TUNGSTEN = jb.ion("W20+")
 
@@ -51,9 +51,14 @@ def test_it_follows_the_conventions_of_ddcs():
         jb.model_error(TUNGSTEN, 100.0, 50.0, 90)
 
 
-def test_that_of_sdcs_lies_among_those_of_its_angles():
-    by_angle = jb.model_error(TUNGSTEN, 1e3, 900.0, np.linspace(0, np.pi, 50))
-    assert by_angle.min() < jb.model_error(TUNGSTEN, 1e3, 900.0) < by_angle.max()
+def test_the_error_of_sdcs_is_the_mean_over_its_photons():
+    theta, steps = gauss([0, 0.1, 0.3, 1, np.pi], 13)
+    photons = jb.ddcs(TUNGSTEN, 1e3, 900.0, theta) * np.sin(theta) * steps
+    by_angle = jb.model_error(TUNGSTEN, 1e3, 900.0, theta)
+    mean = np.average(by_angle, weights=photons)
+    assert_close(jb.model_error(TUNGSTEN, 1e3, 900.0), mean, 1e-3)
+    # A mean over directions, without the cross section as its weight, would not pass.
+    assert abs(np.average(by_angle, weights=np.sin(theta) * steps) / mean - 1) > 1e-2
 
 
 def test_as_a_variable_and_a_band():
@@ -78,5 +83,5 @@ def test_the_command(run):
     assert run(f"{line} --out w.nc --plot w.png")[0] == run(f"{line} --out w.csv")[0] == 0
     assert_close(xr.load_dataset("w.nc").model_error.squeeze(), expected, 1e-9)
     assert_close(parse_csv(run("compare w.csv")[1])["median"], 1, 1e-6)
-    assert_refused(run(f"{line} --model rdp"), 'that of model="auto"')
+    assert_refused(run(f"{line} --model rdp"), 'known only for model="auto"')
     assert_refused(run(f"{line} --curves"), "--model-error")

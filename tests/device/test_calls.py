@@ -3,6 +3,7 @@
 import mmap
 import os
 import shutil
+import subprocess
 import sys
 from collections import OrderedDict
 from dataclasses import dataclass
@@ -14,10 +15,10 @@ import numpy as np
 import pytest
 
 from jaxbrem._runtime import store
-from jaxbrem._runtime.device import programs, resident
+from jaxbrem._runtime.device import resident
 from jaxbrem._runtime.device.calls import map_points
 from jaxbrem._runtime.device.tuning import Load
-from tests.support import assert_close, slow
+from tests.support import ROOT, assert_close, slow
 
 TRACES = []
 
@@ -146,10 +147,36 @@ def test_they_are_whole_even_if_jaxs_own_cache_has_the_program(in_a_new_process,
         jax.config.update(name, usual)
 
 
-def test_other_code_does_not_find_the_same_entries(in_a_new_process, monkeypatch):
-    in_a_new_process()
-    monkeypatch.setattr(programs, "_environment", lambda: "another version")
-    assert in_a_new_process()
+EDITED_KERNEL = """
+from dataclasses import dataclass
+
+@dataclass(frozen=True)
+class Scaled:
+    def __call__(self, x):
+        print("traced")
+        return {} * x
+"""
+
+
+def test_edited_code_does_not_find_the_old_programs(tmp_path):
+    """A copy of the package gets a new module, whose text changes while its name does not."""
+    package = tmp_path / "jaxbrem"
+    package.mkdir()
+    shutil.copy(ROOT / "jaxbrem" / "__init__.py", package)
+    shutil.copy(ROOT / "jaxbrem" / "__init__.pyi", package)
+    shutil.copytree(ROOT / "jaxbrem" / "_runtime", package / "_runtime")
+    script = (
+        "import numpy; from jaxbrem.scaled import Scaled; "
+        "from jaxbrem._runtime.device.calls import call; print(call(Scaled(), numpy.ones(())))"
+    )
+    settings = {"JAXBREM_CACHE": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
+
+    def output(factor):
+        (package / "scaled.py").write_text(EDITED_KERNEL.format(factor))
+        command = [sys.executable, "-c", script]
+        return subprocess.check_output(command, cwd=tmp_path, env=os.environ | settings).split()
+
+    assert [output(2), output(2), output(3)] == [[b"traced", b"2.0"], [b"2.0"], [b"traced", b"3.0"]]
 
 
 @pytest.mark.parametrize(

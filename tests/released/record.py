@@ -60,7 +60,7 @@ def _members(kind):
 def names():
     """The arguments of every public function, class and method; None for other names."""
     public = {name: getattr(jb, name) for name in jb.__all__}
-    for package in ("plasma", "thick"):
+    for package in ("plasma", "processes", "thick"):
         module = getattr(jb, package)
         public |= {f"{package}.{name}": getattr(module, name) for name in module.__all__}
     public["DreamRun"] = inspect.signature(jb.read_dream).return_annotation
