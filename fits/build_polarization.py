@@ -38,7 +38,7 @@ WIDTHS = {
     "collision": (56, 48, 32),
     "size": (24, 24),
     "element": (6,),
-    "cloud": (20, 20),
+    "screening": (20, 20),
     "outer": (16, 16),
 }
 STEPS = 60_000

@@ -21,7 +21,7 @@ WIDTHS = {
     "collision": (80, 80, 72, 40),
     "size": (32, 32),
     "element": (16,),
-    "cloud": (48, 48),
+    "screening": (48, 48),
     "outer": (36, 36),
     "error": (32, 32),
 }
@@ -97,7 +97,7 @@ def train(
     weights = _random(rng, "collision", widths, inputs.collision.shape[-1])
     weights |= _random(rng, "size", widths, inputs.size.shape[-1], 1)
     weights |= _random(rng, "element", widths, ion.element.shape[-1], functions)
-    weights |= _random(rng, "cloud", widths, ion_features, 2 * functions)
+    weights |= _random(rng, "screening", widths, ion_features, 2 * functions)
     weights |= _random(rng, "outer", widths, ion_features + ion.outer.shape[-1], functions)
     data, key = _as_float32((singles, families)), jax.random.key(seed)
     trained = soap.minimise(_loss, _as_float32(weights), data, key, steps, RATE, DECAY)

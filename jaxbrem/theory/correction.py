@@ -33,7 +33,7 @@ from .._runtime import package_data
 from .._runtime.device.tracing import on_device
 from .correction_inputs import Inputs, IonInputs
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 CROSS_SECTION, POLARIZATION = "correction", "polarization"  # data files of the two sets
 
 
@@ -43,7 +43,7 @@ class Networks(NamedTuple):
     collision: Layers  # the f_j
     size: Layers  # g
     element: Layers  # the a_j
-    cloud: Layers  # the b_j, then the c_j, which describe the bound electrons
+    screening: Layers  # the b_j, then the c_j, which describe the bound electrons
     outer: Layers  # the d_j
 
 
@@ -72,7 +72,7 @@ def error_network() -> Layers:
 def coefficients(networks: Networks, ion: IonInputs) -> Coefficients:
     features = jnp.concatenate([ion.element, ion.amount, ion.shape])
     a = network.output(networks.element, ion.element)
-    b_and_c = network.output(networks.cloud, features)
+    b_and_c = network.output(networks.screening, features)
     d = network.output(networks.outer, jnp.concatenate([features, ion.outer]))
     stacked = jnp.stack([a, *jnp.split(b_and_c, 2), d])
     return Coefficients(stacked, ion.potential)
