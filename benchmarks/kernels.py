@@ -15,7 +15,7 @@ import jaxbrem as jb
 
 
 def gradients(model: str) -> list[Callable[..., Any]]:
-    """In reverse mode: for the screening and the charge, the whole ion, and every argument."""
+    """Reverse-mode gradients in the screening and charge, in the whole ion, and in all inputs."""
 
     def total(ion: jb.Ion, T: jax.Array, k: jax.Array, theta: jax.Array) -> jax.Array:
         return jb.ddcs(ion, T, k, theta, model).sum()
@@ -33,18 +33,18 @@ def main() -> None:
     one, every = jb.ion("W", 20, terms=3), jb.ion("W", range(75), terms=3)
     print(f"{jax.devices()[0].device_kind}, JAX {jax.__version__}; the unit is {unit * 1e6:.0f} us")
     print(
-        "| Model | Plain call | Under jit | 75 states / one | Gradient / "
+        "| Model | Eager (units) | Under `jit` (units) | 75 states / one | Gradient / "
         "value: screening | ion | all |"
     )
     print("|---" * 7 + "|")
     for model in ("rdp", "elwert-haug", "auto", "born"):
-        plain = partial(jb.ddcs, model=model)
-        eager, jitted = (seconds(partial(f, one, *points), 20) for f in (plain, jax.jit(plain)))
-        unit = unit_seconds()  # again, since a shared machine changes its pace
-        batch = seconds(partial(jax.jit(plain), every, *points), 6)
-        slopes = [seconds(partial(jax.jit(g), one, *points), 5) for g in gradients(model)]
+        ddcs = partial(jb.ddcs, model=model)
+        eager, jitted = (seconds(partial(f, one, *points), 20) for f in (ddcs, jax.jit(ddcs)))
+        unit = unit_seconds()  # measured again, since the speed of a shared machine varies
+        batch = seconds(partial(jax.jit(ddcs), every, *points), 6)
+        derivatives = [seconds(partial(jax.jit(g), one, *points), 5) for g in gradients(model)]
         costs = [f"{x / (unit * len(points[0])):.3g}" for x in (eager, jitted)]
-        ratios = [f"{x / jitted:.1f}" for x in (batch, *slopes)]
+        ratios = [f"{x / jitted:.1f}" for x in (batch, *derivatives)]
         print(f"| {' | '.join([model, *costs, *ratios])} |", flush=True)
 
 

@@ -1,7 +1,8 @@
-"""The paper's way to one "rdp" point, beside ours: time and accuracy.
+"""The time and accuracy of one "rdp" point, in jaxbrem and by direct numerical integration.
 
-It integrates the printed formulas over the electron's two angles, with SciPy's adaptive quadrature
-to 1e-6 and python-flint's 2F1. Run: python benchmarks/paper_method.py
+The direct method is that of Guinchard, Savoye-Peysson and Decker, arXiv:2511.02098. It integrates
+their formulas over the final electron's two angles, with SciPy's adaptive quadrature to 1e-6 and
+python-flint's 2F1. Run: python benchmarks/paper_method.py
 """
 
 import time
@@ -19,7 +20,10 @@ Z, POINTS = 74, 4
 
 
 def printed_tdcs(phi: float, angle: float, E0: float, k: float, theta: float) -> float:
-    """Times sin(angle). The photon runs along z, and the electron's angles are measured from it."""
+    """The triply differential cross section times sin(angle), in natural units.
+
+    The photon travels along z, and the final electron's angles are measured from that axis.
+    """
     E = E0 - k
     p0, p = np.sqrt(E0**2 - 1), np.sqrt(E**2 - 1)
     P0 = p0 * np.array([np.sin(theta), 0, np.cos(theta)])

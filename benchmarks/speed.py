@@ -49,7 +49,7 @@ def run(name: str, environment: Environment) -> tuple[float, Any]:
 
 
 def print_table(rows: Iterator[tuple[str, list[float]]], heading: str, scale: float = 1) -> None:
-    """Each row has the figure of this version, and perhaps that of the other commit."""
+    """Print rows that hold the figure of this version, and optionally that of another commit."""
     for number, (name, (now, *other)) in enumerate(rows):
         if number == 0:
             print(f"| Call | {heading} |" + " Relative to the other commit |" * len(other))

@@ -1,4 +1,4 @@
-"""The benchmarks' clock, their unit and their points."""
+"""Timers, test points and the reference unit of time for the benchmarks."""
 
 import resource
 import sys
@@ -14,7 +14,7 @@ Points = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 def seconds(work: Callable[[], object], repeats: int = 1) -> float:
-    """The shortest of several runs."""
+    """The shortest run time of `work` in several repeats."""
     times = []
     for _ in range(repeats):
         start = time.perf_counter()
@@ -24,19 +24,20 @@ def seconds(work: Callable[[], object], repeats: int = 1) -> float:
 
 
 def peak_bytes() -> int:
-    """The most memory that this process has held."""
+    """The peak resident memory of this process."""
     unit = 1 if sys.platform == "darwin" else 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
 
 
 def scattered_points(count: int = 8192) -> Points:
-    """T and k in keV, and theta, with no two points alike."""
+    """Random values of T and k in keV, and of theta in radians."""
     rng = np.random.default_rng(0)
     T = np.exp(rng.uniform(np.log(10), np.log(5e4), count))
     return T, T * rng.uniform(0.01, 0.99, count), rng.uniform(0, np.pi, count)
 
 
 def flint_v_and_w(a0: float, a: float, x: float) -> tuple[complex, complex]:
+    """The two hypergeometric functions of the Elwert-Haug cross section, from python-flint."""
     from flint import acb  # speed.py must run without it
 
     V = acb(x).hypgeom_2f1(acb(0, -a0), acb(0, a), 1)
@@ -44,7 +45,7 @@ def flint_v_and_w(a0: float, a: float, x: float) -> tuple[complex, complex]:
 
 
 def unit_seconds() -> float:
-    """What python-flint takes for one V and one W at 53 bits, for tungsten and 0 < x < 1."""
+    """The reference unit: the time of `flint_v_and_w` at 53 bits, for tungsten and 0 < x < 1."""
     from flint import ctx
 
     ctx.prec = 53

@@ -1,4 +1,4 @@
-"""What speed.py times, in a process of its own and with whichever jaxbrem is on its path.
+"""The workloads of speed.py. Each runs in a new process, with the jaxbrem on its PYTHONPATH.
 
 Run: python benchmarks/workloads.py NAME. It prints its figures as JSON.
 """
@@ -41,7 +41,9 @@ def warm() -> None:
     }
     models = ("rdp", "elwert-haug", "auto", "born")
     functions = {f'"{model}"': partial(jb.ddcs, model=model) for model in models}
-    for name, function in (functions | {"gradient in all": jax.grad(total, (0, 1, 2, 3))}).items():
+    for name, function in (
+        functions | {"gradient in all arguments": jax.grad(total, (0, 1, 2, 3))}
+    ).items():
         calls[f"8192 points, {name}"] = partial(function, ion, *points)
         calls[f"8192 points, {name}, under `jit`"] = partial(jax.jit(function), ion, *points)
     print(json.dumps(list(calls)), flush=True)

@@ -31,7 +31,7 @@ class States(NamedTuple):
 
 
 def squared_3j(a: int, b: int, c: int) -> float:
-    """The symbol (a b c; 0 0 0) squared, for a triangle with an even sum."""
+    """The square of the Wigner 3j symbol (a b c; 0 0 0), for a triangle with an even sum."""
     half = (a + b + c) // 2
     binomials = prod(comb(2 * n, n) for n in (half - a, half - b, half - c))
     return binomials / comb(2 * half, half) / (2 * half + 1)

@@ -2,7 +2,7 @@
 
 import re
 
-Configuration = dict[tuple[int, int], float]  # electrons by (n, l)
+Configuration = dict[tuple[int, int], float]  # the number of electrons in each subshell (n, l)
 LETTERS = "spdfghi"
 MAX_N = 12
 _CORES = {

@@ -46,8 +46,8 @@ class TabulatedIon(Target):
 
     Z: Array
     charge: Array
-    knots: Array
-    pieces: Array
+    knots: Array  # ln q^2
+    pieces: Array  # the cubic's four coefficients in each interval
 
     def __init__(self, Z: float, charge: float, q: Numbers, f: Numbers) -> None:
         Z, charge = checks.one_nucleus(Z, charge)

@@ -1,7 +1,8 @@
-"""Compiled programs, kept in memory and between processes.
+"""Compilation of functions to XLA programs, with a cache in memory and a cache on disk.
 
-JAX's own persistent cache is a setting of the whole process, and is keyed by the traced program.
-This one leaves the user's settings alone, and is keyed by the source, so a hit traces nothing.
+JAX's persistent cache is a setting of the whole process, and its key is the traced program. The
+disk cache here changes none of the user's settings. Its key is a hash of jaxbrem's source, so
+loading a program needs no tracing.
 """
 
 import gc
@@ -29,37 +30,38 @@ from ..pytree import is_jaxbrem_class
 from . import resident, tuning
 
 _CPU_OPTIONS: dict[str, Any] = {
-    # Each chunk has a core to itself, so splitting its loops would only cost.
+    # Each chunk has a core to itself, so parallel loops would only add overhead.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
     "xla_cpu_experimental_ynn_fusion_type": "",  # Eigen's matrix products are faster
 }
-# The older code generator compiles twice as fast, and again without LLVM's optimiser.
+# For small calls. Each of these options about halves the compilation time.
 _QUICK_OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_backend_optimization_level": 0,
 }
-# JAX's settings for caches, messages and checks. Constant folding has `_folds_constants`.
-_IRRELEVANT = re.compile("cache|_log|traceback|dump|rank_promotion|eager_constant_folding")
-_gone: set[str] = set()  # options that this version of XLA does not have
+# JAX settings that are not part of the key. `_folds_constants` deals with constant folding.
+_IGNORED_SETTINGS = re.compile("cache|_log|traceback|dump|rank_promotion|eager_constant_folding")
+_unknown_options: set[str] = set()  # options that this version of XLA does not have
 _lock = threading.RLock()
 
 
 def _compile(lowered: Lowered, is_quick: bool) -> Compiled:
     if jax.default_backend() != "cpu":
         return lowered.compile()
-    options = _CPU_OPTIONS | (_QUICK_OPTIONS if is_quick else {})
+    wanted = _CPU_OPTIONS | (_QUICK_OPTIONS if is_quick else {})
     while True:
+        options = {name: x for name, x in wanted.items() if name not in _unknown_options}
         try:
-            return lowered.compile({name: x for name, x in options.items() if name not in _gone})
+            return lowered.compile(options)
         except jax.errors.JaxRuntimeError as error:
-            if not (refused := {name for name in options.keys() - _gone if name in str(error)}):
+            if not (refused := {name for name in options if name in str(error)}):
                 raise
-            _gone.update(refused)
+            _unknown_options.update(refused)
 
 
 @contextmanager
-def _without_collecting() -> Iterator[None]:
-    """Tracing makes many objects and next to no garbage, and each collection scans all of JAX."""
+def _without_garbage_collection() -> Iterator[None]:
+    """Pause the garbage collector. Tracing triggers it often, but leaves it little to free."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -71,7 +73,10 @@ def _without_collecting() -> Iterator[None]:
 
 @cache
 def _processor() -> str:
-    """Code for one CPU may not run on another, and clusters share home folders between them."""
+    """The CPU's model and instruction sets.
+
+    Code for one CPU may not run on another, and the nodes of a cluster may share one cache folder.
+    """
     with suppress(OSError):
         first = Path("/proc/cpuinfo").read_text().partition("\n\n")[0].splitlines()
         return str(
@@ -81,12 +86,14 @@ def _processor() -> str:
 
 
 def _jax_settings() -> list[tuple[str, Any]]:
-    """All but those known to leave a program as it is, so that any new one counts too."""
-    return sorted(item for item in jax.config.values.items() if not _IRRELEVANT.search(item[0]))
+    """JAX's settings, except those known not to affect a program. New settings thus count."""
+    return sorted(
+        item for item in jax.config.values.items() if not _IGNORED_SETTINGS.search(item[0])
+    )
 
 
 def _environment() -> str:
-    """All that a program depends on besides its function and its arguments."""
+    """The software and hardware on which a compiled program depends, as text for its key."""
     device, package = jax.local_devices()[0], (package_digest(".py"), package_digest(".npz"))
     software = package, jax.__version__, jaxlib.__version__, sys.version, _jax_settings()
     hardware = device.device_kind, device.id, device.client.platform_version, _processor()
@@ -98,11 +105,11 @@ def _default_device() -> Any:
     return jax.default_device.value
 
 
-def _is_ours(structure: Any) -> bool:
-    """A class of the user's brings code that the fingerprint does not cover."""
+def _has_only_known_classes(structure: Any) -> bool:
+    """Whether a pytree is free of users' classes, whose code the key does not cover."""
     node = structure.node_data()
     is_known = node is None or node[0].__module__ == "builtins" or is_jaxbrem_class(node[0])
-    return is_known and all(map(_is_ours, structure.children()))
+    return is_known and all(map(_has_only_known_classes, structure.children()))
 
 
 def _loaded(key: str) -> Compiled | None:
@@ -115,58 +122,63 @@ def _loaded(key: str) -> Compiled | None:
         return serialize_executable.deserialize_and_load(
             code, inputs, outputs, execution_devices=jax.local_devices()[:1]
         )
-    except Exception:  # whatever is wrong with an entry, compiling replaces it
+    except Exception:  # a damaged entry is compiled again and replaced
         return None
 
 
 def _save(key: str, program: Compiled) -> None:
-    with suppress(Exception):  # not every backend and version of JAX can
+    with suppress(Exception):  # some backends and versions of JAX cannot serialize a program
         from jax.experimental import serialize_executable
 
         store.save(key, pickle.dumps(serialize_executable.serialize(program)))
 
 
 def _folds_constants() -> bool:
-    """As under `jax.ensure_compile_time_eval`, which undoes `stored` and so makes slow code."""
+    """Whether JAX evaluates constants while tracing, as under `jax.ensure_compile_time_eval`.
+
+    This removes the barriers of `_numerics.fusion.stored`, so the program is too slow to save.
+    """
     return not jax.make_jaxpr(lambda: jax.lax.optimization_barrier(1.0))().eqns
 
 
 def _program(
     function: Any, structure: Any, arrays: tuple[Any, ...], is_quick: bool, *settings: Hashable
 ) -> Compiled:
-    is_placed = any(sharding for *_, sharding in arrays) or _default_device()
-    is_kept = _is_ours(structure) and not is_placed and store.folder() is not None
+    has_chosen_device = any(sharding for *_, sharding in arrays) or _default_device()
+    uses_disk = (
+        _has_only_known_classes(structure) and not has_chosen_device and store.folder() is not None
+    )
     described = repr((_environment(), function, structure, arrays, is_quick, settings))
     key = hashlib.sha256(described.encode()).hexdigest()
-    if is_kept and (program := _loaded(key)):
+    if uses_disk and (program := _loaded(key)):
         return program
 
     def flat(*leaves: Any) -> Any:
         return function(*jax.tree.unflatten(structure, leaves))
 
     shapes = [jax.ShapeDtypeStruct(shape, dtype, sharding=place) for shape, dtype, place in arrays]
-    if is_kept:
-        # A program that comes out of JAX's own cache is saved without its code. A new name is never
-        # found there.
+    if uses_disk:
+        # A program that JAX loads from its persistent cache cannot be serialized with its machine
+        # code. A random name makes sure that JAX compiles this one.
         flat.__name__ = f"jaxbrem_{secrets.token_hex(8)}"
-    with _without_collecting():
+    with _without_garbage_collection():
         program = _compile(jax.jit(flat).lower(*shapes), is_quick)
-    if is_kept and not _folds_constants():
+    if uses_disk and not _folds_constants():
         _save(key, program)
     return program
 
 
 def _placement(array: Any) -> Any:
-    """The sharding of an array that is tied to anything but the first device."""
+    """The sharding of a committed array, or None if it is uncommitted or on the first device."""
     if not isinstance(array, jax.Array) or not array.committed:
         return None
     return None if array.devices() == {jax.local_devices()[0]} else array.sharding
 
 
 def compiled(function: Any, arguments: Sequence[Any], is_quick: bool) -> Callable[..., Any]:
-    """`function` for arguments like these, as a function of their leaves.
+    """Compile `function` for the shapes and types of `arguments`. The result takes their leaves.
 
-    It must be a frozen dataclass, whose repr says all that it depends on.
+    `function` must be a frozen dataclass whose repr includes everything that it depends on.
     """
     leaves, structure = jax.tree.flatten(tuple(arguments))
     arrays = tuple((leaf.shape, leaf.dtype, _placement(leaf)) for leaf in leaves)
