@@ -116,6 +116,6 @@ def sommerfeld(Z, T, k):
     k, E0, E, p0, p = _energies(T, k)
     a0, a = ALPHA * Z * E0 / p0, ALPHA * Z * E / p
     x = -4 * a0 * a / (a - a0) ** 2
-    slope = mp.diff(lambda x: abs(mp.hyp2f1(1j * a0, 1j * a, 1, x)) ** 2, x)
+    derivative = mp.diff(lambda x: abs(mp.hyp2f1(1j * a0, 1j * a, 1, x)) ** 2, x)
     norm = mp.expm1(2 * mp.pi * a0) * -mp.expm1(-2 * mp.pi * a)
-    return _barns(Z, 16 * mp.pi**2 / 3 * (E0 / p0) ** 2 * x * slope / (k * norm))
+    return _barns(Z, 16 * mp.pi**2 / 3 * (E0 / p0) ** 2 * x * derivative / (k * norm))

@@ -27,8 +27,8 @@ def test_a_long_batch_shows_both_ends():
 
 
 def test_a_gradient_is_not_named_as_an_element():
-    slopes = jax.tree.map(lambda x: -x / 4, jb.Ion(74, 20, [1.0], [8.0]))
-    assert "Z = -18.5, charge = -5" in slopes._repr_html_()
+    derivatives = jax.tree.map(lambda x: -x / 4, jb.Ion(74, 20, [1.0], [8.0]))
+    assert "Z = -18.5, charge = -5" in derivatives._repr_html_()
 
 
 def test_placeholders_and_tracers_fall_back_to_the_repr():

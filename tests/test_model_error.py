@@ -25,9 +25,9 @@ def test_it_is_of_the_size_of_the_true_error():
 
 def test_it_is_small_among_the_samples_and_large_beyond_them():
     T, k, theta = np.array([(500, 250, 1.0), (1e5, 3e4, 1.5), (1.2, 0.6, 2.5)]).T
-    among, too_dear, resonant = jb.model_error(jb.ion("W"), T, k, theta)
+    among, too_expensive, resonant = jb.model_error(jb.ion("W"), T, k, theta)
     assert among < 2e-3
-    assert too_dear > 0.01
+    assert too_expensive > 0.01
     assert resonant > 0.01
 
 

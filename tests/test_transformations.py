@@ -98,7 +98,7 @@ def test_hessians(model):
 
 @slow
 @EVERY_MODEL
-def test_jit_and_vmap_give_the_plain_result(model):
+def test_jit_and_vmap_give_the_eager_result(model):
     f = of_vector(model)
     assert_close(jax.jit(jax.vmap(f))(ORDINARY), [f(x) for x in ORDINARY], 1e-11)
 
@@ -142,7 +142,7 @@ def test_equal_lambdas_act_as_one_term(method, gap):
 
 @pytest.mark.parametrize("model", ["elwert", "elwert-haug"])
 @slow
-def test_the_slope_next_to_the_tip_is_not_rounding_noise(model):
+def test_the_derivative_next_to_the_tip_is_not_rounding_noise(model):
     f, x = of_vector(model), SINGULAR[0].copy()
     x[8], step = 45 - 1e-6, 2e-9 * np.eye(12)[8]
     assert_close(jax.grad(f)(x)[8], (f(x + step) - f(x - step)) / 4e-9, 1e-4)

@@ -1,4 +1,4 @@
-"""Kept programs, and every kind of derivative through them, on a kernel with known answers."""
+"""Cached programs, and every kind of derivative through them, on a kernel with known answers."""
 
 import mmap
 import os
@@ -50,7 +50,7 @@ def squares(f):
 
 
 TRANSFORMS = {
-    "plain": lambda f: f,
+    "eager": lambda f: f,
     "jit": jax.jit,
     "grad": lambda f: jax.grad(squares(f), (0, 1, 2)),
     "jit of grad": lambda f: jax.jit(jax.grad(squares(f), (0, 1, 2))),
@@ -114,7 +114,7 @@ def entries(tmp_path):
     return sorted((tmp_path / "programs").iterdir())
 
 
-def test_programs_are_kept_privately_and_leave_jaxs_settings_alone(in_a_new_process, tmp_path):
+def test_programs_are_cached_privately_and_leave_jaxs_settings_alone(in_a_new_process, tmp_path):
     settings = dict(jax.config.values)
     assert [in_a_new_process(), in_a_new_process()] == [True, False]
     assert dict(jax.config.values) == settings

@@ -40,7 +40,7 @@ def switched_off(monkeypatch, tmp_path):
         monkeypatch.setattr(module, name, lambda *_, **__: pytest.fail("it is switched off"))
 
 
-@pytest.mark.parametrize("name", ["plain", "grad", "jacfwd", "vjp under jit", "constant under jit"])
+@pytest.mark.parametrize("name", ["eager", "grad", "jacfwd", "vjp under jit", "constant under jit"])
 def test_the_switch(name, switched_off, tmp_path):
     assert_right(TRANSFORMS[name])
     assert not list(tmp_path.rglob("*.jaxbrem"))
@@ -71,7 +71,7 @@ def test_the_switch_changes_no_result(request):
     jax.tree.map(lambda x, y: assert_close(x, y, 1e-9), plain, usual)
 
 
-@pytest.mark.parametrize("name", ["plain", "grad"])
+@pytest.mark.parametrize("name", ["eager", "grad"])
 def test_without_jit(name):
     with jax.disable_jit():
         assert_right(TRANSFORMS[name], 400)

@@ -125,7 +125,7 @@ def test_the_compiler_needs_no_more_memory_than_the_budget(ion, model, monkeypat
     assert 0.05 < needed / tuning.current().memory_bytes < 1
 
 
-def test_a_plain_call_shares_its_chunks_between_threads(monkeypatch):
+def test_an_eager_call_divides_its_chunks_between_threads(monkeypatch):
     threads, compiled = set(), loops.compiled
 
     def watched(*arguments):

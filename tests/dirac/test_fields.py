@@ -57,8 +57,8 @@ def test_a_projectile_feels_less_exchange_than_a_bound_electron_and_less_if_it_i
         for name in ("electrostatic", "kohn-sham", "furness-mccarthy")
     )
     assert np.all((static < projectile) & (projectile < bound))
-    slow_share, fast_share = (projectile - static) / (bound - static)
-    assert fast_share < 0.5 * slow_share
+    slow_fraction, fast_fraction = (projectile - static) / (bound - static)
+    assert fast_fraction < 0.5 * slow_fraction
 
 
 def test_a_bare_nucleus_has_no_exchange_and_one_electron_no_kohn_sham_potential_to_spare():

@@ -46,8 +46,8 @@ def test_elastic_scattering_by_a_proton_is_mckinley_feshbach(T):
 def test_kirillovs_potential_has_kirillovs_form_factor():
     ion, q = jb.ion("W", 10, "kirillov"), 7.0
     r = np.linspace(0, 20, 40001) ** 2  # bohr
-    cloud = (potentials(ion)[0].strength(r / ALPHA) / ALPHA - 10) * np.exp(-((r / 100) ** 2))
-    assert_close(64 - q * np.trapezoid(cloud * np.sin(q * r), r), jb.form_factor(ion, q), 1e-3)
+    potential = (potentials(ion)[0].strength(r / ALPHA) / ALPHA - 10) * np.exp(-((r / 100) ** 2))
+    assert_close(64 - q * np.trapezoid(potential * np.sin(q * r), r), jb.form_factor(ion, q), 1e-3)
 
 
 def test_a_long_gauss_rule_keeps_the_multipoles_orthogonal():

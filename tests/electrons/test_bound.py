@@ -23,10 +23,10 @@ def test_one_electron_is_exact(Z):
 
 
 def test_every_ion_rises_from_0_to_its_electrons():
-    shares = np.asarray(incoherent.fractions_at_nodes(incoherent.table()))
-    assert shares.shape[0] == 5050
-    assert np.all((shares[:, 0] < 1e-6) & (np.abs(shares[:, -1] - 1) < 1e-4))
-    assert np.all((shares > 0) & (np.diff(shares, prepend=0) > -1e-4))
+    fractions = np.asarray(incoherent.fractions_at_nodes(incoherent.table()))
+    assert fractions.shape[0] == 5050
+    assert np.all((fractions[:, 0] < 1e-6) & (np.abs(fractions[:, -1] - 1) < 1e-4))
+    assert np.all((fractions > 0) & (np.diff(fractions, prepend=0) > -1e-4))
     assert_close(jb.incoherent_function(ARGON, [0, 1e9]), [[0, 18], [0, 10], [0, 0]], 1e-6)
 
 
@@ -51,7 +51,7 @@ def test_a_solved_atom_has_its_own_and_any_other_ion_that_of_the_table():
 
 
 @pytest.mark.parametrize(
-    ("name", "T", "share", "theta"),
+    ("name", "T", "fraction", "theta"),
     [
         ("H", 300.0, 0.02, 0.2),
         ("W", 20.0, 0.5, 1.0),
@@ -59,8 +59,8 @@ def test_a_solved_atom_has_its_own_and_any_other_ion_that_of_the_table():
         ("Ar8+", 2e3, 0.2, 0.1),
     ],
 )
-def test_against_the_weighted_diagrams(name, T, share, theta):
-    ion, k = jb.ion(name), share * limit(T, theta)
+def test_against_the_weighted_diagrams(name, T, fraction, theta):
+    ion, k = jb.ion(name), fraction * limit(T, theta)
     parts, q = by_recoil(T, k, theta)
     assert_close(jb.ee_ddcs(T, k, theta, ion, False), parts @ jb.incoherent_function(ion, q), 3e-3)
 

@@ -16,11 +16,11 @@ def limit(T, theta):
 
 
 @pytest.mark.parametrize(
-    ("T", "share", "theta"),
+    ("T", "fraction", "theta"),
     [(1.0, 0.5, 1.0), (30.0, 0.99, 0.0), (300.0, 0.3, 2.5), (2e3, 0.8, 0.3)],
 )
-def test_against_the_diagrams(T, share, theta):
-    k = share * limit(T, theta)
+def test_against_the_diagrams(T, fraction, theta):
+    k = fraction * limit(T, theta)
     assert_close(
         jb.ee_ddcs(T, k, theta, coulomb_factor=False), by_recoil(T, k, theta)[0].sum(), 3e-5
     )
@@ -72,28 +72,30 @@ def test_the_coulomb_factor():
 
 
 @pytest.mark.parametrize("has_factor", [True, False])
-def test_the_limit_and_the_slopes(has_factor):
+def test_the_limit_and_the_derivatives(has_factor):
     def ddcs(x):
         return jb.ee_ddcs(*x, coulomb_factor=has_factor)
 
-    slope, edge = jax.jit(jax.grad(ddcs)), limit(900.0, 0.4)
+    derivative, edge = jax.jit(jax.grad(ddcs)), limit(900.0, 0.4)
     assert ddcs([900.0, edge * (1 + 1e-12), 0.4]) == ddcs([900.0, 2000.0, 0.4]) == 0
     assert ddcs([900.0, edge * (1 - 1e-4), 0.4]) > 0
     for k in edge * (1 + 1e-16 * np.arange(-4, 5)):
-        assert np.all(np.isfinite(slope(np.array([900.0, k, 0.4]))))
+        assert np.all(np.isfinite(derivative(np.array([900.0, k, 0.4]))))
     x = np.array([900.0, 200.0, 0.4])
     assert_close(
-        slope(x) * x, [(ddcs(x + h) - ddcs(x - h)) / 2e-5 for h in 1e-5 * np.diag(x)], 1e-6
+        derivative(x) * x, [(ddcs(x + h) - ddcs(x - h)) / 2e-5 for h in 1e-5 * np.diag(x)], 1e-6
     )
     assert np.isnan(jax.jit(ddcs)(np.array([900.0, -1.0, 0.4])))
 
 
 @slow
-def test_the_slope_of_sdcs_on_both_sides_of_its_kink_and_at_its_end():
+def test_the_derivative_of_sdcs_on_both_sides_of_its_kink_and_at_its_end():
     k = np.array([50.0, 400.0, limit(900.0, 0), 950.0])
-    slope = jax.vmap(jax.grad(jb.ee_sdcs), (None, 0))(900.0, k)
-    assert_close(slope[:2], (jb.ee_sdcs(900.01, k[:2]) - jb.ee_sdcs(899.99, k[:2])) / 0.02, 1e-5)
-    assert np.all(np.abs(slope[2:]) < 1e-30)
+    derivative = jax.vmap(jax.grad(jb.ee_sdcs), (None, 0))(900.0, k)
+    assert_close(
+        derivative[:2], (jb.ee_sdcs(900.01, k[:2]) - jb.ee_sdcs(899.99, k[:2])) / 0.02, 1e-5
+    )
+    assert np.all(np.abs(derivative[2:]) < 1e-30)
 
 
 def test_the_reference():

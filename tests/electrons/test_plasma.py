@@ -63,12 +63,14 @@ def test_thermal_power_against_a_sum_over_pairs(temperatures):
     T = np.geomspace(1e-3, 1e5, 200)
     loss = energy_loss(target_electrons(None), T)
     # The lab frame of `loss` sees the pair's energy 2 + T, and the plasma's frame sees E1 + E2.
-    share = np.exp(
+    fraction = np.exp(
         np.interp(
             np.log(ELECTRON_KEV * (relative - 1)), np.log(T), np.log(loss / (2 + T / ELECTRON_KEV))
         )
     )
-    power = 299792458e-28 * np.sqrt(relative**2 - 1) * share * (1 / E[:, None] + 1 / E)[..., None]
+    power = (
+        299792458e-28 * np.sqrt(relative**2 - 1) * fraction * (1 / E[:, None] + 1 / E)[..., None]
+    )
     expected = first @ (power @ dcos / 2) @ second
 
     k, dk = gauss(temperatures[0] * np.array([0, 0.02, 0.3, 2, 7, 25]), 6)

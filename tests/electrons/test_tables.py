@@ -29,8 +29,8 @@ def test_values(both):
         spectrum = jb.sdcs(HYDROGEN, T, k, **ON)
         assert_close(both[0].sdcs(T, k), spectrum, 2e-4)
         assert_close(both[0].total(T, 0.1), spectrum @ dk, 1e-4)
-    slopes = jax.vmap(jax.grad(both[0].ddcs, (0, 1, 2)))(*(x[:2000] for x in points))
-    assert np.all(np.isfinite(slopes))
+    derivatives = jax.vmap(jax.grad(both[0].ddcs, (0, 1, 2)))(*(x[:2000] for x in points))
+    assert np.all(np.isfinite(derivatives))
 
 
 @pytest.mark.parametrize(("T", "k"), [(300.0, 140.0), (5e4, 300.0), (5e4, 3e4)])

@@ -155,8 +155,8 @@ def test_no_fit_converges_away_from_a_stationary_point(steps):
     weights, lambdas = np.array([fits.ion.weights, fits.ion.inverse_lengths])[:, :, None]
     shapes = 1 / (1 + (Q[:, None] / lambdas) ** 2)
     misses = (50 * np.sum(weights * shapes, axis=2) - f) / 0.05
-    slopes = 100 * weights * shapes * (1 - shapes) / 0.05
-    cosines = np.einsum("fq,fqt->ft", misses, slopes) / np.linalg.norm(slopes, axis=1)
+    derivatives = 100 * weights * shapes * (1 - shapes) / 0.05
+    cosines = np.einsum("fq,fqt->ft", misses, derivatives) / np.linalg.norm(derivatives, axis=1)
     is_stationary = np.abs(cosines).max(axis=1) < 1e-3 * np.linalg.norm(misses, axis=1)
     assert np.all(is_stationary[fits.converged])
     assert np.all(fits.converged) or steps < 500

@@ -54,8 +54,8 @@ def test_no_start_converges_away_from_a_stationary_point(steps):
     def gradient(x):
         """In closed form, by ln(lambda) and the second weight."""
         shapes, weights = 1 / (1 + (Q[:, None] / np.exp(x[:2])) ** 2), np.array([1 - x[2], x[2]])
-        slopes = np.c_[2 * weights * shapes * (1 - shapes), shapes[:, 1] - shapes[:, 0]]
-        return 2 * 29 * (29 * shapes @ weights - np.array(EXACT)) @ slopes / 0.01
+        derivatives = np.c_[2 * weights * shapes * (1 - shapes), shapes[:, 1] - shapes[:, 0]]
+        return 2 * 29 * (29 * shapes @ weights - np.array(EXACT)) @ derivatives / 0.01
 
     minimiser, rng = Minimiser(chi_squared, FAR, False), np.random.default_rng(0)
     starts = np.c_[rng.uniform(-4, 5, (200, 2)), rng.uniform(-1, 2, 200)]

@@ -102,10 +102,10 @@ def test_moliere_warns_for_an_ion():
 @pytest.mark.parametrize("screening", CLOSED_FORMS)
 @pytest.mark.parametrize("Z", [1, 74])
 def test_derivative_in_the_charge_at_q_zero_and_at_both_ends(screening, Z):
-    slope = jax.grad(lambda charge, q: jb.form_factor(jb.ion(Z, charge, screening), q), (0, 1))
+    derivative = jax.grad(lambda charge, q: jb.form_factor(jb.ion(Z, charge, screening), q), (0, 1))
     for charge in (0.0, 0.4 * Z, 1.0 * Z):
-        assert_close(slope(charge, 0.0)[0], -1.0, 1e-12)
-        assert np.all(np.isfinite([slope(charge, 0.0), slope(charge, 3.0)]))
+        assert_close(derivative(charge, 0.0)[0], -1.0, 1e-12)
+        assert np.all(np.isfinite([derivative(charge, 0.0), derivative(charge, 3.0)]))
 
 
 def test_an_unused_term_is_harmless_at_q_zero():

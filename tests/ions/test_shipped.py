@@ -39,7 +39,7 @@ def test_cross_sections_from_the_table_and_from_the_density(name):
     ion, points = jb.ion(name), random_points(300)
     atom = reference_atom(int(ion.Z), float(ion.charge))
     assert_close(jb.ddcs(ion, *points, "born"), jb.ddcs(atom, *points, "born"), 0.01)
-    # A slow final electron tells the two clouds apart: see the next test.
+    # A slow final electron tells the two electron densities apart: see the next test.
     points = [x[points[1] < 0.97 * points[0]] for x in points]
     assert_close(jb.ddcs(ion, *points), jb.ddcs(atom, *points), 0.01)
 
@@ -67,9 +67,9 @@ def test_the_curve_against_charge_has_only_the_steps_of_the_densities():
 def test_a_fractional_charge_interpolates_the_form_factor(charge):
     low, high = jb.form_factor(jb.ion("W", [np.floor(charge), np.ceil(charge)]), FIT_Q)
     assert_close(jb.form_factor(jb.ion("W", charge), FIT_Q), low + charge % 1 * (high - low), 1e-9)
-    slope = jax.jacfwd(lambda charge: jb.form_factor(jb.ion("W", charge), 3.0))(charge)
+    derivative = jax.jacfwd(lambda charge: jb.form_factor(jb.ion("W", charge), 3.0))(charge)
     assert_close(
-        slope,
+        derivative,
         np.diff(jb.form_factor(jb.ion("W", [np.floor(charge), np.ceil(charge)]), 3.0))[0],
         1e-9,
     )

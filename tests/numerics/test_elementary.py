@@ -19,7 +19,7 @@ def test_cos_and_sin():
     ("ours", "exact", "switch"),
     [(exprel, lambda x: mp.hyp1f1(1, 2, x), 0.2), (sinc, mp.sinc, np.pi / 2)],
 )
-def test_values_and_slopes_on_both_sides_of_each_switch(ours, exact, switch):
+def test_values_and_derivatives_on_both_sides_of_each_switch(ours, exact, switch):
     x = np.array([1e-12, -1e-5, 7.0, *np.outer([switch, -switch], [1 - 1e-9, 1 + 1e-9]).ravel()])
     assert_close(ours(x), [float(exact(one)) for one in x], 1e-14)
     assert_close(jax.vmap(jax.grad(ours))(x), [float(mp.diff(exact, one)) for one in x], 1e-12)
@@ -41,10 +41,10 @@ def test_log():
     assert_close(elementary.log(x[x != 1]), np.log(x[x != 1]), 5e-16)
 
 
-def test_sigmoid_and_its_slope():
+def test_sigmoid_and_its_derivative():
     x = np.append(np.linspace(-50, 50, 10_001), [-1e300, 1e300])
     exact = expit(x)
     np.testing.assert_allclose(elementary.sigmoid(x), exact, rtol=1e-11, atol=1e-25)
-    slopes = jax.vmap(jax.grad(elementary.sigmoid))(x)
-    np.testing.assert_allclose(slopes, exact * expit(-x), rtol=0, atol=1e-11)
+    derivatives = jax.vmap(jax.grad(elementary.sigmoid))(x)
+    np.testing.assert_allclose(derivatives, exact * expit(-x), rtol=0, atol=1e-11)
     assert np.isnan(elementary.sigmoid(np.nan))

@@ -36,6 +36,6 @@ def test_against_arbitrary_precision(edge, rtol):
 def test_no_step_where_the_series_meet(h):
     y = Y_SWITCH * np.array([1 - 1e-9, 1 + 1e-9])
     a0, h, one = np.full(2, 2.5), np.full(2, h), np.ones(2)
-    value, slope = jax.jvp(fast, (a0, h, y), (one, one, one))
-    for below, above in (*value, *slope):
+    value, derivative = jax.jvp(fast, (a0, h, y), (one, one, one))
+    for below, above in (*value, *derivative):
         assert_close(below, above, 1e-8)

@@ -14,10 +14,10 @@ def limit(T, theta):
 
 
 @pytest.mark.parametrize(
-    ("T", "share", "theta"), [(20, 0.3, 1.0), (300, 0.9, 0.5), (1500, 0.2, 0.3), (800, 0.5, 2.2)]
+    ("T", "fraction", "theta"), [(20, 0.3, 1.0), (300, 0.9, 0.5), (1500, 0.2, 0.3), (800, 0.5, 2.2)]
 )
-def test_free_and_bound_against_the_diagrams(T, share, theta):
-    k, gold = share * limit(T, theta), jb.ion("Au")
+def test_free_and_bound_against_the_diagrams(T, fraction, theta):
+    k, gold = fraction * limit(T, theta), jb.ion("Au")
     parts, q = by_polarization(T, k, theta)
     for ion, weights in ((None, q**0), (gold, np.array(jb.incoherent_function(gold, q)))):
         across, in_plane = parts @ weights

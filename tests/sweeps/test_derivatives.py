@@ -30,9 +30,9 @@ def test_every_derivative_against_finite_differences():
 def test_the_error_band_is_the_covariance_carried_by_the_derivatives():
     q = np.geomspace(0.1, 100, 50)
     fit = jb.fit_yukawa(q, jb.form_factor(jb.ion("Cu"), q), 29, terms=2, sigma=0.05)
-    slopes = jb.sensitivity(fit.ion, 900, 40, model="born").derivative.squeeze().values[:4]
+    derivatives = jb.sensitivity(fit.ion, 900, 40, model="born").derivative.squeeze().values[:4]
     band = jb.error_band(fit, 900, 40, model="born")
-    assert_close(band.error.item(), np.sqrt(slopes @ fit.covariance @ slopes), 1e-8)
+    assert_close(band.error.item(), np.sqrt(derivatives @ fit.covariance @ derivatives), 1e-8)
 
 
 @slow

@@ -62,12 +62,12 @@ def test_the_documented_formulas_read_the_file(saved):
         ahead, behind = q + a["forward"], 1 - q + a["backward"]
         return np.log(ahead / behind) + a["middle"] * (np.sqrt(ahead) - np.sqrt(behind))
 
-    for share in (
+    for fraction in (
         (e(T) - e(a["min_kev"])) / (e(a["max_kev"]) - e(a["min_kev"])),
         (u(k) - u(s * T)) / (u(T) - u(s * T)),
         (z(q) - z(0)) / (z(1) - z(0)),
     ):
-        cell, t = divmod(share * (len(c) - 3), 1)
+        cell, t = divmod(fraction * (len(c) - 3), 1)
         weights = [(1 - t) ** 3, 4 - 6 * t**2 + 3 * t**3, 1 + 3 * t + 3 * t**2 - 3 * t**3, t**3]
         c = np.tensordot(weights, c[int(cell) : int(cell) + 4], 1) / 6
     value = np.exp(c) * (T - k) ** a["tip_power"] / k

@@ -43,8 +43,8 @@ def test_each_electron_has_its_own_energy_cutoff_and_ion(argon):
     draw = jax.jit(lambda table, key: table.sample(key, T, cutoff, index=index))
     k, theta = draw(argon, jax.random.PRNGKey(2))
     assert np.all((cutoff <= k) & (k <= T) & (theta > 0) & (theta < np.pi))
-    share = argon.total(T, k, index=index) / argon.total(T, cutoff, index=index)
-    assert_drawn_from(np.histogram(share, 100, (0, 1))[0], np.ones(100))
+    fraction = argon.total(T, k, index=index) / argon.total(T, cutoff, index=index)
+    assert_drawn_from(np.histogram(fraction, 100, (0, 1))[0], np.ones(100))
     # Whatever the energy, P1 has the mean sigma_1 / sigma_0.
     moments = argon.legendre(T[:20_000], k[:20_000], 1, index=index[:20_000])
     excess = np.cos(theta[:20_000]) - moments[:, 1] / moments[:, 0]
@@ -52,15 +52,15 @@ def test_each_electron_has_its_own_energy_cutoff_and_ion(argon):
 
 
 def test_the_energy_is_the_exact_quantile(tungsten):
-    """With one key, the share of the total above the photon depends on nothing else."""
+    """With one key, the fraction of the total above the photon depends on nothing else."""
     rng, key = np.random.default_rng(1), jax.random.key(3)
-    shares = []
+    fractions = []
     for T in np.exp(rng.uniform(0, np.log(1e5), (2, 5000))):
         cutoff = T / (1 + np.exp(rng.uniform(-9, 13.8, 5000)))
-        shares.append(
+        fractions.append(
             tungsten.total(T, tungsten.sample(key, T, cutoff)[0]) / tungsten.total(T, cutoff)
         )
-    assert_close(*shares, 1e-6)
+    assert_close(*fractions, 1e-6)
 
 
 def test_a_batch_draws_for_each_ion(argon):

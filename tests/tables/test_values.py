@@ -86,22 +86,22 @@ def test_the_legendre_series_gives_ddcs_back(argon):
     assert_close(summed, jb.ddcs(ARGON, [[300.0], [900.0]], 100.0, theta, "born"), 1e-3)
 
 
-def test_slopes_follow_the_model_and_have_no_steps(tungsten):
+def test_derivatives_follow_the_model_and_have_no_steps(tungsten):
     x = np.array([1234.0, 400.0, 0.3])
-    slope = jax.jit(jax.vmap(jax.grad(lambda x: jnp.log(tungsten.ddcs(*x)))))
+    derivative = jax.jit(jax.vmap(jax.grad(lambda x: jnp.log(tungsten.ddcs(*x)))))
     expected = [
         np.log(jb.ddcs(W20, *(x + h)) / jb.ddcs(W20, *(x - h))) / 2e-5 for h in 1e-5 * np.diag(x)
     ]
-    along_a_line = np.asarray(slope(x * np.geomspace(1, 2, 2000)[:, None] ** [1, 1.5, 2]))
+    along_a_line = np.asarray(derivative(x * np.geomspace(1, 2, 2000)[:, None] ** [1, 1.5, 2]))
     assert np.abs(along_a_line[0] * x - expected).max() < 2e-3
     assert np.all(
         np.abs(np.diff(along_a_line, 2, axis=0)) < 2e-4 * np.abs(along_a_line).max(axis=0)
     )
 
 
-def test_the_slope_of_the_total_is_the_spectrum(argon):
-    slope = jax.grad(lambda cutoff: argon[1].total(700.0, cutoff))(250.0)
-    assert_close(-slope, argon[1].sdcs(700.0, 250.0), 1e-3)
+def test_the_derivative_of_the_total_is_the_spectrum(argon):
+    derivative = jax.grad(lambda cutoff: argon[1].total(700.0, cutoff))(250.0)
+    assert_close(-derivative, argon[1].sdcs(700.0, 250.0), 1e-3)
 
 
 def test_a_batch_by_index_by_slice_and_under_vmap(argon):
@@ -143,7 +143,7 @@ def test_it_never_extrapolates(argon, point, message):
     assert np.all(np.isnan(jax.jit(type(argon).ddcs)(argon, *point)))
 
 
-def test_a_slope_beyond_the_range_is_not_zero(argon):
+def test_a_derivative_beyond_the_range_is_not_zero(argon):
     assert np.isnan(jax.grad(argon[0].total)(1001.0, 50.0))
 
 

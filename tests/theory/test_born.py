@@ -79,7 +79,7 @@ def test_a_tabulated_form_factor_gives_what_its_formula_gives():
 def test_limits_of_screening():
     points = random_points(200)
     bare = jb.ddcs(jb.Ion(29, 29, [1.0], [5.0]), *points, "born")
-    # A cloud at infinity screens nothing; one inside the nucleus leaves the net charge.
+    # Electrons at infinity screen nothing; those inside the nucleus leave the net charge.
     assert_close(jb.ddcs(jb.Ion(29, 0, [1.0], [1e-12]), *points, "born"), bare, 1e-12)
     assert_close(
         jb.ddcs(jb.Ion(29, 10, [1.0], [1e12]), *points, "born"), bare * (10 / 29) ** 2, 1e-12

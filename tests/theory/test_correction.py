@@ -78,10 +78,12 @@ def test_large_and_small_batches_agree():
 
 
 @slow
-def test_the_slope_has_no_step_along_the_energy():
+def test_the_derivative_has_no_step_along_the_energy():
     T = np.geomspace(1, 1e5, 3000)
-    slope = jax.jvp(lambda T: jax.numpy.log(jb.ddcs(jb.ion("Au"), T, 0.6 * T, 0.4)), (T,), (T,))[1]
-    assert np.abs(np.diff(slope, 3)).max() < 1e-4
+    derivative = jax.jvp(
+        lambda T: jax.numpy.log(jb.ddcs(jb.ion("Au"), T, 0.6 * T, 0.4)), (T,), (T,)
+    )[1]
+    assert np.abs(np.diff(derivative, 3)).max() < 1e-4
 
 
 @slow

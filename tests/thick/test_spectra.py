@@ -176,7 +176,7 @@ def test_the_pitch_of_a_table_is_not_ignored_in_silence():
     assert_close(forward, isotropic, 1e-12)
 
 
-def slopes_by_differences(function, x):
+def finite_differences(function, x):
     return [(function(x + h) - function(x - h)) / (2 * h.sum()) for h in np.diag(1e-5 * x)]
 
 
@@ -187,7 +187,7 @@ def test_jit_and_derivatives():
         return spectrum(material, *x[:4], filters={"Al": x[5]})
 
     x = np.array([2000.0, 700.0, 0.4, 0.2, 0.8, 1.0])
-    assert_close(jax.grad(photons)(x), slopes_by_differences(photons, x), 1e-3)
+    assert_close(jax.grad(photons)(x), finite_differences(photons, x), 1e-3)
     jitted = jax.jit(photons)
     assert_close(jitted(x), photons(x), 1e-9)
     assert all(np.isnan(jitted(x * (1 - 2 * sign))) for sign in np.eye(6))
@@ -199,7 +199,7 @@ def test_derivatives_in_a_distribution():
         return spectrum(ALUMINIUM, PowerLaw(1.0, *x), 40.0, 0.0, 1.0)
 
     x = np.array([2.0, 50.0, 1000.0])
-    assert_close(jax.grad(photons)(x), slopes_by_differences(photons, x), 1e-3)
+    assert_close(jax.grad(photons)(x), finite_differences(photons, x), 1e-3)
 
 
 @slow

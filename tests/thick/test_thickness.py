@@ -65,5 +65,5 @@ def test_a_length_warns_of_an_uncertain_density(what):
 
 
 def test_a_length_follows_a_traced_density():
-    slope = jax.grad(lambda x: areal_density(Material("Al", density_g_cm3=x), "2mm"))(2.7)
-    assert_close(slope, 0.2, 1e-12)
+    derivative = jax.grad(lambda x: areal_density(Material("Al", density_g_cm3=x), "2mm"))(2.7)
+    assert_close(derivative, 0.2, 1e-12)
