@@ -93,7 +93,7 @@ def train(
 ) -> Arrays:
     rng, inputs, ion = np.random.default_rng(seed), singles.inputs, singles.ion
     functions = widths["collision"][-1]
-    ion_features = sum(x.shape[-1] for x in (ion.element, ion.amount, ion.shape))
+    ion_features = sum(x.shape[-1] for x in (ion.element, ion.screening, ion.shape))
     weights = _random(rng, "collision", widths, inputs.collision.shape[-1])
     weights |= _random(rng, "size", widths, inputs.size.shape[-1], 1)
     weights |= _random(rng, "element", widths, ion.element.shape[-1], functions)

@@ -39,13 +39,13 @@ class Mix(NamedTuple):
     energies: tuple[float, ...]  # the probability of each of the `_RANGES`
     photons: tuple[float, ...]  # the probability of each choice in `photon_kev`
     soft: int  # the number of ions in the soft-photon limit
-    thomas_fermi: float = 0.0  # the fraction of ions with rough Thomas-Fermi screening
+    thomas_fermi: float = 0.0  # the fraction of ions with crude Thomas-Fermi screening
     is_real: bool = False  # whether to draw only the default fits of nearly neutral ions
 
 
 # The batches come in four groups. In the first, one batch in three covers the whole domain, and the
 # others concentrate where the networks' errors are largest: at the tip and at tens of MeV. The
-# second adds rough screening like that which users write by hand. The last two add the slowest
+# second adds crude screening like that which users write by hand. The last two add the slowest
 # final electrons, which have resonances in the atomic potential: first on any ion, then on real
 # ions.
 _FIRST_THOMAS_FERMI, _FIRST_AT_TIP, _FIRST_REAL = 42, 80, 120

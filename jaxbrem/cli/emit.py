@@ -69,7 +69,7 @@ class DreamOptions:
 
 
 def _ions(text: str) -> tuple[list["Ion"], list[Any]]:
-    """Parse --ions into one batch per element, whose charge states share their Coulomb term."""
+    """Parse --ions into one batch per element, which computes its bare-nucleus term only once."""
     from ..ions.lookup import identify, ion
 
     elements: dict[int, list[tuple[float, float]]] = {}

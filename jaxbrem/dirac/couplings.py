@@ -21,7 +21,7 @@ def _padded(x: Vector) -> Vector:
 
 def _orders(ell: int, plan: Plan) -> int:
     """The number of orders |mu| that couple the final block starting at l to the initial waves."""
-    return rounded_up(min(ell + FINAL, plan.initial) + 1, 12)
+    return rounded_up(min(ell + FINAL, plan.max_initial_kappa) + 1, 12)
 
 
 def _multipoles(ell: int, ell0: int) -> slice:
@@ -41,22 +41,22 @@ class Couplings:
         self, potential: Potential, plan: Plan, grid: RadialGrid, initial: Waves, theta: Vector
     ) -> None:
         r, weights = (x[: np.searchsorted(grid.r, plan.last_radius) + 1] for x in grid)
-        final = continuum(potential, plan.final_kinetic, plan.final, r).radial
+        final = continuum(potential, plan.final_kinetic, plan.max_final_kappa, r).radial
         self.plan, self.final = plan, _padded(final * (weights * plan.window(r)))
         self.initial = initial.radial[..., : len(r)]
         self.phases = np.array([np.cos(initial.shifts), np.sin(initial.shifts)])
-        last_tile = _multipoles(plan.final - FINAL, plan.initial - INITIAL)
+        last_tile = _multipoles(plan.max_final_kappa - FINAL, plan.max_initial_kappa - INITIAL)
         # Rounding up can make an earlier tile's range of L up to 1.5 times as long as the last.
         count = last_tile.start + 3 * (last_tile.stop - last_tile.start) // 2
         self.bessels = _padded(spherical_bessels(count, plan.k * r))
-        max_orders = _orders(plan.final - FINAL, plan)
-        self.beam = tiles.harmonics(plan.initial + 1, max_orders + 1, np.cos(theta))
+        max_orders = _orders(plan.max_final_kappa - FINAL, plan)
+        self.beam = tiles.harmonics(plan.max_initial_kappa + 1, max_orders + 1, np.cos(theta))
         self._rules: dict[int, tuple[Vector, Vector]] = {}
 
     def _rule(self, nodes: int, orders: int) -> tuple[Vector, Vector]:
         """The `plane_wave` and the `harmonics` for this number of Gauss nodes, cached."""
         if nodes not in self._rules or self._rules[nodes][1].shape[-1] < orders:
-            count = min(2 * nodes, max(self.plan.initial, self.plan.final) + 1)
+            count = min(2 * nodes, max(self.plan.max_initial_kappa, self.plan.max_final_kappa) + 1)
             cached_orders = min(2 * orders, self.beam.shape[-1] - 1)
             y = tiles.harmonics(count, cached_orders, tiles.half_rule(nodes)[0])
             self._rules[nodes] = tiles.plane_wave(nodes), y

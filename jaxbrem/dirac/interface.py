@@ -69,7 +69,7 @@ def plans(
         if found[-1].seconds > max_seconds:
             raise ValueError(
                 f'model="dirac" would take about {found[-1].seconds:.2g} s for k = {k:g} keV at '
-                f"T = {T:g} keV, with {found[-1].final} final partial waves, "
+                f"T = {T:g} keV, with {found[-1].max_final_kappa} final partial waves, "
                 f"and the limit is {max_seconds:g} s. "
                 "Raise max_seconds (--max-seconds), leave out the smallest angles, "
                 'or use model="auto" or soft_photon_limit'

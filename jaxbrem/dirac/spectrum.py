@@ -21,7 +21,7 @@ def _initial_waves(potential: Potential, plans: Sequence[Plan]) -> InitialWaves:
     """A radial grid and initial partial waves that suffice for all the plans."""
     T = plans[0].T
     grid = radial_grid(potential.at_origin, momentum(T), max(each.last_radius for each in plans))
-    return grid, continuum(potential, T, max(each.initial for each in plans), grid.r)
+    return grid, continuum(potential, T, max(each.max_initial_kappa for each in plans), grid.r)
 
 
 def _interpolated(
@@ -29,7 +29,7 @@ def _interpolated(
 ) -> WaveSum:
     """Interpolate to many angles, with ln(sigma) as a Chebyshev series in ln(E0 - p0 cos theta)."""
     E0, p0 = 1 + point_plan.T, momentum(point_plan.T)
-    min_angle = 0.0 if point_plan.apertures is None else theta.min()
+    min_angle = 0.0 if point_plan.beam_weights is None else theta.min()
     low, high = np.log(E0 - p0 * np.cos([min_angle, np.pi]))
     nodes = chebyshev.chebpts1(_ANGLE_COUNTS[-1])
     angles = np.arccos((E0 - np.exp(low + (high - low) * (nodes + 1) / 2)) / p0)

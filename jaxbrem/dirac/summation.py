@@ -44,8 +44,8 @@ def _block(
     Tiles of initial partial waves are added outwards from the middle of the band, until the
     estimated remainder is below `allowed_error` times the cross section at every angle.
     """
-    partner = int(np.interp(ell + FINAL / 2, *plan.partners[::-1]))
-    middle = min(partner // INITIAL * INITIAL, plan.initial - 2 * INITIAL)
+    partner = int(np.interp(ell + FINAL / 2, *plan.matching_kappas[::-1]))
+    middle = min(partner // INITIAL * INITIAL, plan.max_initial_kappa - 2 * INITIAL)
     full, tapered = couplings.tile(ell, middle, _FULL_AND_TAPERED)
     total = full.copy()
 
@@ -73,19 +73,21 @@ def _block(
         return None
 
     below = extend(range(middle - INITIAL, -1, -INITIAL), upwards=False)
-    above = extend(range(middle + INITIAL, plan.initial, INITIAL), upwards=True)
+    above = extend(range(middle + INITIAL, plan.max_initial_kappa, INITIAL), upwards=True)
     if above is None:
         raise NotConverged("the sum needs more initial partial waves than were planned")
     return total, above + (0 if below is None else below)
 
 
-def _block_in_aperture(couplings: Couplings, apertures: Vector, ell: int) -> tuple[Vector, Vector]:
+def _block_for_narrow_beam(
+    couplings: Couplings, beam_weights: Vector, ell: int
+) -> tuple[Vector, Vector]:
     """The amplitudes of one block of final partial waves for a beam of finite width.
 
     The error estimate is the change of the intensity with a narrower beam.
     """
-    starts = range(0, apertures.shape[1], INITIAL)
-    parts = (couplings.tile(ell, ell0, apertures[:, ell0 : ell0 + INITIAL]) for ell0 in starts)
+    starts = range(0, beam_weights.shape[1], INITIAL)
+    parts = (couplings.tile(ell, ell0, beam_weights[:, ell0 : ell0 + INITIAL]) for ell0 in starts)
     wide, narrow = sum(parts, next(parts))
     return wide, np.abs(intensity(wide) - intensity(narrow))
 
@@ -103,13 +105,13 @@ def partial_wave_sum(
     """The cross section at the angles theta, in units of alpha r_e^2 Z^2."""
     couplings = Couplings(potential, plan, grid, initial, theta)
     max_ratio = np.exp(-0.8 * FINAL * plan.decay)
-    allowed_error = 0.2 * plan.tolerance * FINAL / plan.final
+    allowed_error = 0.2 * plan.tolerance * FINAL / plan.max_final_kappa
     total, total_polarized, truncation, last, estimate = np.zeros((5, len(theta)))
-    for ell in range(0, plan.final, FINAL):
-        if plan.apertures is None:
+    for ell in range(0, plan.max_final_kappa, FINAL):
+        if plan.beam_weights is None:
             amplitudes, error = _block(couplings, plan, ell, total, allowed_error)
         else:
-            amplitudes, error = _block_in_aperture(couplings, plan.apertures, ell)
+            amplitudes, error = _block_for_narrow_beam(couplings, plan.beam_weights, ell)
         part, part_polarized = intensity(amplitudes), polarized(amplitudes)
         total, total_polarized = total + part, total_polarized + part_polarized
         truncation = truncation + error

@@ -1,4 +1,7 @@
-"""Closed-form screening models, as functions of Z and the charge. See docs/physics.md."""
+"""Closed-form screening models, as functions of Z and the charge.
+
+The formulas and their sources are in docs/physics.md.
+"""
 
 from collections.abc import Callable
 

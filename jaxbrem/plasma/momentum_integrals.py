@@ -2,7 +2,7 @@
 
 The cross sections are expensive and smooth, so the model is evaluated on a coarse grid in k and
 T - k, and then interpolated. The interpolation is linear in the model's values, so it preserves
-their derivatives and allows either sign.
+their derivatives, and works for negative values such as those of Stokes Q.
 """
 
 from dataclasses import dataclass
@@ -30,8 +30,10 @@ from . import angle_grid, geometry
 from .rates import EmissionRates
 
 _NODES_PER_DECADE = 10  # photon energies at which the model is evaluated
-# The nodes are uniform in sqrt(T - k) up to this fraction of sqrt(k), and logarithmic beyond.
+# Nodes are uniform in sqrt(T - k) up to this fraction of sqrt(min(k, 1 keV)), then logarithmic.
 _CLUSTERING = 0.2
+# The number of electron energies for each photon node is a minimum plus a number per unit of the
+# `_Span` variable. If k is traced, it is fixed.
 _MIN_ENERGIES, _ENERGIES_PER_LENGTH, _ENERGIES_IF_TRACED = 8, 4.0, 48
 
 
@@ -123,12 +125,13 @@ class _Points:
 
 
 @tuned_jit
-def _integrated(
+def _integrate_over_intervals(
     rates: Array, T: Array, photon_nodes: _PhotonNodes, edges: Array, k: Array
 ) -> Array:
+    """Interpolate the rates to each k and to the quadrature momenta, and integrate over p^2 dp."""
     stokes_and_ions, rates = rates.shape[:2], rates.reshape(-1, *rates.shape[2:])
-    reference, nodes = edges[1:], gauss_legendre(rates.shape[2])[0]
-    theta = geometry.photon_angles(reference)[0]
+    upper_edges, nodes = edges[1:], gauss_legendre(rates.shape[2])[0]
+    theta = geometry.photon_angles(upper_edges)[0]
     series = geometry.series(momentum(T[..., 0] / ELECTRON_KEV), rates)
     series = jnp.transpose(series * photon_nodes.k[None, :, None, None], (1, 2, 0, 3))
 
@@ -143,16 +146,16 @@ def _integrated(
         # All momenta of an interval use the photon angles of its highest momentum.
         terms = geometry.terms_at(p[..., None], theta[:, None])
         values = jnp.einsum("pnit,tpna->ipa", fine.reshape(*p.shape, *fine.shape[1:]), terms)
-        return geometry.series(reference, values)
+        return geometry.series(upper_edges, values)
 
-    values = (
-        2 * NODES_PER_INTERVAL * len(reference) * geometry.ANGLES * (geometry.ANGLES + len(rates))
+    intermediates = (
+        2 * NODES_PER_INTERVAL * len(upper_edges) * geometry.ANGLES * (geometry.ANGLES + len(rates))
     )
     by_photon = map_items(
-        jax.checkpoint(of_photon), (k, photon_nodes.stencil, photon_nodes.weights), values
+        jax.checkpoint(of_photon), (k, photon_nodes.stencil, photon_nodes.weights), intermediates
     )
     return jnp.transpose(by_photon, (2, 1, 0, 3)).reshape(
-        len(reference), *stokes_and_ions, len(k), -1
+        len(upper_edges), *stokes_and_ions, len(k), -1
     )
 
 
@@ -170,18 +173,20 @@ def _rule_above_threshold(edges: Array, k: Array) -> tuple[Array, Array]:
 
 
 def in_chebyshev_series(rates: EmissionRates, edges: Vector, k: Any) -> Array:
-    """The emission for f = 1 of smooth processes, as coefficients of `geometry.series`.
+    """The emission of each momentum interval for f = 1, as coefficients of `geometry.series`.
 
+    The processes must have `Support.SMOOTH`.
     The axes are (interval, Stokes parameter, ion, photon, term).
     """
     photon_nodes = _photon_nodes(edges, k)
     T, *photons = call(_Points(photon_nodes.energies), photon_nodes.k, photon_nodes.span)
-    return _integrated(rates.by_ion(T, *photons), T, photon_nodes, edges, k)
+    return _integrate_over_intervals(rates.by_ion(T, *photons), T, photon_nodes, edges, k)
 
 
 def on_angle_grid(rates: EmissionRates, edges: Vector, k: Any) -> Array:
-    """The emission for f = 1 of processes with a kinematic edge, on the `angle_grid`.
+    """The emission of each momentum interval for f = 1, on the `angle_grid`.
 
+    The processes must have `Support.KINEMATIC_EDGE`.
     The axes are (interval, Stokes parameter, ion, photon, angle).
     """
     points = NODES_PER_INTERVAL * len(edges) * angle_grid.ANGLES

@@ -196,8 +196,8 @@ def tabulate(
         max_kev: The highest kinetic energy of the electron, in keV.
         model: One of `MODELS`. A model that turns negative within the range raises `ValueError`.
         processes, bound_electrons: The emission processes, as for `ddcs`. "electron" doubles the
-            size of the table, and cannot be the only process. A `FormulaProcess` must have a smooth
-            support.
+            size of the table, and cannot be the only process. A `FormulaProcess` must have
+            `Support.SMOOTH`.
         resolution: A factor from 0.25 to 4 on the number of nodes along every axis. The error
             scales as its inverse fourth power.
         progress: Whether to show a progress bar. By default it is shown on a terminal.

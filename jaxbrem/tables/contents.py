@@ -16,7 +16,7 @@ from .splines import Splines
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TableContents(HasAliases):
-    splines: tuple[Splines, ...]  # for the smooth processes, then optionally per bound electron
+    splines: tuple[Splines, ...]  # for `Support.SMOOTH`, then optionally per bound electron
     Z: Array
     charge: Array
     max_error: Array

@@ -99,7 +99,7 @@ class Grid:
 
     @classmethod
     def of(cls, model: Model, min_kev: float, max_kev: float, resolution: float) -> "Grid":
-        # Without a second-order Coulomb term, the cross section has zeros on the beam axis.
+        # Without the Coulomb distortion term, the cross section has zeros on the beam axis.
         has_zeros = model.coulomb_order < 2
         tip_kev, forward, backward = (5e-7, 1e-7, 2e-9) if has_zeros else (2e-4, 5e-7, 5e-8)
         middle = 12.0 if has_zeros else 20.0

@@ -7,7 +7,7 @@ Elwert-Haug times (screened Born / Sauter) times the analytic estimates in `corr
 
 The basis functions f_j depend on Z and the kinematics, so they are computed once for all charge
 states. The a_j depend on Z alone and describe the bare nucleus. The other coefficients depend on
-the ion. Each is multiplied by a known factor that is as large as the physical effect, so the error
+the ion. Each is multiplied by an analytic factor that scales with the physical effect, so the error
 of a network, and of its derivatives, is small where the effect is small.
 
     s  the strength of screening in this collision, in the Born approximation
@@ -70,7 +70,7 @@ def error_network() -> Layers:
 
 
 def coefficients(networks: Networks, ion: IonInputs) -> Coefficients:
-    features = jnp.concatenate([ion.element, ion.amount, ion.shape])
+    features = jnp.concatenate([ion.element, ion.screening, ion.shape])
     a = network.output(networks.element, ion.element)
     b_and_c = network.output(networks.screening, features)
     d = network.output(networks.outer, jnp.concatenate([features, ion.outer]))
@@ -97,7 +97,7 @@ def log_ratio(
 
 def error_inputs(inputs: Inputs, ion: IonInputs, screening_strength: Array) -> Array:
     """The input features of the error network, along the first axis."""
-    ion_features = jnp.concatenate([ion.amount, ion.outer])[..., None]
+    ion_features = jnp.concatenate([ion.screening, ion.outer])[..., None]
     factors = jnp.stack([screening_strength, _energy_shift(ion.potential, inputs)])
     parts = inputs.collision, inputs.size[-3:], ion_features, factors, inputs.outer_weight[None]
     return jnp.concatenate(

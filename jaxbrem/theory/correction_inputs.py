@@ -1,7 +1,7 @@
 """The input features of the networks of `correction`, and analytic estimates of the correction.
 
 Every feature is smooth and of order 1. Each saturates outside the domain of the models, so that the
-networks' outputs stay bounded there.
+networks' outputs stay bounded there. P is the degree of linear polarization, and zeta = alpha Z.
 """
 
 from typing import NamedTuple
@@ -19,8 +19,8 @@ from ..ions.target import Target
 from .born import RecoilSpectrum
 from .kinematics import Collision
 
-_LOW_T, _HIGH_T = 1.5e-3, 60.0  # the energy feature is nearly linear in ln T between these
-_LOW_FINAL_KINETIC = 2e-5  # 10 eV. The final electron's energy does not matter below this
+_LOW_T, _HIGH_T = 1.5e-3, 60.0  # in m c^2. Between them, the feature is nearly linear in ln T
+_LOW_FINAL_KINETIC = 2e-5  # in m c^2, or 10 eV. Lower final energies give the same feature
 _MAX_POLARIZATION = 0.98  # keeps atanh P finite at the tip for slow electrons, where P is near 1
 _RECOILS = np.geomspace(0.02, 3e4, 48)  # 1/bohr
 _SCREENING_RECOILS = np.array([0.1, 0.5, 1.6, 5.0, 20.0])  # q / Z^(1/3), in 1/bohr
@@ -28,7 +28,8 @@ _SHAPE_RECOILS = np.array([0.5, 1.2, 3.0, 7.0, 17.0, 40.0])  # q / Z^(1/3), in 1
 _OUTER_RECOILS = np.array([0.4, 1.2])  # 1/bohr
 # In hartree per bound electron. For a weaker potential the shape features become constant.
 _MIN_POTENTIAL = 0.01
-# The outer shells and the net charge matter if T - k or the minimum recoil is below these values.
+# The outer shells and the net charge matter where T - k or the minimum recoil is small. Each term
+# of `outer_weight` is 1/4 at these values, and 0.04 at twice these values.
 _SLOW_FINAL = 5e-4  # 250 eV
 _SOFT_RECOIL = 0.1 * ALPHA
 
@@ -42,7 +43,7 @@ class Inputs(NamedTuple):
     collision: Array
     size: Array
     size_weight: Array  # 0 for a point nucleus
-    inverse_energy: Array  # the sensitivity to a shift of both electron energies, per m c^2
+    inverse_energy: Array  # times a potential, the relative shift of both electron energies
     outer_weight: Array  # near 0, except for a slow final electron or a very soft photon
 
 
@@ -50,7 +51,7 @@ class IonInputs(NamedTuple):
     """The input features of each ion. All but `potential` have a first axis over the features."""
 
     element: Array
-    amount: Array  # of screening: the potential at the nucleus, and F / Z at several recoils q
+    screening: Array  # the potential at the nucleus, and F / Z at several recoils q
     shape: Array  # the fraction of that potential that comes from recoils below q, for several q
     outer: Array  # the net charge, and the effective charge Z - F near the edge of the atom
     potential: Array  # of the bound electrons at the nucleus, in m c^2
@@ -97,12 +98,12 @@ def _single_ion_inputs(ion: Target) -> IonInputs:
     low_passes = 1 / (1 + (np.outer(1 / _SHAPE_RECOILS, _RECOILS) / cube_root) ** 2)
     fractions = low_passes @ by_recoil / jnp.hypot(per_electron, _MIN_POTENTIAL)
     at_edge = ion.Z * ion._screening_factor(jnp.asarray(_OUTER_RECOILS**2))
-    far_charges = jnp.append(ion.charge, at_edge)
+    outer_charges = jnp.append(ion.charge, at_edge)
     return IonInputs(
         element=jnp.stack(_element_inputs(ion.Z)),
-        amount=jnp.append(depth, 2 * jnp.tanh(screened)),
+        screening=jnp.append(depth, 2 * jnp.tanh(screened)),
         shape=2 * jnp.tanh(2 * fractions - 1),
-        outer=2 * _log_feature(jnp.hypot(far_charges, 0.3), 0.7, 100.0),
+        outer=2 * _log_feature(jnp.hypot(outer_charges, 0.3), 0.7, 100.0),
         potential=ALPHA**2 * potential,
     )
 
@@ -145,7 +146,8 @@ def backward_factor(c: Collision, ratio_to_elwert: Array) -> Array:
     """An analytic estimate of the correction for hard photons emitted backward.
 
     Helicity conservation suppresses this emission by a fast electron, so the Born term has a zero
-    there. The Coulomb term of Elwert-Haug fills that zero, but is too large by a factor E0 + p0.
+    there. The Coulomb distortion in Elwert-Haug fills that zero, but is too large by a factor
+    E0 + p0.
     """
     suppression = jnp.sqrt(_backward_delta(c) / (c.E0 + c.p0))
     return suppression + (1 - suppression) / ratio_to_elwert
@@ -154,7 +156,7 @@ def backward_factor(c: Collision, ratio_to_elwert: Array) -> Array:
 def _on_and_off_axis(c: Collision, Z: Array) -> tuple[Array, Array]:
     """The relative sizes of the emission that remains along the beam, and of the off-axis part.
 
-    For a slow final electron, only the Coulomb term remains along the beam.
+    For a slow final electron, only the Coulomb distortion term remains along the beam.
     """
     zeta2 = (ALPHA * Z) ** 2
     return (zeta2 + c.p**2) / (zeta2 + c.E**2), (c.E0 * c.sin) ** 2 / (1 + (c.p0 * c.sin) ** 2)
@@ -209,12 +211,12 @@ def collision_inputs(
         2 * (ratio_to_elwert - 1) / (ratio_to_elwert + 1),
         _log_feature(ratio_to_elwert, 1.0, 1e3),
     ]
-    # The nuclear radius divided by the electron's reduced wavelength near the nucleus.
-    size = stored(_sphere_radius(radius_fm)) * jnp.sqrt(c.p0**2 + zeta2)
-    size_weight = size / (1 + size)
+    # The wavelength is the electron's reduced wavelength near the nucleus.
+    radius_over_wavelength = stored(_sphere_radius(radius_fm)) * jnp.sqrt(c.p0**2 + zeta2)
+    size_weight = radius_over_wavelength / (1 + radius_over_wavelength)
     size_features = [
         4 * size_weight - 2,
-        _log_feature(size, 0.01, 5.0),
+        _log_feature(radius_over_wavelength, 0.01, 5.0),
         _log_feature(size_factor, 3e-3, 3.0),
     ]
 
@@ -223,9 +225,9 @@ def collision_inputs(
 
     for_collision = stacked(common_features + point_nucleus_features)
     for_size = stacked(common_features + size_features)
-    # Near the nucleus, a slow final electron's wave function depends on the energy zeta^2 / 2.
+    # Near the nucleus, a slow final electron's energy scale is the K-shell energy zeta^2 / 2.
     inverse_energy = 1 / T + 1 / (final_kinetic + zeta2 / 2)
     is_slow = 1 / (1 + (final_kinetic / _SLOW_FINAL) ** 2)
     is_soft = 1 / (1 + (c.q_min / _SOFT_RECOIL) ** 2)
-    outer_weight = jnp.broadcast_to(is_slow**2 + is_soft**2, size.shape)
+    outer_weight = jnp.broadcast_to(is_slow**2 + is_soft**2, size_weight.shape)
     return stored(Inputs(for_collision, for_size, size_weight, inverse_energy, outer_weight))

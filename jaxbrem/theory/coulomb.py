@@ -1,8 +1,8 @@
 """Triply differential cross sections of a bare nucleus, with Sommerfeld-Maue wave functions.
 
 The leading term is that of Elwert and Haug, Phys. Rev. 183, 90 (1969). The third-order and
-fourth-order terms are those of Roche, Ducos and Proriol (1972). Cross sections are in units of
-alpha r_e^2 Z^2, and the symbols are those of Guinchard et al., arXiv:2511.02098.
+fourth-order terms are those of Roche, Ducos and Proriol (1972), as given by Guinchard et al.,
+arXiv:2511.02098, whose symbols are used here. Cross sections are in units of alpha r_e^2 Z^2.
 
 In the published form, the terms with J1, J2 and J3 cancel by many orders of magnitude. Here the
 Dirac equation is first used to reduce the operator between the free spinors to

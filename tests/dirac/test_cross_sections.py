@@ -67,7 +67,7 @@ def test_many_angles_a_spectrum_and_their_integral():
 @slow
 def test_wide_angles_alone_are_cheaper_and_give_the_same(name, T, k):
     field, energies = potentials(jb.ion(name))[0], np.array([T, k]) / ELECTRON_KEV
-    assert plan(field, *energies, 1e-3, THETA[3]).apertures is not None
+    assert plan(field, *energies, 1e-3, THETA[3]).beam_weights is not None
     whole = jb.ddcs(jb.ion(name), T, k, THETA, "dirac", tolerance=1e-4)
     value, error = jb.ddcs(
         jb.ion(name), T, k, THETA[3:], "dirac", tolerance=1e-3, return_error=True

@@ -28,7 +28,7 @@ def _screened_born(terms: Terms) -> Array:
 
 
 def _added(terms: Terms) -> Array:
-    """The additivity rule of Olsen, Maximon and Wergeland, which adds the Born screening term."""
+    """The Olsen-Maximon-Wergeland additivity rule, as in Guinchard et al., arXiv:2511.02098."""
     return terms.bare + (terms.screened - terms.sauter) * terms.p
 
 

@@ -1,5 +1,7 @@
 """The Bethe-Moller collision stopping power, from a material's dielectric function.
 
+The formula for electrons is from Rohrlich and Carlson, Phys. Rev. 93, 38 (1954).
+
 At the imaginary frequency y, oscillators of energy w and strength f give chi = sum f / (w^2 + y^2).
 The dielectric function is eps = 1 + W^2 chi, where W is the plasma energy. Free electrons have
 w = 0. Following Fermi, Phys. Rev. 57, 485 (1940), the mean excitation energy I and the

@@ -33,14 +33,14 @@ class AngleNodes(NamedTuple):
     shift: float
 
     @classmethod
-    def of(cls, low: float, high: float, shift: float, crowding: float) -> "AngleNodes":
+    def of(cls, low: float, high: float, shift: float, clustering: float) -> "AngleNodes":
         """Nodes from x = `low` to `high`.
 
-        `crowding` moves nodes to wide angles, where the nucleus or the bound electrons diffract.
+        `clustering` moves nodes to wide angles, where the nucleus or the bound electrons diffract.
         """
         trial = np.sin(np.append(0.0, np.geomspace(1e-8, np.pi / 2, 20_000))) ** 2
         trial = trial.clip(low, high)
-        uniform = np.log(trial + shift) + crowding * np.arcsin(np.sqrt(trial))
+        uniform = np.log(trial + shift) + clustering * np.arcsin(np.sqrt(trial))
         return cls(np.interp(np.linspace(uniform[0], uniform[-1], _NODES), uniform, trial), shift)
 
     @property

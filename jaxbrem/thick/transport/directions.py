@@ -72,15 +72,17 @@ def transition_matrices(
     """
     soft, jumps = _deflections()
     rows = jnp.concatenate([moments[1:2] * soft[None], jumps.reshape(-1, len(soft))])
-    e_folds = scattering.transport(kev, 1.0 * (np.arange(len(rows)) == 0), rows) * lengths[:, None]
-    e_folds = (e_folds + jnp.pad(e_folds[:-1], ((1, 0), (0, 0)))) / 2
+    transport_depths = (
+        scattering.transport(kev, 1.0 * (np.arange(len(rows)) == 0), rows) * lengths[:, None]
+    )
+    transport_depths = (transport_depths + jnp.pad(transport_depths[:-1], ((1, 0), (0, 0)))) / 2
     rates, modes, amplitudes = grid()[2:]
-    decay = jnp.exp(-e_folds[:, :1] * rates[None])
+    decay = jnp.exp(-transport_depths[:, :1] * rates[None])
     diffused = jnp.einsum("im,sm,mj->sij", modes, decay, amplitudes)
 
     # Scaling and squaring: allow at most one jump on a short part of the path, and then double that
     # part until it covers the path.
-    probabilities = e_folds[:, 1:].reshape(diffused.shape) / 2**_DOUBLINGS
+    probabilities = transport_depths[:, 1:].reshape(diffused.shape) / 2**_DOUBLINGS
     jumped = probabilities + np.eye(COUNT)[None]
     jumped /= jnp.sum(jumped, axis=1, keepdims=True)
     for _ in range(_DOUBLINGS):

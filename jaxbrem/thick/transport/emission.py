@@ -36,9 +36,9 @@ _ENERGIES, _ANGLES, _STENCIL = (
     6,
 )
 # The nodes are uniform in sqrt(T - k) up to this fraction of its range, and logarithmic above.
-_CROWDING = 0.15
+_CLUSTERING = 0.15
 _WIDEST_DIP = 2e-3
-_LENGTH = float(np.arcsinh(1 / _CROWDING))
+_LENGTH = float(np.arcsinh(1 / _CLUSTERING))
 
 
 class Radiators(NamedTuple):
@@ -81,7 +81,7 @@ class _Nodes:
 
     def __call__(self, incident_kev: Array, k: Array) -> tuple[Array, Array, Array]:
         k, threshold = (x[:, None, None] for x in _emitting(incident_kev, k))
-        rise = (_CROWDING * np.sinh(_LENGTH * _ENERGIES[None, :, None])) ** 2
+        rise = (_CLUSTERING * np.sinh(_LENGTH * _ENERGIES[None, :, None])) ** 2
         c, end = _angle_scale(incident_kev)
         x = jnp.clip((1 + 2 * c) * jax.nn.sigmoid(end * _ANGLES) - c, 0, 1)  # against rounding
         T = threshold + (incident_kev - threshold) * rise
@@ -137,7 +137,8 @@ class _Emitted:
         terms = []
         if logs is not None:
             positions = (
-                jnp.arcsinh(jnp.sqrt(above / (path.incident_kev - threshold)) / _CROWDING) / _LENGTH
+                jnp.arcsinh(jnp.sqrt(above / (path.incident_kev - threshold)) / _CLUSTERING)
+                / _LENGTH
             )
             terms.append(jnp.exp(interpolation_matrix(_ENERGIES, positions, _STENCIL) @ logs))
         if cross_section is not None:

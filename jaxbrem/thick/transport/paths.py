@@ -2,7 +2,7 @@
 
 The Legendre moment l of the angular distribution decays along the path at a rate given by the
 transport cross section of degree l: Lewis, Phys. Rev. 78, 526 (1950). This holds in an infinite
-medium. The module `slab` gives the fraction of that medium's emission that arises in a slab.
+medium. The module `slab` gives the ratio of the emission in a slab to that in an infinite medium.
 """
 
 from dataclasses import dataclass
@@ -21,12 +21,13 @@ from .slowing import SLOWEST_KEV, Slowing, interpolate
 
 STEPS = 128
 # Logits of the fraction of the energy lost, after the first step and before the last. The forward
-# emission cone broadens within the first 1e-4 of the loss, and the soft photons at wide angles come
-# from the last percent.
-_FIRST, _LAST = -16.0, 7.0
+# emission cone broadens while the electron loses the first 1e-4 of its energy. The soft photons at
+# wide angles come from the last 1 % of its energy.
+_FIRST_LOGIT, _LAST_LOGIT = -16.0, 7.0
 _THINNEST = 1e-5  # as a fraction of the range; a thinner slab needs no finer steps
 _DEGREES = np.arange(DEGREES)
-_FILTER = np.exp(-36 * (_DEGREES / DEGREES) ** 8)  # keeps the truncation error local in angle
+# An exponential spectral filter of order 8, which keeps the truncation error local in angle.
+_FILTER = np.exp(-36 * (_DEGREES / DEGREES) ** 8)
 
 
 class Path(NamedTuple):
@@ -37,7 +38,9 @@ class Path(NamedTuple):
     lengths: Array  # g / cm^2
     theta: Array  # the viewing angles
     weights: Array  # the weights of `ddcs` at the `angles.PHOTONS`: (step, angle, node)
-    unresolved: Array  # the weight of `ddcs` at theta: electrons too collimated for the series
+    # The fraction of electrons that are too collimated for the Legendre series. It weights `ddcs`
+    # at theta itself.
+    unresolved: Array
     in_slab: slab.SlabElectrons | None
     max_depth: Array  # the depth that the bins cover, in g / cm^2
 
@@ -47,20 +50,23 @@ def _legendre(theta: Array) -> Array:
     is_backward = theta > np.pi / 2  # the recurrence is accurate only at forward angles
     versine = 2 * jnp.sin(jnp.where(is_backward, np.pi - theta, theta) / 2) ** 2
 
-    def rise(state: tuple[Array, Array], ell: Array) -> tuple[tuple[Array, Array], Array]:
+    def next_degree(state: tuple[Array, Array], ell: Array) -> tuple[tuple[Array, Array], Array]:
         value, step = state
         step = (ell * step - (2 * ell + 1) * versine * value) / (ell + 1)
         return (value + step, step), value
 
     start = jnp.ones_like(theta), jnp.zeros_like(theta)
-    values = jax.lax.scan(rise, start, jnp.arange(float(DEGREES)))[1]
+    values = jax.lax.scan(next_degree, start, jnp.arange(float(DEGREES)))[1]
     return jnp.where(is_backward[None] & (_DEGREES[:, None] % 2 == 1), -values, values)
 
 
-def _weights(e_folds: Array, emission: Array, polynomials: Array) -> tuple[Array, Array]:
-    """`Path.weights` and `Path.unresolved`, from the moments' decay in each (step, degree)."""
-    before = jnp.cumsum(e_folds, axis=0) - e_folds
-    means = jnp.exp(-before) * exprel(-e_folds)
+def _weights(transport_depths: Array, emission: Array, polynomials: Array) -> tuple[Array, Array]:
+    """`Path.weights` and `Path.unresolved`.
+
+    `transport_depths` is each step's length in transport mean free paths, with axes (step, degree).
+    """
+    before = jnp.cumsum(transport_depths, axis=0) - transport_depths
+    means = jnp.exp(-before) * exprel(-transport_depths)
     unresolved = means[:, -1]
     series = (means - unresolved[:, None]) * ((2 * _DEGREES + 1) / (4 * np.pi) * _FILTER)[None]
     products = polynomials[:, :, None] * emission[:, None]
@@ -76,7 +82,7 @@ def _energy_lost(slowing: Slowing, incident_kev: Array, thickness: Any) -> Array
         1.0 if thickness is None else thickness / interpolate(slowing.csda_range, incident_kev)
     )
     centre = jnp.log(1 - jnp.maximum(1 - relative_thickness, 0) ** 2 + _THINNEST)
-    first, last = (jnp.arcsinh((x - centre) / 2) for x in (_FIRST, _LAST))
+    first, last = (jnp.arcsinh((x - centre) / 2) for x in (_FIRST_LOGIT, _LAST_LOGIT))
     logits = centre + 2 * jnp.sinh(first + (last - first) * np.linspace(0, 1, STEPS - 1))
     return jnp.pad(jax.nn.sigmoid(logits), 1, constant_values=(0, 1))
 
@@ -113,7 +119,7 @@ class TrackElectron:
             )
 
         rates = medium.scattering.transport(middles, _DEGREES, medium.moments.scattering)
-        e_folds, polynomials = rates * lengths[:, None], _legendre(theta)
+        transport_depths, polynomials = rates * lengths[:, None], _legendre(theta)
         if thickness is not None:
             max_depth = jnp.minimum(max_depth, thickness)
             matrices = directions.transition_matrices(
@@ -121,5 +127,5 @@ class TrackElectron:
             )
             numbers = slab.transported(matrices, lengths / max_depth)
             in_slab = slab.SlabElectrons(*numbers, directions.view_weights(polynomials, emission))
-        spread = _weights(e_folds, emission, polynomials)
-        return Path(incident_kev, energy_lost, lengths, theta, *spread, in_slab, max_depth)
+        weights = _weights(transport_depths, emission, polynomials)
+        return Path(incident_kev, energy_lost, lengths, theta, *weights, in_slab, max_depth)
