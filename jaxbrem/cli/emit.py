@@ -107,15 +107,11 @@ def _distribution_emission(
     return emission_dataset(emission, k, views, notes, polarization=degree)
 
 
-def _photons_and_views(
-    photon: str, view: str, polarization: bool
-) -> tuple[list[float], list[float] | None]:
+def _photons_and_views(photon: str, view: str) -> tuple[list[float], list[float] | None]:
     """Photon energies in keV, and viewing angles in radians or None for all directions."""
     k, views = quantities.energies("--photon", photon), None
     if view.strip().lower() != "all":
         views = list(map(math.radians, quantities.angles("--view", view)))
-    elif polarization:
-        raise ValueError("--polarization needs viewing angles, not --view all")
     if len(k) * len(views or [0]) > _MAX_SPECTRA:
         raise ValueError(
             f"--photon and --view give more than {_MAX_SPECTRA} combinations: use fewer"
@@ -159,7 +155,9 @@ def emit(
     """
     path = None if source in NAMED else Path(source)
     check_destinations(out, plot, [path], DATASETS)
-    k, views = _photons_and_views(photon, view, polarization)
+    k, views = _photons_and_views(photon, view)
+    if polarization and views is None:
+        raise ValueError("--polarization needs viewing angles, not --view all")
     if path is not None:
         if not path.is_file():
             raise ValueError(f"{source} is neither a file nor one of {', '.join(NAMED)}")

@@ -127,5 +127,7 @@ class TrackElectron:
             )
             numbers = slab.transported(matrices, lengths / max_depth)
             in_slab = slab.SlabElectrons(*numbers, directions.view_weights(polynomials, emission))
-        weights = _weights(transport_depths, emission, polynomials)
-        return Path(incident_kev, energy_lost, lengths, theta, *weights, in_slab, max_depth)
+        weights, unresolved = _weights(transport_depths, emission, polynomials)
+        return Path(
+            incident_kev, energy_lost, lengths, theta, weights, unresolved, in_slab, max_depth
+        )
