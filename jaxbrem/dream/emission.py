@@ -228,14 +228,14 @@ def _fill(
     diagnostics.negative = {g.label: (g.negative_cells, g.negative_fraction) for g in grids}
 
 
-def _warn(model: str, emission: Vector, diagnostics: _Diagnostics) -> None:
+def _warn(rates: EmissionRates, emission: Vector, diagnostics: _Diagnostics) -> None:
     for label, (count, fraction) in diagnostics.negative.items():
         warn_of_negative_cells(label, count, fraction)
     warn_if_outside(diagnostics.outside)
     if diagnostics.unresolved[0]:
         checks.warn(diagnostics.unresolved[1])
     has_negative_cells = any(count for count, _ in diagnostics.negative.values())
-    warn_if_negative(emission, model, has_negative_cells)
+    warn_if_negative(emission, rates, has_negative_cells)
 
 
 def _notes(
@@ -289,7 +289,7 @@ def emissivity(
         part, output = request._replace(k=request.k[photons]), result[..., photons, :]
         _fill(output, run, part, rates, ion_densities.values, has_bulk, diagnostics, progress)
 
-    _warn(rates.model, result[0], diagnostics)
+    _warn(rates, result[0], diagnostics)
     notes = _notes(run, request, rates, ion_densities.origin, list(diagnostics.negative), has_bulk)
     if left_out := list(_left_out(run, request, diagnostics, rates)):
         notes["left_out"] = "; ".join(left_out)

@@ -87,7 +87,7 @@ def binned_emissivity(
     binned = _in_bins(electrons, rates, ion_density, bins, np.arange(len(bins.first)), view_angle)
     from_zero = binned[0][..., bins.starts_at_zero]
     _warn_of_bin_from_zero(bins, from_zero, from_zero)
-    warn_of_result(binned, electrons, model)
+    warn_of_result(binned, electrons, rates)
     return binned[0]
 
 
@@ -138,5 +138,5 @@ def detector_counts(
     from_zero = binned[0][..., bins.starts_at_zero] @ matrix.T[bins.starts_at_zero]
     _warn_of_bin_from_zero(bins, from_zero, counts[0])
     # A response may have negative entries, so check the sign of the emission, not of the counts.
-    warn_of_result(counts, electrons, model, signed=binned[0])
+    warn_of_result(counts, electrons, rates, signed=binned[0])
     return counts[0]

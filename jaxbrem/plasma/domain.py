@@ -8,6 +8,7 @@ from jax import Array
 from .._inputs import checks
 from .._runtime.device.tracing import is_traced
 from ..constants import HIGHEST_KEV, LOWEST_KEV, MIN_PHOTON_FRACTION
+from .rates import EmissionRates
 
 _NEGLIGIBLE_FRACTION = 1e-3
 _SOLVER_NOISE = 1e-12  # negative emission from noise in f, relative to the largest emission
@@ -37,14 +38,23 @@ def warn_if_outside(fraction: float) -> None:
         )
 
 
-def warn_if_negative(emission: Any, model: str, has_negative_cells: bool = False) -> None:
+def _causes_of_negative_emission(rates: EmissionRates) -> str:
+    if rates.uses_model:
+        advice = "" if rates.model == "auto" else ': try model="auto"'
+        return f'f is negative or model="{rates.model}" breaks down{advice}'
+    return (
+        f"f or the cross section of {' + '.join(rates.processes.names)} is negative, or the "
+        "emission is too far below its peak to be resolved"
+    )
+
+
+def warn_if_negative(emission: Any, rates: EmissionRates, has_negative_cells: bool = False) -> None:
     if is_traced(emission) or not emission.size:
         return
     values = np.asarray(emission)
     noise = _SOLVER_NOISE * values.max() if has_negative_cells else 0.0
     if count := np.count_nonzero(values < -noise):
-        advice = "" if model == "auto" else ': try model="auto"'
         checks.warn(
-            f"the emission is negative at {count} of {values.size} points, where f is negative or "
-            f'model="{model}" breaks down{advice}'
+            f"the emission is negative at {count} of {values.size} points, where "
+            f"{_causes_of_negative_emission(rates)}"
         )

@@ -24,7 +24,9 @@ from .spectrum import interpolated_emission
 _MANY_PHOTONS = 200  # above this number, a smooth spectrum is interpolated
 
 
-def warn_of_result(rows: Any, electrons: Distribution, model: str, signed: Any = None) -> None:
+def warn_of_result(
+    rows: Any, electrons: Distribution, rates: EmissionRates, signed: Any = None
+) -> None:
     """Warn about emission that is negative or comes from outside the domain.
 
     `rows` are described in `results`. If `signed` is given, its sign is checked instead of the sign
@@ -32,7 +34,7 @@ def warn_of_result(rows: Any, electrons: Distribution, model: str, signed: Any =
     """
     has_negative_cells = any(part._has_negative_cells() for part in populations(electrons))
     warn_of_fraction_outside(rows[0], rows[1])
-    warn_if_negative(rows[0] if signed is None else signed, model, has_negative_cells)
+    warn_if_negative(rows[0] if signed is None else signed, rates, has_negative_cells)
 
 
 def warn_of_unresolved_beams(electrons: Distribution, photon_kev: Any, view: Any) -> None:
@@ -62,7 +64,7 @@ def stokes_parameters(
     total = added([with_zero_q(x, count) for x in terms]) if terms else jnp.zeros((count, *shape))
     emission, outside, *q = total
     warn_of_unresolved_beams(electrons, k, view)
-    warn_of_result((emission, outside), electrons, rates.model)
+    warn_of_result((emission, outside), electrons, rates)
     return emission, *q
 
 

@@ -102,7 +102,7 @@ class EmissionKernel(HasAliases):
         emission, outside = self._intensity(cells, densities)
         warn_of_fraction_outside(emission, outside)
         has_negative_cells = not is_traced(cells) and bool(np.any(cells < 0))
-        warn_if_negative(emission, self._rates.model, has_negative_cells)
+        warn_if_negative(emission, self._rates, has_negative_cells)
         if self._views is not None and not is_traced((cells, self.photon_kev)):
             warn_if_unresolved(np.asarray(cells), self.p_edges, self.xi_edges, self.photon_kev)
         return emission

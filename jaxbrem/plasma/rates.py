@@ -13,6 +13,7 @@ from ..constants import BARN_M2, ELECTRON_KEV, LIGHT_SPEED_M_S
 from ..processes.base import Support
 from ..processes.combination import ProcessSum
 from ..processes.nuclear import models
+from ..processes.nuclear.process import Nuclear
 from ..processes.observables import INTENSITY, Observable
 from ..processes.selection import Choice, with_fast_model
 from ..theory.kinematics import momentum
@@ -63,6 +64,10 @@ class EmissionRates:
         """Split the processes into groups, each of which needs a different integrator."""
         groups = self.processes.grouped(lambda process: process.support)
         return {support: replace(self, processes=group) for support, group in groups.items()}
+
+    @property
+    def uses_model(self) -> bool:
+        return Nuclear.name in self.processes.names
 
     @property
     def ion_count(self) -> int:

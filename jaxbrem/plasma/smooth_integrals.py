@@ -103,6 +103,13 @@ def integrate_sampled(
     return rows.reshape(len(rows), -1)[:, np.argsort(by_photon)]
 
 
+def check_sampling(electrons: Distribution, k: Any) -> None:
+    """Give the warnings of `integrate_sampled` about an unresolved f, for a constant rate."""
+    electrons, k = jax.lax.stop_gradient((electrons, k))
+    T, _, (*_, theta) = _nodes(electrons, k)
+    sampled_emission(electrons, k, T, jnp.ones((1, *theta.shape)), None)
+
+
 @partial(jax.jit, static_argnums=(2,))
 def _beam_angles(beam: Beam, views: Array | None, stokes_count: int) -> tuple[Array, Array]:
     """The photon's angles (node, pair), and their weights (Stokes parameter, node, pair).

@@ -113,11 +113,13 @@ class _Population(Source):
         return replace(self, rates=self.rates.of_intensity())
 
     def _at_pairs(self, observation: Observation) -> Array:
-        integration = self.electrons._integration
+        integration, by_support = self.electrons._integration, self.rates.by_support()
+        if integration is Integration.SAMPLED and Support.SMOOTH not in by_support:
+            smooth_integrals.check_sampling(self.electrons, observation.k)
         return added(
             [
                 _INTEGRATORS[integration, support](self.electrons, rates, observation)
-                for support, rates in self.rates.by_support().items()
+                for support, rates in by_support.items()
             ]
         )
 

@@ -19,6 +19,7 @@ from ..._numerics import splines
 from ..._numerics.interpolation import linear_matrix
 from ..._runtime.device.calls import call
 from ..._runtime.device.jobs import Unchunked, jitted
+from ..._runtime.device.tracing import is_traced
 from ...constants import LOWEST_KEV
 from ...distributions.base import Distribution, Integration, alternating_signs, populations
 from ...plasma.domain import outside_domain
@@ -146,6 +147,11 @@ def spectrum(
         return _Table(T, emitted(target.radiators, path, T * _FRACTIONS), jnp.sum(path.lengths))
 
     table = map_rows(of_energy, energies, "energies", progress)
+    if not is_traced(table) and np.any(np.asarray(table.emitted).sum(axis=2) <= 0):
+        raise ValueError(
+            "the spectrum of a distribution is interpolated in its logarithm, so the processes "
+            'must emit at every photon energy and angle: add "nuclear" to processes, or use beams'
+        )
     arguments = part, table, target.medium.slowing, thickness, photons, theta
     spectra, integrals = _call(_Fold(), *arguments, is_heavy=True)
     part._warn_if_quadrature_is_coarse(photons[0], *integrals)
