@@ -87,6 +87,8 @@ def _registered_instance(kind: type, *_: Any, **__: Any) -> Any:
     if kind not in _registered:
         with suppress(ValueError):  # the user has registered it with JAX
             _register(kind, _split_attributes)
+    if kind in _registered and getattr(kind, "__slots__", None):
+        raise TypeError(f"{kind.__name__} must not have slots: remove __slots__ or slots=True")
     return object.__new__(kind)
 
 

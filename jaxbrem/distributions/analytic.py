@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +13,8 @@ from .._inputs import checks, units
 from .._numerics.elementary import exprel
 from .._numerics.quadrature import gauss_legendre
 from .._runtime.device.tracing import is_traced
-from .._runtime.pytree import STATIC, pytree
+from .._runtime.pytree import STATIC, pytree, with_attributes
+from .._runtime.user_code import WithDigest
 from ..constants import ELECTRON_KEV
 from ..theory.kinematics import kinetic_kev, momentum
 from .base import Distribution, HasDensity, Integration
@@ -177,6 +178,9 @@ class FromFunction(Distribution):
 
     def f(self, p: Array, xi: Array) -> Array:
         return self.function(p, xi, *self.parameters)
+
+    def _with_trace_digest(self) -> Self:
+        return with_attributes(self, function=WithDigest(self.function, self._trace_digest_of_f()))
 
 
 @pytree

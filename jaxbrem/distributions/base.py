@@ -13,7 +13,8 @@ from .._inputs import checks
 from .._inputs.arrays import as_float64
 from .._runtime.aliases import HasAliases
 from .._runtime.device.tracing import is_traced
-from .._runtime.pytree import Subclassable, pytree, with_attributes
+from .._runtime.pytree import Subclassable, is_jaxbrem_class, pytree, with_attributes
+from .._runtime.user_code import trace_digest
 from ..constants import ELECTRON_KEV
 from ..theory.kinematics import momentum
 from .parameters import MAY_BE_ZERO, PARAMETERS, as_leaf
@@ -22,6 +23,7 @@ from .resolution import warn_if_unresolved
 
 ANISOTROPY = 1e-2  # relative variation of f with the pitch, below which it counts as isotropic
 _SLOWEST_KEV = 1e-9  # the lower limit of the integral for the density
+_LIMITS = "min_kev", "max_kev"
 
 
 class Integration(Enum):
@@ -80,7 +82,7 @@ class Distribution(HasAliases, Subclassable):
 
     def cutoffs(self) -> tuple[Any, ...]:
         """The kinetic energies in keV at which the distribution starts and ends, if it does."""
-        return tuple(getattr(self, name) for name in ("min_kev", "max_kev") if hasattr(self, name))
+        return tuple(getattr(self, name) for name in _LIMITS if hasattr(self, name))
 
     def support(self, photon_kev: Array) -> tuple[Any, Any]:
         """The range of kinetic energies in keV that contributes to this photon energy."""
@@ -117,9 +119,11 @@ class Distribution(HasAliases, Subclassable):
         At the edge of a profile the temperature vanishes along with the density. The shape of f is
         then undefined, so its parameters are replaced by safe values.
         """
+        # In a user's class, the limits may be class attributes or properties.
+        limits = {name: getattr(self, name) for name in _LIMITS if hasattr(self, name)}
         values = {
             name: as_float64(name, value, PARAMETERS[name].unit)
-            for name, value in self._parameters().items()
+            for name, value in (self._parameters() | limits).items()
         }
         for name, value in values.items():
             if value.ndim:
@@ -131,7 +135,18 @@ class Distribution(HasAliases, Subclassable):
         is_empty = has_no_shape & (values.get("density", 1.0) == 0)
         safe = {name: where(is_empty, PARAMETERS[name].safe_value, x) for name, x in values.items()}
         prepared = with_attributes(self, **safe)
-        return prepared, jnp.where(is_empty, 0.0, prepared._validity())
+        factor = jnp.where(is_empty, 0.0, prepared._validity())
+        return prepared._with_trace_digest(), factor
+
+    def _trace_digest_of_f(self) -> str:
+        return trace_digest(lambda x, *mesh: x._on_mesh(*mesh), self, np.ones(2), np.ones(3))
+
+    def _with_trace_digest(self) -> Self:
+        """A copy that is compiled again if a global variable that a user's f reads has changed."""
+        has_function = self._integration in (Integration.SAMPLED, Integration.SEPARABLE)
+        if is_jaxbrem_class(type(self)) or not has_function:
+            return self
+        return with_attributes(self, _trace_digest=self._trace_digest_of_f())
 
     def _on_mesh(self, p: Array, xi: Array) -> Array:
         """f on the outer product of two vectors."""

@@ -1,15 +1,18 @@
 """Base classes of distributions that are smooth enough for Gauss quadrature."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._inputs import checks
 from .._numerics.quadrature import gauss_legendre
+from .._runtime.device.tracing import is_traced
+from .._runtime.pytree import is_jaxbrem_class
 from ..constants import ELECTRON_KEV
 from ..theory.kinematics import momentum
-from .base import Distribution, Integration
+from .base import ANISOTROPY, Distribution, Integration
 from .quadrature import energy_rule
 
 _ENERGIES = 96
@@ -30,6 +33,24 @@ class Separable(Distribution):
     def pitch_integral(self) -> Any:
         """The integral of `over_pitch` from xi = -1 to 1."""
         raise NotImplementedError
+
+    def _prepared(self) -> tuple[Self, Any]:
+        prepared, factor = super()._prepared()
+        if not is_jaxbrem_class(type(self)):
+            prepared._warn_if_not_separable()
+        return prepared, factor
+
+    def _warn_if_not_separable(self) -> None:
+        """A user's subclass may give f another pitch dependence than the one that it inherits."""
+        low, high = self.support(jnp.zeros(()))
+        T, xi = low + (high - low) * np.geomspace(1e-3, 0.9, 8), jnp.linspace(-1, 1, 9)
+        f = self._on_mesh(momentum(T / ELECTRON_KEV), xi)
+        excess = jnp.abs(f - f[:, -1:] * self.over_pitch(xi)[None]) - ANISOTROPY * f[:, -1:]
+        if not is_traced(excess) and np.any(excess > 0):
+            checks.warn(
+                f"{type(self).__name__} inherits its pitch dependence from its base class, but its "
+                "f has another one, so the result is wrong: subclass Distribution instead"
+            )
 
     def _energy_quadrature(self, low_kev: Array, high_kev: float) -> tuple[Array, Array]:
         low, high = self.support(low_kev)

@@ -129,6 +129,10 @@ class Process(Subclassable, ABC):
         """Sum over vectors of ions. `numbers` has one entry for each ion of each batch."""
         return _WeightedSum(self, list(batches), numbers)
 
+    def _prepared(self) -> "Process":
+        """The object that one call of a public function uses in place of the user's."""
+        return self
+
 
 @pytree
 @dataclass(frozen=True)

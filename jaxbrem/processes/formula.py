@@ -2,16 +2,21 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from .._inputs import checks
 from .._runtime.device.calls import map_points
 from .._runtime.device.tuning import Load
+from .._runtime.pytree import with_attributes
+from .._runtime.user_code import trace_digest
 from ..constants import ELECTRON_KEV
+from ..ions.lookup import ion as look_up
 from ..ions.target import Target
 from ..theory import electrons
 from ..theory.kinematics import angle_of_versine, momentum, photon_angle_rule
@@ -22,6 +27,7 @@ from .stokes import Stokes
 _ANGLES = 48  # in the integral for `sdcs`
 _VALUES_PER_ION = 100  # a guess at the formula's intermediate values, which sets the chunk size
 _INSIDE_EVERY_SUPPORT = 1000.0, 100.0, 1.0  # T, k and theta
+_ONE_POINT = tuple(np.array([x]) for x in _INSIDE_EVERY_SUPPORT)
 
 
 class FormulaProcess(Process):
@@ -69,6 +75,36 @@ class FormulaProcess(Process):
             return T
         return ELECTRON_KEV * electrons.max_photon_energy(T / ELECTRON_KEV)
 
+    def _prepared(self) -> Process:
+        digest = trace_digest(type(self).formula, self, _any_ion(), *_ONE_POINT)
+        return with_attributes(self, _trace_digest=digest)
+
+
+@cache
+def _any_ion() -> Target:
+    return look_up("H")
+
+
+def _check_formula(process: FormulaProcess, ion: Target) -> None:
+    """Raise TypeError unless `formula` can be traced, and gives one I and one Q for one point."""
+    try:
+        result = jax.eval_shape(lambda x, *rest: x.formula(*rest), process, ion, *_ONE_POINT)
+    except TypeError as error:
+        error.add_note(
+            f"jaxbrem traces {process.name}.formula and the process's numerical attributes. Use "
+            "jax.numpy in place of NumPy, and jnp.where in place of `if`. Make a count or an index "
+            "a class attribute without an annotation."
+        )
+        raise
+    is_pair = isinstance(result, tuple | list) and len(result) == 2
+    if not is_pair or not all(hasattr(x, "shape") for x in result):
+        raise TypeError(f"{process.name}.formula must return the pair (I, Q); Q may be 0")
+    if shapes := [x.shape for x in result if x.shape not in ((), (1,))]:
+        raise TypeError(
+            f"{process.name}.formula gives the shape {shapes[0]} for one point. For several values "
+            "of an attribute use jax.vmap"
+        )
+
 
 def _emits(support: Support, T: Array, k: Array, theta: Array) -> Array:
     if support is Support.SMOOTH:
@@ -93,11 +129,9 @@ def _evaluated(process: FormulaProcess, ions: Target, *point: Array) -> Array:
     safe = [jnp.where(emits, *pair) for pair in zip(point, _INSIDE_EVERY_SUPPORT, strict=True)]
 
     def of_ion(ion: Target) -> Array:
-        result = process.formula(ion, *safe)
-        if not isinstance(result, tuple | list) or len(result) != 2:
-            raise TypeError(f"{process.name}.formula must return the pair (I, Q); Q may be 0")
+        _check_formula(process, ion)
         factor = emits * jnp.where(ion._is_valid(), 1.0, jnp.nan)
-        return jnp.stack([factor * x for x in result])
+        return jnp.stack([factor * x for x in process.formula(ion, *safe)])
 
     return jax.vmap(of_ion, out_axes=1)(ions._flattened()).reshape(2, *ions.shape, *emits.shape)
 

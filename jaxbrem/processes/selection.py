@@ -40,7 +40,7 @@ def _checked_object(process: Any) -> Process:
         raise TypeError(f"{process.name}.support must be a member of jaxbrem.processes.Support")
     if process.name in (ALL, *_BUILT_IN):
         raise ValueError(f"the name {process.name!r} is that of a built-in process: choose another")
-    return jax.tree.map(_as_array, process)
+    return jax.tree.map(_as_array, process)._prepared()
 
 
 def checked_choice(processes: Processes) -> Choice:
