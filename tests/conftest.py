@@ -43,7 +43,7 @@ def _room_for_more_programs(request):
     # Counting the mappings takes longer than most tests, so it is done at intervals.
     if time.monotonic() < request.config.stash.get(NEXT_COUNT, 0):
         return
-    request.config.stash[NEXT_COUNT] = time.monotonic() + 2
+    request.config.stash[NEXT_COUNT] = time.monotonic() + 5
     if resident.is_near_mapping_limit():
         resident.clear()
         jax.clear_caches()

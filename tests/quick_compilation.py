@@ -1,4 +1,4 @@
-"""Settings that make XLA compile several times faster, at the price of slower programs."""
+"""Settings that make XLA compile fewer programs, and faster, at the price of slower programs."""
 
 import gc
 import os
@@ -6,12 +6,18 @@ import subprocess
 import sys
 
 from jaxbrem._runtime.device import programs
+from jaxbrem._runtime.device.tuning import Tuning
 
 FLAGS = {
     "xla_backend_optimization_level": "0",
     "xla_cpu_use_fusion_emitters": "false",
     "xla_cpu_parallel_codegen_split_count": "1",  # the other cores run other tests
+    "xla_cpu_opt_preset": "FAST_COMPILE",
 }
+# A call of this many points repays the optimization, unless its kernel is as cheap as a look-up.
+LARGE_CALL, CHEAP_KERNEL_VALUES = 10_000, 800
+LIBRARY_PLAN = Tuning.plan
+OPTIMIZED = {"xla_backend_optimization_level": 2, "xla_cpu_use_fusion_emitters": True}
 
 
 def _as_text(names):
@@ -33,8 +39,16 @@ def set_environment():
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
+def _plan_with_fewer_programs(tuning, count, load):
+    """Evaluate one point and thousands with the program for a few points, without optimization."""
+    if not tuning.is_cpu or count * load.points >= LARGE_CALL:
+        is_cheap = load.values < CHEAP_KERNEL_VALUES
+        return LIBRARY_PLAN(tuning, count, load)._replace(is_quick=is_cheap or not tuning.is_cpu)
+    return LIBRARY_PLAN(tuning, 2, load)._replace(is_quick=True)
+
+
 def set_process():
-    # The library's programs for large calls run long enough to repay a little optimization.
-    programs._CPU_OPTIONS["xla_backend_optimization_level"] = 1
+    Tuning.plan = _plan_with_fewer_programs
+    programs._CPU_OPTIONS.update(OPTIMIZED)
     # Tracing makes many objects and little garbage.
     gc.set_threshold(100_000, 50, 100)

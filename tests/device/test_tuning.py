@@ -55,6 +55,18 @@ def test_both_paths_give_the_same_numbers(name, monkeypatch):
     assert_close(*results, 1e-8 if name == "fits" else 1e-10)  # a minimum is found to 1e-8
 
 
+@pytest.mark.parametrize(
+    "model", [x if x == "born" else pytest.param(x, marks=slow) for x in jb.MODELS]
+)
+def test_the_programs_for_one_point_a_few_and_many_agree(model):
+    ion, points = jb.ion("Ar8+"), random_points(400)
+    many = jb.ddcs(ion, *points, model)
+    assert_close(jb.ddcs(ion, *(x[:60] for x in points), model), many[:60], 1e-10)
+    assert_close(
+        [jb.ddcs(ion, *point, model) for point in np.transpose(points)[:5]], many[:5], 1e-10
+    )
+
+
 @pytest.fixture
 def trips_to_the_host(monkeypatch):
     """The size of each array of JAX's that NumPy or Python reads, and of each that NumPy sends."""
