@@ -144,8 +144,10 @@ def test_runaways_cells_and_sums():
     cells = Tabulated(edges, [-1, 1], thermal.f((edges[1:, None] + edges[:-1, None]) / 2, 0.0))
     assert_close(of(cells), of(thermal), 3e-3)
     assert_close(of(thermal + Beam(3.0, 500.0)), (of(thermal) + 3 * of(500.0)) / 4, 1e-9)
-    with pytest.warns(jb.DomainWarning, match="outside the domain"):
-        of(Runaway(1.0, 4e4))
+    with pytest.warns(jb.DomainWarning, match=r"up to [\d.]+ % .* outside the domain"):
+        fast = of(Runaway(1.0, 4e4))
+    # Soft photons at wide angles come from electrons that have slowed down and spread out.
+    assert 0.8 < fast[-1] / fast[-2] < 1
     with pytest.warns(jb.DomainWarning, match="pitch"):
         of(Runaway(1.0, 400.0, 0.5))
     with pytest.raises(ValueError, match="above 500 MeV"):

@@ -31,6 +31,7 @@ from .slowing import ROUGH_KEV, SLOWEST_KEV, Slowing
 _TOP_KEV = 5e5  # faster electrons are omitted: their emission cone is too narrow to resolve
 _NEGLIGIBLE = 1e-2  # the fraction of the incident energy that may lie above `_TOP_KEV`
 _ENERGIES = 20
+_ROUNDING = 1e-12  # a bound on the table's rounding error, relative to its softest photons
 # k / T is tabulated at uniform steps of asinh(logit(k / T) / _SCALE).
 _SCALE = 2.5
 _LOW, _HIGH = np.arcsinh(np.array([-14.0, 10.0]) / _SCALE)
@@ -84,7 +85,8 @@ class _Fold:
         nodes = table.energies[:, None]
         totals = table.emitted.sum(axis=2, keepdims=True)
         scalings = _scaling(slowing, nodes, nodes * _FRACTIONS[None], thickness)
-        logs = jnp.log(totals[:, :, 0] / scalings[:, None])
+        # Above 100 MeV, the tip at 180 degrees is below the rounding error, and has either sign.
+        logs = jnp.log(jnp.abs(totals[:, :, 0]) / scalings[:, None])
         to_splines = splines.from_values(_ENERGIES), splines.from_values(BLOCK)
         coefficients = jnp.einsum("it,jf,taf->ija", *to_splines, logs)
         # The depth profile is interpolated linearly, so that it stays positive.
@@ -131,6 +133,17 @@ def checked_parts(electrons: Distribution, has_directions: bool) -> list[tuple[A
     return [(part, factor / total) for part, factor in prepared]
 
 
+def _require_emission(table: _Table) -> None:
+    if is_traced(table):
+        return
+    totals = np.asarray(table.emitted).sum(axis=2)
+    if np.any((totals == 0) | (totals < -_ROUNDING * totals.max(axis=-1, keepdims=True))):
+        raise ValueError(
+            "the spectrum of a distribution is interpolated in its logarithm, so the processes "
+            'must emit at every photon energy and angle: add "nuclear" to processes, or use beams'
+        )
+
+
 def spectrum(
     target: ThickTarget, part: Any, thickness: Any, photons: Any, theta: Any, progress: bool | None
 ) -> Array:
@@ -147,11 +160,7 @@ def spectrum(
         return _Table(T, emitted(target.radiators, path, T * _FRACTIONS), jnp.sum(path.lengths))
 
     table = map_rows(of_energy, energies, "energies", progress)
-    if not is_traced(table) and np.any(np.asarray(table.emitted).sum(axis=2) <= 0):
-        raise ValueError(
-            "the spectrum of a distribution is interpolated in its logarithm, so the processes "
-            'must emit at every photon energy and angle: add "nuclear" to processes, or use beams'
-        )
+    _require_emission(table)
     arguments = part, table, target.medium.slowing, thickness, photons, theta
     spectra, integrals = _call(_Fold(), *arguments, is_heavy=True)
     part._warn_if_quadrature_is_coarse(photons[0], *integrals)
