@@ -5,8 +5,11 @@ import os
 import subprocess
 import sys
 
+import jax
+
 from jaxbrem._runtime.device import programs
 from jaxbrem._runtime.device.tuning import Tuning
+from jaxbrem.dirac import tiles
 
 FLAGS = {
     "xla_backend_optimization_level": "0",
@@ -47,7 +50,13 @@ def _plan_with_fewer_programs(tuning, count, load):
     return LIBRARY_PLAN(tuning, 2, load)._replace(is_quick=True)
 
 
+def lightly_optimized(function):
+    """For a jitted function that runs far longer than it compiles. It can no longer be traced."""
+    return jax.jit(function, compiler_options={"xla_backend_optimization_level": 1})
+
+
 def set_process():
+    tiles.polar_sums = lightly_optimized(tiles.polar_sums)
     Tuning.plan = _plan_with_fewer_programs
     programs._CPU_OPTIONS.update(OPTIMIZED)
     # Tracing makes many objects and little garbage.

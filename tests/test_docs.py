@@ -1,5 +1,6 @@
 """The manual and the notebooks say what the code does."""
 
+import os
 import re
 from pathlib import Path
 
@@ -32,8 +33,12 @@ def test_examples(page, run):
 
 @slow
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.name)
-def test_notebooks(path, tmp_path):
+def test_notebooks(path, tmp_path, pytestconfig, monkeypatch):
     notebook = nbformat.read(path, as_version=4)
+    if not pytestconfig.getoption("optimized"):  # share the compiled programs of the other tests
+        monkeypatch.setenv("PYTHONPATH", str(ROOT), prepend=os.pathsep)
+        setup = "import jaxbrem, tests.quick_compilation as quick; quick.set_process()"
+        notebook.cells.insert(0, nbformat.v4.new_code_cell(setup))
 
     def figures():
         outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]

@@ -28,7 +28,7 @@ def test_so_it_has_in_the_soft_limit():
 
 
 @slow
-def test_soft_photons_on_a_swollen_nucleus_approach_the_soft_limit():
+def test_soft_photons_on_an_enlarged_nucleus_approach_the_soft_limit():
     ion, k, size = jb.ion("W"), np.array([[400.0], [100.0]]), {"nuclear_radius_fm": 20.0}
     exact = jb.ddcs(ion, 2000, k, THETA[1:], "dirac", tolerance=3e-3, **size)
     limit = jb.soft_photon_limit(ion, 2000, k, THETA[1:], **size)
