@@ -28,7 +28,7 @@ def main() -> None:
     calls = [partial(f, *arguments) for call in CALLS.values() for f in (call, jax.jit(call))]
     times = np.min([[seconds(call, 3) for call in calls] for _ in range(8)], axis=0).reshape(-1, 2)
     print(
-        '| Target | Eager (µs) | Over "auto" | Under `jit` (µs) | Over "auto" |\n'
+        '| Target | Eager (µs) | Ratio to "auto" | Under `jit` (µs) | Ratio to "auto" |\n'
         + "|---" * 5
         + "|"
     )

@@ -1,7 +1,7 @@
 """The time and accuracy of one "rdp" point, in jaxbrem and by direct numerical integration.
 
-The direct method is that of Guinchard, Savoye-Peysson and Decker, arXiv:2511.02098. It integrates
-their formulas over the final electron's two angles, with SciPy's adaptive quadrature to 1e-6 and
+Guinchard, Savoye-Peysson and Decker, arXiv:2511.02098, integrate their formulas numerically over
+the final electron's two angles. This script does so with SciPy's adaptive quadrature to 1e-6 and
 python-flint's 2F1. Run: python benchmarks/paper_method.py
 """
 

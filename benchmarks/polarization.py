@@ -20,7 +20,9 @@ import jaxbrem as jb
 def costs() -> None:
     arguments = jb.ion("W20+"), *jax.device_put(scattered_points())
     print(
-        "| Model | Eager (µs) | Over `ddcs` | Under `jit` (µs) | Over `ddcs` |\n" + "|---" * 5 + "|"
+        "| Model | Eager (µs) | Ratio to `ddcs` | Under `jit` (µs) | Ratio to `ddcs` |\n"
+        + "|---" * 5
+        + "|"
     )
     for model in ("auto", "elwert-haug", "born"):
         eager: list[Callable] = [

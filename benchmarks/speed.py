@@ -95,9 +95,7 @@ def warm(environments: list[Environment], rounds: int) -> None:
 
 
 def memory(environments: list[Environment], _: int) -> None:
-    print(
-        "| Call | Peak on the CPU's path (GB) | On the GPU's (GB) | Largest relative difference |"
-    )
+    print("| Call | Peak, CPU code path (GB) | GPU code path (GB) | Largest relative difference |")
     print("|---|---|---|---|")
     labels = {
         "one_point": "one point",

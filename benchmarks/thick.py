@@ -24,11 +24,13 @@ def main() -> None:
         "a slab of gold": ("Au", 1e4, K, THETA, 6.0),
         "an infinite medium of water": ("H2O", 1e4, K, THETA),
         "an infinite plasma of four ions": (plasma, 1e4, K, THETA),
-        "the tungsten in all directions": ("W", 1e4, K, None, 6.0),
-        "runaways on the tungsten": ("W", jb.plasma.Runaway(1.0, 3e3), K, THETA, 6.0),
+        "the tungsten slab, over all directions": ("W", 1e4, K, None, 6.0),
+        "runaways on the tungsten slab": ("W", jb.plasma.Runaway(1.0, 3e3), K, THETA, 6.0),
     }
     print(
-        "| In turn | First call (s) | Warm (s) | Over 1e5 points of `ddcs` |\n" + "|---" * 4 + "|"
+        "| Case, in the order run | First call (s) | Warm (s) | Ratio to 1e5 points of `ddcs` |\n"
+        + "|---" * 4
+        + "|"
     )
     unit = partial(jb.ddcs, jb.ion("W"), 1e4, K, np.linspace(0, 3, 1000))
     for name, arguments in cases.items():
