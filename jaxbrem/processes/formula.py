@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import jax
@@ -16,7 +15,7 @@ from .._runtime.device.tuning import Load
 from .._runtime.pytree import with_attributes
 from .._runtime.user_code import trace_digest
 from ..constants import ELECTRON_KEV
-from ..ions.lookup import ion as look_up
+from ..ions.arguments import resolved
 from ..ions.target import Target
 from ..theory import electrons
 from ..theory.kinematics import angle_of_versine, momentum, photon_angle_rule
@@ -76,13 +75,8 @@ class FormulaProcess(Process):
         return ELECTRON_KEV * electrons.max_photon_energy(T / ELECTRON_KEV)
 
     def _prepared(self) -> Process:
-        digest = trace_digest(type(self).formula, self, _any_ion(), *_ONE_POINT)
+        digest = trace_digest(type(self).formula, self, resolved("H"), *_ONE_POINT)
         return with_attributes(self, _trace_digest=digest)
-
-
-@cache
-def _any_ion() -> Target:
-    return look_up("H")
 
 
 def _check_formula(process: FormulaProcess, ion: Target) -> None:

@@ -165,15 +165,14 @@ def _batch_correction(fit: str, target: Target, repeats: tuple[int, ...]) -> Bat
     )
 
 
-_cached_fitted = lru_cache(maxsize=16)(
-    _batch_correction
-)  # computing it takes longer than evaluating a point
+# Computing the correction takes longer than evaluating a point.
+_cached_correction = lru_cache(maxsize=16)(_batch_correction)
 
 
 def _corrected(kernel: Kernel, repeats: tuple[int, ...], target: Target, *arrays: Any) -> Array:
     is_reusable = target._is_immutable and target.Z.size > 0
     fit = correction.POLARIZATION if isinstance(kernel, _Polarization) else correction.CROSS_SECTION
-    fitted = (_cached_fitted if is_reusable else _batch_correction)(fit, target, repeats)
+    fitted = (_cached_correction if is_reusable else _batch_correction)(fit, target, repeats)
     return map_points(kernel, (target, fitted), *arrays)
 
 
