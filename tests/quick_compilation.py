@@ -6,19 +6,31 @@ import subprocess
 import sys
 
 import jax
+import numpy as np
 
 from jaxbrem._runtime.device import programs
-from jaxbrem._runtime.device.tuning import Tuning
-from jaxbrem.dirac import tiles
+from jaxbrem._runtime.device.tracing import is_staging, is_traced
+from jaxbrem._runtime.device.tuning import Tuning, current
+from jaxbrem.dirac import tiles, waves
+from jaxbrem.plasma import edge_integrals, sampling, smooth_integrals
 
 FLAGS = {
     "xla_backend_optimization_level": "0",
     "xla_cpu_use_fusion_emitters": "false",
     "xla_cpu_parallel_codegen_split_count": "1",  # the other cores run other tests
-    "xla_cpu_opt_preset": "FAST_COMPILE",
 }
-# A call of this many points repays the optimization, unless its kernel is as cheap as a look-up.
-LARGE_CALL, CHEAP_KERNEL_VALUES = 10_000, 800
+# A call of this many points repays the optimization, or of more if it is as cheap as a look-up.
+LARGE_CALL, LARGE_CHEAP_CALL, CHEAP_KERNEL_VALUES = 10_000, 100_000, 800
+# Jitted functions that run longer than they compile, once their arguments hold this many numbers.
+BUSY_FUNCTIONS = [
+    (tiles, "radial_integrals", 0),
+    (tiles, "polar_sums", 0),
+    (tiles, "amplitudes", 0),
+    (waves, "_advance", 0),
+    (sampling, "_integrals", 20_000),
+    (smooth_integrals, "_towards_observer", 20_000),
+    (edge_integrals, "_separable", 100_000),
+]
 LIBRARY_PLAN = Tuning.plan
 OPTIMIZED = {"xla_backend_optimization_level": 2, "xla_cpu_use_fusion_emitters": True}
 
@@ -45,18 +57,28 @@ def set_environment():
 def _plan_with_fewer_programs(tuning, count, load):
     """Evaluate one point and thousands with the program for a few points, without optimization."""
     if not tuning.is_cpu or count * load.points >= LARGE_CALL:
-        is_cheap = load.values < CHEAP_KERNEL_VALUES
+        is_cheap = load.values < CHEAP_KERNEL_VALUES and count * load.points < LARGE_CHEAP_CALL
         return LIBRARY_PLAN(tuning, count, load)._replace(is_quick=is_cheap or not tuning.is_cpu)
     return LIBRARY_PLAN(tuning, 2, load)._replace(is_quick=True)
 
 
-def lightly_optimized(function):
-    """For a jitted function that runs far longer than it compiles. It can no longer be traced."""
-    return jax.jit(function, compiler_options={"xla_backend_optimization_level": 1})
+def _optimized_if_large(function, min_size):
+    optimized = jax.jit(function, compiler_options={"xla_backend_optimization_level": 1})
+
+    def run(*arguments):
+        is_large = sum(map(np.size, jax.tree.leaves(arguments))) >= min_size
+        # Only the outermost jit can have options, and it would not notice a change of the tuning.
+        is_outermost = not is_traced(arguments) and not (min_size and is_staging())
+        return (optimized if is_large and is_outermost and current().is_cpu else function)(
+            *arguments
+        )
+
+    return run
 
 
 def set_process():
-    tiles.polar_sums = lightly_optimized(tiles.polar_sums)
+    for module, name, min_size in BUSY_FUNCTIONS:
+        setattr(module, name, _optimized_if_large(getattr(module, name), min_size))
     Tuning.plan = _plan_with_fewer_programs
     programs._CPU_OPTIONS.update(OPTIMIZED)
     # Tracing makes many objects and little garbage.

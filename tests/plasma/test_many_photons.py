@@ -16,12 +16,10 @@ from jaxbrem.plasma import (
     Tabulated,
     binned_emissivity,
     emissivity,
-    sampling,
     total_emissivity,
 )
 from jaxbrem.plasma.rates import EmissionRates
 from tests.plasma.test_emission import ARGON, rate
-from tests.quick_compilation import lightly_optimized
 from tests.support import assert_close, gauss, ignore_domain, slow
 
 
@@ -95,8 +93,7 @@ def peak(p, xi, centre):
 
 
 @slow
-def test_a_narrow_peak_makes_a_step_in_the_spectrum(monkeypatch):
-    monkeypatch.setattr(sampling, "_integrals", lightly_optimized(sampling._integrals))
+def test_a_narrow_peak_makes_a_step_in_the_spectrum():
     electrons, edges = FromFunction(peak, 10.0, 5e3, (2.0,)), np.arange(20.0, 2021, 2)
     chosen = [0, 200, 295, 305, 312, 330, 900]
     binned = binned_emissivity(electrons, ARGON, 1.0, edges, 0.4, "elwert")
@@ -106,7 +103,6 @@ def test_a_narrow_peak_makes_a_step_in_the_spectrum(monkeypatch):
     assert_close(
         binned_emissivity(electrons, ARGON, 1.0, [20, 2020], 0.4, "elwert"), binned.sum(), 1e-6
     )
-    monkeypatch.undo()
     traced = jax.jit(lambda x: binned_emissivity(x, ARGON, 1.0, [20, 2020], 0.4, "born"))
     with pytest.warns(jb.DomainWarning, match="spectrum is not resolved"):
         jax.block_until_ready(traced(electrons)), jax.effects_barrier()
