@@ -68,10 +68,8 @@ def _optimized_if_large(function, min_size):
     def run(*arguments):
         is_large = sum(map(np.size, jax.tree.leaves(arguments))) >= min_size
         # Only the outermost jit can have options, and it would not notice a change of the tuning.
-        is_outermost = not is_traced(arguments) and not (min_size and is_staging())
-        return (optimized if is_large and is_outermost and current().is_cpu else function)(
-            *arguments
-        )
+        is_allowed = not is_traced(arguments) and not is_staging() and current().is_cpu
+        return (optimized if is_large and is_allowed else function)(*arguments)
 
     return run
 
