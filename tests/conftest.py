@@ -24,10 +24,11 @@ def pytest_addoption(parser):
 
 def pytest_configure(config):
     """Compile quickly, and let the workers of one run share what they compile."""
+    has_slow_tests = config.getoption("markexpr") != "not slow"
     if not config.getoption("optimized"):
         if not hasattr(config, "workerinput"):
             quick_compilation.set_environment()
-        quick_compilation.set_process()
+        quick_compilation.set_process(has_slow_tests)
     if "JAXBREM_TEST_CACHE" not in os.environ:
         os.environ["JAXBREM_TEST_CACHE"] = folder = tempfile.mkdtemp()
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
@@ -35,6 +36,8 @@ def pytest_configure(config):
     os.environ["JAX_COMPILATION_CACHE_DIR"] = os.environ["JAXBREM_TEST_CACHE"]
     jax.config.update("jax_compilation_cache_dir", os.environ["JAXBREM_TEST_CACHE"])
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+    # The quick tests would write to JAX's own cache, and hardly ever find a program there.
+    jax.config.update("jax_enable_compilation_cache", has_slow_tests)
 
 
 @pytest.fixture(autouse=True)

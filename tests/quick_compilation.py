@@ -21,10 +21,12 @@ FLAGS = {
 }
 # A call of this many points repays the optimization, or of more if it is as cheap as a look-up.
 LARGE_CALL, LARGE_CHEAP_CALL, CHEAP_KERNEL_VALUES = 10_000, 100_000, 800
+# The quick tests call each program only a few times, so there it takes this many values as well.
+LARGE_QUICK_CALL_VALUES = 3 * 10**7
 # Jitted functions that run longer than they compile, once their arguments hold this many numbers.
-BUSY_FUNCTIONS = [
+BUSY_FUNCTIONS = [(tiles, "polar_sums", 0)]
+BUSY_IN_SLOW_TESTS = [
     (tiles, "radial_integrals", 0),
-    (tiles, "polar_sums", 0),
     (tiles, "amplitudes", 0),
     (waves, "_advance", 0),
     (sampling, "_integrals", 20_000),
@@ -54,11 +56,12 @@ def set_environment():
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
-def _plan_with_fewer_programs(tuning, count, load):
+def _plan_with_fewer_programs(min_values, tuning, count, load):
     """Evaluate one point and thousands with the program for a few points, without optimization."""
     if not tuning.is_cpu or count * load.points >= LARGE_CALL:
         is_cheap = load.values < CHEAP_KERNEL_VALUES and count * load.points < LARGE_CHEAP_CALL
-        return LIBRARY_PLAN(tuning, count, load)._replace(is_quick=is_cheap or not tuning.is_cpu)
+        is_quick = is_cheap or count * load.values < min_values or not tuning.is_cpu
+        return LIBRARY_PLAN(tuning, count, load)._replace(is_quick=is_quick)
     return LIBRARY_PLAN(tuning, 2, load)._replace(is_quick=True)
 
 
@@ -74,10 +77,11 @@ def _optimized_if_large(function, min_size):
     return run
 
 
-def set_process():
-    for module, name, min_size in BUSY_FUNCTIONS:
+def set_process(has_slow_tests=True):
+    for module, name, min_size in BUSY_FUNCTIONS + BUSY_IN_SLOW_TESTS * has_slow_tests:
         setattr(module, name, _optimized_if_large(getattr(module, name), min_size))
-    Tuning.plan = _plan_with_fewer_programs
+    min_values = 0 if has_slow_tests else LARGE_QUICK_CALL_VALUES
+    Tuning.plan = lambda *arguments: _plan_with_fewer_programs(min_values, *arguments)
     programs._CPU_OPTIONS.update(OPTIMIZED)
     # Tracing makes many objects and little garbage.
     gc.set_threshold(100_000, 50, 100)
