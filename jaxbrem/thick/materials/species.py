@@ -11,14 +11,17 @@ from typing import Any
 import numpy as np
 
 from ..._numerics.types import Vector
-from ..._runtime import store
+from ..._runtime import package_data, store
 from ..._runtime.device.threads import outside_any_trace
 from ..._runtime.device.tracing import is_traced
 from ..._runtime.fingerprint import package_digest
 from ..._runtime.progress import tracked
 from ...ions import shipped
 from ...ions.elements import ion_name
+from ...ions.lookup import ion as look_up
 from ...ions.yukawa import Ion
+
+FORMAT_VERSION = 1  # of the built-in tables of neutral atoms
 
 
 @dataclass(frozen=True)
@@ -73,8 +76,21 @@ def batches(species: tuple[Species, ...]) -> list[Ion]:
     return found
 
 
+def neutral_atom(Z: int) -> Species:
+    """The neutral atom with the default screening."""
+    return species_of(look_up(Z))[0]
+
+
+@cache
+def _of_neutral_atoms() -> dict[str, Vector]:
+    """Built-in results by the name of their function, from fits/build_neutral_atoms.py."""
+    return package_data.load("neutral_atoms", FORMAT_VERSION, "neutral atoms")
+
+
 @cache
 def _cached_table(make: Callable[[Species], Vector], species: Species) -> Vector:
+    if make.__name__ in _of_neutral_atoms() and species == neutral_atom(species.Z):
+        return _of_neutral_atoms()[make.__name__][species.Z - 1]
     program = package_digest(".py"), package_digest(".npz")
     described = make.__module__, make.__name__, species, *program
     key = sha256(repr(described).encode()).hexdigest()
@@ -88,7 +104,7 @@ def _cached_table(make: Callable[[Species], Vector], species: Species) -> Vector
 
 @lru_cache(maxsize=64)
 def tables(make: Callable[[Species], Vector], species: tuple[Species, ...]) -> Vector:
-    """Stack `make(x)` for each species x. Results are cached in memory and on disk."""
+    """Stack `make(x)` for each species x. Results are built in, or cached in memory and on disk."""
     label = make.__name__.replace("_", " ")
     steps = tracked(species, label, None)
     return np.array([outside_any_trace(partial(_cached_table, make, x)) for x in steps])
