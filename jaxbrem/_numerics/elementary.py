@@ -1,16 +1,18 @@
 """Elementary functions that are smooth at their removable singularities.
 
-The sine, cosine and logarithm are polynomial approximations, because XLA does not vectorise its
-float64 versions on a CPU.
+On a CPU the sine, cosine, logarithm and sigmoid are polynomial approximations, wherever XLA's own
+are slower. Other devices use their own functions. Each result has the precision of its argument.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import factorial, pi
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+
+from .precision import is_single
 
 # Taylor series in r^2, accurate to rounding error for |r| <= pi/2.
 _SINC = [(-1) ** n / factorial(2 * n + 1) for n in range(10)]
@@ -19,6 +21,7 @@ _ATANH = [2 / (2 * n + 1) for n in range(11)]
 _LN_2, _ROOT_HALF_BITS = 0.6931471805599453, 0x3FE6A09E667F3BCD
 _EXPREL = [1 / factorial(n + 1) for n in range(11)]
 _SATURATED = 60.0
+_SINGLE_TERMS = 7  # of the series for sinc, cos and exprel, in single precision
 
 
 def horner(coefficients: Sequence[Any], x: Any) -> Any:
@@ -29,17 +32,30 @@ def horner(coefficients: Sequence[Any], x: Any) -> Any:
     return total + coefficients[0]
 
 
+def _taylor(coefficients: Sequence[float], x: Array) -> Array:
+    """A Taylor series, with as many terms as the precision of x needs."""
+    return horner(coefficients[:_SINGLE_TERMS] if is_single(x) else coefficients, x)
+
+
+def _by_device(x: Array, on_cpu: Callable[[Array], Any], elsewhere: Callable[[Array], Any]) -> Any:
+    return jax.lax.platform_dependent(x, cpu=on_cpu, default=elsewhere)
+
+
 def _reduce_argument(x: Array) -> tuple[Array, Array, Array]:
     """Write x = n pi + r with |r| <= pi/2, and return n, r and (-1)^n."""
     n = jnp.floor(jax.lax.stop_gradient(x) * (1 / pi) + 0.5)
     return n, x - n * pi, 1 - 2 * (n - 2 * jnp.floor(0.5 * n))
 
 
+def _polynomial_cos_sin(x: Array) -> tuple[Array, Array]:
+    _, r, sign = _reduce_argument(x)
+    return sign * _taylor(_COS, r * r), sign * r * _taylor(_SINC, r * r)
+
+
 @jax.custom_jvp
 def cos_sin(x: Array) -> tuple[Array, Array]:
     """cos x and sin x, with an absolute error of a few units in the last place of x."""
-    _, r, sign = _reduce_argument(x)
-    return sign * horner(_COS, r * r), sign * r * horner(_SINC, r * r)
+    return _by_device(x, _polynomial_cos_sin, lambda x: (jnp.cos(x), jnp.sin(x)))
 
 
 @cos_sin.defjvp
@@ -53,12 +69,10 @@ def _cos_sin_jvp(
 def sinc(x: Array) -> Array:
     """sin(x) / x."""
     n, r, sign = _reduce_argument(x)
-    return horner(_SINC, r * r) * jnp.where(n == 0, 1.0, sign * r / jnp.where(n == 0, 1.0, x))
+    return _taylor(_SINC, r * r) * jnp.where(n == 0, 1.0, sign * r / jnp.where(n == 0, 1.0, x))
 
 
-@jax.custom_jvp
-def log(x: Array) -> Array:
-    """ln x to a few units in the last place. x must be positive and not subnormal."""
+def _polynomial_log(x: Array) -> Array:
     bits = jax.lax.bitcast_convert_type(x, jnp.int64)
     exponent = (bits - _ROOT_HALF_BITS) >> 52
     mantissa = jax.lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
@@ -66,12 +80,17 @@ def log(x: Array) -> Array:
     return exponent.astype(jnp.int32).astype(float) * _LN_2 + r * horner(_ATANH, r * r)
 
 
+@jax.custom_jvp
+def log(x: Array) -> Array:
+    """ln x to a few units in the last place. x must be positive and not subnormal."""
+    return jnp.log(x) if is_single(x) else _by_device(x, _polynomial_log, jnp.log)
+
+
 log.defjvps(lambda tangent, _, x: tangent / x)
 
 
-@jax.custom_jvp
-def sigmoid(x: Array) -> Array:
-    """1 / (1 + exp(-x)) to 1e-12. With a Pade approximant for exp, it needs only one division."""
+def _rational_sigmoid(x: Array) -> Array:
+    """With a Pade approximant for exp, the sigmoid needs only one division."""
     y = jnp.clip(-x, -_SATURATED, _SATURATED)
     n = jnp.floor(y * (1 / _LN_2) + 0.5)
     r = y - n * _LN_2
@@ -82,6 +101,14 @@ def sigmoid(x: Array) -> Array:
     return (even - odd) / (even - odd + power * (even + odd))
 
 
+@jax.custom_jvp
+def sigmoid(x: Array) -> Array:
+    """1 / (1 + exp(-x)), to 1e-12 in double precision."""
+    return (
+        jax.lax.logistic(x) if is_single(x) else _by_device(x, _rational_sigmoid, jax.lax.logistic)
+    )
+
+
 sigmoid.defjvps(lambda tangent, value, _: tangent * value * (1 - value))
 
 
@@ -89,7 +116,7 @@ def exprel(x: Array) -> Array:
     """(exp(x) - 1) / x."""
     small = jnp.abs(x) < 0.2
     near, far = jnp.where(small, x, 0.0), jnp.where(small, 1.0, x)
-    return jnp.where(small, horner(_EXPREL, near), (jnp.exp(far) - 1) / far)
+    return jnp.where(small, _taylor(_EXPREL, near), (jnp.exp(far) - 1) / far)
 
 
 def safe_sqrt(x: Array) -> Array:

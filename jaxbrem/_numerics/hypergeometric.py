@@ -16,7 +16,7 @@ Each point has one a0 and one h. The arrays x and y have the axes (node, point).
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -26,18 +26,27 @@ from .._runtime.device.partials import chain_rule, is_zero, nonzero_tangents, wi
 from .._runtime.device.tuning import current
 from .elementary import cos_sin, horner, log, sinc
 from .fusion import stored
+from .precision import is_single
 
 # Up to this a0, which covers the core domain, the w series needs only half as many terms.
 _MODERATE = 4.0
 Y_SWITCH, _STRONG_Y_SWITCH = 0.1, 0.035
-_BLOCK, _MODERATE_BLOCKS, _BLOCKS = 20, 2, 4  # the w series is summed in blocks of terms
-_Y_TERMS = 16
-_TINY_X = 1e-8  # below this, the leading Taylor term replaces a difference that cancels
+_MODERATE_BLOCKS, _BLOCKS = 2, 4  # the w series is summed in blocks of terms
+
+
+class _Truncation(NamedTuple):
+    block: int  # terms in one block of the w series
+    y_terms: int
+    tiny_x: float  # below this, the leading Taylor term replaces a difference that cancels
+
+
+def _truncation(x: Array) -> _Truncation:
+    return _Truncation(12, 8, 1e-3) if is_single(x) else _Truncation(20, 16, 1e-8)
 
 
 def _w_coefficients(a0: Array, a: Array, scale: Array, terms: Array, blocks: Any) -> Array:
     """Coefficients of U' and of U / w, with the axes (block, term, part, point)."""
-    shrink2 = 1 / scale**2
+    block, shrink2 = _truncation(a).block, 1 / scale**2
     product, squares = stored((a0 * a / scale, (a0**2 + a**2) * shrink2))
 
     def step(n: Array, previous: Sequence[Array]) -> list[Array]:
@@ -50,14 +59,15 @@ def _w_coefficients(a0: Array, a: Array, scale: Array, terms: Array, blocks: Any
     # Two steps replace all four entries of the state, so XLA emits one loop instead of four.
     def two_steps(i: Array, carried: tuple[Array, Array]) -> tuple[Array, Array]:
         state, table = carried
-        n = 2.0 * i + 1
+        n = (2 * i + 1).astype(a.dtype)
         following = jnp.stack(step(n + 1, step(n, list(state))))
         rows = jnp.stack([state[0], following[3], following[1], following[2]])
         return following, jax.lax.dynamic_update_index_in_dim(table, rows, i, 0)
 
-    start = jnp.zeros((4, len(a))).at[0].set(1.0), jnp.zeros((_BLOCKS * _BLOCK // 2, 4, len(a)))
-    table = jax.lax.fori_loop(0, blocks * _BLOCK // 2, two_steps, start)[1]
-    return table.reshape(_BLOCKS, _BLOCK, 2, len(a))
+    first = jnp.zeros_like(a, shape=(4, len(a))).at[0].set(1.0)
+    start = first, jnp.zeros_like(a, shape=(_BLOCKS * block // 2, 4, len(a)))
+    table = jax.lax.fori_loop(0, blocks * block // 2, two_steps, start)[1]
+    return table.reshape(_BLOCKS, block, 2, len(a))
 
 
 def _y_coefficients(a0a: Array, h: Array) -> Array:
@@ -78,8 +88,8 @@ def _y_coefficients(a0a: Array, h: Array) -> Array:
         next_state = jnp.concatenate([following, partial_sum + following])
         return next_state, jnp.concatenate([u_prime, term])
 
-    start = jnp.zeros((4, len(h))).at[1::2].set(1.0)
-    return jax.lax.scan(step, start, jnp.arange(1.0, _Y_TERMS + 1))[1]
+    start = jnp.zeros_like(h, shape=(4, len(h))).at[1::2].set(1.0)
+    return jax.lax.scan(step, start, jnp.arange(1, _truncation(h).y_terms + 1, dtype=h.dtype))[1]
 
 
 def _polynomial(coefficients: Array, variable: Array) -> Array:
@@ -96,7 +106,7 @@ def _sum_in_w(a0: Array, h: Array, x: Array, y: Array) -> tuple[Array, Array]:
     blocks: Any = _BLOCKS
     if current().is_cpu:  # on a GPU, a variable loop length needs the host at every step
         blocks = jnp.where(jnp.any(a0 > _MODERATE), _BLOCKS, _MODERATE_BLOCKS)
-    terms = _BLOCK * jnp.where(a0 > _MODERATE, _BLOCKS, _MODERATE_BLOCKS)
+    terms = _truncation(x).block * jnp.where(a0 > _MODERATE, _BLOCKS, _MODERATE_BLOCKS)
     # The series is in scale * w, so that its coefficients stay finite as a -> infinity.
     scale = jax.lax.stop_gradient(1 + h)
     coefficients = _w_coefficients(a0, a0 + 2 * h, scale, terms, blocks)
@@ -105,9 +115,10 @@ def _sum_in_w(a0: Array, h: Array, x: Array, y: Array) -> tuple[Array, Array]:
 
     def add_block(i: Array, total: Array) -> Array:
         block = stored(coefficients[blocks - 1 - i])
-        return total * w[None] ** _BLOCK + _polynomial(block, w)
+        return total * w[None] ** len(block) + _polynomial(block, w)
 
-    u_prime, u_over_w = jax.lax.fori_loop(0, blocks, add_block, jnp.zeros((2, *x.shape)))
+    start = jnp.zeros_like(w, shape=(2, *w.shape))
+    u_prime, u_over_w = jax.lax.fori_loop(0, blocks, add_block, start)
     return u_prime, u_over_w * w_over_x
 
 
@@ -123,7 +134,7 @@ def _two_solutions(a0: Array, h: Array, y: Array) -> tuple[Array, ...]:
 
 def _evaluate(a0: Array, h: Array, x: Array, y: Array) -> tuple[Array, Array]:
     # Both series get an extra node at the matching point. An unused series gets safe inputs.
-    switch = jnp.where(a0 > _MODERATE, _STRONG_Y_SWITCH, Y_SWITCH)[None]
+    switch = jnp.where(a0 > _MODERATE, _STRONG_Y_SWITCH, Y_SWITCH).astype(y.dtype)[None]
     near_one = y < switch
     needed = jnp.any(near_one, axis=0)
 
@@ -176,7 +187,7 @@ def _evaluate_jvp(primals: tuple[Array, ...], tangents: tuple[Any, ...]) -> Any:
     # U / x = 1 + (1 + a0 a) x / 2.
     dx, dy = (jnp.zeros_like(y) if is_zero(tangent) else tangent for tangent in tangents[2:])
     ds, a0a, h = jnp.where(y < 0.5, -dy, dx) / y, (a0 * (a0 + 2 * h))[None], h[None]
-    is_tiny = x * (1 + a0a + h) < _TINY_X
+    is_tiny = x * (1 + a0a + h) < _truncation(x).tiny_x
     du_ds = jnp.where(is_tiny, (1 + a0a) / 2, (u_prime - y * u) / jnp.where(is_tiny, 1.0, x))
     curvature, du_ds = stored(((a0a * y - h * h * x) * u, du_ds))
     return (u_prime, u), (changes[0] + curvature * ds, changes[1] + du_ds * ds)

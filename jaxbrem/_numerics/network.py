@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from itertools import count, takewhile
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -24,7 +23,7 @@ def hidden(layers: Layers, x: Array) -> Array:
     """Apply every layer with its SiLU activation. The first axis of x holds the input features."""
     for layer in layers:
         x = _linear(layer, x)
-        x = stored(x * sigmoid(x) if x.dtype == jnp.float64 else jax.nn.silu(x))
+        x = stored(x * sigmoid(x))
     return x
 
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from .elementary import exprel
 from .fusion import stored
+from .precision import like
 from .types import Vector
 
 
@@ -45,7 +46,7 @@ def chebyshev_lobatto_nodes(count: int) -> Vector:
 
 def logarithmic_rule(pole: Array, order: int) -> Rule:
     """A rule that is Gauss-Legendre in ln(x + pole)."""
-    nodes, weights = gauss_legendre(order, pole.ndim)
+    nodes, weights = like(pole, gauss_legendre(order, pole.ndim))
     pole = pole[None]
     length = jnp.log1p(1 / pole)
     x = pole * jnp.expm1(length * nodes)
@@ -76,20 +77,20 @@ def peak_panels(
     reach = split + pole
     gap = 1 / jnp.sqrt(1 / ((centre - split) ** 2 + width2) + 1 / reach**2 + 1)
 
-    nodes, weights = gauss_legendre(orders[0], pole.ndim - 1)
+    nodes, weights = like(pole, gauss_legendre(orders[0], pole.ndim - 1))
     length = stored(jnp.arcsinh(split * reach / (pole * gap)))
     pole_term, gap_ratio = stored((pole * gap / reach, gap / reach))
-    rising = jnp.exp(length * nodes)
-    sinh = 0.5 * (rising - 1) * (rising + 1)  # both times `rising`
-    cosh = sinh + 1
-    shrink = 1 / (rising + gap_ratio * sinh)
+    falling = jnp.exp(-length * nodes)
+    sinh = 0.5 * (1 - falling) * (1 + falling)  # both times `falling`, so that they cannot overflow
+    cosh = 1 - sinh
+    shrink = 1 / (falling + gap_ratio * sinh)
     lower = Rule(
-        (split * rising - pole_term * sinh) * shrink,
+        (split * falling - pole_term * sinh) * shrink,
         above + gap * sinh * shrink,
-        gap * length * cosh * rising * shrink**2 * weights,
+        gap * length * cosh * falling * shrink**2 * weights,
     )
 
-    nodes, weights = gauss_legendre(orders[1], pole.ndim - 1)
+    nodes, weights = like(pole, gauss_legendre(orders[1], pole.ndim - 1))
     length = stored(jnp.arcsinh(above / gap))
     u, du = length * nodes, length * weights
     if focus is not None:
@@ -118,7 +119,7 @@ def azimuth_rule(least: Array, span: Array, order: int) -> AzimuthRule:
     """
     length = stored(jnp.log1p(span / least))[None]
     nodes = np.sin(np.pi * (np.arange(order) + 0.5) / (2 * order)) ** 2
-    nodes = nodes.reshape((order,) + (1,) * (length.ndim - 1))
+    nodes = like(length, nodes.reshape((order,) + (1,) * (length.ndim - 1)))
     rise = stored(exprel(length * nodes))
     # The nodes are symmetric, so the reversed array belongs to the other end of the interval.
     weights = jnp.sqrt((1 + length * nodes * rise) / (rise * rise[::-1])) / order

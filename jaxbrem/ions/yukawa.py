@@ -11,6 +11,7 @@ from jax import Array
 from .._inputs import checks, units
 from .._inputs.arrays import as_float64, as_scalar
 from .._inputs.checks import Numbers
+from .._numerics.precision import is_single
 from .._runtime.device.tracing import is_traced, on_device
 from .._runtime.display import html_table
 from .._runtime.pytree import STATIC, pytree, with_attributes
@@ -132,16 +133,19 @@ class Ion(Target):
         and b = lambda^exponent.
         """
         # The bounds prevent 0 / 0 and overflow, also in derivatives.
-        b = jnp.minimum(self.inverse_lengths**2, 1e70) + 1e-70
-        q2 = jnp.minimum(q2, 1e100)
+        b_limit, q2_limit, q2_floor = (1e9, 1e15, 1e-20) if is_single(q2) else (1e70, 1e100, 1e-150)
+        b = jnp.minimum(self.inverse_lengths**2, b_limit) + 1 / b_limit
+        q2 = jnp.minimum(q2, q2_limit)
         if self.exponent != 2:
-            q2, b = (q2 + 1e-150) ** (self.exponent / 2), b ** (self.exponent / 2)
+            q2, b = (q2 + q2_floor) ** (self.exponent / 2), b ** (self.exponent / 2)
         numerators = self.weights / jnp.sum(self.weights) * (1.0 if is_deficit else b)
         terms = [(numerator, q2 + b_i) for numerator, b_i in zip(numerators, b, strict=True)]
-        # Divisions dominate the cost, so each pair of terms is put over a common denominator.
-        pairs = zip(terms[::2], terms[1::2], strict=False)
+        # Divisions dominate the cost, so each pair of terms is put over a common denominator. In
+        # single precision, the square of that denominator would overflow in a derivative.
+        paired = 0 if is_single(q2) else len(terms) // 2 * 2
+        pairs = zip(terms[:paired:2], terms[1:paired:2], strict=True)
         fractions = [(u * y + v * x) / (x * y) for (u, x), (v, y) in pairs]
-        fractions += [u / x for u, x in terms[len(terms) // 2 * 2 :]]
+        fractions += [u / x for u, x in terms[paired:]]
         total = sum(fractions[1:], fractions[0])
         return q2 * total if is_deficit else total
 

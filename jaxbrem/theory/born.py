@@ -33,8 +33,14 @@ def _transverse_terms(c: Collision, e: Outgoing, signed_qy2: Array) -> Array:
     return (4 * mixed - e.q2 * (wx**2 + signed_qy2)) / e.Delta**2
 
 
+def over_q4(terms: Array, q2: Array) -> Array:
+    """terms / q^4, in two steps. In single precision q^4, or q^8 in a derivative, would underflow."""
+    inverse = 1 / q2
+    return terms * inverse * inverse
+
+
 def _normalized(c: Collision, e: Outgoing, terms: Array) -> Array:
-    return terms / (4 * jnp.pi**2 * c.k * c.p0 * e.q2**2)
+    return over_q4(terms, e.q2) * (1 / (4 * jnp.pi**2 * c.k * c.p0))
 
 
 def bethe_heitler(c: Collision, e: Outgoing) -> Array:
@@ -61,6 +67,9 @@ class _Factors(NamedTuple):
 
     sin_g: Array
     cos_g: Array
+    Delta_along: Array  # Delta for a final electron along p0 - k, minus its least value E - p
+    Delta_against: Array  # the same in the opposite direction
+    least_Delta: Array
     even: Array  # divided by the component of the recoil along p0 - k
     odd: Array
     ku: Array
@@ -91,23 +100,29 @@ def _stokes_spectra(c: Collision, order: int) -> tuple[RecoilSpectrum, RecoilSpe
     # g is the angle from the photon to p0 - k. The integrand peaks where the final electron is
     # parallel to the photon.
     sin_g, cos_g = c.p0 * c.sin / c.Q, (c.p0 * c.cos - c.k) / c.Q
+    larger = 1 + jnp.where(cos_g > 0, cos_g, -cos_g)
+    smaller = sin_g**2 / larger  # 1 - |cos g|, without cancellation
+    Delta_along = c.p * jnp.where(cos_g > 0, smaller, larger)
+    least_Delta = 1 / (c.E + c.p)
     panels = peak_panels(
         pole=c.q_min**2 / (4 * c.p * c.Q),
-        centre=(c.p - c.E * cos_g) / (2 * c.p),
+        centre=(Delta_along - least_Delta * cos_g) / (2 * c.p),
         width2=(sin_g / (2 * c.p)) ** 2,
         orders=orders(order),
     )
     # The vectors w and E0 w - k u Delta of `bethe_heitler` are (even + odd r cos phi, r sin phi)
     # and (even' + odd' r cos phi, E0 r sin phi).
     u = c.p0 * c.sin / c.Delta0
-    odd = cos_g - sin_g * u
     factors = _Factors(
         sin_g=sin_g,
         cos_g=cos_g,
-        even=sin_g + cos_g * u,
-        odd=odd,
+        Delta_along=Delta_along,
+        Delta_against=c.p * jnp.where(cos_g > 0, larger, smaller),
+        least_Delta=least_Delta,
+        even=u * c.E / c.Q,
+        odd=cos_g - sin_g * u,
         ku=c.k * u,
-        odd_mixed=c.E0 * odd + c.k * u * sin_g,
+        odd_mixed=c.E0 * cos_g - c.E * u * sin_g,
         flip=2 * c.k**2 / c.Delta0,
         norm=1 / (jnp.pi * c.k * c.p0),
     )
@@ -123,8 +138,9 @@ def _on_nodes(c: Collision, f: _Factors, rule: Rule) -> tuple[RecoilSpectrum, Re
     q_along = c.q_min + lag
 
     # Delta = mean - r sin_g cos(phi), and R^2 is the product of its extremes.
-    mean = c.E - (c.p - lag) * f.cos_g
-    R2 = (c.p - lag - c.E * f.cos_g) ** 2 + f.sin_g**2
+    along, against = f.Delta_along * rule.one_minus_x, f.Delta_against * rule.x
+    mean = f.least_Delta + along + against
+    R2 = (along - against - f.least_Delta * f.cos_g) ** 2 + f.sin_g**2
     R = jnp.sqrt(R2)
 
     # Each mean square over phi is a squared mean plus a variance, all over one denominator.
@@ -135,9 +151,10 @@ def _on_nodes(c: Collision, f: _Factors, rule: Rule) -> tuple[RecoilSpectrum, Re
     both = mean + R
     squared_means = (4 * mixed**2 - q2 * w**2) * both
     recoil = (q_along * f.sin_g * both + f.cos_g * tilt) ** 2 + r2 * R * both * (1 + f.cos_g**2)
-    denominator = R2 * R * mean * (both * q2) ** 2
+    denominator = R2 * R * mean * both**2
 
     intensity = (squared_means + r2 * R2 * (in_plane + across)) * both + f.flip * recoil * R2 * mean
     stokes_q = (squared_means + r2 * R2 * (in_plane - across)) * both
-    intensity, stokes_q = (x * f.norm * rule.weights / denominator for x in (intensity, stokes_q))
+    weights = over_q4(f.norm * rule.weights, q2) / denominator
+    intensity, stokes_q = intensity * weights, stokes_q * weights
     return RecoilSpectrum(q2, intensity), RecoilSpectrum(q2, stokes_q)

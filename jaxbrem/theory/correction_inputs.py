@@ -4,6 +4,7 @@ Every feature is smooth and of order 1. Each saturates outside the domain of the
 networks' outputs stay bounded there. P is the degree of linear polarization, and zeta = alpha Z.
 """
 
+import math
 from typing import NamedTuple
 
 import jax
@@ -59,7 +60,7 @@ class IonInputs(NamedTuple):
 
 def _log_feature(x: Array, low: float, high: float) -> Array:
     """Map x from (0, infinity) to (-1, 1), nearly linearly in ln x between `low` and `high`."""
-    return 1 - 2 * log((x + high) / (x + low)) / np.log(high / low)
+    return 1 - 2 * log((x + high) / (x + low)) / math.log(high / low)
 
 
 def _element_inputs(Z: Array) -> list[Array]:

@@ -27,7 +27,7 @@ from jax import Array
 from .._numerics import hypergeometric
 from .._numerics.elementary import cos_sin, exprel
 from .._numerics.fusion import stored
-from .born import bethe_heitler
+from .born import bethe_heitler, over_q4
 from .kinematics import Collision, Outgoing
 
 # Above this a0 the hypergeometric series lose their precision. In the domain a0 is at most 11.7.
@@ -132,7 +132,7 @@ def distortion(c: Collision, f: CoulombField, ratio: Array, e: Outgoing) -> Arra
     trace += b_down * (G_p0 * plus + G_n * c.p * c.Delta0)
     trace += kappa * energy_term * (kappa * n_perp2 + 2 * G_n)
     trace += kappa * c.p * n_perp2 * (2 * G_p0 + b_up * plus0 + b_down * c.Delta0)
-    return c.k / (jnp.pi**2 * c.p0) * trace / e.q2**2
+    return c.k / (jnp.pi**2 * c.p0) * over_q4(trace, e.q2)
 
 
 def distortion_q(c: Collision, f: CoulombField, ratio: Array, e: Outgoing) -> Array:
@@ -148,7 +148,7 @@ def distortion_q(c: Collision, f: CoulombField, ratio: Array, e: Outgoing) -> Ar
     trace += (b_up * e.Delta + b_down * plus) * (G_p0 + kappa * p0x * e.nx)
     trace += (b_up * plus0 + b_down * c.Delta0) * G_n * c.p
     trace += 2 * kappa * (energy_term * G_n + c.p * n_perp2 * G_p0)
-    return c.k / (jnp.pi**2 * c.p0) * trace / e.q2**2
+    return c.k / (jnp.pi**2 * c.p0) * over_q4(trace, e.q2)
 
 
 def phase(c: Collision, f: CoulombField, w: CoulombWaves, e: Outgoing) -> Array:

@@ -52,7 +52,7 @@ def with_partials(function: Any, points: Sequence[Array], active: Active) -> tup
     def along(direction: Array) -> Any:
         return jax.jvp(varied, values, [jnp.full_like(values[0], step) for step in direction])
 
-    return jax.vmap(along, out_axes=(None, 0))(jnp.eye(len(active)))
+    return jax.vmap(along, out_axes=(None, 0))(jnp.eye(len(active), dtype=values[0].dtype))
 
 
 def chain_rule(partials: Array, tangents: Sequence[Array]) -> Array:
