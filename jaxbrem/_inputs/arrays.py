@@ -4,8 +4,9 @@ Objects of astropy, pint, xarray, pandas and SciPy are recognised by their attri
 packages are never imported.
 """
 
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -20,6 +21,26 @@ from . import units
 from .units import Unit
 
 _SCALAR_TYPES = (float, int, np.float64, np.float32, np.int64)
+_is_float64_required = ContextVar("is_float64_required", default=True)
+
+
+@contextmanager
+def float64_not_required() -> Iterator[None]:
+    """A context, or a decorator, for code that also works where JAX's float64 is turned off."""
+    token = _is_float64_required.set(False)
+    try:
+        yield
+    finally:
+        _is_float64_required.reset(token)
+
+
+def require_float64(subject: str = "this call") -> None:
+    if not jax.enable_x64.value:
+        raise RuntimeError(
+            f"{subject} needs float64, which has been turned off: call "
+            'jax.config.update("jax_enable_x64", True). Without it only ddcs, sdcs, polarization '
+            'and sweep work, with precision="single"'
+        )
 
 
 def _is_nddata(value: Any) -> bool:
@@ -151,13 +172,10 @@ def with_mask(name: str, value: Any, unit: Unit) -> tuple[Any, Any]:
     Concrete input gives a NumPy array, so that validating it compiles nothing. The array shares no
     memory that the caller can modify.
     """
-    if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
-        raise RuntimeError(
-            "jaxbrem needs float64, which has been turned off: "
-            'call jax.config.update("jax_enable_x64", True)'
-        )
+    if _is_float64_required.get():
+        require_float64()
     if isinstance(value, jax.core.Tracer):
-        return jnp.asarray(value, dtype=jnp.float64), False
+        return jnp.asarray(value, dtype=float), False
     if isinstance(value, list | tuple) and not all(type(item) in _SCALAR_TYPES for item in value):
         return _from_items(name, value, unit)
 

@@ -52,7 +52,10 @@ class Quantity:
     safe_value: float  # replaces invalid values under a trace
 
     def allows(self, value: Any) -> Array:
-        return (value >= self.low) & (value <= self.high)
+        low, high = self.low, self.high
+        if getattr(value, "dtype", None) == np.float32:  # the limits must not round to 0 or inf
+            low, high = max(low, _SINGLE_TINY) if low > 0 else low, min(high, _SINGLE_HUGE)
+        return (value >= low) & (value <= high)
 
     def converted(self, value: Numbers, stays_on_device: bool = False) -> Any:
         """Convert to float64 in this argument's unit, without checking the range."""
@@ -84,6 +87,7 @@ class Quantity:
 
 
 _HUGE, _TINY = float(np.finfo(float).max), float(np.finfo(float).tiny)
+_SINGLE_HUGE, _SINGLE_TINY = float(np.finfo(np.float32).max), float(np.finfo(np.float32).tiny)
 _PI = np.pi * (1 + 1e-7)  # pi in float32 is a little larger
 _DEGREES = "; angles are radians, so convert degrees with numpy.radians"
 ELECTRON = Quantity("electron_kev", units.KEV, 0.0, _HUGE, "finite and not negative", 1000.0)

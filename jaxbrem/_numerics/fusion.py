@@ -10,6 +10,8 @@ from jax import Array
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
+from .precision import ALL_DIGITS
+
 Tree = TypeVar("Tree")
 
 
@@ -63,6 +65,8 @@ def stored(tree: Tree) -> Tree:
 def node_sum(terms: Array) -> Array:
     """Sum over the first axis. With `jnp.sum`, XLA would not vectorise the summand."""
     if len(terms) > 16:
-        return jnp.tensordot(np.ones(len(terms), terms.dtype), stored(terms), 1)
+        return jnp.tensordot(
+            np.ones(len(terms), terms.dtype), stored(terms), 1, precision=ALL_DIGITS
+        )
     terms = stored(terms)
     return sum(terms[1:], terms[0])

@@ -32,6 +32,9 @@ from .precision import is_single
 _MODERATE = 4.0
 Y_SWITCH, _STRONG_Y_SWITCH = 0.1, 0.035
 _MODERATE_BLOCKS, _BLOCKS = 2, 4  # the w series is summed in blocks of terms
+# On a GPU the host launches each step of a loop, so this many are unrolled. With more, XLA splits
+# the recurrence into more kernels again, and compiles for far longer.
+_GPU_W_STEPS, _GPU_Y_STEPS = 10, 8
 
 
 class _Truncation(NamedTuple):
@@ -57,16 +60,22 @@ def _w_coefficients(a0: Array, a: Array, scale: Array, terms: Array, blocks: Any
         return [u_prime * inverse, u_prime1, u, u1]
 
     # Two steps replace all four entries of the state, so XLA emits one loop instead of four.
-    def two_steps(i: Array, carried: tuple[Array, Array]) -> tuple[Array, Array]:
-        state, table = carried
+    def two_steps(state: Array, i: Array) -> tuple[Array, Array]:
         n = (2 * i + 1).astype(a.dtype)
         following = jnp.stack(step(n + 1, step(n, list(state))))
-        rows = jnp.stack([state[0], following[3], following[1], following[2]])
-        return following, jax.lax.dynamic_update_index_in_dim(table, rows, i, 0)
+        return following, jnp.stack([state[0], following[3], following[1], following[2]])
+
+    def fill_row(i: Array, carried: tuple[Array, Array]) -> tuple[Array, Array]:
+        state, row = two_steps(carried[0], i)
+        return state, jax.lax.dynamic_update_index_in_dim(carried[1], row, i, 0)
 
     first = jnp.zeros_like(a, shape=(4, len(a))).at[0].set(1.0)
-    start = first, jnp.zeros_like(a, shape=(_BLOCKS * block // 2, 4, len(a)))
-    table = jax.lax.fori_loop(0, blocks * block // 2, two_steps, start)[1]
+    rows = _BLOCKS * block // 2
+    if current().is_cpu:
+        blank = jnp.zeros_like(a, shape=(rows, 4, len(a)))
+        table = jax.lax.fori_loop(0, blocks * block // 2, fill_row, (first, blank))[1]
+    else:
+        table = jax.lax.scan(two_steps, first, jnp.arange(rows), unroll=_GPU_W_STEPS)[1]
     return table.reshape(_BLOCKS, block, 2, len(a))
 
 
@@ -89,7 +98,8 @@ def _y_coefficients(a0a: Array, h: Array) -> Array:
         return next_state, jnp.concatenate([u_prime, term])
 
     start = jnp.zeros_like(h, shape=(4, len(h))).at[1::2].set(1.0)
-    return jax.lax.scan(step, start, jnp.arange(1, _truncation(h).y_terms + 1, dtype=h.dtype))[1]
+    n = jnp.arange(1, _truncation(h).y_terms + 1, dtype=h.dtype)
+    return jax.lax.scan(step, start, n, unroll=1 if current().is_cpu else _GPU_Y_STEPS)[1]
 
 
 def _polynomial(coefficients: Array, variable: Array) -> Array:
@@ -118,7 +128,9 @@ def _sum_in_w(a0: Array, h: Array, x: Array, y: Array) -> tuple[Array, Array]:
         return total * w[None] ** len(block) + _polynomial(block, w)
 
     start = jnp.zeros_like(w, shape=(2, *w.shape))
-    u_prime, u_over_w = jax.lax.fori_loop(0, blocks, add_block, start)
+    u_prime, u_over_w = jax.lax.fori_loop(
+        0, blocks, add_block, start, unroll=None if current().is_cpu else True
+    )
     return u_prime, u_over_w * w_over_x
 
 

@@ -10,13 +10,14 @@ from jax import Array
 
 from .elementary import sigmoid
 from .fusion import stored
+from .precision import ALL_DIGITS
 
 Layers = Sequence[tuple[Array, Array]]  # a matrix and a bias for each
 
 
 def _linear(layer: tuple[Array, Array], x: Array) -> Array:
     matrix, bias = layer
-    return jnp.tensordot(matrix, x, 1) + bias.reshape(-1, *[1] * (x.ndim - 1))
+    return jnp.tensordot(matrix, x, 1, precision=ALL_DIGITS) + bias.reshape(-1, *[1] * (x.ndim - 1))
 
 
 def hidden(layers: Layers, x: Array) -> Array:

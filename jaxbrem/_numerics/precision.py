@@ -10,6 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 
 
+# For matrix products. By default NVIDIA's cards round float32 factors to about three digits.
+ALL_DIGITS = jax.lax.Precision.HIGHEST
+
+
 def is_single(x: Any) -> bool:
     return jnp.result_type(x) == np.float32
 

@@ -118,6 +118,7 @@ def ddcs(
     polarization: bool = False,
     field: FieldOptions = DEFAULT_FIELD,
     model_error: bool = False,
+    precision: str = "double",
     out: ResumableOut = None,
     plot: Path | None = None,
 ) -> None:
@@ -131,11 +132,12 @@ def ddcs(
         polarization: Add the degree of linear polarization, as a column and as a panel of the plot.
         model_error: Add the estimated relative error (one standard deviation) of the model auto, as
             a column and as a band in the plot.
+        precision: double, or single for a faster calculation in float32.
         plot: A PNG, SVG or PDF file for a figure.
     """
     if not curves:
-        columns = {"model_error": model_error, "polarization": polarization}
-        return _spectra(ion, grid, angle, physics, field, columns, out, plot)
+        options = {"model_error": model_error, "polarization": polarization, "precision": precision}
+        return _spectra(ion, grid, angle, physics, field, options, out, plot)
     if not physics.record.supports_curves:
         raise ValueError(f"--curves shows the terms of the model rdp, not of {physics.model}")
     extras = {
@@ -151,7 +153,8 @@ def ddcs(
     ions, axes = _request(ion, grid, angle, physics, out, plot, families=False)
     from ..sweeps.curves import four_curves
 
-    data = four_curves(ions, **axes, notes=physics.notes() | {"model": "born and rdp"})
+    notes = physics.notes() | {"model": "born and rdp"}
+    data = four_curves(ions, **axes, precision=precision, notes=notes)
     _draw(data, plot, "four_curves")
     return output_dataset(data, out, plot)
 
@@ -164,6 +167,7 @@ def sdcs(
     physics: PhysicsOptions = DEFAULT_PHYSICS,
     field: FieldOptions = DEFAULT_FIELD,
     model_error: bool = False,
+    precision: str = "double",
     out: ResumableOut = None,
     plot: Path | None = None,
 ) -> None:
@@ -173,9 +177,11 @@ def sdcs(
         ion: An element or an ion: Au, tungsten, 74, W20+.
         model_error: Add the estimated relative error (one standard deviation) of the model auto, as
             a column and as a band in the plot.
+        precision: double, or single for a faster calculation in float32.
         plot: A PNG, SVG or PDF file for a figure.
     """
-    _spectra(ion, grid, None, physics, field, {"model_error": model_error}, out, plot)
+    options = {"model_error": model_error, "precision": precision}
+    _spectra(ion, grid, None, physics, field, options, out, plot)
 
 
 def sensitivity(

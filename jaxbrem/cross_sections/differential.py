@@ -14,7 +14,7 @@ from ..processes.nuclear import evaluation, models
 from ..processes.nuclear.evaluation import ORDER
 from ..processes.selection import Choice, Processes, from_released_flag, selected
 from .breakdown import CheckedNuclear, warn_if_negative
-from .domain import checked_arguments
+from .domain import checked_arguments, warn_outside_core
 from .options import MAX_SECONDS, POTENTIAL, TOLERANCE, ModelOptions
 
 
@@ -26,8 +26,11 @@ def checked_call(
     nuclear_radius_fm: Numbers | None,
 ) -> tuple[ProcessSum, Target, list[Any]]:
     """The sum of the chosen processes, and the validated arguments to call it with."""
-    target, point = checked_arguments(ion, *arguments)
-    radii_fm = options.radii_fm(target, nuclear_radius_fm)
+    options.check_processes(choice)
+    with options.precision.reading_inputs():
+        target, point = checked_arguments(ion, *arguments)
+        radii_fm = options.radii_fm(target, nuclear_radius_fm)
+    warn_outside_core(options.precision, *point[:2])
     nuclear = options.nuclear_process(ion, target, radii_fm, CheckedNuclear)
     return selected(choice, nuclear), target, point
 
@@ -74,16 +77,18 @@ def tdcs(
 @overload
 def ddcs(
     ion: IonLike, electron_kev: Numbers, photon_kev: Numbers, theta: Numbers, model: str = ...,
-    *, order: int = ..., born_method: str = ..., tolerance: float = ..., max_seconds: float = ...,
-    return_error: Literal[False] = ..., bound_electrons: bool = ..., potential: str = ...,
-    nuclear_radius_fm: Numbers | None = ..., processes: Processes | None = ...,
+    *, order: int = ..., born_method: str = ..., tolerance: float = ...,
+    max_seconds: float = ..., return_error: Literal[False] = ..., bound_electrons: bool = ...,
+    potential: str = ..., nuclear_radius_fm: Numbers | None = ...,
+    processes: Processes | None = ..., precision: str = ...,
 ) -> Array: ...  # fmt: skip
 @overload
 def ddcs(
     ion: IonLike, electron_kev: Numbers, photon_kev: Numbers, theta: Numbers, model: str = ...,
-    *, order: int = ..., born_method: str = ..., tolerance: float = ..., max_seconds: float = ...,
-    return_error: Literal[True], bound_electrons: bool = ..., potential: str = ...,
-    nuclear_radius_fm: Numbers | None = ..., processes: Processes | None = ...,
+    *, order: int = ..., born_method: str = ..., tolerance: float = ...,
+    max_seconds: float = ..., return_error: Literal[True], bound_electrons: bool = ...,
+    potential: str = ..., nuclear_radius_fm: Numbers | None = ...,
+    processes: Processes | None = ..., precision: str = ...,
 ) -> Estimate: ...  # fmt: skip
 def ddcs(
     ion: IonLike,
@@ -101,6 +106,7 @@ def ddcs(
     nuclear_radius_fm: Numbers | None = None,
     potential: str = POTENTIAL,
     processes: Processes | None = None,
+    precision: str = "double",
 ) -> Array | Estimate:
     """The doubly differential cross section, in barn / (keV sr).
 
@@ -127,6 +133,8 @@ def ddcs(
         processes: The emission processes to add up: "nuclear" (the default), "electron" for
             `ee_ddcs` on the ion's bound electrons, a `FormulaProcess`, a list of these, or "all".
             The names are static.
+        precision: "double", or "single" to compute and return float32, which is faster. The page
+            "Single precision" of the manual gives its errors and its range.
 
     Returns:
         An array of the shape `ion.shape` followed by the broadcast shape of the energies and the
@@ -140,30 +148,32 @@ def ddcs(
         (75, 2)
     """
     choice = from_released_flag(processes, "bound_electrons", bound_electrons)
-    settings = order, born_method, tolerance, max_seconds, potential
+    settings = order, born_method, tolerance, max_seconds, potential, precision
     options, arguments = (
         ModelOptions.checked(models.named(model), *settings),
         (electron_kev, photon_kev, theta),
     )
     total, target, point = checked_call(ion, arguments, choice, options, nuclear_radius_fm)
     if checks.switch("return_error", return_error):
-        return total.estimate(target, *point)
-    return total.ddcs(target, *point)
+        return options.precision.rounded(total.estimate(target, *point))
+    return options.precision.rounded(total.ddcs(target, *point))
 
 
 @overload
 def sdcs(
     ion: IonLike, electron_kev: Numbers, photon_kev: Numbers, model: str = ...,
-    *, order: int = ..., born_method: str = ..., tolerance: float = ..., max_seconds: float = ...,
-    return_error: Literal[False] = ..., bound_electrons: bool = ..., potential: str = ...,
-    nuclear_radius_fm: Numbers | None = ..., processes: Processes | None = ...,
+    *, order: int = ..., born_method: str = ..., tolerance: float = ...,
+    max_seconds: float = ..., return_error: Literal[False] = ..., bound_electrons: bool = ...,
+    potential: str = ..., nuclear_radius_fm: Numbers | None = ...,
+    processes: Processes | None = ..., precision: str = ...,
 ) -> Array: ...  # fmt: skip
 @overload
 def sdcs(
     ion: IonLike, electron_kev: Numbers, photon_kev: Numbers, model: str = ...,
-    *, order: int = ..., born_method: str = ..., tolerance: float = ..., max_seconds: float = ...,
-    return_error: Literal[True], bound_electrons: bool = ..., potential: str = ...,
-    nuclear_radius_fm: Numbers | None = ..., processes: Processes | None = ...,
+    *, order: int = ..., born_method: str = ..., tolerance: float = ...,
+    max_seconds: float = ..., return_error: Literal[True], bound_electrons: bool = ...,
+    potential: str = ..., nuclear_radius_fm: Numbers | None = ...,
+    processes: Processes | None = ..., precision: str = ...,
 ) -> Estimate: ...  # fmt: skip
 def sdcs(
     ion: IonLike,
@@ -180,6 +190,7 @@ def sdcs(
     nuclear_radius_fm: Numbers | None = None,
     potential: str = POTENTIAL,
     processes: Processes | None = None,
+    precision: str = "double",
 ) -> Array | Estimate:
     """The singly differential cross section, in barn / keV.
 
@@ -190,7 +201,7 @@ def sdcs(
         electron_kev: The kinetic energy of the incident electron, in keV.
         photon_kev: The photon energy, in keV. Above `electron_kev` the result is 0.
         model, order, born_method, tolerance, max_seconds, return_error: As for `ddcs`.
-        bound_electrons, nuclear_radius_fm, potential, processes: As for `ddcs`.
+        bound_electrons, nuclear_radius_fm, potential, processes, precision: As for `ddcs`.
 
     Returns:
         An array of the shape `ion.shape` followed by the broadcast shape of the energies.
@@ -201,15 +212,15 @@ def sdcs(
         0.073
     """
     choice = from_released_flag(processes, "bound_electrons", bound_electrons)
-    settings = order, born_method, tolerance, max_seconds, potential
+    settings = order, born_method, tolerance, max_seconds, potential, precision
     options, arguments = (
         ModelOptions.checked(models.named(model), *settings),
         (electron_kev, photon_kev),
     )
     total, target, point = checked_call(ion, arguments, choice, options, nuclear_radius_fm)
     if checks.switch("return_error", return_error):
-        return total.estimate(target, *point)
-    return total.sdcs(target, *point)
+        return options.precision.rounded(total.estimate(target, *point))
+    return options.precision.rounded(total.sdcs(target, *point))
 
 
 def model_error(

@@ -10,11 +10,20 @@ from jax import Array
 from .._inputs import checks
 from .._inputs.checks import Numbers
 from .._runtime.device import tuning
+from .._runtime.device.sharding import mesh_of
 from .._runtime.device.tracing import is_traced
-from ..constants import HIGHEST_KEV, HIGHEST_Z, LOWEST_KEV, MIN_PHOTON_FRACTION
+from ..constants import (
+    CORE_FRACTION,
+    CORE_KEV,
+    HIGHEST_KEV,
+    HIGHEST_Z,
+    LOWEST_KEV,
+    MIN_PHOTON_FRACTION,
+)
 from ..ions.arguments import IonLike, checked_target
 from ..ions.target import Target
 from ..processes.masking import ARGUMENTS, MaskedPoint
+from ..processes.nuclear.precisions import DOUBLE, Precision
 
 
 def _beyond_domain(Z: Any, T: Any, k: Any) -> tuple[Any, ...]:
@@ -51,6 +60,23 @@ def warn_outside_domain(Z: Any, T: Any, k: Any) -> None:
         checks.warn(message)
 
 
+def warn_outside_core(precision: Precision, T: Any, k: Any) -> None:
+    """Warn where single precision loses its accuracy. Its values are accurate at the tip."""
+    if precision is DOUBLE or is_traced((T, k)):
+        return
+    low, high = (
+        limit * margin for limit, margin in zip(CORE_KEV, (1 - 1e-6, 1 + 1e-6), strict=True)
+    )
+    with jax.ensure_compile_time_eval():
+        beyond = (k <= T) & ((low > T) | (high < T) | (k < CORE_FRACTION * (1 - 1e-6) * T))
+        if not (beyond & (k <= T)).any():
+            return
+    checks.warn(
+        f'precision="single" can be off by percents outside {low:.0f} keV to {high / 1e3:.0f} MeV, '
+        f'or where photon_kev / electron_kev is below {CORE_FRACTION:g}: use "double" there'
+    )
+
+
 @jax.jit
 def _is_valid_and_in_domain(Z: Array, *point: Array) -> Array:
     """Whether every point is valid and inside the domain."""
@@ -62,7 +88,9 @@ def _is_valid_and_in_domain(Z: Array, *point: Array) -> Array:
 def checked_point(Z: Any, *arguments: Numbers) -> list[Any]:
     """Convert and validate T and k in keV and any angles in radians. Warn outside the domain."""
     pairs = list(zip(ARGUMENTS, arguments, strict=False))
-    stays_on_device = not tuning.current().is_cpu
+    # Only whole arrays count, since a long list would be slow to search.
+    is_sharded = mesh_of([x for x in arguments if isinstance(x, Array)]) is not None
+    stays_on_device = is_sharded or not tuning.current().is_cpu
     point = [quantity.converted(value, stays_on_device) for quantity, value in pairs]
     checks.broadcast_shape(**{q.name: x.shape for (q, _), x in zip(pairs, point, strict=True)})
     if stays_on_device and not is_traced((Z, point)):

@@ -25,6 +25,7 @@ def polarization(
     nuclear_radius_fm: Numbers | None = None,
     potential: str = POTENTIAL,
     processes: Processes | None = None,
+    precision: str = "double",
 ) -> Array:
     """The degree of linear polarization of the photons of `ddcs`, for unpolarized electrons.
 
@@ -38,7 +39,7 @@ def polarization(
         theta: The photon's angle from the incident electron, in radians.
         model: As for `ddcs`, but "rdp" and "rdp-1972" have no polarization.
         order, tolerance, max_seconds, nuclear_radius_fm, potential: As for `ddcs`.
-        processes, bound_electrons: As for `ddcs`.
+        processes, bound_electrons, precision: As for `ddcs`.
 
     Returns:
         An array of values from -1 to 1, with the shape of `ddcs`.
@@ -49,8 +50,8 @@ def polarization(
         True
     """
     choice = from_released_flag(processes, "bound_electrons", bound_electrons)
-    settings = order, "quadrature", tolerance, max_seconds, potential
+    settings = order, "quadrature", tolerance, max_seconds, potential, precision
     options = ModelOptions.checked(models.polarized(model), *settings)
     arguments = electron_kev, photon_kev, theta
     total, target, point = checked_call(ion, arguments, choice, options, nuclear_radius_fm)
-    return total.polarization(target, *point)
+    return options.precision.rounded(total.polarization(target, *point))

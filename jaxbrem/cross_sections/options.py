@@ -6,7 +6,7 @@ from typing import Any
 import jax.numpy as jnp
 
 from .._inputs import checks, units
-from .._inputs.arrays import as_scalar
+from .._inputs.arrays import as_scalar, require_float64
 from .._inputs.checks import Numbers
 from .._runtime.device.tracing import is_traced
 from ..ions.arguments import IonLike
@@ -14,10 +14,12 @@ from ..ions.nucleus import checked_radii
 from ..ions.target import Target
 from ..ions.yukawa import Ion
 from ..processes.base import Process
-from ..processes.nuclear import models
+from ..processes.nuclear import models, precisions
 from ..processes.nuclear.evaluation import ORDER
 from ..processes.nuclear.models import Model
+from ..processes.nuclear.precisions import DOUBLE, Precision
 from ..processes.nuclear.process import Nuclear
+from ..processes.selection import Choice, names_of
 from ..theory.screening import BORN_METHODS
 
 TOLERANCE, MAX_SECONDS = 3e-4, 60.0
@@ -46,6 +48,7 @@ class ModelOptions:
     tolerance: float
     max_seconds: float
     potential: str
+    precision: Precision
 
     @classmethod
     def checked(
@@ -56,13 +59,26 @@ class ModelOptions:
         tolerance: float = TOLERANCE,
         max_seconds: float = MAX_SECONDS,
         potential: str = POTENTIAL,
+        precision: str = DOUBLE.name,
     ) -> "ModelOptions":
+        floats = precisions.named(precision)
         order = checks.count("order", order, 4, 256)
         checks.require_choice("born_method", born_method, list(BORN_METHODS))
         checks.require_choice("potential", potential, POTENTIALS)
         if model.is_fast and potential != POTENTIAL:
             raise ValueError(f'potential={potential!r} needs model="dirac", not "{model.name}"')
-        return cls(model, order, born_method, *_checked_limits(tolerance, max_seconds), potential)
+        if floats is not DOUBLE and not (model.is_fast and born_method == "quadrature"):
+            option = f'born_method="{born_method}"' if model.is_fast else f'model="{model.name}"'
+            raise ValueError(f'{option} needs precision="double", because its terms cancel')
+        with floats.reading_inputs():
+            limits = _checked_limits(tolerance, max_seconds)
+        return cls(model, order, born_method, *limits, potential, floats)
+
+    def check_processes(self, choice: Choice) -> None:
+        """Only the nuclear process has kernels in single precision. The others need float64."""
+        for name in names_of(choice):
+            if name != Nuclear.name:
+                require_float64(f'the process "{name}"')
 
     def radii_fm(self, target: Target, nuclear_radius_fm: Numbers | None) -> Any:
         """The validated radius of each nucleus, or None for the model's default nucleus."""
@@ -87,7 +103,7 @@ class ModelOptions:
             raise ValueError(
                 'born_method="closed-form" needs Yukawa terms and a point nucleus: use "quadrature"'
             )
-        return fast(self.model, self.order, self.born_method, radii_fm)
+        return fast(self.model, self.order, self.born_method, radii_fm, self.precision)
 
     def _partial_waves(self, ion: IonLike, radii_fm: Any) -> Process:
         # Imported here, so that the fast models do not pay for importing SciPy.

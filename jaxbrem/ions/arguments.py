@@ -26,7 +26,7 @@ IonLike = ConvertibleToTarget | str | Sequence[str]
 
 
 @lru_cache(maxsize=64)
-def _named(names: str | tuple[str, ...]) -> Ion:
+def _named(names: str | tuple[str, ...], _has_float64: bool) -> Ion:
     """Look up ions by name. The same object is returned each time, so its caches are reused."""
     return look_up(names)
 
@@ -36,9 +36,9 @@ def resolved(ion: Any) -> Any:
     if isinstance(ion, np.ndarray):
         ion = ion.tolist()
     if isinstance(ion, str):
-        return _named(ion)
+        return _named(ion, jax.enable_x64.value)
     if isinstance(ion, list | tuple) and ion and all(isinstance(name, str) for name in ion):
-        return _named(tuple(ion))
+        return _named(tuple(ion), jax.enable_x64.value)
     return ion
 
 
@@ -73,8 +73,8 @@ def checked_target(ion: IonLike) -> Target:
 
 
 def _is_array(leaf: Any) -> bool:
-    """False for a Python number, even for one that `jax.grad` is tracing."""
-    return isinstance(leaf, Array) and not leaf.weak_type
+    """Whether this is an array of JAX's widest floats. A traced Python number is not."""
+    return isinstance(leaf, Array) and not leaf.weak_type and leaf.dtype == jnp.result_type(float)
 
 
 def _as_leaf(leaf: Any) -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._inputs import checks, units
-from .._inputs.arrays import as_float64
+from .._inputs.arrays import as_float64, float64_not_required
 from .._runtime.device.tracing import is_traced
 from . import shipped
 from .closed_forms import CLOSED_FORMS
@@ -38,6 +38,7 @@ def identify(element: str | float, charge: checks.Numbers | None) -> tuple[int, 
     return int(Z), charges
 
 
+@float64_not_required()
 def ion(
     element: str | float | Sequence[Any],
     charge: checks.Numbers | None = None,

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from .._inputs import checks, units
-from .._inputs.arrays import as_float64, as_scalar
+from .._inputs.arrays import as_float64, as_scalar, float64_not_required
 from .._inputs.checks import Numbers
 from .._numerics.precision import is_single
 from .._runtime.device.tracing import is_traced, on_device
@@ -85,6 +85,7 @@ class Ion(Target):
     exponent: float = field(metadata=STATIC)
     same_element_axes: int = field(default=0, init=False, metadata=STATIC)
 
+    @float64_not_required()
     def __init__(
         self,
         Z: Numbers,

@@ -16,7 +16,7 @@ from .._inputs.checks import Numbers
 from .._numerics.types import Vector
 from .._runtime.progress import tracked
 from ..cross_sections.breakdown import warn_if_beyond_one, warn_if_negative
-from ..cross_sections.domain import warn_outside_domain
+from ..cross_sections.domain import warn_outside_core, warn_outside_domain
 from ..cross_sections.options import MAX_SECONDS, POTENTIAL, TOLERANCE, ModelOptions
 from ..files import formats
 from ..files.destinations import DATASETS, check_destination
@@ -25,6 +25,7 @@ from ..files.text import PathName
 from ..ions.nucleus import RADIUS, natural_radius
 from ..processes.nuclear import models
 from ..processes.nuclear.evaluation import ORDER
+from ..processes.nuclear.precisions import DOUBLE
 from ..processes.selection import Choice, Processes, from_released_flag, names_of, selected
 from .checkpoint import Checkpoint, digest, process_digest, program_digests
 from .chunks import Chunking
@@ -53,6 +54,8 @@ def _attributes(
     attributes |= process_notes(names_of(choice), "bound_electrons")
     if radii_fm[0] is not None:
         attributes[RADIUS.name] = " ".join(f"{x[0]:.10g}" for x in radii_fm)
+    if options.precision is not DOUBLE:
+        attributes["precision"] = options.precision.name
     if options.model.is_fast:
         return attributes | {"order": options.order}
     return attributes | {"tolerance": f"{options.tolerance:g}", "potential": options.potential}
@@ -120,9 +123,12 @@ def _fill(
     hosts: Hosts,
     checkpoint: Checkpoint | None,
     progress: bool | None,
+    dtype: type,
 ) -> Vector:
     grid_size = prod(chunking.grid.shape)
-    result = np.empty((variables, len(species.targets), len(species.charges), grid_size))
+    result: Vector = np.empty(
+        (variables, len(species.targets), len(species.charges), grid_size), dtype
+    )
     shape = (variables, len(species.charges), chunking.angles_per_point, chunking.chunk_size)
     count = len(species.targets) * chunking.count
     for number in tracked(range(count), "sweep", progress if hosts.is_first else False):
@@ -130,9 +136,9 @@ def _fill(
         points, indices = chunking.points(chunk)
         values = checkpoint.load(number, shape) if checkpoint else None
         if hosts.from_first(values is not None):
-            values = hosts.from_first(np.zeros(shape) if values is None else values)
+            values = hosts.from_first(np.zeros(shape, dtype) if values is None else values)
         else:
-            values = compute(element, *points)
+            values = compute(element, *points).astype(dtype)
             if checkpoint and count > 1:
                 checkpoint.store(number, values)
         result[:, element][..., indices] = values
@@ -164,6 +170,7 @@ def sweep(
     model_error: bool = False,
     polarization: bool = False,
     processes: Processes | None = None,
+    precision: str = "double",
 ) -> xr.Dataset:
     """Compute `ddcs`, or `sdcs` if no angles are given, for every combination of the given axes.
 
@@ -179,7 +186,7 @@ def sweep(
         fraction: k / T, in place of `photon_kev`.
         charge: The charges of the elements, or "all". Where a charge is above Z the result is NaN.
         screening, terms: The screening model and its number of terms, as for `ion`.
-        order, tolerance, max_seconds, potential: The options of the model, as for `ddcs`.
+        order, tolerance, max_seconds, potential, precision: As for `ddcs`.
         out: A .nc or .csv file to write. Until it is written, finished chunks are saved in the
             folder `<out>.partial`, from which the same call resumes after an interruption.
         devices: The JAX devices to use. The default is all devices on every host.
@@ -203,14 +210,16 @@ def sweep(
     """
     checks.switches(progress=progress)
     choice = from_released_flag(processes, "bound_electrons", bound_electrons)
-    settings = order, "quadrature", tolerance, max_seconds, potential
+    settings = order, "quadrature", tolerance, max_seconds, potential, precision
     options = ModelOptions.checked(models.named(model), *settings)
+    options.check_processes(choice)
     extras = {"model_error": model_error, "polarization": polarization}
     variables = Variables(tuple(name for name, on in extras.items() if checks.switch(name, on)))
-    grid = Kinematics.of(electron_kev, photon_kev, fraction, theta)
-    variables.check(options.model, choice, grid)
-    species = IonAxes.of(ions, charge, screening, terms)
-    radii_fm = _radii_fm(options, species, nuclear_radius_fm)
+    with options.precision.reading_inputs():
+        grid = Kinematics.of(electron_kev, photon_kev, fraction, theta)
+        variables.check(options.model, choice, grid)
+        species = IonAxes.of(ions, charge, screening, terms)
+        radii_fm = _radii_fm(options, species, nuclear_radius_fm)
     devices = tuple(devices or jax.devices())
     hosts = Hosts(devices)
     axes, described = species.axes | grid.axes, variables.attributes(grid)
@@ -218,6 +227,7 @@ def sweep(
     count = prod(shape) * len(described)
     formats.require_room("the sweep", count)
     warn_outside_domain(species.Z, *grid.softest())
+    warn_outside_core(options.precision, *grid.softest())
 
     attributes = _attributes(options, choice, grid, species, radii_fm)
     chunking, compute = _chunked_evaluation(
@@ -227,14 +237,25 @@ def sweep(
     if out is None:
         attributes |= notes or {}
     else:
-        record = attributes | _fingerprint(grid, species, choice, described)
+        record = (
+            attributes | _fingerprint(grid, species, choice, described) | {"precision": precision}
+        )
         attributes = with_notes(attributes, notes)
         checkpoint = hosts.on_first(
             partial(_open_checkpoint, out, count, record, chunking.chunk_size)
         )
     chunk_size = int(hosts.from_first(checkpoint.chunk_size if checkpoint else chunking.chunk_size))
     chunking = replace(chunking, chunk_size=chunk_size)
-    values = _fill(len(described), species, chunking, compute, hosts, checkpoint, progress)
+    values = _fill(
+        len(described),
+        species,
+        chunking,
+        compute,
+        hosts,
+        checkpoint,
+        progress,
+        options.precision.dtype,
+    )
     warn_if_negative(values[0], options.model)
     if "polarization" in described:
         warn_if_beyond_one(values[-1], options.model)

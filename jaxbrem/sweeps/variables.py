@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from .._inputs.arrays import require_float64
 from ..files import datasets
 from ..ions.target import Target
 from ..processes.combination import ProcessSum
@@ -31,6 +32,7 @@ class Variables(NamedTuple):
 
     def check(self, model: Model, choice: Choice, grid: Kinematics) -> None:
         if "model_error" in self.extras:
+            require_float64("model_error")
             if not model.is_corrected:
                 raise ValueError(
                     f'model_error is known only for model="auto", not for "{model.name}": '

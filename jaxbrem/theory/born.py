@@ -34,7 +34,7 @@ def _transverse_terms(c: Collision, e: Outgoing, signed_qy2: Array) -> Array:
 
 
 def over_q4(terms: Array, q2: Array) -> Array:
-    """terms / q^4, in two steps. In single precision q^4, or q^8 in a derivative, would underflow."""
+    """terms / q^4, in two steps. In float32 q^4, or q^8 in a derivative, would underflow."""
     inverse = 1 / q2
     return terms * inverse * inverse
 

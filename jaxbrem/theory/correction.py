@@ -20,7 +20,8 @@ of a network, and of its derivatives, is small where the effect is small.
 The correction of the polarization has the same form, with a separate set of networks.
 """
 
-from functools import cache
+from collections.abc import Sequence
+from functools import cache, partial
 from typing import NamedTuple
 
 import jax
@@ -29,8 +30,10 @@ from jax import Array
 
 from .._numerics import network
 from .._numerics.network import Layers
+from .._numerics.precision import ALL_DIGITS
 from .._runtime import package_data
 from .._runtime.device.tracing import on_device
+from .._runtime.device.tuning import current
 from .correction_inputs import Inputs, IonInputs
 
 FORMAT_VERSION = 4
@@ -55,18 +58,18 @@ class Coefficients(NamedTuple):
 
 
 @cache
-def _saved(fit: str) -> dict[str, Layers]:
+def _saved(fit: str, _has_float64: bool) -> dict[str, Layers]:
     saved = package_data.load(fit, FORMAT_VERSION, "corrections")
     layers = {name: network.unpacked(name, saved) for name in (*Networks._fields, "error")}
     return on_device(jax.tree.map(lambda x: x.astype(float), layers))
 
 
 def networks(fit: str = CROSS_SECTION) -> Networks:
-    return Networks(*map(_saved(fit).__getitem__, Networks._fields))
+    return Networks(*map(_saved(fit, jax.enable_x64.value).__getitem__, Networks._fields))
 
 
 def error_network() -> Layers:
-    return _saved(CROSS_SECTION)["error"]
+    return _saved(CROSS_SECTION, jax.enable_x64.value)["error"]
 
 
 def coefficients(networks: Networks, ion: IonInputs) -> Coefficients:
@@ -84,12 +87,21 @@ def _energy_shift(potential: Array, inputs: Inputs) -> Array:
     return shift * jax.lax.rsqrt(1 + shift**2)
 
 
+def _weighted_sums(weights: Array, basis: Array) -> Sequence[Array]:
+    """The sum over the basis functions for each set of weights, with the axes (ions..., points)."""
+    product = partial(jnp.einsum, precision=ALL_DIGITS)
+    if current().is_cpu or weights.ndim == 2:
+        return list(product("sj...,j...p->s...p", weights, basis))
+    # XLA's CUDA compiler fails on a product whose rows merge the sets with the ions.
+    return [product("j...,j...p->...p", one_set, basis) for one_set in weights]
+
+
 def log_ratio(
     collision: Layers, size: Layers, ion: Coefficients, inputs: Inputs, screening_strength: Array
 ) -> Array:
     """ln R, with the axes (ions..., points). The ions' axes may have length 1 in `inputs`."""
     basis = network.hidden(collision, inputs.collision)
-    bare, screened, shifted, outer = jnp.einsum("sj...,j...p->s...p", ion.basis_weights, basis)
+    bare, screened, shifted, outer = _weighted_sums(ion.basis_weights, basis)
     potential_term = _energy_shift(ion.potential, inputs) * (shifted + inputs.outer_weight * outer)
     size_term = inputs.size_weight * network.output(size, inputs.size)[0]
     return bare + screening_strength * screened + potential_term + size_term

@@ -14,6 +14,7 @@ from jax import Array
 
 from .._numerics.elementary import log, safe_sqrt
 from .._numerics.fusion import node_sum, stored
+from .._numerics.precision import ALL_DIGITS, like
 from ..constants import ALPHA
 from ..ions.nucleus import EDGE_BOHR_PER_FM
 from ..ions.target import Target
@@ -93,11 +94,12 @@ def _single_ion_inputs(ion: Target) -> IonInputs:
     potential = electrons * per_electron
 
     depth = 3 * jnp.tanh(potential / (1.5 * ion.Z**1.43)) - 1
-    screened = (
-        electrons / ion.Z * ion._normalized_form_factor((cube_root * _SCREENING_RECOILS) ** 2)
-    )
+    recoils = cube_root * like(cube_root, _SCREENING_RECOILS)
+    screened = electrons / ion.Z * ion._normalized_form_factor(recoils**2)
     low_passes = 1 / (1 + (np.outer(1 / _SHAPE_RECOILS, _RECOILS) / cube_root) ** 2)
-    fractions = low_passes @ by_recoil / jnp.hypot(per_electron, _MIN_POTENTIAL)
+    fractions = jnp.dot(low_passes, by_recoil, precision=ALL_DIGITS) / jnp.hypot(
+        per_electron, _MIN_POTENTIAL
+    )
     at_edge = ion.Z * ion._screening_factor(jnp.asarray(_OUTER_RECOILS**2))
     outer_charges = jnp.append(ion.charge, at_edge)
     return IonInputs(

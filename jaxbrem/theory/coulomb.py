@@ -53,7 +53,8 @@ class CoulombField(NamedTuple):
 def field(c: Collision, zeta: Array) -> CoulombField:
     a0 = zeta * c.E0 / c.p0
     h = zeta * c.k * (c.E0 + c.E) / (2 * c.p0 * c.p * (c.E * c.p0 + c.E0 * c.p))
-    N = 1 / (exprel(2 * jnp.pi * a0) * exprel(-2 * jnp.pi * (a0 + 2 * h)))
+    # With no rising exponential, the derivative cannot overflow in single precision.
+    N = jnp.exp(-2 * jnp.pi * a0) / (exprel(-2 * jnp.pi * a0) * exprel(-2 * jnp.pi * (a0 + 2 * h)))
     return CoulombField(zeta, a0, h, c.p * N * jnp.where(a0 <= MAX_A0, 1.0, jnp.nan))
 
 

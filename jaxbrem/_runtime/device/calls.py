@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import jax
+import numpy as np
 from jax import Array
 
 from . import linear_step
@@ -12,6 +13,7 @@ from .fallback import fast_or_plain, is_plain
 from .jobs import Chunked, Job, Unchunked, jitted
 from .loops import Kernel
 from .partials import jvp_of_nonzero
+from .sharding import mesh_of
 from .tracing import is_staging, is_traced
 
 
@@ -48,8 +50,14 @@ def _derivative(job: Job, arguments: tuple[Any, ...], tangents: Any) -> Any:
     return fast_or_plain((job, "jvp"), partial(linear_step.jvp, job, arguments, tangents), plain)
 
 
+def _in_float32(leaf: Any) -> Any:
+    return np.asarray(leaf, np.float32) if leaf.dtype == np.float64 else leaf
+
+
 def _run(job: Job, *arguments: Any) -> Any:
-    if is_plain():
+    if not jax.enable_x64.value:  # the threads that run a program do not share this setting
+        arguments = jax.tree.map(_in_float32, arguments)
+    if is_plain() or mesh_of(arguments) is not None:
         return _with_plain_jit(job, *arguments)
     return (_differentiable if is_traced(arguments) else _evaluate)(job, *arguments)
 

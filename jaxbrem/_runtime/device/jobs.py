@@ -11,8 +11,8 @@ from typing import Any
 import jax
 from jax import Array
 
-from . import tuning
-from .loops import Kernel, eager_loop, flattened, traced_loop
+from . import sharding, tuning
+from .loops import Kernel, eager_loop, flattened
 from .partials import Active, as_function_of_active
 from .programs import compiled
 from .tracing import on_device
@@ -46,7 +46,7 @@ class Unchunked:
     is_heavy: bool  # expensive enough to be worth compiling with optimisation
 
     def traced(self, *arguments: Any) -> Any:
-        return self.function(*arguments)
+        return sharding.whole(self.function, *arguments)
 
     def value(self, *arguments: Any) -> Any:
         program = compiled(self.function, arguments, is_quick=not self.is_heavy)
@@ -65,7 +65,7 @@ class Chunked:
     kernel: Kernel
 
     def traced(self, shared: Any, *arrays: Any) -> Array:
-        return traced_loop(self.kernel, shared, arrays)
+        return sharding.by_points(self.kernel, shared, arrays)
 
     def value(self, shared: Any, *arrays: Any) -> Array:
         points, shape = _vectors(arrays)
@@ -105,4 +105,5 @@ def _summed_to(array: Any, shape: tuple[int, ...]) -> Any:
 @partial(tuned_jit, static_argnums=(0,))
 def jitted(job: Job, *arguments: Any) -> Any:
     """Run the job under plain `jax.jit`."""
-    return job.traced(*arguments)
+    with sharding.within_mesh(arguments):
+        return job.traced(*arguments)

@@ -98,7 +98,7 @@ class _Block:
         shapes = [x.shape for x in chunk_results]
         shapes[self.summed :] = [(*s[:-1], arrays[0].shape[-1]) for s in shapes[self.summed :]]
         blank = [jnp.zeros(shape, x.dtype) for shape, x in zip(shapes, chunk_results, strict=True)]
-        return jax.lax.fori_loop(np.int64(0), rows, add_row, blank)
+        return jax.lax.fori_loop(np.int32(0), rows, add_row, blank)
 
 
 def _padded(xp: Any, x: Any, length: int, fill: Any) -> Any:
@@ -122,7 +122,7 @@ def eager_loop(
         part = np.s_[..., start : start + step]
         padded = [_padded(xp, x[part], length, x[-1]) for x in points]
         padded += [_padded(xp, x[part], length, np.zeros((), x.dtype)) for x in weights]
-        return [np.int64(-(-min(step, count - start) // plan.size)), *padded]
+        return [np.int32(-(-min(step, count - start) // plan.size)), *padded]
 
     with device.now():
         first = block(0)

@@ -16,8 +16,9 @@ from jax import Array
 from jax.ad_checkpoint import checkpoint_name
 from jax.custom_batching import custom_vmap
 
-from .loops import SAVED, Kernel, traced_loop
+from .loops import SAVED, Kernel
 from .partials import chain_rule, nonzero_tangents, with_partials
+from .sharding import by_points
 from .tracing import first_along
 from .tuning import Load
 
@@ -41,11 +42,11 @@ class _WithPartials:
 
 @cache
 def _merging_vmap(kernel: Kernel) -> Any:
-    """`traced_loop` with a `vmap` rule that treats the mapped axis as additional points."""
+    """`by_points` with a `vmap` rule that treats the mapped axis as additional points."""
 
     @custom_vmap
     def mapped(*points: Array) -> Array:
-        return traced_loop(kernel, None, points)
+        return by_points(kernel, None, points)
 
     @mapped.def_vmap
     def merge(size: int, batched: list[bool], *points: Array) -> tuple[Array, bool]:

@@ -33,6 +33,7 @@ _CPU_OPTIONS: dict[str, Any] = {
     # Each chunk has a core to itself, so parallel loops would only add overhead.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
     "xla_cpu_experimental_ynn_fusion_type": "",  # Eigen's matrix products are faster
+    "xla_cpu_prefer_vector_width": 512,  # the default of 256 bits uses half of AVX-512
 }
 # For small calls. Each of these options about halves the compilation time.
 _QUICK_OPTIONS: dict[str, Any] = {
@@ -46,7 +47,7 @@ _lock = threading.RLock()
 
 
 def _compile(lowered: Lowered, is_quick: bool) -> Compiled:
-    if jax.default_backend() != "cpu":
+    if tuning.default_device().platform != "cpu":
         return lowered.compile()
     wanted = _CPU_OPTIONS | (_QUICK_OPTIONS if is_quick else {})
     while True:
@@ -182,6 +183,6 @@ def compiled(function: Any, arguments: Sequence[Any], is_quick: bool) -> Callabl
     """
     leaves, structure = jax.tree.flatten(tuple(arguments))
     arrays = tuple((leaf.shape, leaf.dtype, _placement(leaf)) for leaf in leaves)
-    settings = tuning.current(), _default_device()
+    settings = tuning.current(), _default_device(), jax.enable_x64.value
     with _lock:
         return resident.cached(_program, function, structure, arrays, is_quick, *settings)

@@ -9,7 +9,7 @@ import os
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from functools import partial, wraps
+from functools import cache, partial, wraps
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -17,7 +17,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-DEFAULT_MEMORY_GB = 0.5
+DEFAULT_MEMORY_GB = 0.5  # on a device that does not report its memory, such as a CPU
+_CARD_FRACTION = 0.25  # of the memory that JAX may use on a card
 # Not powers of two: rows of 2^n bytes compete for the same cache sets.
 _CPU_CHUNK, _SMALL_CPU_CHUNK = 168, 52
 # Inside a user's jitted function only XLA can use several cores, and it splits only longer loops.
@@ -73,11 +74,12 @@ class Tuning:
         return points > _SMALL_CPU_CHUNK or not self.is_cpu
 
     def _chunk_limit(self, cpu_points: int, load: Load) -> int:
-        most = self.items_in_budget(load.values * load.copies)
-        return min(-(-cpu_points // load.points), most) if self.is_cpu else most
+        return min(-(-cpu_points // load.points), self.items_in_budget(load.values * load.copies))
 
     def chunk(self, load: Load) -> int:
         """The maximum number of entries that a traced loop evaluates at once."""
+        if not self.is_cpu:
+            return max(self.memory_bytes // (8 * load.values * load.copies), 1)
         return self._chunk_limit(
             _TRACED_CPU_CHUNK if load.copies == 1 else _TRACED_DERIVATIVE_CHUNK, load
         )
@@ -85,7 +87,8 @@ class Tuning:
     def plan(self, count: int, load: Load) -> ChunkPlan:
         """Choose the chunks for `count` entries, from few sizes so that programs are reused."""
         if not self.is_cpu:
-            return ChunkPlan(min(1 << (count - 1).bit_length(), self.chunk(load)), 1, 1, False)
+            most = self.items_in_budget(load.values * load.copies)
+            return ChunkPlan(min(1 << (count - 1).bit_length(), most), 1, 1, False)
         small = min(max(_SMALL_CPU_CHUNK // load.points, 1), self.chunk(load))
         if count <= small * _SMALL_CHUNKS:
             is_one_point = count == 1 and load.points == 1
@@ -97,18 +100,33 @@ class Tuning:
         return ChunkPlan(size, _ROWS, -(-chunks // runs), False)
 
 
+def default_device() -> Any:
+    """The device of new arrays, which the user can choose with `jax.default_device`."""
+    chosen = jax.default_device.value
+    if chosen is None or isinstance(chosen, str):  # the name of a platform
+        return jax.local_devices(backend=chosen)[0]
+    return chosen
+
+
+@cache
+def _default_budget_gb(device: Any) -> float:
+    limit = (device.memory_stats() or {}).get("bytes_limit")
+    return _CARD_FRACTION * limit / 1e9 if limit and device.platform != "cpu" else DEFAULT_MEMORY_GB
+
+
 def current() -> Tuning:
     name = os.environ.get("JAXBREM_TUNING", "").strip().lower()
     if name not in ("", "cpu", "gpu"):
         raise ValueError(f"JAXBREM_TUNING = {name!r}: it must be cpu or gpu")
-    budget = os.environ.get("JAXBREM_MEMORY_GB") or DEFAULT_MEMORY_GB
+    device = default_device()
+    budget = os.environ.get("JAXBREM_MEMORY_GB") or _default_budget_gb(device)
     try:
         memory_bytes = int(float(budget) * 1e9)
     except (ValueError, OverflowError):
         memory_bytes = 0
     if memory_bytes <= 0:
         raise ValueError(f"JAXBREM_MEMORY_GB = {budget!r}: it must be a positive number")
-    return Tuning((name or jax.default_backend()) == "cpu", memory_bytes)
+    return Tuning((name or device.platform) == "cpu", memory_bytes)
 
 
 def tuned_jit(function: Callable[..., Any], static_argnums: tuple[int, ...] = ()) -> Any:

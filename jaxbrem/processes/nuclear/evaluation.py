@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..._numerics.network import Layers
+from ..._numerics.precision import converted
 from ..._runtime.device.calls import call, map_points
 from ..._runtime.device.loops import Kernel, flattened
 from ..._runtime.device.partials import is_zero, jvp_of_nonzero
@@ -32,10 +33,16 @@ from ..masking import MaskedPoint
 from . import assembly, linear_polarization, models
 from .assembly import BatchCorrection
 from .models import Model
+from .precisions import DOUBLE, Precision
 
 ORDER = 16
 _FEW_ANGLES = 24
 Shared = tuple[Target, BatchCorrection | None]
+
+
+def _inputs(precision: Precision, shared: Shared, *point: Array) -> tuple[Shared, MaskedPoint]:
+    dtype = precision.dtype
+    return converted(shared, dtype), MaskedPoint.of(*point).in_precision(dtype)
 
 
 def _in_barns(masked_point: MaskedPoint, result: Array, target: Target) -> Array:
@@ -65,6 +72,7 @@ class _DoublyDifferential:
     model: Model
     order: int
     born_method: str
+    precision: Precision = DOUBLE
 
     def in_natural_units(self, shared: Shared, kinematics: tuple[Array, ...]) -> Array:
         return assembly.doubly_differential(
@@ -72,7 +80,7 @@ class _DoublyDifferential:
         )
 
     def __call__(self, shared: Shared, *point: Array) -> Array:
-        masked_point = MaskedPoint.of(*point)
+        shared, masked_point = _inputs(self.precision, shared, *point)
         return _in_barns(
             masked_point, self.in_natural_units(shared, masked_point.kinematics), shared[0]
         )
@@ -87,8 +95,8 @@ class _SinglyDifferential:
     angles: int
 
     def __call__(self, shared: Shared, *point: Array) -> Array:
-        target, masked_point = shared[0], MaskedPoint.of(*point)
-        k, final_kinetic = masked_point.kinematics
+        shared, masked_point = _inputs(self.doubly_differential.precision, shared, *point)
+        target, (k, final_kinetic) = shared[0], masked_point.kinematics
         *kinematics, solid_angles = photon_angle_rule(k, final_kinetic, self.angles)
         vectors, shape = flattened(jnp, kinematics)
         values = self.doubly_differential.in_natural_units(shared, tuple(vectors)).reshape(
@@ -105,9 +113,10 @@ class _SinglyDifferential:
 class _Polarization:
     model: Model
     order: int
+    precision: Precision
 
     def __call__(self, shared: Shared, *point: Array) -> Array:
-        masked_point = MaskedPoint.of(*point)
+        shared, masked_point = _inputs(self.precision, shared, *point)
         result = linear_polarization.polarization(
             self.model, *shared, masked_point.kinematics, self.order
         )
@@ -205,22 +214,36 @@ def tdcs(target: Target, *point: Any, model: Model) -> Array:
 
 
 def ddcs(
-    target: Target, *point: Any, model: Model, order: int = ORDER, born_method: str = "quadrature"
+    target: Target,
+    *point: Any,
+    model: Model,
+    order: int = ORDER,
+    born_method: str = "quadrature",
+    precision: Precision = DOUBLE,
 ) -> Array:
-    return _evaluate(_DoublyDifferential(model, order, born_method), model, target, *point)
+    return _evaluate(
+        _DoublyDifferential(model, order, born_method, precision), model, target, *point
+    )
 
 
 def sdcs(
-    target: Target, *point: Any, model: Model, order: int = ORDER, born_method: str = "quadrature"
+    target: Target,
+    *point: Any,
+    model: Model,
+    order: int = ORDER,
+    born_method: str = "quadrature",
+    precision: Precision = DOUBLE,
 ) -> Array:
     kernel = _SinglyDifferential(
-        _DoublyDifferential(model, order, born_method), int(model.angles * order)
+        _DoublyDifferential(model, order, born_method, precision), int(model.angles * order)
     )
     return _evaluate(kernel, model, target, *point)
 
 
-def polarization(target: Target, *point: Any, model: Model, order: int = ORDER) -> Array:
-    return _evaluate(_Polarization(model, order), model, target, *point)
+def polarization(
+    target: Target, *point: Any, model: Model, order: int = ORDER, precision: Precision = DOUBLE
+) -> Array:
+    return _evaluate(_Polarization(model, order, precision), model, target, *point)
 
 
 @jax.jit

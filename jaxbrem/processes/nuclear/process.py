@@ -13,6 +13,7 @@ from ..base import Estimate, Process
 from ..stokes import Stokes
 from . import evaluation
 from .models import Model
+from .precisions import DOUBLE, Precision
 
 
 @pytree
@@ -28,22 +29,26 @@ class Nuclear(Process):
     order: int = field(default=evaluation.ORDER, metadata=STATIC)
     born_method: str = field(default="quadrature", metadata=STATIC)
     radii_fm: Any = None
+    precision: Precision = field(default=DOUBLE, metadata=STATIC)
 
     name = "nuclear"
     is_expensive = True
 
     def _options(self) -> dict[str, Any]:
-        return {"model": self.model, "order": self.order, "born_method": self.born_method}
+        order = self.precision.reduced(self.order)
+        return {"model": self.model, "order": order, "precision": self.precision}
 
     def ddcs(self, ions: Target, T: Any, k: Any, theta: Any) -> Array:
-        return evaluation.ddcs(sized(ions, self.radii_fm), T, k, theta, **self._options())
+        target = sized(ions, self.radii_fm)
+        return evaluation.ddcs(target, T, k, theta, born_method=self.born_method, **self._options())
 
     def sdcs(self, ions: Target, T: Any, k: Any) -> Array:
-        return evaluation.sdcs(sized(ions, self.radii_fm), T, k, **self._options())
+        target = sized(ions, self.radii_fm)
+        return evaluation.sdcs(target, T, k, born_method=self.born_method, **self._options())
 
     def polarization(self, ions: Target, T: Any, k: Any, theta: Any) -> Array:
         target = sized(ions, self.radii_fm)
-        return evaluation.polarization(target, T, k, theta, model=self.model, order=self.order)
+        return evaluation.polarization(target, T, k, theta, **self._options())
 
     def stokes(self, ions: Target, T: Any, k: Any, theta: Any) -> Stokes:
         degree, intensity = self.polarization(ions, T, k, theta), self.ddcs(ions, T, k, theta)
@@ -52,7 +57,7 @@ class Nuclear(Process):
     def estimate(self, ions: Target, *point: Any) -> Estimate:
         """The cross section, and its difference from the result with twice the `order`."""
         value = self.cross_section(ions, *point)
-        finer = Nuclear(self.model, 2 * self.order, self.born_method, self.radii_fm)
+        finer = Nuclear(self.model, 2 * self.order, self.born_method, self.radii_fm, self.precision)
         return Estimate(value, jnp.abs(value - finer.cross_section(ions, *point)))
 
     def model_error(self, ions: Target, *point: Any) -> Array:
