@@ -121,6 +121,24 @@ def test_a_gpus_padding_is_in_proportion_and_its_chunks_fit_the_budget(count):
     assert 8 * 3000 * size <= 10**8
 
 
+class Card:
+    platform = "gpu"
+
+    def memory_stats(self):
+        return {"bytes_limit": 60 * 10**9}
+
+
+def test_a_card_sets_the_budget_unless_the_user_does(monkeypatch):
+    monkeypatch.setattr(jax, "local_devices", lambda backend=None: [cpu if backend else card])
+    card, (cpu, *_) = Card(), jax.devices("cpu")
+    assert tuning.current() == Tuning(False, 15 * 10**9)
+    for chosen in (cpu, "cpu"):
+        with jax.default_device(chosen):
+            assert tuning.current() == Tuning(True, 5 * 10**8)
+    monkeypatch.setenv("JAXBREM_MEMORY_GB", "2")
+    assert tuning.current() == Tuning(False, 2 * 10**9)
+
+
 @slow
 @pytest.mark.parametrize(("ion", "model"), [(ION, "auto"), (STATES, "auto"), (ION, "rdp-1972")])
 def test_the_compiler_needs_no_more_memory_than_the_budget(ion, model, monkeypatch):
