@@ -64,11 +64,12 @@ def start_up(environments: list[Environment], rounds: int) -> None:
             return [run(name, environment | {"JAXBREM_CACHE": empty})[0] for _ in range(2)]
 
     def rows() -> Iterator[tuple[str, list[float]]]:
-        for name in ("spectrum", "gradient"):
+        for name in ("spectrum", "gradient", "binned_plasma", "stopping_power"):
             times = [[first_and_second(name, x) for x in environments] for _ in range(rounds)]
             first, second = np.min(times, axis=0).T
-            yield f"a process with one {name}, empty cache", first.tolist()
-            yield f"a process with one {name}, filled cache", second.tolist()
+            label = f"a process with one {name.replace('_', ' ')}"
+            yield f"{label}, empty cache", first.tolist()
+            yield f"{label}, filled cache", second.tolist()
 
     print_table(rows(), "Time (s)")
 

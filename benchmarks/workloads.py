@@ -3,6 +3,7 @@
 Run: python benchmarks/workloads.py NAME. It prints its figures as JSON.
 """
 
+import inspect
 import json
 import sys
 import warnings
@@ -32,6 +33,15 @@ def gradient() -> None:
     jax.block_until_ready(jax.grad(total, (0, 1))(jb.ion("W20+"), 1000.0, PHOTONS, 0.5))
 
 
+def binned_plasma() -> None:
+    runaways, edges = jb.plasma.Runaway(1e16, 2000.0, 0.2), np.linspace(20, 5000, 257)
+    jb.plasma.binned_emissivity(runaways, jb.ion("Ar2+"), 1e20, edges, 0.5).block_until_ready()
+
+
+def stopping_power() -> None:
+    jax.block_until_ready(jb.thick.stopping_power("W", 10 * PHOTONS))
+
+
 def warm() -> None:
     """Print the names of the calls. Then time each one that is named on standard input."""
     ion, points = jb.ion("W20+"), scattered_points()
@@ -41,6 +51,11 @@ def warm() -> None:
     }
     models = ("rdp", "elwert-haug", "auto", "born")
     functions = {f'"{model}"': partial(jb.ddcs, model=model) for model in models}
+    # A version without single precision gives its time in double precision, for comparison.
+    has_single = "precision" in inspect.signature(jb.ddcs).parameters
+    single: dict[str, Any] = {"precision": "single"} if has_single else {}
+    for model in ("rdp", "auto"):
+        functions[f'"{model}" in single precision'] = partial(jb.ddcs, model=model, **single)
     for name, function in (
         functions | {"gradient in all arguments": jax.grad(total, (0, 1, 2, 3))}
     ).items():
