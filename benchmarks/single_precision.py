@@ -36,8 +36,8 @@ def _case(rng: np.random.Generator, kev: Any, fractions: Any) -> tuple[Any, ...]
         return np.where(rng.random(POINTS) < 0.5, first, second)
 
     Z = int(rng.integers(1, 101))
-    T = np.exp(rng.uniform(*np.log(kev), size=POINTS))
-    by_logit = expit(rng.uniform(*logit(fractions), size=POINTS))
+    T = np.exp(rng.uniform(np.log(kev[0]), np.log(kev[1]), POINTS))
+    by_logit = expit(rng.uniform(logit(fractions[0]), logit(fractions[1]), POINTS))
     fraction = either(rng.uniform(fractions[0], fractions[1], POINTS), by_logit)
     cone = np.minimum(np.exp(rng.uniform(-3, 4, POINTS)) / (1 + T / ELECTRON_KEV), 3.0)
     theta = either(rng.uniform(0, np.pi, POINTS), cone)

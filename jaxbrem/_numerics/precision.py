@@ -9,7 +9,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-
 # For matrix products. By default NVIDIA's cards round float32 factors to about three digits.
 ALL_DIGITS = jax.lax.Precision.HIGHEST
 
