@@ -65,8 +65,7 @@ def stored(tree: Tree) -> Tree:
 def node_sum(terms: Array) -> Array:
     """Sum over the first axis. With `jnp.sum`, XLA would not vectorise the summand."""
     if len(terms) > 16:
-        return jnp.tensordot(
-            np.ones(len(terms), terms.dtype), stored(terms), 1, precision=ALL_DIGITS
-        )
+        ones = np.ones(len(terms), terms.dtype)
+        return jnp.tensordot(ones, stored(terms), 1, precision=ALL_DIGITS)
     terms = stored(terms)
     return sum(terms[1:], terms[0])

@@ -128,9 +128,8 @@ def _sum_in_w(a0: Array, h: Array, x: Array, y: Array) -> tuple[Array, Array]:
         return total * w[None] ** len(block) + _polynomial(block, w)
 
     start = jnp.zeros_like(w, shape=(2, *w.shape))
-    u_prime, u_over_w = jax.lax.fori_loop(
-        0, blocks, add_block, start, unroll=None if current().is_cpu else True
-    )
+    unroll = None if current().is_cpu else True
+    u_prime, u_over_w = jax.lax.fori_loop(0, blocks, add_block, start, unroll=unroll)
     return u_prime, u_over_w * w_over_x
 
 

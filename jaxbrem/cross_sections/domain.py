@@ -64,12 +64,11 @@ def warn_outside_core(precision: Precision, T: Any, k: Any) -> None:
     """Warn where single precision loses its accuracy. Its values are accurate at the tip."""
     if precision is DOUBLE or is_traced((T, k)):
         return
-    low, high = (
-        limit * margin for limit, margin in zip(CORE_KEV, (1 - 1e-6, 1 + 1e-6), strict=True)
-    )
+    (low, high), margin = CORE_KEV, 1 - 1e-6
     with jax.ensure_compile_time_eval():
-        beyond = (k <= T) & ((low > T) | (high < T) | (k < CORE_FRACTION * (1 - 1e-6) * T))
-        if not (beyond & (k <= T)).any():
+        too_slow, too_fast = low * margin > T, T * margin > high
+        too_soft = k < CORE_FRACTION * margin * T
+        if not ((too_slow | too_fast | too_soft) & (k <= T)).any():
             return
     checks.warn(
         f'precision="single" can be off by percents outside {low:.0f} keV to {high / 1e3:.0f} MeV, '
