@@ -44,6 +44,12 @@ def test_soft_forward_photons_of_fast_electrons_neither_underflow_nor_cancel():
     assert errors("born", IONS[1:2], (T, 1e-4 * T, 0.1 * 511 / T)).max() < 3e-5
 
 
+@pytest.mark.parametrize(("inverse_length", "point"), [(0.0, (5.0, 0.0)), (1e5, (4e4, 3.0))])
+def test_extreme_screening_lengths(inverse_length, point):
+    ion = jb.Ion(74, 0, [1.0], [inverse_length])
+    assert errors("born", [ion], (5e4, *point)) < 3e-4
+
+
 @pytest.mark.parametrize(("T", "k"), [(9.0, 5.0), (6e4, 100.0), (1000.0, 0.09)])
 def test_it_warns_outside_the_core_domain(T, k):
     with pytest.warns(jb.DomainWarning, match='use "double"'):

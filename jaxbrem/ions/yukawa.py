@@ -134,7 +134,9 @@ class Ion(Target):
         and b = lambda^exponent.
         """
         # The bounds prevent 0 / 0 and overflow, also in derivatives.
-        b_limit, q2_limit, q2_floor = (1e9, 1e15, 1e-20) if is_single(q2) else (1e70, 1e100, 1e-150)
+        b_limit, q2_limit, q2_floor = (
+            (1e18, 1e15, 1e-20) if is_single(q2) else (1e70, 1e100, 1e-150)
+        )
         b = jnp.minimum(self.inverse_lengths**2, b_limit) + 1 / b_limit
         q2 = jnp.minimum(q2, q2_limit)
         if self.exponent != 2:
