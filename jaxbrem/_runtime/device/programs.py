@@ -32,7 +32,8 @@ from . import resident, tuning
 _CPU_OPTIONS: dict[str, Any] = {
     # Each chunk has a core to itself, so parallel loops would only add overhead.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
-    "xla_cpu_experimental_ynn_fusion_type": "",  # Eigen's matrix products are faster
+    # YNNPACK is faster than XLA's own code at matrix products, but slower at sums.
+    "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
     "xla_cpu_prefer_vector_width": 512,  # the default of 256 bits uses half of AVX-512
 }
 # For small calls. Each of these options about halves the compilation time.
