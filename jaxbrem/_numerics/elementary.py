@@ -19,7 +19,7 @@ _SINC = [(-1) ** n / factorial(2 * n + 1) for n in range(10)]
 _COS = [(-1) ** n / factorial(2 * n) for n in range(11)]
 _ATANH = [2 / (2 * n + 1) for n in range(11)]
 _LN_2, _ROOT_HALF_BITS = 0.6931471805599453, 0x3FE6A09E667F3BCD
-_EXPREL = [1 / factorial(n + 1) for n in range(11)]
+_EXPREL = [1 / factorial(n + 1) for n in range(13)]
 _SATURATED = 60.0
 _SINGLE_TERMS = 7  # of the series for sinc, cos and exprel, in single precision
 
@@ -32,9 +32,15 @@ def horner(coefficients: Sequence[Any], x: Any) -> Any:
     return total + coefficients[0]
 
 
+def polynomial(coefficients: Sequence[Any], x: Any) -> Any:
+    """`horner` for the even and the odd terms, so that the processor can work on both at once."""
+    square = x * x
+    return horner(coefficients[::2], square) + x * horner(coefficients[1::2], square)
+
+
 def _taylor(coefficients: Sequence[float], x: Array) -> Array:
     """A Taylor series, with as many terms as the precision of x needs."""
-    return horner(coefficients[:_SINGLE_TERMS] if is_single(x) else coefficients, x)
+    return polynomial(coefficients[:_SINGLE_TERMS] if is_single(x) else coefficients, x)
 
 
 def _by_device(x: Array, on_cpu: Callable[[Array], Any], elsewhere: Callable[[Array], Any]) -> Any:
@@ -72,11 +78,14 @@ def sinc(x: Array) -> Array:
     return _taylor(_SINC, r * r) * jnp.where(n == 0, 1.0, sign * r / jnp.where(n == 0, 1.0, x))
 
 
-def _polynomial_log(x: Array) -> Array:
+def _polynomial_log(x: Array, x_minus_one: Array | None = None) -> Array:
     bits = jax.lax.bitcast_convert_type(x, jnp.int64)
     exponent = (bits - _ROOT_HALF_BITS) >> 52
     mantissa = jax.lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
-    r = (mantissa - 1) / (mantissa + 1)  # the mantissa is within a factor sqrt 2 of 1
+    excess = mantissa - 1  # the mantissa is within a factor sqrt 2 of 1
+    if x_minus_one is not None:
+        excess = jnp.where(exponent == 0, x_minus_one, excess)
+    r = excess / (2 + excess)
     return exponent.astype(jnp.int32).astype(float) * _LN_2 + r * horner(_ATANH, r * r)
 
 
@@ -89,16 +98,38 @@ def log(x: Array) -> Array:
 log.defjvps(lambda tangent, _, x: tangent / x)
 
 
+@jax.custom_jvp
+def log1p(x: Array) -> Array:
+    """ln(1 + x) to a few units in the last place. x must be finite and above -1."""
+    if is_single(x):
+        return jnp.log1p(x)
+    return _by_device(x, lambda x: _polynomial_log(1 + x, x), jnp.log1p)
+
+
+log1p.defjvps(lambda tangent, _, x: tangent / (1 + x))
+
+
+def arcsinh(x: Array) -> Array:
+    """asinh x, for an x whose square does not overflow."""
+    size = jnp.where(x < 0, -x, x)
+    magnitude = log1p(size + size**2 / (1 + jnp.sqrt(1 + size**2)))
+    return jnp.where(x < 0, -magnitude, magnitude)
+
+
+def _power_of_two(n: Array) -> Array:
+    """2^n, for a whole number n within the range of exponents."""
+    # Adding 2^52 leaves the biased exponent in the lowest bits.
+    bits = jax.lax.bitcast_convert_type(n + (2.0**52 + 1023), jnp.int64) << 52
+    return jax.lax.bitcast_convert_type(bits, jnp.float64)
+
+
 def _rational_sigmoid(x: Array) -> Array:
     """With a Pade approximant for exp, the sigmoid needs only one division."""
     y = jnp.clip(-x, -_SATURATED, _SATURATED)
     n = jnp.floor(y * (1 / _LN_2) + 0.5)
     r = y - n * _LN_2
     even, odd = 1 + r * r * (3 / 28 + r * r * (1 / 1680)), r * (0.5 + r * r * (1 / 84))
-    # Adding 2^52 leaves the biased exponent in the lowest bits.
-    bits = jax.lax.bitcast_convert_type(n + (2.0**52 + 1023), jnp.int64) << 52
-    power = jax.lax.bitcast_convert_type(bits, jnp.float64)
-    return (even - odd) / (even - odd + power * (even + odd))
+    return (even - odd) / (even - odd + _power_of_two(n) * (even + odd))
 
 
 @jax.custom_jvp
@@ -112,11 +143,25 @@ def sigmoid(x: Array) -> Array:
 sigmoid.defjvps(lambda tangent, value, _: tangent * value * (1 - value))
 
 
-def exprel(x: Array) -> Array:
-    """(exp(x) - 1) / x."""
+def _exprel_by_exp(x: Array) -> Array:
     small = jnp.abs(x) < 0.2
     near, far = jnp.where(small, x, 0.0), jnp.where(small, 1.0, x)
     return jnp.where(small, _taylor(_EXPREL, near), (jnp.exp(far) - 1) / far)
+
+
+def _polynomial_exprel(x: Array) -> Array:
+    """With x = n ln 2 + r, one series in r serves both for small x and for the exponential."""
+    bounded = jnp.where(x < -_SATURATED, -_SATURATED, x)
+    n = jnp.floor(jax.lax.stop_gradient(bounded) * (1 / _LN_2) + 0.5)
+    r = bounded - n * _LN_2
+    series = _taylor(_EXPREL, r)
+    exponential = _power_of_two(n) * (1 + r * series)
+    return jnp.where(n == 0, series, (exponential - 1) / jnp.where(n == 0, 1.0, x))
+
+
+def exprel(x: Array) -> Array:
+    """(exp(x) - 1) / x, for x below 700."""
+    return _exprel_by_exp(x) if is_single(x) else _by_device(x, _polynomial_exprel, _exprel_by_exp)
 
 
 def safe_sqrt(x: Array) -> Array:

@@ -24,7 +24,7 @@ from jax import Array
 
 from .._runtime.device.partials import chain_rule, is_zero, nonzero_tangents, with_partials
 from .._runtime.device.tuning import current
-from .elementary import cos_sin, horner, log, sinc
+from .elementary import cos_sin, log, polynomial, sinc
 from .fusion import stored
 from .precision import is_single
 
@@ -37,19 +37,19 @@ _MODERATE_BLOCKS, _BLOCKS = 2, 4  # the w series is summed in blocks of terms
 _GPU_W_STEPS, _GPU_Y_STEPS = 10, 8
 
 
-class _Truncation(NamedTuple):
+class Truncation(NamedTuple):
     block: int  # terms in one block of the w series
     y_terms: int
-    tiny_x: float  # below this, the leading Taylor term replaces a difference that cancels
 
 
-def _truncation(x: Array) -> _Truncation:
-    return _Truncation(12, 8, 1e-3) if is_single(x) else _Truncation(20, 16, 1e-8)
+FULL = Truncation(20, 16)
 
 
-def _w_coefficients(a0: Array, a: Array, scale: Array, terms: Array, blocks: Any) -> Array:
+def _w_coefficients(
+    a0: Array, a: Array, scale: Array, terms: Array, block: int, blocks: Any
+) -> Array:
     """Coefficients of U' and of U / w, with the axes (block, term, part, point)."""
-    block, shrink2 = _truncation(a).block, 1 / scale**2
+    shrink2 = 1 / scale**2
     product, squares = stored((a0 * a / scale, (a0**2 + a**2) * shrink2))
 
     def step(n: Array, previous: Sequence[Array]) -> list[Array]:
@@ -79,7 +79,7 @@ def _w_coefficients(a0: Array, a: Array, scale: Array, terms: Array, blocks: Any
     return table.reshape(_BLOCKS, block, 2, len(a))
 
 
-def _y_coefficients(a0a: Array, h: Array) -> Array:
+def _y_coefficients(a0a: Array, h: Array, terms: int) -> Array:
     """The y series of the solution that tends to sin(h s) / h, with the axes (term, part, point).
 
     The four parts are the coefficients of cos(h s) and of sin(h s) / h in U', and then in U.
@@ -98,34 +98,31 @@ def _y_coefficients(a0a: Array, h: Array) -> Array:
         return next_state, jnp.concatenate([u_prime, term])
 
     start = jnp.zeros_like(h, shape=(4, len(h))).at[1::2].set(1.0)
-    n = jnp.arange(1, _truncation(h).y_terms + 1, dtype=h.dtype)
+    n = jnp.arange(1, terms + 1, dtype=h.dtype)
     return jax.lax.scan(step, start, n, unroll=1 if current().is_cpu else _GPU_Y_STEPS)[1]
 
 
 def _polynomial(coefficients: Array, variable: Array) -> Array:
     """Evaluate polynomials, with the result's axes (part, node, point).
 
-    `coefficients` has the axes (term, part, point), and `variable` has (node, point). The even and
-    odd terms are summed separately, so that the processor can work on both at once.
+    `coefficients` has the axes (term, part, point), and `variable` has (node, point).
     """
-    x, terms = variable[None], list(coefficients[:, :, None])
-    return horner(terms[::2], x * x) + x * horner(terms[1::2], x * x)
+    return polynomial(list(coefficients[:, :, None]), variable[None])
 
 
-def _sum_in_w(a0: Array, h: Array, x: Array, y: Array) -> tuple[Array, Array]:
+def _sum_in_w(a0: Array, h: Array, x: Array, y: Array, block: int) -> tuple[Array, Array]:
     blocks: Any = _BLOCKS
     if current().is_cpu:  # on a GPU, a variable loop length needs the host at every step
         blocks = jnp.where(jnp.any(a0 > _MODERATE), _BLOCKS, _MODERATE_BLOCKS)
-    terms = _truncation(x).block * jnp.where(a0 > _MODERATE, _BLOCKS, _MODERATE_BLOCKS)
+    terms = block * jnp.where(a0 > _MODERATE, _BLOCKS, _MODERATE_BLOCKS)
     # The series is in scale * w, so that its coefficients stay finite as a -> infinity.
     scale = jax.lax.stop_gradient(1 + h)
-    coefficients = _w_coefficients(a0, a0 + 2 * h, scale, terms, blocks)
+    coefficients = _w_coefficients(a0, a0 + 2 * h, scale, terms, block, blocks)
     w_over_x = 1 / (1 + jnp.sqrt(y)) ** 2
     w = stored(x * w_over_x * scale[None])
 
     def add_block(i: Array, total: Array) -> Array:
-        block = stored(coefficients[blocks - 1 - i])
-        return total * w[None] ** len(block) + _polynomial(block, w)
+        return total * w[None] ** block + _polynomial(stored(coefficients[blocks - 1 - i]), w)
 
     start = jnp.zeros_like(w, shape=(2, *w.shape))
     unroll = None if current().is_cpu else True
@@ -133,9 +130,9 @@ def _sum_in_w(a0: Array, h: Array, x: Array, y: Array) -> tuple[Array, Array]:
     return u_prime, u_over_w * w_over_x
 
 
-def _two_solutions(a0: Array, h: Array, y: Array) -> tuple[Array, ...]:
+def _two_solutions(a0: Array, h: Array, y: Array, terms: int) -> tuple[Array, ...]:
     """U' and U of two solutions, which tend to sin(h s) / h and to cos(h s) as y -> 0."""
-    parts = stored(_polynomial(_y_coefficients(a0 * (a0 + 2 * h), h), y))
+    parts = stored(_polynomial(_y_coefficients(a0 * (a0 + 2 * h), h, terms), y))
     s, h = stored(-log(y)), h[None]
     cos, sin_over_h = stored((cos_sin(s * h)[0], s * sinc(s * h)))
     odd = (parts[i] * cos + parts[i + 1] * sin_over_h for i in (0, 2))
@@ -143,7 +140,9 @@ def _two_solutions(a0: Array, h: Array, y: Array) -> tuple[Array, ...]:
     return *odd, *even
 
 
-def _evaluate(a0: Array, h: Array, x: Array, y: Array) -> tuple[Array, Array]:
+def _evaluate(
+    a0: Array, h: Array, x: Array, y: Array, truncation: Truncation
+) -> tuple[Array, Array]:
     # Both series get an extra node at the matching point. An unused series gets safe inputs.
     switch = jnp.where(a0 > _MODERATE, _STRONG_Y_SWITCH, Y_SWITCH).astype(y.dtype)[None]
     near_one = y < switch
@@ -156,9 +155,10 @@ def _evaluate(a0: Array, h: Array, x: Array, y: Array) -> tuple[Array, Array]:
         jnp.where(near_one, 0.0, x), jnp.where(needed[None], 1 - switch, 0.0)
     )
     far_y = with_matching_node(jnp.where(near_one, 1.0, y), switch)
-    u_prime, u_over_x = stored(_sum_in_w(a0, h, far_x, far_y))
+    u_prime, u_over_x = stored(_sum_in_w(a0, h, far_x, far_y, truncation.block))
     near_y = with_matching_node(jnp.where(near_one, y, switch), switch)
-    solutions = _two_solutions(jnp.where(needed, a0, 0.0), jnp.where(needed, h, 0.0), near_y)
+    a0, h = jnp.where(needed, a0, 0.0), jnp.where(needed, h, 0.0)
+    solutions = _two_solutions(a0, h, near_y, truncation.y_terms)
 
     # The Wronskian of the two solutions is 1.
     odd_prime, odd, even_prime, even = (part[-1:] for part in solutions)
@@ -176,21 +176,24 @@ def _evaluate(a0: Array, h: Array, x: Array, y: Array) -> tuple[Array, Array]:
     )
 
 
-@jax.custom_jvp
-def evaluate(a0: Array, h: Array, x: Array, y: Array) -> tuple[Array, Array]:
+@partial(jax.custom_jvp, nondiff_argnums=(4,))
+def evaluate(
+    a0: Array, h: Array, x: Array, y: Array, truncation: Truncation = FULL
+) -> tuple[Array, Array]:
     """U' and U / x. Both x and y = 1 - x are given, since either can be tiny."""
-    return _evaluate(a0, h, x, y)
+    return _evaluate(a0, h, x, y, truncation)
 
 
 @partial(evaluate.defjvp, symbolic_zeros=True)
-def _evaluate_jvp(primals: tuple[Array, ...], tangents: tuple[Any, ...]) -> Any:
+def _evaluate_jvp(truncation: Truncation, primals: Sequence[Array], tangents: Sequence[Any]) -> Any:
     """Differentiate the series only in a0 and h, however many tangent directions there are."""
     (a0, h, x, y), (active, steps) = primals, nonzero_tangents(tangents[:2])
     if active:
-        (u_prime, u), partials = with_partials(partial(_evaluate, x=x, y=y), (a0, h), active)
+        at_nodes = partial(_evaluate, x=x, y=y, truncation=truncation)
+        (u_prime, u), partials = with_partials(at_nodes, (a0, h), active)
         changes = [chain_rule(derivatives, steps) for derivatives in partials]
     else:
-        (u_prime, u), changes = evaluate(*primals), [jnp.zeros_like(y)] * 2
+        (u_prime, u), changes = evaluate(a0, h, x, y, truncation), [jnp.zeros_like(y)] * 2
     if all(map(is_zero, tangents[2:])):
         return (u_prime, u), tuple(changes)
 
@@ -198,7 +201,7 @@ def _evaluate_jvp(primals: tuple[Array, ...], tangents: tuple[Any, ...]) -> Any:
     # U / x = 1 + (1 + a0 a) x / 2.
     dx, dy = (jnp.zeros_like(y) if is_zero(tangent) else tangent for tangent in tangents[2:])
     ds, a0a, h = jnp.where(y < 0.5, -dy, dx) / y, (a0 * (a0 + 2 * h))[None], h[None]
-    is_tiny = x * (1 + a0a + h) < _truncation(x).tiny_x
+    is_tiny = x * (1 + a0a + h) < (1e-3 if is_single(x) else 1e-8)
     du_ds = jnp.where(is_tiny, (1 + a0a) / 2, (u_prime - y * u) / jnp.where(is_tiny, 1.0, x))
     curvature, du_ds = stored(((a0a * y - h * h * x) * u, du_ds))
     return (u_prime, u), (changes[0] + curvature * ds, changes[1] + du_ds * ds)

@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from .elementary import exprel
+from .elementary import arcsinh, exprel, log1p
 from .fusion import stored
 from .precision import like
 from .types import Vector
@@ -78,7 +78,7 @@ def peak_panels(
     gap = 1 / jnp.sqrt(1 / ((centre - split) ** 2 + width2) + 1 / reach**2 + 1)
 
     nodes, weights = like(pole, gauss_legendre(orders[0], pole.ndim - 1))
-    length = stored(jnp.arcsinh(split * reach / (pole * gap)))
+    length = stored(arcsinh(split * reach / (pole * gap)))
     pole_term, gap_ratio = stored((pole * gap / reach, gap / reach))
     falling = jnp.exp(-length * nodes)
     sinh = 0.5 * (1 - falling) * (1 + falling)  # both times `falling`, so that they cannot overflow
@@ -91,11 +91,11 @@ def peak_panels(
     )
 
     nodes, weights = like(pole, gauss_legendre(orders[1], pole.ndim - 1))
-    length = stored(jnp.arcsinh(above / gap))
+    length = stored(arcsinh(above / gap))
     u, du = length * nodes, length * weights
     if focus is not None:
-        middle = stored(jnp.arcsinh(reach * above / ((reach + above) * gap)))
-        first, last = stored(jnp.arcsinh(jnp.stack([-middle, length - middle]) / focus))
+        middle = stored(arcsinh(reach * above / ((reach + above) * gap)))
+        first, last = stored(arcsinh(jnp.stack([-middle, length - middle]) / focus))
         sinh, cosh = _sinh_cosh(first + (last - first) * nodes)
         u, du = middle + focus * sinh, focus * cosh * (last - first) * weights
     sinh, cosh = _sinh_cosh(u)
@@ -112,15 +112,26 @@ class AzimuthRule(NamedTuple):
     weights: Array
 
 
-def azimuth_rule(least: Array, span: Array, order: int) -> AzimuthRule:
-    """A rule for the mean over phi of a function of t = least + span sin^2(phi/2).
+def azimuth_halves(least: Array, span: Array, count: int) -> tuple[AzimuthRule, AzimuthRule]:
+    """A rule for the mean over phi of a function of t = least + span sin^2(phi/2), in two halves.
 
-    It is Gauss-Chebyshev quadrature in ln t.
+    It is Gauss-Chebyshev quadrature in ln t. Each half has `count` nodes. The upper half is the
+    mirror image of the lower one in ln t, so the two share their exponentials.
     """
-    length = stored(jnp.log1p(span / least))[None]
-    nodes = np.sin(np.pi * (np.arange(order) + 0.5) / (2 * order)) ** 2
-    nodes = like(length, nodes.reshape((order,) + (1,) * (length.ndim - 1)))
-    rise = stored(exprel(length * nodes))
-    # The nodes are symmetric, so the reversed array belongs to the other end of the interval.
-    weights = jnp.sqrt((1 + length * nodes * rise) / (rise * rise[::-1])) / order
-    return AzimuthRule(nodes * rise * stored(1 / exprel(length)), length * nodes, weights)
+    ratio = span / least
+    length = stored(log1p(ratio))[None]
+    nodes = np.sin(np.pi * (np.arange(count) + 0.5) / (4 * count)) ** 2
+    nodes = like(length, nodes.reshape((count,) + (1,) * ratio.ndim))
+    whole_rise, rise = stored((exprel(length), exprel(length * nodes)))
+    s, growth = nodes * rise * stored(1 / whole_rise), 1 + length * nodes * rise
+    weights = jnp.sqrt((1 - nodes) / (rise * (whole_rise - nodes * rise))) / (2 * count)
+    return (
+        AzimuthRule(s, length * nodes, weights * growth),
+        AzimuthRule((1 - s) / growth, length * (1 - nodes), weights * jnp.sqrt(1 + ratio)[None]),
+    )
+
+
+def azimuth_rule(least: Array, span: Array, order: int) -> AzimuthRule:
+    """Both `azimuth_halves`, for an even `order`."""
+    halves = azimuth_halves(least, span, order // 2)
+    return stored(jax.tree.map(lambda *parts: jnp.concatenate(parts), *halves))

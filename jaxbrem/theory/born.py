@@ -30,23 +30,22 @@ def _transverse_terms(c: Collision, e: Outgoing, signed_qy2: Array) -> Array:
     u = c.p0 * c.sin / c.Delta0
     wx = e.qx + e.qz * u
     mixed = (c.E0 * wx - c.k * u * e.Delta) ** 2 + c.E0**2 * signed_qy2  # Delta^2 |E0 v - E u|^2
-    return (4 * mixed - e.q2 * (wx**2 + signed_qy2)) / e.Delta**2
+    return (4 * mixed - e.q2 * (wx**2 + signed_qy2)) * e.inverse_Delta**2
 
 
-def over_q4(terms: Array, q2: Array) -> Array:
+def over_q4(terms: Array, inverse_q2: Array) -> Array:
     """terms / q^4, in two steps. In float32 q^4, or q^8 in a derivative, would underflow."""
-    inverse = 1 / q2
-    return terms * inverse * inverse
+    return terms * inverse_q2 * inverse_q2
 
 
 def _normalized(c: Collision, e: Outgoing, terms: Array) -> Array:
-    return over_q4(terms, e.q2) * (1 / (4 * jnp.pi**2 * c.k * c.p0))
+    return over_q4(terms, e.inverse_q2) * (1 / (4 * jnp.pi**2 * c.k * c.p0))
 
 
 def bethe_heitler(c: Collision, e: Outgoing) -> Array:
     """The triply differential cross section of a bare nucleus, divided by p."""
     qy2 = c.p**2 * e.ny2
-    unpolarized = 2 * c.k**2 * (e.qx**2 + qy2) / (e.Delta * c.Delta0)
+    unpolarized = (2 * c.k**2 / c.Delta0) * (e.qx**2 + qy2) * e.inverse_Delta
     return _normalized(c, e, _transverse_terms(c, e, qy2) + unpolarized)
 
 
@@ -155,6 +154,6 @@ def _on_nodes(c: Collision, f: _Factors, rule: Rule) -> tuple[RecoilSpectrum, Re
 
     intensity = (squared_means + r2 * R2 * (in_plane + across)) * both + f.flip * recoil * R2 * mean
     stokes_q = (squared_means + r2 * R2 * (in_plane - across)) * both
-    weights = over_q4(f.norm * rule.weights, q2) / denominator
+    weights = over_q4(f.norm * rule.weights, 1 / q2) / denominator
     intensity, stokes_q = intensity * weights, stokes_q * weights
     return RecoilSpectrum(q2, intensity), RecoilSpectrum(q2, stokes_q)

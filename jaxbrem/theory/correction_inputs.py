@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._numerics.elementary import log, safe_sqrt
+from .._numerics.elementary import arcsinh, log, safe_sqrt
 from .._numerics.fusion import node_sum, stored
 from .._numerics.precision import ALL_DIGITS, like
 from ..constants import ALPHA
@@ -185,7 +185,7 @@ def collision_inputs(
     `ratio_to_elwert` is Elwert-Haug / Elwert, which is large at the narrow zeros of the Born term.
     """
     zeta2, final_kinetic = (ALPHA * Z) ** 2, c.p**2 / (c.E + 1)
-    T, E0_plus_p0, rapidity = c.k + final_kinetic, c.E0 + c.p0, stored(jnp.arcsinh(c.p0))
+    T, E0_plus_p0, rapidity = c.k + final_kinetic, c.E0 + c.p0, stored(arcsinh(c.p0))
     fraction = c.k / T
     momentum_ratio = jnp.sqrt(
         (c.p**2 + 2 * _LOW_FINAL_KINETIC) / (c.p0**2 + 2 * _LOW_FINAL_KINETIC)

@@ -25,8 +25,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from .._numerics import hypergeometric
-from .._numerics.elementary import cos_sin, exprel
+from .._numerics.elementary import cos_sin, exprel, log, log1p
 from .._numerics.fusion import stored
+from .._numerics.hypergeometric import FULL, Truncation
 from .born import bethe_heitler, over_q4
 from .kinematics import Collision, Outgoing
 
@@ -75,12 +76,12 @@ class CoulombWaves(NamedTuple):
     phase: Array
 
 
-def waves(f: CoulombField, x: Array, y: Array) -> CoulombWaves:
+def waves(f: CoulombField, x: Array, y: Array, truncation: Truncation = FULL) -> CoulombWaves:
     """Evaluate the hypergeometric functions. x and y = 1 - x have one more first axis than `f`."""
-    real, W = hypergeometric.evaluate(f.a0, f.h, x, y)
+    real, W = hypergeometric.evaluate(f.a0, f.h, x, y, truncation)
     f = f.expand()
     # ln y = -ln(1 + x / y) is accurate for both small x and small y.
-    return CoulombWaves(real, W, f.ratio(x, y), f.h * jnp.log1p(x / y))
+    return CoulombWaves(real, W, f.ratio(x, y), f.h * log1p(x / y))
 
 
 class _Operator(NamedTuple):
@@ -98,16 +99,16 @@ def _operator(
     c: Collision, f: CoulombField, e: Outgoing, born: Array, W: Array | float
 ) -> _Operator:
     """The operator O: `born` times the Born operator, plus W times the Coulomb distortion."""
-    inverse_Delta, coupling = 1 / e.Delta, f.zeta * c.k / (c.mu * c.p0)
+    coupling = f.zeta * c.k / (c.mu * c.p0)
     drift = W * (2 * f.h * c.p)
     p_sum, n_perp2 = c.p0 + c.p, e.nx**2 + e.ny2
     down = coupling * (p_sum * e.nz + c.k) * c.Delta0
     gap = coupling * (c.p0 * (c.cos - e.nz) * (p_sum * e.nz + c.k) - p_sum**2 * n_perp2)
-    inverse_D = inverse_Delta / (2 * c.k)
+    inverse_D = e.inverse_Delta * (0.5 / c.k)
     return _Operator(
         Gx=(born * (e.qx + e.qz * (c.p0 * c.sin / c.Delta0)) + drift * e.nx) * inverse_D,
         gy=(drift - born * c.p) * inverse_D,
-        b_up=(W * (down + gap) - born) * inverse_Delta,
+        b_up=(W * (down + gap) - born) * e.inverse_Delta,
         b_down=(W * down - born) * (1 / c.Delta0),
         kappa=W * (coupling * p_sum),
         b_gap=W * gap,
@@ -124,16 +125,16 @@ def distortion(c: Collision, f: CoulombField, ratio: Array, e: Outgoing) -> Arra
     energy_term, n_perp2 = c.E0 * c.E + 1 + p0z * pz, e.nx**2 + e.ny2
     G_n, G_p0 = Gx * e.nx + gy * e.ny2, Gx * p0x
     # E + pz and E0 + p0z, in forms that do not cancel for an electron opposite to the photon.
-    plus, plus0 = (1 + c.p**2 * n_perp2) / e.Delta, (1 + p0x**2) / c.Delta0
+    plus, plus0 = (1 + c.p**2 * n_perp2) * e.inverse_Delta, (1 + p0x**2) / c.Delta0
 
     trace = 2 * (Gx**2 + gy**2 * e.ny2) * (energy_term + p0x * c.p * e.nx)
-    trace += (b_gap**2 / e.Delta + (b_up * p0x) ** 2 * e.Delta) * (0.5 / c.Delta0)
-    trace += (b_down * c.p) ** 2 * n_perp2 * (0.5 * c.Delta0) / e.Delta
+    trace += (b_gap**2 * e.inverse_Delta + (b_up * p0x) ** 2 * e.Delta) * (0.5 / c.Delta0)
+    trace += (b_down * c.p) ** 2 * n_perp2 * (0.5 * c.Delta0) * e.inverse_Delta
     trace += b_up * (G_p0 * e.Delta + G_n * c.p * plus0)
     trace += b_down * (G_p0 * plus + G_n * c.p * c.Delta0)
     trace += kappa * energy_term * (kappa * n_perp2 + 2 * G_n)
     trace += kappa * c.p * n_perp2 * (2 * G_p0 + b_up * plus0 + b_down * c.Delta0)
-    return c.k / (jnp.pi**2 * c.p0) * over_q4(trace, e.q2)
+    return c.k / (jnp.pi**2 * c.p0) * over_q4(trace, e.inverse_q2)
 
 
 def distortion_q(c: Collision, f: CoulombField, ratio: Array, e: Outgoing) -> Array:
@@ -142,31 +143,30 @@ def distortion_q(c: Collision, f: CoulombField, ratio: Array, e: Outgoing) -> Ar
     p0x, p0z, pz = c.p0 * c.sin, c.p0 * c.cos, c.p * e.nz
     energy_term, n_perp2, aligned = c.E0 * c.E + 1 + p0z * pz, e.nx**2 + e.ny2, p0x * c.p * e.nx
     G_n, G_p0 = Gx * e.nx - gy * e.ny2, Gx * p0x
-    plus, plus0 = (1 + c.p**2 * n_perp2) / e.Delta, (1 + p0x**2) / c.Delta0
+    plus, plus0 = (1 + c.p**2 * n_perp2) * e.inverse_Delta, (1 + p0x**2) / c.Delta0
 
     trace = 2 * (Gx**2 - gy**2 * e.ny2) * (energy_term + aligned)
     trace += (b_up * b_down + kappa**2 * n_perp2) * aligned
     trace += (b_up * e.Delta + b_down * plus) * (G_p0 + kappa * p0x * e.nx)
     trace += (b_up * plus0 + b_down * c.Delta0) * G_n * c.p
     trace += 2 * kappa * (energy_term * G_n + c.p * n_perp2 * G_p0)
-    return c.k / (jnp.pi**2 * c.p0) * over_q4(trace, e.q2)
+    return c.k / (jnp.pi**2 * c.p0) * over_q4(trace, e.inverse_q2)
 
 
 def phase(c: Collision, f: CoulombField, w: CoulombWaves, e: Outgoing) -> Array:
     """The paper's phase Phi plus the phase of V and W, in a form that is finite for infinite a."""
-    beyond = c.p * (c.p0 + c.p + c.k * e.nz) / (c.k * e.Delta)  # mu / D - 1
-    return f.a0 * jnp.log(e.q2 / c.mu) - 2 * f.h * jnp.log1p(beyond) + w.phase
+    beyond = (c.p / c.k) * (c.p0 + c.p + c.k * e.nz) * e.inverse_Delta  # mu / D - 1
+    return f.a0 * log(e.q2 * (1 / c.mu)) - 2 * f.h * log1p(beyond) + w.phase
 
 
 def higher_orders(
-    c: Collision, f: CoulombField, w: CoulombWaves, e: Outgoing, angle: Array
+    c: Collision, f: CoulombField, w: CoulombWaves, e: Outgoing, cos: Array, sin: Array
 ) -> tuple[Array, Array]:
-    """The third-order and the fourth-order term. `angle` is the `phase`."""
-    cos, sin = cos_sin(angle)
+    """The third-order and the fourth-order term, for the cosine and the sine of the `phase`."""
     W = -w.W * sin  # the operator is now Re(O e^(i Phi))
     Gx, gy, b_up, b_down, kappa, b_gap = _operator(c, f, e, w.real * cos + w.ratio * W, W)
     p0x, n_perp2 = c.p0 * c.sin, e.nx**2 + e.ny2
-    inverse_Delta, inverse_Delta0, inverse_q2 = 1 / e.Delta, 1 / c.Delta0, 1 / e.q2
+    inverse_Delta, inverse_Delta0, inverse_q2 = e.inverse_Delta, 1 / c.Delta0, e.inverse_q2
     up = 0.5 * e.Delta * p0x**2 * inverse_Delta0
     down = 0.5 * c.Delta0 * c.p**2 * n_perp2 * inverse_Delta
     apart = 0.5 * e.qz * inverse_Delta * inverse_Delta0
@@ -193,4 +193,4 @@ def triply_differential(c: Collision, zeta: Array, e: Outgoing) -> tuple[Array, 
     x = (x + e.ny2 * (1 + mirror * c.p) ** 2) * c.p0 * c.p / c.mu
     w = CoulombWaves(*(part[0] for part in waves(f, x[None], y[None])))
     elwert_haug = f.norm * (w.real**2 * bethe_heitler(c, e) + w.W**2 * distortion(c, f, w.ratio, e))
-    return elwert_haug, *higher_orders(c, f, w, e, phase(c, f, w, e))
+    return elwert_haug, *higher_orders(c, f, w, e, *cos_sin(phase(c, f, w, e)))

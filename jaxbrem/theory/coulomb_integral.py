@@ -18,8 +18,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from .._numerics.elementary import cos_sin
 from .._numerics.fusion import node_sum, stored
-from .._numerics.quadrature import Rule, azimuth_rule, joined, peak_panels
+from .._numerics.hypergeometric import FULL, Truncation
+from .._numerics.quadrature import AzimuthRule, Rule, azimuth_halves, joined, peak_panels
 from .._runtime.device.partials import with_partial_jvps
 from .._runtime.device.tuning import current
 from . import coulomb
@@ -44,6 +46,7 @@ class _Circle(NamedTuple):
     sin: Array
     cos: Array
     y: Array
+    inverse_y: Array
     h_beam: Array
     h_across: Array  # at phi = 0
     t_min: Array
@@ -52,6 +55,11 @@ class _Circle(NamedTuple):
 
 def _orders(order: int) -> tuple[int, int]:
     return order, 2 * order
+
+
+def _truncation(order: int) -> Truncation:
+    """Series whose error is well below that of the quadrature."""
+    return Truncation(12, 8) if order <= 8 else Truncation(16, 12) if order <= 16 else FULL
 
 
 def _polar_rule(c: Collision, order: int) -> Rule:
@@ -70,20 +78,23 @@ def _polar_rule(c: Collision, order: int) -> Rule:
 def _circle(c: Collision, rule: Rule) -> _Circle:
     sin = 2 * jnp.sqrt(rule.x * rule.one_minus_x)
     h_beam, h_across = c.q_beam + 2 * c.p * rule.x, c.k * c.sin - c.p * sin
+    y = (2 * c.k / c.mu) ** 2 + 4 * c.p0 * c.p / c.mu * rule.x
     return _Circle(
         sin=sin,
         cos=rule.one_minus_x - rule.x,
-        y=(2 * c.k / c.mu) ** 2 + 4 * c.p0 * c.p / c.mu * rule.x,
+        y=y,
+        inverse_y=1 / y,
         h_beam=h_beam,
         h_across=h_across,
-        t_min=(h_beam**2 + h_across**2) / c.D0,
+        t_min=(h_beam**2 + h_across**2) * (1 / c.D0),
         t_span=2 * c.p * c.sin / c.Delta0 * sin,
     )
 
 
 def _outgoing(c: Collision, circle: _Circle, s: Array) -> tuple[Outgoing, Array]:
     """The final electron's kinematics, and 1 / t, at s = sin^2(phi/2)."""
-    inverse_t = 1 / (circle.t_min + circle.t_span * s)
+    t = circle.t_min + circle.t_span * s
+    inverse_t = 1 / t
     m_across, my2 = circle.sin * (1 - 2 * s), 4 * circle.sin**2 * s * (1 - s)
     h_across = circle.h_across + 2 * c.p * circle.sin * s
     qx = (circle.h_beam * c.sin + h_across * c.cos) * inverse_t
@@ -98,8 +109,27 @@ def _outgoing(c: Collision, circle: _Circle, s: Array) -> tuple[Outgoing, Array]
         qz=qz,
         q2=c.D0 * inverse_t,
         Delta=c.mu / (2 * c.k) * circle.y * inverse_t,
+        inverse_q2=t * (1 / c.D0),
+        inverse_Delta=2 * c.k / c.mu * circle.inverse_y * t,
     )
     return e, inverse_t
+
+
+def _exact_pair(circle: _Circle) -> list[tuple[Array, Array]]:
+    """The nodes sin^2(phi/2) and the weights of the two-point Gauss rule for the mean of 1 / t.
+
+    With r = sqrt(t_min t_max) and rho = t_span / (t_min + t_max + 2 r), the nodes are at
+    cos(phi) = (rho +- root) / 4, and the weights are (1 +- 3 rho / root) / (2 r).
+    """
+    t_min, t_span = circle.t_min, circle.t_span
+    r = stored(jnp.sqrt(t_min * (t_min + t_span)))
+    scale = stored(1 / (2 * (t_min + r) + t_span))
+    rho = t_span * scale
+    root = stored(jnp.sqrt(rho**2 + 8))
+    # The differences that would cancel for rho near 1 are written as quotients.
+    near = 2 * (t_min + r) * scale / (4 - rho + root), (root + 3 * rho) / (2 * root * r)
+    far = (4 - rho + root) / 8, 16 * scale / (root * (root + 3 * rho))
+    return stored([near, far])
 
 
 def _mean_elwert_haug(
@@ -109,15 +139,7 @@ def _mean_elwert_haug(
 
     Each is a cubic in t divided by t, so the two-point Gauss rule for the weight 1 / t is exact.
     """
-    low, high = jnp.sqrt(circle.t_min), jnp.sqrt(circle.t_min + circle.t_span)
-    rho = circle.t_span / (low + high) ** 2
-    root = jnp.sqrt(rho**2 + 8)
-    # The nodes are cos(phi) = (rho +- root) / 4, with weights (1 +- 3 rho / root) / 2.
-    one_minus_rho = 2 * low / (low + high)
-    near = one_minus_rho / (4 - rho + root), (root + 3 * rho) / (2 * root)
-    far = (4 - rho + root) / 8, 4 * one_minus_rho * (1 + rho) / (root * (root + 3 * rho))
-
-    near, far = stored([(s, weight / (low * high)) for s, weight in (near, far)])
+    near, far = _exact_pair(circle)
 
     def add_node(sums: tuple[Array, Array], is_near: Array) -> tuple[tuple[Array, Array], None]:
         s, weight = (jnp.where(is_near, *pair) for pair in zip(near, far, strict=True))
@@ -131,16 +153,27 @@ def _mean_elwert_haug(
 
 
 def _mean_higher_orders(
-    c: Collision, f: coulomb.CoulombField, w: coulomb.CoulombWaves, circle: _Circle, order: int
-) -> tuple[Array, Array]:
+    c: Collision, f: coulomb.CoulombField, w: coulomb.CoulombWaves, circle: _Circle, pairs: int
+) -> list[Array]:
     """The means over phi of the third-order and fourth-order terms, each divided by t^2."""
-    rule = azimuth_rule(circle.t_min, circle.t_span, order)
+    lower, upper = azimuth_halves(circle.t_min, circle.t_span, pairs)
+    # The phase falls by a ln t, so mirrored nodes turn it by opposite angles from their middle.
     start = stored(coulomb.phase(c, f, w, _outgoing(c, circle, jnp.zeros_like(circle.y))[0]))
-    c, f, w, circle, start = jax.tree.map(lambda x: x[None], (c, f, w, circle, start))
-    e, inverse_t = _outgoing(c, circle, rule.s)
-    third, fourth = coulomb.higher_orders(c, f, w, e, start - (f.a0 + 2 * f.h) * rule.log_ratio)
-    weights = rule.weights * inverse_t**2
-    return node_sum(third * weights), node_sum(fourth * weights)
+    half_a = f.a0 / 2 + f.h
+    middle = start - half_a * (upper.log_ratio[0] + lower.log_ratio[0])
+    cos_turn, sin_turn = stored(cos_sin(half_a[None] * (upper.log_ratio - lower.log_ratio)))
+    c, f, w, circle, (cos, sin) = jax.tree.map(
+        lambda x: x[None], (c, f, w, circle, stored(cos_sin(middle)))
+    )
+
+    def terms(half: AzimuthRule, sin_turn: Array) -> list[Array]:
+        e, inverse_t = _outgoing(c, circle, half.s)
+        phase = cos * cos_turn - sin * sin_turn, sin * cos_turn + cos * sin_turn
+        weights = half.weights * inverse_t**2
+        return [term * weights for term in coulomb.higher_orders(c, f, w, e, *phase)]
+
+    both = zip(terms(lower, sin_turn), terms(upper, -sin_turn), strict=True)
+    return [node_sum(below + above) for below, above in both]
 
 
 def intermediates(highest: int, order: int) -> int:
@@ -182,7 +215,7 @@ def stokes(zeta: Array, point: Sequence[Array], order: int) -> Array:
     """Elwert-Haug and its Stokes Q, along a new first axis."""
     g = with_partial_jvps(partial(_geometry, order, (_INTENSITY, _STOKES_Q)), *point)
     f = stored(coulomb.field(g.c, zeta))
-    return jnp.stack(_elwert_haug(g, f, coulomb.waves(f, g.x, g.circle.y)))
+    return jnp.stack(_elwert_haug(g, f, coulomb.waves(f, g.x, g.circle.y, _truncation(order))))
 
 
 def doubly_differential(zeta: Array, point: Sequence[Array], highest: int, order: int) -> Array:
@@ -192,9 +225,9 @@ def doubly_differential(zeta: Array, point: Sequence[Array], highest: int, order
     """
     g = with_partial_jvps(partial(_geometry, order, (_INTENSITY,)), *point)
     f = stored(coulomb.field(g.c, zeta))
-    w = coulomb.waves(f, g.x, g.circle.y)
+    w = coulomb.waves(f, g.x, g.circle.y, _truncation(order))
     (total,) = _elwert_haug(g, f, w)
     if highest > 2:
-        orders = _mean_higher_orders(g.c.expand(), f.expand(), w, g.circle, (order + 1) // 2)
+        orders = _mean_higher_orders(g.c.expand(), f.expand(), w, g.circle, (order + 3) // 4)
         total += node_sum(sum(orders[: highest - 2]) * g.weights)
     return total

@@ -115,7 +115,7 @@ class Outgoing(NamedTuple):
     """The final electron's direction n and the recoil q.
 
     The photon moves along z and the beam lies in the x-z plane. Only squares of the y components
-    are needed, and q_y = -p n_y.
+    are needed, and q_y = -p n_y. The inverses spare the formulas their divisions, which are slow.
     """
 
     nx: Array
@@ -125,6 +125,8 @@ class Outgoing(NamedTuple):
     qz: Array
     q2: Array
     Delta: Array  # E - p nz
+    inverse_q2: Array
+    inverse_Delta: Array
 
 
 def outgoing(c: Collision, theta: Array, theta_e: Array, phi: Array) -> Outgoing:
@@ -134,12 +136,15 @@ def outgoing(c: Collision, theta: Array, theta_e: Array, phi: Array) -> Outgoing
     ny2 = (sin_e * jnp.sin(phi)) ** 2
     along = c.q_beam + 2 * c.p * jnp.sin(theta_e / 2) ** 2
     across = c.k * c.sin + c.p * sin_e * jnp.cos(phi)
+    q2, Delta = along**2 + across**2 + c.p**2 * ny2, 1 / (c.E + c.p) + c.p * one_minus_nz
     return Outgoing(
         nx=jnp.sin(theta - theta_e) + c.cos * sin_e * versine_phi,
         ny2=ny2,
         nz=1 - one_minus_nz,
         qx=along * c.sin + across * c.cos,
         qz=along * c.cos - across * c.sin,
-        q2=along**2 + across**2 + c.p**2 * ny2,
-        Delta=1 / (c.E + c.p) + c.p * one_minus_nz,
+        q2=q2,
+        Delta=Delta,
+        inverse_q2=1 / q2,
+        inverse_Delta=1 / Delta,
     )

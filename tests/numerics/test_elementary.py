@@ -17,7 +17,10 @@ def test_cos_and_sin():
 
 @pytest.mark.parametrize(
     ("ours", "exact", "switch"),
-    [(exprel, lambda x: mp.hyp1f1(1, 2, x), 0.2), (sinc, mp.sinc, np.pi / 2)],
+    [
+        *((exprel, lambda x: mp.hyp1f1(1, 2, x), x) for x in (0.2, np.log(2) / 2, 60.0)),
+        (sinc, mp.sinc, np.pi / 2),
+    ],
 )
 def test_values_and_derivatives_on_both_sides_of_each_switch(ours, exact, switch):
     x = np.array([1e-12, -1e-5, 7.0, *np.outer([switch, -switch], [1 - 1e-9, 1 + 1e-9]).ravel()])
@@ -39,6 +42,24 @@ def test_peak_rule_integrates_a_pole_and_a_lorentzian(centre):
 def test_log():
     x = np.append(np.geomspace(1e-300, 1e300, 9999), 1 + np.geomspace(1e-15, 1, 99) * [[1], [-0.9]])
     assert_close(elementary.log(x[x != 1]), np.log(x[x != 1]), 5e-16)
+
+
+def test_log1p_keeps_its_digits_near_zero():
+    x = np.concatenate([np.geomspace(1e-300, 1e300, 9999), -np.geomspace(1e-300, 0.999, 999)])
+    assert_close(elementary.log1p(x), np.log1p(x), 1e-15)
+    assert_close(jax.vmap(jax.grad(elementary.log1p))(x), 1 / (1 + x), 1e-15)
+
+
+def test_arcsinh_and_its_derivative():
+    x = np.geomspace(1e-150, 1e50, 999) * [[1], [-1]]
+    assert_close(elementary.arcsinh(x), np.arcsinh(x), 1e-15)
+    x = np.append(x, 0.0)
+    assert_close(jax.vmap(jax.grad(elementary.arcsinh))(x), 1 / np.hypot(1, x), 1e-14)
+
+
+def test_exprel_over_its_whole_range():
+    x = np.append(-np.geomspace(1e-300, 1e300, 999), np.geomspace(1e-300, 699, 999))
+    assert_close(exprel(x), np.expm1(x) / x, 1e-13)
 
 
 def test_sigmoid_and_its_derivative():
