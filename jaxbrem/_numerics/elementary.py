@@ -4,7 +4,7 @@ On a CPU the sine, cosine, logarithm and sigmoid are polynomial approximations, 
 are slower. Other devices use their own functions. Each result has the precision of its argument.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from math import factorial, pi
 from typing import Any
 
@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from .elementwise import Function, elementwise
 from .precision import is_single
 
 # Taylor series in r^2, accurate to rounding error for |r| <= pi/2.
@@ -20,6 +21,8 @@ _COS = [(-1) ** n / factorial(2 * n) for n in range(11)]
 _ATANH = [2 / (2 * n + 1) for n in range(11)]
 _LN_2, _ROOT_HALF_BITS = 0.6931471805599453, 0x3FE6A09E667F3BCD
 _EXPREL = [1 / factorial(n + 1) for n in range(13)]
+_EXPREL_SLOPE = [(n + 1) / factorial(n + 2) for n in range(13)]
+_SMALL_EXPONENT = 0.2  # below it, exprel and its derivative would cancel without their series
 _SATURATED = 60.0
 _SINGLE_TERMS = 7  # of the series for sinc, cos and exprel, in single precision
 
@@ -43,8 +46,9 @@ def _taylor(coefficients: Sequence[float], x: Array) -> Array:
     return polynomial(coefficients[:_SINGLE_TERMS] if is_single(x) else coefficients, x)
 
 
-def _by_device(x: Array, on_cpu: Callable[[Array], Any], elsewhere: Callable[[Array], Any]) -> Any:
-    return jax.lax.platform_dependent(x, cpu=on_cpu, default=elsewhere)
+def _in_double(ours: Function, built_in: Function) -> Function:
+    """`ours` for double precision. In single precision, XLA's own function is as fast."""
+    return lambda x: built_in(x) if is_single(x) else ours(x)
 
 
 def _reduce_argument(x: Array) -> tuple[Array, Array, Array]:
@@ -53,25 +57,26 @@ def _reduce_argument(x: Array) -> tuple[Array, Array, Array]:
     return n, x - n * pi, 1 - 2 * (n - 2 * jnp.floor(0.5 * n))
 
 
-def _polynomial_cos_sin(x: Array) -> tuple[Array, Array]:
+def _polynomial_cos(x: Array) -> Array:
     _, r, sign = _reduce_argument(x)
-    return sign * _taylor(_COS, r * r), sign * r * _taylor(_SINC, r * r)
+    return sign * _taylor(_COS, r * r)
 
 
-@jax.custom_jvp
+def _polynomial_sin(x: Array) -> Array:
+    _, r, sign = _reduce_argument(x)
+    return sign * r * _taylor(_SINC, r * r)
+
+
+_cos: Function = elementwise("cos", _polynomial_cos, jnp.cos, lambda dx, _, x: -_sin(x) * dx)
+_sin: Function = elementwise("sin", _polynomial_sin, jnp.sin, lambda dx, _, x: _cos(x) * dx)
+
+
 def cos_sin(x: Array) -> tuple[Array, Array]:
     """cos x and sin x, with an absolute error of a few units in the last place of x."""
-    return _by_device(x, _polynomial_cos_sin, lambda x: (jnp.cos(x), jnp.sin(x)))
+    return _cos(x), _sin(x)
 
 
-@cos_sin.defjvp
-def _cos_sin_jvp(
-    primals: tuple[Array], tangents: tuple[Array]
-) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-    cos, sin = cos_sin(*primals)
-    return (cos, sin), (-sin * tangents[0], cos * tangents[0])
-
-
+@jax.jit
 def sinc(x: Array) -> Array:
     """sin(x) / x."""
     n, r, sign = _reduce_argument(x)
@@ -89,24 +94,16 @@ def _polynomial_log(x: Array, x_minus_one: Array | None = None) -> Array:
     return exponent.astype(jnp.int32).astype(float) * _LN_2 + r * horner(_ATANH, r * r)
 
 
-@jax.custom_jvp
-def log(x: Array) -> Array:
-    """ln x to a few units in the last place. x must be positive and not subnormal."""
-    return jnp.log(x) if is_single(x) else _by_device(x, _polynomial_log, jnp.log)
+def _polynomial_log1p(x: Array) -> Array:
+    return _polynomial_log(1 + x, x)
 
 
-log.defjvps(lambda tangent, _, x: tangent / x)
-
-
-@jax.custom_jvp
-def log1p(x: Array) -> Array:
-    """ln(1 + x) to a few units in the last place. x must be finite and above -1."""
-    if is_single(x):
-        return jnp.log1p(x)
-    return _by_device(x, lambda x: _polynomial_log(1 + x, x), jnp.log1p)
-
-
-log1p.defjvps(lambda tangent, _, x: tangent / (1 + x))
+# Both are accurate to a few units in the last place, for a finite argument of the logarithm that is
+# positive and not subnormal.
+log = elementwise("log", _in_double(_polynomial_log, jnp.log), jnp.log, lambda dx, _, x: dx / x)
+log1p = elementwise(
+    "log1p", _in_double(_polynomial_log1p, jnp.log1p), jnp.log1p, lambda dx, _, x: dx / (1 + x)
+)
 
 
 def arcsinh(x: Array) -> Array:
@@ -132,36 +129,49 @@ def _rational_sigmoid(x: Array) -> Array:
     return (even - odd) / (even - odd + _power_of_two(n) * (even + odd))
 
 
-@jax.custom_jvp
-def sigmoid(x: Array) -> Array:
-    """1 / (1 + exp(-x)), to 1e-12 in double precision."""
-    return (
-        jax.lax.logistic(x) if is_single(x) else _by_device(x, _rational_sigmoid, jax.lax.logistic)
-    )
+# 1 / (1 + exp(-x)), to 1e-12 in double precision.
+sigmoid = elementwise(
+    "sigmoid",
+    _in_double(_rational_sigmoid, jax.lax.logistic),
+    jax.lax.logistic,
+    lambda dx, value, _: dx * (value * (1 - value)),
+)
 
 
-sigmoid.defjvps(lambda tangent, value, _: tangent * value * (1 - value))
+def _near_and_far(x: Array) -> tuple[Array, Array, Array]:
+    """Whether x is near 0, and safe arguments for a series and for a closed form."""
+    is_near = jnp.abs(x) < _SMALL_EXPONENT
+    return is_near, jnp.where(is_near, x, 0.0), jnp.where(is_near, 1.0, x)
 
 
 def _exprel_by_exp(x: Array) -> Array:
-    small = jnp.abs(x) < 0.2
-    near, far = jnp.where(small, x, 0.0), jnp.where(small, 1.0, x)
-    return jnp.where(small, _taylor(_EXPREL, near), (jnp.exp(far) - 1) / far)
+    is_near, near, far = _near_and_far(x)
+    return jnp.where(is_near, _taylor(_EXPREL, near), (jnp.exp(far) - 1) / far)
 
 
 def _polynomial_exprel(x: Array) -> Array:
     """With x = n ln 2 + r, one series in r serves both for small x and for the exponential."""
     bounded = jnp.where(x < -_SATURATED, -_SATURATED, x)
-    n = jnp.floor(jax.lax.stop_gradient(bounded) * (1 / _LN_2) + 0.5)
+    n = jnp.floor(bounded * (1 / _LN_2) + 0.5)
     r = bounded - n * _LN_2
     series = _taylor(_EXPREL, r)
     exponential = _power_of_two(n) * (1 + r * series)
     return jnp.where(n == 0, series, (exponential - 1) / jnp.where(n == 0, 1.0, x))
 
 
-def exprel(x: Array) -> Array:
-    """(exp(x) - 1) / x, for x below 700."""
-    return _exprel_by_exp(x) if is_single(x) else _by_device(x, _polynomial_exprel, _exprel_by_exp)
+@jax.jit
+def _exprel_slope(value: Array, x: Array) -> Array:
+    is_near, near, far = _near_and_far(x)
+    return jnp.where(is_near, _taylor(_EXPREL_SLOPE, near), (jnp.exp(far) - value) / far)
+
+
+# (exp(x) - 1) / x, for x below 700.
+exprel = elementwise(
+    "exprel",
+    _in_double(_polynomial_exprel, _exprel_by_exp),
+    _exprel_by_exp,
+    lambda dx, value, x: dx * _exprel_slope(value, x),
+)
 
 
 def safe_sqrt(x: Array) -> Array:
