@@ -78,8 +78,8 @@ class _Factors(NamedTuple):
 
 
 def orders(order: int) -> tuple[int, int]:
-    """The number of nodes on each panel."""
-    return 3 * order, order
+    """The number of nodes on each panel. At low orders this cheap term would limit the accuracy."""
+    return max(3 * order, min(4 * order, 32)), max(order, min(3 * order // 2, 12))
 
 
 def recoil_spectrum(c: Collision, order: int) -> RecoilSpectrum:

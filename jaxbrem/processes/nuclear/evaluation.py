@@ -36,6 +36,8 @@ from .models import Model
 from .precisions import DOUBLE, Precision
 
 ORDER = 16
+_AUTO = models.named("auto")
+_AUTO_ORDER = _AUTO.reduced(ORDER)
 _FEW_ANGLES = 24
 Shared = tuple[Target, BatchCorrection | None]
 
@@ -154,7 +156,7 @@ def _error_outside_domain(Z: Array, T: Array, k: Array) -> Array:
 class _ModelError:
     def __call__(self, shared: tuple[Target, Layers], *point: Array) -> Array:
         (target, network), masked_point = shared, MaskedPoint.of(*point)
-        inside = assembly.relative_error(target, network, masked_point.kinematics, ORDER)
+        inside = assembly.relative_error(target, network, masked_point.kinematics, _AUTO_ORDER)
         k, final_kinetic = (
             ELECTRON_KEV * x[(None,) * len(target.shape)] for x in masked_point.kinematics[:2]
         )
@@ -163,7 +165,7 @@ class _ModelError:
 
     def load(self, shared: tuple[Target, Layers]) -> Load:
         target, network = shared
-        model_values = assembly.intermediates(models.named("auto"), target, None, ORDER)
+        model_values = assembly.intermediates(_AUTO, target, None, _AUTO_ORDER)
         return Load(model_values + target.Z.size * correction.intermediates(network))
 
 
@@ -217,7 +219,7 @@ def ddcs(
     target: Target,
     *point: Any,
     model: Model,
-    order: int = ORDER,
+    order: int,
     born_method: str = "quadrature",
     precision: Precision = DOUBLE,
 ) -> Array:
@@ -230,18 +232,17 @@ def sdcs(
     target: Target,
     *point: Any,
     model: Model,
-    order: int = ORDER,
-    born_method: str = "quadrature",
-    precision: Precision = DOUBLE,
+    order: int,
+    angles: int,
+    born_method: str,
+    precision: Precision,
 ) -> Array:
-    kernel = _SinglyDifferential(
-        _DoublyDifferential(model, order, born_method, precision), int(model.angles * order)
-    )
+    kernel = _SinglyDifferential(_DoublyDifferential(model, order, born_method, precision), angles)
     return _evaluate(kernel, model, target, *point)
 
 
 def polarization(
-    target: Target, *point: Any, model: Model, order: int = ORDER, precision: Precision = DOUBLE
+    target: Target, *point: Any, model: Model, order: int, precision: Precision
 ) -> Array:
     return _evaluate(_Polarization(model, order, precision), model, target, *point)
 
@@ -267,7 +268,7 @@ def model_error(target: Target, T: Any, k: Any, theta: Any = None) -> Array:
     if theta is not None:
         return map_points(_ModelError(), (target, correction.error_network()), T, k, theta)
     theta, solid_angles = photon_angles(T, k)
-    values = ddcs(target, T, k, theta, model=models.named("auto"))
+    values = ddcs(target, T, k, theta, model=_AUTO, order=_AUTO_ORDER)
     total = over_angles(values, solid_angles)
     errors = over_angles(values * model_error(target, T, k, theta), solid_angles)
     return errors / jnp.where(total == 0, 1.0, total)

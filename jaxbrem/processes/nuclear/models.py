@@ -5,11 +5,14 @@ The module `assembly` computes the `Terms`, and each record combines them into a
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from math import ceil
 from typing import NamedTuple
 
 from jax import Array
 
 from ..._inputs import checks
+
+_LEAST_REDUCED_ORDER = 8  # below it, the quadrature's error would exceed that of "auto"
 
 
 class Terms(NamedTuple):
@@ -48,6 +51,8 @@ class Model:
         is_corrected: Whether it has the correction from partial waves. Such a model stays finite
             outside the domain.
         angles: The number of photon angles in `sdcs`, divided by `order`.
+        node_fraction: The order of the kernels' quadrature rules, divided by `order`. It is below 1
+            if more nodes would resolve less than the model's own error.
         takes_radius: Whether the user can set the nuclear radius.
         may_be_negative: Whether its cross section can be negative where it breaks down.
         supports_curves: Whether `jaxbrem ddcs --curves`, which shows the four curves of the paper's
@@ -59,6 +64,7 @@ class Model:
     coulomb_order: int = 0
     is_corrected: bool = False
     angles: float = 1.5
+    node_fraction: float = 1.0
     takes_radius: bool = False
     may_be_negative: bool = False
     supports_curves: bool = False
@@ -71,13 +77,22 @@ class Model:
     def has_polarization(self) -> bool:
         return self.coulomb_order <= 2
 
+    def reduced(self, order: int) -> int:
+        """The order of the kernels' quadrature rules, for the `order` that the user gives."""
+        return max(ceil(self.node_fraction * order), min(order, _LEAST_REDUCED_ORDER))
+
 
 BY_NAME = {
     model.name: model
     for model in (
-        # The correction has finer structure in the angle than the other models.
         Model(
-            "auto", _multiplied_and_corrected, 2, is_corrected=True, angles=3, supports_curves=True
+            "auto",
+            _multiplied_and_corrected,
+            2,
+            is_corrected=True,
+            angles=3,  # the correction has finer structure in the angle than the other models
+            node_fraction=0.5,
+            supports_curves=True,
         ),
         Model("born", _screened_born, takes_radius=True),
         Model("elwert", _added, 1, may_be_negative=True),

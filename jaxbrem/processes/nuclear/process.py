@@ -1,6 +1,6 @@
 """`Nuclear`: bremsstrahlung on the screened nucleus, by one of the fast models."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import jax.numpy as jnp
@@ -22,7 +22,7 @@ class Nuclear(Process):
     """The nuclear process for a fast model.
 
     The fields are the validated options of `ddcs`. `radii_fm` has a radius for each ion, or is
-    None.
+    None. `refinement` multiplies the number of nodes along every axis.
     """
 
     model: Model = field(metadata=STATIC)
@@ -30,12 +30,13 @@ class Nuclear(Process):
     born_method: str = field(default="quadrature", metadata=STATIC)
     radii_fm: Any = None
     precision: Precision = field(default=DOUBLE, metadata=STATIC)
+    refinement: int = field(default=1, metadata=STATIC)
 
     name = "nuclear"
     is_expensive = True
 
     def _options(self) -> dict[str, Any]:
-        order = self.precision.reduced(self.order)
+        order = self.refinement * min(x.reduced(self.order) for x in (self.model, self.precision))
         return {"model": self.model, "order": order, "precision": self.precision}
 
     def ddcs(self, ions: Target, T: Any, k: Any, theta: Any) -> Array:
@@ -44,7 +45,10 @@ class Nuclear(Process):
 
     def sdcs(self, ions: Target, T: Any, k: Any) -> Array:
         target = sized(ions, self.radii_fm)
-        return evaluation.sdcs(target, T, k, born_method=self.born_method, **self._options())
+        angles = int(self.model.angles * self.refinement * self.precision.reduced(self.order))
+        return evaluation.sdcs(
+            target, T, k, angles=angles, born_method=self.born_method, **self._options()
+        )
 
     def polarization(self, ions: Target, T: Any, k: Any, theta: Any) -> Array:
         target = sized(ions, self.radii_fm)
@@ -55,9 +59,9 @@ class Nuclear(Process):
         return Stokes(intensity, intensity * degree, limit=degree)
 
     def estimate(self, ions: Target, *point: Any) -> Estimate:
-        """The cross section, and its difference from the result with twice the `order`."""
+        """The cross section, and its difference from the result with twice the nodes."""
         value = self.cross_section(ions, *point)
-        finer = Nuclear(self.model, 2 * self.order, self.born_method, self.radii_fm, self.precision)
+        finer = replace(Nuclear(**vars(self)), refinement=2)
         return Estimate(value, jnp.abs(value - finer.cross_section(ions, *point)))
 
     def model_error(self, ions: Target, *point: Any) -> Array:
