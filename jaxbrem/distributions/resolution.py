@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from .._inputs import checks
-from .._runtime.device.tracing import is_traced
+from .._runtime.device.host_checks import check_on_host
 from ..constants import ELECTRON_KEV
 from ..theory.kinematics import momentum
 from .quadrature import FINE_ENERGIES, FINE_PITCHES
@@ -74,11 +74,5 @@ def _warn(name: str, error: Array, has_spike: Array, is_missed: Array) -> None:
 
 def warn_if_unresolved(electrons: Any, k: Array, integrals: Array, errors: Array) -> None:
     """Check integrals of f above the energies k against their estimated errors, under jit too."""
-    diagnostics = jax.lax.stop_gradient(
-        _diagnostics(*jax.lax.stop_gradient((electrons, k, integrals, errors)))
-    )
-    warn = partial(_warn, type(electrons).__name__)
-    if is_traced(diagnostics):
-        jax.debug.callback(warn, *diagnostics)
-    else:
-        warn(*diagnostics)
+    diagnostics = _diagnostics(*jax.lax.stop_gradient((electrons, k, integrals, errors)))
+    check_on_host(partial(_warn, type(electrons).__name__), *diagnostics)

@@ -9,6 +9,7 @@ from jax import Array
 from .._inputs import checks, units
 from .._inputs.arrays import as_float64
 from .._inputs.checks import Numbers
+from .._runtime.device.host_checks import one_callback
 from .._runtime.device.tracing import is_traced
 from ..distributions.base import Distribution
 from ..processes.selection import Processes, from_released_flag
@@ -23,6 +24,7 @@ from .spectrum import InterpolatedSpectrum
 _NEGLIGIBLE_FRACTION = 1e-3
 
 
+@one_callback()
 def _in_bins(
     electrons: Distribution,
     rates: EmissionRates,

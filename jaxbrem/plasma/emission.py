@@ -8,6 +8,7 @@ from jax import Array
 
 from .._inputs import checks
 from .._inputs.checks import Numbers
+from .._runtime.device.host_checks import one_callback
 from .._runtime.device.tracing import is_traced
 from ..distributions.base import Distribution, Integration, populations
 from ..processes.observables import INTENSITY_AND_Q
@@ -53,6 +54,7 @@ def _source_emission(source: Source, k: Any, view: Any) -> Array:
     return source.emission(k, view)
 
 
+@one_callback()
 def stokes_parameters(
     electrons: Distribution, rates: EmissionRates, ion_density: Any, photon_kev: Numbers, view: Any
 ) -> tuple[Array, ...]:

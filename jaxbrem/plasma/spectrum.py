@@ -10,6 +10,7 @@ from jax import Array
 
 from .._inputs import checks
 from .._numerics.types import Vector
+from .._runtime.device.host_checks import check_on_host
 from .._runtime.device.tracing import is_traced
 from ..distributions.base import Distribution, Integration
 from ..theory.kinematics import kinetic_kev
@@ -209,13 +210,8 @@ class InterpolatedSpectrum(NamedTuple):
 
     def _checked(self) -> "InterpolatedSpectrum":
         errors = self._errors()
-        worst = jax.lax.stop_gradient(
-            (jnp.max(errors), jnp.asarray(self.panels.low)[jnp.argmax(errors)])
-        )
-        if is_traced(worst):
-            jax.debug.callback(_warn_if_inaccurate, *worst)
-        else:
-            _warn_if_inaccurate(*worst)
+        worst_kev = jnp.asarray(self.panels.low)[jnp.argmax(errors)]
+        check_on_host(_warn_if_inaccurate, jnp.max(errors), worst_kev)
         return self
 
     def _at(self, panel_index: Array, k: Array) -> Array:

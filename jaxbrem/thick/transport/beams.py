@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from ..._runtime.device.calls import call
+from ..._runtime.device.host_checks import map_with_checks
 from ..._runtime.device.tracing import is_traced
 from ..._runtime.progress import tracked
 from ...processes.combination import ProcessSum
@@ -43,7 +44,7 @@ def map_rows(
     Under jit this is one JAX loop. Otherwise it is a Python loop, which reuses cached programs.
     """
     if is_traced(jnp.zeros(())):
-        return jax.lax.map(jax.checkpoint(function), items)
+        return map_with_checks(function, items)
     rows = tracked(range(len(jax.tree.leaves(items)[0])), label, progress)
     results = [function(jax.tree.map(lambda x, row=row: x[row], items)) for row in rows]
     return jax.tree.map(lambda *x: (jnp if is_traced(x) else np).stack(x), *results)
