@@ -1,11 +1,10 @@
 """Warnings where a model breaks down, and gives a result that is not physical."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import jax
-import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from .._inputs import checks
@@ -18,13 +17,16 @@ from ..processes.nuclear.process import Nuclear
 from ..processes.stokes import Stokes
 
 
+def _count(is_wrong: Callable[[Any], Any], result: Any) -> int:
+    xp = tuning.current().xp(result)
+    with jax.ensure_compile_time_eval():
+        return int(xp.count_nonzero(is_wrong(xp.asarray(result))))
+
+
 def warn_if_negative(result: Any, model: Model) -> None:
     if not model.may_be_negative or is_traced(result):
         return
-    xp = tuning.current().xp if isinstance(result, Array) else np
-    with jax.ensure_compile_time_eval():
-        count = int(xp.count_nonzero(xp.asarray(result) < 0))
-    if count:
+    if count := _count(lambda x: x < 0, result):
         checks.warn(
             f'model="{model.name}" gives a negative cross section at {count} of {result.size} '
             'points, where it breaks down: use model="auto"'
@@ -34,7 +36,7 @@ def warn_if_negative(result: Any, model: Model) -> None:
 def warn_if_beyond_one(result: Any, model: Model) -> None:
     if not model.may_be_negative or is_traced(result):
         return
-    if count := int(jnp.count_nonzero(jnp.abs(result) > 1)):
+    if count := _count(lambda x: abs(x) > 1, result):
         checks.warn(
             f'model="{model.name}" gives a polarization outside -1 to 1 at {count} of '
             f'{result.size} points, where it breaks down: use model="auto"'

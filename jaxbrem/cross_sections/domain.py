@@ -89,7 +89,7 @@ def checked_point(Z: Any, *arguments: Numbers) -> list[Any]:
     pairs = list(zip(ARGUMENTS, arguments, strict=False))
     # Only whole arrays count, since a long list would be slow to search.
     is_sharded = mesh_of([x for x in arguments if isinstance(x, Array)]) is not None
-    stays_on_device = is_sharded or not tuning.current().is_cpu
+    stays_on_device = is_sharded or tuning.current().xp(*arguments) is jnp
     point = [quantity.converted(value, stays_on_device) for quantity, value in pairs]
     checks.broadcast_shape(**{q.name: x.shape for (q, _), x in zip(pairs, point, strict=True)})
     if stays_on_device and not is_traced((Z, point)):

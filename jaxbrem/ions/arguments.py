@@ -63,7 +63,7 @@ def checked_target(ion: IonLike) -> Target:
         )
     target = given.as_target()
     if not vars(target).get("_is_checked"):
-        is_known_on_device = not current().is_cpu and target._is_immutable
+        is_known_on_device = current().xp(*jax.tree.leaves(target)) is jnp and target._is_immutable
         if not (is_known_on_device and _is_valid_on_device(target)):
             target._check()
         vars(target)["_is_checked"] = target._is_immutable

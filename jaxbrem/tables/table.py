@@ -30,7 +30,7 @@ _PRECISIONS = ("float32", "float64")
 
 
 def _has_nan(result: Array) -> bool:
-    xp = tuning.current().xp
+    xp = tuning.current().xp(result)
     with jax.ensure_compile_time_eval():
         return bool(xp.isnan(xp.asarray(result)).any())
 
@@ -131,7 +131,7 @@ class CrossSectionTable(TableContents):
     def _converted(self, quantity: Quantity, value: Numbers) -> Any:
         if isinstance(value, Array) and value.dtype == self.dtype:
             return jnp.asarray(value, self.dtype)
-        return quantity.converted(value, stays_on_device=not tuning.current().is_cpu)
+        return quantity.converted(value, stays_on_device=tuning.current().xp(value) is jnp)
 
     def _arguments(self, index: Any, *given: tuple[Quantity, Numbers]) -> list[Any]:
         """The flat indices of the ions, followed by the given values in keV and radians."""

@@ -91,7 +91,8 @@ def trips_to_the_host(monkeypatch):
 
 
 @pytest.mark.parametrize("model", ["elwert", pytest.param("auto", marks=slow)])
-def test_on_the_gpus_path_no_array_goes_through_numpy(model, trips_to_the_host, monkeypatch):
+def test_on_the_gpus_path_no_large_array_goes_through_numpy(model, trips_to_the_host, monkeypatch):
+    monkeypatch.setattr(tuning, "_HOST_SIZE", 1)
     T = jnp.geomspace(100.0, 2000.0, 50)
     point = (T, T / 2, jnp.ones(()))
     monkeypatch.setenv("JAXBREM_MEMORY_GB", "0.0004")  # several chunks
@@ -104,7 +105,23 @@ def test_on_the_gpus_path_no_array_goes_through_numpy(model, trips_to_the_host, 
         assert (max(trips_to_the_host, default=0) <= 1) == stays
 
 
-def test_on_the_gpus_path_bad_input_is_still_named(monkeypatch):
+@pytest.mark.parametrize("place", [np.asarray, jax.device_put])
+def test_on_the_gpus_path_a_new_length_compiles_nothing(place, compilations, monkeypatch):
+    def value_and_gradient(count):
+        T, ones = place(np.linspace(100.0, 900.0, count)), place(np.ones(count))
+        return jax.vjp(lambda T: jb.ddcs(ION, T, 50.0, 1.0, "born"), T)[1](ones)
+
+    monkeypatch.setenv("JAXBREM_TUNING", "gpu")
+    for count in (100, 101, 102):
+        compilations.clear()
+        jb.ddcs(ION, place(np.linspace(100.0, 900.0, count)), 50.0, 1.0, "elwert")
+        value_and_gradient(count)
+        assert count == 100 or not compilations
+
+
+@pytest.mark.parametrize("host_size", [1, 100])
+def test_on_the_gpus_path_bad_input_is_still_named(host_size, monkeypatch):
+    monkeypatch.setattr(tuning, "_HOST_SIZE", host_size)
     monkeypatch.setenv("JAXBREM_TUNING", "gpu")
     with pytest.raises(ValueError, match="theta = 30 rad"):
         jb.ddcs(ION, 100.0, 50.0, jnp.array([1, 30]), "born")

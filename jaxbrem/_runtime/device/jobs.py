@@ -75,7 +75,7 @@ class Chunked:
     def pull(self, arguments: tuple[Any, ...], active: Active, cotangent: Any) -> Sequence[Any]:
         shared, *arrays = arguments
         points, shape = _vectors(arrays)
-        weights = tuning.current().xp.asarray(cotangent)
+        weights = tuning.current().xp(*points).asarray(cotangent)
         weights = weights.reshape(*weights.shape[: weights.ndim - len(shape)], -1)
         first_point = len(jax.tree.leaves(shared))
         summed = sum(i < first_point for i in active)
@@ -92,8 +92,9 @@ Job = Unchunked | Chunked
 
 def _vectors(arrays: Sequence[Any]) -> tuple[list[Any], tuple[int, ...]]:
     device = tuning.current()
+    xp = device.xp(*arrays)
     with device.now():
-        return flattened(device.xp, list(map(device.xp.asarray, arrays)))
+        return flattened(xp, list(map(xp.asarray, arrays)))
 
 
 def _summed_to(array: Any, shape: tuple[int, ...]) -> Any:

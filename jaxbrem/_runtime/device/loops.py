@@ -111,11 +111,12 @@ def eager_loop(
 ) -> list[Any]:
     """Evaluate a kernel on concrete vectors, and return the leaves of its result.
 
-    The leaves are arrays of `Tuning.xp`. On a CPU, a new number of points compiles nothing.
-    `points` are padded with their last entry, and `weights` with 0.
+    The leaves are arrays of `Tuning.xp`. A new number of points compiles nothing, unless it needs
+    a new chunk size or that module is JAX. `points` are padded with their last entry, and `weights`
+    with 0.
     """
     device, count = tuning.current(), len(points[0])
-    xp, plan = device.xp, device.plan(count, kernel.load(shared))
+    xp, plan = device.xp(*points, *weights), device.plan(count, kernel.load(shared))
     length, step = plan.size * plan.rows, plan.size * plan.rows_at_once
 
     def block(start: int) -> list[Any]:

@@ -27,6 +27,7 @@ _SMALL_CHUNKS = 6  # a call of up to this many small chunks counts as small
 _ROWS = 28  # chunks per call from Python, whose overhead is that of one cheap chunk
 # Up to this many intermediate values, optimising takes far longer than the call.
 _QUICK_VALUES = 4e6
+_HOST_SIZE = 2**16  # up to this size, an array on a GPU is checked, split and joined on the host
 
 
 class Load(NamedTuple):
@@ -49,10 +50,13 @@ class Tuning:
     is_cpu: bool
     memory_bytes: int  # the budget for intermediate arrays
 
-    @property
-    def xp(self) -> ModuleType:
-        """The array module that splits and joins chunks: NumPy on a CPU, as it compiles nothing."""
-        return np if self.is_cpu else jnp
+    def xp(self, *values: Any) -> ModuleType:
+        """The array module for light work on these values, such as splitting them into chunks.
+
+        NumPy compiles nothing for a new shape. JAX takes only large arrays that are on a GPU.
+        """
+        is_large = any(isinstance(x, jax.Array) and x.size > _HOST_SIZE for x in values)
+        return jnp if is_large and not self.is_cpu else np
 
     @property
     def threads(self) -> int:
