@@ -6,6 +6,7 @@ from jax import Array
 
 from .._inputs import checks
 from .._inputs.checks import Numbers
+from .._runtime.device.placement import follows_its_data
 from ..ions.arguments import IonLike
 from ..ions.target import Target
 from ..processes.base import Estimate
@@ -35,6 +36,7 @@ def checked_call(
     return selected(choice, nuclear), target, point
 
 
+@follows_its_data
 def tdcs(
     ion: IonLike,
     electron_kev: Numbers,
@@ -90,6 +92,7 @@ def ddcs(
     potential: str = ..., nuclear_radius_fm: Numbers | None = ...,
     processes: Processes | None = ..., precision: str = ...,
 ) -> Estimate: ...  # fmt: skip
+@follows_its_data
 def ddcs(
     ion: IonLike,
     electron_kev: Numbers,
@@ -175,6 +178,7 @@ def sdcs(
     potential: str = ..., nuclear_radius_fm: Numbers | None = ...,
     processes: Processes | None = ..., precision: str = ...,
 ) -> Estimate: ...  # fmt: skip
+@follows_its_data
 def sdcs(
     ion: IonLike,
     electron_kev: Numbers,
@@ -223,6 +227,7 @@ def sdcs(
     return options.precision.rounded(total.sdcs(target, *point))
 
 
+@follows_its_data
 def model_error(
     ion: IonLike, electron_kev: Numbers, photon_kev: Numbers, theta: Numbers | None = None
 ) -> Array:

@@ -6,6 +6,7 @@ from jax import Array
 
 from .._inputs import checks
 from .._inputs.checks import Numbers
+from .._runtime.device.placement import follows_its_data
 from ..ions.arguments import IonLike
 from ..ions.target import Target
 from ..processes.electron import evaluation
@@ -19,6 +20,7 @@ def _checked(ion: IonLike | None, *arguments: Numbers) -> tuple[Target | None, l
     return checked_arguments(ion, *arguments)
 
 
+@follows_its_data
 def ee_ddcs(
     electron_kev: Numbers,
     photon_kev: Numbers,
@@ -55,6 +57,7 @@ def ee_ddcs(
     return evaluation.ddcs(target_electrons(ions), *point, coulomb_factor=has_factor)
 
 
+@follows_its_data
 def ee_sdcs(
     electron_kev: Numbers,
     photon_kev: Numbers,
@@ -78,6 +81,7 @@ def ee_sdcs(
     return evaluation.sdcs(target_electrons(ions), *point, coulomb_factor=has_factor)
 
 
+@follows_its_data
 def ee_polarization(
     electron_kev: Numbers, photon_kev: Numbers, theta: Numbers, ion: IonLike | None = None
 ) -> Array:

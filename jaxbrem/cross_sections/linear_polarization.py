@@ -3,6 +3,7 @@
 from jax import Array
 
 from .._inputs.checks import Numbers
+from .._runtime.device.placement import follows_its_data
 from ..ions.arguments import IonLike
 from ..processes.nuclear import models
 from ..processes.nuclear.evaluation import ORDER
@@ -11,6 +12,7 @@ from .differential import checked_call
 from .options import MAX_SECONDS, POTENTIAL, TOLERANCE, ModelOptions
 
 
+@follows_its_data
 def polarization(
     ion: IonLike,
     electron_kev: Numbers,

@@ -9,6 +9,7 @@ from .._inputs import checks, units
 from .._inputs.arrays import as_float64, as_scalar, with_mask
 from .._inputs.checks import Numbers
 from .._numerics.types import Vector
+from .._runtime.device.placement import on_cpu
 from .._runtime.device.tracing import is_traced
 from ..ions.elements import atomic_number
 from ..ions.yukawa import Ion
@@ -99,9 +100,10 @@ def fit_sequences(
     longest = max(len(points.q) for points in batch)
     length = max(128, 2 ** int(np.ceil(np.log2(longest))))  # few lengths, so few compilations
     data = Data(*map(np.stack, zip(*(points.padded(length) for points in batch), strict=True)))
-    found = FitSequence(
-        *map(np.asarray, search(data, terms, steps, max(terms, COMPILED_TERMS), nonnegative))
-    )
+    # The search takes thousands of tiny steps, and on a GPU each would wait for the host.
+    with on_cpu():
+        sequences = search(data, terms, steps, max(terms, COMPILED_TERMS), nonnegative)
+    found = FitSequence(*map(np.asarray, sequences))
     return [
         [points.assess(w[n, : n + 1], b[n, : n + 1], converged[n]) for n in range(terms)]
         for points, w, b, converged in zip(batch, *found, strict=True)

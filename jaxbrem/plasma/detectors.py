@@ -10,6 +10,7 @@ from .._inputs import checks, units
 from .._inputs.arrays import as_float64
 from .._inputs.checks import Numbers
 from .._runtime.device.host_checks import one_callback
+from .._runtime.device.placement import follows_its_data
 from .._runtime.device.tracing import is_traced
 from ..distributions.base import Distribution
 from ..processes.selection import Processes, from_released_flag
@@ -60,6 +61,7 @@ def _warn_of_bin_from_zero(bins: Bins, from_zero: Array, total: Array) -> None:
         )
 
 
+@follows_its_data
 def binned_emissivity(
     electrons: Distribution,
     ions: Ions,
@@ -93,6 +95,7 @@ def binned_emissivity(
     return binned[0]
 
 
+@follows_its_data
 def detector_counts(
     electrons: Distribution,
     ions: Ions,

@@ -9,6 +9,7 @@ from jax import Array
 from .._inputs import checks
 from .._inputs.checks import Numbers
 from .._runtime.device.host_checks import one_callback
+from .._runtime.device.placement import follows_its_data
 from .._runtime.device.tracing import is_traced
 from ..distributions.base import Distribution, Integration, populations
 from ..processes.observables import INTENSITY_AND_Q
@@ -70,6 +71,7 @@ def stokes_parameters(
     return emission, *q
 
 
+@follows_its_data
 def emissivity(
     electrons: Distribution,
     ions: Ions,
@@ -109,6 +111,7 @@ def emissivity(
     return stokes_parameters(electrons, rates, ion_density, photon_kev, view)[0]
 
 
+@follows_its_data
 def polarization(
     electrons: Distribution,
     ions: Ions,
@@ -138,6 +141,7 @@ def polarization(
     return polarization_degree(q, emission)
 
 
+@follows_its_data
 def total_emissivity(
     electrons: Distribution,
     ions: Ions,

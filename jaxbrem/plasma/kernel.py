@@ -8,6 +8,7 @@ from jax import Array
 from .._inputs import checks
 from .._inputs.checks import Numbers
 from .._runtime.aliases import HasAliases
+from .._runtime.device.placement import follows_its_data
 from .._runtime.device.tracing import is_traced
 from ..distributions.cells import check_cells, checked_grid
 from ..distributions.pitch_resolution import warn_if_unresolved
@@ -62,6 +63,7 @@ class EmissionKernel(HasAliases):
         axes = self.p_edges, self.xi_edges, self.photon_kev, self._views
         self._kernel = GridKernel(self._rates, *axes)
 
+    @follows_its_data
     def __call__(self, f: Numbers, ion_density: Any) -> Array:
         """The emissivity in photons / (s m^3 keV sr), with the axes (..., photon, view).
 
@@ -74,6 +76,7 @@ class EmissionKernel(HasAliases):
         emission = self._checked_emission(cells, densities)
         return emission.reshape(*leading_shape, *emission.shape[1:])
 
+    @follows_its_data
     def polarization(self, f: Numbers, ion_density: Any) -> Array:
         """The linear polarization of the emissivity, as `plasma.polarization` defines it."""
         cells, densities, leading_shape = self._cases(f, ion_density)

@@ -6,6 +6,7 @@ from jax import Array
 
 from .._inputs import checks
 from .._inputs.checks import Numbers
+from .._runtime.device.placement import follows_its_data
 from ..constants import BARN_M2, CROSS_SECTION_BARN, ELECTRON_KEV, LIGHT_SPEED_M_S
 from ..cross_sections.breakdown import warn_if_negative
 from ..cross_sections.domain import warn_outside_domain
@@ -18,6 +19,7 @@ from ..processes.selection import Processes, from_released_flag, selected
 from .emission import total_emissivity
 
 
+@follows_its_data
 def radiative_stopping_power(
     ion: IonLike,
     electron_kev: Numbers,
@@ -48,6 +50,7 @@ def radiative_stopping_power(
     return power
 
 
+@follows_its_data
 def thermal_gaunt_factor(
     ion: IonLike, temperature_kev: Numbers, photon_kev: Numbers, model: str = "auto"
 ) -> Array:

@@ -15,6 +15,7 @@ from .._inputs import checks
 from .._inputs.checks import Numbers, Quantity
 from .._runtime.device import tuning
 from .._runtime.device.calls import map_points
+from .._runtime.device.placement import follows_its_data
 from .._runtime.device.tracing import is_traced, on_device
 from .._runtime.display import html_table
 from .._runtime.pytree import pytree
@@ -168,6 +169,7 @@ class CrossSectionTable(TableContents):
             self._raise_if_invalid(arguments, *(quantity for quantity, _ in given))
         return result
 
+    @follows_its_data
     def ddcs(
         self, electron_kev: Numbers, photon_kev: Numbers, theta: Numbers, *, index: Any = None
     ) -> Array:
@@ -180,11 +182,13 @@ class CrossSectionTable(TableContents):
             lookups.DoublyDifferential, self._parts, index, *energies, (checks.THETA, theta)
         )
 
+    @follows_its_data
     def sdcs(self, electron_kev: Numbers, photon_kev: Numbers, *, index: Any = None) -> Array:
         """`ddcs` integrated over all directions, in barn / keV. The energies in keV broadcast."""
         energies = (checks.ELECTRON, electron_kev), (checks.PHOTON, photon_kev)
         return self._look_up(lookups.SinglyDifferential, self._parts, index, *energies)
 
+    @follows_its_data
     def total(self, electron_kev: Numbers, cutoff_kev: Numbers, *, index: Any = None) -> Array:
         """The cross section for emitting a photon above the cut-off, in barn.
 
@@ -193,6 +197,7 @@ class CrossSectionTable(TableContents):
         energies = (checks.ELECTRON, electron_kev), (_CUTOFF, cutoff_kev)
         return self._look_up(lookups.Total, self._parts, index, *energies)
 
+    @follows_its_data
     def legendre(
         self, electron_kev: Numbers, photon_kev: Numbers, degree: int, *, index: Any = None
     ) -> Array:
@@ -206,6 +211,7 @@ class CrossSectionTable(TableContents):
         energies = (checks.ELECTRON, electron_kev), (checks.PHOTON, photon_kev)
         return jnp.moveaxis(self._look_up(moments.LegendreMoments, shared, index, *energies), 0, -1)
 
+    @follows_its_data
     def sample(
         self, key: Array, electron_kev: Numbers, cutoff_kev: Numbers, *, index: Any = None
     ) -> tuple[Array, Array]:

@@ -10,6 +10,7 @@ from jax import Array
 from .._inputs import checks, units
 from .._inputs.checks import Numbers, Quantity
 from .._runtime.device.calls import map_points
+from .._runtime.device.placement import follows_its_data
 from .._runtime.device.tracing import is_traced
 from .._runtime.device.tuning import Load
 from ..constants import BARN_CM2, HIGHEST_KEV, LOWEST_KEV
@@ -93,6 +94,7 @@ class StoppingPower(NamedTuple):
     total: Array
 
 
+@follows_its_data
 def stopping_power(material: Material | str, electron_kev: Numbers) -> StoppingPower:
     """The mass stopping power: an electron's mean energy loss per path length, in MeV cm^2 / g.
 
@@ -111,6 +113,7 @@ def stopping_power(material: Material | str, electron_kev: Numbers) -> StoppingP
     return StoppingPower(collision, radiative, collision + radiative)
 
 
+@follows_its_data
 def csda_range(material: Material | str, electron_kev: Numbers) -> Array:
     """The range in the continuous-slowing-down approximation (CSDA), in g/cm^2.
 
@@ -123,6 +126,7 @@ def csda_range(material: Material | str, electron_kev: Numbers) -> Array:
     return _slowing_at(material, electron_kev).csda_range
 
 
+@follows_its_data
 def radiation_yield(material: Material | str, electron_kev: Numbers) -> Array:
     """The fraction of its kinetic energy that an electron radiates before it stops.
 
@@ -144,6 +148,7 @@ class _TransportCrossSection:
         return Load(8 * len(angles.DEFLECTIONS.x))
 
 
+@follows_its_data
 def transport_cross_section(
     material: Material | str, electron_kev: Numbers, degree: int = 1
 ) -> Array:
@@ -164,6 +169,7 @@ def transport_cross_section(
     return map_points(_TransportCrossSection(), shared, T)
 
 
+@follows_its_data
 def attenuation(material: Material | str, photon_kev: Numbers) -> Array:
     """The mass attenuation coefficient in cm^2/g.
 

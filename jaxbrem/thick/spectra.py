@@ -14,6 +14,7 @@ from .._inputs.checks import Numbers
 from .._numerics.quadrature import gauss_legendre
 from .._numerics.types import Vector
 from .._runtime.device.host_checks import one_callback
+from .._runtime.device.placement import follows_its_data
 from .._runtime.device.tracing import is_traced, on_device
 from ..distributions.base import Distribution, Integration
 from ..plasma.domain import fraction_outside, warn_of_fraction_outside
@@ -151,6 +152,7 @@ def _warn_if_grazing(theta: Any) -> None:
 
 
 @one_callback()
+@follows_its_data
 def spectrum(
     material: Material | str,
     electron_kev: Numbers | Distribution,

@@ -10,6 +10,8 @@ from jax.sharding import AxisType, NamedSharding
 from jax.sharding import PartitionSpec as P
 
 import jaxbrem as jb
+from jaxbrem._runtime.device import fallback, programs, resident
+from jaxbrem._runtime.device.placement import default_device
 from tests.support import assert_close, random_points
 
 ION, STATES = jb.ion("W20+"), jb.ion("W", range(8))
@@ -84,6 +86,38 @@ def check_other_layouts(model):
             assert_close(found, function(ION, T, k, model="born"), 1e-10)
     mapped = jax.vmap(partial(ddcs, ION))(*spread((T, k, theta), mesh(AxisType.Auto, x=4), "x"))
     assert_close(mapped, ddcs(ION, T, k, theta), 1e-10)
+
+
+def check_one_other_device(model):
+    other, k = jax.devices()[2], np.array([20.0, 200.0])
+    hot = jb.plasma.MaxwellJuttner(1e20, 30.0)
+    calls = [
+        lambda k: jb.ddcs(ION, 500.0, k, 0.3, model),
+        lambda k: jb.ddcs(ION, 500.0, photon_kev=k, theta=0.3, return_error=True).error,
+        lambda k: jb.ee_sdcs(ION, 500.0, k),
+        lambda k: jb.plasma.total_emissivity(hot, ION, 1e20, k, model),
+        lambda k: jb.thick.csda_range("Al", k),
+    ]
+    for call in calls:
+        found, expected = call(jax.device_put(k, other)), call(k)
+        assert (found.devices(), expected.devices()) == ({other}, {jax.devices()[0]})
+        assert_close(found, expected, 1e-12)
+
+    seen = []
+
+    class Spy(jb.processes.FormulaProcess):
+        def formula(self, ion, T, k, theta):
+            seen.append(default_device())
+            return T * k * theta, 0.0
+
+    jb.ddcs(jax.device_put(ION, other), 500.0, k, 0.3, processes=Spy())
+    assert set(seen) == {other}
+
+    # The programs for that device come back from the disk cache.
+    resident.clear()
+    programs._compile = None
+    assert calls[0](jax.device_put(k, other)).devices() == {other}
+    assert not fallback._failed
 
 
 if __name__ == "__main__":

@@ -12,7 +12,12 @@ from tests.support import ROOT, slow
 @slow
 @pytest.mark.parametrize(
     ("check", "model"),
-    [("values", "auto"), ("gradients", "elwert-haug"), ("other_layouts", "auto")],
+    [
+        ("values", "auto"),
+        ("gradients", "elwert-haug"),
+        ("other_layouts", "auto"),
+        ("one_other_device", "auto"),
+    ],
 )
 def test_sharded_calls(check, model):
     command = [sys.executable, "-m", "tests.device.sharded_calls", check, model]

@@ -10,6 +10,7 @@ import pytest
 import jaxbrem as jb
 from jaxbrem import plasma
 from jaxbrem._runtime.device import loops, tuning
+from jaxbrem._runtime.device.placement import on_cpu
 from jaxbrem._runtime.device.tuning import Load, Tuning
 from jaxbrem.processes.nuclear import evaluation, models
 from tests.support import assert_close, ignore_domain, random_points, slow
@@ -152,6 +153,8 @@ def test_a_card_sets_the_budget_unless_the_user_does(monkeypatch):
     for chosen in (cpu, "cpu"):
         with jax.default_device(chosen):
             assert tuning.current() == Tuning(True, 5 * 10**8)
+    with on_cpu():
+        assert tuning.current().is_cpu
     monkeypatch.setenv("JAXBREM_MEMORY_GB", "2")
     assert tuning.current() == Tuning(False, 2 * 10**9)
 

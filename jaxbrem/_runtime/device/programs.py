@@ -28,6 +28,7 @@ from .. import store
 from ..fingerprint import package_digest
 from ..pytree import is_jaxbrem_class
 from . import resident, tuning
+from .placement import default_device
 
 _CPU_OPTIONS: dict[str, Any] = {
     # Each chunk has a core to itself, so parallel loops would only add overhead.
@@ -48,7 +49,7 @@ _lock = threading.RLock()
 
 
 def _compile(lowered: Lowered, is_quick: bool) -> Compiled:
-    if tuning.default_device().platform != "cpu":
+    if default_device().platform != "cpu":
         return lowered.compile()
     wanted = _CPU_OPTIONS | (_QUICK_OPTIONS if is_quick else {})
     while True:
@@ -96,15 +97,10 @@ def _jax_settings() -> list[tuple[str, Any]]:
 
 def _environment() -> str:
     """The software and hardware on which a compiled program depends, as text for its key."""
-    device, package = jax.local_devices()[0], (package_digest(".py"), package_digest(".npz"))
+    device, package = default_device(), (package_digest(".py"), package_digest(".npz"))
     software = package, jax.__version__, jaxlib.__version__, sys.version, _jax_settings()
     hardware = device.device_kind, device.id, device.client.platform_version, _processor()
     return repr((software, hardware, os.environ.get("XLA_FLAGS")))
-
-
-def _default_device() -> Any:
-    """The device that the user has chosen, if any."""
-    return jax.default_device.value
 
 
 def _has_only_known_classes(structure: Any) -> bool:
@@ -120,9 +116,9 @@ def _loaded(key: str) -> Compiled | None:
     try:
         from jax.experimental import serialize_executable
 
-        code, inputs, outputs = pickle.loads(content)
+        (code, inputs, outputs), device = pickle.loads(content), default_device()
         return serialize_executable.deserialize_and_load(
-            code, inputs, outputs, execution_devices=jax.local_devices()[:1]
+            code, inputs, outputs, device.client, execution_devices=[device]
         )
     except Exception:  # a damaged entry is compiled again and replaced
         return None
@@ -146,9 +142,9 @@ def _folds_constants() -> bool:
 def _program(
     function: Any, structure: Any, arrays: tuple[Any, ...], is_quick: bool, *settings: Hashable
 ) -> Compiled:
-    has_chosen_device = any(sharding for *_, sharding in arrays) or _default_device()
+    is_elsewhere = any(sharding for *_, sharding in arrays)
     uses_disk = (
-        _has_only_known_classes(structure) and not has_chosen_device and store.folder() is not None
+        _has_only_known_classes(structure) and not is_elsewhere and store.folder() is not None
     )
     described = repr((_environment(), function, structure, arrays, is_quick, settings))
     key = hashlib.sha256(described.encode()).hexdigest()
@@ -171,10 +167,10 @@ def _program(
 
 
 def _placement(array: Any) -> Any:
-    """The sharding of a committed array, or None if it is uncommitted or on the first device."""
+    """The sharding of a committed array, or None if it is uncommitted or on the default device."""
     if not isinstance(array, jax.Array) or not array.committed:
         return None
-    return None if array.devices() == {jax.local_devices()[0]} else array.sharding
+    return None if array.devices() == {default_device()} else array.sharding
 
 
 def compiled(function: Any, arguments: Sequence[Any], is_quick: bool) -> Callable[..., Any]:
@@ -184,6 +180,6 @@ def compiled(function: Any, arguments: Sequence[Any], is_quick: bool) -> Callabl
     """
     leaves, structure = jax.tree.flatten(tuple(arguments))
     arrays = tuple((leaf.shape, leaf.dtype, _placement(leaf)) for leaf in leaves)
-    settings = tuning.current(), _default_device(), jax.enable_x64.value
+    settings = tuning.current(), jax.default_device.value, jax.enable_x64.value
     with _lock:
         return resident.cached(_program, function, structure, arrays, is_quick, *settings)

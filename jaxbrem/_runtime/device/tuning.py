@@ -17,6 +17,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from .placement import default_device
+
 DEFAULT_MEMORY_GB = 0.5  # on a device that does not report its memory, such as a CPU
 _CARD_FRACTION = 0.25  # of the memory that JAX may use on a card
 # Not powers of two: rows of 2^n bytes compete for the same cache sets.
@@ -102,14 +104,6 @@ class Tuning:
         chunks = -(-count // size)
         runs = self.threads * -(-chunks // (self.threads * _ROWS))
         return ChunkPlan(size, _ROWS, -(-chunks // runs), False)
-
-
-def default_device() -> Any:
-    """The device of new arrays, which the user can choose with `jax.default_device`."""
-    chosen = jax.default_device.value
-    if chosen is None or isinstance(chosen, str):  # the name of a platform
-        return jax.local_devices(backend=chosen)[0]
-    return chosen
 
 
 @cache
