@@ -21,11 +21,12 @@ from cards import CARDS, Card, install_compiler, use_compiler
 Call = tuple[Callable[..., Any], tuple[Any, ...]]
 _SHOWN = (
     *("auto", "auto million", "auto single", "auto single million", "auto gradient"),
-    *("auto single gradient", "rdp", "rdp single", "sdcs", "charge states", "emissivity"),
+    *("auto single gradient", "rdp", "rdp single", "sdcs", "charge states"),
+    *("thermal plasma", "runaways", "binned runaways", "table", "sampling", "thick target"),
 )
 
 
-def _calls() -> dict[str, Call]:
+def _calls(names: list[str]) -> dict[str, Call]:
     """Each call with its arguments. It has 8192 points, unless its name says otherwise."""
     import jax
 
@@ -38,6 +39,16 @@ def _calls() -> dict[str, Call]:
         electrons = jb.plasma.MaxwellJuttner(1.0, temperature_kev)
         return jb.plasma.emissivity(electrons, ion, 1.0, k, 0.5)
 
+    def runaways(function: Callable[..., Any], photons: Any, energy_kev: Any) -> Any:
+        return function(jb.plasma.Runaway(1.0, energy_kev, 0.2), ion, 1.0, photons, 0.5)
+
+    def sampled(table: jb.CrossSectionTable, T: Any) -> Any:
+        return table.sample(jax.random.key(0), T, 10.0)
+
+    def thick_target(T: Any) -> Any:
+        return jb.thick.spectrum("W", T, photons[:, None], np.linspace(0, 1, 5), 1.0)
+
+    photons, edges, one = np.linspace(50, 950, 50), np.linspace(20, 5000, 257), np.ones(())
     ion, few, many = jb.ion("W20+"), np.ones(8192), np.ones(10**6)
     states = jb.ion("W", range(75))
     calls: dict[str, Call] = {
@@ -45,8 +56,15 @@ def _calls() -> dict[str, Call]:
         "charge states": (jb.ddcs, (states, few, few, few)),
         "charge states gradient": (jax.grad(partial(total, jb.ddcs)), (states, few, few, few)),
         "elements": (jb.ddcs, (jb.ion([["Ar"], ["Fe"], ["W"]], range(15)), few, few, few)),
-        "emissivity": (emissivity, (ion, np.ones(()), np.ones(50))),
+        "thermal plasma": (emissivity, (ion, one, photons)),
+        "runaways": (partial(runaways, jb.plasma.emissivity, photons), (one,)),
+        "binned runaways": (partial(runaways, jb.plasma.binned_emissivity, edges), (one,)),
+        "thick target": (thick_target, (one,)),
     }
+    if {"table", "sampling"} & set(names):  # a table takes seconds to build
+        table = jb.tabulate(ion)
+        calls["table"] = jb.CrossSectionTable.ddcs, (table, few, few, few)
+        calls["sampling"] = sampled, (table, few)
     for model in jb.MODELS:
         for name, precision in ((model, "double"), (f"{model} single", "single")):
             ddcs = partial(jb.ddcs, model=model, precision=precision)
@@ -60,7 +78,7 @@ def _calls() -> dict[str, Call]:
 def _print_counts(card: Card, names: list[str]) -> None:
     import jax
 
-    calls, on_card = _calls(), jax.sharding.SingleDeviceSharding(card.device())
+    calls, on_card = _calls(names), jax.sharding.SingleDeviceSharding(card.device())
     print(f"{card.name}, a budget of {os.environ['JAXBREM_MEMORY_GB']} GB, JAX {jax.__version__}")
     print("| Call | Launches | Open loops | Temporary (MB) | Moved (MB) | Operations (millions) |")
     print("|---" * 6 + "|")

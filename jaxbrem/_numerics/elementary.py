@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from .._runtime.device.tuning import unrolled
 from .elementwise import Function, elementwise
 from .precision import is_single
 
@@ -186,4 +187,4 @@ def chebyshev(x: Array, count: int) -> Array:
     def step(pair: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
         return (pair[1], 2 * x * pair[1] - pair[0]), pair[0]
 
-    return jax.lax.scan(step, (jnp.ones_like(x), x), length=count)[1]
+    return jax.lax.scan(step, (jnp.ones_like(x), x), length=count, unroll=unrolled())[1]

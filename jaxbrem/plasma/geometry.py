@@ -20,6 +20,7 @@ from jax import Array
 from .._numerics.elementary import chebyshev, log
 from .._numerics.fusion import stored
 from .._numerics.quadrature import AzimuthRule, azimuth_rule, gauss_legendre
+from .._runtime.device.tuning import unrolled
 
 ANGLES = 48
 _FLATTENING = 2.5  # the power of Delta that flattens the forward peak
@@ -128,7 +129,8 @@ def _clenshaw(coefficients: Array, x: Array) -> Array:
     def step(pair: tuple[Array, Array], coefficient: Array) -> tuple[tuple[Array, Array], None]:
         return (coefficient + 2 * x * pair[0] - pair[1], pair[0]), None
 
-    (first, second), _ = jax.lax.scan(step, (0 * x, 0 * x), coefficients, reverse=True, unroll=4)
+    start = 0 * x, 0 * x
+    (first, second), _ = jax.lax.scan(step, start, coefficients, reverse=True, unroll=unrolled(4))
     return first - x * second
 
 

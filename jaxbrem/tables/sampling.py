@@ -8,7 +8,7 @@ from jax import Array
 
 from .._numerics.elementary import exprel
 from .._numerics.fusion import stored
-from .._runtime.device.tuning import Load
+from .._runtime.device.tuning import Load, unrolled
 from .grid import ln
 from .lookups import VALUES_IN_2D, VALUES_IN_3D, Grids, Lookup, Parts, Point, added, log_limit
 
@@ -57,7 +57,7 @@ class RandomPhotons:
         wanted = uniform * added(x.total() for x in cutoff.lookups(self.grids, parts))
         start = highest * jnp.exp(ln(uniform) / (_TYPICAL_SLOPE + self.grids[0].tip_power))
         steps = _NEWTON_STEPS if len(parts) == 1 else _STEPS_WITH_ELECTRONS
-        return photon(jax.lax.fori_loop(0, steps, newton, start))
+        return photon(jax.lax.fori_loop(0, steps, newton, start, unroll=unrolled()))
 
     def __call__(
         self, parts: Parts, ion: Array, T: Array, cutoff: Array, first: Array, second: Array

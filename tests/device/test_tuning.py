@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from mpmath import mp
 
 import jaxbrem as jb
 from jaxbrem import plasma
@@ -13,6 +14,7 @@ from jaxbrem._runtime.device import loops, tuning
 from jaxbrem._runtime.device.placement import on_cpu
 from jaxbrem._runtime.device.tuning import Load, Tuning
 from jaxbrem.processes.nuclear import evaluation, models
+from jaxbrem.thick.transport import paths
 from tests.support import assert_close, ignore_domain, random_points, slow
 
 pytestmark = ignore_domain
@@ -66,6 +68,16 @@ def test_the_programs_for_one_point_a_few_and_many_agree(model):
     assert_close(
         [jb.ddcs(ion, *point, model) for point in np.transpose(points)[:5]], many[:5], 1e-10
     )
+
+
+@pytest.mark.parametrize("path", ["cpu", "gpu"])
+def test_legendre_polynomials_of_thick_targets(path, monkeypatch):
+    monkeypatch.setenv("JAXBREM_TUNING", path)
+    theta, degrees = np.array([0, 1e-7, 1e-3, 1.5, 2.5, np.pi]), [0, 1, 2, 777, 4095]
+    found = np.array(jax.jit(lambda x: paths._legendre(x))(theta))[degrees]
+    with mp.workdps(40):
+        exact = [[float(mp.legendre(n, mp.cos(x))) for x in theta] for n in degrees]
+    np.testing.assert_allclose(found, exact, rtol=0, atol=1e-12)
 
 
 @pytest.fixture

@@ -145,6 +145,11 @@ def tuned_jit(function: Callable[..., Any], static_argnums: tuple[int, ...] = ()
     return tuned
 
 
+def unrolled(on_cpu: int = 1) -> int | bool:
+    """The option `unroll` of a short loop. On a GPU the host would launch each of its steps."""
+    return on_cpu if current().is_cpu else True
+
+
 def map_items(function: Callable[[Any], Any], items: Any, values: int = 0) -> Any:
     """Map `function` over the first axis: sequentially on a CPU, and vectorised on a GPU.
 

@@ -21,7 +21,7 @@ from jax import Array
 
 from ..._numerics.quadrature import gauss_legendre
 from ..._runtime.device.calls import map_points
-from ..._runtime.device.tuning import Load
+from ..._runtime.device.tuning import Load, unrolled
 from ...constants import BARN_M2, CROSS_SECTION_BARN, ELECTRON_KEV, LIGHT_SPEED_M_S
 from ...distributions.analytic import MaxwellJuttner
 from ...theory import electrons as theory
@@ -62,7 +62,7 @@ def _bisected(is_below: Callable[[Array], Array], low: Array, high: Array) -> Ar
         below = is_below(middle)
         return jnp.where(below, middle, ends[0]), jnp.where(below, ends[1], middle)
 
-    return jax.lax.fori_loop(0, _BISECTIONS, halved, (low, high))[0]
+    return jax.lax.fori_loop(0, _BISECTIONS, halved, (low, high), unroll=unrolled())[0]
 
 
 def _energy_rule(c: _Collisions) -> tuple[Array, Array]:

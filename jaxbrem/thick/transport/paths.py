@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array
 
 from ..._numerics.elementary import exprel
+from ..._runtime.device.tuning import current
 from . import directions, slab
 from .angles import DEGREES, AngularMoments
 from .scattering import Scattering
@@ -45,18 +46,38 @@ class Path(NamedTuple):
     max_depth: Array  # the depth that the bins cover, in g / cm^2
 
 
-def _legendre(theta: Array) -> Array:
-    """The Legendre polynomials P_l(cos theta), with the axes (degree, angle)."""
-    is_backward = theta > np.pi / 2  # the recurrence is accurate only at forward angles
-    versine = 2 * jnp.sin(jnp.where(is_backward, np.pi - theta, theta) / 2) ** 2
+def _legendre_by_steps(versine: Array) -> Array:
+    """P_l(1 - versine), by a recurrence for P_l and its step P_l - P_(l-1)."""
 
     def next_degree(state: tuple[Array, Array], ell: Array) -> tuple[tuple[Array, Array], Array]:
         value, step = state
         step = (ell * step - (2 * ell + 1) * versine * value) / (ell + 1)
         return (value + step, step), value
 
-    start = jnp.ones_like(theta), jnp.zeros_like(theta)
-    values = jax.lax.scan(next_degree, start, jnp.arange(float(DEGREES)))[1]
+    start = jnp.ones_like(versine), jnp.zeros_like(versine)
+    return jax.lax.scan(next_degree, start, jnp.arange(float(DEGREES)))[1]
+
+
+def _legendre_by_products(versine: Array) -> Array:
+    """The same recurrence as cumulative products of 2 x 2 matrices, which a GPU takes in parallel."""
+    ell = _DEGREES[:-1, None]
+    fall = (2 * ell + 1) / (ell + 1) * versine[None]
+    memory = jnp.broadcast_to(ell / (ell + 1), fall.shape)
+
+    def product(earlier: list[Array], later: list[Array]) -> list[Array]:
+        return [
+            later[i] * earlier[j] + later[i + 1] * earlier[j + 2] for i in (0, 2) for j in (0, 1)
+        ]
+
+    top_left, *_ = jax.lax.associative_scan(product, [1 - fall, memory, -fall, memory])
+    return jnp.pad(top_left, ((1, 0), (0, 0)), constant_values=1.0)
+
+
+def _legendre(theta: Array) -> Array:
+    """The Legendre polynomials P_l(cos theta), with the axes (degree, angle)."""
+    is_backward = theta > np.pi / 2  # the recurrence is accurate only at forward angles
+    versine = 2 * jnp.sin(jnp.where(is_backward, np.pi - theta, theta) / 2) ** 2
+    values = (_legendre_by_steps if current().is_cpu else _legendre_by_products)(versine)
     return jnp.where(is_backward[None] & (_DEGREES[:, None] % 2 == 1), -values, values)
 
 
