@@ -1,9 +1,9 @@
-"""Write the package's tables for the stopping power of every neutral atom.
+"""Write the package's tables for the stopping power and elastic scattering of every neutral atom.
 
 Run: python fits/build_neutral_atoms.py
 
-Run it again after a change to the ions, the atomic solver or model="auto". Finished elements are
-cached in fits/unfinished/neutral_atoms, so delete that folder first.
+Run it again after a change to the ions, the atomic solver, the partial waves or model="auto".
+Finished elements are cached in fits/unfinished/neutral_atoms, so delete that folder first.
 """
 
 from functools import partial
@@ -16,6 +16,7 @@ import jaxbrem as jb
 from jaxbrem.ions.shipped import MAX_Z
 from jaxbrem.thick.materials import species
 from jaxbrem.thick.materials.collisions import oscillator_strengths
+from jaxbrem.thick.transport.scattering import exact_over_born
 from jaxbrem.thick.transport.slowing import radiative_losses
 
 HERE = Path(__file__).parent
@@ -23,7 +24,8 @@ HERE = Path(__file__).parent
 
 def build_element(Z: int) -> Arrays:
     atom = species.neutral_atom(Z)
-    return {make.__name__: make(atom) for make in (oscillator_strengths, radiative_losses)}
+    tables = oscillator_strengths, radiative_losses, exact_over_born
+    return {make.__name__: make(atom) for make in tables}
 
 
 def main() -> None:

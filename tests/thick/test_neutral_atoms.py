@@ -6,6 +6,7 @@ import pytest
 import jaxbrem as jb
 from jaxbrem.thick.materials import species
 from jaxbrem.thick.materials.collisions import oscillator_strengths
+from jaxbrem.thick.transport.scattering import exact_over_born
 from jaxbrem.thick.transport.slowing import radiative_losses
 from tests.support import assert_close, slow
 
@@ -25,9 +26,11 @@ def stand_in(function):
 def test_the_tables_are_up_to_date(Z):
     """If this fails after a change to the physics, run fits/build_neutral_atoms.py."""
     atom = species.neutral_atom(Z)
-    (strengths,), (losses,) = (
-        species.tables(make, (atom,)) for make in (oscillator_strengths, radiative_losses)
+    strengths, losses, ratios = (
+        species.table(stand_in(make), atom)
+        for make in (oscillator_strengths, radiative_losses, exact_over_born)
     )
+    assert_close(ratios, exact_over_born(atom), 1e-6)
     np.testing.assert_allclose(strengths, oscillator_strengths(atom), rtol=0, atol=1e-6 * Z)
     assert_close(losses, radiative_losses(atom), 1e-8)
 

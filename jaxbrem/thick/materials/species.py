@@ -88,7 +88,8 @@ def _of_neutral_atoms() -> dict[str, Vector]:
 
 
 @cache
-def _cached_table(make: Callable[[Species], Vector], species: Species) -> Vector:
+def table(make: Callable[[Species], Vector], species: Species) -> Vector:
+    """`make(species)`. The result is built in, or cached in memory and on disk."""
     if make.__name__ in _of_neutral_atoms() and species == neutral_atom(species.Z):
         return _of_neutral_atoms()[make.__name__][species.Z - 1]
     program = package_digest(".py"), package_digest(".npz")
@@ -96,15 +97,15 @@ def _cached_table(make: Callable[[Species], Vector], species: Species) -> Vector
     key = sha256(repr(described).encode()).hexdigest()
     if (content := store.load(key)) is not None:
         return np.load(io.BytesIO(content))
-    table, file = make(species), io.BytesIO()
-    np.save(file, table)
+    values, file = make(species), io.BytesIO()
+    np.save(file, values)
     store.save(key, file.getvalue())
-    return table
+    return values
 
 
 @lru_cache(maxsize=64)
 def tables(make: Callable[[Species], Vector], species: tuple[Species, ...]) -> Vector:
-    """Stack `make(x)` for each species x. Results are built in, or cached in memory and on disk."""
+    """Stack the `table` of each species."""
     label = make.__name__.replace("_", " ")
     steps = tracked(species, label, None)
-    return np.array([outside_any_trace(partial(_cached_table, make, x)) for x in steps])
+    return np.array([outside_any_trace(partial(table, make, x)) for x in steps])

@@ -20,7 +20,7 @@ from ...ions.scattering_functions import incoherent_function
 from ...theory.kinematics import momentum
 from ..material import Material
 from ..materials.collisions import fermi_kev, plasma_energy2
-from ..materials.species import Species, tables
+from ..materials.species import Species, table, tables
 from .angles import DEFLECTIONS
 from .slowing import ENERGIES, fractional_index
 
@@ -45,7 +45,8 @@ def _born(species: Species, kev: Vector) -> Vector:
     return effective_charge**2 * (1 - beta2 * DEFLECTIONS.x[None]) / (1 + q2 * radius**2 / 12) ** 4
 
 
-def _exact_over_born(species: Species) -> Vector:
+def exact_over_born(species: Species) -> Vector:
+    """The ratio of partial waves to the Born approximation, with the axes (energy, deflection)."""
     field = potential.of_ion(species.ion[0], has_exchange=True)
     field = field.with_nucleus(natural_radius(species.Z))
     ratios, recoils, borns = [], _recoil(_EXACT_KEV), _born(species, _EXACT_KEV)
@@ -63,7 +64,7 @@ def elastic_scattering(species: Species) -> Vector:
 
     The axes are (2, energy, deflection).
     """
-    spline = CubicSpline(np.log(_EXACT_KEV), np.log(_exact_over_born(species)))
+    spline = CubicSpline(np.log(_EXACT_KEV), np.log(table(exact_over_born, species)))
     correction = np.exp(spline(np.log(ENERGIES.clip(_EXACT_KEV[0], _EXACT_KEV[-1]))))
     # After a collision of two electrons, the faster has sin^2(theta) <= 2 / (gamma + 3).
     widest = (1 - np.sqrt(1 - 2 / (4 + ENERGIES[:, None] / ELECTRON_KEV))) / 2
