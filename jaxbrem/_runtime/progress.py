@@ -1,17 +1,73 @@
-"""A progress bar on standard error."""
+"""Progress on standard error: a bar for known steps, and a spinner for one long step."""
 
 import sys
-from collections.abc import Iterable, Sequence
+import threading
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import TypeVar
 
 Step = TypeVar("Step")
 
+_PATIENCE_SECONDS = 1.0  # a shorter step shows no spinner
+_line = threading.Lock()  # held by the bar or the spinner that is being shown
 
-def tracked(steps: Sequence[Step], label: str, shown: bool | None) -> Iterable[Step]:
-    """Iterate over `steps`, with a progress bar if `shown`. None means only on a terminal."""
-    if not (sys.stderr.isatty() and len(steps) > 1 if shown is None else shown):
-        return steps
+
+def _is_terminal() -> bool:
+    try:
+        return sys.stderr.isatty()
+    except (AttributeError, ValueError):  # standard error is missing or closed
+        return False
+
+
+@contextmanager
+def _claimed_line() -> Iterator[bool]:
+    """Reserve the terminal's line, and give whether it was free."""
+    is_free = _line.acquire(blocking=False)
+    try:
+        yield is_free
+    finally:
+        if is_free:
+            _line.release()
+
+
+def _with_bar(steps: Sequence[Step], label: str) -> Iterator[Step]:
     from rich.console import Console
     from rich.progress import track
 
-    return track(steps, label, console=Console(stderr=True), transient=True)
+    with _claimed_line():
+        yield from track(steps, label, console=Console(stderr=True), transient=True)
+
+
+def tracked(steps: Sequence[Step], label: str, shown: bool | None) -> Iterable[Step]:
+    """Iterate over `steps`, with a progress bar if `shown`. None means only on a terminal."""
+    is_shown = _is_terminal() and len(steps) > 1 if shown is None else shown
+    return _with_bar(steps, label) if is_shown else steps
+
+
+def _spin(label: str, is_done: threading.Event) -> None:
+    if is_done.wait(_PATIENCE_SECONDS):
+        return
+    from rich.console import Console
+    from rich.live import Live
+    from rich.spinner import Spinner
+
+    streams = {"redirect_stdout": False, "redirect_stderr": False}
+    with Live(Spinner("line", label), console=Console(stderr=True), transient=True, **streams):
+        is_done.wait()
+
+
+@contextmanager
+def waiting(label: str) -> Iterator[None]:
+    """On a terminal, show a spinner once this context has lasted a second, unless a bar is shown."""
+    with _claimed_line() as is_free:
+        is_done = threading.Event()
+        spinner = threading.Thread(target=_spin, args=(f"jaxbrem: {label}", is_done), daemon=True)
+        if is_free and _is_terminal():
+            with suppress(RuntimeError):  # no thread can start at shutdown
+                spinner.start()
+        try:
+            yield
+        finally:
+            is_done.set()
+            if spinner.is_alive():
+                spinner.join()

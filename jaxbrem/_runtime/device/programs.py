@@ -26,6 +26,7 @@ from jax.stages import Compiled, Lowered
 
 from .. import store
 from ..fingerprint import package_digest
+from ..progress import waiting
 from ..pytree import is_jaxbrem_class
 from . import resident, tuning
 from .placement import default_device
@@ -159,7 +160,7 @@ def _program(
         # A program that JAX loads from its persistent cache cannot be serialized with its machine
         # code. A random name makes sure that JAX compiles this one.
         flat.__name__ = f"jaxbrem_{secrets.token_hex(8)}"
-    with _without_garbage_collection():
+    with waiting("compiling for a first call"), _without_garbage_collection():
         program = _compile(jax.jit(flat).lower(*shapes), is_quick)
     if uses_disk and not _folds_constants():
         _save(key, program)

@@ -15,7 +15,7 @@ from ..._runtime import package_data, store
 from ..._runtime.device.threads import outside_any_trace
 from ..._runtime.device.tracing import is_traced
 from ..._runtime.fingerprint import package_digest
-from ..._runtime.progress import tracked
+from ..._runtime.progress import tracked, waiting
 from ...ions import shipped
 from ...ions.elements import ion_name
 from ...ions.lookup import ion as look_up
@@ -97,7 +97,8 @@ def table(make: Callable[[Species], Vector], species: Species) -> Vector:
     key = sha256(repr(described).encode()).hexdigest()
     if (content := store.load(key)) is not None:
         return np.load(io.BytesIO(content))
-    values, file = make(species), io.BytesIO()
+    with waiting(f"solving {species.name} for a first call"):
+        values, file = make(species), io.BytesIO()
     np.save(file, values)
     store.save(key, file.getvalue())
     return values
