@@ -58,7 +58,7 @@ def _spin(label: str, is_done: threading.Event) -> None:
 
 @contextmanager
 def waiting(label: str) -> Iterator[None]:
-    """On a terminal, show a spinner once this context has lasted a second, unless a bar is shown."""
+    """On a terminal, show a spinner after a second in this context, unless a bar is shown."""
     with _claimed_line() as is_free:
         is_done = threading.Event()
         spinner = threading.Thread(target=_spin, args=(f"jaxbrem: {label}", is_done), daemon=True)

@@ -62,6 +62,9 @@ def test_a_batch_of_several_populations_has_one_callback(function):
 
 @slow
 def test_one_unresolved_member_of_a_batch_warns():
-    with pytest.warns(jb.DomainWarning, match="not resolved"):
+    def run():
         jax.block_until_ready(jax.jit(jax.vmap(emission))(np.array([0.2, 1e-4, 0.3])))
         jax.effects_barrier()
+
+    with pytest.warns(jb.DomainWarning, match="not resolved"):
+        run()

@@ -59,7 +59,7 @@ def _legendre_by_steps(versine: Array) -> Array:
 
 
 def _legendre_by_products(versine: Array) -> Array:
-    """The same recurrence as cumulative products of 2 x 2 matrices, which a GPU takes in parallel."""
+    """The same recurrence as cumulative products of 2 x 2 matrices, in parallel for a GPU."""
     ell = _DEGREES[:-1, None]
     fall = (2 * ell + 1) / (ell + 1) * versine[None]
     memory = jnp.broadcast_to(ell / (ell + 1), fall.shape)
