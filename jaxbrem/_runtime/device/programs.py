@@ -1,34 +1,19 @@
-"""Compilation of functions to XLA programs, with a cache in memory and a cache on disk.
-
-JAX's persistent cache is a setting of the whole process, and its key is the traced program. The
-disk cache here changes none of the user's settings. Its key is a hash of jaxbrem's source, so
-loading a program needs no tracing.
-"""
+"""Compilation of functions to XLA programs, with a cache in memory and a cache on disk."""
 
 import gc
 import hashlib
-import os
-import pickle
-import platform
-import re
 import secrets
-import sys
 import threading
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from functools import cache
-from pathlib import Path
+from contextlib import contextmanager
 from typing import Any
 
 import jax
-import jaxlib
 from jax.stages import Compiled, Lowered
 
 from .. import store
-from ..fingerprint import package_digest
 from ..progress import waiting
-from ..pytree import is_jaxbrem_class
-from . import resident, tuning
+from . import resident, saved_programs, tuning
 from .placement import default_device
 
 _CPU_OPTIONS: dict[str, Any] = {
@@ -43,8 +28,6 @@ _QUICK_OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_backend_optimization_level": 0,
 }
-# JAX settings that are not part of the key. `_folds_constants` deals with constant folding.
-_IGNORED_SETTINGS = re.compile("cache|_log|traceback|dump|rank_promotion|eager_constant_folding")
 _unknown_options: set[str] = set()  # options that this version of XLA does not have
 _lock = threading.RLock()
 
@@ -75,81 +58,20 @@ def _without_garbage_collection() -> Iterator[None]:
             gc.enable()
 
 
-@cache
-def _processor() -> str:
-    """The CPU's model and instruction sets.
-
-    Code for one CPU may not run on another, and the nodes of a cluster may share one cache folder.
-    """
-    with suppress(OSError):
-        first = Path("/proc/cpuinfo").read_text().partition("\n\n")[0].splitlines()
-        return str(
-            [x for x in first if x.startswith(("flags", "Features", "model name", "CPU part"))]
-        )
-    return f"{platform.node()} {platform.processor()}"
-
-
-def _jax_settings() -> list[tuple[str, Any]]:
-    """JAX's settings, except those known not to affect a program. New settings thus count."""
-    return sorted(
-        item for item in jax.config.values.items() if not _IGNORED_SETTINGS.search(item[0])
-    )
-
-
-def _environment() -> str:
-    """The software and hardware on which a compiled program depends, as text for its key."""
-    device, package = default_device(), (package_digest(".py"), package_digest(".npz"))
-    software = package, jax.__version__, jaxlib.__version__, sys.version, _jax_settings()
-    hardware = device.device_kind, device.id, device.client.platform_version, _processor()
-    return repr((software, hardware, os.environ.get("XLA_FLAGS")))
-
-
-def _has_only_known_classes(structure: Any) -> bool:
-    """Whether a pytree is free of users' classes, whose code the key does not cover."""
-    node = structure.node_data()
-    is_known = node is None or node[0].__module__ == "builtins" or is_jaxbrem_class(node[0])
-    return is_known and all(map(_has_only_known_classes, structure.children()))
-
-
-def _loaded(key: str) -> Compiled | None:
-    if (content := store.load(key)) is None:
-        return None
-    try:
-        from jax.experimental import serialize_executable
-
-        (code, inputs, outputs), device = pickle.loads(content), default_device()
-        return serialize_executable.deserialize_and_load(
-            code, inputs, outputs, device.client, execution_devices=[device]
-        )
-    except Exception:  # a damaged entry is compiled again and replaced
-        return None
-
-
-def _save(key: str, program: Compiled) -> None:
-    with suppress(Exception):  # some backends and versions of JAX cannot serialize a program
-        from jax.experimental import serialize_executable
-
-        store.save(key, pickle.dumps(serialize_executable.serialize(program)))
-
-
-def _folds_constants() -> bool:
-    """Whether JAX evaluates constants while tracing, as under `jax.ensure_compile_time_eval`.
-
-    This removes the barriers of `_numerics.fusion.stored`, so the program is too slow to save.
-    """
-    return not jax.make_jaxpr(lambda: jax.lax.optimization_barrier(1.0))().eqns
-
-
 def _program(
     function: Any, structure: Any, arrays: tuple[Any, ...], is_quick: bool, *settings: Hashable
 ) -> Compiled:
     is_elsewhere = any(sharding for *_, sharding in arrays)
     uses_disk = (
-        _has_only_known_classes(structure) and not is_elsewhere and store.folder() is not None
+        saved_programs.has_only_known_classes(structure)
+        and not is_elsewhere
+        and store.folder() is not None
     )
-    described = repr((_environment(), function, structure, arrays, is_quick, settings))
+    described = repr(
+        (saved_programs.environment(), function, structure, arrays, is_quick, settings)
+    )
     key = hashlib.sha256(described.encode()).hexdigest()
-    if uses_disk and (program := _loaded(key)):
+    if uses_disk and (program := saved_programs.loaded(key)):
         return program
 
     def flat(*leaves: Any) -> Any:
@@ -162,8 +84,8 @@ def _program(
         flat.__name__ = f"jaxbrem_{secrets.token_hex(8)}"
     with waiting("compiling for a first call"), _without_garbage_collection():
         program = _compile(jax.jit(flat).lower(*shapes), is_quick)
-    if uses_disk and not _folds_constants():
-        _save(key, program)
+    if uses_disk and not saved_programs.folds_constants():
+        saved_programs.save(key, program)
     return program
 
 
