@@ -1,6 +1,7 @@
 import os
 import shutil
 import tempfile
+import threading
 import time
 
 import jax
@@ -8,7 +9,7 @@ import pytest
 from hypothesis import settings
 
 import jaxbrem  # noqa: F401  (turns on float64)
-from jaxbrem._runtime.device import resident
+from jaxbrem._runtime.device import resident, threads
 from jaxbrem.cli import main
 from tests import quick_compilation
 
@@ -68,6 +69,9 @@ def run(capsys, tmp_path, monkeypatch):
 def compilations():
     """A list that grows by one for each compilation."""
     events = []
+    for thread in threading.enumerate():
+        if thread.name.startswith(threads.BACKGROUND):  # it still compiles for an earlier test
+            thread.join()
 
     def listen(event, duration, **details):
         if event.endswith("backend_compile_duration"):

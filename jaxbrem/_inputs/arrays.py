@@ -175,7 +175,9 @@ def with_mask(name: str, value: Any, unit: Unit) -> tuple[Any, Any]:
     if _is_float64_required.get():
         require_float64()
     if isinstance(value, jax.core.Tracer):
-        return jnp.asarray(value, dtype=float), False
+        # Even a conversion that changes nothing costs a millisecond in an eager gradient.
+        is_ready = value.dtype == jnp.result_type(float) and not jax.typeof(value).weak_type
+        return value if is_ready else jnp.asarray(value, dtype=float), False
     if isinstance(value, list | tuple) and not all(type(item) in _SCALAR_TYPES for item in value):
         return _from_items(name, value, unit)
 

@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+import threading
 from collections import OrderedDict
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +16,7 @@ import numpy as np
 import pytest
 
 from jaxbrem._runtime import store
-from jaxbrem._runtime.device import resident
+from jaxbrem._runtime.device import programs, resident
 from jaxbrem._runtime.device.calls import map_points
 from jaxbrem._runtime.device.tuning import Load
 from tests.support import ROOT, assert_close, slow
@@ -88,6 +89,18 @@ def in_a_new_process(tmp_path, monkeypatch):
         return bool(TRACES)
 
     return traces
+
+
+def test_a_gradient_compiles_its_two_programs_side_by_side(in_a_new_process, monkeypatch):
+    both, compile_one, compiled = threading.Barrier(2, timeout=60), programs._compile, []
+
+    def compile_together(*arguments):
+        compiled.append(both.wait())
+        return compile_one(*arguments)
+
+    monkeypatch.setattr(programs, "_compile", compile_together)
+    in_a_new_process()
+    assert sorted(compiled) == [0, 1]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the limit is Linux's")

@@ -1,20 +1,24 @@
 """Jobs: computations that are compiled either for their full shapes or for one chunk.
 
 Each job can be traced, or evaluated and differentiated in reverse mode by cached programs.
+`prepare_gradient` starts to compile both of these programs side by side. It leaves out those that
+are optimised, which would take too long if the backward pass never came.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from math import prod
 from typing import Any
 
 import jax
+import numpy as np
 from jax import Array
 
 from . import sharding, tuning
-from .loops import Kernel, eager_loop, flattened
+from .loops import Kernel, compile_loop_ahead, eager_loop, flattened
 from .partials import Active, as_function_of_active
-from .programs import compiled
+from .programs import compile_ahead, compiled
 from .tracing import on_device
 from .tuning import Load, tuned_jit
 
@@ -57,6 +61,11 @@ class Unchunked:
             *arguments, cotangent
         )
 
+    def prepare_gradient(self, arguments: tuple[Any, ...], active: Active) -> None:
+        if not self.is_heavy:
+            result = compile_ahead(self.function, arguments, True)
+            compile_ahead(Pullback(self.function, active), (*arguments, result), True)
+
 
 @dataclass(frozen=True)
 class Chunked:
@@ -78,7 +87,7 @@ class Chunked:
         weights = tuning.current().xp(*points).asarray(cotangent)
         weights = weights.reshape(*weights.shape[: weights.ndim - len(shape)], -1)
         first_point = len(jax.tree.leaves(shared))
-        summed = sum(i < first_point for i in active)
+        summed = _active_in(shared, active)
         results = eager_loop(Pullback(self.kernel, active), shared, points, [weights], summed)
         by_array = [
             _summed_to(result.reshape(shape), arrays[i - first_point].shape)
@@ -86,8 +95,23 @@ class Chunked:
         ]
         return jax.device_put(results[:summed] + by_array)
 
+    def prepare_gradient(self, arguments: tuple[Any, ...], active: Active) -> None:
+        shared, *arrays = arguments
+        count = prod(np.broadcast_shapes(*(x.shape for x in arrays)))
+        if tuning.current().plan(count, self.kernel.load(shared)).is_quick:
+            points = [jax.ShapeDtypeStruct((count,), x.dtype) for x in arrays]
+            weights = compile_loop_ahead(self.kernel, shared, count, points)
+            pullback, summed = Pullback(self.kernel, active), _active_in(shared, active)
+            compile_loop_ahead(pullback, shared, count, points + weights, summed)
+
 
 Job = Unchunked | Chunked
+
+
+def _active_in(shared: Any, active: Active) -> int:
+    """The number of active leaves that are common to all points."""
+    first_point = len(jax.tree.leaves(shared))
+    return sum(i < first_point for i in active)
 
 
 def _vectors(arrays: Sequence[Any]) -> tuple[list[Any], tuple[int, ...]]:

@@ -72,6 +72,9 @@ def _primitive() -> Any:
 
 def jvp(job: Job, arguments: tuple[Any, ...], tangents: Any) -> tuple[Any, Any]:
     """The job's result and its tangent. The arguments are held until the backward pass."""
-    result, (active, steps) = job.value(*arguments), nonzero_tangents(tangents)
+    active, steps = nonzero_tangents(tangents)
+    if any("Jaxpr" in type(x).__name__ for x in steps):  # reverse mode records its tangents
+        job.prepare_gradient(arguments, active)
+    result = job.value(*arguments)
     changes = _primitive().bind(*steps, at=_Linearised(job, arguments, active, result))
     return result, jax.tree.unflatten(jax.tree.structure(result), changes)

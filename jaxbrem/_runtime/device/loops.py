@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from . import tuning
-from .programs import compiled
+from .programs import compile_ahead, compiled
 from .threads import in_threads
 from .tuning import Load
 
@@ -104,6 +104,19 @@ class _Block:
 def _padded(xp: Any, x: Any, length: int, fill: Any) -> Any:
     spare = (*x.shape[:-1], length - x.shape[-1])
     return xp.concatenate([x, xp.broadcast_to(fill, spare)], axis=-1) if spare[-1] else x
+
+
+def compile_loop_ahead(
+    kernel: Any, shared: Any, count: int, arrays: Sequence[Any], summed: int = 0
+) -> list[Any]:
+    """Start to compile an `eager_loop` over `count` points. Return the types of a block's results.
+
+    `arrays` are its points and weights. Their last axes may have any length.
+    """
+    plan = tuning.current().plan(count, kernel.load(shared))
+    block = [jax.ShapeDtypeStruct((*x.shape[:-1], plan.size * plan.rows), x.dtype) for x in arrays]
+    arguments = shared, np.int32(0), *block
+    return compile_ahead(_Block(kernel, plan.size, summed), arguments, plan.is_quick)
 
 
 def eager_loop(

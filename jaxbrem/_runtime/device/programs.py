@@ -5,8 +5,10 @@ import hashlib
 import secrets
 import threading
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any
+from concurrent.futures import Future
+from contextlib import contextmanager, nullcontext
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 from jax.stages import Compiled, Lowered
@@ -15,6 +17,7 @@ from .. import store
 from ..progress import waiting
 from . import resident, saved_programs, tuning
 from .placement import default_device
+from .threads import at_once, in_background
 
 _CPU_OPTIONS: dict[str, Any] = {
     # Each chunk has a core to itself, so parallel loops would only add overhead.
@@ -29,6 +32,7 @@ _QUICK_OPTIONS: dict[str, Any] = {
     "xla_backend_optimization_level": 0,
 }
 _unknown_options: set[str] = set()  # options that this version of XLA does not have
+_COMPILING = "compiling for a first call"
 _lock = threading.RLock()
 
 
@@ -58,35 +62,46 @@ def _without_garbage_collection() -> Iterator[None]:
             gc.enable()
 
 
+class _Program(NamedTuple):
+    results: Any  # their shapes and types
+    code: Future[Compiled]
+
+
 def _program(
-    function: Any, structure: Any, arrays: tuple[Any, ...], is_quick: bool, *settings: Hashable
-) -> Compiled:
+    start: Callable[[Callable[[], Compiled]], Future[Compiled]],
+    function: Any,
+    structure: Any,
+    arrays: tuple[Any, ...],
+    is_quick: bool,
+    *settings: Hashable,
+) -> _Program:
+    """Load the program, or trace it and `start` its compilation."""
     is_elsewhere = any(sharding for *_, sharding in arrays)
-    uses_disk = (
-        saved_programs.has_only_known_classes(structure)
-        and not is_elsewhere
-        and store.folder() is not None
-    )
-    described = repr(
-        (saved_programs.environment(), function, structure, arrays, is_quick, settings)
-    )
-    key = hashlib.sha256(described.encode()).hexdigest()
-    if uses_disk and (program := saved_programs.loaded(key)):
-        return program
+    is_known = saved_programs.has_only_known_classes(structure)
+    uses_disk = is_known and not is_elsewhere and store.folder() is not None
+    described = (saved_programs.environment(), function, structure, arrays, is_quick, settings)
+    key = hashlib.sha256(repr(described).encode()).hexdigest()
+    if uses_disk and (loaded := saved_programs.loaded(key)):
+        return _Program(loaded.out_info, at_once(lambda: loaded))
 
     def flat(*leaves: Any) -> Any:
         return function(*jax.tree.unflatten(structure, leaves))
+
+    def finish() -> Compiled:
+        code = _compile(lowered, is_quick)
+        if is_saved:
+            saved_programs.save(key, code)
+        return code
 
     shapes = [jax.ShapeDtypeStruct(shape, dtype, sharding=place) for shape, dtype, place in arrays]
     if uses_disk:
         # A program that JAX loads from its persistent cache cannot be serialized with its machine
         # code. A random name makes sure that JAX compiles this one.
         flat.__name__ = f"jaxbrem_{secrets.token_hex(8)}"
-    with waiting("compiling for a first call"), _without_garbage_collection():
-        program = _compile(jax.jit(flat).lower(*shapes), is_quick)
-    if uses_disk and not saved_programs.folds_constants():
-        saved_programs.save(key, program)
-    return program
+    is_saved = uses_disk and not saved_programs.folds_constants()
+    with waiting(_COMPILING), _without_garbage_collection():
+        lowered = jax.jit(flat).lower(*shapes)
+        return _Program(lowered.out_info, start(finish))
 
 
 def _placement(array: Any) -> Any:
@@ -96,13 +111,25 @@ def _placement(array: Any) -> Any:
     return None if array.devices() == {default_device()} else array.sharding
 
 
+def _cached(start: Any, function: Any, arguments: Sequence[Any], is_quick: bool) -> _Program:
+    leaves, structure = jax.tree.flatten(tuple(arguments))
+    arrays = tuple((leaf.shape, leaf.dtype, _placement(leaf)) for leaf in leaves)
+    settings = tuning.current(), jax.default_device.value, jax.enable_x64.value
+    with _lock:
+        make = partial(_program, start)
+        return resident.cached(make, function, structure, arrays, is_quick, *settings)
+
+
 def compiled(function: Any, arguments: Sequence[Any], is_quick: bool) -> Callable[..., Any]:
     """Compile `function` for the shapes and types of `arguments`. The result takes their leaves.
 
     `function` must be a frozen dataclass whose repr includes everything that it depends on.
     """
-    leaves, structure = jax.tree.flatten(tuple(arguments))
-    arrays = tuple((leaf.shape, leaf.dtype, _placement(leaf)) for leaf in leaves)
-    settings = tuning.current(), jax.default_device.value, jax.enable_x64.value
-    with _lock:
-        return resident.cached(_program, function, structure, arrays, is_quick, *settings)
+    code = _cached(at_once, function, arguments, is_quick).code
+    with nullcontext() if code.done() else waiting(_COMPILING):
+        return code.result()
+
+
+def compile_ahead(function: Any, arguments: Sequence[Any], is_quick: bool) -> Any:
+    """Start `compiled` on another core, and return the shapes and types of the results."""
+    return _cached(in_background, function, arguments, is_quick).results

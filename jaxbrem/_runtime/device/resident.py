@@ -7,12 +7,11 @@ mappings of a process.
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from pathlib import Path
-
-from jax.stages import Compiled
+from typing import Any
 
 _MAX_PROGRAMS = 256
 _MIN_PROGRAMS = 16  # enough for any one call, even if other code has used up the mappings
-_programs: OrderedDict[Hashable, Compiled] = OrderedDict()
+_programs: OrderedDict[Hashable, Any] = OrderedDict()
 
 
 def _mapping_limit() -> int:
@@ -27,7 +26,7 @@ def is_near_mapping_limit() -> bool:
         return False
 
 
-def cached(make: Callable[..., Compiled], *key: Hashable) -> Compiled:
+def cached(make: Callable[..., Any], *key: Hashable) -> Any:
     """Return `make(*key)`, cached. The least recently used programs are evicted to make room."""
     if key not in _programs:
         while len(_programs) >= _MAX_PROGRAMS or (

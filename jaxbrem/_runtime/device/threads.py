@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 from contextlib import suppress
 from functools import cache
 from typing import Any, TypeVar
@@ -10,6 +11,7 @@ import jax
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+BACKGROUND = "jaxbrem-background"  # the name of the threads of `in_background`
 
 
 @cache
@@ -27,6 +29,32 @@ def in_threads(work: Callable[[Item], Result], items: Sequence[Item], threads: i
         with suppress(RuntimeError):  # errors in `work` are raised later, by `list`
             results = _pool(threads, os.getpid()).map(work, items)
     return list(results)
+
+
+def at_once(work: Callable[[], Result]) -> Future[Result]:
+    """Do the work on this thread, as a counterpart of `in_background`."""
+    done: Future[Result] = Future()
+    done.set_result(work())
+    return done
+
+
+def in_background(work: Callable[[], Result]) -> Future[Result]:
+    """Start the work on a new thread, with this thread's precision and default device."""
+    has_float64, device = jax.enable_x64.value, jax.default_device.value
+
+    def with_settings() -> Result:
+        with jax.enable_x64(has_float64), jax.default_device(device):
+            return work()
+
+    try:
+        from concurrent.futures import ThreadPoolExecutor
+
+        pool = ThreadPoolExecutor(1, BACKGROUND)
+        pending = pool.submit(with_settings)
+    except RuntimeError:
+        return at_once(work)
+    pool.shutdown(wait=False)
+    return pending
 
 
 def outside_any_trace(work: Callable[[], Result]) -> Result:
