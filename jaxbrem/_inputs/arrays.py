@@ -15,7 +15,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .._runtime.device.tracing import defensive_copy, is_traced
+from .._runtime.device.tracing import array_module, defensive_copy, is_traced
 from .._runtime.notices import UnitWarning, warn_caller
 from . import units
 from .units import Unit
@@ -160,7 +160,7 @@ def _from_items(name: str, items: list[Any] | tuple[Any, ...], unit: Unit) -> tu
     arrays, masks = zip(*(with_mask(name, item, unit) for item in items), strict=True)
     if len({array.shape for array in arrays}) > 1:
         raise ValueError(f"{name} must be a rectangular array of numbers")
-    stacked = (jnp if is_traced(arrays) else np).stack(arrays)
+    stacked = array_module(arrays).stack(arrays)
     if not any(map(np.any, masks)):
         return stacked, False
     return stacked, np.stack([np.broadcast_to(mask, arrays[0].shape) for mask in masks])

@@ -12,7 +12,7 @@ from jax import Array
 from .._inputs import checks
 from .._inputs.arrays import as_float64
 from .._runtime.aliases import HasAliases
-from .._runtime.device.tracing import is_traced
+from .._runtime.device.tracing import array_module, is_traced
 from .._runtime.pytree import Subclassable, is_jaxbrem_class, pytree, with_attributes
 from .._runtime.user_code import trace_digest
 from ..constants import ELECTRON_KEV
@@ -111,7 +111,7 @@ class Distribution(HasAliases, Subclassable):
         if len(ends := self.cutoffs()) == 2:
             checks.require(ends[0] < ends[1], "min_kev", ends[0], "keV", "below max_kev")
             is_valid &= ends[0] < ends[1]
-        return jnp.where(is_valid, 1.0, jnp.nan)
+        return array_module(is_valid).where(is_valid, 1.0, np.nan)
 
     def _prepared(self) -> tuple[Self, Any]:
         """A copy in float64, and a factor for its emission: 1, NaN if invalid, or 0 if empty.
@@ -130,12 +130,13 @@ class Distribution(HasAliases, Subclassable):
                 raise ValueError(
                     f"{name} must be one number; for many values use jax.vmap or an EmissionKernel"
                 )
-        where = jnp.where if is_traced(values) else np.where
+        where = array_module(values).where
         has_no_shape = sum(values[name] == 0 for name in values.keys() - MAY_BE_ZERO) > 0
         is_empty = has_no_shape & (values.get("density", 1.0) == 0)
         safe = {name: where(is_empty, PARAMETERS[name].safe_value, x) for name, x in values.items()}
         prepared = with_attributes(self, **safe)
-        factor = jnp.where(is_empty, 0.0, prepared._validity())
+        validity = prepared._validity()
+        factor = array_module((is_empty, validity)).where(is_empty, 0.0, validity)
         return prepared._with_trace_digest(), factor
 
     def _trace_digest_of_f(self) -> str:

@@ -10,7 +10,7 @@ from jax import Array
 
 from .._inputs import checks, units
 from .._numerics.elementary import cos_sin, horner
-from .._runtime.device.tracing import is_traced, on_device
+from .._runtime.device.tracing import array_module, is_traced, on_device
 from .._runtime.pytree import pytree
 from ..constants import BOHR_ANGSTROM
 from .target import Target
@@ -53,7 +53,7 @@ def checked_radii(radius_fm: checks.Numbers, target: Target) -> Any:
     is_plausible = (radii == 0) | (radii > _MIN_PLAUSIBLE_FM)
     checks.require(is_plausible, RADIUS.name, radii, "fm", "in fm, not in m or cm")
     try:
-        return (jnp if is_traced(radii) else np).broadcast_to(radii, target.shape)
+        return array_module(radii).broadcast_to(radii, target.shape)
     except (ValueError, TypeError):
         raise ValueError(
             f"{RADIUS.name} has the shape {radii.shape}: give one number, or one for each ion "

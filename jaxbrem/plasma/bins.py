@@ -58,5 +58,7 @@ class Bins(NamedTuple):
         lengths = self.stop - self.first
         bin_indices = np.repeat(np.arange(len(lengths)), lengths)
         intervals = np.arange(len(bin_indices)) + np.repeat(self.stop - np.cumsum(lengths), lengths)
+        if not is_traced(by_interval):
+            return np.add.reduceat(by_interval[..., intervals], np.cumsum(lengths) - lengths, -1)
         total = jnp.zeros((*by_interval.shape[:-1], len(lengths)))
         return total.at[..., bin_indices].add(by_interval[..., intervals])

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -11,7 +10,7 @@ from .._inputs.arrays import as_float64
 from .._inputs.checks import Numbers
 from .._runtime.device.host_checks import one_callback
 from .._runtime.device.placement import follows_its_data
-from .._runtime.device.tracing import is_traced
+from .._runtime.device.tracing import array_module, as_jax, is_traced
 from ..distributions.base import Distribution
 from ..processes.selection import Processes, from_released_flag
 from .bins import Bins
@@ -20,7 +19,7 @@ from .mixture import Ions
 from .observation import VIEW_ANGLE
 from .rates import EmissionRates
 from .sources import sources
-from .spectrum import InterpolatedSpectrum
+from .spectrum import InterpolatedSpectrum, integrated_over_bins
 
 _NEGLIGIBLE_FRACTION = 1e-3
 
@@ -33,22 +32,26 @@ def _in_bins(
     bins: Bins,
     chosen: np.ndarray,
     view_angle: Numbers | None,
-) -> Array:
+) -> Any:
     """The binned emission and its part from outside the domain, with the axes (2, ..., bin).
 
-    Only the `chosen` bins are computed.
+    Only the `chosen` bins are computed. The result is a NumPy array unless it is traced.
     """
     rates = rates.weighted(ion_density)
     view: Any = None if view_angle is None else VIEW_ANGLE.convert(view_angle)
     edges, wanted = bins.edges, bins.intervals(chosen)
-    total = jnp.zeros((2, len(edges) - 1, np.size(view)))
+    total: Any = np.zeros((2, len(edges) - 1, np.size(view)))
     if len(wanted) and total.size:
         used, views = edges[wanted[0] : wanted[-1] + 2], None if view is None else view.ravel()
         warn_of_unresolved_beams(electrons, used, view)
+        margins = (0, 0), (wanted[0], len(edges) - 2 - wanted[-1]), (0, 0)
         for source in sources(electrons, rates):
-            binned = InterpolatedSpectrum.of(source, used, views).in_bins(used)
-            total = total.at[:, wanted].add(binned[:, wanted - wanted[0]])
-    return bins.summed(jnp.moveaxis(total, 1, -1)).reshape(2, *np.shape(view), len(bins.first))
+            spectrum = InterpolatedSpectrum.of(source, used, views)
+            binned = checks.concrete(integrated_over_bins(spectrum, used))
+            total = total + array_module(binned).pad(binned, margins)
+        is_wanted = np.isin(np.arange(len(edges) - 1), wanted)
+        total = array_module(total).where(is_wanted[None, :, None], total, 0.0)
+    return bins.summed(total.swapaxes(1, 2)).reshape(2, *np.shape(view), len(bins.first))
 
 
 def _warn_of_bin_from_zero(bins: Bins, from_zero: Array, total: Array) -> None:
@@ -92,7 +95,7 @@ def binned_emissivity(
     from_zero = binned[0][..., bins.starts_at_zero]
     _warn_of_bin_from_zero(bins, from_zero, from_zero)
     warn_of_result(binned, electrons, rates)
-    return binned[0]
+    return as_jax(binned[0])
 
 
 @follows_its_data
@@ -139,9 +142,9 @@ def detector_counts(
     rates = EmissionRates.of(ions, choice, model)
     binned = _in_bins(electrons, rates, ion_density, bins, detected, view_angle)
     # NumPy multiplies without copying the response, which is large for thousands of channels.
-    counts = jnp.asarray(checks.concrete(binned) @ matrix.T)
+    counts = binned @ matrix.T
     from_zero = binned[0][..., bins.starts_at_zero] @ matrix.T[bins.starts_at_zero]
     _warn_of_bin_from_zero(bins, from_zero, counts[0])
     # A response may have negative entries, so check the sign of the emission, not of the counts.
     warn_of_result(counts, electrons, rates, signed=binned[0])
-    return counts[0]
+    return as_jax(counts[0])

@@ -10,7 +10,7 @@ from .._inputs import checks
 from .._inputs.checks import Numbers
 from .._runtime.device.host_checks import one_callback
 from .._runtime.device.placement import follows_its_data
-from .._runtime.device.tracing import is_traced
+from .._runtime.device.tracing import as_jax, is_traced
 from ..distributions.base import Distribution, Integration, populations
 from ..processes.observables import INTENSITY_AND_Q
 from ..processes.selection import Processes, from_released_flag
@@ -65,10 +65,10 @@ def stokes_parameters(
     count = rates.observable.size + 1
     terms = [_source_emission(x, k, view) for x in sources(electrons, rates.weighted(ion_density))]
     total = added([with_zero_q(x, count) for x in terms]) if terms else jnp.zeros((count, *shape))
-    emission, outside, *q = total
+    emission, outside, *q = checks.concrete(total)
     warn_of_unresolved_beams(electrons, k, view)
     warn_of_result((emission, outside), electrons, rates)
-    return emission, *q
+    return tuple(map(as_jax, (emission, *q)))
 
 
 @follows_its_data

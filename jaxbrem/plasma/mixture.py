@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from .._inputs import checks, units
+from .._runtime.device.tracing import array_module, as_jax
 from ..ions.arguments import IonLike, checked_target
 
 Ions = IonLike | Sequence[IonLike]
@@ -50,8 +51,9 @@ class Mixture:
 
     def densities(self, ion_density: Any, leading_shape: tuple[int, ...] = ()) -> Array:
         """The densities of all ions in m^-3, with the shape `leading_shape` + (ion,)."""
-        columns = []
-        for target, density in zip(self._targets, self._listed(ion_density), strict=True):
+        columns, listed = [], self._listed(ion_density)
+        xp = array_module(listed)
+        for target, density in zip(self._targets, listed, strict=True):
             shape = leading_shape + target.shape
             if checks.broadcast_shape(ions=shape, ion_density=density.shape) != shape:
                 raise ValueError(
@@ -63,9 +65,9 @@ class Mixture:
                     "each of them gets that density, and their emission is added: give one density "
                     "for each ion"
                 )
-            checked = density * jnp.where(_DENSITY.allows(density), 1.0, jnp.nan)
-            columns.append(jnp.broadcast_to(checked, shape).reshape(*leading_shape, target.Z.size))
-        return jnp.concatenate(columns, axis=-1)
+            checked = density * xp.where(_DENSITY.allows(density), 1.0, jnp.nan)
+            columns.append(xp.broadcast_to(checked, shape).reshape(*leading_shape, target.Z.size))
+        return as_jax(xp.concatenate(columns, axis=-1))
 
     def free_electron_density(self, densities: Array) -> Array:
         """The density of free electrons in m^-3, from quasi-neutrality."""

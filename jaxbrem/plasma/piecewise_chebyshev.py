@@ -18,7 +18,7 @@ from .._numerics.elementary import chebyshev
 from .._numerics.interpolation import linear_matrix
 from .._numerics.quadrature import chebyshev_lobatto_nodes, gauss_legendre
 from .._numerics.types import Vector
-from .._runtime.device.tracing import is_traced
+from .._runtime.device.tracing import array_module, is_traced
 
 # Integrals subdivide each panel, because a thermal spectrum falls steeply.
 _PARTS, _NODES_IN_PART = 32, 12
@@ -34,12 +34,12 @@ class Panels(NamedTuple):
 
     @classmethod
     def between(cls, edges: Any, pole: Any) -> "Panels":
-        xp: Any = jnp if is_traced((edges, pole)) else np
+        xp = array_module((edges, pole))
         return cls(edges[:-1], edges[1:], pole + xp.zeros(len(edges) - 1))
 
     @classmethod
     def joined(cls, parts: list["Panels"]) -> "Panels":
-        xp: Any = jnp if is_traced(parts) else np
+        xp = array_module(parts)
         return cls(*(xp.concatenate(x) for x in zip(*parts, strict=True)))
 
     def take(self, index: Any) -> "Panels":
@@ -51,7 +51,7 @@ class Panels(NamedTuple):
 
     def energies(self, fractions: Vector) -> Any:
         """The photon energies at these fractions of each panel, along a new last axis."""
-        xp: Any = jnp if is_traced(self) else np
+        xp = array_module(self)
         first, last = (self.variable(x)[:, None] for x in (self.low, self.high))
         k = self.pole[:, None] / (1 + xp.exp(-first - (last - first) * fractions[None]))
         inside = xp.where(k < self.low[:, None], self.low[:, None], k)  # guards against rounding

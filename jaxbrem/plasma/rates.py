@@ -3,10 +3,10 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
+from .._runtime.device.cached_jit import CachedJit
 from .._runtime.device.tracing import is_traced
 from .._runtime.device.tuning import current
 from ..constants import BARN_M2, ELECTRON_KEV, LIGHT_SPEED_M_S
@@ -20,7 +20,7 @@ from ..theory.kinematics import momentum
 from .mixture import Ions, Mixture
 
 
-@jax.jit
+@CachedJit
 def _times_speed(T: Array, by_batch: list[tuple[Array, ...]], densities: Array | None) -> Array:
     speed = LIGHT_SPEED_M_S * momentum(T / ELECTRON_KEV) / (1 + T / ELECTRON_KEV)
     cross_sections = jnp.concatenate([jnp.stack(stokes) for stokes in by_batch], axis=1)

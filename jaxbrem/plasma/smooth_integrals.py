@@ -12,8 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._inputs import checks
 from .._numerics.quadrature import gauss_legendre
-from .._runtime.device.tuning import map_items, tuned_jit
+from .._runtime.device.cached_jit import CachedJit, HeavyCachedJit
+from .._runtime.device.tuning import map_items
 from ..constants import ELECTRON_KEV
 from ..distributions.analytic import Beam
 from ..distributions.base import Distribution
@@ -30,7 +32,7 @@ from .sampling import sampled_emission
 _OFF_AXIS = 1e-20  # keeps the derivative of the photon's angle finite along the beam
 
 
-@jax.jit
+@CachedJit
 def _nodes(electrons: Distribution, k: Array) -> tuple[Array, Array, tuple[Array, ...]]:
     """T and the weights of p^2 dp with the axes (photon, node), and the arguments of the rates."""
     T, weights = energy_rule(electrons.support(k), k, gauss_legendre(ENERGIES))
@@ -44,7 +46,7 @@ def _over_energies(integrand: Array, T: Array, k: Array) -> Array:
     return stacked(jnp.sum(integrand, axis=-1), outside)
 
 
-@jax.jit
+@CachedJit
 def _total(electrons: Separable, k: Array, T: Array, weights: Array, rates: Array) -> Array:
     """The emission integrated over all directions, for each photon energy."""
     p = momentum(T / ELECTRON_KEV)
@@ -58,7 +60,7 @@ def _total(electrons: Separable, k: Array, T: Array, weights: Array, rates: Arra
     return _over_energies((f_over_directions * total_rates * weights)[None], T, k)
 
 
-@tuned_jit
+@HeavyCachedJit
 def _towards_observer(
     electrons: Separable, k: Array, T: Array, weights: Array, rates: Array, pairs: tuple[Array, ...]
 ) -> Array:
@@ -83,12 +85,17 @@ def integrate_separable(
     electrons: Separable, rates: EmissionRates, observation: Observation
 ) -> Array:
     T, weights, point = _nodes(electrons, observation.k)
-    arguments = electrons, observation.k, T, weights, rates(*point)
+    at_nodes = electrons, observation.k, T, weights
     if observation.views is None:
-        return _total(*arguments)
+        return _total(*at_nodes, rates(*point))
     if electrons.isotropic:
-        return _total(*arguments)[:, observation.photon_index] / (4 * np.pi)
-    return _towards_observer(*arguments, (observation.photon_index, observation.pair_views))
+        total = checks.concrete(_total(*at_nodes, rates(*point)))
+        return total[:, observation.photon_index] / (4 * np.pi)
+    pairs = observation.photon_index, observation.pair_views
+    if not rates.is_traced:
+        future_rates = jax.ShapeDtypeStruct((rates.observable.size, *point[-1].shape), T.dtype)
+        _towards_observer.compile_ahead(*at_nodes, future_rates, pairs)
+    return _towards_observer(*at_nodes, rates(*point), pairs)
 
 
 def integrate_sampled(

@@ -67,10 +67,11 @@ class Source(ABC):
     @abstractmethod
     def _at_pairs(self, observation: Observation) -> Array: ...
 
-    def emission(self, k: Any, view: Any) -> Array:
+    def emission(self, k: Any, view: Any) -> Any:
         """The rows described in `results`, in the broadcast shape of k and `view`.
 
-        If `view` is None, the emission is integrated over all directions.
+        If `view` is None, the emission is integrated over all directions. The result is a NumPy
+        array unless it is traced.
         """
         observation = Observation.of(k, view)
         if not observation.photon_index.size:
@@ -80,7 +81,8 @@ class Source(ABC):
             factor = (
                 factor * jnp.where(VIEW_ANGLE.allows(observation.pair_views), 1.0, jnp.nan)[None]
             )
-        return (self._at_pairs(observation) * factor).reshape(-1, *observation.shape)
+        rows = checks.concrete(self._at_pairs(observation))
+        return (rows * factor).reshape(-1, *observation.shape)
 
 
 @dataclass(frozen=True)

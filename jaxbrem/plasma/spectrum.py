@@ -10,8 +10,9 @@ from jax import Array
 
 from .._inputs import checks
 from .._numerics.types import Vector
+from .._runtime.device.cached_jit import CachedJit
 from .._runtime.device.host_checks import check_on_host
-from .._runtime.device.tracing import is_traced
+from .._runtime.device.tracing import array_module, is_staging, is_traced
 from ..distributions.base import Distribution, Integration
 from ..theory.kinematics import kinetic_kev
 from . import piecewise_chebyshev as paneling
@@ -55,7 +56,7 @@ def _analytic_panels(electrons: Any, bins: Vector) -> Panels:
     low, high = bins[0], bins[-1]
     cutoffs = electrons.cutoffs()
     ends = cutoffs or (jax.lax.stop_gradient(electrons.reach_kev()),)
-    xp: Any = jnp if is_traced(ends) else np
+    xp = array_module(ends)
     ends_kev = xp.stack(ends)
     edges = xp.append(low, xp.where(ends_kev < low, low, xp.where(ends_kev > high, high, ends_kev)))
     poles = xp.maximum(ends_kev, edges[1:]) * (1 + _POLE_GAP) if cutoffs else _DISTANT_POLE * high
@@ -67,7 +68,7 @@ def _split_at(panels: Panels, extra: Vector) -> Panels:
     """Split the panels at the rising energies `extra`."""
     if not is_traced(panels):
         extra = np.setdiff1d(extra[extra < panels.high[-1]], panels.high)
-    xp: Any = jnp if is_traced(panels) else np
+    xp = array_module(panels)
     extra = xp.where(extra < panels.high[-1], extra, panels.high[-1])
     highs = xp.concatenate([extra, panels.high])
     order = xp.argsort(highs, stable=True)
@@ -76,7 +77,7 @@ def _split_at(panels: Panels, extra: Vector) -> Panels:
     return Panels.between(edges, panels.pole[xp.cumsum(is_original) - is_original])
 
 
-@jax.jit
+@CachedJit
 def _samples(electrons: Any, k: Array, rows: Array) -> PanelSamples:
     """Divide the rough energy dependence out of `rows`, with the axes (2, view, panel, node)."""
     emission, outside = jnp.moveaxis(rows, 1, -1)
@@ -132,14 +133,14 @@ class _Sampler(NamedTuple):
 
     @property
     def is_eager(self) -> bool:
-        return not self.source.is_traced and not is_traced((self.views, jnp.zeros(())))
+        return not self.source.is_traced and not (is_traced(self.views) or is_staging())
 
     def _emission(self, k: Any) -> Array:
         """The emission and its part from outside the domain, with the axes (2, view, *k.shape)."""
         column = None if self.views is None else self.views[:, None, None]
         rows = self.source.emission(k, column)
         if self.source.has_q:
-            rows = jnp.stack([rows[2] + _Q_OFFSET * rows[0], rows[1]])
+            rows = array_module(rows).stack([rows[2] + _Q_OFFSET * rows[0], rows[1]])
         return rows[:, None] if column is None else rows
 
     def _in_blocks(self, k: Vector) -> Vector:
@@ -214,27 +215,29 @@ class InterpolatedSpectrum(NamedTuple):
         check_on_host(_warn_if_inaccurate, jnp.max(errors), worst_kev)
         return self
 
-    def _at(self, panel_index: Array, k: Array) -> Array:
+    def at(self, panel_index: Array, k: Array) -> Array:
         scaled = paneling.interpolated(
             self.panels, self.samples, _nodes(self.electrons), panel_index, k
         )
         return scaled * (jnp.exp(-_decay(self.electrons, k)) / k)[None, ..., None]
 
-    @jax.jit
-    def at(self, k: Array) -> Array:
-        """The emission and its part from outside the domain, with the axes (2, photon, view)."""
-        end = self.panels.high[-1]
-        panel_index = jnp.clip(jnp.searchsorted(self.panels.high, k), 0, len(self.panels.high) - 1)
-        values = self._at(panel_index, jnp.where(k < end, k, end)[:, None])[:, :, 0]
-        return values * (k <= end)[None, :, None]
 
-    @jax.jit
-    def in_bins(self, edges: Array) -> Array:
-        """The integral of `at` over each bin, with the axes (2, bin, view)."""
-        panel_index, bins, k, weights = paneling.rule_for_bins(self.panels, edges)
-        parts = jnp.einsum("erpv,rp->rev", self._at(panel_index, k), weights)
-        binned = jax.ops.segment_sum(parts, bins, len(edges) - 1, indices_are_sorted=True)
-        return jnp.moveaxis(binned, 0, 1)
+@CachedJit
+def _at_energies(spectrum: InterpolatedSpectrum, k: Array) -> Array:
+    """The emission and its part from outside the domain, with the axes (2, photon, view)."""
+    highs = spectrum.panels.high
+    panel_index, end = jnp.clip(jnp.searchsorted(highs, k), 0, len(highs) - 1), highs[-1]
+    values = spectrum.at(panel_index, jnp.where(k < end, k, end)[:, None])[:, :, 0]
+    return values * (k <= end)[None, :, None]
+
+
+@CachedJit
+def integrated_over_bins(spectrum: InterpolatedSpectrum, edges: Array) -> Array:
+    """The emission and its part from outside the domain, with the axes (2, bin, view)."""
+    panel_index, bins, k, weights = paneling.rule_for_bins(spectrum.panels, edges)
+    parts = jnp.einsum("erpv,rp->rev", spectrum.at(panel_index, k), weights)
+    binned = jax.ops.segment_sum(parts, bins, len(edges) - 1, indices_are_sorted=True)
+    return jnp.moveaxis(binned, 0, 1)
 
 
 def _nodes(electrons: Any) -> PanelNodes:
@@ -244,8 +247,8 @@ def _nodes(electrons: Any) -> PanelNodes:
 def interpolated_emission(source: Source, k: Vector, views: Any) -> Array:
     """The rows described in `results` for many photon energies: (row, photon, view)."""
     ends = np.array([k.min(), k.max()])
-    rows = InterpolatedSpectrum.of(source.of_intensity(), ends, views).at(k)
+    rows = _at_energies(InterpolatedSpectrum.of(source.of_intensity(), ends, views), k)
     if not source.has_q:
         return rows
-    q = InterpolatedSpectrum.of(source, ends, views).at(k)[:1] - _Q_OFFSET * rows[:1]
+    q = _at_energies(InterpolatedSpectrum.of(source, ends, views), k)[:1] - _Q_OFFSET * rows[:1]
     return jnp.concatenate([rows, q])

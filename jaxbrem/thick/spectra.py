@@ -15,7 +15,7 @@ from .._numerics.quadrature import gauss_legendre
 from .._numerics.types import Vector
 from .._runtime.device.host_checks import one_callback
 from .._runtime.device.placement import follows_its_data
-from .._runtime.device.tracing import is_traced, on_device
+from .._runtime.device.tracing import array_module, as_jax, is_traced
 from ..distributions.base import Distribution, Integration
 from ..plasma.domain import fraction_outside, warn_of_fraction_outside
 from ..processes.base import Support
@@ -52,7 +52,7 @@ def _all_directions() -> tuple[Vector, Vector]:
 
 
 def _product(shape: tuple[int, ...], factors: list[Any]) -> Any:
-    xp: Any = jnp if is_traced(factors) else np
+    xp = array_module(factors)
     return prod(xp.broadcast_to(x, shape) for x in factors)
 
 
@@ -236,5 +236,4 @@ def spectrum(
         result = _of_beam(target, points, T)
     else:
         result = _of_distribution(target, points, parts)
-    result = _product(shape, [result, *factors])
-    return result if is_traced(result) else on_device(np.asarray(result))
+    return as_jax(_product(shape, [result, *factors]))

@@ -5,13 +5,12 @@ import unicodedata
 from contextlib import suppress
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 
 from .._inputs import checks, units
 from .._inputs.arrays import as_float64
 from .._inputs.checks import Quantity
-from .._runtime.device.tracing import is_traced
+from .._runtime.device.tracing import array_module
 from .material import Material, as_absorber, as_material
 from .materials.substance import Certainty
 
@@ -71,7 +70,7 @@ def _in_g_cm2(material: Material, values: Any, is_length: Any) -> Any:
     if not np.any(is_length):
         return values
     _warn_of_density(material)
-    xp: Any = jnp if is_traced((values, material.density_g_cm3)) else np
+    xp = array_module((values, material.density_g_cm3))
     return xp.where(is_length, values * material.density_g_cm3, values)
 
 

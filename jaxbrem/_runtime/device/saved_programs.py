@@ -58,10 +58,11 @@ def environment() -> str:
 
 
 def has_only_known_classes(structure: Any) -> bool:
-    """Whether a pytree is free of users' classes, whose code the key does not cover."""
-    node = structure.node_data()
-    is_known = node is None or node[0].__module__ == "builtins" or is_jaxbrem_class(node[0])
-    return is_known and all(map(has_only_known_classes, structure.children()))
+    """Whether a pytree is free of users' classes and functions, which the key does not cover."""
+    kind, static = structure.node_data() or (tuple, None)
+    is_known = kind.__module__ == "builtins" or is_jaxbrem_class(kind)
+    has_function = any(map(callable, jax.tree.leaves(static)))
+    return is_known and not has_function and all(map(has_only_known_classes, structure.children()))
 
 
 def loaded(key: str) -> Compiled | None:

@@ -3,12 +3,18 @@
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 
 def is_traced(tree: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def array_module(tree: Any) -> Any:
+    """`jax.numpy` if any leaf is traced. Otherwise NumPy, which compiles nothing."""
+    return jnp if is_traced(tree) else np
 
 
 def is_staging() -> bool:
@@ -28,6 +34,11 @@ def on_device(tree: Any) -> Any:
     """Convert concrete arrays to concrete JAX arrays, even inside a trace."""
     with jax.ensure_compile_time_eval():
         return jax.device_put(tree)
+
+
+def as_jax(array: Any) -> Array:
+    """A result for the user: a tracer as it is, and otherwise a concrete JAX array."""
+    return array if is_traced(array) else on_device(np.asarray(array))
 
 
 def first_along(x: Array, axes: tuple[int, ...]) -> Array:

@@ -4,13 +4,12 @@ import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 import periodictable
 
 from ..._inputs import checks, units
 from ..._inputs.checks import Quantity
-from ..._runtime.device.tracing import is_traced
+from ..._runtime.device.tracing import array_module, is_traced
 from ..._runtime.notices import UnitWarning, warn_caller
 from ...ions.elements import element_array
 from ...ions.lookup import ion
@@ -43,7 +42,7 @@ def of_substance(given: Any) -> Composition:
     substance = reader.read(given)
     elements = sorted(substance.per_gram)
     counts = [substance.per_gram[Z] for Z in elements]
-    per_gram = (jnp if is_traced(counts) else np).array(counts)
+    per_gram = array_module(counts).array(counts)
     species = tuple(species_of(ion(elements)))
     return Composition(substance.name, species, per_gram, substance.density, substance.sources)
 
@@ -101,7 +100,7 @@ def of_plasma(ions: Any, ion_density: Any) -> Composition:
 
 
 def _of_ions(species: tuple[Species, ...], names: list[Any], densities: list[Any]) -> Composition:
-    xp: Any = jnp if is_traced(densities) else np
+    xp = array_module(densities)
     per_m3, pairs = xp.concatenate(densities), list(zip(names, species, strict=True))
     total, name = per_m3.sum(), "the sum of ion_density"
     checks.require(total >= MIN_ION_DENSITY_M3, name, total, "m^-3", f"a density, {PLASMA_EXAMPLE}")

@@ -4,12 +4,11 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 
 from ..._inputs import checks, units
 from ..._inputs.checks import Quantity
-from ..._runtime.device.tracing import is_traced
+from ..._runtime.device.tracing import array_module, is_traced
 from ..._runtime.notices import UnitWarning, warn_caller
 from . import densities
 from .substance import AVOGADRO, Certainty, Sources, Substance, adds_up
@@ -56,7 +55,7 @@ def normalised(amounts: Sequence[Any]) -> Any:
     given = [_FRACTION.convert(amount) for amount in amounts]
     if any(fraction.ndim for fraction in given):
         raise ValueError("each mass fraction must be one number; for many use jax.vmap")
-    xp: Any = jnp if is_traced(given) else np
+    xp = array_module(given)
     fractions = xp.stack(given)
     total, name = fractions.sum(), "the sum of the mass fractions"
     checks.require(total > 0, name, total, "", "positive")

@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from ..._runtime.device.calls import call
 from ..._runtime.device.host_checks import map_with_checks
-from ..._runtime.device.tracing import is_traced
+from ..._runtime.device.tracing import array_module, is_traced
 from ..._runtime.progress import tracked
 from ...processes.combination import ProcessSum
 from ..material import Material
@@ -47,7 +46,7 @@ def map_rows(
         return map_with_checks(function, items)
     rows = tracked(range(len(jax.tree.leaves(items)[0])), label, progress)
     results = [function(jax.tree.map(lambda x, row=row: x[row], items)) for row in rows]
-    return jax.tree.map(lambda *x: (jnp if is_traced(x) else np).stack(x), *results)
+    return jax.tree.map(lambda *x: array_module(x).stack(x), *results)
 
 
 @dataclass(frozen=True)
