@@ -75,6 +75,9 @@ def check_other_layouts(model):
         assert len(eager.sharding.device_set) == 4
         assert_close(eager, ddcs(STATES, T, k, theta), 1e-10)
 
+        in_photon = ddcs(STATES, T, spread(k, line, "x"), theta)
+        assert_close(in_photon, eager, 1e-10)
+
         product = spread(T[:, None], square, "x"), k[:, None], spread(theta, square, "y")
         assert_close(ddcs(ION, *product), ddcs(ION, T[:, None], k[:, None], theta), 1e-10)
         by_ion = ddcs(spread(STATES, line, "x"), T[:7], k[:7], theta[:7])

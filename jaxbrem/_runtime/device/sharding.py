@@ -95,8 +95,9 @@ def by_points(kernel: Kernel, shared: Any, arrays: Sequence[Array]) -> Array:
     if (mesh := mesh_of((shared, arrays))) is None:
         return traced_loop(kernel, *varying_alike((shared, arrays)))
     arrays = jnp.broadcast_arrays(*arrays)
-    if _axes_of([spec := jax.typeof(arrays[0]).sharding.spec]):
-        return _in_parts(kernel, mesh, spec, shared, arrays)
+    for sharding in _shardings(arrays):
+        if _axes_of([sharding.spec]):
+            return _in_parts(kernel, mesh, sharding.spec, shared, arrays)
 
     # The types do not say how the points are divided, so they are spread evenly.
     points, shape = flattened(jnp, arrays)
