@@ -1,4 +1,4 @@
-"""Count the work in the text of a program that XLA has compiled for a GPU."""
+"""Count the work in the text of a program that XLA has compiled."""
 
 import re
 from math import prod
