@@ -51,8 +51,10 @@ def _spin(label: str, is_done: threading.Event) -> None:
     from rich.live import Live
     from rich.spinner import Spinner
 
-    streams = {"redirect_stdout": False, "redirect_stderr": False}
-    with Live(Spinner("line", label), console=Console(stderr=True), transient=True, **streams):
+    spinner, console = Spinner("line", label), Console(stderr=True)
+    with Live(
+        spinner, console=console, transient=True, redirect_stdout=False, redirect_stderr=False
+    ):
         is_done.wait()
 
 

@@ -121,14 +121,15 @@ def ddcs(
         photon_kev: The photon energy, in keV. Above `electron_kev` the result is 0.
         theta: The photon's angle from the incident electron, in radians.
         model: One of `MODELS`, or "dirac" for exact partial waves, which cannot be traced.
-        order: Scales the number of quadrature nodes along every axis. It is static.
+        order: Scales the number of quadrature nodes along every axis. It is static. "auto" halves
+            it, but not to below 8, since more nodes would resolve less than its own error.
         born_method: "quadrature", or "closed-form" for the analytic Born term of Guinchard,
             Savoye-Peysson and Decker, arXiv:2511.02098.
         tolerance: For "dirac", the largest relative error to accept.
         max_seconds: For "dirac", the time limit for one pair of energies. A pair that is expected
             to take longer raises ValueError.
         return_error: Also return an estimate of the numerical error. It is the difference from the
-            result at twice the `order`, or for "dirac" the truncation error of the partial waves.
+            result with twice the nodes, or for "dirac" the truncation error of the partial waves.
         bound_electrons: True is shorthand for `processes=("nuclear", "electron")`.
         nuclear_radius_fm: For "born" and "dirac", the root-mean-square radius of a uniformly
             charged nucleus, in fm: one number, or one for each ion. The default is a point nucleus.
