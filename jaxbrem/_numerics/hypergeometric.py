@@ -57,7 +57,8 @@ def _w_coefficients(
         inverse = jnp.where(n <= terms, 1 / n, 0.0)
         u = (4 * u_prime1 + (n - 2) * shrink2 * u2) * inverse
         u_prime = product * (u + shrink2 * u2) - squares * u1 + (n - 2) * shrink2 * u_prime2
-        return [u_prime * inverse, u_prime1, u, u1]
+        # U' starts one power earlier, so its last term would fall into a block that may be skipped.
+        return [u_prime * jnp.where(n < terms, inverse, 0.0), u_prime1, u, u1]
 
     # Two steps replace all four entries of the state, so XLA emits one loop instead of four.
     def two_steps(state: Array, i: Array) -> tuple[Array, Array]:
