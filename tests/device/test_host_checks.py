@@ -34,6 +34,12 @@ def test_every_member_of_nested_batches_and_loops_is_checked_once():
     assert callbacks(gradients, x) == 1
 
 
+def test_a_warning_names_the_users_line():
+    with pytest.warns(jb.DomainWarning, match="outside the domain") as caught:
+        plasma.total_emissivity(plasma.MaxwellJuttner(1.0, 0.2), "D+", 1.0, 0.3, "born")
+    assert {warning.filename for warning in caught} == {__file__}
+
+
 def two_bumps(width):
     def f(p, xi, centre, width):
         return 1e15 * jnp.exp(-(((p - centre) / width) ** 2))
