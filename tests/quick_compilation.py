@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from jaxbrem._runtime.device import programs
+from jaxbrem._runtime.device.cached_jit import HeavyCachedJit
 from jaxbrem._runtime.device.tracing import is_staging, is_traced
 from jaxbrem._runtime.device.tuning import Tuning, current
 from jaxbrem.dirac import tiles, waves
@@ -74,6 +75,7 @@ def _optimized_if_large(function, min_size):
         is_allowed = not is_traced(arguments) and not is_staging() and current().is_cpu
         return (optimized if is_large and is_allowed else function)(*arguments)
 
+    run.compile_ahead = lambda *_: None
     return run
 
 
@@ -83,5 +85,6 @@ def set_process(has_slow_tests=True):
     min_values = 0 if has_slow_tests else LARGE_QUICK_CALL_VALUES
     Tuning.plan = lambda *arguments: _plan_with_fewer_programs(min_values, *arguments)
     programs._CPU_OPTIONS.update(OPTIMIZED)
+    HeavyCachedJit.is_heavy = False
     # Tracing makes many objects and little garbage.
     gc.set_threshold(100_000, 50, 100)

@@ -97,7 +97,7 @@ def check_one_other_device(model):
     calls = [
         lambda k: jb.ddcs(ION, 500.0, k, 0.3, model),
         lambda k: jb.ddcs(ION, 500.0, photon_kev=k, theta=0.3, return_error=True).error,
-        lambda k: jb.ee_sdcs(ION, 500.0, k),
+        lambda k: jb.ee_sdcs(500.0, k, ION),
         lambda k: jb.plasma.total_emissivity(hot, ION, 1e20, k, model),
         lambda k: jb.thick.csda_range("Al", k),
     ]
