@@ -59,7 +59,7 @@ def _orders(order: int) -> tuple[int, int]:
 
 def _truncation(order: int) -> Truncation:
     """Series whose error is well below that of the quadrature."""
-    return Truncation(12, 8) if order <= 8 else Truncation(16, 12) if order <= 16 else FULL
+    return Truncation(12, 10) if order <= 8 else Truncation(16, 12) if order <= 16 else FULL
 
 
 def _polar_rule(c: Collision, order: int) -> Rule:
