@@ -34,12 +34,12 @@ SINGULAR = np.array([
 ])  # fmt: skip
 
 
-def of_vector(model, function=jb.ddcs):
+def of_vector(model, function=jb.ddcs, **options):
     count = {jb.sdcs: 2, jb.ddcs: 3, jb.tdcs: 5}[function]
 
     def f(x):
         ion = jb.Ion(x[0], x[1], jnp.array([x[2], x[3], 1 - x[2] - x[3]]), x[4:7])
-        return function(ion, *x[7 : 7 + count], model)
+        return function(ion, *x[7 : 7 + count], model, **options)
 
     return f
 
@@ -76,13 +76,21 @@ def assert_derivative(f, derivative, x):
     ],
 )
 def test_gradients_are_right_and_finite_at_singular_points(model, function):
-    f = of_vector(model, function)
+    # The default quadrature of "auto" is too coarse for finite differences: see test_nodes_of_auto.
+    f = of_vector(model, function, **({"order": 32} if model == "auto" else {}))
     reverse, forward = jax.grad(f), jax.jacfwd(f)
     for x in ORDINARY:
         assert_derivative(f, reverse(x), x)
     assert_close(forward(ORDINARY[0]), reverse(ORDINARY[0]), 1e-9)
     for x in SINGULAR:
         assert np.all(np.isfinite([reverse(x), forward(x)])), x
+
+
+@slow
+def test_the_default_gradient_is_finite_at_singular_points():
+    gradient = jax.grad(of_vector("auto"))
+    for x in SINGULAR:
+        assert np.all(np.isfinite(gradient(x))), x
 
 
 @slow

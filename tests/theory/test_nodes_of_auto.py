@@ -20,10 +20,15 @@ def test_values(edge, bound):
     assert np.all(np.abs(value / exact - 1) < jb.model_error(IONS, *point) / 2)
 
 
+def sdcs(ion, T, k, _, order):
+    return jb.sdcs(ion, T, k, order=order)
+
+
 @slow
-def test_derivatives():
+@pytest.mark.parametrize("function", [jb.ddcs, sdcs])
+def test_derivatives(function):
     def logarithmic_derivatives(order):
-        value, pull_back = jax.vjp(lambda *x: jb.ddcs(IONS[3], *x, order=order), T, k, theta)
+        value, pull_back = jax.vjp(lambda *x: function(IONS[3], *x, order=order), T, k, theta)
         by_T, by_k, by_theta = pull_back(1 / value)
         return np.array([T * by_T + k * by_k, k * (1 - k / T) * by_k, theta * by_theta])
 
