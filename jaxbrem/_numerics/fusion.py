@@ -32,23 +32,28 @@ def _transposed(cotangents: Sequence[Any], *arrays: Any) -> list[Any]:
     return [cotangent if ad.is_undefined_primal(x) else None for cotangent, x in pairs]
 
 
-def _batched(arrays: Sequence[Array], axes: Sequence[int | None]) -> tuple[list[Array], list[Any]]:
-    return _stored.bind(*arrays), list(axes)
+def _identity(name: str) -> Primitive:
+    """A primitive that returns its arguments, and whose derivative is `stored`.
+
+    A primitive passes through differentiation and `vmap` at no cost, whereas each transformation
+    would trace a conditional again.
+    """
+    primitive = Primitive(name)
+    primitive.multiple_results = True
+    primitive.def_impl(lambda *arrays: arrays)
+    primitive.def_abstract_eval(lambda *arrays: arrays)
+    ad.primitive_jvps[primitive] = lambda arrays, tangents: (
+        _stored.bind(*arrays),
+        _store_nonzero(tangents),
+    )
+    ad.primitive_transposes[primitive] = _transposed
+    batching.primitive_batchers[primitive] = lambda arrays, axes: (primitive.bind(*arrays), axes)
+    mlir.register_lowering(primitive, lambda _, *arrays: arrays)
+    return primitive
 
 
-# A primitive passes through differentiation and `vmap` at no cost, whereas each transformation
-# would trace a conditional again.
-_stored = Primitive("jaxbrem_stored")
-_stored.multiple_results = True
-_stored.def_impl(lambda *arrays: arrays)
-_stored.def_abstract_eval(lambda *arrays: arrays)
-ad.primitive_jvps[_stored] = lambda arrays, tangents: (
-    _stored.bind(*arrays),
-    _store_nonzero(tangents),
-)
-ad.primitive_transposes[_stored] = _transposed
-batching.primitive_batchers[_stored] = _batched
-mlir.register_lowering(_stored, lambda _, *arrays: arrays)
+_stored = _identity("jaxbrem_stored")
+_stored_in_derivatives = _identity("jaxbrem_stored_in_derivatives")
 mlir.register_lowering(_stored, mlir.lower_fun(_through_a_conditional), platform="cpu")
 
 
@@ -60,6 +65,12 @@ def stored(tree: Tree) -> Tree:
     """
     arrays, structure = jax.tree.flatten(tree)
     return jax.tree.unflatten(structure, _stored.bind(*arrays)) if arrays else tree
+
+
+def stored_in_derivatives(tree: Tree) -> Tree:
+    """`stored`, but only when differentiated: for a loop that grows too long with its tangents."""
+    arrays, structure = jax.tree.flatten(tree)
+    return jax.tree.unflatten(structure, _stored_in_derivatives.bind(*arrays))
 
 
 def node_sum(terms: Array) -> Array:

@@ -26,7 +26,7 @@ from jax import Array
 
 from .._numerics import hypergeometric
 from .._numerics.elementary import cos_sin, exprel, log, log1p
-from .._numerics.fusion import stored
+from .._numerics.fusion import stored, stored_in_derivatives
 from .._numerics.hypergeometric import FULL, Truncation
 from .born import bethe_heitler, over_q4
 from .kinematics import Collision, Outgoing
@@ -178,7 +178,7 @@ def higher_orders(
     # Dividing by a square root would compile to rsqrt, which keeps XLA from vectorizing the loop.
     added = e.qz * inverse_Delta * jnp.sqrt(inverse_q2) * (jnp.pi * f.zeta / (2 * c.D0))
     norm = f.norm * c.k / (jnp.pi**2 * c.p0)
-    third_order = 2 * norm * added * interference * inverse_q2
+    third_order = 2 * norm * added * stored_in_derivatives(interference) * inverse_q2
     fourth_order = norm * added**2 * (up + down + e.qz * apart)
     return third_order, fourth_order
 

@@ -19,7 +19,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from .._numerics.elementary import cos_sin
-from .._numerics.fusion import node_sum, stored
+from .._numerics.fusion import node_sum, stored, stored_in_derivatives
 from .._numerics.hypergeometric import FULL, Truncation
 from .._numerics.quadrature import AzimuthRule, Rule, azimuth_halves, joined, peak_panels
 from .._runtime.device.partials import with_partial_jvps
@@ -170,7 +170,8 @@ def _mean_higher_orders(
         e, inverse_t = _outgoing(c, circle, half.s)
         phase = cos * cos_turn - sin * sin_turn, sin * cos_turn + cos * sin_turn
         weights = half.weights * inverse_t**2
-        return [term * weights for term in coulomb.higher_orders(c, f, w, e, *phase)]
+        orders = coulomb.higher_orders(c, f, w, e, *phase)
+        return [stored_in_derivatives(term * weights) for term in orders]
 
     both = zip(terms(lower, sin_turn), terms(upper, -sin_turn), strict=True)
     return [node_sum(below + above) for below, above in both]

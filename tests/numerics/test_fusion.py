@@ -7,7 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxbrem._numerics.fusion import stored
+from jaxbrem._numerics.fusion import stored, stored_in_derivatives
+
+pytestmark = pytest.mark.skipif(jax.default_backend() != "cpu", reason="it acts only on a CPU")
 
 
 def copies_in_program(barrier, transform):
@@ -21,10 +23,16 @@ def copies_in_program(barrier, transform):
     return len(re.findall(r"= \S+ abs\(", program.as_text()))
 
 
-@pytest.mark.skipif(jax.default_backend() != "cpu", reason="it acts only on a CPU")
-@pytest.mark.parametrize(
-    "transform", [lambda f: f, jax.vmap, lambda f: lambda x: jax.jvp(f, (x,), (x,))[1]]
-)
+def differentiated(function):
+    return lambda x: jax.jvp(function, (x,), (x,))[1]
+
+
+@pytest.mark.parametrize("transform", [lambda f: f, jax.vmap, differentiated])
 def test_a_stored_value_is_computed_once(transform):
     assert copies_in_program(lambda x: x, transform) > 1
     assert copies_in_program(stored, transform) == 1
+
+
+def test_a_value_can_be_stored_in_derivatives_alone():
+    assert copies_in_program(stored_in_derivatives, jax.vmap) > 1
+    assert copies_in_program(stored_in_derivatives, lambda f: differentiated(jax.vmap(f))) == 1
