@@ -156,15 +156,14 @@ def _mean_higher_orders(
     c: Collision, f: coulomb.CoulombField, w: coulomb.CoulombWaves, circle: _Circle, pairs: int
 ) -> list[Array]:
     """The means over phi of the third-order and fourth-order terms, each divided by t^2."""
-    lower, upper = azimuth_halves(circle.t_min, circle.t_span, pairs)
+    lower, upper = stored_in_derivatives(azimuth_halves(circle.t_min, circle.t_span, pairs))
     # The phase falls by a ln t, so mirrored nodes turn it by opposite angles from their middle.
     start = stored(coulomb.phase(c, f, w, _outgoing(c, circle, jnp.zeros_like(circle.y))[0]))
     half_a = f.a0 / 2 + f.h
     middle = start - half_a * (upper.log_ratio[0] + lower.log_ratio[0])
     cos_turn, sin_turn = stored(cos_sin(half_a[None] * (upper.log_ratio - lower.log_ratio)))
-    c, f, w, circle, (cos, sin) = jax.tree.map(
-        lambda x: x[None], (c, f, w, circle, stored(cos_sin(middle)))
-    )
+    shared = stored_in_derivatives((c, f, w, circle, stored(cos_sin(middle))))
+    c, f, w, circle, (cos, sin) = jax.tree.map(lambda x: x[None], shared)
 
     def terms(half: AzimuthRule, sin_turn: Array) -> list[Array]:
         e, inverse_t = _outgoing(c, circle, half.s)
