@@ -57,20 +57,23 @@ _stored_in_derivatives = _identity("jaxbrem_stored_in_derivatives")
 mlir.register_lowering(_stored, mlir.lower_fun(_through_a_conditional), platform="cpu")
 
 
+def _bind_leaves(primitive: Primitive, tree: Tree) -> Tree:
+    arrays, structure = jax.tree.flatten(tree)
+    return jax.tree.unflatten(structure, primitive.bind(*arrays)) if arrays else tree
+
+
 def stored(tree: Tree) -> Tree:
     """Return `tree` unchanged, but make XLA compute it once and store it. Only a CPU is affected.
 
     XLA duplicates a chain of arithmetic in every loop that needs its result, and then fails to
     vectorise the loops that have grown too long. It cannot fuse across a conditional.
     """
-    arrays, structure = jax.tree.flatten(tree)
-    return jax.tree.unflatten(structure, _stored.bind(*arrays)) if arrays else tree
+    return _bind_leaves(_stored, tree)
 
 
 def stored_in_derivatives(tree: Tree) -> Tree:
     """`stored`, but only when differentiated: for a loop that grows too long with its tangents."""
-    arrays, structure = jax.tree.flatten(tree)
-    return jax.tree.unflatten(structure, _stored_in_derivatives.bind(*arrays))
+    return _bind_leaves(_stored_in_derivatives, tree)
 
 
 def node_sum(terms: Array) -> Array:
