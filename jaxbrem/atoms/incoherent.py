@@ -7,7 +7,6 @@ The module `correlation` adds the effect of electron correlation.
 """
 
 from collections.abc import Sequence
-from functools import cache
 from itertools import combinations_with_replacement
 from math import prod
 from typing import Any
@@ -17,22 +16,11 @@ from scipy.special import spherical_jn
 
 from .._numerics.types import Vector
 from .correlation import MULTIPOLES, correlation
-from .orbitals import squared_3j
+from .orbitals import coupling
 
 # The grid resolves a plane wave up to this phase per step. Faster oscillations average to zero.
 _FASTEST_PHASE = 2.0
 _SMALL_PHASE = 0.02  # below this q r, two terms of the Taylor series suffice
-
-
-@cache
-def _coupling(a: int, b: int, L: int) -> float:
-    """(2L + 1) times the squared 3j symbol (j_a L j_b; 1/2 0 -1/2), for a = j_a + 1/2 and so on."""
-    if not abs(a - b) <= L < a + b:
-        return 0.0
-    # It equals a symbol of integer l with zero projections, for either l of the right parity.
-    ell, kappa = (b - 1, -b) if (a + b + L) % 2 else (b, b)
-    spins = (a + kappa - L) * (a + kappa + L + 1) / (4 * a * kappa)
-    return (2 * L + 1) * squared_3j(a, L, ell) * spins
 
 
 def _pairs(first: Any, second: Any, orbitals: Sequence[Any]) -> float:
@@ -76,5 +64,5 @@ def incoherent_function(orbitals: Sequence[Any], r: Vector, field: Vector, q: Ve
             if a is b and not L:
                 total -= a.occupation * element * (2 + element)
             else:
-                total -= pairs * _coupling(abs(a.kappa), abs(b.kappa), L) * element**2
+                total -= pairs * coupling(abs(a.kappa), abs(b.kappa), L) * element**2
     return total

@@ -5,6 +5,7 @@
 Arrays have the axes (orbital, radius). The potential is passed as r V.
 """
 
+from functools import cache
 from math import comb, prod
 from typing import NamedTuple
 
@@ -37,11 +38,22 @@ def squared_3j(a: int, b: int, c: int) -> float:
     return binomials / comb(2 * half, half) / (2 * half + 1)
 
 
+@cache
+def coupling(a: int, b: int, L: int) -> float:
+    """(2L + 1) times the squared 3j symbol (j_a L j_b; 1/2 0 -1/2), for a = j_a + 1/2 and so on."""
+    if not abs(a - b) <= L < a + b:
+        return 0.0
+    # It equals a symbol of integer l with zero projections, for either l of the right parity.
+    ell, kappa = (b - 1, -b) if (a + b + L) % 2 else (b, b)
+    spins = (a + kappa - L) * (a + kappa + L + 1) / (4 * a * kappa)
+    return (2 * L + 1) * squared_3j(a, L, ell) * spins
+
+
 def orbital_momentum(kappa: np.ndarray) -> np.ndarray:
     return np.where(kappa > 0, kappa, -kappa - 1)
 
 
-def _recurrence(steps: list[Vector], sources: Vector) -> Vector:
+def recurrence(steps: list[Vector], sources: Vector) -> Vector:
     """y[i + 1] = steps[i] y[i] + sources[i + 1], which LAPACK solves as one banded system."""
     band = np.zeros((*sources.shape, 4))
     band[:, :-1, 0, 2], band[:, :-1, 1, 1], band[:, :-1, 0, 3], band[:, :-1, 1, 2] = steps
@@ -77,9 +89,9 @@ def _shoot(
     sources[0, :, 0] = np.transpose([np.full(len(E), zeta), np.sqrt(kappa**2 - zeta**2) + kappa])
     sources[1, rows, len(r) - 1 - end, 0] = 1.0
     inner, outer = ~outside[:, :-1], outside[:, :-1] & (index[:-1] < end[:, None])
-    outward = _recurrence([m * inner for m in (m00, m01, m10, m11)], sources[0])
+    outward = recurrence([m * inner for m in (m00, m01, m10, m11)], sources[0])
     inverse_steps = [(m * outer)[:, ::-1] for m in (m11, -m01, -m10, m00)]
-    inward = _recurrence(inverse_steps, sources[1])[:, ::-1]
+    inward = recurrence(inverse_steps, sources[1])[:, ::-1]
 
     outward, inward = (y / y[rows, matching, 0][:, None, None] for y in (outward, inward))
     P, Q = (np.where(outside, inward[..., i], outward[..., i]) for i in range(2))

@@ -123,7 +123,7 @@ class Atom(HasAliases):
         return self._target
 
 
-def _subshells(shells: Configuration) -> tuple[np.ndarray, np.ndarray, Vector]:
+def subshells(shells: Configuration) -> tuple[np.ndarray, np.ndarray, Vector]:
     """n, kappa and occupations. An open shell's two j are filled in proportion to 2j + 1."""
     rows = [
         (n, kappa, count * abs(kappa) / (2 * ell + 1))
@@ -172,7 +172,7 @@ def _initial_energies(Z: int, n: Vector, occupations: Vector) -> Vector:
 def _self_consistent(
     Z: int, charge: float, shells: Configuration, functional: str, step: float
 ) -> Atom:
-    n, kappa, occupations = _subshells(shells)
+    n, kappa, occupations = subshells(shells)
     grid = LogGrid(1e-8 / Z, (3 * n.max() ** 2 + 25 * n.max()) / (charge + 1), step)
     r = grid.r
     screening, energies = _initial_screening(Z, charge, r), _initial_energies(Z, n, occupations)
