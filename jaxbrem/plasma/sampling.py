@@ -74,7 +74,7 @@ def _weights(electrons: Distribution, k: Array, interpolation: Array) -> _Weight
     return _Weights(even + odd, odd - even, outside_counts / (all_counts + UNDERFLOW))
 
 
-def _rates_towards_observer(p: Array, series: Array, view: Array) -> Array:
+def rates_towards_observer(p: Array, series: Array, view: Array) -> Array:
     """The rates towards the observer, with the axes (Stokes parameter, energy node, fine pitch)."""
     nodes, fine = gauss_legendre(_PITCHES)[0], np.pi * fine_rule(FINE_PITCHES)[0]
     centre, cone = jax.lax.stop_gradient((view, 1 / jnp.sqrt(1 + p[-1] ** 2)))
@@ -114,7 +114,7 @@ def _integrals(
         series = geometry.series(p, rates)
 
         def of_view(view: Array) -> tuple[Array, Array]:
-            return _integrate(weights, _rates_towards_observer(p, series, view))
+            return _integrate(weights, rates_towards_observer(p, series, view))
 
         return map_items(jax.checkpoint(of_view), views, len(rates) * _VALUES_PER_VIEW)
 

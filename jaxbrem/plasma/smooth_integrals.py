@@ -118,7 +118,7 @@ def check_sampling(electrons: Distribution, k: Any) -> None:
 
 
 @partial(jax.jit, static_argnums=(2,))
-def _beam_angles(beam: Beam, views: Array | None, stokes_count: int) -> tuple[Array, Array]:
+def beam_angles(beam: Beam, views: Array | None, stokes_count: int) -> tuple[Array, Array]:
     """The photon's angles (node, pair), and their weights (Stokes parameter, node, pair).
 
     A beam has no spread in pitch to smooth the cross section. A series in the angle would miss the
@@ -144,7 +144,7 @@ def beam_emission(beam: Beam, k: Array, rates: Array, weights: Array) -> Array:
 
 
 def integrate_beam(beam: Beam, rates: EmissionRates, observation: Observation) -> Array:
-    theta, weights = _beam_angles(beam, observation.pair_views, rates.observable.size)
+    theta, weights = beam_angles(beam, observation.pair_views, rates.observable.size)
     k: Any = observation.k[observation.photon_index]
     at_angles = rates(jnp.reshape(beam.energy_kev, (1, 1)), k[None], theta)
     return beam_emission(beam, k, at_angles, weights)
