@@ -9,7 +9,7 @@ from scipy.interpolate import make_interp_spline
 from .._numerics.types import Vector
 from ..atoms.solver import Atom
 from ..constants import ALPHA
-from ..ions.nucleus import EDGE_BOHR_PER_FM
+from ..ions.nucleus import EDGE_BOHR_PER_FM, charge_deficit
 from ..ions.yukawa import Ion
 from ..theory.kinematics import momentum
 
@@ -46,8 +46,7 @@ class Potential:
         edge = radius_fm * EDGE_BOHR_PER_FM / ALPHA
 
         def strength(r: Vector) -> Vector:
-            x = np.minimum(r / edge, 1.0)
-            return self.strength(r) - self.at_origin * (1 - x) ** 2 * (1 + x / 2)
+            return self.strength(r) - self.at_origin * charge_deficit(r / edge)
 
         return replace(self, strength=strength)
 

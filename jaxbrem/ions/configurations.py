@@ -1,10 +1,15 @@
 """Electron configurations, such as "[Xe] 4f14 5d4 6s2"."""
 
 import re
+from typing import Any
+
+import numpy as np
 
 Configuration = dict[tuple[int, int], float]  # the number of electrons in each subshell (n, l)
 LETTERS = "spdfghi"
 MAX_N = 12
+_SHELLS = [(n, ell) for n in range(1, MAX_N + 1) for ell in range(min(n, len(LETTERS)))]
+GROUND = -1.0  # in place of occupations, for the ground configuration of an ion's charge
 _CORES = {
     "he": "1s2",
     "ne": "[He] 2s2 2p6",
@@ -36,6 +41,18 @@ def parse_configuration(text: str) -> Configuration:
             raise ValueError(f"{word!r} repeats a shell of the configuration {text!r}")
         shells |= found
     return {shell: count for shell, count in sorted(shells.items()) if count}
+
+
+def as_occupations(shells: Configuration | None) -> np.ndarray:
+    """A configuration as a vector over all shells. None stands for the ground configuration."""
+    return np.array([GROUND if shells is None else shells.get(x, 0.0) for x in _SHELLS])
+
+
+def from_occupations(occupations: Any) -> Configuration | None:
+    """The inverse of `as_occupations`."""
+    if occupations[0] == GROUND:
+        return None
+    return {shell: float(x) for shell, x in zip(_SHELLS, occupations, strict=True) if x}
 
 
 def format_configuration(shells: Configuration) -> str:

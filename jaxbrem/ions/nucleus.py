@@ -61,6 +61,12 @@ def checked_radii(radius_fm: checks.Numbers, target: Target) -> Any:
         ) from None
 
 
+def charge_deficit(x: Any) -> Any:
+    """1 - V / V_point for the sphere's potential, at x times the radius of its surface."""
+    inside = np.minimum(x, 1.0)
+    return (1 - inside) ** 2 * (1 + inside / 2)
+
+
 def _sphere_deficit(x2: Array) -> Array:
     """1 - F of a uniform sphere, where F = 3 (sin x - x cos x) / x^3 and x = q R."""
     is_small = x2 < 1

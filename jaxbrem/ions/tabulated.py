@@ -86,14 +86,28 @@ class TabulatedIon(Target):
 @pytree
 @dataclass(eq=False, repr=False, init=False)
 class SolvedIon(TabulatedIon):
-    """A tabulated ion that also holds the incoherent scattering function of a solved atom."""
+    """A tabulated ion that also holds a solved atom's incoherent function and configuration."""
 
     logarithms: Array
+    occupations: Any = np.nan  # the default is for pickles of version 0.2, which lack them
 
-    def __init__(self, Z: float, charge: float, q: Numbers, f: Numbers, logarithms: Any) -> None:
+    def __init__(
+        self,
+        Z: float,
+        charge: float,
+        q: Numbers,
+        f: Numbers,
+        logarithms: Any,
+        occupations: Any = np.nan,
+    ) -> None:
         super().__init__(Z, charge, q, f)
         with jax.ensure_compile_time_eval():
-            vars(self).update(logarithms=jnp.asarray(logarithms))
+            vars(self).update(
+                logarithms=jnp.asarray(logarithms), occupations=jnp.asarray(occupations, float)
+            )
 
     def _incoherent_logarithms(self, table: Array) -> Array:
         return self.logarithms
+
+    def _occupations(self) -> Any:
+        return checks.concrete(self.occupations).reshape(*self.shape, -1)

@@ -12,7 +12,7 @@ from jax import Array
 from .._inputs import checks
 from .._runtime.aliases import HasAliases
 from .._runtime.device.tracing import first_along, is_traced
-from . import incoherent
+from . import configurations, incoherent
 
 
 class Target(HasAliases, ABC):
@@ -75,6 +75,10 @@ class Target(HasAliases, ABC):
     def _incoherent_logarithms(self, table: Array) -> Array:
         """The `incoherent.logarithms` of a single ion. By default they come from the table."""
         return incoherent.from_table(table, self.Z, self.charge)
+
+    def _occupations(self) -> Any:
+        """The `configurations.as_occupations` of each ion, along a new last axis."""
+        return np.full((*self.shape, 1), configurations.GROUND)
 
     def _is_valid(self) -> Array:
         """For each ion of the batch, whether its parameters are valid."""
