@@ -13,7 +13,13 @@ from .._numerics.fourier import RadialDensity
 from .._numerics.types import Vector
 from .._runtime.aliases import HasAliases
 from ..ions import incoherent, shipped
-from ..ions.configurations import LETTERS, Configuration, format_configuration, parse_configuration
+from ..ions.configurations import (
+    LETTERS,
+    Configuration,
+    as_occupations,
+    format_configuration,
+    parse_configuration,
+)
 from ..ions.elements import ion_name
 from ..ions.lookup import identify
 from ..ions.tabulated import SolvedIon
@@ -117,7 +123,14 @@ class Atom(HasAliases):
         if self.charge == self.Z:
             return Ion(self.Z, self.Z, [1.0], [1.0])
         q = np.geomspace(0.005 * (self.charge + 1), 1e5, 300)
-        return SolvedIon(self.Z, self.charge, q, self.form_factor(q), self._incoherent_logarithms())
+        tables = q, self.form_factor(q), self._incoherent_logarithms()
+        return SolvedIon(self.Z, self.charge, *tables, self._occupations())
+
+    def _occupations(self) -> Vector:
+        is_ground = self.Z <= shipped.MAX_Z and self.configuration == format_configuration(
+            shipped.ground_configuration(self.Z, self.charge)
+        )
+        return as_occupations(None if is_ground else parse_configuration(self.configuration))
 
     def as_target(self) -> Target:
         return self._target
@@ -220,6 +233,21 @@ def _self_consistent(
         f"{ion_name(Z, charge)} in {format_configuration(shells)} did not converge: "
         "its outer orbital may not be bound in the local-density approximation"
     )
+
+
+def frozen_energy(atom: Atom, shells: Configuration) -> float:
+    """The total energy in hartree of another configuration of the atom's orbitals.
+
+    The atom must have been solved with the default step.
+    """
+    grid = LogGrid(atom.r[0], atom.r[-1] * np.exp(-STEP / 2), STEP)
+    n, kappa, occupations = subshells(shells)
+    by_name = {(x.n, x.kappa): x for x in atom.orbitals}
+    orbitals = [by_name[name] for name in zip(n, kappa, strict=True)]
+    radial = occupations @ np.array([x.large**2 + x.small**2 for x in orbitals])
+    screening = grid.integral(radial * (atom.potential + atom.Z / atom.r))
+    interaction = _interaction(grid, radial, atom.functional)[2]
+    return float(occupations @ [x.energy for x in orbitals] - screening + interaction)
 
 
 def solve_atom(
