@@ -54,14 +54,14 @@ def _diagnostics(electrons: Any, k: Array, integrals: Array, errors: Array) -> t
     return worst_error, _has_unresolved_spike(electrons, k), is_missed
 
 
-def _warn(name: str, error: Array, has_spike: Array, is_missed: Array) -> None:
+def _warn(name: str, must_emit: bool, error: Array, has_spike: Array, is_missed: Array) -> None:
     if has_spike:
         problem = "has a peak that is narrower than the sampling grid"
     elif error > _TOLERANCE:
         problem = (
             f"has a step or a narrow peak, so the result may be off by {min(float(error), 1):.1%}"
         )
-    elif is_missed:
+    elif is_missed and must_emit:
         problem = "is 0 wherever it was sampled, so any peak is narrower than the sampling grid"
     else:
         return
@@ -72,7 +72,9 @@ def _warn(name: str, error: Array, has_spike: Array, is_missed: Array) -> None:
     )
 
 
-def warn_if_unresolved(electrons: Any, k: Array, integrals: Array, errors: Array) -> None:
+def warn_if_unresolved(
+    electrons: Any, k: Array, integrals: Array, errors: Array, must_emit: bool = True
+) -> None:
     """Check integrals of f above the energies k against their estimated errors, under jit too."""
     diagnostics = _diagnostics(*jax.lax.stop_gradient((electrons, k, integrals, errors)))
-    check_on_host(partial(_warn, type(electrons).__name__), *diagnostics)
+    check_on_host(partial(_warn, type(electrons).__name__, must_emit), *diagnostics)

@@ -23,6 +23,7 @@ from ..plasma.grid_kernel import GridKernel, photons_per_pass
 from ..plasma.rates import EmissionRates
 from ..plasma.results import polarization_degree
 from ..plasma.thermal import ThermalKernel, total_rates
+from ..processes.base import Support
 from ..theory.kinematics import kinetic_kev
 from .contents import RunContents
 from .grids import cases_per_block
@@ -111,11 +112,13 @@ def _blocks(
 
 def _runaway_rates(run: RunContents, k: Vector, rates: EmissionRates) -> Vector:
     """The emission rate of a typical runaway over all directions, with the axes (ion, photon)."""
-    if not np.any(run.runaways_on_no_grid > 0):
+    groups = rates.of_intensity().with_free_electrons().by_support()
+    groups.pop(Support.LINES, None)  # a runaway's lines lie above its energy
+    if not (groups and np.any(run.runaways_on_no_grid > 0)):
         return np.zeros((rates.ion_count, len(k)))
     T = np.clip(2 * k, _TYPICAL_RUNAWAY_KEV, HIGHEST_KEV)
     # The first group of processes is enough for this estimate.
-    support, group = next(iter(rates.of_intensity().with_free_electrons().by_support().items()))
+    support, group = next(iter(groups.items()))
     return np.asarray(total_rates(support, group, jnp.asarray(T), jnp.asarray(k)))
 
 

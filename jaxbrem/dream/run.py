@@ -10,7 +10,7 @@ from ..plasma import Distribution, MaxwellJuttner, Sum, Tabulated
 from ..plasma.mixture import Ions
 from ..plasma.observation import requested_observable
 from ..plasma.rates import EmissionRates
-from ..processes.selection import Processes, from_released_flag
+from ..processes.selection import Processes, for_plasma
 from . import emission
 from .contents import RunContents
 from .request import IonDensities, Request, chosen_ions
@@ -92,7 +92,7 @@ class DreamRun(RunContents):
             polarization: Add the variable `polarization`, as `plasma.polarization` defines it.
         """
         checks.switches(bulk=bulk, progress=progress)
-        choice = from_released_flag(processes, "electron_electron", electron_electron)
+        choice = for_plasma(processes, electron_electron)
         observable = requested_observable(polarization, view_angle)
         request = Request.of(self, photon_kev, view_angle, time, radius)
         rates = EmissionRates.of(chosen_ions(self, ions, ion_density), choice, model, observable)

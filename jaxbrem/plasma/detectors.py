@@ -8,20 +8,28 @@ from jax import Array
 from .._inputs import checks, units
 from .._inputs.arrays import as_float64
 from .._inputs.checks import Numbers
+from .._numerics.types import Vector
 from .._runtime.device.host_checks import one_callback
 from .._runtime.device.placement import follows_its_data
 from .._runtime.device.tracing import array_module, as_jax, is_traced
 from ..distributions.base import Distribution
-from ..processes.selection import Processes, from_released_flag
+from ..processes.selection import Processes, for_plasma
 from .bins import Bins
 from .emission import warn_of_result, warn_of_unresolved_beams
 from .mixture import Ions
 from .observation import VIEW_ANGLE
 from .rates import EmissionRates
-from .sources import sources
+from .sources import LineSource, Source, sources
 from .spectrum import InterpolatedSpectrum, integrated_over_bins
 
 _NEGLIGIBLE_FRACTION = 1e-3
+
+
+def _source_in_bins(source: Source, edges: Vector, views: Any) -> Any:
+    if isinstance(source, LineSource):
+        return source.in_bins(edges, views)
+    spectrum = InterpolatedSpectrum.of(source, edges, views)
+    return checks.concrete(integrated_over_bins(spectrum, edges))
 
 
 @one_callback()
@@ -46,8 +54,7 @@ def _in_bins(
         warn_of_unresolved_beams(electrons, used, view)
         margins = (0, 0), (wanted[0], len(edges) - 2 - wanted[-1]), (0, 0)
         for source in sources(electrons, rates):
-            spectrum = InterpolatedSpectrum.of(source, used, views)
-            binned = checks.concrete(integrated_over_bins(spectrum, used))
+            binned = _source_in_bins(source, used, views)
             total = total + array_module(binned).pad(binned, margins)
         is_wanted = np.isin(np.arange(len(edges) - 1), wanted)
         total = array_module(total).where(is_wanted[None, :, None], total, 0.0)
@@ -89,7 +96,7 @@ def binned_emissivity(
     Returns:
         An array of the shape of `view_angle`, followed by an axis for the bins.
     """
-    choice = from_released_flag(processes, "electron_electron", electron_electron)
+    choice = for_plasma(processes, electron_electron)
     bins, rates = Bins.of(edges_kev), EmissionRates.of(ions, choice, model)
     binned = _in_bins(electrons, rates, ion_density, bins, np.arange(len(bins.first)), view_angle)
     from_zero = binned[0][..., bins.starts_at_zero]
@@ -138,7 +145,7 @@ def detector_counts(
         )
     checks.require((matrix > -np.inf) & (matrix < np.inf), "response", matrix, "", "finite")
     detected = np.arange(count) if is_traced(matrix) else np.flatnonzero(np.any(matrix, axis=0))
-    choice = from_released_flag(processes, "electron_electron", electron_electron)
+    choice = for_plasma(processes, electron_electron)
     rates = EmissionRates.of(ions, choice, model)
     binned = _in_bins(electrons, rates, ion_density, bins, detected, view_angle)
     # NumPy multiplies without copying the response, which is large for thousands of channels.

@@ -13,14 +13,14 @@ from .._runtime.device.placement import follows_its_data
 from .._runtime.device.tracing import as_jax, is_traced
 from ..distributions.base import Distribution, Integration, populations
 from ..processes.observables import INTENSITY_AND_Q
-from ..processes.selection import Processes, from_released_flag
+from ..processes.selection import Processes, for_plasma
 from ..processes.stokes import added
 from .domain import warn_if_negative, warn_of_fraction_outside
 from .mixture import Ions
 from .observation import VIEW_ANGLE, Observation
 from .rates import EmissionRates
 from .results import polarization_degree, with_zero_q
-from .sources import Source, sources
+from .sources import LineSource, Source, sources
 from .spectrum import interpolated_emission
 
 _MANY_PHOTONS = 200  # above this number, a smooth spectrum is interpolated
@@ -46,7 +46,8 @@ def warn_of_unresolved_beams(electrons: Distribution, photon_kev: Any, view: Any
 
 
 def _source_emission(source: Source, k: Any, view: Any) -> Array:
-    is_smooth = source.electrons._integration is Integration.SEPARABLE
+    is_separable = source.electrons._integration is Integration.SEPARABLE
+    is_smooth = is_separable and not isinstance(source, LineSource)
     if is_smooth and not is_traced(k) and len(np.unique(k)) > _MANY_PHOTONS:
         observation = Observation.of(k, view)
         if observation.is_outer_product:
@@ -97,8 +98,9 @@ def emissivity(
         model: One of `MODELS`.
         electron_electron: True is the same as `processes=("nuclear", "electron")`.
         processes: The emission processes to add up: "nuclear" (the default), "electron" for
-            bremsstrahlung on bound and free electrons, a `FormulaProcess`, a list of these, or
-            "all". The names must be static under `jit`.
+            bremsstrahlung on bound and free electrons, "recombination", a `FormulaProcess`, a list
+            of these, or "all". The names must be static under `jit`. For a `Beam`, recombination
+            gives lines, which only `binned_emissivity` and `detector_counts` can hold.
 
     Example:
         >>> hot = jb.plasma.MaxwellJuttner(density=1e20, temperature_kev=10.0)
@@ -106,7 +108,7 @@ def emissivity(
         >>> print(*(f"{x:.1e}" for x in photons))
         2.5e+16 4.9e+13
     """
-    choice = from_released_flag(processes, "electron_electron", electron_electron)
+    choice = for_plasma(processes, electron_electron)
     rates, view = EmissionRates.of(ions, choice, model), VIEW_ANGLE.convert(view_angle)
     return stokes_parameters(electrons, rates, ion_density, photon_kev, view)[0]
 
@@ -134,7 +136,7 @@ def polarization(
         photon_kev: Photon energies in keV.
         view_angle: The photons' angle to the magnetic field, in radians.
     """
-    choice = from_released_flag(processes, "electron_electron", electron_electron)
+    choice = for_plasma(processes, electron_electron)
     rates = EmissionRates.of(ions, choice, model, INTENSITY_AND_Q)
     view = VIEW_ANGLE.convert(view_angle)
     emission, q = stokes_parameters(electrons, rates, ion_density, photon_kev, view)
@@ -158,6 +160,6 @@ def total_emissivity(
         electrons, ions, ion_density, model, processes, electron_electron: As for `emissivity`.
         photon_kev: Photon energies in keV. The result has their shape.
     """
-    choice = from_released_flag(processes, "electron_electron", electron_electron)
+    choice = for_plasma(processes, electron_electron)
     rates = EmissionRates.of(ions, choice, model)
     return stokes_parameters(electrons, rates, ion_density, photon_kev, None)[0]

@@ -19,9 +19,11 @@ from .._runtime.device.tuning import current, tuned_jit
 from ..distributions.quadrature import subdivided
 from ..distributions.tabulated import Tabulated
 from ..processes.base import Support
+from ..processes.stokes import added
 from ..theory.kinematics import kinetic_kev
 from . import angle_grid, geometry, momentum_integrals, pitch_cells
 from .domain import outside_domain
+from .lines import cells as line_cells
 from .observation import Observation
 from .rates import EmissionRates
 
@@ -43,6 +45,9 @@ _BASES = {
     ),
     Support.KINEMATIC_EDGE: _AngularBasis(
         angle_grid.ANGLES, momentum_integrals.on_angle_grid, pitch_cells.on_angle_grid
+    ),
+    Support.LINES: _AngularBasis(
+        geometry.ANGLES, line_cells.in_chebyshev_series, pitch_cells.in_chebyshev_series
     ),
 }
 
@@ -85,7 +90,7 @@ def _apply(
 
 
 def _bytes_per_photon(rates: EmissionRates, p_edges: Vector) -> int:
-    terms = sum(_BASES[support].terms for support in rates.by_support())
+    terms = sum({_BASES[x].geometry: _BASES[x].terms for x in rates.by_support()}.values())
     return 8 * terms * rates.ion_count * rates.observable.size * len(subdivided(p_edges)[1])
 
 
@@ -111,33 +116,28 @@ class GridKernel:
                 f"the kernel would take {size / 1e9:.3g} GB, and the limit is "
                 f"{_MAX_BYTES / 1e9:g} GB: split the photon energies between several kernels"
             )
-        if is_traced(views):
-            raise TypeError(
-                "the viewing angles of a tabulated distribution cannot be traced: "
-                "pass them as constants under jit, grad or vmap"
-            )
+        views = None if views is None else pitch_cells.constant_views(views)
         edges, self._cell = subdivided(p_edges)
         self._k, self._centres_kev = k, kinetic_kev((edges[1:] + edges[:-1]) / 2)
         self._shape, self._stokes_count = (len(k), np.size(views)), rates.observable.size
         if 0 in self._shape:
             return
-        groups = [
-            (_BASES[x], group) for x, group in rates.with_free_electrons().by_support().items()
-        ]
-        self._spectra = _joined([basis.spectra(group, edges, k) for basis, group in groups])
+        by_geometry: dict[Callable[..., Array], list[Array]] = {}
+        for support, group in rates.with_free_electrons().by_support().items():
+            basis = _BASES[support]
+            by_geometry.setdefault(basis.geometry, []).append(basis.spectra(group, edges, k))
+        self._spectra = _joined(list(map(added, by_geometry.values())))
 
         def towards(view: float, xi_edges: Vector) -> Array:
             arguments = edges[1:], xi_edges, view, self._stokes_count
-            return _joined([basis.geometry(*arguments) for basis, _ in groups])
+            return _joined([factors(*arguments) for factors in by_geometry])
 
         if views is None:
             # Integrated over all directions, every electron emits as an isotropic population does.
             isotropic = towards(0.0, np.array([-1.0, 1.0]))[:, :, :, None]
             self._factors = 2 * np.pi * isotropic * np.diff(xi_edges)[None, None, :, None, None]
         else:
-            self._factors = jnp.stack(
-                [towards(view, xi_edges) for view in np.asarray(views)], axis=3
-            )
+            self._factors = jnp.stack([towards(view, xi_edges) for view in views], axis=3)
 
     def stokes(self, parameter: int, f: Any, densities: Array) -> Array:
         """Stokes I if `parameter` is 0, and Stokes Q if it is 1."""

@@ -12,7 +12,7 @@ from .._runtime.device.placement import follows_its_data
 from .._runtime.device.tracing import is_traced
 from ..distributions.cells import check_cells, checked_grid
 from ..distributions.pitch_resolution import warn_if_unresolved
-from ..processes.selection import Processes, from_released_flag
+from ..processes.selection import Processes, for_plasma
 from .domain import warn_if_negative, warn_of_fraction_outside
 from .grid_kernel import GridKernel
 from .mixture import Ions
@@ -54,7 +54,7 @@ class EmissionKernel(HasAliases):
         polarization: bool = False,
         processes: Processes | None = None,
     ) -> None:
-        choice = from_released_flag(processes, "electron_electron", electron_electron)
+        choice = for_plasma(processes, electron_electron)
         observable = requested_observable(polarization, view_angle)
         self._rates = EmissionRates.of(ions, choice, model, observable)
         self.p_edges, self.xi_edges = checked_grid(p_edges, xi_edges)

@@ -4,6 +4,7 @@ The results have the axes (momentum interval, Stokes parameter, xi cell, term).
 """
 
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -13,10 +14,21 @@ from jax import Array
 from .._numerics.elementary import chebyshev
 from .._numerics.quadrature import gauss_legendre
 from .._numerics.types import Vector
+from .._runtime.device.tracing import is_traced
 from .._runtime.device.tuning import map_items, tuned_jit
 from . import angle_grid, geometry
 
 _PANELS, _PANELS_FOR_EDGE = 16, 80  # in the pitch angle, on each side of the line of sight
+
+
+def constant_views(views: Any) -> Vector:
+    """The viewing angles in NumPy, since the quadrature in the pitch is built around each."""
+    if is_traced(views):
+        raise TypeError(
+            "the viewing angles of a tabulated distribution cannot be traced: "
+            "pass them as constants under jit, grad or vmap"
+        )
+    return np.asarray(views)
 
 
 def _pitch_rule(

@@ -1,5 +1,6 @@
 """`EmissionRates`: the rate at which one electron emits photons on the ions of a plasma."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,8 +11,8 @@ from .._runtime.device.cached_jit import CachedJit
 from .._runtime.device.tracing import is_traced
 from .._runtime.device.tuning import current
 from ..constants import BARN_M2, ELECTRON_KEV, LIGHT_SPEED_M_S
-from ..processes.base import Support
-from ..processes.combination import ProcessSum
+from ..processes.base import Process, Support
+from ..processes.combination import Key, ProcessSum
 from ..processes.nuclear import models
 from ..processes.nuclear.process import Nuclear
 from ..processes.observables import INTENSITY, Observable
@@ -60,10 +61,13 @@ class EmissionRates:
     def with_free_electrons(self) -> "EmissionRates":
         return replace(self, processes=self.processes.with_free_electrons())
 
+    def grouped(self, key: Callable[[Process], Key]) -> dict[Key, "EmissionRates"]:
+        groups = self.processes.grouped(key)
+        return {value: replace(self, processes=group) for value, group in groups.items()}
+
     def by_support(self) -> dict[Support, "EmissionRates"]:
         """Split the processes into groups, each of which needs a different integrator."""
-        groups = self.processes.grouped(lambda process: process.support)
-        return {support: replace(self, processes=group) for support, group in groups.items()}
+        return self.grouped(lambda process: process.support)
 
     @property
     def uses_model(self) -> bool:

@@ -14,12 +14,14 @@ import numpy as np
 from jax import Array
 
 from .._inputs import checks
+from .._numerics.types import Vector
 from .._runtime.device.tracing import is_traced
 from ..distributions.analytic import MaxwellJuttner
 from ..distributions.base import Distribution, Integration, populations
 from ..processes.base import PairRate, Support
 from ..processes.stokes import added
 from . import edge_integrals, grid_kernel, smooth_integrals
+from .lines import integrators as lines
 from .observation import VIEW_ANGLE, Observation
 from .rates import EmissionRates
 
@@ -36,6 +38,10 @@ _INTEGRATORS: dict[tuple[Integration, Support], Integrator] = {
     (Integration.SAMPLED, Support.KINEMATIC_EDGE): edge_integrals.integrate_sampled,
     (Integration.BEAM, Support.KINEMATIC_EDGE): edge_integrals.integrate_beam,
     (Integration.CELLS, Support.KINEMATIC_EDGE): grid_kernel.integrate_cells,
+    (Integration.SEPARABLE, Support.LINES): lines.integrate_analytic,
+    (Integration.SAMPLED, Support.LINES): lines.integrate_analytic,
+    (Integration.BEAM, Support.LINES): lines.refuse_beam,
+    (Integration.CELLS, Support.LINES): grid_kernel.integrate_cells,
 }
 
 
@@ -76,13 +82,15 @@ class Source(ABC):
         observation = Observation.of(k, view)
         if not observation.photon_index.size:
             return jnp.zeros((2, *observation.shape))
-        factor = self.factor
-        if is_traced(observation.views):
-            factor = (
-                factor * jnp.where(VIEW_ANGLE.allows(observation.pair_views), 1.0, jnp.nan)[None]
-            )
         rows = checks.concrete(self._at_pairs(observation))
-        return (rows * factor).reshape(-1, *observation.shape)
+        return (rows * self._factor_for(observation.pair_views, 2)).reshape(-1, *observation.shape)
+
+    def _factor_for(self, views: Any, ndim: int) -> Any:
+        """The `factor` for a result with the views on its last axis, or NaN at an invalid view."""
+        if not is_traced(views):
+            return self.factor
+        validity = jnp.where(VIEW_ANGLE.allows(views), 1.0, jnp.nan)
+        return self.factor * jnp.expand_dims(validity, range(ndim - 1))
 
 
 @dataclass(frozen=True)
@@ -124,6 +132,15 @@ class _Population(Source):
                 for support, rates in by_support.items()
             ]
         )
+
+
+class LineSource(_Population):
+    """One population that emits lines. Its spectrum has many steps, and is never interpolated."""
+
+    def in_bins(self, edges: Vector, views: Any) -> Any:
+        """The emission and its part from outside the domain, with the axes (2, bin, view)."""
+        binned = checks.concrete(lines.in_bins(self.electrons, self.rates, edges, views))
+        return binned * self._factor_for(views, 3)
 
 
 @dataclass(frozen=True)
@@ -175,8 +192,16 @@ def _warn_if_bulk_is_missing(thermal: list[Any], rates: EmissionRates) -> None:
 
 def sources(electrons: Distribution, rates: EmissionRates) -> list[Source]:
     """A source for each population and each pair of thermal ones. `rates` must be `weighted`."""
-    on_targets: list[Source] = [_Population.of(part, rates) for part in populations(electrons)]
-    thermal = [source for source in on_targets if source.electrons._is_thermal]
+    groups = rates.grouped(lambda process: process.support is Support.LINES)
+    found: dict[bool, list[Source]] = {
+        has_lines: [
+            (LineSource if has_lines else _Population).of(part, group)
+            for part in populations(electrons)
+        ]
+        for has_lines, group in groups.items()
+    }
+    on_targets = found.get(False, []) + found.get(True, [])
+    thermal = [source for source in found.get(False, []) if source.electrons._is_thermal]
     pair_rates = rates.processes.pair_rates()
     if thermal and pair_rates:
         _warn_if_bulk_is_missing(thermal, rates)

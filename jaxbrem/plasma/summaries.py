@@ -37,11 +37,12 @@ def radiative_stopping_power(
         electron_kev: Kinetic energies in keV.
         model: One of `MODELS`.
         processes, bound_electrons: As for `ddcs`. Tables of stopping powers include "electron".
+            "recombination", which is part of "all", adds the energy of its photons.
 
     Returns:
         An array of the shape `ion.shape + electron_kev.shape`.
     """
-    choice = from_released_flag(processes, "bound_electrons", bound_electrons)
+    choice = from_released_flag(processes, "bound_electrons", bound_electrons, takes_lines=True)
     options = ModelOptions.checked(models.named(model))
     target, T = checked_target(ion), checks.ELECTRON.convert(electron_kev)
     warn_outside_domain(checks.concrete(target.Z), T, T)

@@ -19,6 +19,8 @@ from ..theory import electrons
 from ..theory.kinematics import momentum
 from . import geometry
 from .domain import outside_domain
+from .lines.plasma_lines import by_process
+from .lines.thermal import ThermalLines
 from .rates import EmissionRates
 
 # The nodes must resolve every temperature at which the emission at k does not underflow, which
@@ -101,7 +103,9 @@ class ThermalKernel:
         self, rates: EmissionRates, k: Vector, coldest_kev: float, hottest_kev: float
     ) -> None:
         groups, pair_rates = rates.of_intensity().by_support(), rates.processes.pair_rates()
+        with_lines = by_process(groups.pop(Support.LINES)) if Support.LINES in groups else ()
         self._terms: list[Any] = [_OnTargetsAtRest.of(*x, k, hottest_kev) for x in groups.items()]
+        self._terms += [ThermalLines(plasma, k) for plasma in with_lines]
         self._terms += [_ThermalPairs(rate, k, coldest_kev, hottest_kev) for rate in pair_rates]
 
     def __call__(self, density: Vector, temperature_kev: Vector, ion_densities: Vector) -> Array:

@@ -37,10 +37,13 @@ class Support(Enum):
             target is heavy, as a nucleus is.
         KINEMATIC_EDGE: Photons up to k = T / (1 + E - p cos(theta)), with E and p in units of
             m c^2 and m c. The target is an electron at rest, which recoils.
+        LINES: Photons at k = T plus each of some binding energies, as in radiative recombination.
+            A `FormulaProcess` cannot have this support.
     """
 
     SMOOTH = "smooth"
     KINEMATIC_EDGE = "kinematic edge"
+    LINES = "lines"
 
 
 class Estimate(NamedTuple):

@@ -10,8 +10,10 @@ from .._inputs.arrays import as_float64
 from .base import Process, Support
 from .combination import ProcessSum
 from .electron.process import ElectronElectron
+from .lines import LineProcess, has_no_spectrum
 from .nuclear import models
 from .nuclear.process import Nuclear
+from .recombination.process import Recombination
 
 Processes = str | Process | Iterable[str | Process]
 Choice = tuple[str | Process, ...]  # built-in names in their standard order, then users' objects
@@ -22,7 +24,9 @@ BREMSSTRAHLUNG = ("nuclear", "electron")
 _BUILT_IN: dict[str, Callable[[Process], Process]] = {
     "nuclear": lambda nuclear: nuclear,
     "electron": lambda _: ElectronElectron(),
+    "recombination": lambda _: Recombination(),
 }
+_WITH_LINES = ("recombination",)
 
 
 def _as_array(leaf: Any) -> Any:
@@ -38,12 +42,14 @@ def _checked_object(process: Any) -> Process:
         )
     if not isinstance(process.support, Support):
         raise TypeError(f"{process.name}.support must be a member of jaxbrem.processes.Support")
+    if process.support is Support.LINES and not isinstance(process, LineProcess):
+        raise TypeError(f"{process.name}.support cannot be LINES: a formula has no lines")
     if process.name in (ALL, *_BUILT_IN):
         raise ValueError(f"the name {process.name!r} is that of a built-in process: choose another")
     return jax.tree.map(_as_array, process)._prepared()
 
 
-def checked_choice(processes: Processes) -> Choice:
+def checked_choice(processes: Processes, takes_lines: bool) -> Choice:
     is_several = isinstance(processes, Iterable) and not isinstance(processes, str | Process)
     entries: list[Any] = list(processes) if is_several else [processes]  # type: ignore[arg-type]
     if not entries:
@@ -52,24 +58,37 @@ def checked_choice(processes: Processes) -> Choice:
     objects = [_checked_object(entry) for entry in entries if not isinstance(entry, str)]
     for name in names:
         checks.require_choice("process", name, [*_BUILT_IN, ALL])
-    return (*(name for name in _BUILT_IN if name in names or ALL in names), *objects)
+        if name in _WITH_LINES and not takes_lines:
+            raise ValueError(has_no_spectrum(name))
+    possible = [name for name in _BUILT_IN if takes_lines or name not in _WITH_LINES]
+    return (*(name for name in possible if name in names or ALL in names), *objects)
 
 
 def from_released_flag(
-    processes: Processes | None, flag_name: str, flag: Any, default: bool = False
+    processes: Processes | None,
+    flag_name: str,
+    flag: Any,
+    default: bool = False,
+    takes_lines: bool = False,
 ) -> Choice:
     """Combine `processes` with the shorthand flag for electron-electron emission.
 
-    The flag is `bound_electrons` or `electron_electron`. A contradiction raises ValueError.
+    The flag is `bound_electrons` or `electron_electron`. A contradiction raises ValueError. Unless
+    the caller `takes_lines`, "all" stands for the processes that have a cross section per keV.
     """
     is_on = checks.switch(flag_name, flag)
     if processes is None:
         return BREMSSTRAHLUNG if is_on else ("nuclear",)
-    choice = checked_choice(processes)
+    choice = checked_choice(processes, takes_lines)
     if is_on != default and is_on != ("electron" in names_of(choice)):
         listed = ", ".join(names_of(choice))
         raise ValueError(f"{flag_name} contradicts processes ({listed}): give only processes")
     return choice
+
+
+def for_plasma(processes: Processes | None, electron_electron: Any) -> Choice:
+    """`from_released_flag` for the emission of a plasma, which may have lines."""
+    return from_released_flag(processes, "electron_electron", electron_electron, takes_lines=True)
 
 
 def names_of(choice: Choice) -> tuple[str, ...]:

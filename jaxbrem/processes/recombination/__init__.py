@@ -1,0 +1,1 @@
+"""Radiative recombination: the capture of a free electron into a vacancy of an ion."""
