@@ -5,6 +5,8 @@ from ._inputs.checks import DomainWarning as DomainWarning
 from ._runtime.notices import UnitWarning as UnitWarning
 from .atoms.solver import Atom as Atom
 from .atoms.solver import solve_atom as solve_atom
+from .cross_sections.capture import Subshells as Subshells
+from .cross_sections.capture import recombination as recombination
 from .cross_sections.differential import ddcs as ddcs
 from .cross_sections.differential import model_error as model_error
 from .cross_sections.differential import sdcs as sdcs
