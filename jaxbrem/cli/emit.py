@@ -1,6 +1,7 @@
 """`jaxbrem emit`."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,7 +19,9 @@ if TYPE_CHECKING:
 
     from ..ions.yukawa import Ion
     from ..plasma import Distribution
-    from ..plasma.rates import EmissionRates
+    from .contributions import Emission, Selection
+
+_Axes = dict[str, Any]  # the points of each axis of the result, in the order of the arguments
 
 _MAX_SPECTRA = 100_000  # photon energies times angles
 _MAX_PANELS = 16
@@ -49,23 +52,31 @@ class DreamOptions:
     def given(self) -> list[str]:
         return [name for name, value in asdict(self).items() if value not in (None, False)]
 
-    def emission(
-        self,
-        path: Path,
-        ions: str | None,
-        k: list[float],
-        views: list[float] | None,
-        **physics: Any,
-    ) -> "xr.Dataset":
+    def emission(self, path: Path, ions: str | None, axes: "_Axes", model: str) -> "Emission":
         from ..dream.reader import read_dream
 
         run = read_dream(path, lazy=True)
         times = quantities.indices("--time", self.time or ":", run.time.tolist(), _SECONDS)
         radii = quantities.indices("--radius", self.radius or ":", run.radius.tolist(), _METRES)
         species, densities = (None, None) if ions is None else _ions(ions)
-        options = {"bulk": not self.no_bulk, "ions": species, "ion_density": densities}
-        data = run.emissivity(k, views, times, radii, **physics, **options)  # type: ignore[arg-type]
-        return data.assign_attrs(ions=ions) if ions else data
+        options: dict[str, Any] = {"bulk": not self.no_bulk, "model": model}
+        options |= {"ions": species, "ion_density": densities}
+
+        def emission(
+            processes: Sequence[str], selection: "Selection", polarization: bool = False
+        ) -> "xr.Dataset":
+            points = _selected(axes | {"time": times, "radius": radii}, selection)
+            data = run.emissivity(
+                *points, processes=processes, polarization=polarization, **options
+            )
+            return data.assign_attrs(ions=ions) if ions else data
+
+        return emission
+
+
+def _selected(axes: "_Axes", selection: "Selection") -> list[Any]:
+    """The points of each axis, or only those at its indices in `selection`."""
+    return [[x[i] for i in selection[name]] if name in selection else x for name, x in axes.items()]
 
 
 def _ions(text: str) -> tuple[list["Ion"], list[Any]]:
@@ -85,26 +96,33 @@ def _ions(text: str) -> tuple[list["Ion"], list[Any]]:
 
 
 def _distribution_emission(
-    electrons: "Distribution",
-    rates: "EmissionRates",
-    densities: list[Any],
-    k: list[float],
-    views: list[float] | None,
-    notes: dict[str, str],
-) -> "xr.Dataset":
+    electrons: "Distribution", described: str, ions: str, axes: "_Axes", model: str
+) -> "Emission":
     import numpy as np
 
     from ..files.datasets import emission_dataset
     from ..files.output import process_notes
     from ..plasma.emission import stokes_parameters
-    from ..plasma.observation import VIEW_ANGLE
+    from ..plasma.observation import VIEW_ANGLE, requested_observable
+    from ..plasma.rates import EmissionRates
     from ..plasma.results import polarization_degree
 
-    row = None if views is None else VIEW_ANGLE.convert([views])
-    emission, *q = stokes_parameters(electrons, rates, densities, np.c_[k], row)
-    notes = notes | process_notes(rates.processes.names, "electron_electron")
-    degree = polarization_degree(q[0], emission) if q else None
-    return emission_dataset(emission, k, views, notes, polarization=degree)
+    species, densities = _ions(ions)
+    notes = {"model": model, "electrons": described, "ions": ions}
+
+    def emission(
+        processes: Sequence[str], selection: "Selection", polarization: bool = False
+    ) -> "xr.Dataset":
+        k, views = _selected(axes, selection)
+        observable = requested_observable(polarization, views)
+        rates = EmissionRates.of(species, tuple(processes), model, observable)
+        row = None if views is None else VIEW_ANGLE.convert([views])
+        intensity, *q = stokes_parameters(electrons, rates, densities, np.c_[k], row)
+        degree = polarization_degree(q[0], intensity) if q else None
+        all_notes = notes | process_notes(processes, "electron_electron")
+        return emission_dataset(intensity, k, views, all_notes, polarization=degree)
+
+    return emission
 
 
 def _photons_and_views(photon: str, view: str) -> tuple[list[float], list[float] | None]:
@@ -148,8 +166,9 @@ def emit(
             directions, and for DREAM averages over the flux surface.
         model: The cross-section model: any model of the ddcs command except dirac.
         processes: The emission processes to sum: nuclear (the default), electron (on bound and free
-            electrons), a list such as nuclear,electron, or all.
-        electron_electron: Shorthand for --processes nuclear,electron.
+            electrons), recombination, a list such as nuclear,electron, or all. Each of several also
+            gets a column and a curve. A warning names any other that would add more than 10 %.
+        electron_electron: The sum of nuclear and electron, without a column for each.
         polarization: Add the degree of linear polarization, as a column and as a panel of the plot.
         plot: A PNG, SVG or PDF file for a figure.
     """
@@ -167,26 +186,26 @@ def emit(
 
     import h5py
 
-    names = chosen_processes(processes, "--electron-electron", electron_electron)
+    from .contributions import warn_of_omitted, with_each_process
+
+    names = chosen_processes(processes, "--electron-electron", electron_electron, takes_lines=True)
+    axes: _Axes = {"photon_kev": k, "view_angle": views}
     if path is not None and h5py.is_hdf5(path):
-        data = dream.emission(
-            path, ions, k, views, model=model, processes=names, polarization=polarization
-        )
+        emission = dream.emission(path, ions, axes, model)
     elif ions is None:
         raise ValueError("--ions is needed, as in --ions D+=1e20,W20+=1e16")
     else:
         from ..files.distributions import read_distribution
-        from ..plasma.observation import requested_observable
-        from ..plasma.rates import EmissionRates
 
         refuse_options(dream.given(), f"{source}, only to DREAM's output")
         distribution = electrons.distribution(source) if path is None else read_distribution(path)
         settings = (f"{name} {value}" for name, value in electrons.given().items())
         described = ", ".join([path.name if path else source, *settings])
-        species, densities = _ions(ions)
-        rates = EmissionRates.of(species, names, model, requested_observable(polarization, views))
-        notes = {"model": model, "electrons": described, "ions": ions}
-        data = _distribution_emission(distribution, rates, densities, k, views, notes)
+        emission = _distribution_emission(distribution, described, ions, axes, model)
+    data = emission(names, {}, polarization)
+    if processes is not None and len(names) > 1:
+        data = with_each_process(data, emission, names)
+    warn_of_omitted(data, emission, names, chosen_processes("all", takes_lines=source != "beam"))
     if plot:
         from ..plots.emission import plot_emission, plot_history
         from ..plots.figure import save

@@ -15,12 +15,14 @@ if TYPE_CHECKING:
     from ..processes.nuclear.models import Model
 
 
-def chosen_processes(text: str | None, flag_name: str = "", flag: bool = False) -> tuple[str, ...]:
+def chosen_processes(
+    text: str | None, flag_name: str = "", flag: bool = False, takes_lines: bool = False
+) -> tuple[str, ...]:
     """Translate --processes and a command's flag for electron-electron emission."""
     from ..processes.selection import from_released_flag, names_of
 
     names = None if text is None else [name.strip() for name in text.split(",")]
-    return names_of(from_released_flag(names, flag_name, flag))
+    return names_of(from_released_flag(names, flag_name, flag, takes_lines=takes_lines))
 
 
 @Parameter(name="*", group="Model")

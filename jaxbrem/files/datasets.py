@@ -55,6 +55,19 @@ def emission_dataset(
     )
 
 
+def with_process(data: xr.Dataset, name: str, values: Any) -> xr.Dataset:
+    """Add the part of the emissivity that one process emits, as the variable `emissivity_NAME`."""
+    total = data.emissivity
+    metadata = total.attrs | {"long_name": f"{total.long_name} by the process {name}"}
+    return data.assign({f"emissivity_{name}": (total.dims, values, metadata)})
+
+
+def process_parts(data: xr.Dataset) -> dict[str, xr.DataArray]:
+    """The variables that `with_process` has added, by the name of their process."""
+    names = (name for name in map(str, data.data_vars) if name.startswith("emissivity_"))
+    return {name.removeprefix("emissivity_"): data[name] for name in names}
+
+
 def _rounded(values: xr.DataArray) -> xr.DataArray:
     """Round off the floating-point error of a conversion: 1543.6, not 1543.6000000000001."""
     rounded = [float(f"{x:.13g}") for x in values.values.flat]

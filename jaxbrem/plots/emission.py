@@ -4,8 +4,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from ..files.datasets import process_parts
 from .figure import (
     PHOTON_LABEL,
     draw_family,
@@ -18,6 +20,7 @@ from .figure import (
 )
 
 EMISSIVITY_LABEL = "photons / (s m³ keV sr)"
+_STYLES = "dashed", "dotted", "dashdot"  # of the built-in processes
 _SHOWN_DECADES = 14  # a thermal spectrum can fall by hundreds of decades
 
 
@@ -53,6 +56,21 @@ def _run_title(figure: Figure, data: xr.Dataset, *choices: str) -> None:
     figure.suptitle(literal(", ".join(choices)) + "\n" + literal(description), fontsize="small")
 
 
+def _draw_processes(ax: Axes, x: np.ndarray, parts: list[dict[str, xr.DataArray]]) -> None:
+    """Draw the parts of each curve in `ax` in its colour, with a line style for each process."""
+    if not parts[0]:
+        return
+    styles, (entries, labels) = (
+        dict(zip(parts[0], _STYLES, strict=False)),
+        ax.get_legend_handles_labels(),
+    )
+    for total, by_process in zip(list(ax.lines), parts, strict=True):
+        for name, values in by_process.items():
+            ax.plot(x, values, color=total.get_color(), linestyle=styles[name], linewidth=1.0)
+    keys = [Line2D([], [], color="black", linestyle=x, linewidth=1.0) for x in styles.values()]
+    ax.legend([*entries, *keys], [*labels, *styles], fontsize="small")
+
+
 def plot_emission(data: xr.Dataset) -> Figure:
     """Plot a spectrum for each viewing angle.
 
@@ -70,6 +88,7 @@ def plot_emission(data: xr.Dataset) -> Figure:
     labels, curves = zip(*_views(data), strict=True)
     k, spectra = data.photon_kev.values, [curve.emissivity.values for curve in curves]
     draw_family(ax, k, spectra, labels)
+    _draw_processes(ax, k, [process_parts(curve) for curve in curves])
     ax.set(xscale="log", xlabel=PHOTON_LABEL)
     _format_y_axis(ax, data)
     if "polarization" in data:
@@ -89,6 +108,8 @@ def plot_history(data: xr.Dataset) -> Figure:
         labels = [f"{k:.4g} keV" for k in history.photon_kev.values]
         time, curves = history.time.values, list(history.emissivity.values.T)
         draw_family(ax, time, curves, labels)
+        by_photon = (history.isel(photon_kev=i) for i in range(len(curves)))
+        _draw_processes(ax, time, list(map(process_parts, by_photon)))
         ax.set(xlabel="time (s)", title=title)
         ax.xaxis.set_major_locator(MaxNLocator(5))
         _format_y_axis(ax, data)
