@@ -22,6 +22,17 @@ def _pool(threads: int, _process: int) -> Any:
     return ThreadPoolExecutor(threads, "jaxbrem")
 
 
+def with_settings(work: Callable[..., Result]) -> Callable[..., Result]:
+    """`work` with this thread's precision and default device, on whichever thread it runs."""
+    has_float64, device = jax.enable_x64.value, jax.default_device.value
+
+    def run(*arguments: Any) -> Result:
+        with jax.enable_x64(has_float64), jax.default_device(device):
+            return work(*arguments)
+
+    return run
+
+
 def in_threads(work: Callable[[Item], Result], items: Sequence[Item], threads: int) -> list[Result]:
     """Apply `work` to each item. XLA releases the GIL, so each thread keeps a core busy."""
     results = map(work, items)
@@ -40,17 +51,11 @@ def at_once(work: Callable[[], Result]) -> Future[Result]:
 
 def in_background(work: Callable[[], Result]) -> Future[Result]:
     """Start the work on a new thread, with this thread's precision and default device."""
-    has_float64, device = jax.enable_x64.value, jax.default_device.value
-
-    def with_settings() -> Result:
-        with jax.enable_x64(has_float64), jax.default_device(device):
-            return work()
-
     try:
         from concurrent.futures import ThreadPoolExecutor
 
         pool = ThreadPoolExecutor(1, BACKGROUND)
-        pending = pool.submit(with_settings)
+        pending = pool.submit(with_settings(work))
     except RuntimeError:
         return at_once(work)
     pool.shutdown(wait=False)

@@ -8,8 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..._inputs import checks
 from ..._numerics.interpolation import uniform_stencil
 from ..._runtime.device.cached_jit import CachedJit
+from ..._runtime.device.tracing import is_traced
 from ..._runtime.device.tuning import map_items, tuned_jit
 from ...constants import ELECTRON_KEV, HIGHEST_KEV, LOWEST_KEV
 from ...distributions.base import Distribution, alternating_signs
@@ -24,7 +26,8 @@ from .sums import SLOWEST_KEV
 _SHAPE_KEV = np.geomspace(LOWEST_KEV, HIGHEST_KEV, 96)  # where the angular shape is evaluated
 _SHAPE_MOMENTA = momentum(_SHAPE_KEV / ELECTRON_KEV)
 _PANELS = 384
-_PANELS_PER_E_FOLD = 3.0  # in T, relative to one for each e-fold of the decay of f
+_PANELS_PER_E_FOLD = 2.0  # in T, relative to one for each e-fold of the decay of f
+_FEWER_PANELS, _E_FOLDS_PER_PANEL = (64, 128), 1.25  # for eager calls that need no more
 _BEYOND_REACH = 1.05  # an infinite tail ends at this times `reach_kev`
 _LINEAR_MOMENTUM = 0.02  # in m c: the fine grid is uniform below this, and logarithmic above
 _STENCIL = 6  # nodes of the fine grid, for an interpolation
@@ -70,6 +73,18 @@ def _over_directions(electrons: Separable) -> Array:
     return jnp.full((1, 1, 1, 1), 2 * np.pi * electrons.pitch_integral())
 
 
+@CachedJit
+def _separable_panels(electrons: Separable, max_kev: Array) -> tuple[Array, Array]:
+    """Panels that share the variation of the integrand equally, and that variation in e-folds."""
+    low, high = _limits(electrons)
+    length = jnp.log(jnp.where(high < max_kev, high, jnp.maximum(max_kev, low)) / low)
+    rough = np.linspace(0, 1, 8 * _PANELS)
+    decay = electrons.decay(low * jnp.exp(length * rough))
+    e_folds = jax.lax.stop_gradient(decay + (_PANELS_PER_E_FOLD * length + 1) * rough)
+    fractions = jnp.interp(jnp.linspace(e_folds[0], e_folds[-1], _PANELS + 1), e_folds, rough)
+    return low * jnp.exp(length * fractions), e_folds[-1] - e_folds[0]
+
+
 class SeparableElectrons(NamedTuple):
     """f along the field is evaluated at each energy, and its angular factor is interpolated."""
 
@@ -93,20 +108,19 @@ class SeparableElectrons(NamedTuple):
         nodes, weights = _shape_stencil(T)
         return nodes, weights * f
 
-    def panels(self, max_kev: Array) -> Array:
-        low, high = _limits(self.distribution)
-        length = jnp.log(jnp.where(high < max_kev, high, jnp.maximum(max_kev, low)) / low)
-        rough = np.linspace(0, 1, 8 * _PANELS)
-        decay = self.distribution.decay(low * jnp.exp(length * rough))
-        needed = jax.lax.stop_gradient(decay + (_PANELS_PER_E_FOLD * length + 1) * rough)
-        fractions = jnp.interp(jnp.linspace(needed[0], needed[-1], _PANELS + 1), needed, rough)
-        return low * jnp.exp(length * fractions)
+    def panels(self, max_kev: Any) -> Any:
+        panels, e_folds = map(checks.concrete, _separable_panels(self.distribution, max_kev))
+        if is_traced(panels):
+            return panels
+        count = next((x for x in _FEWER_PANELS if e_folds <= _E_FOLDS_PER_PANEL * x), _PANELS)
+        return panels[:: _PANELS // count]
 
 
 def _fine_variable(T: Any) -> Array:
     return jnp.arcsinh(momentum(T / ELECTRON_KEV) / _LINEAR_MOMENTUM)
 
 
+@tuned_jit
 def _fine_energies(electrons: Distribution, fractions: Any) -> Array:
     """The energies at these fractions of the fine grid."""
     start, end = map(_fine_variable, _limits(electrons))
@@ -161,5 +175,5 @@ class SampledElectrons(NamedTuple):
         nodes, weights = uniform_stencil(position, FINE_ENERGIES, _STENCIL)
         return nodes, weights * is_inside[None]
 
-    def panels(self, max_kev: Array) -> Array:
+    def panels(self, max_kev: Any) -> Array:
         return _fine_energies(self.distribution, np.linspace(0, 1, _PANELS + 1))

@@ -111,6 +111,6 @@ class CellElectrons(NamedTuple):
     def stencil(self, T: Array) -> tuple[Array, Array]:
         return _stencil(self.edges, T)
 
-    def panels(self, max_kev: Array) -> Array:
-        ends = jnp.maximum(kinetic_kev(self.edges), SLOWEST_KEV)
-        return jnp.concatenate([jnp.geomspace(ends[0], ends[1], _SLOW_PANELS)[:-1], ends[1:]])
+    def panels(self, max_kev: Any) -> Vector:
+        ends = np.maximum(kinetic_kev(self.edges), SLOWEST_KEV)
+        return np.concatenate([np.geomspace(ends[0], ends[1], _SLOW_PANELS)[:-1], ends[1:]])

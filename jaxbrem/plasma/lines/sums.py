@@ -11,6 +11,8 @@ from jax import Array
 from ..._inputs import checks
 from ..._numerics.quadrature import gauss_legendre
 from ..._runtime.device.cached_jit import HeavyCachedJit
+from ..._runtime.device.threads import in_threads, with_settings
+from ..._runtime.device.tracing import is_staging, is_traced
 from ..._runtime.device.tuning import current
 from ...processes.lines import Lines
 
@@ -19,6 +21,7 @@ SLOWEST_KEV = 1e-9  # slower electrons are left out
 _LOWEST_KEV = 1e-7
 _NODES = 4  # in each piece of a bin
 _POINTS_IN_CACHE = 2**14
+_LINES_PER_THREAD = 512  # at least
 
 
 class Electrons(Protocol):
@@ -34,7 +37,7 @@ class Electrons(Protocol):
     def stencil(self, T: Array) -> tuple[Array, Array]:
         """The nodes and their weights along a new first axis, for T from `SLOWEST_KEV`."""
 
-    def panels(self, max_kev: Array) -> Array:
+    def panels(self, max_kev: Any) -> Any:
         """Rising energies up to `max_kev`, between which four Gauss nodes integrate f."""
 
 
@@ -61,13 +64,17 @@ def _terms(electrons: Electrons, lines: Lines, nucleus: Array, T: Array, *view: 
     return jnp.concatenate([rows, outside], axis=-1)
 
 
+def _largest_divisor(count: int, limit: int) -> int:
+    return max((x for x in range(1, min(limit, count) + 1) if count % x == 0), default=1)
+
+
 def _over_blocks(
     of_block: Callable[[Lines, Array], Array], lines: Lines, nucleus: Array, points: int
 ) -> Array:
     """Add up `of_block` over blocks of lines. Each line is evaluated at this many points."""
     device, count = current(), len(nucleus)
     limit = _POINTS_IN_CACHE // points if device.is_cpu else device.items_in_budget(64 * points)
-    size = max(size for size in range(1, max(min(limit, count), 1) + 1) if count % size == 0)
+    size = _largest_divisor(count, limit)
     blocks = jax.tree.map(lambda x: x.reshape(-1, size, *x.shape[1:]), (lines, nucleus))
     if size == count:
         return of_block(lines, nucleus)
@@ -80,9 +87,9 @@ def _over_blocks(
 
 
 @HeavyCachedJit
-def at_energies(electrons: Electrons, lines: Lines, nucleus: Array, k: Array, view: Array) -> Array:
-    """The rows of `_terms` for pairs of a photon energy and the index of a view: (row, pair)."""
-
+def _at_energies(
+    lines: Lines, nucleus: Array, electrons: Electrons, k: Array, view: Array
+) -> Array:
     def of_block(lines: Lines, nucleus: Array) -> Array:
         T = k[None] - lines.binding_kev[:, None]
         return jnp.sum(_terms(electrons, lines, nucleus, T, view), axis=0)
@@ -113,9 +120,9 @@ def _pieces(edges: Array, panels: Array, binding: Array) -> tuple[Array, Array, 
 
 
 @HeavyCachedJit
-def in_bins(electrons: Electrons, lines: Lines, nucleus: Array, edges: Array) -> Array:
-    """The rows of `_terms`, integrated between rising photon energies: (row, bin, view)."""
-    panels = electrons.panels(edges[-1])
+def _in_bins(
+    lines: Lines, nucleus: Array, electrons: Electrons, edges: Array, panels: Array
+) -> Array:
     nodes, weights = gauss_legendre(_NODES)
 
     def of_block(lines: Lines, nucleus: Array) -> Array:
@@ -128,3 +135,27 @@ def in_bins(electrons: Electrons, lines: Lines, nucleus: Array, edges: Array) ->
 
     points = _NODES * (len(edges) + len(panels)) * electrons.table.shape[2]
     return jnp.moveaxis(_over_blocks(of_block, lines, nucleus, points), -1, 0)
+
+
+def _on_all_cores(summation: Callable[..., Array], lines: Lines, nucleus: Any, *others: Any) -> Any:
+    """Share the lines of an eager call among threads. XLA runs a loop on one core."""
+    threads = current().threads
+    parts = _largest_divisor(len(nucleus), min(threads, len(nucleus) // _LINES_PER_THREAD))
+    if parts == 1 or is_staging() or is_traced((lines, others)):
+        return summation(lines, nucleus, *others)
+
+    def of_part(index: int) -> np.ndarray:
+        part = jax.tree.map(lambda x: np.split(np.asarray(x), parts)[index], (lines, nucleus))
+        return np.asarray(summation(*part, *others))
+
+    return sum(in_threads(with_settings(of_part), range(parts), threads))
+
+
+def at_energies(electrons: Electrons, lines: Lines, nucleus: Any, k: Any, view: Any) -> Any:
+    """The rows of `_terms` for pairs of a photon energy and the index of a view: (row, pair)."""
+    return _on_all_cores(_at_energies, lines, nucleus, electrons, k, view)
+
+
+def in_bins(electrons: Electrons, lines: Lines, nucleus: Any, edges: Any) -> Any:
+    """The rows of `_terms`, integrated between rising photon energies: (row, bin, view)."""
+    return _on_all_cores(_in_bins, lines, nucleus, electrons, edges, electrons.panels(edges[-1]))
