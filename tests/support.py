@@ -1,6 +1,7 @@
 """Helpers of the tests."""
 
 import io
+import re
 from pathlib import Path
 
 import numpy as np
@@ -51,6 +52,12 @@ def random_points(count, edge=False, seed=0):
     theta = np.where(rng.random(count) < 0.5, rng.uniform(0, np.pi, count), cone)
     theta[::10], theta[1::10] = 0.0, np.pi
     return T, T * fraction, theta
+
+
+def apart_from_left_out(result):
+    """A command's result without its warnings that a process is left out."""
+    status, out, err = result
+    return status, out, re.sub(r"jaxbrem: warning: the process \w+ is left out.*\n", "", err)
 
 
 def assert_refused(result, message):

@@ -55,12 +55,12 @@ def _amplitudes(strength: Strength, kinetic: float, kappa: Integers, R: float, y
     """
     r = R * (1 + 0.02 * np.arange(-3, 4))[:, None]
     local, barrier = kinetic + strength(r) / r, kappa[None] / r
-    dz_dr = np.zeros(barrier.shape, complex)
+    dz_dr: np.ndarray = np.zeros(barrier.shape, complex)
     for _ in range(4):
         z = (barrier + 1j * np.sqrt((local + 2) * (local + dz_dr) - barrier**2)) / (local + 2)
         dz_dr = np.gradient(z, r[:, 0], axis=0)
-    (P, Q), z = y.T, z[3]
-    return np.hypot(P, (P * z.real - Q) / z.imag) * np.sqrt(np.pi * z.imag)
+    (P, Q), at_R = y.T, z[3]
+    return np.hypot(P, (P * at_R.real - Q) / at_R.imag) * np.sqrt(np.pi * at_R.imag)
 
 
 def free_waves(strength: Strength, kinetic: float, kappa: Integers, r: Vector) -> Vector:
@@ -143,7 +143,7 @@ def _multipole_sum(final: Integers, initial: Integers, PQ: Vector, QP: Vector) -
     return np.sum(np.stack(weights, 1) * np.where(is_electric, electric, magnetic) ** 2, (0, 2))
 
 
-def capture(strength: Strength, finals: FinalStates, kinetic: float, chosen: Vector) -> Vector:
+def capture(strength: Strength, finals: FinalStates, kinetic: float, chosen: np.ndarray) -> Vector:
     """p^2 sigma for the `chosen` final states, in squared reduced Compton wavelengths."""
     kappa, k = finals.kappa[chosen], kinetic + finals.binding[chosen]
     multipoles = multipole_count(k.max())

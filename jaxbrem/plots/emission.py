@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
+from matplotlib.typing import LineStyleType
 
 from ..files.datasets import process_parts
 from .figure import (
@@ -20,7 +21,7 @@ from .figure import (
 )
 
 EMISSIVITY_LABEL = "photons / (s m³ keV sr)"
-_STYLES = "dashed", "dotted", "dashdot"  # of the built-in processes
+_STYLES: tuple[LineStyleType, ...] = "dashed", "dotted", "dashdot"  # of the built-in processes
 _SHOWN_DECADES = 14  # a thermal spectrum can fall by hundreds of decades
 
 
@@ -60,10 +61,8 @@ def _draw_processes(ax: Axes, x: np.ndarray, parts: list[dict[str, xr.DataArray]
     """Draw the parts of each curve in `ax` in its colour, with a line style for each process."""
     if not parts[0]:
         return
-    styles, (entries, labels) = (
-        dict(zip(parts[0], _STYLES, strict=False)),
-        ax.get_legend_handles_labels(),
-    )
+    styles = dict(zip(parts[0], _STYLES, strict=False))
+    entries, labels = ax.get_legend_handles_labels()
     for total, by_process in zip(list(ax.lines), parts, strict=True):
         for name, values in by_process.items():
             ax.plot(x, values, color=total.get_color(), linestyle=styles[name], linewidth=1.0)

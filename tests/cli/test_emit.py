@@ -58,9 +58,12 @@ def test_mistakes(run, line, message):
 
 
 def test_no_ions_and_no_electrons_emit_nothing(run):
-    for options in ("1e20 --temperature 5 --ions W46+=0", "0 --temperature 0 --ions H+=1"):
-        status, out, err = run(f"emit maxwell --density {options} --photon 20 --model born")
-        assert (status, err, parse_csv(out)[VALUE].tolist()) == (0, "", [0])
+    line = "emit maxwell --photon 20 --model born --density"
+    status, out, err = run(f"{line} 0 --temperature 0 --ions H+=1")
+    assert (status, err, parse_csv(out)[VALUE].tolist()) == (0, "", [0])
+    status, out, err = run(f"{line} 1e20 --temperature 5 --ions W46+=0")
+    assert (status, err.count("\n"), parse_csv(out)[VALUE].tolist()) == (0, 1, [0])
+    assert "the process electron is left out" in err  # the electrons still radiate on each other
 
 
 def test_all_directions(run):

@@ -74,11 +74,11 @@ class Tail(Distribution):
         return per_kev * 510.99895 / (4 * np.pi * p * energy)
 
 
-IONS, K, BOTH = ("Ar8+", 1e19), np.array([30.0, 200.0]), {"model": "born", "processes": "all"}
+IONS, K, ALL = ("Ar8+", 1e19), np.array([30.0, 200.0]), {"model": "born", "processes": "all"}
 USES = {
     "emissivity": lambda x: jb.plasma.emissivity(x, *IONS, K, 0.4, "born"),
     "a sum": lambda x: jb.plasma.emissivity(x + x, *IONS, K, 0.4, "born"),
-    "both processes": lambda x: jb.plasma.total_emissivity(x, *IONS, K, **BOTH),
+    "all processes": lambda x: jb.plasma.total_emissivity(x, *IONS, K, **ALL),
     "bins": lambda x: jb.plasma.binned_emissivity(x, *IONS, [20, 60, 700], 0.4, "born"),
     "a thick target": lambda x: jb.thick.spectrum("Al", x, K),
 }

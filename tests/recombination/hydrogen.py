@@ -16,7 +16,7 @@ def stobbe(T):
 
 
 def _dipole(n, ell, free, p):
-    """<n l| r |p free>, from the Laplace transform of 1F1 for each term of Laguerre's polynomial."""
+    """<n l| r |p free>, from the Laplace transform of 1F1 for each term of the bound orbital."""
     a, c, decay = free + 1 + 1j / p, 2 * free + 2, mp.mpf(1) / n + 1j * p
     free_norm = mp.sqrt(2 / (mp.pi * p)) * 2**free * mp.exp(mp.pi / (2 * p)) * abs(mp.gamma(a))
     bound_norm = mp.sqrt(mp.factorial(n - ell - 1) / mp.factorial(n + ell)) / n

@@ -12,7 +12,7 @@ from cf_units import Unit
 
 import jaxbrem as jb
 from tests.released import record
-from tests.support import assert_close, outside_file, parse_csv, slow
+from tests.support import apart_from_left_out, assert_close, outside_file, parse_csv, slow
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/names.json"))
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
@@ -74,7 +74,8 @@ def written_files():
 
 @pytest.mark.parametrize(("release", "name"), written_files())
 def test_files_keep_their_layout_and_numbers(release, name, run):
-    assert run([*record.arguments(name, release), "--out", name])[::2] == (0, "")
+    result = run([*record.arguments(name, release), "--out", name])
+    assert apart_from_left_out(result)[::2] == (0, "")
     of_model = AUTO_TOLERANCE * (name in FROM_AUTO)
     if name.endswith(".nc"):
         then, now = xr.load_dataset(release / name), xr.load_dataset(name)

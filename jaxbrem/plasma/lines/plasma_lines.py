@@ -59,12 +59,13 @@ class PlasmaLines(NamedTuple):
 
     @classmethod
     def of(cls, process: LineProcess, rates: EmissionRates) -> "PlasmaLines":
-        flat, counts, charges, indices = [], [], [], []
+        flat, counts, indices = [], [], []
+        charges: list[Any] = []
         for ions in rates.mixture.targets:
             lines, (Z, index) = process.lines(ions), _nuclei(ions)
             flat.append([x.reshape(-1, *x.shape[len(ions.shape) + 1 :]) for x in lines])
             counts += [lines.weight.shape[-1]] * len(index)
-            indices.append(index + sum(map(len, charges)))
+            indices.append(index + sum(len(x) for x in charges))
             charges.append(Z)
         lines = Lines._make(_joined(list(field)) for field in zip(*flat, strict=True))
         ion = np.repeat(np.arange(len(counts)), counts)
