@@ -22,10 +22,11 @@ class Mixture:
         self._is_list = isinstance(ions, list | tuple)
         given: Any = ions if self._is_list else [ions]
         self.targets = list(map(checked_target, given))
-        if not self.targets:
+        self.non_empty = [target for target in self.targets if target.Z.size]
+        if not self.non_empty:
             raise ValueError("a plasma needs at least one ion")
         # Flatten each batch to one axis.
-        self.batches = [t if len(t.shape) == 1 else t._flattened() for t in self.targets]
+        self.batches = [t if len(t.shape) == 1 else t._flattened() for t in self.non_empty]
 
     @property
     def count(self) -> int:
