@@ -57,6 +57,13 @@ def test_a_file_and_a_short_step_show_nothing(is_terminal, patience, show_on):
     assert screen.getvalue() == ""
 
 
+@pytest.mark.parametrize("patience", [-1.0, 60.0])
+def test_an_unrequested_bar_shows_only_for_slow_steps(patience, show_on):
+    screen = show_on(True, patience)
+    assert list(progress.tracked_if_slow("abc", "ions")) == ["a", "b", "c"]
+    assert ("ions" in screen.getvalue()) == (patience < 0)
+
+
 def test_a_bar_keeps_the_line_until_it_ends(show_on):
     screen = show_on(True)
     for _ in progress.tracked([1, 2], "steps", None):

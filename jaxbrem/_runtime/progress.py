@@ -2,13 +2,14 @@
 
 import sys
 import threading
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import TypeVar
 
 Step = TypeVar("Step")
 
-_PATIENCE_SECONDS = 1.0  # a shorter step shows no spinner
+_PATIENCE_SECONDS = 1.0  # shorter work shows no spinner and no unrequested bar
 _line = threading.Lock()  # held by the bar or the spinner that is being shown
 
 
@@ -42,6 +43,16 @@ def tracked(steps: Sequence[Step], label: str, shown: bool | None) -> Iterable[S
     """Iterate over `steps`, with a progress bar if `shown`. None means only on a terminal."""
     is_shown = _is_terminal() and len(steps) > 1 if shown is None else shown
     return _with_bar(steps, label) if is_shown else steps
+
+
+def tracked_if_slow(steps: Sequence[Step], label: str) -> Iterator[Step]:
+    """Iterate over `steps`. On a terminal, a bar appears once they have taken a second."""
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    for done, step in enumerate(steps):
+        if time.monotonic() > deadline and not _line.locked():
+            yield from tracked(steps[done:], label, None)
+            return
+        yield step
 
 
 def _spin(label: str, is_done: threading.Event) -> None:

@@ -100,6 +100,24 @@ def test_ions_add_and_a_fractional_charge_mixes_two_spectra():
     assert_close(mixed, np.array([3.0, 1.0, 5.0]) @ np.array(parts), 1e-12)
 
 
+@pytest.mark.parametrize("processes", ["nuclear", "recombination"])
+def test_an_empty_batch_adds_nothing(processes):
+    def emission(ions, densities):
+        hot = MaxwellJuttner(1.0, 3.0)
+        return jb.plasma.total_emissivity(hot, ions, densities, K, "born", processes=processes)
+
+    assert np.array_equal(emission([jb.ion("Ar", []), ION], [[], 1.0]), emission(ION, 1.0))
+    with pytest.raises(ValueError, match="at least one ion"):
+        emission(jb.ion("Ar", []), [])
+
+
+def test_many_ions_on_several_threads_add_up():
+    hot, charges = MaxwellJuttner(1.0, 3.0), np.resize([16, 17, 18], 8)
+    densities = np.arange(1.0, 9.0)
+    parts = [total(hot, ion=jb.ion("Ar", charge)) for charge in charges]
+    assert_close(total(hot, ion=jb.ion("Ar", charges), density=densities), densities @ parts, 1e-12)
+
+
 def test_the_derivative_in_the_temperature_measures_the_electrons_energy():
     """A line's photons at k come from T = k - binding, so d ln(emission) / d ln(Te) is known."""
     edge = float(jb.recombination(ION, 1.0).binding_kev[0])

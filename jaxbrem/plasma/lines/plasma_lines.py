@@ -11,6 +11,7 @@ from ..._inputs import checks
 from ..._numerics.types import Vector
 from ..._runtime.device.cached_jit import CachedJit
 from ..._runtime.device.tracing import array_module, first_along
+from ..._runtime.progress import tracked_if_slow
 from ...constants import BARN_M2, ELECTRON_KEV, LIGHT_SPEED_M_S
 from ...ions.target import Target
 from ...processes.lines import LineProcess, Lines
@@ -61,7 +62,7 @@ class PlasmaLines(NamedTuple):
     def of(cls, process: LineProcess, rates: EmissionRates) -> "PlasmaLines":
         flat, counts, indices = [], [], []
         charges: list[Any] = []
-        for ions in rates.mixture.targets:
+        for ions in tracked_if_slow(rates.mixture.non_empty, process.name):
             lines, (Z, index) = process.lines(ions), _nuclei(ions)
             flat.append([x.reshape(-1, *x.shape[len(ions.shape) + 1 :]) for x in lines])
             counts += [lines.weight.shape[-1]] * len(index)

@@ -13,7 +13,7 @@ from ..._numerics.types import Vector
 from ..._runtime import store
 from ..._runtime.device.tracing import array_module, is_traced
 from ..._runtime.fingerprint import package_digest
-from ..._runtime.progress import tracked
+from ..._runtime.progress import tracked_if_slow
 from ...ions import configurations, shipped
 from ...ions.target import Target
 from ..lines import Lines
@@ -64,7 +64,7 @@ def _on_host(Z: Any, charge: Any, occupations: Any) -> Vector:
     is_supported = _is_supported(Z, charge, occupations)
     result = np.empty((*Z.shape, *layout.SHAPE), Z.dtype)
     result[~is_supported] = layout.without_emission(np.nan)
-    for index in tracked(list(map(tuple, np.argwhere(is_supported))), "recombination", None):
+    for index in tracked_if_slow(list(map(tuple, np.argwhere(is_supported))), "recombination"):
         result[index] = _packed_lines(_state(Z[index], charge[index], occupations[index]))
     return result
 
