@@ -45,6 +45,9 @@ SLOW_CALLS = {
     "sweep": lambda: jb.sweep("W", [300, 900], K, [0, 1], "born", charge=[0, 9]).ddcs,
     "runaway": lambda: emit(plasma.Runaway(1.0, 900.0, 0.2)),
     "function": lambda: emit(plasma.FromFunction(plasma.Runaway(1.0, 900.0, 0.2).f, 10.0, 1e4)),
+    "recombination": lambda: plasma.binned_emissivity(
+        plasma.MaxwellJuttner(1.0, 30.0), "Ar18+", 1.0, [3, 5, 90], processes="recombination"
+    ),
     "fits": lambda: jb.fit_yukawa(Q, jb.form_factor(STATES[:60:20], Q), 74, [0, 20, 40], 2).loss,
 }
 

@@ -104,7 +104,7 @@ def test_ions_add_and_a_fractional_charge_mixes_two_spectra():
 def test_an_empty_batch_adds_nothing(processes):
     def emission(ions, densities):
         hot = MaxwellJuttner(1.0, 3.0)
-        return jb.plasma.total_emissivity(hot, ions, densities, K, "born", processes=processes)
+        return jb.plasma.total_emissivity(hot, ions, densities, 8.0, "born", processes=processes)
 
     assert np.array_equal(emission([jb.ion("Ar", []), ION], [[], 1.0]), emission(ION, 1.0))
     with pytest.raises(ValueError, match="at least one ion"):
