@@ -13,7 +13,7 @@ from jaxbrem._runtime.device.cached_jit import HeavyCachedJit
 from jaxbrem._runtime.device.tracing import is_staging, is_traced
 from jaxbrem._runtime.device.tuning import Tuning, current
 from jaxbrem.dirac import tiles, waves
-from jaxbrem.plasma import edge_integrals, sampling, smooth_integrals
+from jaxbrem.plasma import edge_integrals, pitch_cells, sampling, smooth_integrals
 
 FLAGS = {
     "xla_backend_optimization_level": "0",
@@ -25,6 +25,7 @@ LARGE_CALL, LARGE_CHEAP_CALL, CHEAP_KERNEL_VALUES = 10_000, 100_000, 800
 # The quick tests call each program only a few times, so there it takes this many values as well.
 LARGE_QUICK_CALL_VALUES = 3 * 10**7
 # Jitted functions that run longer than they compile, once their arguments hold this many numbers.
+# The positions of any static arguments follow.
 BUSY_FUNCTIONS = [(tiles, "polar_sums", 0)]
 BUSY_IN_SLOW_TESTS = [
     (tiles, "radial_integrals", 0),
@@ -33,6 +34,7 @@ BUSY_IN_SLOW_TESTS = [
     (sampling, "_integrals", 20_000),
     (smooth_integrals, "_towards_observer", 20_000),
     (edge_integrals, "_separable", 100_000),
+    (pitch_cells, "_polynomials_over_cells", 1000, 3, 4),
 ]
 LIBRARY_PLAN = Tuning.plan
 OPTIMIZED = {"xla_backend_optimization_level": 2, "xla_cpu_use_fusion_emitters": True}
@@ -66,8 +68,14 @@ def _plan_with_fewer_programs(min_values, tuning, count, load):
     return LIBRARY_PLAN(tuning, 2, load)._replace(is_quick=True)
 
 
-def _optimized_if_large(function, min_size):
-    optimized = jax.jit(function, compiler_options={"xla_backend_optimization_level": 1})
+def optimized_jit(function, static=()):
+    """`jax.jit` for a function that would run longer without optimization than it compiles."""
+    options = {"xla_backend_optimization_level": 1}
+    return jax.jit(function, static_argnums=static, compiler_options=options)
+
+
+def _optimized_if_large(function, min_size, *static):
+    optimized = optimized_jit(function, static)
 
     def run(*arguments):
         is_large = sum(map(np.size, jax.tree.leaves(arguments))) >= min_size
@@ -80,8 +88,8 @@ def _optimized_if_large(function, min_size):
 
 
 def set_process(has_slow_tests=True):
-    for module, name, min_size in BUSY_FUNCTIONS + BUSY_IN_SLOW_TESTS * has_slow_tests:
-        setattr(module, name, _optimized_if_large(getattr(module, name), min_size))
+    for module, name, *settings in BUSY_FUNCTIONS + BUSY_IN_SLOW_TESTS * has_slow_tests:
+        setattr(module, name, _optimized_if_large(getattr(module, name), *settings))
     min_values = 0 if has_slow_tests else LARGE_QUICK_CALL_VALUES
     Tuning.plan = lambda *arguments: _plan_with_fewer_programs(min_values, *arguments)
     programs._CPU_OPTIONS.update(OPTIMIZED)

@@ -20,6 +20,7 @@ from jaxbrem.plasma import (
 )
 from jaxbrem.plasma.rates import EmissionRates
 from tests.plasma.test_emission import ARGON, rate
+from tests.quick_compilation import optimized_jit
 from tests.support import assert_close, gauss, ignore_domain, slow
 
 
@@ -103,7 +104,7 @@ def test_a_narrow_peak_makes_a_step_in_the_spectrum():
     assert_close(
         binned_emissivity(electrons, ARGON, 1.0, [20, 2020], 0.4, "elwert"), binned.sum(), 1e-6
     )
-    traced = jax.jit(lambda x: binned_emissivity(x, ARGON, 1.0, [20, 2020], 0.4, "born"))
+    traced = optimized_jit(lambda x: binned_emissivity(x, ARGON, 1.0, [20, 2020], 0.4, "born"))
     with pytest.warns(jb.DomainWarning, match="spectrum is not resolved"):
         jax.block_until_ready(traced(electrons)), jax.effects_barrier()
 
@@ -118,7 +119,7 @@ def test_bins_under_jit_and_their_gradients():
         return binned_emissivity(electrons, ion, x[5], edges, 0.4, "born")[np.array([0, 9, 40, 48])]
 
     x = np.array([3.0, 15.0, 3.0, 104.0, 507.0, 1e19])
-    assert_close(jax.jit(counts)(x), counts(x), 1e-6)
+    assert_close(optimized_jit(counts)(x), counts(x), 1e-6)
     expected = np.transpose([(counts(x + h) - counts(x - h)) / 2e-5 for h in 1e-5 * np.diag(x)])
     assert np.abs((jax.jacfwd(counts)(x) * x[None] - expected) / counts(x)[:, None]).max() < 1e-4
 
