@@ -23,7 +23,8 @@ def _exchange(density: Vector) -> tuple[Vector, Vector]:
     return energy, -fermi / np.pi * (1.5 * rapidity / (beta * mu) - 0.5)
 
 
-def _correlation(density: Vector) -> tuple[Vector, Vector]:
+def correlation(density: Vector) -> tuple[Vector, Vector]:
+    """The correlation energy per electron and potential, in hartree, for a positive density."""
     y = (3 / (4 * np.pi * density)) ** (1 / 6)
     Y, Y0, Q = y * y + _B * y + _C, _Y0**2 + _B * _Y0 + _C, np.sqrt(4 * _C - _B**2)
     angle = 2 / Q * np.arctan(Q / (2 * y + _B))
@@ -34,5 +35,7 @@ def _correlation(density: Vector) -> tuple[Vector, Vector]:
 
 def exchange_correlation(density: Vector) -> tuple[Vector, Vector]:
     """The exchange-correlation energy per electron and potential, in hartree."""
-    exchange, correlation = (part(density + 1e-100) for part in (_exchange, _correlation))
-    return exchange[0] + correlation[0], exchange[1] + correlation[1]
+    energies, potentials = zip(
+        *(x(density + 1e-100) for x in (_exchange, correlation)), strict=True
+    )
+    return energies[0] + energies[1], potentials[0] + potentials[1]

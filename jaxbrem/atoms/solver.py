@@ -235,21 +235,6 @@ def _self_consistent(
     )
 
 
-def frozen_energy(atom: Atom, shells: Configuration) -> float:
-    """The total energy in hartree of another configuration of the atom's orbitals.
-
-    The atom must have been solved with the default step.
-    """
-    grid = LogGrid(atom.r[0], atom.r[-1] * np.exp(-STEP / 2), STEP)
-    n, kappa, occupations = subshells(shells)
-    by_name = {(x.n, x.kappa): x for x in atom.orbitals}
-    orbitals = [by_name[name] for name in zip(n, kappa, strict=True)]
-    radial = occupations @ np.array([x.large**2 + x.small**2 for x in orbitals])
-    screening = grid.integral(radial * (atom.potential + atom.Z / atom.r))
-    interaction = _interaction(grid, radial, atom.functional)[2]
-    return float(occupations @ [x.energy for x in orbitals] - screening + interaction)
-
-
 def solve_atom(
     element: str | float,
     charge: float | None = None,

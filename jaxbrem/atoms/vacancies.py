@@ -3,7 +3,7 @@
 The orbitals are those of the recombined ion's Kohn-Sham potential, with the Coulomb tail of Latter,
 Phys. Rev. 99, 510 (1955). Its eigenvalues are up to 5 % too small for binding energies. These are
 therefore differences of Dirac-Fock energies of configuration averages, with frozen orbitals. For
-the lowest vacancy, the ion's relaxation is added from the local-density approximation.
+the lowest vacancy and for any inside the ion, each configuration has its own orbitals instead.
 """
 
 from collections.abc import Callable
@@ -16,10 +16,13 @@ from .._numerics.types import Vector
 from ..ions.configurations import Configuration, format_configuration
 from ..ions.nucleus import EDGE_BOHR_PER_FM, charge_deficit, natural_radius
 from ..ions.shipped import ground_configuration
+from .dirac_fock import Orbitals, pair_energies, total_energy
 from .grid import LogGrid
 from .lamb_shift import lamb_shifts
-from .orbitals import Integers, States, bound_states, coupling, orbital_momentum
-from .solver import STEP, Atom, frozen_energy, solve_atom, subshells
+from .orbitals import Integers, States, bound_states, orbital_momentum
+from .solver import STEP, Atom, ConvergenceError, solve_atom, subshells
+
+Shell = tuple[int, int]  # n and l
 
 MAX_N = 10
 _ALL_FILLED = {(n, ell): 4.0 * ell + 2 for n in range(1, MAX_N + 1) for ell in range(n)}
@@ -45,7 +48,7 @@ def vacant_fractions(shells: Configuration) -> Vector:
     return 1 - np.array([shells.get(x, 0.0) for x in zip(N, ell, strict=True)]) / (4 * ell + 2)
 
 
-def _lowest_vacancy(Z: int, charge: int, shells: Configuration) -> tuple[int, int]:
+def _lowest_vacancy(Z: int, charge: int, shells: Configuration) -> Shell:
     """The first shell that has more electrons in the ground state of the next lower charge."""
     ground = ground_configuration(Z, charge - 1)
     return next(shell for shell, count in ground.items() if count > shells.get(shell, 0))
@@ -81,46 +84,59 @@ def _orbitals(grid: LogGrid, rV: Vector, n: Integers, kappa: Integers) -> States
     return states
 
 
-def _slater_integrals(grid: LogGrid, densities: Vector, multipoles: Integers) -> Vector:
-    """The Coulomb integral of each row of `densities` with itself, for its multipole."""
-    powers = (grid.r[None] ** np.arange(multipoles.max(initial=0) + 1)[:, None])[multipoles]
-    moments = densities * powers
-    inner = grid.step * (np.cumsum(moments * grid.r, axis=1) - moments * grid.r / 2)
-    return 2 * grid.integral(densities * inner / (powers * grid.r))
+def _with_one_more(shells: Configuration, shell: Shell) -> Configuration:
+    return shells | {shell: shells.get(shell, 0) + 1}
 
 
-def _exchange(grid: LogGrid, added: States, n: int, kappa: int, P: Vector, Q: Vector) -> Vector:
-    """The mean exchange energy of each `added` orbital with one electron of a subshell."""
-    ell, core_ell = orbital_momentum(KAPPA), int(orbital_momentum(np.asarray(kappa)))
-    overlaps, total = added.large * P[None] + added.small * Q[None], np.zeros(len(N))
-    is_equivalent = (n == N) & (ell == core_ell)
-    for step in range(core_ell + 1):
-        L = np.abs(ell - core_ell) + 2 * step
-        angular = [coupling(abs(a), abs(kappa), x) for a, x in zip(KAPPA, L.tolist(), strict=True)]
-        # Within one shell, exclusion removes the monopole and makes the other terms stronger.
-        pauli = np.where(is_equivalent, (L > 0) * (4 * ell + 2) / (4 * ell + 1), 1.0)
-        weights = pauli * angular / (2 * L + 1)
-        used = weights > 0
-        total[used] += weights[used] * _slater_integrals(grid, overlaps[used], L[used])
-    return total
+def _energy_with(Z: int, shells: Configuration, shell: Shell) -> float:
+    """The total energy with one more electron, or infinity if that is not bound."""
+    try:
+        return total_energy(_solved(Z, _with_one_more(shells, shell)))
+    except ConvergenceError:
+        return np.inf
 
 
-def _core_energies(grid: LogGrid, rV: Vector, shells: Configuration, added: States) -> Vector:
-    """The Dirac-Fock interaction of each `added` orbital with the electrons of the ion."""
+def _inner_vacancies(
+    grid: LogGrid, added: Orbitals, shells: Configuration, lowest: Shell
+) -> list[Shell]:
+    """The vacant shells that lie inside the recombined ion, as 4f does in the lanthanides."""
+    radii, filled = grid.integral(added.densities * grid.r[None]), [*shells, lowest]
+    size = max(radii[added.in_shell(*shell)].max() for shell in filled)
+    is_inner = (vacant_fractions(shells) > 0) & (max(filled)[0] > N) & (radii < size)
+    found = zip(N[is_inner].tolist(), orbital_momentum(KAPPA)[is_inner].tolist(), strict=True)
+    return sorted(set(found) - {lowest})
+
+
+def _energies_with_electrons(
+    grid: LogGrid,
+    rV: Vector,
+    states: States,
+    shells: Configuration,
+    recombined: Atom,
+    lowest: Shell,
+) -> Vector:
+    """The energy of adding an electron to each subshell, for a point nucleus and without QED."""
+    Z, added = recombined.Z, Orbitals(N, KAPPA, states.large, states.small)
     n, kappa, occupations = subshells(shells)
-    core, r = _orbitals(grid, rV, n, kappa), grid.r
-    radial = occupations @ (core.large**2 + core.small**2)
-    beyond = grid.running_integral(radial / r)
-    hartree = grid.running_integral(radial) / r + beyond[-1] - beyond
-    rows = zip(n.tolist(), kappa.tolist(), core.large, core.small, strict=True)
-    exchange = occupations @ np.array([_exchange(grid, added, *row) for row in rows])
-    return grid.integral((added.large**2 + added.small**2) * hartree[None]) - exchange
+    core = _orbitals(grid, rV, n, kappa)
+    energies = states.energies - grid.integral(added.densities * ((rV + Z) / grid.r)[None])
+    energies += pair_energies(grid, added, Orbitals(n, kappa, core.large, core.small)) @ occupations
+
+    before = total_energy(_solved(Z, shells))
+    for shell in [lowest, *_inner_vacancies(grid, added, shells, lowest)]:
+        both_j = added.in_shell(*shell)
+        after = total_energy(recombined) if shell == lowest else _energy_with(Z, shells, shell)
+        frozen = np.average(energies[both_j], weights=np.abs(KAPPA[both_j]))
+        relaxed = energies[both_j] + (after - before - frozen)
+        # A neutral atom's f shell can come out unbound. The eigenvalue is then the better estimate.
+        energies[both_j] = relaxed if np.all(relaxed < 0) else states.energies[both_j]
+    return energies
 
 
 def vacancies(Z: int, charge: int, shells: Configuration) -> Vacancies:
     """The vacancies of an ion of positive charge, whose shells hold whole numbers of electrons."""
     lowest, edge = _lowest_vacancy(Z, charge, shells), natural_radius(Z) * EDGE_BOHR_PER_FM
-    recombined = _solved(Z, shells | {lowest: shells.get(lowest, 0) + 1}) if shells else None
+    recombined = _solved(Z, _with_one_more(shells, lowest)) if shells else None
     screening = np.zeros_like if recombined is None else _screening_charge(recombined)
 
     def effective_charge(r: Vector) -> Vector:
@@ -129,11 +145,10 @@ def vacancies(Z: int, charge: int, shells: Configuration) -> Vacancies:
     grid = LogGrid(_FIRST_RADIUS, _LAST_RADIUS / charge, STEP)
     rV = -effective_charge(grid.r)
     added = _orbitals(grid, rV, N, KAPPA)
-    energies = added.energies + lamb_shifts(Z, grid, added)
+    energies = added.energies
     if recombined is not None:
-        densities = added.large**2 + added.small**2
-        energies += _core_energies(grid, rV, shells, added)
-        energies -= grid.integral(densities * (screening(grid.r) / grid.r)[None])
-        relaxation = frozen_energy(recombined, shells) - _solved(Z, shells).total_energy
-        energies[(lowest[0] == N) & (orbital_momentum(KAPPA) == lowest[1])] += relaxation
-    return Vacancies(grid.r, effective_charge, added, -energies, vacant_fractions(shells))
+        of_size = Z * charge_deficit(grid.r / edge) / grid.r
+        energies = _energies_with_electrons(grid, rV, added, shells, recombined, lowest)
+        energies += grid.integral((added.large**2 + added.small**2) * of_size[None])
+    binding = -energies - lamb_shifts(Z, grid, added)
+    return Vacancies(grid.r, effective_charge, added, binding, vacant_fractions(shells))
