@@ -16,6 +16,7 @@ from functools import partial
 from pathlib import Path
 from unittest import mock
 
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from pages import markdown, rewrite
@@ -139,7 +140,7 @@ def fac_table(folder: Path) -> str:
 def interpolation_table() -> str:
     def cross_sections(Z: int, charge: int) -> np.ndarray:
         lines = tabulation.tabulated(Z, charge, ground_configuration(Z, charge))
-        return np.asarray(lines.strength(ENERGIES[None, ENERGIES < 3000]))
+        return np.asarray(lines.strength(jnp.asarray(ENERGIES[None, ENERGIES < 3000])))
 
     rng, changes = np.random.default_rng(0), []
     steps = {name: getattr(tabulation, name) / 4 for name in ("_STEP", "_STEP_IF_SCREENED")}

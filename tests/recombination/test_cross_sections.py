@@ -49,7 +49,7 @@ def test_the_lowest_edge_is_the_ionization_energy(ion, ionization_ev, error_ev):
 def test_an_f_shell_that_the_neutral_atom_hardly_binds(ion):
     shells = jb.recombination(ion, T)
     assert np.all((shells.binding_kev > 0) & (shells.binding_kev < 0.007))
-    assert np.all(shells.total < 1.1 * shells.cross_section.sum(axis=0))
+    assert np.all(shells.cross_section.sum(axis=0) > shells.total / 2)  # not the shells above 10
 
 
 @slow
