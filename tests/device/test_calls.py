@@ -236,3 +236,22 @@ def test_the_entries_used_last_stay_and_the_users_files_too(tmp_path, monkeypatc
     store.load("a")
     store.save("c", bytes(1000))
     assert [path.name for path in entries(tmp_path)] == ["a.jaxbrem", "c.jaxbrem", "notes.txt"]
+
+
+@dataclass(frozen=True)
+class EitherFunction:
+    name: str
+
+    def __call__(self, _, x, y):
+        function = getattr(jnp, self.name)
+        return jnp.where(x > y, 2 * function(x), 2 * function(y))
+
+    def load(self, _):
+        return Load(1000)  # so heavy that the tests optimize it too
+
+
+@pytest.mark.parametrize("name", ["arctan", "tanh", "exp", "expm1", "log", "log1p"])
+def test_the_compiler_options_keep_the_functions_that_xla_vectorises(name):
+    x, y = np.random.default_rng(0).random((2, 40_000))
+    expected = 2 * getattr(np, name)(np.maximum(x, y))
+    assert_close(map_points(EitherFunction(name), (), x, y), expected, 1e-13)

@@ -24,7 +24,7 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
     # YNNPACK is faster than XLA's own code at matrix products, but slower at sums.
     "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
-    "xla_cpu_prefer_vector_width": 512,  # the default of 256 bits uses half of AVX-512
+    # Leave the vector width alone: with 512 bits XLA miscompiles its own arctan, without an error.
 }
 # For small calls. Each of these options about halves the compilation time.
 _QUICK_OPTIONS: dict[str, Any] = {
