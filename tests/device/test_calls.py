@@ -15,6 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from jaxbrem._numerics.fusion import stored
 from jaxbrem._runtime import store
 from jaxbrem._runtime.device import programs, resident
 from jaxbrem._runtime.device.calls import map_points
@@ -244,7 +245,8 @@ class EitherFunction:
 
     def __call__(self, _, x, y):
         function = getattr(jnp, self.name)
-        return jnp.where(x > y, 2 * function(x), 2 * function(y))
+        is_first, x, y = stored((x > y, x, y))
+        return stored(jnp.where(is_first, 2 * function(x), 2 * function(y)))
 
     def load(self, _):
         return Load(1000)  # so heavy that the tests optimize it too
