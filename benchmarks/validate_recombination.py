@@ -3,7 +3,7 @@
     pip install -e ".[tables]"
     python benchmarks/validate_recombination.py WORK [--reference FOLDER]
 
-The ions take about a quarter of an hour on two cores. Each element is kept in the folder WORK, so
+The ions take about 25 minutes on two cores. Each element is kept in the folder WORK, so
 a stopped run resumes. FOLDER holds recombination_fac.csv and recombination_thermal.csv.
 """
 
@@ -16,7 +16,6 @@ from functools import partial
 from pathlib import Path
 from unittest import mock
 
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from pages import markdown, rewrite
@@ -25,6 +24,7 @@ import jaxbrem as jb
 from jaxbrem.constants import BARN_M2, ELECTRON_KEV, LIGHT_SPEED_M_S
 from jaxbrem.files.output import replacing
 from jaxbrem.ions.shipped import ground_configuration
+from jaxbrem.processes.lines import cross_sections as by_line
 from jaxbrem.processes.recombination import tabulation
 
 ENERGIES = np.geomspace(1e-9, 1e5, 281)  # keV: at which each ion must be finite and not negative
@@ -140,14 +140,13 @@ def fac_table(folder: Path) -> str:
 def interpolation_table() -> str:
     def cross_sections(Z: int, charge: int) -> np.ndarray:
         lines = tabulation.tabulated(Z, charge, ground_configuration(Z, charge))
-        return np.asarray(lines.strength(jnp.asarray(ENERGIES[None, ENERGIES < 3000])))
+        return np.asarray(by_line(lines, ENERGIES[ENERGIES < 3000]))
 
     rng, changes = np.random.default_rng(0), []
-    steps = {name: getattr(tabulation, name) / 4 for name in ("_STEP", "_STEP_IF_SCREENED")}
     for Z in rng.integers(2, 101, 20).tolist():
         charge = round(Z ** rng.random())
         coarse = cross_sections(Z, charge)
-        with mock.patch.multiple(tabulation, **steps):
+        with mock.patch.object(tabulation, "_STEP", tabulation._STEP / 4):
             fine = cross_sections(Z, charge)
         total, is_notable = fine.sum(axis=0), fine > 0.01 * fine.sum(axis=0)
         of_subshells = coarse[is_notable] / fine[is_notable]

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import jaxbrem as jb
+from jaxbrem.ions.shipped import ground_configuration
+from jaxbrem.processes.lines import cross_sections
 from jaxbrem.processes.recombination import library, tabulation
 from tests.recombination import hydrogen
 from tests.support import assert_close, outside_table, slow
@@ -64,6 +66,15 @@ def test_the_highest_shells_continue_the_tip_of_partial_waves(ion, energy):
     assert_close(
         photons / (speed * width * 1e-28), float(jb.sdcs(ion, energy, energy, "dirac")), 0.01
     )
+
+
+@slow
+def test_the_interpolation_follows_a_cooper_minimum(monkeypatch):
+    energies = np.geomspace(0.01, 0.3, 12)
+    total = jb.recombination("Xe+", energies).total
+    monkeypatch.setattr(tabulation, "_STEP", tabulation._STEP / 2)
+    finer = tabulation.tabulated(54, 1, ground_configuration(54, 1))
+    assert_close(total, cross_sections(finer, energies).sum(axis=0), 0.01)
 
 
 def test_only_vacancies_are_listed():

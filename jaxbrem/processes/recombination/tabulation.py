@@ -24,8 +24,8 @@ from .layout import BANDS, NODES
 _BARN = CROSS_SECTION_BARN / ALPHA**3  # the squared reduced Compton wavelength
 _TIP_KAPPA = kappas(14)
 # The distance of the computed energies in the variable of the splines. A strongly screened ion has
-# shape resonances and Cooper minima, and gets the smaller one.
-_STEP, _STEP_IF_SCREENED = 0.5, 0.25
+# shape resonances and Cooper minima, so it is halved below each of these values of charge / Z.
+_STEP, _SCREENED = 0.5, (0.25, 0.1)
 _HIGHEST = np.array([250.0, 500.0, 1000.0, 3000.0]) / ELECTRON_KEV  # the last computed energies
 # Below this times the binding energy at n = 10, k p^2 dsigma/dk at the tip is held constant.
 _SOFTEST_TIP = 0.6
@@ -149,7 +149,8 @@ def tabulated(Z: int, charge: int, shells: Configuration) -> Lines:
     """The lines of an ion of positive charge, whose shells hold whole numbers of electrons."""
     ion = vacancies(Z, charge, shells)
     offset = (ALPHA * charge / MAX_N) ** 2 / 2
-    subshells, tip = _curves(ion, offset, _STEP_IF_SCREENED if charge < Z / 4 else _STEP)
+    step = _STEP / 2 ** sum(charge < fraction * Z for fraction in _SCREENED)
+    subshells, tip = _curves(ion, offset, step)
     # The last node is at infinity, for which a very high energy stands.
     kinetic = _kinetic(np.minimum(np.linspace(np.log(offset), 0, NODES), -1e-9), offset)
     edges, of_bands = _bands(ion, charge, subshells, tip, kinetic)
