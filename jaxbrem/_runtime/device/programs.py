@@ -2,6 +2,7 @@
 
 import gc
 import hashlib
+import re
 import secrets
 import threading
 from collections.abc import Callable, Hashable, Iterator, Sequence
@@ -11,6 +12,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import jax
+import jaxlib
 from jax.stages import Compiled, Lowered
 
 from .. import store
@@ -24,8 +26,10 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
     # YNNPACK is faster than XLA's own code at matrix products, but slower at sums.
     "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
-    # Leave the vector width alone: with 512 bits XLA miscompiles its own arctan, without an error.
 }
+# The default of 256 bits uses half of AVX-512. With 512 bits XLA calls its arctan with the wrong
+# convention, and gives no error. Its other functions are known to be right only in these versions.
+_WIDE_VECTORS, _CHECKED_VERSIONS = {"xla_cpu_prefer_vector_width": 512}, ("0.10.2",)
 # For small calls. Each of these options about halves the compilation time.
 _QUICK_OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
@@ -36,10 +40,18 @@ _COMPILING = "compiling for a first call"
 _lock = threading.RLock()
 
 
+def _takes_wide_vectors(lowered: Lowered) -> bool:
+    module: Any = lowered.compiler_ir()
+    has_arctan = re.search(r"\.atan2?\b", module.operation.get_asm(large_elements_limit=1))
+    return jaxlib.__version__ in _CHECKED_VERSIONS and not has_arctan
+
+
 def _compile(lowered: Lowered, is_quick: bool) -> Compiled:
     if default_device().platform != "cpu":
         return lowered.compile()
     wanted = _CPU_OPTIONS | (_QUICK_OPTIONS if is_quick else {})
+    if not is_quick and _takes_wide_vectors(lowered):
+        wanted |= _WIDE_VECTORS
     while True:
         options = {name: x for name, x in wanted.items() if name not in _unknown_options}
         try:
