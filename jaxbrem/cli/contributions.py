@@ -52,7 +52,11 @@ def warn_of_omitted(
     included = data.emissivity.isel(selection)
     photon_kev = included.photon_kev.broadcast_like(included).values
     for name in (name for name in possible if name not in chosen):
-        omitted = _alone(emission, name, selection)
+        try:
+            omitted = _alone(emission, name, selection)
+        except ValueError as error:  # the result that was asked for is still valid
+            checks.warn(f"the process {name} is left out, and cannot be estimated: {error}")
+            continue
         with np.errstate(all="ignore"):
             ratios = np.where(omitted > 0, omitted / np.abs(included.values), 0.0)
         worst = np.unravel_index(np.argmax(ratios), ratios.shape)

@@ -11,6 +11,7 @@ from scipy.special import kve
 
 import jaxbrem as jb
 from jaxbrem.plasma import Beam, FromFunction, MaxwellJuttner, PowerLaw, Runaway, Tabulated
+from jaxbrem.processes.recombination import library
 from tests.dream.writer import dream
 from tests.support import assert_close, assert_refused, gauss, parse_csv, slow
 
@@ -241,11 +242,18 @@ def test_the_command_gives_each_process(run):
     assert_close(sum(data[f"emissivity_{name}"] for name in names), data.emissivity, 1e-12)
     expected = total(MaxwellJuttner(1.0, 3.0), np.resize([3.0, 10.0], 12))[:2] / (4 * np.pi)
     assert_close(data.emissivity_recombination[:, 0], expected, 1e-12)
-    assert all(
-        f"<!-- {name} -->" in Path("e.svg").read_text() or f">{name}<" in Path("e.svg").read_text()
-        for name in names
-    )
+    assert all(f"<!-- {name} -->" in Path("e.svg").read_text() for name in names)
     assert len(parse_csv(run(f"{LINE} --processes all")[1]).dtype) == 6
+
+
+def test_a_left_out_process_that_fails_does_not_stop_the_command(run, monkeypatch):
+    def refuse(_):
+        raise ValueError("no such ion")
+
+    monkeypatch.setattr(library, "lines", refuse)
+    status, out, err = run(LINE)
+    assert (status, len(parse_csv(out))) == (0, 2)
+    assert "recombination is left out, and cannot be estimated: no such ion" in err
 
 
 def test_the_command_names_a_process_that_it_left_out(run):
