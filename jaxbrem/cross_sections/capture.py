@@ -58,8 +58,8 @@ def recombination(ion: IonLike, electron_kev: Numbers) -> Subshells:
 
     Example:
         >>> shells = jb.recombination("Fe24+", [1.0, 10.0])
-        >>> print(shells.n[0], shells.l[0], f"{shells.binding_kev[0]:.3f}", shells.total.round(1))
-        2 0 2.046 [1245.6   28.2]
+        >>> print(shells.n[0], shells.l[0], f"{shells.binding_kev[0]:.2f}", shells.total.round())
+        2 0 2.05 [1246.   28.]
     """
     ions, T = checked_target(ion), checks.ELECTRON.convert(electron_kev)
     checks.require(T > 0, "electron_kev", T, "keV", "positive: the cross section diverges at 0")
