@@ -66,6 +66,12 @@ def run(capsys, tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def only_chosen_processes(monkeypatch):
+    """Keep `emit` from compiling the other processes, which it does only to warn about them."""
+    monkeypatch.setattr("jaxbrem.cli.contributions.warn_of_omitted", lambda *_: None)
+
+
+@pytest.fixture
 def compilations():
     """A list that grows by one for each compilation."""
     events = []

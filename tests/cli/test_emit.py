@@ -19,7 +19,7 @@ def expected(p_edges, f, argon):
     )
 
 
-def test_a_plain_table(run):
+def test_a_plain_table(run, only_chosen_processes):
     rows = [f"{p};{xi};1e15".replace(".", ",") for xi in (0.5, -0.5) for p in (2.5, 1.5)]
     Path("f.csv").write_text("\n".join(["P (mc);Xi;F", *rows]))
     table = parse_csv(run(f"emit f.csv --ions D+=1e20,Ar=1e18 {OPTIONS}")[1])
@@ -28,7 +28,7 @@ def test_a_plain_table(run):
     assert_refused(run(f"emit f.csv --ions Ar=1 {OPTIONS}"), "every pair needs a row")
 
 
-def test_a_named_distribution(run):
+def test_a_named_distribution(run, only_chosen_processes):
     out = run(
         "emit runaway --density 1e16 --energy 2MeV --pitch-width 10 --ions W20+=1e17 --photon "
         "50 --view 30 --model born"

@@ -11,16 +11,9 @@ from jaxbrem.dream import emission
 from jaxbrem.plasma import MaxwellJuttner, Tabulated
 from tests.cli.test_emit import OPTIONS, VALUE, expected
 from tests.dream.writer import change, dream, write
-from tests.support import (
-    apart_from_left_out,
-    assert_close,
-    assert_refused,
-    ignore_domain,
-    parse_csv,
-    slow,
-)
+from tests.support import assert_close, assert_refused, ignore_domain, parse_csv, slow
 
-pytestmark = pytest.mark.usefixtures("run")
+pytestmark = pytest.mark.usefixtures("run", "only_chosen_processes")
 K, VIEWS = [20.0, 200.0], [0, np.pi / 2, np.pi]
 QUARTERS = np.linspace(-1, 1, 5)
 HOT = ([1, 2, 3], [-1, 1], 1e15)
@@ -39,8 +32,7 @@ def direct(electrons, argon=2e18, **options):
 
 def test_both_grids_every_species_and_nothing_cold(run):
     write(([0.2, 0.6, 1], [-1, 0, 1], 4e17), ([1, 2, 5], [-1, 0, 1], 1e14), mode=2, T_cold=1e4)
-    result = run(f"emit dream.h5 {OPTIONS} --out e.nc --plot e.svg")
-    assert apart_from_left_out(result) == (0, "", "")
+    assert run(f"emit dream.h5 {OPTIONS} --out e.nc --plot e.svg") == (0, "", "")
     data = xr.load_dataset("e.nc")
     assert data.emissivity.dims == ("time", "radius", "photon_kev", "view_angle")
     assert (data.electrons, data.thermal_bulk) == ("dream.h5: f_hot + f_re", "in f_hot")
@@ -155,8 +147,7 @@ def test_selections_blocks_and_lazy_reading_give_the_same_numbers(run, monkeypat
     for time, radius in (("-1,0", "1"), ("::-2", "28cm"), ("1900ms,0s", "-1:")):
         out = run(f"emit dream.h5 {OPTIONS} --time={time} --radius={radius}")[1]
         assert_close(parse_csv(out)[VALUE], full[[2, 0], 1].values.swapaxes(1, 2).ravel(), 1e-12)
-    result = run(f"emit dream.h5 {OPTIONS} --history --plot h.svg")
-    assert apart_from_left_out(result)[::2] == (0, "")
+    assert run(f"emit dream.h5 {OPTIONS} --history --plot h.svg")[::2] == (0, "")
     assert "time (s)" in Path("h.svg").read_text()
 
 
@@ -190,10 +181,10 @@ def test_negative_cells_warn_if_they_matter(run):
     write(hot=([1, 2, 3], [-1, 1], np.array([1e15, -1e12])))
     assert "f_hot is negative in 6 cells" in run(f"emit dream.h5 {OPTIONS}")[2]
     write(hot=([1, 2, 3], [-1, 1], np.array([1e15, -1e-5])))
-    status, clean, err = apart_from_left_out(run(f"emit dream.h5 {OPTIONS}"))
+    status, clean, err = run(f"emit dream.h5 {OPTIONS}")
     assert (status, err) == (0, "")
     change("eqsys/n_i", (1, 5, 0), -1e13)
-    status, out, err = apart_from_left_out(run(f"emit dream.h5 {OPTIONS}"))
+    status, out, err = run(f"emit dream.h5 {OPTIONS}")
     assert (status, out) == (0, clean)
     assert "n_i of Ar3+ is negative at time index 1 and radius index 0" in err
 
@@ -202,7 +193,7 @@ def test_files_that_cannot_be_used(run):
     write(hot=HOT)
     change("eqsys/f_hot", (2, 1), np.nan)
     assert_refused(run(f"emit dream.h5 {OPTIONS}"), "f_hot is not finite at time index 2")
-    assert apart_from_left_out(run(f"emit dream.h5 {OPTIONS} --time :2"))[::2] == (0, "")
+    assert run(f"emit dream.h5 {OPTIONS} --time :2")[::2] == (0, "")
     change("grid/hottail/type", 0, 2)
     assert_refused(run(f"emit dream.h5 {OPTIONS}"), "parallel and perpendicular")
     with pytest.raises(ValueError, match="neither f_hot nor f_re"):

@@ -144,7 +144,7 @@ def test_gradients():
 
 
 @slow
-def test_a_run_of_dream(run):
+def test_a_run_of_dream(run, only_chosen_processes):
     f = np.array([[0], [1], [3], [20]]) * 1e14
     read = dream(runaway=([0.5, 1, 2], np.linspace(-1, 1, 5), f), T_cold=7e3)
     data = read.emissivity([20.0, 550.0], VIEWS, -1, 1, model="born", polarization=True)

@@ -12,7 +12,7 @@ from scipy.special import kve
 import jaxbrem as jb
 from jaxbrem.plasma import Beam, FromFunction, MaxwellJuttner, PowerLaw, Runaway, Tabulated
 from jaxbrem.processes.recombination import library
-from tests.dream.writer import dream
+from tests.dream.writer import dream, write
 from tests.support import assert_close, assert_refused, gauss, parse_csv, slow
 
 ION, ONLY = "Ar18+", {"processes": "recombination"}
@@ -254,6 +254,16 @@ def test_a_left_out_process_that_fails_does_not_stop_the_command(run, monkeypatc
     status, out, err = run(LINE)
     assert (status, len(parse_csv(out))) == (0, 2)
     assert "recombination is left out, and cannot be estimated: no such ion" in err
+
+
+@slow
+def test_the_command_names_a_process_that_it_left_out_of_a_run(run):
+    write(T_cold=np.linspace(1e3, 3e3, 3)[:, None], n_cold=1e20)
+    line = "emit dream.h5 --ions Ar18+=1e18 --photon 3,10 --model born --time 1: --radius 0"
+    data = parse_csv(run(f"{line} --processes nuclear,recombination")[1])
+    nuclear, recombination = (data[name] for name in data.dtype.names[-2:])
+    percent = 100 * np.max(recombination / nuclear)
+    assert f"recombination is left out, and would add {percent:.0f} % at 10 keV" in run(line)[2]
 
 
 def test_the_command_names_a_process_that_it_left_out(run):
