@@ -1,7 +1,7 @@
 """The vacant subshells of an ion, with their orbitals and the binding energy of an added electron.
 
 The orbitals are those of the recombined ion's Kohn-Sham potential, with the Coulomb tail of Latter,
-Phys. Rev. 99, 510 (1955). Its eigenvalues are up to 5 % too small for binding energies. These are
+Phys. Rev. 99, 510 (1955). Its eigenvalues are too rough for binding energies. These are
 therefore differences of Dirac-Fock energies of configuration averages, with frozen orbitals. For
 the lowest vacancy and for any inside the ion, each configuration has its own orbitals instead.
 """
