@@ -54,7 +54,8 @@ def _run_title(figure: Figure, data: xr.Dataset, *choices: str) -> None:
     description = f"{data.attrs['place']}; thermal bulk {data.attrs['thermal_bulk']}"
     if label := process_label(data.attrs["processes"]):
         description += f"; {label}"
-    figure.suptitle(literal(", ".join(choices)) + "\n" + literal(description), fontsize="small")
+    title = literal(", ".join(choices)) + "\n" + literal(description)
+    figure.suptitle(title, fontsize="small", wrap=True)
 
 
 def _draw_processes(ax: Axes, x: np.ndarray, parts: list[dict[str, xr.DataArray]]) -> None:
