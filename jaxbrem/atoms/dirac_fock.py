@@ -12,7 +12,7 @@ from .._numerics.types import Vector
 from .functional import correlation
 from .grid import LogGrid
 from .orbitals import Integers, coupling, orbital_momentum
-from .solver import STEP, Atom
+from .solver import STEP, Atom, hartree_charge
 
 
 class Orbitals(NamedTuple):
@@ -43,9 +43,7 @@ def _with_one_electron(
     grid: LogGrid, orbitals: Orbitals, n: int, kappa: int, P: Vector, Q: Vector
 ) -> Vector:
     """The mean interaction of each of the `orbitals` with one other electron, in this subshell."""
-    r, density = grid.r, P * P + Q * Q
-    beyond = grid.running_integral(density / r)
-    hartree = grid.running_integral(density) / r + beyond[-1] - beyond
+    hartree = hartree_charge(grid, P * P + Q * Q) / grid.r
     total = grid.integral(orbitals.densities * hartree[None])
 
     ell, other_ell = orbital_momentum(orbitals.kappa), int(orbital_momentum(np.asarray(kappa)))

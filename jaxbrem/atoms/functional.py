@@ -35,7 +35,5 @@ def correlation(density: Vector) -> tuple[Vector, Vector]:
 
 def exchange_correlation(density: Vector) -> tuple[Vector, Vector]:
     """The exchange-correlation energy per electron and potential, in hartree."""
-    energies, potentials = zip(
-        *(x(density + 1e-100) for x in (_exchange, correlation)), strict=True
-    )
-    return energies[0] + energies[1], potentials[0] + potentials[1]
+    of_exchange, of_correlation = (part(density + 1e-100) for part in (_exchange, correlation))
+    return of_exchange[0] + of_correlation[0], of_exchange[1] + of_correlation[1]

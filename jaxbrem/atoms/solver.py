@@ -148,10 +148,15 @@ def subshells(shells: Configuration) -> tuple[np.ndarray, np.ndarray, Vector]:
     return n, kappa, occupations
 
 
+def hartree_charge(grid: LogGrid, radial: Vector) -> Vector:
+    """r times the electrostatic potential of a radial density."""
+    beyond = grid.running_integral(radial / grid.r)
+    return grid.running_integral(radial) + grid.r * (beyond[-1] - beyond)
+
+
 def _interaction(grid: LogGrid, radial: Vector, functional: str) -> tuple[Vector, Vector, float]:
     """r times the Hartree potential, r times the electrons' total potential, and their energy."""
-    r, beyond = grid.r, grid.running_integral(radial / grid.r)
-    hartree = grid.running_integral(radial) + r * (beyond[-1] - beyond)
+    r, hartree = grid.r, hartree_charge(grid, radial)
     coulomb = float(grid.integral(radial * hartree / r)) / 2
     if functional == "exact-exchange":
         others = 1 - 1 / float(grid.integral(radial))
