@@ -21,8 +21,8 @@ class Mixture:
     def __init__(self, ions: Ions) -> None:
         self._is_list = isinstance(ions, list | tuple)
         given: Any = ions if self._is_list else [ions]
-        self.targets = list(map(checked_target, given))
-        self.non_empty = [target for target in self.targets if target.Z.size]
+        self._targets = list(map(checked_target, given))
+        self.non_empty = [target for target in self._targets if target.Z.size]
         if not self.non_empty:
             raise ValueError("a plasma needs at least one ion")
         # Flatten each batch to one axis.
@@ -30,16 +30,16 @@ class Mixture:
 
     @property
     def count(self) -> int:
-        return sum(target.Z.size for target in self.targets)
+        return sum(target.Z.size for target in self._targets)
 
     def _listed(self, ion_density: Any) -> list[Any]:
         given = ion_density if self._is_list else [ion_density]
         is_ragged = getattr(given, "dtype", None) == np.dtype(object) and np.ndim(given) > 0
         if not (isinstance(given, list | tuple) or is_ragged):
             given = _DENSITY.convert(given)
-        if getattr(given, "ndim", 1) == 0 or len(given) != len(self.targets):
+        if getattr(given, "ndim", 1) == 0 or len(given) != len(self._targets):
             raise ValueError(
-                f"ion_density must list one entry for each of the {len(self.targets)} ions"
+                f"ion_density must list one entry for each of the {len(self._targets)} ions"
             )
         return list(map(_DENSITY.convert, given))
 
@@ -47,14 +47,14 @@ class Mixture:
         """Whether the densities have extra axes in front of the batch axes of the ions."""
         return any(
             n.ndim > len(t.shape)
-            for t, n in zip(self.targets, self._listed(ion_density), strict=True)
+            for t, n in zip(self._targets, self._listed(ion_density), strict=True)
         )
 
     def densities(self, ion_density: Any, leading_shape: tuple[int, ...] = ()) -> Array:
         """The densities of all ions in m^-3, with the shape `leading_shape` + (ion,)."""
         columns, listed = [], self._listed(ion_density)
         xp = array_module(listed)
-        for target, density in zip(self.targets, listed, strict=True):
+        for target, density in zip(self._targets, listed, strict=True):
             shape = leading_shape + target.shape
             if checks.broadcast_shape(ions=shape, ion_density=density.shape) != shape:
                 raise ValueError(

@@ -41,9 +41,10 @@ _lock = threading.RLock()
 
 
 def _takes_wide_vectors(lowered: Lowered) -> bool:
+    if jaxlib.__version__ not in _CHECKED_VERSIONS:
+        return False
     module: Any = lowered.compiler_ir()
-    has_arctan = re.search(r"\.atan2?\b", module.operation.get_asm(large_elements_limit=1))
-    return jaxlib.__version__ in _CHECKED_VERSIONS and not has_arctan
+    return not re.search(r"\.atan2?\b", module.operation.get_asm(large_elements_limit=1))
 
 
 def _compile(lowered: Lowered, is_quick: bool) -> Compiled:
