@@ -22,15 +22,16 @@ class Mixture:
         self._is_list = isinstance(ions, list | tuple)
         given: Any = ions if self._is_list else [ions]
         self._targets = list(map(checked_target, given))
-        self.non_empty = [target for target in self._targets if target.Z.size]
-        if not self.non_empty:
+        if not self._targets:
             raise ValueError("a plasma needs at least one ion")
+        # The integrators need an ion, so protons of density 0 stand in if every batch is empty.
+        self.non_empty = [x for x in self._targets if x.Z.size] or [checked_target("H+")]
         # Flatten each batch to one axis.
         self.batches = [t if len(t.shape) == 1 else t._flattened() for t in self.non_empty]
 
     @property
     def count(self) -> int:
-        return sum(target.Z.size for target in self._targets)
+        return sum(target.Z.size for target in self.non_empty)
 
     def _listed(self, ion_density: Any) -> list[Any]:
         given = ion_density if self._is_list else [ion_density]
@@ -68,6 +69,8 @@ class Mixture:
                 )
             checked = density * xp.where(_DENSITY.allows(density), 1.0, jnp.nan)
             columns.append(xp.broadcast_to(checked, shape).reshape(*leading_shape, target.Z.size))
+        if not any(target.Z.size for target in self._targets):
+            columns.append(np.zeros((*leading_shape, 1)))
         return as_jax(xp.concatenate(columns, axis=-1))
 
     def free_electron_density(self, densities: Array) -> Array:

@@ -108,8 +108,10 @@ def test_an_empty_batch_adds_nothing(processes):
         return jb.plasma.total_emissivity(hot, ions, densities, 8.0, "born", processes=processes)
 
     assert np.array_equal(emission([jb.ion("Ar", []), ION], [[], 1.0]), emission(ION, 1.0))
+    assert emission(jb.ion("Ar", []), []) == 0
+    assert jb.plasma.total_emissivity(Beam(1.0, 30.0), jb.ion("Ar", []), [], 3.0, "born") == 0
     with pytest.raises(ValueError, match="at least one ion"):
-        emission(jb.ion("Ar", []), [])
+        emission([], [])
 
 
 def test_many_ions_on_several_threads_add_up():
