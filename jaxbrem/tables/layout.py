@@ -1,10 +1,10 @@
 """The layout of a table's netCDF file, shared by the reader and the writer."""
 
-import hashlib
 from dataclasses import astuple, fields
 
 import numpy as np
 
+from ..files import saved
 from .contents import TableContents
 from .ee_grid import ElectronGrid
 from .grid import Grid
@@ -28,10 +28,6 @@ def spline_axes(prefix: str) -> dict[str, tuple[str, ...]]:
 
 
 def checksum(table: TableContents) -> str:
-    """A SHA-256 digest of the table, because HDF5 does not itself detect corrupted numbers."""
-    digest = hashlib.sha256(table.model.encode())
     constants = np.array(sum(map(astuple, table.grids), table.shape), float)
     of_ion = (getattr(table, name) for name in OF_ION)
-    for leaf in map(np.asarray, (constants, *of_ion, *sum(table.splines, ()))):
-        digest.update(np.ascontiguousarray(leaf, leaf.dtype.newbyteorder("<")).data)
-    return digest.hexdigest()
+    return saved.checksum(table.model, (constants, *of_ion, *sum(table.splines, ())))
