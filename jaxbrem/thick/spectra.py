@@ -1,7 +1,7 @@
 """The thick-target `spectrum`: checks its arguments, and evaluates the points in batches."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cache, partial
+from collections.abc import Callable
+from functools import partial
 from math import prod
 from typing import Any, NamedTuple
 
@@ -11,70 +11,35 @@ from jax import Array
 
 from .._inputs import checks
 from .._inputs.checks import Numbers
-from .._numerics.quadrature import gauss_legendre
-from .._numerics.types import Vector
 from .._runtime.device.host_checks import one_callback
 from .._runtime.device.placement import follows_its_data
 from .._runtime.device.tracing import array_module, as_jax, is_traced
 from ..distributions.base import Distribution, Integration
 from ..plasma.domain import fraction_outside, warn_of_fraction_outside
-from ..processes.base import Support
 from ..processes.selection import Processes, from_released_flag, with_fast_model
 from .material import Material, as_material
 from .properties import ELECTRON, safe_input, warn_if_slow
-from .thickness import THICKNESS, areal_density, of_filter
+from .thickness import THICKNESS, areal_density
 from .transport import absorption, batching, beams, populations
 from .transport.beams import ThickTarget, map_rows
 from .transport.slowing import ROUGH_KEV
+from .viewing import (
+    Filters,
+    Thickness,
+    all_directions,
+    filter_pairs,
+    transmissions,
+    warn_if_grazing,
+)
 
 MAX_POINTS = 10_000_000
 _THINNEST = 1e-40  # added to the thickness, to avoid a division by 0
 _NEGLIGIBLE = 0.01
-_GRAZING = np.radians(2.0)
-Thickness = Numbers | str
-Filters = Mapping[Any, Thickness] | Sequence[tuple[Any, Thickness]]
-
-
-@cache
-def _all_directions() -> tuple[Vector, Vector]:
-    """Polar angles and solid angles for the integral over all photon directions.
-
-    The nodes resolve a forward emission cone of any width. The rule is split at 90 degrees, where
-    photons change from leaving through the back of a slab to leaving through its front.
-    """
-    (forward, steps), (backward, weights) = gauss_legendre(52), gauss_legendre(12)
-    narrowest_cone = 1e-5
-    length = np.log1p(1 / narrowest_cone)
-    versine = narrowest_cone * np.expm1(length * forward)
-    cosines = np.append(1 - versine, -(backward**2))
-    widths = np.append((versine + narrowest_cone) * length * steps, 2 * backward * weights)
-    return np.arccos(cosines), 2 * np.pi * widths
 
 
 def _product(shape: tuple[int, ...], factors: list[Any]) -> Any:
     xp = array_module(factors)
     return prod(xp.broadcast_to(x, shape) for x in factors)
-
-
-def _filter_pairs(filters: Any) -> list[Any]:
-    if filters is None:
-        return []
-    given = filters.items() if hasattr(filters, "items") else filters
-    pairs = list(given) if isinstance(given, Iterable) else [given]
-    if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
-        raise ValueError("filters are materials with thicknesses, as in {'Al': '2mm', 'Cu': 0.5}")
-    return pairs
-
-
-def _transmissions(filters: list[Any], k: Any) -> list[Any]:
-    factors = []
-    for what, size in filters:
-        material, given = of_filter(what, size, "the thickness of a filter")
-        thickness, flag = safe_input(THICKNESS, given)
-        if thickness.ndim:
-            raise ValueError("the thickness of a filter must be one number; for many use jax.vmap")
-        factors.append(flag * jnp.exp(-thickness * absorption.coefficients(material, k)))
-    return factors
 
 
 def _taken(array: Any, indices: np.ndarray) -> Any:
@@ -97,7 +62,7 @@ class _Points(NamedTuple):
         """
         given = T, self.thickness, self.photons[0], self.theta
         plan = batching.plan(self.shape, *(np.zeros(()) if x is None else x for x in given))
-        all_angles, solid_angles = _all_directions()
+        all_angles, solid_angles = all_directions()
         theta = _taken(self.theta, plan.angles)
         arguments = (
             _taken(T, plan.energy),
@@ -128,27 +93,24 @@ def _of_population(target: ThickTarget, points: _Points, part: Any) -> Any:
     return points.evaluate(of_batch, np.zeros(()))
 
 
-def _of_distribution(target: ThickTarget, points: _Points, parts: list[tuple[Any, Any]]) -> Any:
-    weighted = [
-        [factor * x for x in _of_population(target, points, part)] for part, factor in parts
-    ]
-    total, outside, rough = (sum(x[1:], x[0]) for x in zip(*weighted, strict=True))
-    warn_of_fraction_outside(total, outside)
+def warn_of_slow_electrons(total: Any, rough: Any) -> None:
+    """Warn if `rough`, the part of `total` from electrons below `ROUGH_KEV`, is not negligible."""
     if not is_traced((total, rough)) and (fraction := fraction_outside(total, rough)) > _NEGLIGIBLE:
         checks.warn(
             f"up to {100 * fraction:.3g} % of the emission at one photon energy comes from "
             f"electrons that enter below {ROUGH_KEV:g} keV, where the stopping power is only a "
             "rough approximation"
         )
+
+
+def _of_distribution(target: ThickTarget, points: _Points, parts: list[tuple[Any, Any]]) -> Any:
+    weighted = [
+        [factor * x for x in _of_population(target, points, part)] for part, factor in parts
+    ]
+    total, outside, rough = (sum(x[1:], x[0]) for x in zip(*weighted, strict=True))
+    warn_of_fraction_outside(total, outside)
+    warn_of_slow_electrons(total, rough)
     return total
-
-
-def _warn_if_grazing(theta: Any) -> None:
-    if not is_traced(theta) and np.any(np.abs(theta - np.pi / 2) < _GRAZING):
-        checks.warn(
-            "near 90 degrees the result is too low: photons travel along the slab, which is "
-            "infinitely wide and absorbs them all, while some escape through a real target's edge"
-        )
 
 
 @one_callback()
@@ -197,13 +159,9 @@ def spectrum(
     choice = from_released_flag(processes, "electron_electron", electron_electron, default=True)
     total = with_fast_model(choice, "auto")
     material, has_slab, parts = as_material(material), thickness_g_cm2 is not None, None
-    filters, has_directions = _filter_pairs(filters), has_slab or theta is not None
+    filters, has_directions = filter_pairs(filters), has_slab or theta is not None
     if isinstance(electron_kev, Distribution):
-        if all(process.support is not Support.SMOOTH for process in total):
-            raise ValueError(
-                "the spectrum of a distribution is interpolated in its logarithm, and needs a "
-                'process that reaches k = T: add "nuclear" to processes'
-            )
+        populations.require_smooth(total)
         parts = populations.checked_parts(electron_kev, has_directions)
         electron_kev = ELECTRON.safe_value
     given = {
@@ -217,7 +175,7 @@ def spectrum(
     if prod(shape) > MAX_POINTS:
         raise ValueError(f"a call has at most {MAX_POINTS} points, not {prod(shape)}: split it")
     (T, k, angles, thickness), flags = zip(*checked.values(), strict=True)
-    factors = [*flags, *_transmissions(filters, k), thickness / (thickness + _THINNEST)]
+    factors = [*flags, *transmissions(filters, k), thickness / (thickness + _THINNEST)]
     if not prod(shape):
         return jnp.zeros(shape)
     if parts is None:
@@ -225,7 +183,7 @@ def spectrum(
     warn_if_slow(material, k, "photon_kev")
 
     if has_slab:
-        _warn_if_grazing(angles)
+        warn_if_grazing(angles)
         photons = k, absorption.coefficients(material, k)
         viewing_angles = None if theta is None else angles
         points = _Points(shape, thickness + _THINNEST, photons, viewing_angles, progress)

@@ -6,6 +6,7 @@ Up to 800 keV they come from xraydb's tables of Elam, Ravel and Sieber, Radiat. 
 
 from collections.abc import Callable
 from functools import lru_cache
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -81,8 +82,8 @@ def _nodes(edges: dict) -> tuple[Vector, Vector]:
     return nodes, samples
 
 
-def photon_absorption(species: Species) -> Vector:
-    """Two rows: photon energies in keV, and the total cross section of one ion in barn.
+def _cross_sections(species: Species) -> tuple[Vector, dict[str, Vector]]:
+    """Photon energies in keV, and one ion's cross section in barn for each kind of interaction.
 
     Each tabulated cross section is scaled by the ratio of a formula's values. That extends it from
     the neutral atom to the ion, and beyond the table's last energy.
@@ -102,11 +103,50 @@ def photon_absorption(species: Species) -> Vector:
         return per_gram * periodictable.elements[Z].mass / (AVOGADRO * BARN_CM2)
 
     at_energy, at_end = (photon_formulas.sauter(x / ELECTRON_KEV) for x in (kev, covered))
-    total = of_atom("photo") * at_energy / at_end * _photoelectric_fraction(species, edges, kev)
+    occupied = _photoelectric_fraction(species, edges, kev)
+    kinds = {"photo": of_atom("photo") * at_energy / at_end * occupied}
     for kind, formula in (("coh", photon_formulas.rayleigh), ("incoh", photon_formulas.compton)):
         scaling = _smooth(formula, Z, charge, kev) / _smooth(formula, Z, 0, covered)
-        total += of_atom(kind) * scaling
-    return np.array([nodes, total + _smooth(photon_formulas.pairs, Z, charge, kev)])
+        kinds[kind] = of_atom(kind) * scaling
+    return nodes, kinds | {"pairs": _smooth(photon_formulas.pairs, Z, charge, kev)}
+
+
+def photon_absorption(species: Species) -> Vector:
+    """Two rows: photon energies in keV, and the total cross section of one ion in barn."""
+    nodes, kinds = _cross_sections(species)
+    return np.array([nodes, sum(kinds.values())])
+
+
+def photoelectric_and_rayleigh(species: Species) -> Vector:
+    """Three rows: photon energies in keV, and these two cross sections of one ion in barn."""
+    nodes, kinds = _cross_sections(species)
+    return np.array([nodes, kinds["photo"], kinds["coh"]])
+
+
+class PartialCoefficients(NamedTuple):
+    """Each species' part of a mass attenuation coefficient in cm^2/g: (species, photon)."""
+
+    total: Vector
+    photoelectric: Vector
+    rayleigh: Vector
+
+    @classmethod
+    def of(cls, material: Material, photon_kev: Vector) -> "PartialCoefficients":
+        whole, parts = (
+            tables(x, material.species) for x in (photon_absorption, photoelectric_and_rayleigh)
+        )
+        logs = np.log(np.concatenate([whole, parts[:, 1:]], axis=1) + np.finfo(float).tiny)
+        barns = np.exp([[np.interp(np.log(photon_kev), x[0], row) for row in x[1:]] for x in logs])
+        return cls(*np.einsum("s,srk->rsk", BARN_CM2 * np.asarray(material.per_gram), barns))
+
+
+def edges_kev(material: Material) -> Vector:
+    """The energies of the absorption edges."""
+    library = xray_data.database()
+    elements = {species.Z for species in material.species}
+    return 1e-3 * np.array(
+        [edge.energy for Z in elements for edge in library.xray_edges(Z).values()]
+    )
 
 
 @lru_cache(maxsize=16)

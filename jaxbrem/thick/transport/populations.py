@@ -6,6 +6,7 @@ energy.
 """
 
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, NamedTuple
 
 import jax
@@ -16,20 +17,21 @@ from scipy.special import expit
 
 from ..._inputs import checks
 from ..._numerics import splines
-from ..._numerics.interpolation import linear_matrix
 from ..._runtime.device.calls import call
 from ..._runtime.device.jobs import Unchunked, jitted
 from ..._runtime.device.tracing import is_traced
 from ...constants import LOWEST_KEV
 from ...distributions.base import Distribution, Integration, alternating_signs, populations
 from ...plasma.domain import outside_domain
+from ...processes.base import Support
+from ...processes.combination import ProcessSum
 from . import slab
 from .beams import ThickTarget, map_rows
 from .emission import BLOCK, emitted
 from .slowing import ROUGH_KEV, SLOWEST_KEV, Slowing
 
-_TOP_KEV = 5e5  # faster electrons are omitted: their emission cone is too narrow to resolve
-_NEGLIGIBLE = 1e-2  # the fraction of the incident energy that may lie above `_TOP_KEV`
+TOP_KEV = 5e5  # faster electrons are omitted: their emission cone is too narrow to resolve
+_NEGLIGIBLE = 1e-2  # the fraction of the incident energy that may lie above `TOP_KEV`
 _ENERGIES = 20
 _ROUNDING = 1e-12  # a bound on the table's rounding error, relative to its softest photons
 # k / T is tabulated at uniform steps of asinh(logit(k / T) / _SCALE).
@@ -47,18 +49,18 @@ def _call(function: Any, part: Distribution, *arguments: Any, is_heavy: bool = F
 
 @dataclass(frozen=True)
 class _Bounds:
-    """The table's electron energies, and the fraction of the incident energy above `_TOP_KEV`."""
+    """The table's electron energies, and the fraction of the incident energy above `TOP_KEV`."""
 
     def __call__(self, part: Any, k: Array) -> tuple[Array, Array]:
         T, numbers = part._energy_quadrature(jnp.asarray(1e-3), 1e13)
         total_energy = T @ numbers
-        omitted = (T * (T > _TOP_KEV)) @ numbers / jnp.where(total_energy > 0, total_energy, 1.0)
+        omitted = (T * (T > TOP_KEV)) @ numbers / jnp.where(total_energy > 0, total_energy, 1.0)
         low, high = part.cutoffs() or part.support(jnp.max(k))
-        low = jnp.clip(jnp.maximum(low, jnp.min(k)), LOWEST_KEV, _TOP_KEV / 2)
-        return jnp.geomspace(low, jnp.clip(high, 1.1 * low, _TOP_KEV), _ENERGIES), omitted
+        low = jnp.clip(jnp.maximum(low, jnp.min(k)), LOWEST_KEV, TOP_KEV / 2)
+        return jnp.geomspace(low, jnp.clip(high, 1.1 * low, TOP_KEV), _ENERGIES), omitted
 
 
-class _Table(NamedTuple):
+class Table(NamedTuple):
     energies: Array
     emitted: Array  # (energy, angle, depth bin, k / T)
     max_depth: Array
@@ -68,6 +70,69 @@ def _scaling(slowing: Slowing, T: Array, k: Array, thickness: Any) -> Array:
     """The factor that is divided out before interpolation: the emitting path length over k."""
     path = (T - k) / slowing.total(jnp.maximum((T + k) / 2, SLOWEST_KEV))
     return (path if thickness is None else path * thickness / jnp.hypot(path, thickness)) / k
+
+
+def _linear_stencil(nodes: Any, x: Array) -> list[tuple[Array, Array]]:
+    """The two nodes around each x, and the weights of an interpolation that is flat outside."""
+    nodes = jnp.asarray(nodes)
+    index = jnp.clip(jnp.searchsorted(nodes, x, method="compare_all") - 1, 0, len(nodes) - 2)
+    fraction = (x - nodes[index]) / (nodes[index + 1] - nodes[index])
+    inside = jnp.where(fraction < 0, 0.0, jnp.where(fraction > 1, 1.0, fraction))
+    return [(index, 1 - inside), (index + 1, inside)]
+
+
+class BeamSpectra(NamedTuple):
+    """The spectrum of a beam of any energy, interpolated in a `Table`."""
+
+    table: Table
+    slowing: Slowing
+    thickness: Any
+    theta: Array
+    coefficients: Array  # of the logarithm of the emission: (energy, k / T, angle)
+    profiles: Array  # the fraction of the emission in each depth bin: (energy, k / T, angle, bin)
+
+    @classmethod
+    def of(cls, table: Table, slowing: Slowing, thickness: Any, theta: Array) -> "BeamSpectra":
+        nodes = table.energies[:, None]
+        totals = table.emitted.sum(axis=2, keepdims=True)
+        scalings = _scaling(slowing, nodes, nodes * _FRACTIONS[None], thickness)
+        # Above 100 MeV, the tip at 180 degrees is below the rounding error, and has either sign.
+        logs = jnp.log(jnp.abs(totals[:, :, 0]) / scalings[:, None])
+        to_splines = splines.from_values(len(nodes)), splines.from_values(BLOCK)
+        coefficients = jnp.einsum("it,jf,taf->ija", *to_splines, logs)
+        profiles = jnp.moveaxis(table.emitted / totals, 3, 1)
+        return cls(table, slowing, thickness, theta, coefficients, profiles)
+
+    def _escaping(self, T: Array, k: Array, attenuation: Array) -> Array:
+        """The fraction that leaves a slab. A linear interpolation keeps the profile positive."""
+        by_energy = _linear_stencil(jnp.log(self.table.energies), jnp.log(T))
+        profile = sum(
+            (energy_weight * photon_weight)[:, None, None] * self.profiles[i, j]
+            for (i, energy_weight), (j, photon_weight) in product(
+                by_energy, _linear_stencil(_FRACTIONS, k / T)
+            )
+        )
+        log_depth = sum(weight * jnp.log(self.table.max_depth)[i] for i, weight in by_energy)
+        max_depth = jnp.minimum(jnp.exp(log_depth), self.thickness)
+        escape = jax.vmap(slab.escape, (0, None, 0, None))
+        coefficients = jnp.broadcast_to(attenuation, T.shape)[:, None]
+        return jnp.sum(
+            profile * escape(coefficients, self.theta, max_depth, self.thickness)[:, 0], 2
+        )
+
+    def factors(self, T: Array, k: Array, attenuation: Any) -> tuple[Array, Array]:
+        """For vectors with k < T, the `_scaling`, and the spectrum over it: (point, angle)."""
+        energies = self.table.energies
+        along_T = jnp.log(T / energies[0]) / jnp.log(energies[-1] / energies[0])
+        along_k = (jnp.arcsinh(jnp.log(k / (T - k)) / _SCALE) - _LOW) / (_HIGH - _LOW)
+        indices = (
+            (len(energies) - 1) * jnp.clip(along_T, 0, 1),
+            (BLOCK - 1) * jnp.clip(along_k, 0, 1),
+        )
+        values = jnp.exp(splines.section(self.coefficients, jnp.zeros(T.shape, int), *indices))
+        if self.thickness is not None:
+            values *= self._escaping(T, k, attenuation)
+        return _scaling(self.slowing, T, k, self.thickness), values
 
 
 @dataclass(frozen=True)
@@ -80,47 +145,32 @@ class _Fold:
     """
 
     def __call__(
-        self, part: Any, table: _Table, slowing: Slowing, thickness: Any, photons: Any, theta: Array
+        self, part: Any, table: Table, slowing: Slowing, thickness: Any, photons: Any, theta: Array
     ) -> tuple[Array, Array]:
-        nodes = table.energies[:, None]
-        totals = table.emitted.sum(axis=2, keepdims=True)
-        scalings = _scaling(slowing, nodes, nodes * _FRACTIONS[None], thickness)
-        # Above 100 MeV, the tip at 180 degrees is below the rounding error, and has either sign.
-        logs = jnp.log(jnp.abs(totals[:, :, 0]) / scalings[:, None])
-        to_splines = splines.from_values(_ENERGIES), splines.from_values(BLOCK)
-        coefficients = jnp.einsum("it,jf,taf->ija", *to_splines, logs)
-        # The depth profile is interpolated linearly, so that it stays positive.
-        shapes = table.emitted / totals
+        beams = BeamSpectra.of(table, slowing, thickness, theta)
 
         def of_photon(photon: tuple[Array, Any]) -> tuple[Array, Array]:
             k, attenuation = photon
-            T, numbers = part._energy_quadrature(k, _TOP_KEV)
+            T, numbers = part._energy_quadrature(k, TOP_KEV)
             can_emit = k < T
-            T, numbers = jnp.where(can_emit, T, _TOP_KEV), jnp.where(can_emit, numbers, 0.0)
-            k = jnp.where(can_emit, k, _TOP_KEV / 2)
-            along_T = jnp.log(T / nodes[0, 0]) / jnp.log(nodes[-1, 0] / nodes[0, 0])
-            along_k = (jnp.arcsinh(jnp.log(k / (T - k)) / _SCALE) - _LOW) / (_HIGH - _LOW)
-            indices = (
-                (_ENERGIES - 1) * jnp.clip(along_T, 0, 1),
-                (BLOCK - 1) * jnp.clip(along_k, 0, 1),
-            )
-            values = jnp.exp(splines.section(coefficients, jnp.zeros(T.shape, int), *indices))
-            weights = numbers * _scaling(slowing, T, k, thickness)
-            values *= weights[:, None]
-            if thickness is not None:
-                by_energy = linear_matrix(jnp.log(table.energies), jnp.log(T))
-                shape = jnp.einsum(
-                    "nt,nf,tabf->nab", by_energy, linear_matrix(_FRACTIONS, k / T), shapes
-                )
-                max_depth = jnp.minimum(jnp.exp(by_energy @ jnp.log(table.max_depth)), thickness)
-                escape = jax.vmap(slab.escape, (None, None, 0, None))
-                escaping = escape(attenuation[None], theta, max_depth, thickness)[:, 0]
-                values *= jnp.sum(shape * escaping, axis=2)
-            spectra = jnp.stack([jnp.ones_like(T), outside_domain(T, k), T < ROUGH_KEV]) @ values
+            T, numbers = jnp.where(can_emit, T, TOP_KEV), jnp.where(can_emit, numbers, 0.0)
+            k = jnp.where(can_emit, k, TOP_KEV / 2)
+            scaling, values = beams.factors(T, k, attenuation)
+            weights = numbers * scaling
+            parts = jnp.stack([jnp.ones_like(T), outside_domain(T, k), T < ROUGH_KEV])
+            spectra = parts @ (values * weights[:, None])
             return spectra, jnp.stack([jnp.sum(weights), weights @ alternating_signs(len(T))])
 
         spectra, integrals = jax.lax.map(jax.checkpoint(of_photon), photons)
         return jnp.moveaxis(spectra, 1, 0), integrals.T
+
+
+def require_smooth(processes: ProcessSum) -> None:
+    if all(process.support is not Support.SMOOTH for process in processes):
+        raise ValueError(
+            "the spectrum of a distribution is interpolated in its logarithm, and needs a "
+            'process that reaches k = T: add "nuclear" to processes'
+        )
 
 
 def checked_parts(electrons: Distribution, has_directions: bool) -> list[tuple[Any, Any]]:
@@ -133,7 +183,7 @@ def checked_parts(electrons: Distribution, has_directions: bool) -> list[tuple[A
     return [(part, factor / total) for part, factor in prepared]
 
 
-def _require_emission(table: _Table) -> None:
+def _require_emission(table: Table) -> None:
     if is_traced(table):
         return
     totals = np.asarray(table.emitted).sum(axis=2)
@@ -142,6 +192,20 @@ def _require_emission(table: _Table) -> None:
             "the spectrum of a distribution is interpolated in its logarithm, so the processes "
             'must emit at every photon energy and angle: add "nuclear" to processes, or use beams'
         )
+
+
+def tabulated(
+    target: ThickTarget, energies: Any, thickness: Any, theta: Any, progress: bool | None
+) -> Table:
+    """The spectra of beams whose energies are evenly spaced in their logarithm."""
+
+    def of_energy(T: Any) -> Table:
+        path = target.follow(T, theta, thickness)
+        return Table(T, emitted(target.radiators, path, T * _FRACTIONS), jnp.sum(path.lengths))
+
+    table = map_rows(of_energy, energies, "energies", progress)
+    _require_emission(table)
+    return table
 
 
 def spectrum(
@@ -154,13 +218,7 @@ def spectrum(
     checks.require(
         omitted < _NEGLIGIBLE, "the fraction of the energy above 500 MeV", omitted, "", wanted
     )
-
-    def of_energy(T: Any) -> _Table:
-        path = target.follow(T, theta, thickness)
-        return _Table(T, emitted(target.radiators, path, T * _FRACTIONS), jnp.sum(path.lengths))
-
-    table = map_rows(of_energy, energies, "energies", progress)
-    _require_emission(table)
+    table = tabulated(target, energies, thickness, theta, progress)
     arguments = part, table, target.medium.slowing, thickness, photons, theta
     spectra, integrals = _call(_Fold(), *arguments, is_heavy=True)
     part._warn_if_quadrature_is_coarse(photons[0], *integrals)
