@@ -50,7 +50,9 @@ PER_BOHR = Unit("1/bohr", (("m**-1", _BOHR_M), ("keV*s/m", 1 / (ALPHA * _MC))), 
 PER_LENGTH = Unit("1/bohr", PER_BOHR.forms[:1], is_atomic=True)  # not as a momentum
 PER_BOHR3 = Unit("1/bohr^3", (("m**-3", _BOHR_M**3),), is_atomic=True)
 PER_M3 = Unit("m^-3", (("m**-3", 1.0),))
+PER_M3_KEV = Unit("m^-3 keV^-1", (("m**-3/keV", 1.0), ("keV**-1", 1.0)))
 CM = Unit("cm", (("cm", 1.0),))
+CM2 = Unit("cm^2", (("cm**2", 1.0),))
 G_CM2 = Unit("g/cm^2", (("g/cm**2", 1.0),))
 G_CM3 = Unit("g/cm^3", (("g/cm**3", 1.0),))
 MC = Unit("m c", (("", 1.0), ("keV*s/m", 1 / _MC)))

@@ -1,7 +1,7 @@
 """Analytic electron distributions."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
 import jax
@@ -12,19 +12,21 @@ from jax import Array
 from .._inputs import checks, units
 from .._numerics.elementary import exprel
 from .._numerics.quadrature import gauss_legendre
-from .._runtime.device.tracing import is_traced
+from .._runtime.device.tracing import array_module, is_traced
 from .._runtime.pytree import STATIC, pytree, with_attributes
 from .._runtime.user_code import WithDigest
-from ..constants import ELECTRON_KEV
+from ..constants import ELECTRON_KEV, HIGHEST_KEV
 from ..theory.kinematics import kinetic_kev, momentum
 from .base import Distribution, HasDensity, Integration
 from .parameters import as_leaf
+from .quadrature import volume_per_kev
 from .separable import Isotropic, Separable
 
 _E_FOLDS = 42.0  # an exponential tail is truncated after this many e-folds
 _COLDEST_KEV = 1e-30  # cold enough to emit nothing, but the normalization does not underflow
 E_FOLDS_TO_UNDERFLOW = 600.0
 _MAX_E_FOLDS = 1.1 * E_FOLDS_TO_UNDERFLOW  # beyond `reach_kev`, but exp() is still finite
+_THINNEST_PART = 1e-9  # of a broken power law, as a fraction of its range in ln T
 
 
 def _capped(e_folds: Array) -> Array:
@@ -98,8 +100,118 @@ class PowerLaw(HasDensity, Isotropic):
         norm = self.min_kev * span * exprel((1.0 - self.index) * span)
         per_kev = (T / self.min_kev) ** -self.index / norm
         inside = (self.min_kev * (1 - 1e-12) < T) & (self.max_kev * (1 + 1e-12) > T)
-        shell = 4 * jnp.pi * p * jnp.sqrt(1 + p * p)  # volume of momentum space per m c^2 of energy
-        return self.density * inside * per_kev * ELECTRON_KEV / shell
+        return self.density * inside * per_kev / volume_per_kev(p)
+
+
+@pytree
+@dataclass(frozen=True)
+class BrokenPowerLaw(HasDensity, Distribution):
+    """Isotropic electrons whose dn/dT is a continuous power law with two spectral indices.
+
+    Each parameter is a scalar. If the break lies outside the limits, only one index applies.
+
+    Args:
+        density: The density of all the electrons in m^-3.
+        index, upper_index: dn/dT is proportional to T^-index below the break, and to
+            T^-upper_index above it. Each is from -100 to 100.
+        break_kev: The kinetic energy of the break in keV.
+        min_kev, max_kev: The kinetic energies in keV between which there are electrons.
+    """
+
+    density: Any
+    index: Any
+    break_kev: Any
+    upper_index: Any
+    min_kev: Any
+    max_kev: Any
+
+    def f(self, p: Array, xi: Array) -> Array:
+        lower, upper = self._power_laws()
+        return jnp.where(kinetic_kev(p) < lower.max_kev, lower.f(p, xi), upper.f(p, xi))
+
+    def _parts(self) -> tuple[Distribution, ...]:
+        has_own_f = type(self).f is not BrokenPowerLaw.f  # a user's subclass
+        return (self,) if has_own_f else self._power_laws()
+
+    def _power_laws(self) -> tuple[PowerLaw, PowerLaw]:
+        x, factor = BrokenPowerLaw(
+            *(getattr(self, x.name) for x in fields(BrokenPowerLaw))
+        )._prepared()
+        checks.require(x.min_kev > 0, "min_kev", x.min_kev, "keV", "positive")
+        xp = array_module(x)
+        margin = (x.max_kev / x.min_kev) ** _THINNEST_PART
+        joint = xp.clip(x.break_kev, x.min_kev * margin, x.max_kev / margin)
+        below = _log_number(x.index, xp.log(x.min_kev / joint))
+        above = _log_number(x.upper_index, xp.log(x.max_kev / joint))
+        lower, upper = (xp.exp(n - xp.logaddexp(below, above)) for n in (below, above))
+        return (
+            PowerLaw(factor * x.density * lower, x.index, x.min_kev, joint),
+            PowerLaw(factor * x.density * upper, x.upper_index, joint, x.max_kev),
+        )
+
+
+def _log_number(index: Any, span: Any) -> Any:
+    """The logarithm of the integral of x^-index between 1 and exp(span), without overflow."""
+    xp, growth = array_module((index, span)), (1 - index) * span
+    is_flat = abs(growth) < 1e-6
+    size = xp.where(is_flat, 1.0, abs(growth))
+    log_mean = xp.where(
+        is_flat, growth / 2, xp.maximum(growth, 0) + xp.log(-xp.expm1(-size) / size)
+    )
+    return xp.log(abs(span)) + log_mean
+
+
+@pytree
+@dataclass(frozen=True)
+class Kappa(HasDensity, Isotropic):
+    """Isotropic electrons with a thermal core and a power-law tail. Each parameter is a scalar.
+
+    f is proportional to (1 + T / ((kappa - 3/2) temperature_kev))^-(kappa + 1), where T is the
+    relativistic kinetic energy. It tends to `MaxwellJuttner` for a large kappa. Far below 511 keV
+    it is the usual kappa distribution: the mean energy is 3/2 of the temperature, and dn/dT falls
+    as T^-(kappa + 1/2). Far above, dn/dT falls as T^-(kappa - 1).
+
+    Args:
+        density: The electron density in m^-3.
+        temperature_kev: The kinetic temperature in keV.
+        kappa: The index, above 1.5.
+        max_kev: The highest kinetic energy in keV. It matters if kappa is below about 4.
+    """
+
+    density: Any
+    temperature_kev: Any
+    kappa: Any
+    max_kev: Any = HIGHEST_KEV
+
+    def cutoffs(self) -> tuple[Any, ...]:
+        return 0.0, self.max_kev
+
+    def _core_kev(self) -> Any:
+        return (self.kappa - 1.5) * jnp.maximum(self.temperature_kev, _COLDEST_KEV)
+
+    def _e_folds(self, T: Array) -> Array:
+        return (self.kappa + 1) * jnp.log1p(T / self._core_kev())
+
+    def f(self, p: Array, xi: Array) -> Array:
+        # The nodes are uniform in sqrt(T) in the core, and logarithmic in the tail.
+        scale = jax.lax.stop_gradient(self._core_kev() / (self.kappa + 1))
+        length = jnp.arcsinh(jnp.sqrt(self.support(jnp.zeros(()))[1] / scale))
+        nodes, weights = gauss_legendre(96)
+        T, dT = scale * jnp.sinh(length * nodes) ** 2, scale * jnp.sinh(2 * length * nodes) * length
+        norm = (
+            volume_per_kev(momentum(T / ELECTRON_KEV)) * jnp.exp(-self._e_folds(T)) * dT
+        ) @ weights
+        is_inside = kinetic_kev(p) < self.max_kev * (1 + 1e-12)
+        return self.density / norm * is_inside * jnp.exp(-self._e_folds(kinetic_kev(p)))
+
+    def support(self, photon_kev: Array) -> tuple[Any, Any]:
+        # The emission of the tail falls at least as fast as T^(3 - kappa).
+        growth = jnp.expm1(_E_FOLDS / jnp.maximum(self.kappa - 3, 1))
+        end = jax.lax.stop_gradient(photon_kev + (photon_kev + self._core_kev()) * growth)
+        return 0.0, jnp.minimum(end, self.max_kev)
+
+    def decay(self, photon_kev: Array) -> Array:
+        return _capped(self._e_folds(photon_kev))
 
 
 @pytree

@@ -1,7 +1,6 @@
 """The base class of electron distributions, and their sums."""
 
 from dataclasses import dataclass
-from enum import Enum, auto
 from typing import Any, ClassVar, Self
 
 import jax
@@ -11,12 +10,15 @@ from jax import Array
 
 from .._inputs import checks
 from .._inputs.arrays import as_float64
+from .._inputs.checks import Numbers
 from .._runtime.aliases import HasAliases
 from .._runtime.device.tracing import array_module, is_traced
 from .._runtime.pytree import Subclassable, is_jaxbrem_class, pytree, with_attributes
 from .._runtime.user_code import trace_digest
 from ..constants import ELECTRON_KEV
 from ..theory.kinematics import momentum
+from .averages import cell_averages
+from .integration import Integration
 from .parameters import MAY_BE_ZERO, PARAMETERS, as_leaf
 from .quadrature import FINE_ENERGIES, energy_rule, fine_pitch_rule, fine_rule
 from .resolution import warn_if_unresolved
@@ -24,15 +26,6 @@ from .resolution import warn_if_unresolved
 ANISOTROPY = 1e-2  # relative variation of f with the pitch, below which it counts as isotropic
 _SLOWEST_KEV = 1e-9  # the lower limit of the integral for the density
 _LIMITS = "min_kev", "max_kev"
-
-
-class Integration(Enum):
-    """How a distribution is integrated over momentum space."""
-
-    SAMPLED = auto()  # any f between two energies: on a fine grid, with a check of the resolution
-    SEPARABLE = auto()  # a smooth function of p times one of the pitch: by Gauss quadrature
-    CELLS = auto()  # constant on the cells of a grid: cell by cell
-    BEAM = auto()  # a delta function in the energy and the pitch: only over the gyrophase
 
 
 class Distribution(HasAliases, Subclassable):
@@ -74,7 +67,7 @@ class Distribution(HasAliases, Subclassable):
     def __add__(self, other: "Distribution") -> "Sum":
         if not isinstance(other, Distribution):
             return NotImplemented
-        return Sum(self._parts() + other._parts())
+        return Sum(self._summands() + other._summands())
 
     def f(self, p: Array, xi: Array) -> Array:
         """The distribution in m^-3 per (m c)^3, for arrays that broadcast: p in m c, and xi."""
@@ -83,6 +76,19 @@ class Distribution(HasAliases, Subclassable):
     def cutoffs(self) -> tuple[Any, ...]:
         """The kinetic energies in keV at which the distribution starts and ends, if it does."""
         return tuple(getattr(self, name) for name in _LIMITS if hasattr(self, name))
+
+    def on_grid(self, p_edges: Numbers, xi_edges: Numbers) -> Array:
+        """The average of f over each cell of a grid, in m^-3 per (m c)^3, with the axes (p, xi).
+
+        Each cell holds exactly the electrons that lie in it, however narrow the beam or steep the
+        tail. Electrons outside the grid are left out. The result is differentiable, and suits an
+        `EmissionKernel` or a `Tabulated`.
+
+        Args:
+            p_edges: A rising vector of momenta in m c.
+            xi_edges: A rising vector of cosines of the pitch angle.
+        """
+        return cell_averages(populations(self), p_edges, xi_edges)
 
     def support(self, photon_kev: Array) -> tuple[Any, Any]:
         """The range of kinetic energies in keV that contributes to this photon energy."""
@@ -100,7 +106,12 @@ class Distribution(HasAliases, Subclassable):
     def _parameters(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name in PARAMETERS}
 
+    def _summands(self) -> tuple["Distribution", ...]:
+        """The terms that this contributes to a `Sum`."""
+        return (self,)
+
     def _parts(self) -> tuple["Distribution", ...]:
+        """The populations that are integrated separately."""
         return (self,)
 
     def _validity(self) -> Any:
@@ -226,17 +237,24 @@ class Sum(Distribution):
 
     terms: tuple[Distribution, ...]
 
+    def _summands(self) -> tuple[Distribution, ...]:
+        return tuple(x for term in self.terms for x in _checked(term)._summands())
+
     def _parts(self) -> tuple[Distribution, ...]:
         return tuple(part for term in self.terms for part in populations(term))
 
 
-def populations(electrons: Any) -> tuple[Distribution, ...]:
-    """The terms of a sum, or the distribution itself. Anything else raises TypeError."""
+def _checked(electrons: Any) -> Distribution:
     if not isinstance(electrons, Distribution):
         raise TypeError(
             f"expected a distribution, such as MaxwellJuttner, but got {electrons!r:.60}"
         )
-    parts = electrons._parts()
+    return electrons
+
+
+def populations(electrons: Any) -> tuple[Distribution, ...]:
+    """The terms of a sum, or the distribution itself. Anything else raises TypeError."""
+    parts = _checked(electrons)._parts()
     for part in parts:
         if part._integration is not Integration.SAMPLED:
             continue

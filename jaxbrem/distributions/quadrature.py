@@ -21,6 +21,11 @@ NODES_PER_INTERVAL = 3
 _WIDEST_INTERVAL = 1.5  # as a ratio of momenta
 
 
+def volume_per_kev(p: Any) -> Any:
+    """The volume of momentum space per keV of kinetic energy, in (m c)^3. dn/dT is f times this."""
+    return 4 * np.pi * p * (1 + p * p) ** 0.5 / ELECTRON_KEV
+
+
 @cache
 def fine_rule(order: int) -> tuple[Vector, Vector]:
     """Gauss-Legendre nodes and weights on (0, 1), for thousands of nodes."""
@@ -57,14 +62,19 @@ def energy_rule(
     return T, momentum(T / ELECTRON_KEV) * (1 + T / ELECTRON_KEV) * dT / ELECTRON_KEV
 
 
-def subdivided(p_edges: Vector) -> tuple[Vector, np.ndarray]:
-    """Edges that split wide momentum cells into intervals, and the cell of each interval."""
-    first = np.maximum(p_edges[:-1], 0.1 * p_edges[1:] * (p_edges[:-1] == 0))
-    counts = np.ceil(np.log(p_edges[1:] / first) / np.log(_WIDEST_INTERVAL)).astype(int)
+def subdivided(
+    edges: Vector, max_ratio: float = _WIDEST_INTERVAL, first_fraction: float = 0.1
+) -> tuple[Vector, np.ndarray]:
+    """Edges that split wide cells into intervals, and the cell of each interval.
+
+    A cell from 0 is split as if it started at `first_fraction` of its upper edge.
+    """
+    first = np.maximum(edges[:-1], first_fraction * edges[1:] * (edges[:-1] == 0))
+    counts = np.ceil(np.log(edges[1:] / first) / np.log(max_ratio)).astype(int)
     upper_edges = [
-        np.geomspace(a, b, n + 1)[1:] for a, b, n in zip(first, p_edges[1:], counts, strict=True)
+        np.geomspace(a, b, n + 1)[1:] for a, b, n in zip(first, edges[1:], counts, strict=True)
     ]
-    return np.concatenate([p_edges[:1], *upper_edges]), np.repeat(np.arange(len(counts)), counts)
+    return np.concatenate([edges[:1], *upper_edges]), np.repeat(np.arange(len(counts)), counts)
 
 
 def momentum_rule(edges: Array, threshold: Array) -> tuple[Array, Array]:

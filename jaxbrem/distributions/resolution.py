@@ -27,7 +27,7 @@ def _has_spike(lines: Array, step: int) -> Array:
     return jnp.any(stands_out & (middle > 1e-5 * remaining_sum + UNDERFLOW))
 
 
-def _has_unresolved_spike(electrons: Any, k: Array) -> Array:
+def has_unresolved_spike(electrons: Any, k: Array, pitches: int = FINE_PITCHES) -> Array:
     """Whether a scan along a few lines in (p, xi) finds a spike that fits between the samples."""
     min_kev, max_kev = electrons.cutoffs()
     start = jnp.clip(jnp.min(k), min_kev, max_kev)
@@ -38,7 +38,7 @@ def _has_unresolved_spike(electrons: Any, k: Array) -> Array:
     along_energy = jnp.abs(electrons._on_mesh(p, jnp.linspace(-1, 1, 5))).T * p[None] ** 3
     along_pitch = jnp.abs(electrons._on_mesh(p[_SCAN_POINTS // 16 :: _SCAN_POINTS // 8], xi))
     in_energy = _has_spike(along_energy, _SCAN_POINTS // FINE_ENERGIES // 2)
-    return in_energy | _has_spike(along_pitch, _SCAN_POINTS // FINE_PITCHES // 2)
+    return in_energy | _has_spike(along_pitch, _SCAN_POINTS // pitches // 2)
 
 
 @jax.jit
@@ -51,7 +51,7 @@ def _diagnostics(electrons: Any, k: Array, integrals: Array, errors: Array) -> t
     can_emit = jnp.min(k) < electrons.cutoffs()[1]
     worst_error = jnp.max(jnp.abs(errors) / (jnp.abs(integrals) + UNDERFLOW))
     is_missed = jnp.all(integrals == 0) & can_emit & ~may_be_empty
-    return worst_error, _has_unresolved_spike(electrons, k), is_missed
+    return worst_error, has_unresolved_spike(electrons, k), is_missed
 
 
 def _warn(name: str, must_emit: bool, error: Array, has_spike: Array, is_missed: Array) -> None:

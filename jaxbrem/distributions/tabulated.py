@@ -21,6 +21,9 @@ from .cells import cell_volumes, check_cells, checked_edges, checked_grid
 from .parameters import as_leaf
 from .quadrature import momentum_rule, subdivided
 
+_WIDEST_ENERGY_CELL = 1.025  # as a ratio of energies
+_FIRST_ENERGY_CELL = 0.01  # as a fraction of a bin that starts at 0
+
 
 def _edges_around(points: Vector) -> Vector:
     """Cell edges halfway between the points, and half a step beyond the first and last points."""
@@ -79,6 +82,26 @@ class Tabulated(Distribution):
         cosines = np.atleast_1d(as_float64("xi", xi))
         checks.require(np.abs(cosines) <= 1, "xi", cosines, "", "between -1 and 1")
         return cls(p_edges, _pitch_edges(cosines), f)
+
+    @classmethod
+    def over_energy(cls, edges_kev: Numbers, per_kev: Numbers) -> "Tabulated":
+        """Build isotropic electrons from a histogram, in each bin of which dn/dT is constant.
+
+        `edges_kev` is a rising vector of kinetic energies in keV, and `per_kev` holds dn/dT in
+        m^-3 keV^-1 for each bin. Bins are split into cells of at most 2.5 % in energy.
+        """
+        edges = checked_edges("edges_kev", edges_kev, units.KEV, 0, 1e11)
+        values = as_float64("per_kev", per_kev, units.PER_M3_KEV)
+        if values.shape != (len(edges) - 1,):
+            raise ValueError(
+                f"per_kev must have one value for each of the {len(edges) - 1} bins, not the shape "
+                f"{values.shape}. For values at points use an EnergyTable"
+            )
+        checks.require(abs(values) < np.inf, "per_kev", values, "", "finite")
+        energies, bins = subdivided(edges, _WIDEST_ENERGY_CELL, _FIRST_ENERGY_CELL)
+        p_edges, xi_edges = momentum(energies / ELECTRON_KEV), np.array([-1.0, 1.0])
+        densities = values[bins] * np.diff(energies)
+        return cls(p_edges, xi_edges, densities[:, None] / cell_volumes(p_edges, xi_edges))
 
     def cutoffs(self) -> tuple[Any, ...]:
         return kinetic_kev(self.p_edges[0]), kinetic_kev(self.p_edges[-1])

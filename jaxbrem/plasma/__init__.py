@@ -1,7 +1,16 @@
 """Bremsstrahlung from a plasma: cross sections integrated over electron distributions."""
 
-from ..distributions.analytic import Beam, FromFunction, MaxwellJuttner, PowerLaw, Runaway
+from ..distributions.analytic import (
+    Beam,
+    BrokenPowerLaw,
+    FromFunction,
+    Kappa,
+    MaxwellJuttner,
+    PowerLaw,
+    Runaway,
+)
 from ..distributions.base import Distribution, Sum
+from ..distributions.energy_table import EnergyTable
 from ..distributions.tabulated import Tabulated
 from .detectors import binned_emissivity, detector_counts
 from .emission import emissivity, polarization, total_emissivity
@@ -10,9 +19,12 @@ from .summaries import radiative_stopping_power, thermal_gaunt_factor
 
 __all__ = [
     "Beam",
+    "BrokenPowerLaw",
     "Distribution",
     "EmissionKernel",
+    "EnergyTable",
     "FromFunction",
+    "Kappa",
     "MaxwellJuttner",
     "PowerLaw",
     "Runaway",

@@ -45,6 +45,14 @@ class Bins(NamedTuple):
         first, stop = np.searchsorted(edges, limits)
         return cls(edges, first, stop, low <= 0)
 
+    def warn_of_start(self) -> None:
+        """Warn that a bin from 0 has been shortened."""
+        checks.warn(
+            "the number of photons diverges logarithmically at k = 0, so the first bin starts at "
+            f"{self.edges[self.first[self.starts_at_zero][0]]:g} keV: set its lower edge to the "
+            "detector's threshold"
+        )
+
     def intervals(self, chosen: np.ndarray) -> np.ndarray:
         """The indices of the intervals that the chosen bins cover."""
         opened, closed = (np.bincount(x[chosen], None, len(self.edges)) for x in self[1:3])

@@ -33,7 +33,7 @@ def _source_in_bins(source: Source, edges: Vector, views: Any) -> Any:
 
 
 @one_callback()
-def _in_bins(
+def in_bins(
     electrons: Distribution,
     rates: EmissionRates,
     ion_density: Any,
@@ -64,11 +64,7 @@ def _in_bins(
 def _warn_of_bin_from_zero(bins: Bins, from_zero: Array, total: Array) -> None:
     """Warn if `from_zero`, the part of `total` from bins that start at 0, is not negligible."""
     if not is_traced(total) and np.any(np.abs(from_zero) > _NEGLIGIBLE_FRACTION * np.abs(total)):
-        start = bins.edges[bins.first[bins.starts_at_zero][0]]
-        checks.warn(
-            "the number of photons diverges logarithmically at k = 0, so the first bin starts at "
-            f"{start:g} keV: set its lower edge to the detector's threshold"
-        )
+        bins.warn_of_start()
 
 
 @follows_its_data
@@ -98,7 +94,7 @@ def binned_emissivity(
     """
     choice = for_plasma(processes, electron_electron)
     bins, rates = Bins.of(edges_kev), EmissionRates.of(ions, choice, model)
-    binned = _in_bins(electrons, rates, ion_density, bins, np.arange(len(bins.first)), view_angle)
+    binned = in_bins(electrons, rates, ion_density, bins, np.arange(len(bins.first)), view_angle)
     from_zero = binned[0][..., bins.starts_at_zero]
     _warn_of_bin_from_zero(bins, from_zero, from_zero)
     warn_of_result(binned, electrons, rates)
@@ -147,7 +143,7 @@ def detector_counts(
     detected = np.arange(count) if is_traced(matrix) else np.flatnonzero(np.any(matrix, axis=0))
     choice = for_plasma(processes, electron_electron)
     rates = EmissionRates.of(ions, choice, model)
-    binned = _in_bins(electrons, rates, ion_density, bins, detected, view_angle)
+    binned = in_bins(electrons, rates, ion_density, bins, detected, view_angle)
     # NumPy multiplies without copying the response, which is large for thousands of channels.
     counts = binned @ matrix.T
     from_zero = binned[0][..., bins.starts_at_zero] @ matrix.T[bins.starts_at_zero]

@@ -19,13 +19,13 @@ class Mixture:
     """One batch of ions, or a list of batches. For a list, the densities are a list too."""
 
     def __init__(self, ions: Ions) -> None:
-        self._is_list = isinstance(ions, list | tuple)
-        given: Any = ions if self._is_list else [ions]
-        self._targets = list(map(checked_target, given))
-        if not self._targets:
+        self.is_list = isinstance(ions, list | tuple)
+        given: Any = ions if self.is_list else [ions]
+        self.given = list(map(checked_target, given))
+        if not self.given:
             raise ValueError("a plasma needs at least one ion")
         # The integrators need an ion, so protons of density 0 stand in if every batch is empty.
-        self.non_empty = [x for x in self._targets if x.Z.size] or [checked_target("H+")]
+        self.non_empty = [x for x in self.given if x.Z.size] or [checked_target("H+")]
         # Flatten each batch to one axis.
         self.batches = [t if len(t.shape) == 1 else t._flattened() for t in self.non_empty]
 
@@ -34,13 +34,13 @@ class Mixture:
         return sum(target.Z.size for target in self.non_empty)
 
     def _listed(self, ion_density: Any) -> list[Any]:
-        given = ion_density if self._is_list else [ion_density]
+        given = ion_density if self.is_list else [ion_density]
         is_ragged = getattr(given, "dtype", None) == np.dtype(object) and np.ndim(given) > 0
         if not (isinstance(given, list | tuple) or is_ragged):
             given = _DENSITY.convert(given)
-        if getattr(given, "ndim", 1) == 0 or len(given) != len(self._targets):
+        if getattr(given, "ndim", 1) == 0 or len(given) != len(self.given):
             raise ValueError(
-                f"ion_density must list one entry for each of the {len(self._targets)} ions"
+                f"ion_density must list one entry for each of the {len(self.given)} ions"
             )
         return list(map(_DENSITY.convert, given))
 
@@ -48,14 +48,14 @@ class Mixture:
         """Whether the densities have extra axes in front of the batch axes of the ions."""
         return any(
             n.ndim > len(t.shape)
-            for t, n in zip(self._targets, self._listed(ion_density), strict=True)
+            for t, n in zip(self.given, self._listed(ion_density), strict=True)
         )
 
     def densities(self, ion_density: Any, leading_shape: tuple[int, ...] = ()) -> Array:
         """The densities of all ions in m^-3, with the shape `leading_shape` + (ion,)."""
         columns, listed = [], self._listed(ion_density)
         xp = array_module(listed)
-        for target, density in zip(self._targets, listed, strict=True):
+        for target, density in zip(self.given, listed, strict=True):
             shape = leading_shape + target.shape
             if checks.broadcast_shape(ions=shape, ion_density=density.shape) != shape:
                 raise ValueError(
@@ -69,7 +69,7 @@ class Mixture:
                 )
             checked = density * xp.where(_DENSITY.allows(density), 1.0, jnp.nan)
             columns.append(xp.broadcast_to(checked, shape).reshape(*leading_shape, target.Z.size))
-        if not any(target.Z.size for target in self._targets):
+        if not any(target.Z.size for target in self.given):
             columns.append(np.zeros((*leading_shape, 1)))
         return as_jax(xp.concatenate(columns, axis=-1))
 

@@ -175,9 +175,10 @@ class _ThermalPair(Source):
         return jnp.stack([emission, jnp.zeros_like(emission)])
 
 
-def _warn_if_bulk_is_missing(thermal: list[Any], rates: EmissionRates) -> None:
+def warn_if_bulk_is_missing(thermal: list[Any], rates: EmissionRates) -> None:
+    """Warn if these thermal populations are only a few of the free electrons."""
     assert rates.densities is not None
-    thermal_density = sum(source.electrons.density for source in thermal)
+    thermal_density = sum(electrons.density for electrons in thermal)
     free = rates.mixture.free_electron_density(rates.densities)
     if (
         not is_traced((thermal_density, free))
@@ -204,6 +205,6 @@ def sources(electrons: Distribution, rates: EmissionRates) -> list[Source]:
     thermal = [source for source in found.get(False, []) if source.electrons._is_thermal]
     pair_rates = rates.processes.pair_rates()
     if thermal and pair_rates:
-        _warn_if_bulk_is_missing(thermal, rates)
+        warn_if_bulk_is_missing([source.electrons for source in thermal], rates)
     pairs = list(combinations_with_replacement(thermal, 2))
     return on_targets + [_ThermalPair.of(*pair, rate) for rate in pair_rates for pair in pairs]

@@ -18,7 +18,7 @@ from ...processes.lines import Lines
 
 SLOWEST_KEV = 1e-9  # slower electrons are left out
 # If f diverges at p = 0, the emission of electrons below this counts as outside the domain.
-_LOWEST_KEV = 1e-7
+DIVERGENT_KEV = 1e-7
 _NODES = 4  # in each piece of a bin
 _POINTS_IN_CACHE = 2**14
 _LINES_PER_THREAD = 512  # at least
@@ -43,7 +43,7 @@ class Electrons(Protocol):
 
 def _diverges(electrons: Electrons) -> Array:
     """Whether f grows towards p = 0, so that a bin at an edge depends on `SLOWEST_KEV`."""
-    f = jnp.sum(electrons.stencil(jnp.array([[2 * SLOWEST_KEV, _LOWEST_KEV]]))[1], axis=(0, 1))
+    f = jnp.sum(electrons.stencil(jnp.array([[2 * SLOWEST_KEV, DIVERGENT_KEV]]))[1], axis=(0, 1))
     return f[0] > 2 * f[1]
 
 
@@ -59,7 +59,7 @@ def _terms(electrons: Electrons, lines: Lines, nucleus: Array, T: Array, *view: 
     trailing = tuple(range(3 - entries.ndim, 0))
     strength = jnp.expand_dims(jnp.where(emits, 1.0, 0.0) * lines.strength(T), trailing)
     rows = strength * jnp.sum(jnp.expand_dims(weights, trailing) * entries, axis=0)
-    is_outside = (T < _LOWEST_KEV) & _diverges(electrons)
+    is_outside = (T < DIVERGENT_KEV) & _diverges(electrons)
     outside = rows[..., :1] * jnp.expand_dims(is_outside, trailing)
     return jnp.concatenate([rows, outside], axis=-1)
 
