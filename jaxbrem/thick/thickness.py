@@ -84,3 +84,9 @@ def of_filter(given: Any, thickness: Any, name: str) -> tuple[Material, Any]:
     values, is_length = _read(name, thickness)
     material = as_material(given) if np.any(is_length) else as_absorber(given)
     return material, _in_g_cm2(material, values, is_length)
+
+
+def one_layer(pair: Any, name: str) -> tuple[Material, float]:
+    """`of_filter` for a pair of a material and one thickness that is not traced."""
+    material, thickness = of_filter(pair[0], pair[1], f"the thickness of {name}")
+    return material, THICKNESS.scalar(thickness)

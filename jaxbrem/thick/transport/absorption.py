@@ -6,7 +6,7 @@ Up to 800 keV they come from xraydb's tables of Elam, Ravel and Sieber, Radiat. 
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -157,7 +157,7 @@ def _on_common_nodes(species: tuple[Species, ...]) -> tuple[Vector, Vector]:
     return nodes, np.exp([np.interp(nodes, *table) for table in logs])
 
 
-def coefficients(material: Material, photon_kev: Array) -> Array:
+def coefficients(material: Material, photon_kev: Any) -> Array:
     """The mass attenuation coefficient in cm^2/g. It is NaN outside the range of `PHOTON`."""
     nodes, barns = _on_common_nodes(material.species)
     logs = jnp.interp(jnp.log(photon_kev), nodes, jnp.log(BARN_CM2 * material.per_gram @ barns))

@@ -6,7 +6,6 @@ energy.
 """
 
 from dataclasses import dataclass
-from itertools import product
 from typing import Any, NamedTuple
 
 import jax
@@ -17,6 +16,7 @@ from scipy.special import expit
 
 from ..._inputs import checks
 from ..._numerics import splines
+from ..._numerics.interpolation import uniform_stencil
 from ..._runtime.device.calls import call
 from ..._runtime.device.jobs import Unchunked, jitted
 from ..._runtime.device.tracing import is_traced
@@ -28,12 +28,14 @@ from ...processes.combination import ProcessSum
 from . import slab
 from .beams import ThickTarget, map_rows
 from .emission import BLOCK, emitted
-from .slowing import ROUGH_KEV, SLOWEST_KEV, Slowing
+from .slowing import ENERGIES, ROUGH_KEV, SLOWEST_KEV, Slowing, interpolate
 
 TOP_KEV = 5e5  # faster electrons are omitted: their emission cone is too narrow to resolve
 _NEGLIGIBLE = 1e-2  # the fraction of the incident energy that may lie above `TOP_KEV`
-_ENERGIES = 20
+_ENERGIES, _ENERGIES_IN_SLAB = 20, 28
 _ROUNDING = 1e-12  # a bound on the table's rounding error, relative to its softest photons
+_SMOOTH_KEV = 1e4
+_OPAQUE, _MAX_OVERSHOOT = 1e-100, 0.1
 # k / T is tabulated at uniform steps of asinh(logit(k / T) / _SCALE).
 _SCALE = 2.5
 _LOW, _HIGH = np.arcsinh(np.array([-14.0, 10.0]) / _SCALE)
@@ -47,17 +49,32 @@ def _call(function: Any, part: Distribution, *arguments: Any, is_heavy: bool = F
     return call(function, part, *arguments, is_heavy=is_heavy)
 
 
+def penetrating_kev(slowing: Slowing, thickness: Any) -> Array:
+    """The energy whose path is as long as a slab is thick. A spectrum has a kink there."""
+    ranges = interpolate(slowing.csda_range, jnp.asarray(ENERGIES))
+    return jnp.exp(jnp.interp(jnp.log(thickness), jnp.log(ranges), np.log(ENERGIES)))
+
+
 @dataclass(frozen=True)
 class _Bounds:
-    """The table's electron energies, and the fraction of the incident energy above `TOP_KEV`."""
+    """The table's energies, its `kink`, and the fraction of the incident energy above `TOP_KEV`."""
 
-    def __call__(self, part: Any, k: Array) -> tuple[Array, Array]:
+    def __call__(self, part: Any, k: Array, slowing: Slowing, thickness: Any) -> tuple[Any, ...]:
         T, numbers = part._energy_quadrature(jnp.asarray(1e-3), 1e13)
         total_energy = T @ numbers
         omitted = (T * (T > TOP_KEV)) @ numbers / jnp.where(total_energy > 0, total_energy, 1.0)
         low, high = part.cutoffs() or part.support(jnp.max(k))
         low = jnp.clip(jnp.maximum(low, jnp.min(k)), LOWEST_KEV, TOP_KEV / 2)
-        return jnp.geomspace(low, jnp.clip(high, 1.1 * low, TOP_KEV), _ENERGIES), omitted
+        high = jnp.clip(high, 1.1 * low, TOP_KEV)
+        if thickness is None:
+            return jnp.geomspace(low, high, _ENERGIES), jnp.zeros((), int), omitted
+        # One spare step lets the energies shift so that one of them lies at the kink.
+        step = jnp.log(high / low) / (_ENERGIES_IN_SLAB - 2)
+        position = jnp.log(penetrating_kev(slowing, thickness) / low) / step
+        kink = jnp.ceil(position).astype(int)
+        is_inside = (kink >= 3) & (kink < _ENERGIES_IN_SLAB - 3)
+        steps = jnp.where(is_inside, position - kink, 0.0) + np.arange(_ENERGIES_IN_SLAB)
+        return low * jnp.exp(step * steps), jnp.where(is_inside, kink, 0), omitted
 
 
 class Table(NamedTuple):
@@ -72,15 +89,6 @@ def _scaling(slowing: Slowing, T: Array, k: Array, thickness: Any) -> Array:
     return (path if thickness is None else path * thickness / jnp.hypot(path, thickness)) / k
 
 
-def _linear_stencil(nodes: Any, x: Array) -> list[tuple[Array, Array]]:
-    """The two nodes around each x, and the weights of an interpolation that is flat outside."""
-    nodes = jnp.asarray(nodes)
-    index = jnp.clip(jnp.searchsorted(nodes, x, method="compare_all") - 1, 0, len(nodes) - 2)
-    fraction = (x - nodes[index]) / (nodes[index + 1] - nodes[index])
-    inside = jnp.where(fraction < 0, 0.0, jnp.where(fraction > 1, 1.0, fraction))
-    return [(index, 1 - inside), (index + 1, inside)]
-
-
 class BeamSpectra(NamedTuple):
     """The spectrum of a beam of any energy, interpolated in a `Table`."""
 
@@ -90,9 +98,12 @@ class BeamSpectra(NamedTuple):
     theta: Array
     coefficients: Array  # of the logarithm of the emission: (energy, k / T, angle)
     profiles: Array  # the fraction of the emission in each depth bin: (energy, k / T, angle, bin)
+    kink: Any  # the index of the energy whose range is the slab's thickness, or 0 if there is none
 
     @classmethod
-    def of(cls, table: Table, slowing: Slowing, thickness: Any, theta: Array) -> "BeamSpectra":
+    def of(
+        cls, table: Table, slowing: Slowing, thickness: Any, theta: Array, kink: Any
+    ) -> "BeamSpectra":
         nodes = table.energies[:, None]
         totals = table.emitted.sum(axis=2, keepdims=True)
         scalings = _scaling(slowing, nodes, nodes * _FRACTIONS[None], thickness)
@@ -101,38 +112,64 @@ class BeamSpectra(NamedTuple):
         to_splines = splines.from_values(len(nodes)), splines.from_values(BLOCK)
         coefficients = jnp.einsum("it,jf,taf->ija", *to_splines, logs)
         profiles = jnp.moveaxis(table.emitted / totals, 3, 1)
-        return cls(table, slowing, thickness, theta, coefficients, profiles)
+        return cls(table, slowing, thickness, theta, coefficients, profiles, kink)
 
-    def _escaping(self, T: Array, k: Array, attenuation: Array) -> Array:
-        """The fraction that leaves a slab. A linear interpolation keeps the profile positive."""
-        by_energy = _linear_stencil(jnp.log(self.table.energies), jnp.log(T))
-        profile = sum(
-            (energy_weight * photon_weight)[:, None, None] * self.profiles[i, j]
-            for (i, energy_weight), (j, photon_weight) in product(
-                by_energy, _linear_stencil(_FRACTIONS, k / T)
-            )
-        )
-        log_depth = sum(weight * jnp.log(self.table.max_depth)[i] for i, weight in by_energy)
-        max_depth = jnp.minimum(jnp.exp(log_depth), self.thickness)
-        escape = jax.vmap(slab.escape, (0, None, 0, None))
-        coefficients = jnp.broadcast_to(attenuation, T.shape)[:, None]
-        return jnp.sum(
-            profile * escape(coefficients, self.theta, max_depth, self.thickness)[:, 0], 2
-        )
-
-    def factors(self, T: Array, k: Array, attenuation: Any) -> tuple[Array, Array]:
-        """For vectors with k < T, the `_scaling`, and the spectrum over it: (point, angle)."""
+    def _indices(self, T: Array, k: Array) -> tuple[Array, Array]:
+        """The fractional indices of the points in the table."""
         energies = self.table.energies
         along_T = jnp.log(T / energies[0]) / jnp.log(energies[-1] / energies[0])
         along_k = (jnp.arcsinh(jnp.log(k / (T - k)) / _SCALE) - _LOW) / (_HIGH - _LOW)
-        indices = (
-            (len(energies) - 1) * jnp.clip(along_T, 0, 1),
-            (BLOCK - 1) * jnp.clip(along_k, 0, 1),
+        return (len(energies) - 1) * jnp.clip(along_T, 0, 1), (BLOCK - 1) * jnp.clip(along_k, 0, 1)
+
+    def _energy_stencil(self, index: Array, size: int) -> tuple[Array, Array]:
+        """A `uniform_stencil` that stays on one side of the node `kink`."""
+        is_above = index >= self.kink
+        first = jnp.where(is_above, self.kink, 0)
+        count = jnp.where(is_above, len(self.profiles) - self.kink, self.kink + 1)
+        nodes, weights = uniform_stencil(index - first, count, size)
+        return first[None] + nodes, weights
+
+    def escaping(self, T: Array, k: Array, attenuation: Any) -> tuple[Array, Array]:
+        """The fraction of the photons that leave a slab, and its signed error: (point, angle).
+
+        Behind an opaque slab it changes by decades between nodes, so its logarithm is interpolated.
+        """
+        along_T, along_k = self._indices(T, k)
+        rows, weights = self._energy_stencil(along_T, 4)
+        ranges = jnp.exp(jnp.sum(weights * jnp.log(self.table.max_depth)[rows], axis=0))
+        by_depth = jax.vmap(slab.escape, (0, None, 0, None))(
+            jnp.broadcast_to(attenuation, T.shape)[:, None],
+            self.theta,
+            jnp.minimum(ranges, self.thickness),
+            self.thickness,
         )
-        values = jnp.exp(splines.section(self.coefficients, jnp.zeros(T.shape, int), *indices))
-        if self.thickness is not None:
-            values *= self._escaping(T, k, attenuation)
-        return _scaling(self.slowing, T, k, self.thickness), values
+
+        columns = uniform_stencil(along_k, BLOCK)[0]
+        profiles = self.profiles[rows[:, None], columns[None]]
+        logs = jnp.log(jnp.abs(jnp.einsum("ijnab,nab->ijna", profiles, by_depth[:, 0])) + _OPAQUE)
+
+        def weights_of(size: int) -> Array:
+            """The weights of `logs` in an interpolation from this many nodes along each axis."""
+            stencils = self._energy_stencil(along_T, size), uniform_stencil(along_k, BLOCK, size)
+            in_T, in_k = (
+                jnp.sum((wide[:, None] == nodes[None]) * weights[None], axis=1)
+                for wide, (nodes, weights) in zip((rows, columns), stencils, strict=True)
+            )
+            return (in_T[:, None] * in_k[None])[..., None]
+
+        # A polynomial would overshoot where the slab turns from opaque to transparent.
+        linear, *higher = (jnp.sum(weights_of(size) * logs, axis=(0, 1)) for size in (2, 3, 4))
+        spread = jnp.sum(weights_of(2) * jnp.abs(logs - linear[None, None]), axis=(0, 1))
+        margin = _MAX_OVERSHOOT + spread
+        quadratic, cubic = (
+            jnp.exp(linear + margin * jnp.tanh((x - linear) / margin)) for x in higher
+        )
+        return cubic, cubic - quadratic
+
+    def emitted(self, T: Array, k: Array) -> tuple[Array, Array]:
+        """For vectors with k < T, the `_scaling`, and the emission over it: (point, angle)."""
+        logs = splines.section(self.coefficients, jnp.zeros(T.shape, int), *self._indices(T, k))
+        return _scaling(self.slowing, T, k, self.thickness), jnp.exp(logs)
 
 
 @dataclass(frozen=True)
@@ -145,9 +182,16 @@ class _Fold:
     """
 
     def __call__(
-        self, part: Any, table: Table, slowing: Slowing, thickness: Any, photons: Any, theta: Array
+        self,
+        part: Any,
+        table: Table,
+        slowing: Slowing,
+        thickness: Any,
+        photons: Any,
+        theta: Array,
+        kink: Array,
     ) -> tuple[Array, Array]:
-        beams = BeamSpectra.of(table, slowing, thickness, theta)
+        beams = BeamSpectra.of(table, slowing, thickness, theta, kink)
 
         def of_photon(photon: tuple[Array, Any]) -> tuple[Array, Array]:
             k, attenuation = photon
@@ -155,7 +199,9 @@ class _Fold:
             can_emit = k < T
             T, numbers = jnp.where(can_emit, T, TOP_KEV), jnp.where(can_emit, numbers, 0.0)
             k = jnp.where(can_emit, k, TOP_KEV / 2)
-            scaling, values = beams.factors(T, k, attenuation)
+            scaling, values = beams.emitted(T, k)
+            if thickness is not None:
+                values *= beams.escaping(T, k, attenuation)[0]
             weights = numbers * scaling
             parts = jnp.stack([jnp.ones_like(T), outside_domain(T, k), T < ROUGH_KEV])
             spectra = parts @ (values * weights[:, None])
@@ -186,7 +232,9 @@ def checked_parts(electrons: Distribution, has_directions: bool) -> list[tuple[A
 def _require_emission(table: Table) -> None:
     if is_traced(table):
         return
-    totals = np.asarray(table.emitted).sum(axis=2)
+    # At tens of MeV, the faint emission at wide angles can be negative from the series' truncation.
+    is_checked = np.asarray(table.energies) <= max(_SMOOTH_KEV, table.energies[0])
+    totals = np.asarray(table.emitted)[is_checked].sum(axis=2)
     if np.any((totals == 0) | (totals < -_ROUNDING * totals.max(axis=-1, keepdims=True))):
         raise ValueError(
             "the spectrum of a distribution is interpolated in its logarithm, so the processes "
@@ -213,13 +261,14 @@ def spectrum(
 ) -> Array:
     """The three spectra of `_Fold` for one population, multiplied by its density."""
     # The result does not depend on the table's energies, so no derivative flows through them.
-    energies, omitted = _call(_Bounds(), *jax.lax.stop_gradient((part, photons[0])))
+    given = part, photons[0], target.medium.slowing, thickness
+    energies, kink, omitted = _call(_Bounds(), *jax.lax.stop_gradient(given))
     wanted = f"below {_NEGLIGIBLE:g}, because the models end at 100 MeV"
     checks.require(
         omitted < _NEGLIGIBLE, "the fraction of the energy above 500 MeV", omitted, "", wanted
     )
     table = tabulated(target, energies, thickness, theta, progress)
-    arguments = part, table, target.medium.slowing, thickness, photons, theta
+    arguments = part, table, target.medium.slowing, thickness, photons, theta, kink
     spectra, integrals = _call(_Fold(), *arguments, is_heavy=True)
     part._warn_if_quadrature_is_coarse(photons[0], *integrals)
     return spectra * jnp.where(omitted < _NEGLIGIBLE, 1.0, jnp.nan)
