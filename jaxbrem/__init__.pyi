@@ -1,3 +1,4 @@
+from . import diagnostics as diagnostics
 from . import plasma as plasma
 from . import processes as processes
 from . import thick as thick

@@ -23,7 +23,7 @@ def _lagrange_weights(nodes: Any, x: Any) -> Any:
     return xp.prod(xp.where(is_same, 1, (x[None, None] - others) / spacings), axis=0)
 
 
-def uniform_stencil(x: Array, count: int, size: int = 4) -> tuple[Array, Array]:
+def uniform_stencil(x: Array, count: Any, size: int = 4) -> tuple[Array, Array]:
     """Indices and Lagrange weights of the `size` nodes nearest to x, along a new first axis.
 
     The nodes are the integers from 0 to count - 1.

@@ -50,7 +50,7 @@ def _integrals(
         by_node = samples.in_directions()[0, 0] * samples.pieces.volumes[0, 0, :, None, None]
         numbers, in_pitch = by_node[..., 0].sum(axis=0), by_node[..., -2:].sum(axis=0)
         nulls = jnp.concatenate([by_node[..., 0].T @ panels.null_rules(panels.NODES), in_pitch], 1)
-        error = panels.unresolved(panels.relative_to(nulls, numbers)) @ jnp.abs(numbers)
+        error = panels.unresolved(list(nulls.T), numbers) @ jnp.abs(numbers)
         return _summed(numbers, cells[1], shape[1]), error
 
     batch = max(_VALUES_AT_A_TIME // (panels.NODES * rule.xi.size), 1)

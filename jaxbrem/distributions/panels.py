@@ -4,7 +4,7 @@ A cut-off shortens the panel that it lies in, so it is integrated exactly and ha
 the pitch, f is reduced to its Legendre moments on each panel.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -181,15 +181,11 @@ def sampled(electrons: Any, edges_kev: Any, rule: PitchRule | None) -> Samples:
     return _SAMPLERS[electrons._integration](electrons, jnp.asarray(edges_kev), rule)
 
 
-def unresolved(nulls: Array) -> Array:
-    """The estimated relative error of a quadrature, from its relative null sums (last axis).
+def unresolved(nulls: Sequence[Array], number: Array) -> Array:
+    """The estimated relative error of a number of electrons, from its sums with the null rules.
 
     Gauss quadrature is exact to twice the degree of the null rules, so its error is about their
     square. The factor makes the estimate hold for a step.
     """
-    return jnp.minimum(2 * jnp.sum(nulls**2, axis=-1), 1.0)
-
-
-def relative_to(sums: Array, number: Array) -> Array:
-    """Sums along a last axis over the magnitude of a number, which may be 0."""
-    return sums / jnp.where(number == 0, 1.0, jnp.abs(number))[..., None]
+    divisor = jnp.where(number == 0, 1.0, number)
+    return jnp.minimum(2 * sum((x / divisor) ** 2 for x in nulls), 1.0)

@@ -7,8 +7,9 @@ import numpy as np
 from .._inputs import units
 from .._numerics.types import Vector
 from .._runtime.notices import UnitWarning, warn_caller
-from ..plasma import Tabulated
+from ..plasma import EnergyTable, Tabulated
 from . import columns
+from .energy_tables import electrons_over_energy, has_energies
 from .parsing import read_table
 from .table import Table
 from .text import PathName
@@ -67,20 +68,30 @@ def _warn_of_momentum_unit(table: Table) -> None:
         )
 
 
-def read_distribution(path: PathName) -> Tabulated:
-    """Read an electron distribution from a table of the momentum p, the pitch and f.
+def read_distribution(path: PathName) -> Tabulated | EnergyTable:
+    """Read an electron distribution from a table of p, the pitch and f, or of energy and dn/dT.
 
-    The table needs a row for every pair of momentum and pitch. Without a pitch column the
-    distribution is isotropic. Unless the header gives other units, p is in m c and f in m^-3 per (m
-    c)^3. The pitch is a cosine (xi, mu) or an angle (theta, with its unit).
+    A table over energy has the columns energy and dn/dT, or low, high and dn/dT for bins. Unless
+    the header gives other units, they are in keV and in m^-3 keV^-1.
+
+    A table over the momentum p needs a row for every pair of momentum and pitch. Without a pitch
+    column the distribution is isotropic. Unless the header gives other units, p is in m c and f in
+    m^-3 per (m c)^3. The pitch is a cosine (xi, mu) or an angle (theta, with its unit).
 
     Args:
         path: A text file, such as a CSV.
 
     Returns:
-        A `plasma.Tabulated` with a cell around each point.
+        A `plasma.Tabulated` with a cell around each point. A table over energy gives a
+        `plasma.EnergyTable`, or for bins `Tabulated.over_energy`.
     """
     table = read_table(path).named(("p", "xi", "f"), ("p", "f"))
+    if table.find(*_P) is None and has_energies(table):
+        if table.find(*_COSINE, *_ANGLE) is not None:
+            raise ValueError(
+                f"{path} has a pitch, so it needs the columns p and f, and not an energy"
+            )
+        return electrons_over_energy(table)
     p = columns.in_units(table, _P, units.MC)
     f = columns.in_units(table, _F, units.PHASE_DENSITY, has_label=True)
     table.check(p >= 0, table.require(*_P), "must not be negative")

@@ -87,7 +87,7 @@ class EmissionRates:
         values = points * self.observable.size * (4 * self.mixture.count + 6)
         return 1 if device.is_cpu else device.items_in_budget(values)
 
-    def __call__(self, T: Array, *photon: Any) -> Array:
+    def __call__(self, T: Any, *photon: Any) -> Array:
         """The rates for k and theta in m^3 / (s keV sr), or for k alone in m^3 / (s keV).
 
         The axes are (Stokes parameter, ion, point...), with no ion axis if `densities` is set.

@@ -1,0 +1,1 @@
+"""Inference from counts: the Poisson likelihood, fits and unfolding."""
