@@ -15,7 +15,7 @@ from tests.support import ROOT, slow
 
 PUBLIC = {
     f"{module.__name__}.{name}": getattr(module, name)
-    for module in (jb, jb.plasma, jb.processes, jb.thick)
+    for module in (jb, jb.diagnostics, jb.plasma, jb.processes, jb.thick)
     for name in module.__all__
     if not inspect.ismodule(getattr(module, name))
 }

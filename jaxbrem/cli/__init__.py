@@ -12,8 +12,8 @@ from typing import Any
 from cyclopts import App, CycloptsError, Parameter
 
 from ..version import __version__
-from . import compare, emit, fit, ion, jax_cache, spectra, table, thick
-from .finite import NotFinite
+from . import compare, emit, fit, infer, ion, jax_cache, spectra, table, thick
+from .finite import Unreliable
 
 app = App(
     name="jaxbrem",
@@ -31,6 +31,7 @@ for command in (
     emit.emit,
     thick.thick,
     thick.stopping,
+    infer.infer,
     ion.ion,
     fit.fit,
     compare.compare,
@@ -64,7 +65,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             sys.stdout.flush()
         except BrokenPipeError:  # as under `| head`
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        except NotFinite as error:
+        except Unreliable as error:
             failure = error
         except KeyboardInterrupt:
             _report("stopped", "interrupted")

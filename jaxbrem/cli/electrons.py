@@ -15,7 +15,9 @@ if TYPE_CHECKING:
 # The class in `plasma` for each name. Each of its fields, without "_kev", is an option below.
 NAMED = {
     "maxwell": "MaxwellJuttner",
+    "kappa": "Kappa",
     "power-law": "PowerLaw",
+    "broken-power-law": "BrokenPowerLaw",
     "runaway": "Runaway",
     "beam": "Beam",
 }
@@ -28,11 +30,14 @@ class DistributionOptions:
 
     Args:
         density: The electron density, in m^-3.
-        temperature: For maxwell, the temperature, in eV, keV (the default) or MeV.
+        temperature: For maxwell and kappa, the temperature, in eV, keV (the default) or MeV.
         energy: For beam, the kinetic energy; for runaway, the e-folding momentum times c.
-        index: For power-law, the spectral index: dn/dT is proportional to T^(-index).
-        min: For power-law, the lowest kinetic energy.
-        max: For power-law, the highest kinetic energy.
+        kappa: For kappa, its index.
+        index: For the power laws, the spectral index: dn/dT is proportional to T^(-index).
+        min: For the power laws, the lowest kinetic energy.
+        max: For the power laws and kappa, the highest kinetic energy.
+        break_: For broken-power-law, the kinetic energy at which the index changes.
+        upper_index: For broken-power-law, the index above the break.
         pitch_width: For runaway, the spread of pitch angles, in deg unless rad is given (default
             0.1rad).
         pitch_angle: For beam, the angle from the magnetic field, in deg unless rad is given
@@ -42,14 +47,21 @@ class DistributionOptions:
     density: float | None = None
     temperature: str | None = None
     energy: str | None = None
+    kappa: float | None = None
     index: float | None = None
     min: str | None = None
     max: str | None = None
+    break_: str | None = None
+    upper_index: float | None = None
     pitch_width: str | None = None
     pitch_angle: str | None = None
 
     def given(self) -> dict[str, Any]:
-        return {name: value for name, value in asdict(self).items() if value is not None}
+        return {name.rstrip("_"): x for name, x in asdict(self).items() if x is not None}
+
+    def value(self, name: str) -> float | None:
+        """A parameter that is not an energy, or None if it is not given."""
+        return _one_value(name, False, self.given()[name]) if name in self.given() else None
 
     def distribution(self, source: str) -> "Distribution":
         from .. import plasma
@@ -61,7 +73,7 @@ class DistributionOptions:
                 is_energy = parameter.name != name
                 arguments[parameter.name] = _one_value(name, is_energy, given.pop(name))
             elif parameter.default is MISSING:
-                raise ValueError(f"{source} needs --{name}")
+                raise ValueError(f"{source} needs --{name.replace('_', '-')}")
         refuse_options(given, source)
         return kind(**arguments)
 
@@ -80,4 +92,4 @@ def _one_value(name: str, is_energy: bool, text: str | float) -> float:
 
 def refuse_options(names: Iterable[str], source: str) -> None:
     for name in names:
-        raise ValueError(f"--{name.replace('_', '-')} does not apply to {source}")
+        raise ValueError(f"--{name.rstrip('_').replace('_', '-')} does not apply to {source}")

@@ -58,7 +58,7 @@ class DreamOptions:
         run = read_dream(path, lazy=True)
         times = quantities.indices("--time", self.time or ":", run.time.tolist(), _SECONDS)
         radii = quantities.indices("--radius", self.radius or ":", run.radius.tolist(), _METRES)
-        species, densities = (None, None) if ions is None else _ions(ions)
+        species, densities = (None, None) if ions is None else parsed_ions(ions)
         options: dict[str, Any] = {"bulk": not self.no_bulk, "model": model}
         options |= {"ions": species, "ion_density": densities}
 
@@ -79,7 +79,7 @@ def _selected(axes: "_Axes", selection: "Selection") -> list[Any]:
     return [[x[i] for i in selection[name]] if name in selection else x for name, x in axes.items()]
 
 
-def _ions(text: str) -> tuple[list["Ion"], list[Any]]:
+def parsed_ions(text: str) -> tuple[list["Ion"], list[Any]]:
     """Parse --ions into one batch per element, which computes its bare-nucleus term only once."""
     from ..ions.lookup import identify, ion
 
@@ -107,7 +107,7 @@ def _distribution_emission(
     from ..plasma.rates import EmissionRates
     from ..plasma.results import polarization_degree
 
-    species, densities = _ions(ions)
+    species, densities = parsed_ions(ions)
     notes = {"model": model, "electrons": described, "ions": ions}
 
     def emission(
@@ -156,8 +156,8 @@ def emit(
     """The emissivity of a plasma, in photons/(s m^3 keV sr).
 
     Args:
-        source: The electrons: a named distribution (maxwell, power-law, runaway or beam), a file
-            with a table of p, xi and f, or an output file of DREAM.
+        source: The electrons: a named distribution (maxwell, kappa, power-law, broken-power-law,
+            runaway or beam), a table of p, xi and f or of dn/dT, or an output file of DREAM.
         photon: Photon energies, as in 10keV:1MeV:40:log.
         ions: Ions and their densities in m^-3, as in D+=1e20,W20+=1e16. For a DREAM file, the
             default is the ions of the run.

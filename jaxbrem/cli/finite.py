@@ -8,7 +8,11 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-class NotFinite(ArithmeticError):
+class Unreliable(ArithmeticError):
+    """Results were written, but must not be trusted."""
+
+
+class NotFinite(Unreliable):
     """Results are NaN or infinite."""
 
 

@@ -32,9 +32,16 @@ def check_destinations(
     plot: Path | None,
     inputs: Sequence[Path | None] = (),
     out_suffixes: Sequence[str] = TABLES,
+    residuals: Path | None = None,
 ) -> None:
-    """Validate --out and --plot before any computation starts."""
-    for option, path, suffixes in (("--out", out, out_suffixes), ("--plot", plot, FIGURES)):
+    """Validate the output files before any computation starts."""
+    if out is not None and residuals is not None and out.resolve() == residuals.resolve():
+        raise ValueError("--out and --residuals name the same file")
+    for option, path, suffixes in (
+        ("--out", out, out_suffixes),
+        ("--residuals", residuals, out_suffixes),
+        ("--plot", plot, FIGURES),
+    ):
         if path is None:
             continue
         check_destination(option, path, suffixes)

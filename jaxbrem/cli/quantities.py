@@ -158,3 +158,29 @@ def electronvolts(option: str, text: str) -> float:
 
 def femtometres(option: str, text: str) -> float:
     return _value(option, text, {"": 1.0, "fm": 1.0})
+
+
+def seconds(option: str, text: str) -> float:
+    units = {"": 1.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ks": 1e3}
+    return _positive(option, [_value(option, text, units)], "s", False)[0]
+
+
+def centimetres(option: str, text: str) -> float:
+    units = {
+        "": 100.0,
+        "m": 100.0,
+        "cm": 1.0,
+        "km": 1e5,
+        "AU": 1.495978707e13,
+        "pc": 3.0856775815e18,
+    }
+    return _positive(option, [_value(option, text, units)], "cm", False)[0]
+
+
+def energy_range(option: str, text: str) -> tuple[float, float]:
+    """Parse low:high, and return both in keV."""
+    if text.count(":") != 1:
+        raise ValueError(f"{option}: write {text!r} as low:high, as in 10keV:45keV")
+    low, high = (_value(option, part, _KEV) for part in text.split(":"))
+    _warn_if_ambiguous(option, text, _KEV)
+    return low, high

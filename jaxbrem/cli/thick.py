@@ -10,7 +10,7 @@ from cyclopts import Parameter
 
 from ..files.destinations import DATASETS
 from . import quantities
-from .electrons import NAMED, DistributionOptions
+from .electrons import NAMED, DistributionOptions, refuse_options
 from .options import chosen_processes
 from .output import Out, check_destinations, output_dataset
 
@@ -51,7 +51,7 @@ class MaterialOptions:
             options["temperature_kev"] = quantities.only(option, temperatures)
         if "=" not in text:
             return Material(text, **options)
-        pairs = _pairs("the material", text, "W=0.9,Re=0.1")
+        pairs = named_pairs("the material", text, "W=0.9,Re=0.1")
         if len(dict(pairs)) < len(pairs):
             raise ValueError(f"the material {text} lists a component twice")
         amounts = {x: quantities.only(x, quantities.numbers(x, n, zero=True)) for x, n in pairs}
@@ -66,11 +66,15 @@ class IncidentOptions:
     Args:
         energy: Kinetic energies, as a value, a list or a range. For runaway, the e-folding
             momentum times c.
-        electrons: The distribution: beam, runaway, power-law or maxwell.
-        index: For power-law, the spectral index: dn/dT is proportional to T^(-index).
-        min: For power-law, the lowest kinetic energy.
-        max: For power-law, the highest kinetic energy.
-        temperature: For maxwell, the temperature.
+        electrons: The distribution: beam, runaway, power-law, broken-power-law, maxwell, kappa, or
+            a file with a table of it.
+        index: For the power laws, the spectral index: dn/dT is proportional to T^(-index).
+        min: For the power laws, the lowest kinetic energy.
+        max: For the power laws and kappa, the highest kinetic energy.
+        break_: For broken-power-law, the kinetic energy at which the index changes.
+        upper_index: For broken-power-law, the index above the break.
+        temperature: For maxwell and kappa, the temperature.
+        kappa: For kappa, its index.
     """
 
     energy: str | None = None
@@ -78,7 +82,10 @@ class IncidentOptions:
     index: float | None = None
     min: str | None = None
     max: str | None = None
+    break_: str | None = None
+    upper_index: float | None = None
     temperature: str | None = None
+    kappa: float | None = None
 
     def given(self) -> dict[str, Any]:
         return {name: x for name, x in vars(self).items() if x is not None and name != "electrons"}
@@ -86,16 +93,28 @@ class IncidentOptions:
     def parsed(self) -> Any:
         """A list of energies, or a distribution."""
         if self.electrons not in NAMED:
-            raise ValueError(f"--electrons {self.electrons}: choose one of {', '.join(NAMED)}")
+            if not Path(self.electrons).is_file():
+                raise ValueError(
+                    f"--electrons {self.electrons}: choose one of {', '.join(NAMED)}, or a file"
+                )
+            from ..files.distributions import read_distribution
+
+            refuse_options(self.given(), "a file")
+            return read_distribution(self.electrons)
         if self.electrons == "beam" and list(self.given()) == ["energy"]:
             return quantities.energies("--energy", str(self.energy))
         return DistributionOptions(density=1.0, **self.given()).distribution(self.electrons)
 
     def __str__(self) -> str:
-        return ", ".join([self.electrons, *(f"{name} {x}" for name, x in self.given().items())])
+        return ", ".join(
+            [
+                Path(self.electrons).name,
+                *(f"{name.rstrip('_')} {x}" for name, x in self.given().items()),
+            ]
+        )
 
 
-def _pairs(option: str, text: str, example: str) -> list[tuple[str, str]]:
+def named_pairs(option: str, text: str, example: str) -> list[tuple[str, str]]:
     """Parse name=value pairs. Names may contain commas, as in "Glass, Lead". Values may not."""
     pair = r"([^=]+)=([^,=]*)(?:,(?=.)|$)"
     if not re.fullmatch(f"(?:{pair})+", text):
@@ -106,7 +125,7 @@ def _pairs(option: str, text: str, example: str) -> list[tuple[str, str]]:
 def _filters(text: str | None) -> list[tuple["Material", float]]:
     from ..thick.thickness import of_filter
 
-    pairs = [] if text is None else _pairs("--filters", text, "Al=2mm,Cu=0.5g/cm2")
+    pairs = [] if text is None else named_pairs("--filters", text, "Al=2mm,Cu=0.5g/cm2")
     return [of_filter(name, size, "--filters") for name, size in pairs]
 
 
@@ -156,7 +175,7 @@ def thick(
             distribution of electrons, electron cannot be chosen alone.
         plot: A PNG, SVG or PDF file for a figure.
     """
-    check_destinations(out, plot, out_suffixes=DATASETS)
+    check_destinations(out, plot, [Path(incident.electrons)], DATASETS)
     source = incident.parsed()
     axes = _axes(source, photon, angle)
     import numpy as np

@@ -1,0 +1,182 @@
+"""The options of `jaxbrem infer` that describe the detector and what it sees."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from cyclopts import Parameter
+
+from . import quantities
+from .emit import parsed_ions
+from .options import chosen_processes
+from .thick import MaterialOptions, named_pairs
+
+if TYPE_CHECKING:
+    from ..diagnostics import Detector
+    from ..files.counts import MeasuredCounts
+
+_FITS_SUFFIXES = (".rmf", ".rsp", ".fits", ".fit", ".fts", ".arf")
+
+
+def given_options(options: Any) -> dict[str, Any]:
+    return {name: x for name, x in vars(options).items() if x is not None}
+
+
+def _refuse(options: Any, names: Sequence[str], reason: str) -> None:
+    for name in names:
+        if getattr(options, name) is not None:
+            raise ValueError(f"--{name} {reason}")
+
+
+@Parameter(name="*", group="Detector")
+@dataclass(frozen=True, kw_only=True)
+class DetectorOptions:
+    """The response, and the factors that multiply it.
+
+    Args:
+        response: An OGIP response matrix (RMF), a text table of the response, or "ideal" for one
+            count per photon.
+        arf: An OGIP file of the effective area, for --response.
+        crystal: In place of --response, a crystal and its thickness, as in CdTe=2mm. This response
+            leaves out Compton scattering.
+        fwhm: The crystal's resolution, as the full width at half maximum.
+        filters: Absorbers in front of the crystal, as in Al=2mm,Cu=0.5g/cm2.
+        exposure: The live time in s, unless the table has a column for it.
+        distance: The distance to the source, in m (the default), cm, km, AU or pc, for a response
+            in cm^2.
+        scale: Any further factor, such as the observed volume in m^3 times the solid angle in sr.
+    """
+
+    response: str | None = None
+    arf: Path | None = None
+    crystal: str | None = None
+    fwhm: str | None = None
+    filters: str | None = None
+    exposure: str | None = None
+    distance: str | None = None
+    scale: str | None = None
+
+    def files(self) -> list[Path | None]:
+        return [None if self.response in (None, "ideal") else Path(str(self.response)), self.arf]
+
+    def seconds(self) -> float | None:
+        return None if self.exposure is None else quantities.seconds("--exposure", self.exposure)
+
+    def factor(self, is_per_steradian: bool) -> float:
+        """The product of --scale and of the fraction of the emission that falls on 1 cm^2."""
+        scale = quantities.only("--scale", quantities.numbers("--scale", self.scale or "1"))
+        if self.distance is None:
+            return scale
+        area = quantities.centimetres("--distance", self.distance) ** 2
+        return scale / area / (1 if is_per_steradian else 4 * math.pi)
+
+    def detector(self, counts: "MeasuredCounts") -> "Detector":
+        """The detector, with one channel for each row of the table."""
+        from ..diagnostics import Detector, read_response
+        from ..diagnostics.detectors.matching import matched
+        from ..diagnostics.detectors.ogip import is_fits
+        from ..files.energy_tables import read_response_table
+
+        if (self.response is None) == (self.crystal is None):
+            raise ValueError("give either --response or --crystal")
+        if self.crystal is None:
+            _refuse(self, ("fwhm", "filters"), "applies to --crystal: a response has its own")
+        path = self.files()[0]
+        if path is not None and (
+            self.arf is not None or is_fits(path) or path.suffix.lower() in _FITS_SUFFIXES
+        ):
+            return matched(read_response(path, self.arf), counts)
+        _refuse(self, ["arf"], "needs a response matrix (RMF) as --response")
+        if path is not None:
+            return matched(Detector(*read_response_table(path)), counts)
+        if counts.edges_kev is None:
+            raise ValueError(
+                f"{counts.path} needs the channels' edges, as the columns low and high"
+            )
+        if self.crystal is None:
+            return matched(Detector(counts.edges_kev), counts)
+        if self.fwhm is None:
+            raise ValueError("--crystal needs --fwhm")
+        fwhm = quantities.only("--fwhm", quantities.energies("--fwhm", self.fwhm, zero=True))
+        filters = [] if self.filters is None else named_pairs("--filters", self.filters, "Al=2mm")
+        crystal = dict(named_pairs("--crystal", self.crystal, "CdTe=2mm"))
+        return matched(Detector.photopeak(counts.edges_kev, crystal, fwhm, filters), counts)
+
+
+class Source(NamedTuple):
+    """A prepared view with its other arguments."""
+
+    counts: Callable[[Any], Any]  # of a distribution, whose density is the number for a target
+    matrix: Callable[[Any, float | None], Any]  # of the cells' edges and a pitch width
+
+
+@Parameter(name="*", group="Source")
+@dataclass(frozen=True, kw_only=True)
+class SourceOptions:
+    """A plasma, or a thick target.
+
+    Args:
+        ions: For a plasma, its ions and their densities in m^-3, as in D+=1e20,W20+=1e16.
+        view: For a plasma, the angle between the photons and the magnetic field, in deg or rad
+            (default 90deg). "all" integrates over directions.
+        target: For a thick target, its material, as for the command thick.
+        angle: For a target, the photons' angle from the beam. Without it, the emission is
+            integrated over all directions.
+        thickness: For a target, the thickness of a slab. Without it, the medium is infinite.
+        processes: The emission processes to sum, as for the command emit (default all).
+        model: The cross-section model (default auto).
+    """
+
+    ions: str | None = None
+    view: str | None = None
+    target: str | None = None
+    angle: str | None = None
+    thickness: str | None = None
+    processes: str | None = None
+    model: str | None = None
+
+    def direction(self) -> float | None:
+        """The angle in radians, or None for all directions."""
+        if (self.ions is None) == (self.target is None):
+            raise ValueError("give either --ions for a plasma, or --target for a thick target")
+        if self.target is None:
+            _refuse(self, ("angle", "thickness"), "applies to --target")
+            option, text = "--view", self.view or "90"
+        else:
+            _refuse(self, ["view"], "applies to a plasma: for a target use --angle")
+            option, text = "--angle", self.angle or "all"
+        if text.strip().lower() == "all":
+            return None
+        return math.radians(quantities.only(option, quantities.angles(option, text)))
+
+    def process_names(self) -> tuple[str, ...]:
+        return chosen_processes(self.processes or "all", takes_lines=self.target is None)
+
+    def prepared(
+        self, detector: "Detector", breaks_kev: Sequence[float], is_isotropic: bool
+    ) -> Source:
+        from ..diagnostics import PointView, TargetView
+
+        options: dict[str, Any] = {
+            "processes": self.process_names(),
+            "model": self.model or "auto",
+            "breaks_kev": breaks_kev,
+        }
+        if self.target is not None:
+            material = MaterialOptions().material(self.target)
+            target = TargetView(detector, material, self.direction(), self.thickness, **options)
+            return Source(lambda x: x.density * target(x), lambda edges, _: target.matrix(edges))
+        ions, densities = parsed_ions(str(self.ions))
+        # The integral over all directions is quicker to prepare, and serves isotropic electrons.
+        angle = None if is_isotropic else self.direction()
+        factor = 1.0 if angle == self.direction() else 1 / (4 * math.pi)
+        plasma = PointView(detector, ions, angle, **options)
+        return Source(
+            lambda x: factor * plasma(x, densities),
+            lambda edges, width: factor * plasma.matrix(edges, densities, width),
+        )
+
+
+NO_DETECTOR, NO_SOURCE = DetectorOptions(), SourceOptions()
