@@ -127,6 +127,12 @@ class Samples(NamedTuple):
     f: Array  # (pair, panel, node)
     pitch: Array | None  # (pair, pitch panel, moment)
 
+    def over_directions(self) -> Array:
+        """The integral of f over the directions, with the axes (pair, panel, node)."""
+        if self.pitch is None:
+            return self.f[..., 0].sum(axis=-1)
+        return self.f * self.pitch[..., 0].sum(axis=-1)[:, None, None]
+
     def in_directions(self) -> Array:
         """f with the axes (pair, panel, node, pitch panel, moment)."""
         return self.f if self.pitch is None else self.f[..., None, None] * self.pitch[:, None, None]

@@ -58,9 +58,9 @@ class _SmoothRates:
             T = k + (self._scale * np.sinh(self._roots)) ** 2
             p = momentum(T / ELECTRON_KEV)
             at_nodes = rates(T[:, None], np.full((1, 1), k), _photon_angles(p))
-            return [k * np.asarray(x) for x in _on_angle_grid(p, np.asarray(at_nodes)[0])]
+            return [k * np.asarray(x).swapaxes(0, 1) for x in _on_angle_grid(p, np.asarray(at_nodes)[0])]
 
-        # The axes are (photon, ion, energy, angle).
+        # The axes are (photon, energy, ion, angle).
         self._total, self._by_angle = map(
             np.array, zip(*map(of_photon, np.exp(self._logs)), strict=True)
         )
@@ -78,14 +78,15 @@ class _SmoothRates:
         count, roots = len(rule.k), self._root(np.maximum(rule.T - rule.k, 0))
         in_k = interpolation_matrix(self._logs, np.log(rule.k).ravel(), _STENCIL)
         in_root = interpolation_matrix(self._roots, roots.ravel(), _STENCIL)
-        used = np.flatnonzero(in_k.any(axis=0))
+        first, last = np.flatnonzero(in_k.any(axis=0))[[0, -1]]
+        used, size = slice(first, last + 1), last + 1 - first
         weights = (rule.in_photon / rule.k)[..., None] * rule.in_energy[..., None, :]
         by_photon = weights.reshape(-1, MOMENTS, 1) * in_k[:, None, used]
-        by_photon = by_photon.reshape(count, -1, MOMENTS * len(used)).swapaxes(1, 2)
+        by_photon = by_photon.reshape(count, -1, MOMENTS * size).swapaxes(1, 2)
         matrix = (by_photon @ in_root.reshape(count, -1, _ENERGIES)).reshape(
-            count, MOMENTS, len(used), -1
+            count, MOMENTS, size, -1
         )
-        return np.moveaxis(np.tensordot(matrix, coarse[used], ((2, 3), (0, 2))), 2, 0)
+        return np.moveaxis(np.tensordot(matrix, coarse[used], 2), 2, 0)
 
     def projector(self, angle_weights: Vector | None) -> Callable[[Entries], Vector]:
         coarse = self._total if angle_weights is None else self._by_angle @ angle_weights

@@ -74,7 +74,14 @@ class Kernel(NamedTuple):
             np.linalg.norm(coefficients[..., 0, :, TERMS:MOMENTS], axis=-1),
             np.abs(coefficients[..., 0, :, 0]),
         )
-        return cls(coefficients[..., :TERMS, :, :TERMS].copy(), np.stack(bounds, axis=-1))
+        return cls(coefficients[..., :TERMS, :, :TERMS], np.stack(bounds, axis=-1))
+
+    def empty_like(self, entries: int) -> "Kernel":
+        """Room for a kernel like this one with that many entries."""
+        return Kernel._make(
+            np.empty((*x.shape[:axis], entries, *x.shape[axis + 1 :]))
+            for x, axis in zip(self, (-4, -3), strict=True)
+        )
 
     def summed(self, densities: Vector) -> "Kernel":
         """The kernel of the mixture, which then counts as one ion of unit density."""
@@ -92,8 +99,8 @@ class Kernel(NamedTuple):
             flat = _in_terms_of(pitch, values).ravel()
             values = (values.reshape(-1, len(flat)) @ flat).reshape(*values.shape[:3], 1, 1)
             factors = pitch_remainders if bounds.shape[2] > 1 else pitch_remainders.sum(0)[None]
-            diagonal = (factors[..., None] * np.eye(3)[None]).reshape(-1, 3)
-            bounds = (bounds.reshape(-1, len(diagonal)) @ diagonal).reshape(*bounds.shape[:2], 1, 3)
+            by_kind = [bounds[..., i] @ factors[:, i] for i in range(factors.shape[1])]
+            bounds = jnp.stack(by_kind, axis=-1)[:, :, None]
         by_entry = densities @ _contracted(values, energy[grid.entry_panel])
         errors = densities @ _contracted(bounds, remainders[grid.entry_panel])
         T = jnp.sqrt(jnp.prod(grid.panel_kev, axis=1))[grid.entry_panel]

@@ -130,7 +130,7 @@ class LineKernel(NamedTuple):
     def _over_directions(self, samples: Samples, shapes: Array | None) -> Array:
         """The integral of f times the angular shape: (nucleus, pair, panel, node)."""
         if shapes is None:
-            total = samples.in_directions()[..., 0].sum(axis=-1)
+            total = samples.over_directions()
             return jnp.broadcast_to(total, (len(self.nuclei), *total.shape))
         if samples.pitch is None:
             lower, upper = (

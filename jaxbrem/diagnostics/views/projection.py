@@ -96,20 +96,17 @@ def kernels(
     grid: EnergyGrid, projectors: Sequence[Projector], block: int, progress: bool | None
 ) -> list[Kernel]:
     """Each projector's kernel. All blocks have one size, so that nothing is compiled twice."""
-    count, found = len(grid.entry_panel), []
-    columns = np.c_[grid.intervals[grid.entry_interval], grid.intervals[grid.entry_interval + 1]]
-    columns = np.c_[columns, grid.panel_kev[grid.entry_panel]]
-    padded = np.pad(columns, ((0, -count % block), (0, 0)), "edge")
-    for rows in tracked(list(padded.reshape(-1, block, 4)), "view", progress):
-        entries = Entries(*rows.T[..., None, None])
-        found.append([Kernel.of(project(entries)) for project in projectors])
-
-    def joined() -> Kernel:
-        values, bounds = zip(*(parts.pop(0) for parts in found), strict=True)
-        kept = count - block * (len(found) - 1)
-        return Kernel(
-            on_device(np.concatenate([*values[:-1], values[-1][..., :kept, :, :, :]], axis=-4)),
-            on_device(np.concatenate([*bounds[:-1], bounds[-1][..., :kept, :, :]], axis=-3)),
-        )
-
-    return [joined() for _ in projectors]
+    count, interval = len(grid.entry_panel), grid.entry_interval
+    columns = np.c_[
+        grid.intervals[interval], grid.intervals[interval + 1], grid.panel_kev[grid.entry_panel]
+    ]
+    found: dict[int, Kernel] = {}
+    for start in tracked(range(0, count, block), "view", progress):
+        rows = np.minimum(start + np.arange(block), count - 1)
+        for index, project in enumerate(projectors):
+            part = Kernel.of(project(Entries(*columns[rows].T[..., None, None])))
+            if index not in found:
+                found[index] = part.empty_like(count)
+            found[index].values[..., rows, :, :, :] = part.values
+            found[index].bounds[..., rows, :, :] = part.bounds
+    return [on_device(found.pop(index)) for index in range(len(projectors))]
