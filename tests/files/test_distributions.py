@@ -67,3 +67,47 @@ def test_readings_that_are_in_doubt_are_named(read):
         read("p (MeV/c),xi,f (m^-3)")
     with pytest.warns(jb.UnitWarning, match="read as the cosine"):
         read("p,pitch,f", pitch=[0.1, 0.2, 0.3])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "energy,dn/dT\n20,5e6\n100,2e6\n",
+        "E (MeV);dN/dE (cm^-3 MeV^-1)\n0,1;2e3\n0,02;5e3\n",
+        "T_keV dn_dT_m_3_kev_1\n20 5e6\n100 2e6\n",
+    ],
+)
+def test_a_table_over_energy(text, tmp_path):
+    (path := tmp_path / "electrons.csv").write_text(text)
+    table = jb.read_distribution(path)
+    assert (table.energy_kev.tolist(), table.per_kev.tolist()) == ([20, 100], [5e6, 2e6])
+
+
+def test_a_histogram_over_energy_may_have_gaps(tmp_path):
+    (path := tmp_path / "electrons.csv").write_text("low,high,dn/dT\n50,60,3\n0,10,1\n10,30,2\n")
+    assert float(jb.read_distribution(path).density) == pytest.approx(80, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("energy,f\n20,5\n100,2\n", "needs a column 'dn/dT'"),
+        ("energy,dn/dT\n20,5\n20,2\n", "repeats an energy"),
+        ("energy,dn/dT\n20,5\n30,-2\n", "must not be negative"),
+        (
+            "low,high,dn/dT\n10,30,5\n20,40,2\n",
+            "line 3, column 'low': '20' lies inside another bin",
+        ),
+        ("energy,xi,dn/dT\n20,0,5\n30,0,2\n", "has a pitch"),
+    ],
+)
+def test_a_bad_table_over_energy_is_refused(text, message, tmp_path):
+    (path := tmp_path / "electrons.csv").write_text(text)
+    with pytest.raises(ValueError, match=message):
+        jb.read_distribution(path)
+
+
+def test_an_energy_in_mev_leaves_the_unit_of_dn_dt_ambiguous(tmp_path):
+    (path := tmp_path / "electrons.csv").write_text("E (MeV),dn/dE\n1,5\n2,2\n")
+    with pytest.warns(jb.UnitWarning, match="is read as per keV"):
+        jb.read_distribution(path)

@@ -3,7 +3,8 @@
 A photon is absorbed at the depth z with the density tau exp(-mu z). If it ionizes a K shell, the
 atom may emit a K X-ray, which leaves through a face with the probability E2(mu_K d) / 2. Here d is
 the distance to that face, and E2 the exponential integral. Rayleigh scattering deposits nothing and
-hardly deflects, so it is not counted in mu. The atomic data are xraydb's.
+hardly deflects, so it is not counted in mu. The atomic data are xraydb's, except for xraylib's
+fluorescence yields.
 """
 
 from collections.abc import Callable, Iterator
@@ -83,7 +84,12 @@ class _Crystal(NamedTuple):
             edge, lines = library.xray_edge(species.Z, "K"), library.xray_lines(species.Z, "K")
             for line in lines.values():
                 if line.intensity > _WEAKEST_LINE and 1e-3 * line.energy > absorption.PHOTON.low:
-                    yield index, edge, 1e-3 * line.energy, edge.fyield * line.intensity
+                    yield (
+                        index,
+                        edge,
+                        1e-3 * line.energy,
+                        xray_data.xraylib().FluorYield(species.Z, 0) * line.intensity,
+                    )
 
     def peaks(self, k: Vector) -> list[_Peak]:
         mu, photoelectric, escapes = self._removal(k), self._photoelectric(k), []

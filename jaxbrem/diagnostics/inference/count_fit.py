@@ -105,6 +105,14 @@ class _Likelihood(NamedTuple):
         )
         return at(found.x)[0]
 
+    def rescaled(self, start: Vector) -> Vector:
+        """Scale the parameters that act as amplitudes to the number of counts, if it helps."""
+        signal, jacobian = self.prediction(start)
+        parts, wanted = jacobian * start, np.sum(self.spectrum.counts - self.spectrum.background)
+        is_amplitude = np.all((parts >= 0) & (parts <= 1.5 * signal[:, None]), axis=0)
+        trial = np.where(is_amplitude, start * (wanted / signal.sum()), start)
+        return trial if self.deviance(trial) < self.deviance(start) else start
+
     def in_factors(self, start: Vector) -> Vector:
         """Minimize in the logarithms, which copes with a start that is off by decades."""
 
@@ -190,7 +198,9 @@ def _search(likelihood: _Likelihood) -> _Minimum:
     start = likelihood.prediction.start
     if not np.isfinite(likelihood.deviance(start)):
         raise ValueError("predict(start) is negative, or its derivatives are not finite")
-    first = _Minimum.at(likelihood, likelihood.in_steps(likelihood.in_factors(start)))
+    first = _Minimum.at(
+        likelihood, likelihood.in_steps(likelihood.in_factors(likelihood.rescaled(start)))
+    )
     if not (
         first.problem or poisson.is_poor(likelihood.spectrum.counts, likelihood.expected(first.x))
     ):
@@ -238,7 +248,7 @@ def fit_counts(
     if best.problem:
         warn(f"the fit did not converge: {best.problem}")
     else:
-        poisson.warn_if_poor(spectrum.counts, expected, len(best.x))
+        poisson.warn_if_poor(spectrum.counts, expected, len(best.x), "this is a local minimum")
     return CountFit(
         prediction.tree(best.x),
         prediction.tree(np.sqrt(np.diag(best.covariance))),

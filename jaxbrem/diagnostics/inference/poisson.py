@@ -103,11 +103,11 @@ def is_poor(counts: Vector, expected: Vector) -> bool:
     return bool(deviances(counts, expected).sum() > limit)
 
 
-def warn_if_poor(counts: Vector, expected: Vector, parameters: float) -> None:
+def warn_if_poor(counts: Vector, expected: Vector, parameters: float, other_cause: str) -> None:
     if is_poor(counts, expected):
         deviance, mean = deviances(counts, expected).sum(), deviance_moments(expected)[0]
         warn(
             f"the deviance is {deviance:.4g}, where noise alone would give about "
-            f"{max(mean - parameters, 0):.3g}: the model does not describe the counts, or this is "
-            "a local minimum. The errors are only statistical, and so are too small"
+            f"{max(mean - parameters, 0):.3g}: the model does not describe the counts, or "
+            f"{other_cause}. The errors are only statistical, and so are too small"
         )

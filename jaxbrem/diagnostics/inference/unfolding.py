@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
+from scipy.optimize import minimize
 
 from ..._inputs import checks
 from ..._inputs.arrays import as_float64, as_scalar
@@ -83,20 +83,30 @@ class _Problem(NamedTuple):
         counts, identity = self.spectrum.counts, np.eye(len(start))
         prior = np.r_[np.sqrt(strength) * np.diff(identity, 2, axis=0), identity / _LEVEL_SPREAD]
 
-        def residuals(logs: Vector) -> Vector:
-            return np.append(poisson.residuals(counts, self.expected(logs)), prior @ logs)
+        precision = prior.T @ prior
 
-        def jacobian(logs: Vector) -> Vector:
-            slopes = poisson.residual_slopes(counts, self.expected(logs))
-            return np.r_[slopes[:, None] * self.matrix * np.exp(logs), prior]
+        def half_cost(logs: Vector) -> tuple[float, Vector]:
+            expected, penalties = self.expected(logs), prior @ logs
+            cost = poisson.deviances(counts, expected).sum() + penalties @ penalties
+            gradient = (1 - counts / expected) @ self.matrix * np.exp(logs) + penalties @ prior
+            return (cost / 2 if np.isfinite(cost) else np.inf), gradient
 
-        found = least_squares(residuals, start, jacobian, ftol=1e-7, max_nfev=_MAX_STEPS)
+        def hessian(logs: Vector) -> Vector:
+            expected, slopes = self.expected(logs), self.matrix * np.exp(logs)
+            weighted = slopes * (np.sqrt(counts) / expected)[:, None]
+            curvature = weighted.T @ weighted + np.diag((1 - counts / expected) @ slopes)
+            return np.nan_to_num(curvature, posinf=0, neginf=0) + precision
+
+        options = {"gtol": 1e-5, "maxiter": _MAX_STEPS, "max_trust_radius": 100.0}
+        found = minimize(
+            half_cost, start, jac=True, hess=hessian, method="trust-exact", options=options
+        )
         weighted = self.matrix * np.exp(found.x) / np.sqrt(self.expected(found.x))[:, None]
         _, values, axes = np.linalg.svd(np.r_[weighted, prior], full_matrices=False)
         occam_factor = 2 * np.sum(np.log(values / np.linalg.svd(prior, compute_uv=False)))
         covariance = (axes.T / values**2) @ axes
-        converged = found.success or found.grad @ covariance @ found.grad < _DISTANCE**2
-        cost = 2 * found.cost + occam_factor
+        converged = found.jac @ covariance @ found.jac < _DISTANCE**2
+        cost = 2 * found.fun + occam_factor
         return _Solution(
             strength, found.x, weighted.T @ weighted, covariance, cost, bool(converged)
         )
@@ -221,7 +231,12 @@ def unfold(
     np.fill_diagonal(covariance, errors**2)
     resolution, expected = best.covariance @ best.information, problem.expected(best.logs)
     if best.converged:
-        poisson.warn_if_poor(spectrum.counts, expected, np.trace(resolution))
+        poisson.warn_if_poor(
+            spectrum.counts,
+            expected,
+            np.trace(resolution),
+            "the cells are too wide or cover too little",
+        )
     else:
         warn("the unfolding did not converge: use fewer cells, or a greater strength")
     return Unfolding(

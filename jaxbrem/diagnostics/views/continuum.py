@@ -58,7 +58,9 @@ class _SmoothRates:
             T = k + (self._scale * np.sinh(self._roots)) ** 2
             p = momentum(T / ELECTRON_KEV)
             at_nodes = rates(T[:, None], np.full((1, 1), k), _photon_angles(p))
-            return [k * np.asarray(x).swapaxes(0, 1) for x in _on_angle_grid(p, np.asarray(at_nodes)[0])]
+            return [
+                k * np.asarray(x).swapaxes(0, 1) for x in _on_angle_grid(p, np.asarray(at_nodes)[0])
+            ]
 
         # The axes are (photon, energy, ion, angle).
         self._total, self._by_angle = map(
