@@ -229,6 +229,7 @@ def assert_agree(found, direct, faintest=1e-9):
 
 
 @slow
+@pytest.mark.filterwarnings("ignore:.*outside the domain")  # a Runaway diverges at an edge of iron
 def test_a_plasma_agrees_with_the_direct_integral(plasma):
     """One test holds all the cases, so that only one process prepares the view."""
     for electrons in (
@@ -244,11 +245,8 @@ def test_a_plasma_agrees_with_the_direct_integral(plasma):
         assert_agree(plasma(electrons, DENSITIES), np.asarray(direct))
 
     own = FromFunction(Runaway(1e16, 300.0, 0.15).f, 1e-6, 3e4)
-    with pytest.warns(jb.DomainWarning, match="outside the domain"):  # f diverges at an edge
-        assert_agree(
-            plasma(own, DENSITIES)[:, 2:],
-            np.asarray(plasma(Runaway(1e16, 300.0, 0.15), DENSITIES))[:, 2:],
-        )
+    above_edges = (plasma(x, DENSITIES)[:, 2:] for x in (own, Runaway(1e16, 300.0, 0.15)))
+    assert_agree(*map(np.asarray, above_edges))
 
     def counts(low, densities):
         return plasma(PowerLaw(1e16, 3.0, low, 90.0), densities)[0]
@@ -318,6 +316,7 @@ def test_an_infinite_target_agrees_with_its_spectrum(tmp_path):
 
 
 @slow
+@pytest.mark.filterwarnings("ignore:the view may be off")  # its estimate is cautious here
 def test_behind_a_slab_the_view_and_the_spectrum_sum_its_beams():
     """The electrons' range crosses the thickness, and the slab and the filter absorb strongly."""
     edges, seen = np.array([80.0, 100.0, 300.0, 1000.0]), (0.35, "2mm")

@@ -24,9 +24,9 @@ _BREAKS = replace(checks.ELECTRON, name="breaks_kev")
 # A channel below this fraction of the strongest gives no warning.
 _FAINTEST, FAINTEST_IN_MATRIX = 1e-9, 1e-4
 _ADVICE = (
-    "The electrons have a step or a narrow peak, fall very steeply, or lie above 500 MeV. For "
-    "steps and peaks in energy, such as the cells of a matrix, prepare the view with breaks_kev "
-    "there"
+    "The electrons have a step or a narrow peak, fall very steeply, lie above 500 MeV, or shine "
+    "through an opaque slab. For steps and peaks in energy, such as the cells of a matrix, "
+    "prepare the view with breaks_kev there"
 )
 
 

@@ -20,8 +20,8 @@ from ...distributions.resolution import has_unresolved_spike
 from ...distributions.tabulated import Tabulated
 from ...files.text import PathName
 from ...plasma import detectors
-from ...plasma.domain import warn_of_fraction_outside
-from ...plasma.emission import warn_of_result, warn_of_unresolved_beams
+from ...plasma.domain import warn_if_negative, warn_of_fraction_outside
+from ...plasma.emission import warn_of_unresolved_beams
 from ...plasma.mixture import Ions
 from ...plasma.observation import VIEW_ANGLE
 from ...plasma.rates import EmissionRates
@@ -142,6 +142,7 @@ class PointView:
         photons = detectors.in_bins(
             beam, setup.rates, ion_density, setup.bins, setup.detected, setup.view_angle
         )
+        warn_if_negative(photons[0], setup.rates)
         value, outside = self.detector(photons.reshape(2, -1, photons.shape[-1]))
         return Emission(value, 0 * value, outside, 0 * value)
 
@@ -156,7 +157,10 @@ class PointView:
             self._of_beam(x, ion_density) for x in all_parts if x._integration is Integration.BEAM
         ]
         if terms:
-            counts.append(counting.counted(self._binning, self.detector, Emission.total(terms)))
+            emission = Emission.total(terms)
+            has_negative_cells = any(part._has_negative_cells() for part in all_parts)
+            warn_if_negative(emission.value, self._setup.rates, has_negative_cells)
+            counts.append(counting.counted(self._binning, self.detector, emission))
         return Emission.total(counts)
 
     def _shaped(self, counts: Array) -> Array:
@@ -176,7 +180,7 @@ class PointView:
         setup = self._setup
         counting.warn_if_inaccurate(counts)
         warn_of_unresolved_beams(electrons, setup.bins.edges, setup.view_angle)
-        warn_of_result(counting.of_strong_channels(counts), electrons, setup.rates)
+        warn_of_fraction_outside(*counting.of_strong_channels(counts))
         return self._shaped(counts.value)
 
     def matrix(self, edges_kev: Numbers, ion_density: Any, pitch_width: Any = None) -> Array:

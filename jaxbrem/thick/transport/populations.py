@@ -164,7 +164,9 @@ class BeamSpectra(NamedTuple):
         quadratic, cubic = (
             jnp.exp(linear + margin * jnp.tanh((x - linear) / margin)) for x in higher
         )
-        return cubic, cubic - quadratic
+        # The next correction is taken to shrink as the last one did.
+        last, before = cubic - quadratic, jnp.abs(quadratic - jnp.exp(linear))
+        return cubic, last * (jnp.abs(last) / (jnp.abs(last) + before + _OPAQUE))
 
     def emitted(self, T: Array, k: Array) -> tuple[Array, Array]:
         """For vectors with k < T, the `_scaling`, and the emission over it: (point, angle)."""
