@@ -31,6 +31,7 @@ from .results import stacked
 from .smooth_integrals import beam_emission
 
 _ENERGIES, _FINE_ENERGIES_PER_ANGLE, _GYROPHASES = 32, 768, 48
+_PITCHES = 120  # in each panel: the edge may lie at any pitch
 
 
 def _energy_rule(electrons: Distribution, k: Array, order: int) -> tuple[Array, Array]:
@@ -66,7 +67,7 @@ def _separable(electrons: Separable, k: Array, rates: Array, views: Array | None
         return jnp.tensordot(by_angle @ angle_grid.solid_angles(), solid_angle, 0)
 
     def pitch_rule(view: Any) -> tuple[Array, Array]:
-        rule = geometry.pitch_rule(jnp.array([angle_grid.MAX_MOMENTUM]), view)
+        rule = geometry.pitch_rule(jnp.array([angle_grid.MAX_MOMENTUM]), view, _PITCHES)
         (pitch,), (dxi,) = jax.lax.stop_gradient(rule)
         return pitch, 2 * np.pi * dxi * electrons.over_pitch(jnp.cos(pitch))
 

@@ -134,13 +134,13 @@ def _clenshaw(coefficients: Array, x: Array) -> Array:
     return first - x * second
 
 
-def pitch_rule(p: Array, view: Array | float) -> tuple[Array, Array]:
+def pitch_rule(p: Array, view: Array | float, order: int = _PITCHES) -> tuple[Array, Array]:
     """Quadrature nodes in the pitch angle and their weights in xi, along a new last axis.
 
     The nodes cluster parallel and antiparallel to the field, where f can be narrow, and around the
     line of sight, where the emission peaks.
     """
-    nodes, weights = (x[None] for x in gauss_legendre(_PITCHES))
+    nodes, weights = (x[None] for x in gauss_legendre(order))
     cone, pole = 1 / jnp.sqrt(1 + p * p)[:, None], jnp.full((len(p), 1), _FINEST_PITCH)
     before, after = view / 2, (jnp.pi - view) / 2
     angles, steps = [], []
