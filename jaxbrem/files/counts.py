@@ -1,6 +1,11 @@
-"""Read a measured spectrum of counts from a text table."""
+"""Read a measured spectrum of counts from a text table.
+
+A column is recognised only if every word of its name is known, because an unknown word may be a
+unit or may change its meaning. Other columns give a warning.
+"""
 
 import re
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,22 +14,21 @@ from .._inputs import units
 from .._numerics.types import Vector
 from .._runtime.notices import UnitWarning, warn_caller
 from . import columns
-from .energy_tables import ENERGY, bin_edges
+from .cells import looks_numeric
+from .energy_tables import ENERGY, HIGH, LOW, bin_edges
 from .output import notes_of
 from .parsing import read_table
-from .table import Table
+from .table import Table, words
 from .text import PathName
 
-_COUNTS = ("counts", "count rate", "count", "rate", "cps", "cts", "n")
-_BACKGROUND = ("background rate", "background counts", "background", "bkg", "bg", "backgr")
+_COUNTS, _RATE = {"counts", "count", "cts", "ct", "n"}, {"rate", "cps", "hz"}
+_LABELS = {"source", "src", "total", "gross", "raw", "measured", "observed", "expected"}
+_BACKGROUND = re.compile(r"background|backgr(nd)?|back|bkg(n?d)?|bgd?|bck(g)?", re.I)
+_PER_SECOND = re.compile(r"1?\s*(/|per)[\s_]*s(ec(ond)?)?(?![a-z])|s\W*-1|s⁻¹", re.I)
+_PER_CHANNEL = re.compile(r"(/|per)[\s_]*(channel|chan|ch|bin)(?![a-z])", re.I)
 _TIME = ("live time", "livetime", "live", "exposure time", "exposure")
 _CHANNEL = ("channel", "chan", "ch")
-_RATE = re.compile(
-    r"(?<![a-z])(rate|cps|hz)(?![a-z])|(/|per)[\s_]*s(ec(ond)?)?(?![a-z])|s\W*(\^|\*\*)?-1|s⁻¹",
-    re.I,
-)
-_SCALED = re.compile(r"ev|cm|sr|/|per|\d|%|log|ln|khz|min|ms|net|subtr|err|unc|sigma", re.I)
-_PER_CHANNEL = re.compile(r"(/|per)[\s_]*(channel|chan|ch|bin)(?![a-z])|1(?=\s*/)", re.I)
+_LAYOUTS = ("channel", "counts"), ("low", "high", "counts"), ("low", "high", "counts", "background")
 
 
 class MeasuredCounts(NamedTuple):
@@ -38,41 +42,87 @@ class MeasuredCounts(NamedTuple):
     centres_kev: Vector | None
 
     def where(self, keep: np.ndarray) -> "MeasuredCounts":
-        return MeasuredCounts(self.path, *(None if x is None else x[keep] for x in self[1:]))  # type: ignore[arg-type]
+        rows = {name: x[keep] for name, x in self._asdict().items() if isinstance(x, np.ndarray)}
+        return self._replace(**rows)  # type: ignore[arg-type]
 
 
-def _in_counts(table: Table, column: int, seconds: Vector | None) -> Vector:
-    name, values = table.names[column], table.numbers(column)
-    if _SCALED.search(_RATE.sub(" ", _PER_CHANNEL.sub(" ", name))):
-        raise ValueError(
-            f"{table.path}, {table.label(column)}: a Poisson fit needs the raw counts in each "
-            "channel, or their rate per second, and the column's name says something else"
+class _Columns(NamedTuple):
+    """The columns of the source or of the background. The others have empty names in `named`."""
+
+    table: Table
+    named: Table  # without the word for the background
+
+    @classmethod
+    def of(cls, table: Table, is_background: bool) -> "_Columns":
+        def own_name(name: str) -> str:
+            found = [word for word in words(name) if _BACKGROUND.fullmatch(word)]
+            if bool(found) != is_background:
+                return ""
+            rest = re.sub(found[0], "", name, count=1, flags=re.I).strip(" _") if found else name
+            return rest if words(rest) or not found else "expected"
+
+        return cls(table, replace(table, names=list(map(own_name, table.names))))
+
+    def _words(self, column: int) -> set[str]:
+        return set(
+            words(_PER_SECOND.sub(" rate ", _PER_CHANNEL.sub(" ", self.named.names[column])))
         )
-    table.check(
-        values >= 0,
-        column,
-        "is negative: give the raw counts, and the background in its own column",
-    )
-    if not _RATE.search(name):
-        return values
+
+    def of_counts(self) -> int | None:
+        known = _COUNTS | _RATE | _LABELS
+        found = [i for i in range(len(self.named.names)) if set() < self._words(i) <= known]
+        # Counts are better than a rate, which needs a live time.
+        best = [i for i in found if not self.is_rate(i)] or found
+        if len(best) > 1:
+            listed = " and ".join(repr(self.table.names[i]) for i in best)
+            raise ValueError(f"{self.table.path}: the columns {listed} are ambiguous: keep one")
+        return best[0] if best else None
+
+    def is_rate(self, column: int) -> bool:
+        return bool(self._words(column) & _RATE)
+
+    def is_bare(self, column: int) -> bool:
+        return not self._words(column) & (_COUNTS | _RATE)
+
+    def seconds(self) -> Vector | None:
+        if (column := self.named.find(*_TIME)) is None:
+            return None
+        unit = columns.after_stem(self.named, column, _TIME)
+        seconds = self.table.numbers(column) * columns.scale_of(
+            self.table, column, unit, units.SECOND
+        )
+        self.table.check(seconds > 0, column, "must be positive")
+        return seconds
+
+    def counts(self, column: int, seconds: Vector | None) -> Vector:
+        table, values = self.table, self.table.numbers(column)
+        advice = "give the raw counts, and the background in its own column"
+        table.check(values >= 0, column, f"is negative: {advice}")
+        if not self.is_rate(column):
+            return values
+        if seconds is None:
+            raise ValueError(
+                f"{table.path}, {table.label(column)} is a rate: give the live time in s, as a "
+                "column live or with --exposure"
+            )
+        return values * seconds
+
+
+def _background(
+    background: _Columns, is_beside_rate: bool, seconds: Vector | None
+) -> Vector | None:
+    """The background's counts during the source's live time."""
+    if (column := background.of_counts()) is None:
+        return None
+    location = f"{background.table.path}, {background.table.label(column)}"
+    if is_beside_rate and background.is_bare(column):
+        raise ValueError(f"{location}: call it background rate or background counts")
+    counts, own_seconds = background.counts(column, seconds), background.seconds()
+    if own_seconds is None or background.is_rate(column):
+        return counts
     if seconds is None:
-        raise ValueError(
-            f"{table.path}, {table.label(column)} is a rate: give the live time in s, as a column "
-            "live or with --exposure"
-        )
-    return values * seconds
-
-
-def _live_time(table: Table, exposure: float | None) -> Vector | None:
-    if (column := table.find(*_TIME)) is None:
-        return None if exposure is None else np.full(len(table.rows), exposure)
-    if exposure is not None:
-        raise ValueError(
-            f"{table.path} has the live time in its {table.label(column)}: leave out --exposure"
-        )
-    seconds = columns.in_units(table, _TIME, units.SECOND, has_label=True)
-    table.check(seconds > 0, column, "must be positive")
-    return seconds
+        raise ValueError(f"{location} has its own live time, so that of the counts is needed too")
+    return counts * seconds / own_seconds
 
 
 def _channel_order(table: Table) -> np.ndarray:
@@ -85,33 +135,41 @@ def _channel_order(table: Table) -> np.ndarray:
     return order
 
 
+def _warn_of_unused(table: Table, both: tuple[_Columns, _Columns]) -> None:
+    used = {table.find(*stems) for stems in (LOW, HIGH, ENERGY, _CHANNEL)}
+    used |= {i for x in both for i in (x.of_counts(), x.named.find(*_TIME))}
+    unused = [
+        repr(name)
+        for i, name in enumerate(table.names)
+        if i not in used and name and looks_numeric(table.rows[0][i])
+    ]
+    if unused:
+        warn_caller(
+            f"{table.path}: these columns are not used: {', '.join(unused):.200}", UnitWarning
+        )
+
+
 def read_counts(path: PathName, exposure: float | None = None) -> MeasuredCounts:
     """Read counts or rates. `exposure` is the live time in s, if the table has none."""
-    table = read_table(path).named(
-        ("channel", "counts"), ("low", "high", "counts"), ("low", "high", "counts", "background")
-    )
+    table = read_table(path).named(*_LAYOUTS)
     notes_of(table)
-    seconds, column = _live_time(table, exposure), table.require(*_COUNTS)
-    counts, edges = _in_counts(table, column, seconds), bin_edges(table)
-    if not _RATE.search(table.names[column]) and np.mean((counts > 0) & (counts < 0.5)) > 0.1:
-        warn_caller(
-            f"{path}: many counts are between 0 and 0.5: if they are rates, call the column rate",
-            UnitWarning,
-        )
-    found = table.find(*_BACKGROUND)
-    if (
-        found is not None
-        and _RATE.search(table.names[column])
-        and not re.search("count|cts", table.names[found], re.I)
-        and not _RATE.search(table.names[found])
-    ):
+    source, background = (_Columns.of(table, is_background) for is_background in (False, True))
+    if (column := source.of_counts()) is None:
         raise ValueError(
-            f"{path}, {table.label(found)}: call it background rate or background counts"
+            f"{path} needs the raw counts in each channel as a column counts, or their rate per "
+            f"second as a column rate; it has {', '.join(table.names) or 'no header':.200}"
         )
-    background = None if found is None else _in_counts(table, found, seconds)
-    centres = None
+    if (seconds := source.seconds()) is not None and exposure is not None:
+        raise ValueError(f"{path} has a column for the live time: leave out --exposure")
+    seconds = seconds if exposure is None else np.full(len(table.rows), exposure)
+    counts, edges, centres = source.counts(column, seconds), bin_edges(table), None
+    if not source.is_rate(column) and np.mean((counts > 0) & (counts < 0.5)) > 0.1:
+        message = "many counts are between 0 and 0.5: if they are rates, call the column rate"
+        warn_caller(f"{path}: {message}", UnitWarning)
     if edges is None and table.find(*ENERGY) is not None:
         centres = columns.in_units(table, ENERGY, units.KEV, has_label=True)
     energies = centres if edges is None else edges[:, 0]
     order = _channel_order(table) if energies is None else np.argsort(energies, kind="stable")
-    return MeasuredCounts(str(path), counts, background, seconds, edges, centres).where(order)
+    expected = _background(background, source.is_rate(column), seconds)
+    _warn_of_unused(table, (source, background))
+    return MeasuredCounts(str(path), counts, expected, seconds, edges, centres).where(order)

@@ -17,7 +17,7 @@ from .text import PathName
 
 ENERGY = ("energy", "kinetic energy", "electron energy", "e", "t", "ekin")
 _PREFIXES = ("", "e ", "e", "t ", "energy ", "energ ", "bin ")
-_LOW, _HIGH = (
+LOW, HIGH = (
     tuple(f"{prefix}{end}" for prefix in _PREFIXES for end in ends)
     for ends in (("low", "lo", "min", "lower", "from"), ("high", "hi", "max", "upper", "to"))
 )
@@ -26,22 +26,22 @@ _ADJOINING = 1e-6  # edges that differ by less than this fraction are the same
 
 
 def has_energies(table: Table) -> bool:
-    return table.find(*_LOW, *ENERGY) is not None
+    return table.find(*LOW, *ENERGY) is not None
 
 
 def bin_edges(table: Table) -> Vector | None:
     """The lower and the upper edge of each row in keV, if the table has these columns."""
-    if table.find(*_LOW) is None and table.find(*_HIGH) is None:
+    if table.find(*LOW) is None and table.find(*HIGH) is None:
         return None
-    low, high = (columns.in_units(table, x, units.KEV, has_label=True) for x in (_LOW, _HIGH))
-    table.check(low >= 0, table.require(*_LOW), "must not be negative")
-    table.check(high > low, table.require(*_HIGH), "must be above the lower edge")
+    low, high = (columns.in_units(table, x, units.KEV, has_label=True) for x in (LOW, HIGH))
+    table.check(low >= 0, table.require(*LOW), "must not be negative")
+    table.check(high > low, table.require(*HIGH), "must be above the lower edge")
     return np.c_[low, high]
 
 
 def _per_kev(table: Table, energy_stems: tuple[str, ...]) -> Vector:
     column, energy = table.require(*_PER_ENERGY), table.require(*energy_stems)
-    values = columns.in_units(table, _PER_ENERGY, units.PER_M3_KEV, has_label=True)
+    values = columns.in_units(table, _PER_ENERGY, units.PER_M3_KEV)
     table.check(values >= 0, column, "must not be negative")
     scale = columns.scale_of(
         table, energy, columns.unit_text(table, energy, energy_stems, units.KEV), units.KEV
@@ -57,7 +57,9 @@ def _per_kev(table: Table, energy_stems: tuple[str, ...]) -> Vector:
 
 def electrons_over_energy(table: Table) -> EnergyTable | Tabulated:
     """Values of dn/dT at points, or in bins. Gaps between bins hold no electrons."""
-    notes_of(table)
+    if width := notes_of(table).get("pitch_width"):
+        message = f"was unfolded for the pitch width {width:.40}, but is read as isotropic"
+        warn_caller(f"{table.path} {message}", UnitWarning)
     if (pairs := bin_edges(table)) is None:
         energies, column = columns.in_units(table, ENERGY, units.KEV), table.require(*ENERGY)
         table.check(energies >= 0, column, "must not be negative")
@@ -67,10 +69,10 @@ def electrons_over_energy(table: Table) -> EnergyTable | Tabulated:
             raise ValueError(f"{table.path} needs at least two energies")
         return EnergyTable(energies[rows], _per_kev(table, ENERGY)[rows])
     order = np.argsort(pairs[:, 0])
-    (low, high), values = pairs[order].T, _per_kev(table, _LOW)[order]
+    (low, high), values = pairs[order].T, _per_kev(table, LOW)[order]
     gaps = np.append(np.inf, low[1:] / high[:-1] - 1)
     table.check(
-        (gaps > -_ADJOINING)[np.argsort(order)], table.require(*_LOW), "lies inside another bin"
+        (gaps > -_ADJOINING)[np.argsort(order)], table.require(*LOW), "lies inside another bin"
     )
     edges = np.union1d(low[gaps > _ADJOINING], high)
     per_kev = np.zeros(len(edges) - 1)
@@ -95,8 +97,13 @@ def read_response_table(path: PathName) -> tuple[Vector, Vector]:
             f"{path} needs the columns low and high for each photon bin, and then one for each "
             "channel"
         )
-    edges = table.require(*_LOW), table.require(*_HIGH)
+    edges = table.require(*LOW), table.require(*HIGH)
     channels = [
         i for i in range(table.width) if i not in edges and (i > min(edges) or table.names[i])
     ]
+    numbered = {
+        i: match for i in channels if (match := re.fullmatch(r"(\D+)(\d+)", table.names[i]))
+    }
+    if len(numbered) == len(channels) and len({x[1] for x in numbered.values()}) == 1:
+        channels.sort(key=lambda i: int(numbered[i][2]))
     return pairs, np.array(list(map(table.numbers, channels)))

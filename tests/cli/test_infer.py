@@ -8,6 +8,7 @@ import xarray as xr
 
 import jaxbrem as jb
 from jaxbrem.files.counts import read_counts
+from jaxbrem.files.energy_tables import read_response_table
 from tests.diagnostics.ogip_files import AREA, BINS, CHANNELS, MATRIX, write_arf, write_rmf
 from tests.support import assert_close, assert_refused, gauss, parse_csv, slow
 
@@ -27,6 +28,8 @@ def write(name, header, *columns):
         "low_kev high_kev rate live_s background_rate background_live_s\n10 20 20 2 2 9\n20 30 3 "
         "2 1 9\n",
         "channel,lo,hi,counts/s,exposure (s),background counts\n1,10,20,20,2,4\n2,20,30,3,2,2\n",
+        "low,high,counts_bkgd,source_counts\n10,20,4,40\n20,30,2,6\n",
+        "low,high,counts,live_s,bg_counts,bg_live_s\n10,20,40,2,40,20\n20,30,6,2,20,20\n",
         "10 20 40 4\n20 30 6 2\n",
     ],
 )
@@ -62,7 +65,11 @@ def test_tables_of_counts(text, tmp_path):
             "channel,rate,live,background\n1,5,1,1\n2,4,1,1\n",
             "background rate or background counts",
         ),
-        ("channel,flux\n1,5\n2,4\n", "needs a column 'counts'"),
+        ("channel,flux\n1,5\n2,4\n", "needs the raw counts"),
+        ("channel,rate (cpm),live\n1,5,1\n2,4,1\n", "needs the raw counts"),
+        ("channel,counts_norm\n1,5\n2,4\n", "needs the raw counts"),
+        ("channel,rate,live_ms\n1,5,1\n2,4,1\n", "column 'live_ms'"),
+        ("channel,rate,live_fraction\n1,5,1\n2,4,1\n", "column 'live_fraction'"),
     ],
 )
 def test_bad_counts_are_refused(run, text, message):
@@ -79,6 +86,7 @@ def test_bad_counts_are_refused(run, text, message):
         (f"--response a.arf {THERMAL}", "a.arf is not a response matrix"),
         (f"--response ideal --arf a.arf {THERMAL}", "--arf needs a response matrix"),
         (f"--response ideal --filters Al=1mm {THERMAL}", "--filters applies to --crystal"),
+        (f"--response ideal --distance 2m {THERMAL}", "--distance needs the detector's area"),
         (f"--crystal Ge=1cm {THERMAL}", "--crystal needs --fwhm"),
         (f"--response ideal {PLASMA}", "give either --electrons or --unfold"),
         ("--response ideal --unfold", "give either --ions for a plasma, or --target"),
@@ -128,6 +136,7 @@ def test_a_fit_that_does_not_converge_fails_after_writing(run):
     status, _, err = run(f"infer counts.csv --response ideal {PLASMA} {law} --out fit.csv")
     assert status == 1
     assert "the counts do not determine density, min_kev" in err
+    assert err.endswith("--fix some parameters\n")
     assert "# converged: NO" in Path("fit.csv").read_text()
 
 
@@ -171,3 +180,18 @@ def test_emit_takes_the_new_distributions(run, only_chosen_processes):
         )[1]
         expected = jb.plasma.total_emissivity(electrons, "D+", 1e20, [15.0, 60.0, 250.0], "born")
         assert_close([row[-1] for row in parse_csv(out)], expected, 1e-12)
+
+
+def test_numbered_columns_of_a_response_may_come_in_any_order(tmp_path):
+    (path := tmp_path / "matrix.csv").write_text("ch10,high,low,ch9\n1,20,10,2\n3,30,20,4\n")
+    bins, matrix = read_response_table(path)
+    assert (bins.tolist(), matrix.tolist()) == ([[10, 20], [20, 30]], [[2, 4], [1, 3]])
+    path.write_text("low,high,E_22.5,E_32.0\n10,20,1,2\n20,30,3,4\n")
+    assert read_response_table(path)[1].tolist() == [[1, 3], [2, 4]]
+
+
+@pytest.mark.parametrize("name", ["noise", "background_scale"])
+def test_an_unused_column_gives_a_warning(name, tmp_path):
+    (path := tmp_path / "counts.csv").write_text(f"channel,counts,{name}\n1,5,2\n2,4,2\n")
+    with pytest.warns(jb.UnitWarning, match=f"are not used: '{name}'"):
+        assert read_counts(path).background is None

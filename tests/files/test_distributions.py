@@ -92,6 +92,7 @@ def test_a_histogram_over_energy_may_have_gaps(tmp_path):
     ("text", "message"),
     [
         ("energy,f\n20,5\n100,2\n", "needs a column 'dn/dT'"),
+        ("energy,dN/dE*E^2\n20,5\n100,2\n", "column 'dN/dE"),
         ("energy,dn/dT\n20,5\n20,2\n", "repeats an energy"),
         ("energy,dn/dT\n20,5\n30,-2\n", "must not be negative"),
         (
