@@ -34,6 +34,7 @@ from .results import stacked
 
 _BLOCK = 96  # energies of the fine grid that are evaluated at a time
 _PITCHES = 48  # coarse pitch angles on each side of the line of sight
+_ISOTROPIC_RULE = np.full(2, np.pi / 2), np.full(2, 2 * np.pi)  # an even and an odd node
 _VALUES_PER_PHOTON = (8 * _BLOCK + 6 * ENERGIES) * FINE_PITCHES
 _VALUES_PER_VIEW = ENERGIES * (2 * _PITCHES * geometry.VALUES_PER_PITCH + 8 * FINE_PITCHES)
 
@@ -48,7 +49,7 @@ class _Weights(NamedTuple):
 
 def _weights(electrons: Distribution, k: Array, interpolation: Array) -> _Weights:
     (T,), (energy_weights,) = energy_rule(electrons.cutoffs(), k[None], fine_rule(FINE_ENERGIES))
-    pitch, solid_angles = fine_pitch_rule()
+    pitch, solid_angles = _ISOTROPIC_RULE if electrons.isotropic else fine_pitch_rule()
     xi = np.cos(pitch)
 
     def add_block(total: Array, block: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -131,7 +132,7 @@ def sampled_emission(
     """The rows described in `results`, with the axes (row, photon, view).
 
     T and the rates are given at the nodes of the `energy_rule` of each photon energy. `views` has
-    one row for each photon energy.
+    one row for each photon energy. It must be None for isotropic electrons.
     """
     rows, errors = _integrals(electrons, k, T, rates, views)
     warn_if_unresolved(electrons, k, rows[0], errors)

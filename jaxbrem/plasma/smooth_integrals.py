@@ -102,6 +102,11 @@ def integrate_sampled(
     electrons: Distribution, rates: EmissionRates, observation: Observation
 ) -> Array:
     T, _, point = _nodes(electrons, observation.k)
+    if electrons.isotropic:
+        total = sampled_emission(electrons, observation.k, T, rates(*point), None)
+        return total[:, observation.photon_index, 0] / (
+            1 if observation.views is None else 4 * np.pi
+        )
     by_photon = np.argsort(observation.photon_index, kind="stable")
     views = observation.pair_views
     if views is not None:

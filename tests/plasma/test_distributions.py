@@ -109,7 +109,10 @@ def test_a_sum_keeps_the_parameters_of_a_broken_power_law():
 
 def test_a_table_of_two_points_is_a_power_law():
     law, T = PowerLaw(1e16, 3.0, 20.0, 900.0), np.array([20.0, 900.0])
-    assert_close(emission(EnergyTable(T, per_kev(law, T))), emission(law), 1e-6)
+    table = EnergyTable(T, per_kev(law, T))
+    assert_close(emission(table), emission(law), 1e-6)
+    seen = jb.plasma.emissivity(table, "D+", 1e20, K, [[0.3], [2.0]], "born")
+    assert_close(seen, [emission(law) / (4 * np.pi)] * 2, 1e-6)
 
 
 @slow
