@@ -61,6 +61,8 @@ PHASE_DENSITY = Unit(
 )
 DDCS = Unit("barn / (keV sr)", (("barn/keV/sr", 1.0),))
 RESPONSE = Unit("s m^3 sr", (("s*m**3*sr", 1.0), ("s*m**3", 1.0), ("", 1.0)))
+RESPONSE_OR_AREA = Unit("s m^3 sr or cm^2", (*RESPONSE.forms, ("cm**2", 1.0), ("cm**2*s", 1.0)))
+COUNTS = Unit("counts", (("", 1.0), ("count", 1.0)))
 
 
 class UnknownUnit(ValueError):

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -11,7 +12,7 @@ from cyclopts import Parameter
 from ..files.destinations import DATASETS
 from . import quantities
 from .electrons import NAMED, NO_PARAMETERS, DistributionOptions, refuse_options
-from .finite import Unreliable
+from .finite import NotFinite, Unreliable
 from .instrument import (
     NO_DETECTOR,
     NO_SOURCE,
@@ -243,9 +244,13 @@ def _write(
         from ..plots.figure import save
 
         save(plot_inference(channels, data), plot, data.attrs)
-    output_dataset(data, out, plot)
-    if not result.converged:
-        raise Unreliable("the result was written, but it has not converged")
+    if result.converged:
+        output_dataset(data, out, plot)
+        return
+    with suppress(NotFinite):  # the errors of undetermined parameters
+        output_dataset(data, out, plot)
+    advice = "other --cells" if "dn_dT" in data else "another first guess, or --fix some parameters"
+    raise Unreliable(f"the result was written, but it has not converged: try {advice}")
 
 
 def infer(

@@ -69,6 +69,8 @@ class DetectorOptions:
         scale = quantities.only("--scale", quantities.numbers("--scale", self.scale or "1"))
         if self.distance is None:
             return scale
+        if self.scale is None and self.files()[0] is None:
+            raise ValueError("--distance needs the detector's area in cm^2 as --scale")
         area = quantities.centimetres("--distance", self.distance) ** 2
         return scale / area / (1 if is_per_steradian else 4 * math.pi)
 

@@ -171,6 +171,9 @@ class Kappa(HasDensity, Isotropic):
     it is the usual kappa distribution: the mean energy is 3/2 of the temperature, and dn/dT falls
     as T^-(kappa + 1/2). Far above, dn/dT falls as T^-(kappa - 1).
 
+    Its electron-electron emission is on targets at rest, and so is too low for a bulk plasma. In
+    hydrogen, with a large kappa, the total is 12 to 37 % below a Maxwellian's at 50 keV.
+
     Args:
         density: The electron density in m^-3.
         temperature_kev: The kinetic temperature in keV.

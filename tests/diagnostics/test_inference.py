@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from astropy import units
 from scipy import stats
 
 import jaxbrem as jb
@@ -97,6 +98,21 @@ def test_converged_is_honest(predict, start, message):
         fit = fit_counts(predict, start, np.round(1e3 * (K / 50) ** -2))
     assert not fit.converged
     assert "NOT converged" in fit._repr_html_()
+
+
+def test_a_component_that_is_absent_has_not_converged():
+    def predict(x):
+        return jnp.where(x[1] < 0, jnp.nan, x[0] * jnp.exp(-K / 5) + x[1] * (K / 50) ** -2)
+
+    for counts in (np.round(3e3 * np.exp(-K / 5)), 0 * K):
+        with pytest.warns(jb.FitWarning, match="did not converge"):
+            assert not fit_counts(predict, np.array([1e3, 1.0]), counts).converged
+    with pytest.warns(jb.FitWarning, match="limit of the allowed parameters"):
+        fit_counts(lambda x: jnp.where(x < 0, jnp.nan, x) * K, 1.0, 0 * K)
+
+
+def test_counts_may_have_a_unit():
+    assert_close(fit_counts(lambda x: x * K, 1.0, 3 * K * units.count).parameters, 3, 1e-7)
 
 
 def test_only_the_free_parameters_have_infinite_errors():
@@ -220,6 +236,12 @@ def test_an_empty_spectrum_gives_upper_limits():
     found = unfold(MATRIX, np.zeros(100))
     assert np.all(found.errors > found.values)
     assert 1 < found.errors @ MATRIX.sum(axis=0) < 100  # in counts
+
+
+def test_a_cell_that_gives_no_counts_may_be_empty():
+    found = unfold(np.pad(MATRIX, ((0, 0), (5, 0))), kramers(T) @ (1e8 * T**-3 * DT), strength=1e4)
+    assert np.all(found.errors[:5] >= found.values[:5])
+    assert np.isinf(found.resolution_width[:3]).all()
 
 
 def test_the_counts_may_have_several_axes():

@@ -33,7 +33,11 @@ class Response(NamedTuple):
     @classmethod
     def of(cls, given: Any, bins: int) -> tuple["Response", int]:
         """Validate a response, and also return its number of channels."""
-        matrix = given if sparse.issparse(given) else as_float64("response", given, units.RESPONSE)
+        matrix = (
+            given
+            if sparse.issparse(given)
+            else as_float64("response", given, units.RESPONSE_OR_AREA)
+        )
         if matrix.ndim != 2 or matrix.shape[1] != bins or not matrix.shape[0]:
             advice = ": transpose it" if matrix.shape[:1] == (bins,) and matrix.ndim == 2 else ""
             raise ValueError(

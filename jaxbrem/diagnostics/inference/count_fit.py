@@ -21,6 +21,7 @@ from .prediction import Prediction
 _MAX_STEPS = 400
 _DISTANCE = 0.05  # from the minimum, in standard errors, within which a fit has converged
 _SINGULAR = 1e-7  # a singular value of the scaled Jacobian below this is not determined
+_MAX_CHECKED, _LEAST_RISE = 30, 0.3  # for `_error_problem`
 _ROUNDING = 1e-12  # a prediction may be negative by this fraction of its largest value
 _PROBES = 1e-3 * 4.0 ** np.arange(6)  # in Newton steps or standard errors, whichever are shorter
 
@@ -152,6 +153,7 @@ class _Minimum(NamedTuple):
         else:
             score = weighted.T @ ((counts - expected) / np.sqrt(expected))
             problem = _distance_problem(likelihood, x, covariance @ score, score)
+            problem = problem or _error_problem(likelihood, x, covariance)
         undetermined = np.where(np.diag(is_free), np.inf, np.nan)
         return cls(
             x, deviance, np.where(is_free[:, None] | is_free, undetermined, covariance), problem
@@ -183,6 +185,23 @@ def _distance_problem(likelihood: _Likelihood, x: Vector, step: Vector, score: V
     if distance < 1 and changes.min() > -(_DISTANCE**2):
         return ""
     return f"it stopped about {distance:.2g} standard errors from the minimum: try another start"
+
+
+def _error_problem(likelihood: _Likelihood, x: Vector, covariance: Vector) -> str:
+    """Check that one standard error raises the deviance by about 1, on some allowed side.
+
+    It does not where a component has vanished: its Fisher information diverges in empty channels.
+    """
+    errors, deviance = np.sqrt(np.diag(covariance)), likelihood.deviance(x)
+    for i in np.argsort(np.abs(x) / errors)[:_MAX_CHECKED]:
+        trials = (x + sign * covariance[i] / errors[i] for sign in (1, -1))
+        if not any(likelihood.deviance(trial) > deviance + _LEAST_RISE for trial in trials):
+            return (
+                f"{likelihood.prediction.names[i]} is at the limit of the allowed parameters, "
+                "where its error is far too small: find an upper limit from the deviance, or by "
+                "sampling"
+            )
+    return ""
 
 
 @contextmanager
@@ -222,7 +241,8 @@ def fit_counts(
             the background. It may return NaN for parameters that are not allowed. Reuse one
             function for many spectra, so that it is compiled only once.
         start: The first guess, as any pytree of numbers: an array, a dict or a distribution. Every
-            number is fitted, and needs no scaling.
+            number is fitted, and needs no scaling. In a distribution that includes the parameters
+            that were left at their defaults: to keep some fixed, use a dict.
         counts: The measured counts, in the shape of the prediction. They are not rates, and the
             background is not subtracted.
         background: The expected background counts, which are taken as exact.

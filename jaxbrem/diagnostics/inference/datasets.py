@@ -58,8 +58,10 @@ def of_fit(fit: CountFit, names: Sequence[str], notes: Notes) -> xr.Dataset:
 def of_unfolding(
     found: Unfolding, edges_kev: Sequence[float], unit: str, notes: Notes
 ) -> xr.Dataset:
-    """dn/dT in each cell, in `unit`."""
+    """dn/dT in each cell, in `unit`. An extrapolated cell has the whole range as its resolution."""
     widths, cells = np.diff(edges_kev), np.arange(len(edges_kev) - 1)
+    is_extrapolated = np.isinf(found.resolution_width)
+    resolution = np.where(is_extrapolated, widths.sum(), found.resolution_width * widths)
     variables = {
         "low": ("cell", edges_kev[:-1], {"units": "keV"}),
         "high": ("cell", edges_kev[1:], {"units": "keV"}),
@@ -71,12 +73,10 @@ def of_unfolding(
         ),
         "resolution": (
             "cell",
-            np.minimum(found.resolution_width, len(cells)) * widths,
-            {
-                "units": "keV",
-                "long_name": "full width at half maximum; that of all cells if there is none",
-            },
+            resolution,
+            {"units": "keV", "long_name": "full width at half maximum"},
         ),
+        "is_extrapolated": ("cell", 1 * is_extrapolated, {"units": "1"}),
     }
     smoothing = {
         "strength": float(f"{found.strength:.3g}"),

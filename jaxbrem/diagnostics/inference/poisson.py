@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import xlogy
 from scipy.stats import poisson
 
-from ..._inputs import checks
+from ..._inputs import checks, units
 from ..._inputs.arrays import as_float64
 from ..._inputs.checks import Numbers
 from ..._numerics.types import Vector
@@ -35,8 +35,8 @@ class Spectrum(NamedTuple):
     @classmethod
     def of(cls, counts: Numbers, background: Numbers) -> "Spectrum":
         given = {
-            "counts": as_float64("counts", counts),
-            "background": as_float64("background", background),
+            "counts": as_float64("counts", counts, units.COUNTS),
+            "background": as_float64("background", background, units.COUNTS),
         }
         if is_traced(given):
             raise TypeError(

@@ -38,7 +38,8 @@ class Unfolding:
     Attributes:
         values: The amount in each cell, in the unit per which the matrix gives counts.
         errors: Their standard errors, which include the uncertainty that the smoothing leaves.
-            An error above its value is an upper limit, and the cell may be empty.
+            An error from its value up is an upper limit, and the cell may be empty. A cell that
+            gives no counts is extrapolated, and its error is at least its value.
         covariance: The covariance of the values. Neighbours are strongly correlated, so the error
             of a sum of cells needs it.
         resolution: The matrix whose row i holds the relative change of value i for a small
@@ -227,6 +228,7 @@ def unfold(
             checks.require(0 < fixed < 1e15, "strength", fixed, "", "positive and below 1e15")
             best = problem.with_strength(fixed)
         values, errors = unit * np.exp(best.logs), unit * problem.errors(best)
+    errors = np.where(flat.any(axis=0), errors, np.maximum(errors, values))  # these may be empty
     covariance = values[:, None] * best.covariance * values
     np.fill_diagonal(covariance, errors**2)
     resolution, expected = best.covariance @ best.information, problem.expected(best.logs)
