@@ -2,7 +2,7 @@
 
     python benchmarks/validate_diagnostics.py [--only PART] [--flare FOLDER]
 
-It rewrites the tables of docs/validation-diagnostics.md, in about 15 minutes on two cores. FOLDER
+It rewrites the tables of docs/validation-diagnostics.md, in about 20 minutes on two cores. FOLDER
 holds rhessi_20021005_response.fits and rhessi_20021005_counts.csv.
 """
 
@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 from pages import DOCS, markdown, rewrite
+from scipy.special import ndtr
 
 import jaxbrem as jb
 from jaxbrem import diagnostics as dg
@@ -48,7 +49,9 @@ def _compared(pairs: list[tuple[Callable[[], Any], Callable[[], Any]]]) -> str:
         max(_worst(x, direct) for (x, _), direct in results),
         sum(x[1] for x, _ in results),
     )
-    return f"{100 * error:.2g} %" + (f", {warned} of {len(pairs)} warn" if warned else "")
+    return f"{100 * error:.{2 if error > 1e-3 else 4}f} %" + (
+        f", {warned} of {len(pairs)} warn" if warned else ""
+    )
 
 
 def point_views() -> Table:
@@ -255,6 +258,30 @@ def unfoldings() -> Table:
     return {"unfolding": markdown(["True distribution", "1e6 counts", "1e4 counts"], rows)}
 
 
+def two_beams() -> Table:
+    cells, middles = np.geomspace(10, 1500, 81), np.sqrt(EDGES[1:] * EDGES[:-1])
+    detector = dg.Detector(EDGES, np.diff(ndtr(np.log(EDGES[:, None] / middles) / 0.08), axis=0))
+    matrix = np.asarray(dg.PointView(detector, "Ar16+", None, "nuclear").matrix(cells, 1e18))
+    beams = jb.plasma.Beam(1.0, 100.0) + jb.plasma.Beam(1.0, 300.0)
+    exact = np.asarray(
+        jb.plasma.detector_counts(beams, "Ar16+", 1e18, EDGES, None, detector.response)
+    )
+    scale, rng, rows = 1e6 / exact.sum(), np.random.default_rng(0), []
+    found = [dg.unfold(scale * matrix, rng.poisson(scale * exact)) for _ in range(SEEDS // 3)]
+    for low, high, truth in ((80, 125, 1), (125, 240, 0), (240, 375, 1)):
+        band = (cells[:-1] > low) & (cells[:-1] <= high)
+        values, errors = np.transpose(
+            [(x.values @ band, np.sqrt(band @ x.covariance @ band)) for x in found]
+        )
+        cells_of_row = f"{values.mean():.4f}", f"{values.std():.4f}", f"{errors.mean():.4f}"
+        rows.append([f"{low} to {high} keV", str(truth), *cells_of_row])
+    return {
+        "beams": markdown(
+            ["Electrons", "True", "Mean", "Standard deviation", "Mean of the stated errors"], rows
+        )
+    }
+
+
 def flare(folder: Path) -> Table:
     table = read_counts(folder / "rhessi_20021005_counts.csv")
     detector = dg.read_response(folder / "rhessi_20021005_response.fits")
@@ -301,7 +328,7 @@ def flare(folder: Path) -> Table:
 
 
 if __name__ == "__main__":
-    parts = {x.__name__: x for x in (point_views, target_views, fits, unfoldings)}
+    parts = {x.__name__: x for x in (point_views, target_views, fits, unfoldings, two_beams)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, nargs="*", default=list(parts))
     parser.add_argument("--flare", type=Path, metavar="FOLDER")
