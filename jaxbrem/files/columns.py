@@ -27,7 +27,9 @@ _PERCENT = ("%", "percent", "perc", "pct")
 _IGNORED_SUFFIX = re.compile(r"^[\s_]+(i|lab|exp|meas|measured|kin|kinetic)(?![a-z])", re.I)
 # Text that changes the meaning of the numbers, and so cannot be skipped as a label. "x 1000" is
 # ambiguous: it may be the unit, or a factor by which the numbers were multiplied.
-_TRANSFORMATION = re.compile(r"[\s_]*(?:[x×*]\s*\d|(?:log|ln|lg|log10|cgs)(?![a-z]))", re.I)
+_TRANSFORMATION = re.compile(
+    r"[\s_]*(?:[x×*]\s*\d|[×*·]\s*e(?![a-z])|(?:log|ln|lg|log10|cgs)(?![a-z]))", re.I
+)
 
 
 def after_stem(table: Table, column: int, stems: Sequence[str]) -> str:

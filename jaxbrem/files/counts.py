@@ -136,7 +136,9 @@ def _channel_order(table: Table) -> np.ndarray:
 
 
 def _warn_of_unused(table: Table, both: tuple[_Columns, _Columns]) -> None:
-    used = {table.find(*stems) for stems in (LOW, HIGH, ENERGY, _CHANNEL)}
+    energies = [ENERGY] if table.find(*LOW) is None else [LOW, HIGH]
+    used = {table.find(*stems) for stems in (*energies, _CHANNEL)}
+    used.add(table.find(*ENERGY, exact=True))
     used |= {i for x in both for i in (x.of_counts(), x.named.find(*_TIME))}
     unused = [
         repr(name)
