@@ -17,8 +17,6 @@ from .cross_sections.electron_electron import ee_polarization as ee_polarization
 from .cross_sections.electron_electron import ee_sdcs as ee_sdcs
 from .cross_sections.linear_polarization import polarization as polarization
 from .cross_sections.soft_limit import soft_photon_limit as soft_photon_limit
-from .dream.reader import read_dream as read_dream
-from .dream.run import DreamRun as DreamRun
 from .files.distributions import read_distribution as read_distribution
 from .files.yukawa import read_yukawa as read_yukawa
 from .files.yukawa import write_yukawa as write_yukawa
@@ -36,6 +34,8 @@ from .ions.scattering_functions import form_factor as form_factor
 from .ions.scattering_functions import incoherent_function as incoherent_function
 from .ions.tabulated import TabulatedIon as TabulatedIon
 from .ions.yukawa import Ion as Ion
+from .kinetic.dream import read_dream as read_dream
+from .kinetic.run import DreamRun as DreamRun
 from .processes.nuclear.models import MODELS as MODELS
 from .sweeps.derivatives import error_band as error_band
 from .sweeps.derivatives import sensitivity as sensitivity

@@ -53,7 +53,7 @@ class DreamOptions:
         return [name for name, value in asdict(self).items() if value not in (None, False)]
 
     def emission(self, path: Path, ions: str | None, axes: "_Axes", model: str) -> "Emission":
-        from ..dream.reader import read_dream
+        from ..kinetic.dream import read_dream
 
         run = read_dream(path, lazy=True)
         times = quantities.indices("--time", self.time or ":", run.time.tolist(), _SECONDS)

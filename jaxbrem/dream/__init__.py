@@ -1,4 +1,1 @@
-"""Bremsstrahlung from the output of the kinetic code DREAM.
-
-DREAM is described by Hoppe, Embreus and Fulop, Comput. Phys. Commun. 268, 108098 (2021).
-"""
+"""Released import paths. The code is in `kinetic`."""

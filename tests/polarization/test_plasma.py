@@ -15,7 +15,7 @@ from jaxbrem.plasma import (
     emissivity,
     polarization,
 )
-from tests.dream.writer import dream
+from tests.kinetic.writer import dream
 from tests.polarization.test_collision import assert_within
 from tests.support import assert_close, gauss, ignore_domain, slow
 

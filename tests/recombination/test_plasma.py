@@ -12,7 +12,7 @@ from scipy.special import kve
 import jaxbrem as jb
 from jaxbrem.plasma import Beam, FromFunction, MaxwellJuttner, PowerLaw, Runaway, Tabulated
 from jaxbrem.processes.recombination import library
-from tests.dream.writer import dream, write
+from tests.kinetic.writer import dream, write
 from tests.support import assert_close, assert_refused, gauss, parse_csv, slow
 
 ION, ONLY = "Ar18+", {"processes": "recombination"}

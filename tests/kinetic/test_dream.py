@@ -7,10 +7,10 @@ import pytest
 import xarray as xr
 
 import jaxbrem as jb
-from jaxbrem.dream import emission
+from jaxbrem.kinetic import emission
 from jaxbrem.plasma import MaxwellJuttner, Tabulated
 from tests.cli.test_emit import OPTIONS, VALUE, expected
-from tests.dream.writer import change, dream, write
+from tests.kinetic.writer import change, dream, write
 from tests.support import assert_close, assert_refused, ignore_domain, parse_csv, slow
 
 pytestmark = pytest.mark.usefixtures("run", "only_chosen_processes")

@@ -8,7 +8,7 @@ import numpy as np
 from .._numerics.types import Vector
 from .._runtime.aliases import HasAliases
 from ..ions.yukawa import Ion
-from .grids import DreamGrid, Orbits
+from .grids import MomentumGrid, Orbits
 
 
 class Bulk(NamedTuple):
@@ -29,7 +29,7 @@ class RunContents(HasAliases):
 
     time: Vector
     radius: Vector
-    grids: dict[str, DreamGrid]
+    grids: dict[str, MomentumGrid]
     names: list[str]
     ions: list[Ion]
     ion_densities: list[Vector]

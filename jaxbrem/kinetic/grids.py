@@ -7,7 +7,7 @@ import numpy as np
 from .._numerics.types import Vector
 
 
-class DreamGrid(NamedTuple):
+class MomentumGrid(NamedTuple):
     """One of DREAM's two momentum grids."""
 
     p_edges: Vector
