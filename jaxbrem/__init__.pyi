@@ -35,7 +35,9 @@ from .ions.scattering_functions import incoherent_function as incoherent_functio
 from .ions.tabulated import TabulatedIon as TabulatedIon
 from .ions.yukawa import Ion as Ion
 from .kinetic.dream import read_dream as read_dream
+from .kinetic.reading import read_kinetic as read_kinetic
 from .kinetic.run import DreamRun as DreamRun
+from .kinetic.run import KineticRun as KineticRun
 from .processes.nuclear.models import MODELS as MODELS
 from .sweeps.derivatives import error_band as error_band
 from .sweeps.derivatives import sensitivity as sensitivity

@@ -51,6 +51,13 @@ PER_LENGTH = Unit("1/bohr", PER_BOHR.forms[:1], is_atomic=True)  # not as a mome
 PER_BOHR3 = Unit("1/bohr^3", (("m**-3", _BOHR_M**3),), is_atomic=True)
 PER_M3 = Unit("m^-3", (("m**-3", 1.0),))
 PER_M3_KEV = Unit("m^-3 keV^-1", (("m**-3/keV", 1.0), ("keV**-1", 1.0)))
+METRE = Unit("m", (("m", 1.0),))
+M2 = Unit("m^2", (("m**2", 1.0),))
+ETENDUE = Unit("m^2 sr", (("m**2*sr", 1.0), ("m**2", 1.0), ("", 1.0)))
+POINT_WEIGHT = Unit("m or m^3 sr", (("m", 1.0), ("m**3*sr", 1.0), ("m**3", 1.0)))
+# These are only for quantities of astropy and pint: `factor` does not know them.
+TESLA, TESLA_METRE = Unit("T", (("T", 1.0),)), Unit("T m", (("T*m", 1.0),))
+WEBER, AMPERE = Unit("Wb", (("Wb", 1.0), ("Wb/rad", 1.0))), Unit("A", (("A", 1.0),))
 CM = Unit("cm", (("cm", 1.0),))
 CM2 = Unit("cm^2", (("cm**2", 1.0),))
 G_CM2 = Unit("g/cm^2", (("g/cm**2", 1.0),))

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from ..ions.yukawa import Ion
+    from ..kinetic.run import KineticRun
     from ..plasma import Distribution
     from .contributions import Emission, Selection
 
@@ -25,20 +26,22 @@ _Axes = dict[str, Any]  # the points of each axis of the result, in the order of
 
 _MAX_SPECTRA = 100_000  # photon energies times angles
 _MAX_PANELS = 16
-_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6}
+SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6}
 _METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
 
 
-@Parameter(name="*", group="DREAM's output")
+@Parameter(name="*", group="Kinetic runs")
 @dataclass(frozen=True, kw_only=True)
-class DreamOptions:
-    """The times and radii of a DREAM run, and how to treat them.
+class KineticOptions:
+    """The times and radii of a kinetic run, and how to treat them.
 
     Args:
         time: The time steps, as Python indices and slices (-1, 0:100:10) or as the step nearest to
             a time (2.5ms). The default is all of them. --plot shows the last.
         radius: The radii, as indices, slices or the point nearest to a radius (0, 12cm). The
             default is all of them. --plot shows the first.
+        field_ratio: B / Bmin at the place on the flux surface. The default is 1, or with --view all
+            the average over the surface, if the file allows that.
         no_bulk: Do not add the thermal bulk electrons. By default they are added if none of the
             run's momentum grids contains them.
         history: Plot against time, with a curve for each photon energy.
@@ -46,21 +49,26 @@ class DreamOptions:
 
     time: str | None = None
     radius: str | None = None
+    field_ratio: float | None = None
     no_bulk: bool = False
     history: bool = False
 
     def given(self) -> list[str]:
-        return [name for name, value in asdict(self).items() if value not in (None, False)]
+        return [
+            name for name, value in asdict(self).items() if value is not None and value is not False
+        ]
 
-    def emission(self, path: Path, ions: str | None, axes: "_Axes", model: str) -> "Emission":
-        from ..kinetic.dream import read_dream
-
-        run = read_dream(path, lazy=True)
-        times = quantities.indices("--time", self.time or ":", run.time.tolist(), _SECONDS)
-        radii = quantities.indices("--radius", self.radius or ":", run.radius.tolist(), _METRES)
+    def emission(
+        self, run: "KineticRun", ions: str | None, axes: "_Axes", model: str
+    ) -> "Emission":
+        if ions is None and not run.ions:
+            raise ValueError(f"{run.source} holds no ions: give --ions, as in D+=1e20")
+        lengths = _METRES if run.placement.radius_unit == "m" else {"": 1.0}
+        times = quantities.indices("--time", self.time or ":", run.time.tolist(), SECONDS)
+        radii = quantities.indices("--radius", self.radius or ":", run.radius.tolist(), lengths)
         species, densities = (None, None) if ions is None else parsed_ions(ions)
         options: dict[str, Any] = {"bulk": not self.no_bulk, "model": model}
-        options |= {"ions": species, "ion_density": densities}
+        options |= {"ions": species, "ion_density": densities, "field_ratio": self.field_ratio}
 
         def emission(
             processes: Sequence[str], selection: "Selection", polarization: bool = False
@@ -72,6 +80,13 @@ class DreamOptions:
             return data.assign_attrs(ions=ions) if ions else data
 
         return emission
+
+
+def kinetic_run(path: Path, options: DistributionOptions) -> "KineticRun":
+    from ..kinetic.reading import read_kinetic
+
+    refuse_options(options.given().keys() - {"density"}, "a file")
+    return read_kinetic(path, density=options.density, lazy=True)
 
 
 def _selected(axes: "_Axes", selection: "Selection") -> list[Any]:
@@ -145,7 +160,7 @@ def emit(
     ions: str | None = None,
     view: str = "90",
     electrons: DistributionOptions = NO_PARAMETERS,
-    dream: DreamOptions = DreamOptions(),
+    kinetic: KineticOptions = KineticOptions(),
     model: str = "auto",
     processes: str | None = None,
     electron_electron: bool = False,
@@ -157,13 +172,14 @@ def emit(
 
     Args:
         source: The electrons: a named distribution (maxwell, kappa, power-law, broken-power-law,
-            runaway or beam), a table of p, xi and f or of dn/dT, or an output file of DREAM.
+            runaway or beam), a table of p, xi and f or of dn/dT, or a file of DREAM, CQL3D, LUKE
+            or SOFT.
         photon: Photon energies, as in 10keV:1MeV:40:log.
-        ions: Ions and their densities in m^-3, as in D+=1e20,W20+=1e16. For a DREAM file, the
+        ions: Ions and their densities in m^-3, as in D+=1e20,W20+=1e16. For DREAM and CQL3D, the
             default is the ions of the run.
         view: Angles between the photons and the magnetic field, in deg (the default) or rad. For
             DREAM, 0 is the direction in which the electrons are accelerated. "all" integrates over
-            directions, and for DREAM averages over the flux surface.
+            directions, and for DREAM and CQL3D averages over the flux surface.
         model: The cross-section model: any model of the ddcs command except dirac.
         processes: The emission processes to sum: nuclear (the default), electron (on bound and free
             electrons), recombination, a list such as nuclear,electron, or all. Each of several also
@@ -177,27 +193,26 @@ def emit(
     k, views = _photons_and_views(photon, view)
     if polarization and views is None:
         raise ValueError("--polarization needs viewing angles, not --view all")
-    if path is not None:
-        if not path.is_file():
-            raise ValueError(f"{source} is neither a file nor one of {', '.join(NAMED)}")
-        refuse_options(electrons.given(), "a file")
-    if dream.history and (plot is None or len(views or [0]) > _MAX_PANELS):
+    if path is not None and not path.is_file():
+        raise ValueError(f"{source} is neither a file nor one of {', '.join(NAMED)}")
+    if kinetic.history and (plot is None or len(views or [0]) > _MAX_PANELS):
         raise ValueError(f"--history needs --plot, and has room for {_MAX_PANELS} views")
 
-    import h5py
-
+    from ..kinetic.reading import is_kinetic_file
     from .contributions import warn_of_omitted, with_each_process
 
     names = chosen_processes(processes, "--electron-electron", electron_electron, takes_lines=True)
     axes: _Axes = {"photon_kev": k, "view_angle": views}
-    if path is not None and h5py.is_hdf5(path):
-        emission = dream.emission(path, ions, axes, model)
+    is_run = path is not None and is_kinetic_file(path)
+    refuse_options(electrons.given() if path and not is_run else (), "a file")
+    if path is not None and is_run:
+        emission = kinetic.emission(kinetic_run(path, electrons), ions, axes, model)
     elif ions is None:
         raise ValueError("--ions is needed, as in --ions D+=1e20,W20+=1e16")
     else:
         from ..files.distributions import read_distribution
 
-        refuse_options(dream.given(), f"{source}, only to DREAM's output")
+        refuse_options(kinetic.given(), f"{source}, only to a kinetic run")
         distribution = electrons.distribution(source) if path is None else read_distribution(path)
         settings = (f"{name} {value}" for name, value in electrons.given().items())
         described = ", ".join([path.name if path else source, *settings])
@@ -210,6 +225,6 @@ def emit(
         from ..plots.emission import plot_emission, plot_history
         from ..plots.figure import save
 
-        figure = (plot_history if dream.history else plot_emission)(data)
+        figure = (plot_history if kinetic.history else plot_emission)(data)
         save(figure, plot, data.attrs | {"shown": figure.get_suptitle()})
     output_dataset(data, out, plot)

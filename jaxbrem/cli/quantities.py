@@ -111,7 +111,8 @@ def indices(option: str, text: str, axis: list[float], units: Mapping[str, float
                 )
             chosen.append(min(everything, key=lambda i: abs(axis[i] - value)))
         else:
-            forms = f"an index (-1), a slice (0:100:10) or a value in {' or '.join(units)}"
+            value_form = f"a value in {' or '.join(units)}" if any(units) else "a value (0.5)"
+            forms = f"an index (-1), a slice (0:100:10) or {value_form}"
             raise ValueError(f"{option}: write {item!r} as {forms}")
     if not chosen:
         raise ValueError(f"{option} {text} selects none of the indices 0 to {len(axis) - 1}")

@@ -1,4 +1,4 @@
-"""The data of a DREAM run that determine its bremsstrahlung."""
+"""The data of a kinetic run that determine its bremsstrahlung."""
 
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
@@ -23,9 +23,29 @@ class Bulk(NamedTuple):
         return self.density is not None and self.temperature_kev is not None
 
 
+class Placement(NamedTuple):
+    """How a run lies in an equilibrium.
+
+    Attributes:
+        coordinate: That of `radii`, as `Equilibrium.convert` names it, or "r or R".
+        forward: The direction of xi = +1: along or against the "field" or the "current".
+        radius_unit: The unit of the run's own `radius`.
+        radii: By default the run's own.
+        edge: The outer edge of the last cell, if the file has it.
+        max_field_ratio: Bmax / Bmin at each radius, if the file has it.
+    """
+
+    coordinate: str = "r"
+    forward: str = "against current"
+    radius_unit: str = "m"
+    radii: Any = None
+    edge: float | None = None
+    max_field_ratio: Any = None
+
+
 @dataclass(frozen=True)
 class RunContents(HasAliases):
-    """The arrays of a run. `DreamRun` documents the attributes."""
+    """The arrays of a run. `KineticRun` documents the attributes."""
 
     time: Vector
     radius: Vector
@@ -37,16 +57,22 @@ class RunContents(HasAliases):
     bulk: Bulk = field(default_factory=Bulk)
     runaway_density: Vector | None = None
     source: str = "DREAM"
+    placement: Placement = field(default_factory=Placement, repr=False)
 
     _ALIASES: ClassVar[dict[str, str]] = {"weighted": "_weighted"}
 
     def _weighted(self, name: str, f: Vector, radii: Any, is_averaged: bool) -> Vector:
-        """Convert DREAM's f to its value at the field minimum, or to its flux-surface average."""
+        """Convert the code's f to its value at the field minimum, or to its surface average."""
         if name not in self.orbits:
             return f
         if is_averaged:
             return self.orbits[name].averaged(f, radii)
         return self.orbits[name].local(f, radii, self.grids[name].xi_edges)
+
+    @staticmethod
+    def _label(grid: str) -> str:
+        """The code's own name for the f on a grid."""
+        return {"hottail": "f_hot", "runaway": "f_re"}.get(grid, grid)
 
     @property
     def runaways_on_no_grid(self) -> Vector:

@@ -14,7 +14,7 @@ from .._numerics.types import Vector
 from ..files.text import PathName
 from ..ions.elements import ion_name
 from ..ions.lookup import ion
-from .contents import Bulk
+from .contents import Bulk, Placement
 from .grids import MomentumGrid, Orbits, cases_per_block
 from .hdf5 import MAX_VALUES, checked_dataset, opened, read_array, read_optional
 from .run import DreamRun
@@ -126,6 +126,25 @@ def _bulk(file: h5py.File, shape: tuple[int, int], hot: MomentumGrid | None) -> 
     return Bulk(density, None if temperature is None else temperature / 1e3, bool(is_on_grid))
 
 
+def _placement(file: h5py.File, radii: int) -> Placement:
+    """The electrons that carry DREAM's current move against the real one."""
+
+    def outboard(suffix: str, count: int) -> Any:
+        """In a shaped plasma, DREAM's r is not the distance from the magnetic axis."""
+        offsets = read_optional(file, f"grid/eq/RMinusR0{suffix}")
+        return read_optional(file, f"grid/r{suffix}") if offsets is None else offsets[:count]
+
+    edges, currents = outboard("_f", radii + 1), read_optional(file, "eqsys/I_p")
+    first_current = 0 if currents is None else next((x for x in currents if abs(x) > 1), 0)
+    lowest, highest = (read_optional(file, f"grid/geometry/B{x}") for x in ("min", "max"))
+    return Placement(
+        forward="along current" if first_current < 0 else "against current",
+        radii=outboard("", radii),
+        edge=None if edges is None else float(edges[-1]),
+        max_field_ratio=None if lowest is None or highest is None else highest / lowest,
+    )
+
+
 def read_dream(path: PathName, *, lazy: bool = False) -> DreamRun:
     """Read the electrons and the ions of a DREAM output file.
 
@@ -161,4 +180,5 @@ def read_dream(path: PathName, *, lazy: bool = False) -> DreamRun:
             bulk=bulk,
             runaway_density=read_optional(file, "eqsys/n_re", *shape),
             source=Path(path).name,
+            placement=_placement(file, len(radius)),
         )

@@ -1,4 +1,4 @@
-"""The emission of a DREAM run, computed in blocks of time steps."""
+"""The emission of a kinetic run, computed in blocks of time steps."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -15,6 +15,7 @@ from .._runtime.progress import tracked
 from ..constants import HIGHEST_KEV
 from ..distributions import pitch_resolution
 from ..distributions.cells import cell_volumes, negative_fraction, warn_of_negative_cells
+from ..distributions.mirroring import local_cells
 from ..files.datasets import emission_dataset
 from ..files.formats import require_room
 from ..files.output import process_notes
@@ -61,12 +62,13 @@ class _GridEmission:
     """Computes the emission of one momentum grid, and counts the negative cells of its f."""
 
     def __init__(self, run: RunContents, name: str, request: Request, rates: EmissionRates) -> None:
-        self._run, self._name, self._is_averaged = run, name, request.views is None
-        edges = run.grids[name][:2]
+        self._run, self._name, self._request = run, name, request
+        xi_edges, self._cells = local_cells(run.grids[name].xi_edges, request.field_ratio or 1.0)
+        edges = run.grids[name].p_edges, xi_edges
         self._kernel = GridKernel(rates, *edges, request.k, request.views)
         self._axes = *edges, request.k
         self._volumes = cell_volumes(*edges)
-        self.label = {"hottail": "f_hot", "runaway": "f_re"}.get(name, name)
+        self.label = run._label(name)
         self.negative_cells, self.negative_fraction = 0, 0.0
         self.xi_edges = edges[1]
 
@@ -78,14 +80,15 @@ class _GridEmission:
         """
         stored = block.cases(self.label, self._run.grids[self._name].f)
         radii = np.tile(block.radii, len(block.times))
-        f = self._run._weighted(self._name, stored, radii, self._is_averaged)
+        is_averaged = self._request.field_ratio is None
+        f = self._run._weighted(self._name, stored, radii, is_averaged)[..., self._cells]
         if count := int(np.count_nonzero(f < 0)):
             self.negative_cells += count
             self.negative_fraction = max(
                 self.negative_fraction, negative_fraction(f, self._volumes).max()
             )
         emission = np.stack(self._kernel.rows(f, jnp.asarray(densities)))
-        if self._is_averaged:
+        if self._request.views is None:
             return emission, np.zeros(emission.shape[1:3])
         return emission, pitch_resolution.unresolved_fraction(f, *self._axes)
 
@@ -161,17 +164,27 @@ class _Diagnostics:
             self.runaway_indices = block.times[time], block.radii[radius]
 
 
+def _bulk_grid(run: RunContents) -> str:
+    return run._label(next(iter(run.grids), "hottail"))
+
+
+def warm_bulk_on_grid(run: RunContents, chosen: Any) -> Iterator[str]:
+    """A message, if the bulk's electron-electron emission matters at these times and radii."""
+    if not (run.bulk.is_on_grid and run.bulk.is_known):
+        return
+    if (hottest := np.nanmax(run.bulk.temperature_kev[chosen], initial=0)) > _WARM_BULK_KEV:
+        yield (
+            f"{_bulk_grid(run)} holds the thermal bulk, at up to {hottest:.3g} keV, and radiates "
+            "on electrons at rest, so most of the bulk's emission on itself is left out"
+        )
+
+
 def _left_out(
     run: RunContents, request: Request, diagnostics: _Diagnostics, rates: EmissionRates
 ) -> Iterator[str]:
     """Describe each part of the emission that the result omits."""
-    if rates.processes.pair_rates() and run.bulk.is_on_grid and run.bulk.is_known:
-        chosen = np.ix_(request.times.ravel(), request.radii.ravel())
-        if (hottest := np.nanmax(run.bulk.temperature_kev[chosen], initial=0)) > _WARM_BULK_KEV:
-            yield (
-                f"f_hot holds the thermal bulk, at up to {hottest:.3g} keV, and radiates on "
-                "electrons at rest, so most of the bulk's emission on itself is left out"
-            )
+    if rates.processes.pair_rates():
+        yield from warm_bulk_on_grid(run, np.ix_(request.times.ravel(), request.radii.ravel()))
     if diagnostics.runaways:
         time, radius = diagnostics.runaway_indices
         yield (
@@ -189,7 +202,7 @@ def _left_out(
 
 def _bulk_note(run: RunContents, is_added: bool) -> str:
     if run.bulk.is_on_grid:
-        return "in f_hot"
+        return f"in {_bulk_grid(run)}"
     return "added from n_cold and T_cold" if is_added else "left out"
 
 
@@ -250,14 +263,13 @@ def _notes(
     has_bulk: bool,
 ) -> dict[str, str]:
     included = [*grids, "the thermal bulk"] if has_bulk else grids
-    location = "flux-surface average" if request.views is None else "minimum of the magnetic field"
     return {
         "model": rates.model,
         "electrons": f"{run.source}: {' + '.join(included) or 'none'}",
         "ions": origin,
         **process_notes(rates.processes.names, "electron_electron"),
         "thermal_bulk": _bulk_note(run, has_bulk),
-        "place": location,
+        "place": request.place,
     }
 
 
@@ -266,7 +278,7 @@ def _dataset(
 ) -> xr.Dataset:
     axes = {
         "time": (run.time[request.times.ravel()], "s"),
-        "radius": (run.radius[request.radii.ravel()], "m"),
+        "radius": (run.radius[request.radii.ravel()], run.placement.radius_unit),
     }
     data = emission_dataset(result[0], request.k, request.views, notes, axes, *result[1:])
     single = {"time": request.times.ndim == 0, "radius": request.radii.ndim == 0}

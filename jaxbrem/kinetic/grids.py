@@ -1,4 +1,4 @@
-"""DREAM's momentum grids, and the weights that give a local or flux-surface-averaged f."""
+"""Momentum grids, and the weights that give a local or flux-surface-averaged f."""
 
 from typing import Any, NamedTuple
 
@@ -8,11 +8,11 @@ from .._numerics.types import Vector
 
 
 class MomentumGrid(NamedTuple):
-    """One of DREAM's two momentum grids."""
+    """A grid in (p, xi) at the minimum of the magnetic field, with its distribution."""
 
     p_edges: Vector
     xi_edges: Vector
-    f: Any  # (time, radius, p, xi), as DREAM wrote it; an array, or a view of the file
+    f: Any  # (time, radius, p, xi), as the code wrote it; an array, or a view of the file
     density: Vector  # (time, radius), averaged over the flux surface
 
 
@@ -21,7 +21,7 @@ class Orbits(NamedTuple):
 
     Attributes:
         volumes: The cell's volume over the flux surface, relative to its volume in a uniform field.
-            It is 0 for trapped electrons with xi < 0, which are counted at -xi.
+            In DREAM it is 0 for trapped electrons with xi < 0, which are counted at -xi.
         lost: The volume missing from `volumes` where the cells do not follow the trapping boundary.
     """
 
@@ -45,10 +45,10 @@ class Orbits(NamedTuple):
         return f * self.volumes[radii]
 
     def local(self, f: Vector, radii: Any, xi_edges: Vector) -> Vector:
-        """The local f at the minimum of the magnetic field, scaled to DREAM's density at each p.
+        """The local f at the minimum of the magnetic field, scaled to the run's density at each p.
 
-        DREAM conserves the sum of f times `volumes`, so its f is too large where volume is lost. An
-        isotropic f is scaled down by the full loss, and a beam of passing electrons is unchanged.
+        A code conserves the sum of f times `volumes`, so its f is too large where volume is lost.
+        An isotropic f is scaled by the full loss, and a beam of passing electrons is unchanged.
         """
         amounts = np.abs(f) * np.diff(xi_edges)
         counted, lost = (np.sum(amounts * x[radii], axis=-1, keepdims=True) for x in self)

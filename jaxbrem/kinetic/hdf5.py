@@ -1,4 +1,4 @@
-"""Arrays in DREAM's HDF5 files."""
+"""Open HDF5 files, and read the arrays in DREAM's."""
 
 import h5py
 import numpy as np
@@ -13,7 +13,10 @@ def opened(path: PathName) -> h5py.File:
     open(path, "rb").close()  # gives a shorter error than h5py for a missing file
     if not h5py.is_hdf5(path):
         raise ValueError(f"{path} is not an HDF5 file")
-    return h5py.File(path)
+    try:
+        return h5py.File(path)
+    except OSError as error:
+        raise OSError(f"{path} is truncated, damaged or still being written: {error}") from None
 
 
 def checked_dataset(file: h5py.File, name: str, shape: tuple[int, ...]) -> h5py.Dataset:

@@ -38,6 +38,8 @@ def _selection_label(data: xr.Dataset, dim: str, index: int) -> str:
     """A label for the selected time or radius, such as "t = 0.02 s (the last of 5)"."""
     value, count = data[dim].values[index], data.sizes[dim]
     which = f" (the {'last' if index else 'first'} of {count})" if count > 1 else ""
+    if data[dim].units == "1":
+        return f"normalized {dim} {value:.4g}{which}"
     return f"{dim[0]} = {value:.4g} {data[dim].units}{which}"
 
 

@@ -22,19 +22,12 @@ from jaxbrem.plasma import (
 )
 from jaxbrem.processes.electron import pair_table, thermal_pairs
 from jaxbrem.theory.kinematics import kinetic_kev
+from tests.diagnostics.toys import Dipole
 from tests.quick_compilation import optimized_jit
 from tests.support import assert_close, gauss, outside_file, outside_table, slow
 
 EDGES, ANGLES = np.array([20.0, 30.0, 50.0, 100.0, 200.0]), np.array([0.4, 2.0])
 P_EDGES, XI_EDGES = np.geomspace(0.25, 3, 9), np.array([-1, 0, 0.8, 0.97, 1])
-
-
-class Dipole(jb.processes.FormulaProcess):
-    """One electron emits 1e-28 (1 + cos(theta)) / k photons per s, keV, sr and ion per m^3."""
-
-    def formula(self, ion, T, k, theta):
-        speed = 299792458.0 * jnp.sqrt(T * (T + 2 * ELECTRON_KEV)) / (T + ELECTRON_KEV)
-        return (1 + jnp.cos(theta)) / (k * speed), 0.0
 
 
 @pytest.fixture(scope="module")

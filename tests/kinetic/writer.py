@@ -43,3 +43,44 @@ def dream(*arguments, **options):
 def change(name, index, value):
     with h5py.File("dream.h5", "r+") as file:
         file[name][index] = value
+
+
+TORUS_RADII = np.array([0.1, 0.3])
+TORUS_P = np.array([0.4, 0.8, 1.5])
+TRAPPED = np.sqrt(2 * TORUS_RADII / (1 + TORUS_RADII))
+TORUS_XI = np.unique(np.outer([-1, 1], [0, *TRAPPED, 0.9, 1]))
+
+
+def write_torus(path, current=1e6):
+    """Circles of a = 0.4 m about R0 = 1 m, with 3 T, 0.5 MA and DREAM's orbit volumes."""
+    theta, r, edges = np.arange(4000) * np.pi / 2000, TORUS_RADII, np.array([0, 0.2, 0.4])
+    R = 1 + np.outer(np.cos(theta), r)
+    B = np.hypot(3.0, 2e-7 * 5e5 * np.sqrt(1 - 0.4**2) * r / 0.4**2) / R
+
+    def average(x):
+        return np.sum(R * x, axis=-2) / R.sum(axis=0)
+
+    # A cell's volume is the integral of B xi0 / (Bmin xi) over xi0, averaged over the surface.
+    at_edges = TORUS_XI[:, None, None]
+    antiderivative = np.sign(at_edges) * np.sqrt(np.maximum(1 - B / B[0] * (1 - at_edges**2), 0))
+    volumes = np.diff(average(antiderivative), axis=0).T / np.diff(TORUS_XI)
+    p, xi = ((x[1:] + x[:-1]) / 2 for x in (TORUS_P, TORUS_XI))
+    is_trapped = np.abs(xi) < TRAPPED[:, None]
+    volumes *= np.where(is_trapped, 1 + np.sign(xi), 1)
+    f = 1e15 * np.where(is_trapped, 1 + np.abs(xi), np.exp(3 * xi))[..., None] / p**2
+    geometry = {"Bmin": B[0], "Bmax": B.max(axis=0), "GR0": [3.0, 3.0]}
+    geometry |= {"FSA_BOverBmin2": average((B / B[0]) ** 2), "xi0TrappedBoundary": TRAPPED}
+    geometry |= dict.fromkeys(("FSA_R02OverR2", "FSA_NablaR2_R02OverR2"), average(R**-2))
+    shape = {"R0": [1.0], "Z0": [0.0], "theta": theta[::40]}
+    for name, function in (("RMinusR0", np.cos), ("ZMinusZ0", np.sin)):
+        shape |= {name + x: np.outer(function(theta[::40]), y) for x, y in (("", r), ("_f", edges))}
+    grid = {"type": [1], "p1_f": TORUS_P, "p2_f": TORUS_XI, "dp2": np.diff(TORUS_XI)}
+    grid["Vprime"] = 2 * np.pi * p**2 * volumes[..., None]
+    with h5py.File(path, "w") as file:
+        for group, arrays in (("geometry", geometry), ("eq", shape), ("runaway", grid)):
+            file.update({f"grid/{group}/{name}": x for name, x in arrays.items()})
+        file.update({"grid/t": [0, 1e-3], "grid/r": r, "grid/r_f": edges, "grid/VpVol": [1.0, 1.0]})
+        file.update({"ionmeta/Z": [1], "eqsys/n_i": np.tile([[0, 0], [1e20, 1e20]], (2, 1, 1))})
+        file.update({"eqsys/f_re": [f, 2 * f], "eqsys/I_p": [[current], [current]]})
+        file.update({"eqsys/n_cold": np.full((2, 2), 1e20), "eqsys/T_cold": np.full((2, 2), 10.0)})
+    return path
