@@ -54,6 +54,7 @@ class Distribution(HasAliases, Subclassable):
     isotropic: ClassVar[bool] = False
     _integration: ClassVar[Integration] = Integration.SAMPLED
     _is_thermal: ClassVar[bool] = False  # if so, it has a `density` and a `temperature_kev`
+    _RANKS: ClassVar[dict[str, int]] = {}  # the number of axes of each attribute that is a table
     _ALIASES: ClassVar[dict[str, str]] = {
         "parts": "_parts",
         "prepared": "_prepared",
@@ -250,6 +251,11 @@ def _checked(electrons: Any) -> Distribution:
             f"expected a distribution, such as MaxwellJuttner, but got {electrons!r:.60}"
         )
     return electrons
+
+
+def summands(electrons: Any) -> tuple[Distribution, ...]:
+    """The distributions that the user has added, before any is split into populations."""
+    return _checked(electrons)._summands()
 
 
 def populations(electrons: Any) -> tuple[Distribution, ...]:

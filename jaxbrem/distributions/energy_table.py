@@ -40,6 +40,7 @@ class EnergyTable(Distribution):
     per_kev: Any
 
     isotropic: ClassVar[bool] = True
+    _RANKS: ClassVar[dict[str, int]] = {"energy_kev": 1, "per_kev": 1}
 
     def __post_init__(self) -> None:
         energies = as_leaf("energy_kev", self.energy_kev, units.KEV)

@@ -1,7 +1,7 @@
 """`Tabulated`: a distribution that is constant on the cells of a grid in momentum and pitch."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -63,6 +63,7 @@ class Tabulated(Distribution):
     f: Any = field()  # without field(), the inherited method f would become the default value
 
     _integration = Integration.CELLS
+    _RANKS: ClassVar[dict[str, int]] = {"f": 2}
 
     def __post_init__(self) -> None:
         # The quadrature needs static edges, so store them as hashable tuples.

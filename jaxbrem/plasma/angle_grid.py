@@ -48,11 +48,13 @@ def _distribute(s: Array, weights: Array) -> Array:
     return jnp.zeros((s.shape[1], ANGLES)).at[rows[None, None], columns].add(weights[None] * cubic)
 
 
-@partial(jax.jit, static_argnums=(2,))
-def gyro_averaged_weights(pitch: Array, view: Array, stokes_count: int) -> Array:
+@partial(jax.jit, static_argnums=(2, 3))
+def gyro_averaged_weights(
+    pitch: Array, view: Array, stokes_count: int, gyrophases: int = _GYROPHASES
+) -> Array:
     """Gyro-averaged weights of the grid angles, with the axes (Stokes parameter, pitch, angle)."""
     nearest, span = jnp.sin((pitch - view) / 2) ** 2, jnp.sin(pitch) * jnp.sin(view)
-    rule = azimuth_rule(nearest + _NARROWEST_CONE, span, _GYROPHASES)
+    rule = azimuth_rule(nearest + _NARROWEST_CONE, span, gyrophases)
     s = nearest[None] + span[None] * rule.s
     weights = stokes_weights(rule.weights, pitch, view, rule.s, stokes_count)
     return jnp.stack([_distribute(s, row) for row in weights])

@@ -1,11 +1,15 @@
 """Helpers for values that may be JAX tracers."""
 
-from typing import Any
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+
+Result = TypeVar("Result")
 
 
 def is_traced(tree: Any) -> bool:
@@ -20,6 +24,14 @@ def array_module(tree: Any) -> Any:
 def is_staging() -> bool:
     """Whether JAX now records even operations on concrete arrays, as it does under `jit`."""
     return is_traced(jax.lax.stop_gradient(jax.device_put(0.0)))
+
+
+def outside_any_trace(function: Callable[[], Result]) -> Result:
+    """Call a function of concrete values now, even under `jit`. Each thread has its own trace."""
+    if not is_staging():
+        return function()
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(function).result()
 
 
 def defensive_copy(array: np.ndarray) -> np.ndarray:

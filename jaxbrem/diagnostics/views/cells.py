@@ -12,13 +12,14 @@ from jax import Array
 from ..._inputs import units
 from ..._inputs.checks import Numbers
 from ..._runtime.pytree import pytree, with_attributes
-from ...distributions.analytic import Runaway
+from ...distributions.analytic import PowerLaw, Runaway
 from ...distributions.cells import checked_edges
 from ...distributions.quadrature import volume_per_kev
 from ...distributions.separable import Separable
 from .kernel import Emission
 
 MAX_CELLS = 10_000
+_BEAM_SPREAD = 1e-6  # a relative half-width
 
 
 @pytree
@@ -50,6 +51,12 @@ class _BeamedCell(_IsotropicCell):
     isotropic: ClassVar[bool] = False
     over_pitch = Runaway.over_pitch
     pitch_integral = Runaway.pitch_integral
+
+
+def as_band(beam: Any) -> PowerLaw:
+    """A thin, isotropic band with the density and the energy of a `Beam`."""
+    limits = (beam.energy_kev * (1 + sign * _BEAM_SPREAD) for sign in (-1, 1))
+    return PowerLaw(beam.density, 0 * beam.density, *limits)
 
 
 def of_each_cell(

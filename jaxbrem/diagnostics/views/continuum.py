@@ -151,7 +151,8 @@ class Continuum(NamedTuple):
                 total: Any = sum(term(entries) for term in terms)
                 if weights is None:
                     return total[..., None] / (1 if angle_weights is None else 4 * np.pi)
-                return np.moveaxis(total.reshape(*total.shape[:3], len(weights), -1, MOMENTS), 3, 0)
+                by_view = total.reshape(*total.shape[:3], len(weights), *weights.shape[2:])
+                return np.moveaxis(by_view, 3, 0)
 
             return project
 

@@ -1,6 +1,7 @@
 """From the emission in a view's photon intervals to counts, with the warnings about them."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -22,8 +23,8 @@ TOLERANCE = 5e-3
 _MAX_BREAKS = 1000
 _BREAKS = replace(checks.ELECTRON, name="breaks_kev")
 # A channel below this fraction of the strongest gives no warning.
-_FAINTEST, FAINTEST_IN_MATRIX = 1e-9, 1e-4
-_ADVICE = (
+FAINTEST, FAINTEST_IN_MATRIX = 1e-9, 1e-4
+ADVICE = (
     "The electrons have a step or a narrow peak, fall very steeply, lie above 500 MeV, or shine "
     "through an opaque slab. For steps and peaks in energy, such as the cells of a matrix, "
     "prepare the view with breaks_kev there"
@@ -109,22 +110,24 @@ def of_strong_channels(counts: Emission) -> tuple[Any, Any]:
     if is_traced(counts):
         return counts.value, counts.outside
     size = np.abs(counts.value)
-    matters = size > _FAINTEST * size.max(axis=-1, keepdims=True)
+    matters = size > FAINTEST * size.max(axis=-1, keepdims=True)
     return np.where(matters, counts.value, 0.0), np.where(matters, counts.outside, 0.0)
 
 
-def _warn_in_general(error: Array) -> None:
+def _warn_in_general(advice: str, error: Array) -> None:
     # The text has no numbers, so that Python shows it only once to a sampler's user.
     if error > TOLERANCE:
-        checks.warn(f"the view may be off by more than {TOLERANCE:.1%} in some channels. {_ADVICE}")
+        checks.warn(f"the view may be off by more than {TOLERANCE:.1%} in some channels. {advice}")
 
 
-def warn_if_inaccurate(counts: Emission, faintest: float = _FAINTEST) -> None:
+def warn_if_inaccurate(counts: Emission, faintest: float = FAINTEST, advice: str = ADVICE) -> None:
     """Under a trace, the host is called only if there is something to warn about."""
     error, channel = _worst_error(*jax.lax.stop_gradient((counts.value, counts.error)), faintest)
     if is_traced(error):
         jax.lax.cond(
-            error > TOLERANCE, lambda: check_on_host(_warn_in_general, error), lambda: None
+            error > TOLERANCE,
+            lambda: check_on_host(partial(_warn_in_general, advice), error),
+            lambda: None,
         )
     elif float(error) > TOLERANCE:
-        checks.warn(f"the view may be off by {float(error):.1%} in channel {channel}. {_ADVICE}")
+        checks.warn(f"the view may be off by {float(error):.1%} in channel {channel}. {advice}")

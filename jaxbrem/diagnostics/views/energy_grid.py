@@ -156,6 +156,13 @@ class EnergyGrid(NamedTuple):
         panels = np.concatenate(ends), np.array(ancestors), np.array(transfer)
         return cls(intervals, np.append(edges, _BEYOND_TOP), *panels, *ordered)
 
+    def only(self, intervals: np.ndarray) -> "EnergyGrid":
+        """Without the entries of the other intervals, which then get no bremsstrahlung."""
+        kept = np.isin(self.entry_interval, intervals)
+        return self._replace(
+            entry_interval=self.entry_interval[kept], entry_panel=self.entry_panel[kept]
+        )
+
     @property
     def interval_count(self) -> int:
         return len(self.intervals) - 1

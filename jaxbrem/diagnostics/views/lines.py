@@ -18,7 +18,7 @@ from ..._numerics.types import Vector
 from ..._runtime.device.tracing import on_device
 from ...constants import ELECTRON_KEV, LOWEST_KEV
 from ...distributions import panels
-from ...distributions.panels import NODES, Samples
+from ...distributions.panels import NODES, Pieces, Samples
 from ...plasma import angle_grid, geometry
 from ...plasma.lines.plasma_lines import PlasmaLines
 from ...plasma.lines.sums import DIVERGENT_KEV, SLOWEST_KEV
@@ -140,38 +140,42 @@ class LineKernel(NamedTuple):
         else:
             at_edges = jnp.einsum("sexm,rxm->sre", shapes, samples.pitch[..., :TERMS])[..., None]
             lower, upper = (x * samples.f[None] for x in (at_edges[:, :, :-1], at_edges[:, :, 1:]))
-        low, high = self.edges[None, :-1, None], self.edges[None, 1:, None]
-        return (
-            lower
-            + (upper - lower) * jnp.clip((samples.pieces.energies - low) / (high - low), 0, 1)[None]
-        )
+        return lower + (upper - lower) * self.fractions(samples.pieces)[None]
 
-    def _of_cut_panels(self, samples: Samples, f: Array, intervals: Array) -> tuple[Array, Array]:
+    def fractions(self, pieces: Pieces) -> Array:
+        """Where each node lies between the edges of its panel: (pair, panel, node)."""
+        low, high = self.edges[None, :-1, None], self.edges[None, 1:, None]
+        return jnp.clip((pieces.energies - low) / (high - low), 0, 1)
+
+    def _of_cut_panels(self, pieces: Pieces, f: Array, intervals: Array) -> tuple[Array, Array]:
         """The emission of the panels that hold a limit, and which panels are whole."""
-        assert samples.pieces.limits is not None
-        (low, high), count = samples.pieces.limits, len(self.edges) - 1
+        assert pieces.limits is not None
+        (low, high), count = pieces.limits, len(self.edges) - 1
         first = jnp.clip(jnp.sum(self.edges[None] <= low[:, None], axis=1) - 1, 0, count - 1)
         last = jnp.clip(jnp.sum(self.edges[None] < high[:, None], axis=1) - 1, 0, count - 1)
 
         def add(total: Array, piece: Any) -> tuple[Array, None]:
             pair, panel, counts = piece
-            ends = samples.pieces.low[pair, panel], samples.pieces.high[pair, panel]
+            ends = pieces.low[pair, panel], pieces.high[pair, panel]
             at_nodes = self.nuclei.T[self.ion] @ (counts * f[:, pair, panel])
             index, emission = _in_piece(self.lines, intervals, self.window, *ends, at_nodes)
             return total.at[index].add(emission), None
 
         pairs = np.tile(np.arange(len(first)), 2)
-        pieces = pairs, jnp.append(first, last), jnp.append(first >= 0, last > first)
-        total = jax.lax.scan(add, jnp.zeros(len(intervals) - 1), pieces, unroll=2)[0]
+        cut = pairs, jnp.append(first, last), jnp.append(first >= 0, last > first)
+        total = jax.lax.scan(add, jnp.zeros(len(intervals) - 1), cut, unroll=2)[0]
         panel = jnp.arange(count)[None]
         return total, (panel > first[:, None]) & (panel < last[:, None])
 
     def apply(self, samples: Samples, intervals: Array, shapes: Array | None) -> Emission:
         """The emission of a `weighted` kernel, for one view's `shapes` or in all directions."""
-        f = self._over_directions(samples, shapes)
+        return self.emission(samples.pieces, self._over_directions(samples, shapes), intervals)
+
+    def emission(self, pieces: Pieces, f: Array, intervals: Array) -> Emission:
+        """From the integral of f over the directions: (nucleus, pair, panel, node)."""
         cut, is_whole = jnp.zeros(len(intervals) - 1), jnp.ones((1, len(self.edges) - 1), bool)
-        if samples.pieces.limits is not None:
-            cut, is_whole = self._of_cut_panels(samples, f, intervals)
+        if pieces.limits is not None:
+            cut, is_whole = self._of_cut_panels(pieces, f, intervals)
         at_nodes = jnp.sum(f * is_whole[None, :, :, None], axis=1)
 
         def emitted(values: Array) -> Array:

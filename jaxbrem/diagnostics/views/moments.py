@@ -71,24 +71,25 @@ class Moments(NamedTuple):
     pitch_remainders: Any = None  # (pitch panel, remainder)
 
     @classmethod
-    def of(cls, grid: EnergyGrid, samples: Samples) -> "Moments":
+    def of(cls, grid: EnergyGrid, samples: Samples, pitch_terms: int = TERMS) -> "Moments":
         functions, volumes = _functions(grid.edges, samples.pieces), samples.pieces.volumes
         if samples.pitch is None:
             finest = jnp.einsum("rpnj,rpnxm->pjxm", functions * volumes[..., None], samples.f)
-            return cls._joint(grid, finest)
+            return cls._joint(grid, finest, pitch_terms)
         by_pair = jnp.einsum("rpnj,rpn->rpj", functions, stored(samples.f * volumes))
         if len(by_pair) > 1:
             return cls._joint(grid, jnp.einsum("rpj,rxm->pjxm", by_pair, samples.pitch))
         return cls._separate(grid, by_pair[0, :, :, None, None], samples.pitch[0])
 
     @classmethod
-    def _joint(cls, grid: EnergyGrid, finest: Array) -> "Moments":
+    def _joint(cls, grid: EnergyGrid, finest: Array, pitch_terms: int = TERMS) -> "Moments":
         covered = finest[: grid.ancestors.shape[1]]
         by_level = jnp.einsum("lpjk,pkxm->lpjxm", grid.transfer, covered[:, :MOMENTS])
         moments = _on_all_panels(grid, covered[:, MOMENTS : 2 * MOMENTS], by_level)
         in_pitch = _higher(moments[:, 0]) if finest.shape[-1] > 1 else jnp.abs(moments[:, 0, :, 0])
         remainders = _higher(moments[..., 0].swapaxes(1, 2)), in_pitch, _missed(grid, finest)
-        return cls(moments[:, :TERMS, :, :TERMS], jax.lax.stop_gradient(jnp.stack(remainders, -1)))
+        kept = moments[:, :TERMS, :, :pitch_terms]
+        return cls(kept, jax.lax.stop_gradient(jnp.stack(remainders, -1)))
 
     @classmethod
     def _separate(cls, grid: EnergyGrid, finest: Array, pitch: Array) -> "Moments":

@@ -12,6 +12,7 @@ from ..._numerics.types import Vector
 from ..._runtime.device.tracing import is_staging, is_traced, on_device
 from ...distributions.base import Distribution, Integration
 from ...distributions.panels import PitchRule, sampled
+from ...distributions.resolution import has_unresolved_spike
 from ...plasma.lines.plasma_lines import by_process
 from ...plasma.rates import EmissionRates
 from ...processes.base import Support
@@ -24,6 +25,7 @@ from .lines import LineKernel
 from .moments import Moments
 
 _PAIR_NODES = 6
+_SAMPLED_PITCHES = 160  # a uniform grid of this size resolves about as much as a view's
 
 
 class _Weighted(NamedTuple):
@@ -81,6 +83,13 @@ def of_thermal_pair(intervals: Array, first: Any, second: Any) -> Emission:
     return Emission(
         value[None], (value * (hotter > pair_table.HOTTEST_KEV))[None], zero[None], zero[None]
     )
+
+
+@jax.jit
+def doubted_if_spiked(emission: Emission, electrons: Distribution, k: Array) -> Emission:
+    """If a user's f has a spike between the samples, the error is as large as the value."""
+    has_spike = has_unresolved_spike(jax.lax.stop_gradient(electrons), k, _SAMPLED_PITCHES)
+    return emission._replace(error=emission.error + has_spike * jnp.abs(emission.value))
 
 
 _weighted_lines = jax.jit(LineKernel.weighted)

@@ -16,7 +16,6 @@ from ..._runtime.device.tracing import on_device
 from ..._runtime.pytree import STATIC, pytree
 from ...distributions.base import Distribution, Integration, populations
 from ...distributions.cells import checked_grid
-from ...distributions.resolution import has_unresolved_spike
 from ...distributions.tabulated import Tabulated
 from ...files.text import PathName
 from ...plasma import detectors
@@ -32,15 +31,8 @@ from . import cells, counting, storage
 from .counting import Binning
 from .energy_grid import EnergyGrid
 from .kernel import Emission
-from .plasma_emission import PlasmaTables, of_thermal_pair
+from .plasma_emission import PlasmaTables, doubted_if_spiked, of_thermal_pair
 from .plasma_setup import PlasmaSetup
-
-_SAMPLED_PITCHES = 160  # a uniform grid of this size resolves about as much as the view's
-
-
-@jax.jit
-def _has_spike(electrons: Distribution, k: Array) -> Array:
-    return has_unresolved_spike(jax.lax.stop_gradient(electrons), k, _SAMPLED_PITCHES)
 
 
 @pytree
@@ -112,8 +104,7 @@ class PointView:
         emission = self._tables.emission(electrons, densities, self._setup.view_angle is not None)
         if electrons._integration is not Integration.SAMPLED:
             return emission
-        has_spike = _has_spike(electrons, self._tables.grid.intervals)
-        return emission._replace(error=emission.error + has_spike * jnp.abs(emission.value))
+        return doubted_if_spiked(emission, electrons, self._tables.grid.intervals)
 
     def _of_thermal_pairs(self, parts: list[Any], densities: Array) -> list[Emission]:
         thermal = [(part, factor) for part, factor in parts if part._is_thermal]

@@ -15,7 +15,7 @@ from ..._numerics.types import Vector
 from ..._runtime.device.host_checks import one_callback
 from ..._runtime.device.tracing import on_device
 from ..._runtime.pytree import STATIC, pytree
-from ...distributions.analytic import Beam, PowerLaw
+from ...distributions.analytic import Beam
 from ...distributions.base import Distribution, Integration
 from ...distributions.panels import PitchRule, sampled
 from ...files.text import PathName
@@ -35,7 +35,6 @@ from .moments import Moments
 from .projection import Entries
 
 _PHOTON_NODES, _ENTRIES_AT_A_TIME = 4, 128
-_BEAM_SPREAD = 1e-6  # a beam is integrated as a band of this relative half-width
 
 
 class _Tables(NamedTuple):
@@ -58,8 +57,7 @@ def _kernel(grid: EnergyGrid, yields: Yields, progress: bool | None) -> Kernel:
 def _emission(tables: _Tables, electrons: Any) -> Emission:
     """The axes are (angle, interval)."""
     if electrons._integration is Integration.BEAM:
-        limits = (electrons.energy_kev * (1 + sign * _BEAM_SPREAD) for sign in (-1, 1))
-        electrons = PowerLaw(electrons.density, 0.0, *limits)
+        electrons = cells.as_band(electrons)
     needs_rule = electrons._integration is Integration.SAMPLED and not electrons.isotropic
     grid = tables.grid
     moments = Moments.of(grid, sampled(electrons, grid.edges, tables.rule if needs_rule else None))

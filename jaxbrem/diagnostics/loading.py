@@ -2,15 +2,16 @@
 
 from typing import Any
 
-from ...files.text import PathName
-from .point import PointView
-from .storage import SavedView
-from .target import TargetView
+from ..files.text import PathName
+from .cameras.camera import Camera
+from .views.point import PointView
+from .views.storage import SavedView
+from .views.target import TargetView
 
-_BY_KIND: dict[str, Any] = {"point": PointView, "target": TargetView}
+_BY_KIND: dict[str, Any] = {"point": PointView, "target": TargetView, "camera": Camera}
 
 
-def load_view(path: PathName) -> PointView | TargetView:
+def load_view(path: PathName) -> PointView | TargetView | Camera:
     """Read a view that its method `save` has written. A damaged file raises ValueError.
 
     Args:
