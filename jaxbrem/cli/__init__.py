@@ -12,7 +12,7 @@ from typing import Any
 from cyclopts import App, CycloptsError, Parameter
 
 from ..version import __version__
-from . import compare, emit, fit, infer, ion, jax_cache, spectra, table, thick
+from . import camera, compare, emit, fit, infer, ion, jax_cache, spectra, table, thick
 from .finite import Unreliable
 
 app = App(
@@ -32,6 +32,7 @@ for command in (
     thick.thick,
     thick.stopping,
     infer.infer,
+    camera.camera,
     ion.ion,
     fit.fit,
     compare.compare,

@@ -29,7 +29,7 @@ class DistributionOptions:
     """The parameters of a named distribution.
 
     Args:
-        density: The electron density, in m^-3.
+        density: The electron density, in m^-3. For a file of LUKE or SOFT, its largest value.
         temperature: For maxwell and kappa, the temperature, in eV, keV (the default) or MeV.
         energy: For beam, the kinetic energy; for runaway, the e-folding momentum times c.
         kappa: For kappa, its index.
@@ -59,9 +59,9 @@ class DistributionOptions:
     def given(self) -> dict[str, Any]:
         return {name.rstrip("_"): x for name, x in asdict(self).items() if x is not None}
 
-    def value(self, name: str) -> float | None:
-        """A parameter that is not an energy, or None if it is not given."""
-        return _one_value(name, False, self.given()[name]) if name in self.given() else None
+    def value(self, name: str, is_energy: bool = False) -> float | None:
+        """A parameter in keV or in radians, or None if it is not given."""
+        return _one_value(name, is_energy, self.given()[name]) if name in self.given() else None
 
     def distribution(self, source: str) -> "Distribution":
         from .. import plasma

@@ -167,11 +167,10 @@ def _notes(
 ) -> dict[str, Any]:
     from ..files.output import process_notes
 
-    settings = given_options(detector) | given_options(source) | given_options(fit)
+    settings = detector.notes() | given_options(source) | given_options(fit)
     del settings["unfold"]
-    names = {name: Path(settings[name]).name for name in ("response", "arf") if name in settings}
     processes = process_notes(source.process_names(), "electron_electron")
-    return {"counts_file": counts.name, "model": "auto"} | settings | names | processes
+    return {"counts_file": counts.name, "model": "auto"} | settings | processes
 
 
 class _Job(NamedTuple):

@@ -1,4 +1,4 @@
-"""The options of `jaxbrem infer` that describe the detector and what it sees."""
+"""The options that describe a detector, and what it sees in `jaxbrem infer`."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -32,7 +32,7 @@ def _refuse(options: Any, names: Sequence[str], reason: str) -> None:
 
 @Parameter(name="*", group="Detector")
 @dataclass(frozen=True, kw_only=True)
-class DetectorOptions:
+class ResponseOptions:
     """The response, and the factors that multiply it.
 
     Args:
@@ -43,10 +43,9 @@ class DetectorOptions:
             leaves out Compton scattering.
         fwhm: The crystal's resolution, as the full width at half maximum.
         filters: Absorbers in front of the crystal, as in Al=2mm,Cu=0.5g/cm2.
-        exposure: The live time in s, unless the table has a column for it.
-        distance: The distance to the source, in m (the default), cm, km, AU or pc, for a response
-            in cm^2.
-        scale: Any further factor, such as the observed volume in m^3 times the solid angle in sr.
+        exposure: The live time in s, unless a table of counts has a column for it.
+        scale: Any further factor. For infer, that may be the observed volume in m^3 times the solid
+            angle in sr.
     """
 
     response: str | None = None
@@ -55,7 +54,6 @@ class DetectorOptions:
     fwhm: str | None = None
     filters: str | None = None
     exposure: str | None = None
-    distance: str | None = None
     scale: str | None = None
 
     def files(self) -> list[Path | None]:
@@ -64,24 +62,19 @@ class DetectorOptions:
     def seconds(self) -> float | None:
         return None if self.exposure is None else quantities.seconds("--exposure", self.exposure)
 
-    def factor(self, is_per_steradian: bool) -> float:
-        """The product of --scale and of the fraction of the emission that falls on 1 cm^2."""
-        scale = quantities.only("--scale", quantities.numbers("--scale", self.scale or "1"))
-        if self.distance is None:
-            return scale
-        if self.scale is None and self.files()[0] is None:
-            raise ValueError("--distance needs the detector's area in cm^2 as --scale")
-        area = quantities.centimetres("--distance", self.distance) ** 2
-        return scale / area / (1 if is_per_steradian else 4 * math.pi)
+    def given_scale(self) -> float:
+        return quantities.only("--scale", quantities.numbers("--scale", self.scale or "1"))
 
-    def detector(self, counts: "MeasuredCounts") -> "Detector":
-        """The detector, with one channel for each row of the table."""
+    def notes(self) -> dict[str, str]:
+        given = {name: str(x) for name, x in given_options(self).items()}
+        return given | {name: Path(given[name]).name for name in given.keys() & {"response", "arf"}}
+
+    def _from_file(self) -> "Detector | None":
         from ..diagnostics import Detector, read_response
-        from ..diagnostics.detectors.matching import matched
         from ..diagnostics.detectors.ogip import is_fits
         from ..files.energy_tables import read_response_table
 
-        if (self.response is None) == (self.crystal is None):
+        if self.response is not None and self.crystal is not None:
             raise ValueError("give either --response or --crystal")
         if self.crystal is None:
             _refuse(self, ("fwhm", "filters"), "applies to --crystal: a response has its own")
@@ -89,22 +82,62 @@ class DetectorOptions:
         if path is not None and (
             self.arf is not None or is_fits(path) or path.suffix.lower() in _FITS_SUFFIXES
         ):
-            return matched(read_response(path, self.arf), counts)
+            return read_response(path, self.arf)
         _refuse(self, ["arf"], "needs a response matrix (RMF) as --response")
-        if path is not None:
-            return matched(Detector(*read_response_table(path)), counts)
-        if counts.edges_kev is None:
-            raise ValueError(
-                f"{counts.path} needs the channels' edges, as the columns low and high"
-            )
+        return None if path is None else Detector(*read_response_table(path))
+
+    def _from_edges(self, edges_kev: Any) -> "Detector":
+        from ..diagnostics import Detector
+
         if self.crystal is None:
-            return matched(Detector(counts.edges_kev), counts)
+            return Detector(edges_kev)
         if self.fwhm is None:
             raise ValueError("--crystal needs --fwhm")
         fwhm = quantities.only("--fwhm", quantities.energies("--fwhm", self.fwhm, zero=True))
         filters = [] if self.filters is None else named_pairs("--filters", self.filters, "Al=2mm")
         crystal = dict(named_pairs("--crystal", self.crystal, "CdTe=2mm"))
-        return matched(Detector.photopeak(counts.edges_kev, crystal, fwhm, filters), counts)
+        return Detector.photopeak(edges_kev, crystal, fwhm, filters)
+
+    def with_channels(self, edges_kev: Sequence[float] | None) -> "Detector":
+        """Without a response or a crystal, the detector is ideal."""
+        detector = self._from_file()
+        if (detector is None) == (edges_kev is None):
+            raise ValueError("give either --channels, as in 20keV:200keV:19, or a response file")
+        return self._from_edges(edges_kev) if detector is None else detector
+
+
+@Parameter(name="*", group="Detector")
+@dataclass(frozen=True, kw_only=True)
+class DetectorOptions(ResponseOptions):
+    """The response for a table of counts, from a source at some distance.
+
+    Args:
+        distance: The distance to the source, in m (the default), cm, km, AU or pc, for a response
+            in cm^2.
+    """
+
+    distance: str | None = None
+
+    def factor(self, is_per_steradian: bool) -> float:
+        """The product of --scale and of the fraction of the emission that falls on 1 cm^2."""
+        if self.distance is None:
+            return self.given_scale()
+        if self.scale is None and self.files()[0] is None:
+            raise ValueError("--distance needs the detector's area in cm^2 as --scale")
+        area = quantities.centimetres("--distance", self.distance) ** 2
+        return self.given_scale() / area / (1 if is_per_steradian else 4 * math.pi)
+
+    def detector(self, counts: "MeasuredCounts") -> "Detector":
+        """The detector, with one channel for each row of the table."""
+        from ..diagnostics.detectors.matching import matched
+
+        if self.response is None and self.crystal is None:
+            raise ValueError("give either --response or --crystal")
+        if (detector := self._from_file()) is None and counts.edges_kev is None:
+            raise ValueError(
+                f"{counts.path} needs the channels' edges, as the columns low and high"
+            )
+        return matched(self._from_edges(counts.edges_kev) if detector is None else detector, counts)
 
 
 class Source(NamedTuple):
@@ -181,4 +214,4 @@ class SourceOptions:
         )
 
 
-NO_DETECTOR, NO_SOURCE = DetectorOptions(), SourceOptions()
+NO_RESPONSE, NO_DETECTOR, NO_SOURCE = ResponseOptions(), DetectorOptions(), SourceOptions()

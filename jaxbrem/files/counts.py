@@ -43,7 +43,7 @@ class MeasuredCounts(NamedTuple):
 
     def where(self, keep: np.ndarray) -> "MeasuredCounts":
         rows = {name: x[keep] for name, x in self._asdict().items() if isinstance(x, np.ndarray)}
-        return self._replace(**rows)  # type: ignore[arg-type]
+        return self._replace(**rows)
 
 
 class _Columns(NamedTuple):

@@ -16,6 +16,9 @@ _PER_STERADIAN, _ALL_DIRECTIONS = "m-3 s-1 keV-1 sr-1", "m-3 s-1 keV-1"
 _READABLE_UNITS = {
     _PER_STERADIAN: "photons / (s m3 keV sr)",
     _ALL_DIRECTIONS: "photons / (s m3 keV)",
+    "s-1": "/ s",
+    "m-2 sr-1": "/ (m2 sr)",
+    "s-1 m-2 sr-1": "/ (s m2 sr)",
 }
 
 
