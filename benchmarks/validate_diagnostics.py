@@ -9,6 +9,7 @@ holds rhessi_20021005_response.fits and rhessi_20021005_counts.csv.
 import argparse
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -45,17 +46,20 @@ def _with_warning(counts: Callable[[], Any]) -> tuple[np.ndarray, bool]:
 
 def _compared(pairs: list[tuple[Callable[[], Any], Callable[[], Any]]]) -> str:
     results = [(_with_warning(view), _with_warning(direct)[0]) for view, direct in pairs]
-    error, warned = (
-        max(_worst(x, direct) for (x, _), direct in results),
-        sum(x[1] for x, _ in results),
-    )
-    return f"{100 * error:.{2 if error > 1e-3 else 4}f} %" + (
-        f", {warned} of {len(pairs)} warn" if warned else ""
-    )
+    errors = np.array([_worst(x, direct) for (x, _), direct in results])
+    is_silent = ~np.array([has_warned for (_, has_warned), _ in results])
+
+    def percent(error: float) -> str:
+        return f"{100 * error:.{2 if error > 1e-3 else 4}f} %"
+
+    if is_silent.all():
+        return percent(errors.max())
+    others = f", and {percent(errors[is_silent].max())} without" if is_silent.any() else ""
+    return f"{percent(errors[~is_silent].max())} with a warning{others}"
 
 
 def point_views() -> Table:
-    families = {
+    families: dict[str, list[Any]] = {
         "`MaxwellJuttner`, 0.5 to 100 keV": [
             MaxwellJuttner(1e20, x) for x in (0.5, 1.3, 4, 12, 35, 100)
         ],
@@ -109,7 +113,11 @@ def _binned_spectrum(electrons: Any, edges: np.ndarray, target: tuple[Any, ...])
 
 
 def target_views() -> Table:
-    flares = [PowerLaw(1.0, 4.0, 20.0, 1e3), PowerLaw(1.0, 6.0, 33.3, 310.0), Kappa(1.0, 5.0, 5.0)]
+    flares: list[Any] = [
+        PowerLaw(1.0, 4.0, 20.0, 1e3),
+        PowerLaw(1.0, 6.0, 33.3, 310.0),
+        Kappa(1.0, 5.0, 5.0),
+    ]
     flares += [BrokenPowerLaw(1.0, 3.0, 80.0, 5.0, 20.0, 3e3), MaxwellJuttner(1.0, 30.0)]
     runaways, hard = (
         [Runaway(1.0, 500.0), Runaway(1.0, 3e3), PowerLaw(1.0, 2.0, 300.0, 8e3)],
@@ -137,8 +145,8 @@ def target_views() -> Table:
     def compared(target: Any, edges: np.ndarray, family: list[Any]) -> str:
         view = dg.TargetView(dg.Detector(edges), *target)
         return _compared(
-            [(lambda x=x: view(x), lambda x=x: _binned_spectrum(x, edges, target)) for x in family]
-        )  # type: ignore[misc]
+            [(partial(view, x), partial(_binned_spectrum, x, edges, target)) for x in family]
+        )
 
     return {
         "target": markdown(
