@@ -1,6 +1,6 @@
 """Read a table of lines of sight."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -54,7 +54,7 @@ def read_chords(path: PathName) -> ChordTable:
             f"{path} needs the columns x, y and z, and then either dx, dy and dz or x2, y2 and z2; "
             f"it has {', '.join(table.names) or 'no header'!s:.200}"
         )
-    step = end - origin if direction is None else direction
+    step: Any = direction if end is None else end - origin
     last = found.get("dz") or found["end z"]
     table.check(np.any(step != 0, axis=1), last.position, "gives the chord no direction")
     names = etendue = None
