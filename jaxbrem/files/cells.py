@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 
 _DELIMITERS = ";\t,| "
+_SCANNED_LINES = 20_000
 COMMENT = re.compile(r"""^[\s"']*(?!#(?:N/A|DIV/0!|(?:VALUE|REF|NUM|NULL)!|NAME\?))(?:#|!|%|//)+""")
 # Fortran omits the E before a three-digit exponent, and ENDF omits it before every exponent.
 NUMBER = re.compile(
@@ -60,3 +61,17 @@ def best_delimiter(lines: Sequence[str]) -> str:
 def filled(row: Sequence[str]) -> int:
     """The number of cells up to the last that is not empty."""
     return max((i + 1 for i, cell in enumerate(row) if cell), default=0)
+
+
+def decimal_marks(rows: Sequence[Sequence[str]], lines: Sequence[int]) -> dict[str, int]:
+    """For "." and ",", a line in which it must be a decimal mark."""
+    marks: dict[str, int] = {}
+    for line, row in zip(lines[:_SCANNED_LINES], rows, strict=False):
+        for cell in row:
+            for mark in ".,":
+                if mark in cell and mark not in marks:
+                    text = normalized(cell)
+                    last = max(text.rfind("."), text.rfind(",")) == text.rfind(mark)
+                    if last and looks_numeric(text) and not GROUPED.fullmatch(text):
+                        marks[mark] = line
+    return marks

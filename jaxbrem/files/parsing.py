@@ -4,7 +4,14 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from .cells import COMMENT, GROUPED, best_delimiter, filled, looks_numeric, normalized, split
+from .cells import (
+    COMMENT,
+    best_delimiter,
+    decimal_marks,
+    filled,
+    looks_numeric,
+    split,
+)
 from .header import read_header
 from .table import Table
 from .text import PathName, read_lines
@@ -13,19 +20,6 @@ Line = tuple[int, str]  # the line number in the file, and the text
 _OPEN_QUOTE = re.compile(r'^(?![\s"]*[#!%])(?:.*[,;\t])?"[^"]*$')
 _DECORATION = re.compile(r'[\s;,|"]*|[-=+|:\s]{4,}|"?sep=."?|```\w*')
 _SAMPLE_LINES = 400
-
-
-def _decimal_marks(rows: Sequence[Sequence[str]], lines: Sequence[int]) -> dict[str, int]:
-    marks: dict[str, int] = {}
-    for line, row in zip(lines[: 50 * _SAMPLE_LINES], rows, strict=False):
-        for cell in row:
-            for mark in ".,":
-                if mark in cell and mark not in marks:
-                    text = normalized(cell)
-                    last = max(text.rfind("."), text.rfind(",")) == text.rfind(mark)
-                    if last and looks_numeric(text) and not GROUPED.fullmatch(text):
-                        marks[mark] = line
-    return marks
 
 
 def _first_data_row(rows: Sequence[Sequence[str]]) -> int | None:
@@ -111,7 +105,7 @@ def parse_table(path: PathName, text: Sequence[Line]) -> Table:
     used = [i for i in range(width) if in_use[i] or (names[i] if names else any(in_use[:i]))]
     if len(used) < width:
         rows, names = [[row[i] for i in used] for row in rows], names and [names[i] for i in used]
-    return Table(str(path), names, rows, lines, comments, _decimal_marks(rows, lines), stray)
+    return Table(str(path), names, rows, lines, comments, decimal_marks(rows, lines), stray)
 
 
 def read_table(path: PathName) -> Table:

@@ -26,7 +26,9 @@ _COORDINATES = {
     "r": ("r",),
 }
 _THERMAL = {"density": ("ne", "n e"), "temperature_kev": ("te", "t e")}
-_ION = re.compile(r"\s*(?:n[_ ]?)?([A-Z][a-z]?\s?\d*\+)(.*)", re.S)
+_ION = re.compile(
+    r"\s*(?:[nN][_ ](?![\d+])|n(?=[A-Z]))?([A-Za-z]{1,2}\s?(?:\d+\+|\++\d*))(.*)", re.S
+)
 _HOTTEST_WITHOUT_UNIT, _THINNEST_WITHOUT_UNIT = 100.0, 1e15  # keV and m^-3
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._runtime.notices import UnitWarning, warn_caller
-from .cells import GROUPED, NUMBER, filled, looks_numeric, normalized
+from .cells import GROUPED, NUMBER, decimal_marks, filled, looks_numeric, normalized
 
 WORD = re.compile(r"[^\W\d_]+|\d+|[°%‰]")
 # Names of derived columns: r^2*rho must not match the stem r, nor ddcs_err the stem ddcs.
@@ -117,7 +117,11 @@ class Table:
 
     def numbers(self, column: int, optional: bool = False) -> NDArray[np.float64]:
         """A column of finite numbers. If it is optional, empty cells become NaN."""
-        return np.array([self._number(row, column, optional) for row in range(len(self.rows))])
+        table = self
+        if len(self.decimal_marks) > 1:  # the file uses both, so the column decides
+            own = decimal_marks([[row[column]] for row in self.rows], self.lines)
+            table = replace(self, decimal_marks=own or self.decimal_marks)
+        return np.array([table._number(row, column, optional) for row in range(len(self.rows))])
 
     def _number(self, row: int, column: int, optional: bool) -> float:
         cell = normalized(self.rows[row][column])

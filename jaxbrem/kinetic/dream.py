@@ -17,7 +17,7 @@ from ..ions.lookup import ion
 from .contents import Bulk, Placement
 from .grids import MomentumGrid, Orbits, cases_per_block
 from .hdf5 import MAX_VALUES, checked_dataset, opened, read_array, read_optional
-from .run import DreamRun
+from .run import KineticRun
 
 _GRIDS = {"hottail": "f_hot", "runaway": "f_re"}
 _P_AND_XI, _FULL_COLLISIONS = 1, 2
@@ -145,7 +145,7 @@ def _placement(file: h5py.File, radii: int) -> Placement:
     )
 
 
-def read_dream(path: PathName, *, lazy: bool = False) -> DreamRun:
+def read_dream(path: PathName, *, lazy: bool = False) -> KineticRun:
     """Read the electrons and the ions of a DREAM output file.
 
     Args:
@@ -169,7 +169,7 @@ def read_dream(path: PathName, *, lazy: bool = False) -> DreamRun:
             1, 2
         )
         ends = np.cumsum(np.add(nuclei, 1))
-        return DreamRun(
+        return KineticRun(
             time,
             radius,
             grids,

@@ -108,5 +108,4 @@ class KineticRun(RunContents):
         return emission.emissivity(self, request, rates, densities, bulk, progress)
 
 
-class DreamRun(KineticRun):
-    """A `KineticRun` of DREAM, as returned by `read_dream`."""
+DreamRun = KineticRun  # its released name

@@ -49,6 +49,13 @@ def test_a_table_of_profiles(tmp_path):
     assert_close(table.ions["Ar16+"], [0, 1e17], 1e-12)
 
 
+def test_the_spellings_of_ions(tmp_path):
+    (path := tmp_path / "profiles.csv").write_text(
+        "rho,nD+,N_AR16+,N 7+,ne10+,W+46,He++\n0" + ",1e18" * 6
+    )
+    assert list(read_profiles(path, {}).ions) == ["D+", "AR16+", "N 7+", "ne10+", "W+46", "He++"]
+
+
 @pytest.mark.parametrize(
     ("header", "message"),
     [("Te,D+ (m^-3)", "is read in keV"), ("Te (eV),D+", r"is read in m\^-3"), ("Te (eV),q", "'q'")],

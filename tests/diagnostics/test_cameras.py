@@ -370,7 +370,7 @@ def test_fits_and_unfolding_recover_a_profile_from_data_of_their_own():
 )
 def test_real_equilibria_give_the_brightness_of_brute_force(name):
     table, rho = outside_table("equilibria/chords.csv"), np.linspace(0, 1, 41)
-    rows = table[table["file"] == name]
+    rows = table[table["file_"] == name]
     origin, direction = (np.stack([rows[d + x][::2] for x in "xyz"], axis=1) for d in ("", "d"))
     plasma = rho, Runaway(1e16 * (1 - rho**2) ** 2, 300, 0.5), "H+", 5e19 * (1 - 0.8 * rho**2)
     equilibrium = dg.read_equilibrium(outside_file(f"equilibria/{name}"))

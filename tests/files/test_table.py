@@ -68,6 +68,7 @@ def test_no_header(tmp_path):
         (CLEAN.replace(",20", ","), "line 3.*empty"),
         (CLEAN.replace("20", "20,5"), "line 3: 3 cells"),
         ("q;F\n1,500;2\n2,500;1\n", "line 2.*thousands or decimals"),
+        ("q;F\n4.5e1;2.500\n5.5e1;1.250,5\n", "line 2.*thousands or decimals"),
         ("q,q,F\n1,2,3\n", "ambiguous"),
         ("x,F\n1,2\n", "needs a column 'q'; it has x, F"),
         ("q,F\n", "no rows"),

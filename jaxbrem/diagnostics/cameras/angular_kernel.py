@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..views.energy_grid import EnergyGrid
+from ..views.energy_grid import TERMS, EnergyGrid
 from ..views.kernel import Kernel
 
 _GROUPS = 20  # of neighbouring angles, which share a bound on the error
@@ -45,8 +45,12 @@ class AngularKernel(NamedTuple):
         values, bounds = (jnp.einsum("s,isea->iea", densities, x)[:, None] for x in self[2:])
         return self._replace(values=values, bounds=bounds)
 
-    def of_ion(self, index: Array) -> "AngularKernel":
-        return self._replace(values=self.values[:, index, None], bounds=self.bounds[:, index, None])
+    def _contracted(self, table: Array, by_panel: Array, weights: Array, by_angle: Array) -> Array:
+        by_slot = jnp.moveaxis(by_panel[:, self.panels], 0, 1)
+        shape = by_slot.shape[:2]
+        by_ion = by_slot.reshape(*shape, 1, -1) * weights[None, :, :, None]
+        emission = by_ion.reshape(*shape, -1) @ table.reshape(len(table), -1, table.shape[-1])
+        return by_angle.reshape(len(by_angle), -1) @ emission.reshape(len(table), -1).T
 
     def apply(
         self, energy: Array, remainders: Array, seen: Array, densities: Array | None = None
@@ -62,14 +66,22 @@ class AngularKernel(NamedTuple):
         The results have the axes (row, interval with entries).
         """
         weights = jnp.ones((1, 1)) if densities is None else densities
+        for_error = self.bounds, remainders, weights, _grouped(jnp.abs(seen)).sum(axis=-1)
+        error = self._contracted(*jax.lax.stop_gradient(for_error))
+        return self._contracted(self.values, energy, weights, seen), error
 
-        def contracted(by_panel: Array, weights: Array, table: Array, by_angle: Array) -> Array:
-            by_slot = jnp.moveaxis(by_panel[:, self.panels], 0, 1)
-            shape = by_slot.shape[:2]
-            by_ion = by_slot.reshape(*shape, 1, -1) * weights[None, :, :, None]
-            emission = by_ion.reshape(*shape, -1) @ table.reshape(len(table), -1, table.shape[-1])
-            return by_angle.reshape(len(by_angle), -1) @ emission.reshape(len(table), -1).T
+    def apply_to_cells(self, moments: Array, seen: Array) -> tuple[Array, Array]:
+        """Like `apply`, with all the moments, and with `seen` for each ion along its second axis.
 
-        for_error = remainders, weights, self.bounds, _grouped(jnp.abs(seen)).sum(axis=-1)
-        error = contracted(*jax.lax.stop_gradient(for_error))
-        return contracted(energy, weights, self.values, seen), error
+        The higher moments of neighbouring cells nearly cancel, so they are summed with their signs.
+        """
+
+        def of_ion(ion: Array) -> tuple[Array, Array]:
+            values, own = self.values[:, ion, None], seen[:, ion]
+            higher = jnp.einsum("cqg,qpj->cpgj", _grouped(own).sum(axis=-1), moments[..., TERMS:])
+            by_slot = jnp.abs(jax.lax.stop_gradient(higher)).sum(axis=-1)[:, self.panels]
+            error = jnp.einsum("cieg,ieg->ci", by_slot, self.bounds[:, ion])
+            return self._contracted(values, moments[..., :TERMS], jnp.ones((1, 1)), own), error
+
+        emission, errors = jax.lax.map(of_ion, np.arange(seen.shape[1]))
+        return emission.sum(axis=0), errors.sum(axis=0)

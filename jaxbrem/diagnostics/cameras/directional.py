@@ -17,14 +17,13 @@ from jax import Array
 
 from ..._numerics.fusion import stored
 from ...constants import ELECTRON_KEV
-from ...distributions import panels
-from ...distributions.panels import MOMENTS, Pieces, Samples, sampled
+from ...distributions.panels import MOMENTS, Pieces, sampled
 from ...plasma import angle_grid
 from ...theory.kinematics import kinetic_kev
 from ..geometry.chords import Sightlines
 from ..views.cells import as_band
 from ..views.kernel import Emission
-from ..views.moments import Moments
+from ..views.moments import Moments, of_each_piece
 from .tables import CameraTables, IonLines
 
 _CHORDS_AT_A_TIME = 24
@@ -153,23 +152,15 @@ def of_cells(tables: CameraTables, weights: Array, table: Any, densities: Array)
             terms.append(kernel.emission(pieces, f, grid.intervals))
         return seen, terms
 
-    def of_cell(*ends: Array) -> Moments:
-        pieces = Pieces.of(grid.edges, (ends[0], ends[1]))
-        isotropic = jnp.asarray(panels.isotropic_moments())[None] / (4 * np.pi)
-        return Moments.of(grid, Samples(pieces, jnp.ones(pieces.energies.shape), isotropic))
+    def at_node(table: Any, densities: Array) -> Emission:
+        moments = Moments.of(grid, sampled(table, grid.edges, None))
+        return tables.mean_continuum(table, moments, densities)
 
     seen, terms = _over_chords(of_chord, tables.footprint.pair_of, _CHORDS_AT_A_TIME // 3)
-    if (angular := tables.angular) is not None:
-        moments = jax.vmap(of_cell)(*limits)
-        in_energy = moments.energy[..., 0, 0], moments.remainders[..., 0, 0]
-        by_ion = jax.lax.map(
-            lambda ion: angular.of_ion(ion).apply(*in_energy, seen[:, ion]),
-            np.arange(seen.shape[1]),
-        )
-        value, error = (x.sum(axis=0) for x in by_ion)
-        at_nodes = Moments(*(jnp.tensordot(numbers.sum(axis=2), x, 1) for x in moments[:2]))
-        mean = jax.vmap(tables.mean_continuum)(table, at_nodes, densities)
-        terms.append(_continuum(tables, value, error, mean))
+    if tables.angular is not None:
+        by_cell = of_each_piece(grid, Pieces.of(grid.edges, limits))
+        value, error = tables.angular.apply_to_cells(by_cell, seen)
+        terms.append(_continuum(tables, value, error, jax.vmap(at_node)(table, densities)))
     return Emission.total(terms)
 
 

@@ -37,6 +37,19 @@ def _on_all_panels(grid: EnergyGrid, tips: Array, by_level: Array) -> Array:
     return jnp.concatenate([tips[: grid.interval_count], summed[grid.interval_count :]])
 
 
+def _merged(grid: EnergyGrid, finest: Array) -> Array:
+    """From the `_functions` of the finest panels to the moments on all panels."""
+    covered = finest[: grid.ancestors.shape[1]]
+    by_level = jnp.einsum("lpjk,pkxm->lpjxm", grid.transfer, covered[:, :MOMENTS])
+    return _on_all_panels(grid, covered[:, MOMENTS : 2 * MOMENTS], by_level)
+
+
+def of_each_piece(grid: EnergyGrid, pieces: Pieces) -> Array:
+    """All the moments of f = 1 between each pair of limits: (pair, panel, moment)."""
+    finest = jnp.einsum("rpnj,rpn->pjr", _functions(grid.edges, pieces), pieces.volumes)
+    return jnp.moveaxis(_merged(grid, finest[..., None])[..., 0], -1, 0)
+
+
 def _missed(grid: EnergyGrid, finest: Array) -> Array:
     """The number of electrons that the quadrature may have missed: (panel, pitch panel)."""
     numbers, count = jnp.abs(finest[:, 0, :, 0]), grid.ancestors.shape[1]
@@ -83,9 +96,7 @@ class Moments(NamedTuple):
 
     @classmethod
     def _joint(cls, grid: EnergyGrid, finest: Array, pitch_terms: int = TERMS) -> "Moments":
-        covered = finest[: grid.ancestors.shape[1]]
-        by_level = jnp.einsum("lpjk,pkxm->lpjxm", grid.transfer, covered[:, :MOMENTS])
-        moments = _on_all_panels(grid, covered[:, MOMENTS : 2 * MOMENTS], by_level)
+        moments = _merged(grid, finest)
         in_pitch = _higher(moments[:, 0]) if finest.shape[-1] > 1 else jnp.abs(moments[:, 0, :, 0])
         remainders = _higher(moments[..., 0].swapaxes(1, 2)), in_pitch, _missed(grid, finest)
         kept = moments[:, :TERMS, :, :pitch_terms]
