@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ..files.profiles import ProfileTable
 
 Described = tuple["Profiles", dict[str, str]]
+_NEAR_AXIS, _FAR_OUTSIDE = 0.05, 0.2  # fractions of the minor radius
 
 
 def _distribution(
@@ -41,20 +42,18 @@ def _distribution(
     return Sum(tuple(reversed(terms)))
 
 
-def _rho(table: "ProfileTable", equilibrium: "Equilibrium") -> Any:
-    """Outside the plasma, another coordinate is continued linearly."""
-    import numpy as np
-
-    if table.coordinate == "rho":
-        return table.radii
-    axis, edge = equilibrium.convert([0, 1], "rho", table.coordinate)
-    beyond = np.maximum(table.radii - edge, 0) / (edge - axis)
-    if beyond.max() > 1:
-        raise ValueError(
-            f"the profiles reach {table.coordinate} = {table.radii.max():.4g}, and the plasma ends "
-            f"at {edge:.4g}: lengths are in m, and a flux is normalized"
-        )
-    return equilibrium.convert(np.minimum(table.radii, edge), table.coordinate) + beyond
+def _rho(path: Path, table: "ProfileTable", equilibrium: "Equilibrium") -> Any:
+    name, radii = table.coordinate, table.radii.copy()
+    axis, edge = equilibrium.convert([0, 1], "rho", name)
+    if name == "R" and len(radii) > 1 and radii[0] < axis < radii[1]:
+        radii[0] = axis if axis - radii[0] < _NEAR_AXIS * (edge - axis) else radii[0]
+    if name in ("r", "R") and radii[-1] > edge + _FAR_OUTSIDE * (edge - axis):
+        message = f"{name} reaches {radii[-1]:.4g} m, but the plasma ends at {edge:.4g} m"
+        warnings.warn(f"{path}: {message}. Call a normalized radius r/a", stacklevel=1)
+    try:
+        return radii if name == "rho" else equilibrium.convert(radii, name)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}. Give the outboard side, or a normalized flux") from None
 
 
 @Parameter(name="*", group="Plasma")
@@ -101,7 +100,7 @@ class PlasmaOptions:
                 f"{path} has no column for an ion, such as D+: add one, or give --ions"
             )
         uniform = parsed_ions(self.ions) if self.ions else ([], [])
-        electrons, rho = _distribution(kinds, table, options), _rho(table, equilibrium)
+        electrons, rho = _distribution(kinds, table, options), _rho(path, table, equilibrium)
         plasma_ions = [*table.ions, *uniform[0]], [*table.ions.values(), *uniform[1]]
         settings = (f"{name} {value}" for name, value in options.given().items())
         notes = {

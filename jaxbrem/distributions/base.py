@@ -70,6 +70,9 @@ class Distribution(HasAliases, Subclassable):
             return NotImplemented
         return Sum(self._summands() + other._summands())
 
+    def __radd__(self, other: Any) -> "Distribution":
+        return self if isinstance(other, int) and other == 0 else NotImplemented  # for sum()
+
     def f(self, p: Array, xi: Array) -> Array:
         """The distribution in m^-3 per (m c)^3, for arrays that broadcast: p in m c, and xi."""
         raise NotImplementedError(f"{type(self).__name__} does not define f(p, xi)")

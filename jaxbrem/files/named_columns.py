@@ -32,6 +32,10 @@ class Column(NamedTuple):
         return self.values(unit)
 
 
+def is_uncertainty(name: str) -> bool:
+    return not set(words(name)).isdisjoint(columns.UNCERTAINTY)
+
+
 def named_columns(
     table: Table, stems: Mapping[Key, Sequence[str]], taken: Container[int] = ()
 ) -> dict[Key, Column]:
@@ -45,7 +49,7 @@ def named_columns(
             for stem in names
             if words(name)[: len(words(stem))] == words(stem)
         ]
-        if not matches:
+        if not matches or is_uncertainty(name):
             unused += [repr(name)] * bool(name and looks_numeric(table.rows[0][position]))
             continue
         key, stem = max(matches, key=lambda match: len(words(match[1])))

@@ -10,7 +10,7 @@ from .._inputs import units
 from .._numerics.types import Vector
 from .._runtime.notices import UnitWarning, warn_caller
 from ..distributions.parameters import PARAMETERS
-from .named_columns import Column, named_columns
+from .named_columns import Column, is_uncertainty, named_columns
 from .output import notes_of
 from .parsing import read_table
 from .table import Table, words
@@ -29,7 +29,8 @@ _THERMAL = {"density": ("ne", "n e"), "temperature_kev": ("te", "t e")}
 _ION = re.compile(
     r"\s*(?:[nN][_ ](?![\d+])|n(?=[A-Z]))?([A-Za-z]{1,2}\s?(?:\d+\+|\++\d*))(.*)", re.S
 )
-_HOTTEST_WITHOUT_UNIT, _THINNEST_WITHOUT_UNIT = 100.0, 1e15  # keV and m^-3
+# A column without a unit gives a warning beyond these limits, in keV and m^-3.
+_HOTTEST_WITHOUT_UNIT, _THINNEST_PLASMA, _THINNEST_SPECIES = 100.0, 1e15, 1e6
 
 
 class ProfileTable(NamedTuple):
@@ -58,10 +59,11 @@ def _stems(distributions: Mapping[str, Sequence[str]]) -> dict[Any, list[str]]:
 def _ion_columns(table: Table) -> dict[str, Column]:
     found: dict[str, Column] = {}
     for position, match in enumerate(map(_ION.fullmatch, table.names)):
-        if match and match[1] in found:
+        if not match or is_uncertainty(match[2]):
+            continue
+        if match[1] in found:
             raise ValueError(f"{table.path} has two columns for {match[1]}")
-        if match:
-            found[match[1]] = Column(table, position, match[2].strip())
+        found[match[1]] = Column(table, position, match[2].strip())
     return found
 
 
@@ -81,19 +83,21 @@ def _parameter(name: str, column: Column) -> Vector:
     values = column.angles(unit) if unit is units.RADIAN else column.values(unit)
     if "index" not in name:
         column.table.check(values >= 0, column.position, "must not be negative")
+    is_te = words(column.table.names[column.position]) in map(words, _THERMAL["temperature_kev"])
     is_hot = name == "temperature_kev" and values.max() > _HOTTEST_WITHOUT_UNIT
-    if is_hot and not words(column.unit_text):
+    if is_te or (is_hot and not words(column.unit_text)):
         warn_caller(f"{column.location} is read in keV: add (eV) or (keV) to its name", UnitWarning)
     return values
 
 
-def _warn_if_thin(columns: Sequence[Column]) -> None:
+def _warn_if_thin(columns: Sequence[Column], lowest: float) -> None:
     """Densities are often tabulated in cm^-3, or in units of 1e19 m^-3."""
-    if not columns or any(words(column.unit_text) for column in columns):
-        return
-    if max(column.values(units.PER_M3).max() for column in columns) < _THINNEST_WITHOUT_UNIT:
-        advice = "add its unit to its name, such as (cm^-3) or (1e19 m^-3)"
-        warn_caller(f"{columns[0].location} is read in m^-3: {advice}", UnitWarning)
+    largest = [column.values(units.PER_M3).max() for column in columns]
+    for column, own in zip(columns, largest, strict=True):
+        is_thin = own > 0 and (own < _THINNEST_SPECIES or max(largest) < lowest)
+        if is_thin and not words(column.unit_text):
+            advice = "add its unit to its name, such as (cm^-3) or (1e19 m^-3)"
+            warn_caller(f"{column.location} is read in m^-3: {advice}", UnitWarning)
 
 
 def read_profiles(path: PathName, distributions: Mapping[str, Sequence[str]]) -> ProfileTable:
@@ -105,10 +109,10 @@ def read_profiles(path: PathName, distributions: Mapping[str, Sequence[str]]) ->
     coordinate, column, radii = _radii(table, found)
     rising, order = np.unique(radii, return_index=True)
     table.check(np.isin(np.arange(len(radii)), order), column.position, "repeats a radius")
-    _warn_if_thin(list(ions.values()))
+    _warn_if_thin(list(ions.values()), _THINNEST_PLASMA)
     for name, own in distributions.items():
-        if "temperature_kev" in own and (name, "density") in found:
-            _warn_if_thin([found[name, "density"]])
+        if (name, "density") in found:
+            _warn_if_thin([found[name, "density"]], _THINNEST_PLASMA * ("temperature_kev" in own))
     parameters = {
         key: _parameter(key[1], x)[order] for key, x in found.items() if key not in _COORDINATES
     }

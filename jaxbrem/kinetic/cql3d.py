@@ -124,6 +124,7 @@ def _run(path: PathName, data: xr.Dataset) -> KineticRun:
     densities, temperatures = (_values(data, x)[times][:, surfaces] for x in ("density", "temp"))
     coordinate = _values(data, "radcoord").tobytes().decode(errors="replace").strip(" \0")
     checks.require_choice("radcoord", coordinate, list(_COORDINATES))
+    ratios = _values(data, "bbpsi")[surfaces].max(axis=1) if "bbpsi" in data.variables else None
     return KineticRun(
         _values(data, "time")[times],
         _values(data, "rya")[surfaces],
@@ -132,7 +133,7 @@ def _run(path: PathName, data: xr.Dataset) -> KineticRun:
         orbits={"f": orbits},
         bulk=Bulk(_PER_CM3 * densities[..., species], temperatures[..., species]),
         source=Path(path).name,
-        placement=Placement(_COORDINATES[coordinate], "along field", "1"),
+        placement=Placement(_COORDINATES[coordinate], "along field", "1", max_field_ratio=ratios),
     )
 
 

@@ -76,7 +76,7 @@ def _axes(arrays: Arrays) -> tuple[Vector, Vector, Vector, Placement]:
 def _densities(density: Numbers | None, in_file: Vector) -> Vector:
     if density is None:
         raise ValueError(
-            "the file has no electron density: give its largest value in m^-3 as density"
+            "it has no electron density: give the largest in m^-3 as density or --density"
         )
     wanted = as_float64("density", density, units.PER_M3)
     checks.require((wanted >= 0) & (wanted < np.inf), "density", wanted, "", "finite, not negative")

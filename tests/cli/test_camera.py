@@ -36,6 +36,12 @@ def test_tables_of_chords(text, tmp_path):
     np.testing.assert_allclose(read_chords(path)[1:3], expected, atol=1e-13)
 
 
+@pytest.mark.parametrize("second", ["R2,Z2\n7,A,2,0,90,1,0.5", "dR,dZ\n7,A,2,0,90,-1,0.5"])
+def test_a_chord_stays_in_its_poloidal_plane(second, tmp_path):
+    (path := tmp_path / "chords.csv").write_text(f"channel,name,R,Z,phi (deg),{second}\n")
+    np.testing.assert_allclose(read_chords(path).direction, [[0, -1, 0.5]], atol=1e-13)
+
+
 def test_a_table_of_profiles(tmp_path):
     header = "psi_n,ne (1e19 m^-3),Te (eV),density,pitch_width_deg,n_Ar16+ (cm^-3)"
     (path := tmp_path / "profiles.csv").write_text(
@@ -58,7 +64,13 @@ def test_the_spellings_of_ions(tmp_path):
 
 @pytest.mark.parametrize(
     ("header", "message"),
-    [("Te,D+ (m^-3)", "is read in keV"), ("Te (eV),D+", r"is read in m\^-3"), ("Te (eV),q", "'q'")],
+    [
+        ("Te,D+ (m^-3)", "is read in keV"),
+        ("D+ (1e19 m^-3),Ar+", r"is read in m\^-3"),
+        ("Te (eV),Te_err", "not used: 'Te_err'"),
+        ("Te (eV),D+", r"is read in m\^-3"),
+        ("Te (eV),q", "'q'"),
+    ],
 )
 def test_doubtful_profiles_give_a_warning(header, message, tmp_path):
     (path := tmp_path / "profiles.csv").write_text(f"rho,{header}\n0,2000,4\n1,50,1\n")
@@ -78,7 +90,7 @@ def test_doubtful_profiles_give_a_warning(header, message, tmp_path):
         (CHORDS, PROFILES, f"{RUNAWAY} --time 3", "--time does not apply"),
         (CHORDS, PROFILES.replace("1,0,", "0.6,0,"), RUNAWAY, "cover only rho = 0 to 0.6"),
         (CHORDS, PROFILES.replace("1,0,", "0,0,"), RUNAWAY, "repeats a radius"),
-        (CHORDS, "r,density,D+\n0,1e16,1e19\n50,0,1e19\n", RUNAWAY, "lengths are in m"),
+        (CHORDS, "r,density,D+\n0,1e16,1e19\n50,0,1e19\n", RUNAWAY, "with lengths in m"),
         (CHORDS, "rho,density\n0,1e16\n1,0\n", RUNAWAY, "no column for an ion"),
         (CHORDS, PROFILES, f"{RUNAWAY} --out chords.csv", "would overwrite"),
     ],

@@ -1,5 +1,7 @@
 """Cameras, against closed forms for a toy process and against the direct integrals."""
 
+from dataclasses import replace
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -181,6 +183,7 @@ def test_every_kind_of_parameter_may_be_a_profile(toy):
     expected = toy(PowerLaw(density, *FAST), 1e28)
     assert_close(toy(EnergyTable(energies, np.outer(density, per_kev)), 1e28), expected, 1e-6)
     assert_close(toy(BrokenPowerLaw(density, 2, 80 + 9 * RHO, 4, 40, 200), 1e28), expected, 1e-6)
+    assert_close(toy(sum([PowerLaw(density / 2, *FAST)] * 2), 1e28), expected, 1e-12)
     assert np.all(toy(MaxwellJuttner(1.0, 50 * density), 1e28) > 0)
 
 
@@ -256,8 +259,24 @@ def test_doubtful_geometry_gives_warnings():
 
 
 def test_a_steep_profile_gives_a_warning(toy):
-    with pytest.warns(jb.DomainWarning, match="give the profiles more radii"):
+    with pytest.warns(jb.DomainWarning, match=r"of chord \d.*give the profiles more radii"):
         toy(MaxwellJuttner(1.0, np.array([0.05, 0.05, 0.5, 0.05, 0.05, 0.05])), 1e28)
+
+
+def test_a_steep_profile_on_a_faint_chord_gives_none(toy):
+    counts = toy(MaxwellJuttner(1.0, np.array([3, 3, 3, 0.05, 0.02, 0.01])), 1e28)
+    assert counts[2, 0] < 1e-30 * counts[0, 0]
+
+
+def test_a_run_in_a_cylinder_keeps_its_electrons_in_a_torus(tmp_path):
+    run = jb.read_dream(write_torus(tmp_path / "a.h5"))
+    run = replace(run, orbits={}, placement=run.placement._replace(max_field_ratio=np.ones(2)))
+    table = dg.kinetic_profiles(run, TOKAMAK.reversed(field=True)).electrons.terms[0]
+    R, edges = 1 + 0.3 * np.cos(np.pi * (np.arange(999) + 0.5) / 999), np.abs(table.xi_edges)
+    local = np.sqrt(np.maximum(1 - np.outer(1.3 / R, 1 - edges**2), 0))
+    widths = R @ np.abs(np.diff(local)) / R.sum()
+    own = run.grids["runaway"]
+    assert_close(table.f[2] @ widths, own.f[-1, 1] @ np.diff(own.xi_edges), 1e-4)
 
 
 def test_a_camera_sees_the_average_of_a_surface_of_dream(tmp_path):
@@ -308,8 +327,10 @@ def test_doubtful_runs_give_warnings(tmp_path):
     flipped = dg.kinetic_profiles(run, TOKAMAK, forward="against field").electrons.terms[0]
     assert np.all(flipped.f[:, 5, -1] > flipped.f[:, 5, 0])
     run = jb.read_dream(write_torus(tmp_path / "a.h5"))
+    with pytest.warns(jb.DomainWarning, match="was run in another geometry"):
+        dg.kinetic_profiles(run, dg.Equilibrium.circular(3.0, 0.4, 3.0, 1e6))
     with pytest.warns(jb.DomainWarning, match="does not cover the plasma"):
-        found = dg.kinetic_profiles(run, dg.Equilibrium.circular(2.0, 0.8, 3.0, 1e6))
+        found = dg.kinetic_profiles(run, dg.Equilibrium.circular(1.0, 0.8, 3.0, 1e6))
     assert_close(np.interp([0.49, 0.51], found.rho, found.ion_density[0][:, 0]), [1e20, 0], 1e-12)
 
 

@@ -61,10 +61,12 @@ def test_radial_coordinates(diverted):
     r = 0.6 * np.sqrt(exact.BOUNDARY)
     for name, expected in {"psi": 0.36, "r": r, "R": 1.6 + r, "r/a": 0.6, "width": 0.6}.items():
         assert_close(diverted.convert(0.6, "rho", name), expected, 1e-5)
-    rho = np.array([0.01, 0.5, 0.97, 1])
+    rho = np.array([0.01, 0.5, 0.97, 1, 1.1])
     for name in COORDINATES:
         assert_close(diverted.convert(diverted.convert(rho, "rho", name), name), rho, 1e-4)
-    with pytest.raises(ValueError, match=r"r = 30: it must be in the plasma, from 0 to 0\.519"):
+    with pytest.raises(
+        ValueError, match=r"r = 30: it must be in or near the plasma, from 0 to 0\.519"
+    ):
         diverted.convert(30, "r")
 
 
@@ -81,6 +83,8 @@ def test_a_slender_circle_has_the_field_of_a_wire():
     [
         (lambda: dg.Equilibrium.circular(170, 60, 2, 1e6), "lengths are in m, not cm"),
         (lambda: dg.Equilibrium(*ARRAYS, *REST[:2], 1.4), "but the current is 1.4 A"),
+        (lambda: dg.Equilibrium.circular(1.7, 0.6, 2, 1.2), "it is in A, not in MA"),
+        (lambda: dg.Equilibrium(*ARRAYS, *REST, axis=[1.6, 0.1]), "is it transposed"),
     ],
 )
 def test_wrong_units_give_a_warning(make, message):
@@ -120,6 +124,32 @@ def test_a_truncated_or_foreign_file_is_refused(change, message, tmp_path):
     path.write_bytes(change(path.read_bytes()))
     with pytest.raises(ValueError, match=message):
         dg.read_equilibrium(path)
+
+
+def test_a_file_in_free_format_and_without_a_boundary(tmp_path):
+    header, *lines = exact.write(path := tmp_path / "g").read_text().splitlines()
+    numbers = [line[i : i + 16].strip() for line in lines[:-1] for i in range(0, len(line), 16)]
+    path.write_text(f"{header}\n{' '.join(numbers)}\n")
+    assert_close(dg.read_equilibrium(path).field(R, Z), exact.field(R, Z), 1e-6)
+    path.write_text(f"{header}\n{' '.join(numbers[1:])}\n")
+    with pytest.raises(ValueError, match="do not fit a grid of 65 x 81"):
+        dg.read_equilibrium(path)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [({"bcentr": 2.0}, "opposite signs"), ({"rbdry": R, "zbdry": Z / 2}, "flux transposed")],
+)
+def test_a_file_that_contradicts_itself_gives_a_warning(changes, message, tmp_path):
+    with pytest.warns(jb.DomainWarning, match=message):
+        dg.read_equilibrium(exact.write(tmp_path / "g", **changes))
+
+
+def test_a_flux_that_is_flat_outside_keeps_its_unit():
+    flat = 2 * np.pi * np.minimum(ARRAYS[2], REST[0])
+    with pytest.warns(jb.DomainWarning, match=r"taken in Wb\. "):
+        found = dg.Equilibrium(*ARRAYS[:2], flat, 2 * np.pi * REST[0], *REST[1:])
+    assert_close(found.field(1.7, 0.1), exact.field(1.7, 0.1), 1e-4)
 
 
 def test_the_wall_gives_the_central_column(tmp_path):

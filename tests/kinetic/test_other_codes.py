@@ -52,7 +52,7 @@ def test_luke_and_soft_keep_the_shape_of_f(write, version, tmp_path):
 @pytest.mark.parametrize(
     ("write", "options", "message"),
     [
-        (files.write_luke, "--ions D+=1e20", "has no electron density"),
+        (files.write_luke, "--ions D+=1e20", "as density or --density"),
         (files.write_luke, "--density 1e16", "holds no ions: give --ions"),
         (files.write_cql3d, "--density 1e16", "has its own density"),
         (files.write_cql3d, "--field-ratio 0.5", "B / Bmin, at least 1"),

@@ -49,12 +49,13 @@ _ADVICE = (
 
 @jax.jit
 def _counted(binning: Binning, detector: Detector, terms: list[Emission]) -> Emission:
-    """The error of a faint chord is reduced, so that it gives no warning."""
-    counts = binning.counts(detector, Emission.total(terms).without_undershoot())
-    size = jax.lax.stop_gradient(jnp.maximum(jnp.abs(counts.value), counts.error))
-    floor = jnp.maximum(_FAINT_CHORD * size.max(axis=0, keepdims=True), size)
-    weight = size / (floor + (floor == 0))
-    return counts._replace(error=weight * counts.error, outside=weight * counts.outside)
+    return binning.counts(detector, Emission.total(terms).without_undershoot())
+
+
+@jax.jit
+def _with_faint_chords_raised(counts: Emission) -> Emission:
+    size = jnp.abs(counts.value)
+    return counts._replace(value=jnp.maximum(size, _FAINT_CHORD * size.max(-2, keepdims=True)))
 
 
 @pytree
@@ -235,8 +236,9 @@ class Camera:
 
     def _checked(self, counts: Emission, faintest: float = counting.FAINTEST) -> Array:
         """The values after the warnings, with the shape of the chords in place of their axis."""
-        counting.warn_if_inaccurate(counts, faintest, _ADVICE)
-        warn_of_fraction_outside(*counting.of_strong_channels(counts))
+        compared = _with_faint_chords_raised(counts)
+        counting.warn_if_inaccurate(compared, faintest, _ADVICE, rows="chord")
+        warn_of_fraction_outside(*counting.of_strong_channels(compared))
         value = jnp.moveaxis(counts.value, 0, -1) if counts.value.ndim == 3 else counts.value
         return value.reshape(*self._layout.sightlines.shape, *value.shape[1:])
 
@@ -281,7 +283,7 @@ class Camera:
         The axes are those of the counts, and then the cell.
 
         Args:
-            edges_kev, pitch_width: As for `PointView.matrix`.
+            edges_kev, pitch_width: As for `PointView.matrix`. The width is the same at all radii.
             ion_density: As for a call.
             profile: The shape of the electrons' density along `rho`. The matrix is per density
                 where this is 1.
@@ -294,6 +296,8 @@ class Camera:
         checks.require(
             (shape >= 0) & (shape < np.inf), "profile", shape, "", "finite, not negative"
         )
+        if np.ndim(pitch_width):
+            raise ValueError("the pitch_width of a matrix must be one number")
         densities = densities_at_nodes(grid, self._setup.rates.mixture, ion_density)
         at_nodes, ones = grid.at_nodes(shape * np.ones(len(grid.rho))), np.ones(len(grid.nodes))
 

@@ -9,6 +9,7 @@ from ..._numerics.types import Vector
 from ...distributions.analytic import MaxwellJuttner
 from ...distributions.base import Distribution, Sum
 from ...distributions.cells import cell_volumes
+from ...distributions.mirroring import local_pitch
 from ...distributions.tabulated import Tabulated
 from ...kinetic.emission import adds_bulk, warm_bulk_on_grid
 from ...kinetic.request import checked_indices
@@ -17,6 +18,7 @@ from ..geometry.equilibrium import Equilibrium
 
 DIRECTIONS = "along field", "against field", "along current", "against current"
 _SAME_SIZE = 0.03  # a run may end this fraction short of the plasma's edge, or beyond it
+_SAME_SHAPE = 0.2  # the relative tolerance of B_max / B_min - 1
 _WIDEST_HOLE, _STEP = 0.15, 1e-6  # in rho
 _NOTABLE_FLOW = 1e-4  # the mean velocity along the field, over the mean speed
 _NOTABLE_RUNAWAYS, _FEW_RUNAWAYS = 0.01, 1e-12  # fractions of n_re, and of all the electrons
@@ -81,6 +83,36 @@ def _placed(run: KineticRun, equilibrium: Equilibrium) -> tuple[Vector, np.ndarr
     return np.r_[0, rho, ends, 1], np.r_[first, index, last, last, last], is_covered
 
 
+def _warn_of_other_shape(
+    run: KineticRun, equilibrium: Equilibrium, rho: Vector, index: Any
+) -> None:
+    """Compare B_max / B_min on the last of the run's surfaces that lies in the plasma."""
+    row = int(np.argmax(index))
+    if run.placement.max_field_ratio is None or not 0 < rho[row] < 1:
+        return
+    own, here = (
+        run.placement.max_field_ratio[index[row]],
+        equilibrium._around_surface(rho[row])[0].max(),
+    )
+    if abs(own - here) > _SAME_SHAPE * (here - 1):
+        checks.warn(
+            f"{run.source} was run in another geometry: at rho = {rho[row]:.2f} its B_max / B_min "
+            f"is {own:.3g}, and the equilibrium's is {here:.3g}. Its electrons are not conserved"
+        )
+
+
+def _as_surface_average(
+    f: Vector, xi_edges: Vector, equilibrium: Equilibrium, rho: Vector
+) -> Vector:
+    """Scale a cylinder's f (radius, p, xi), so that each surface holds its electrons at each p."""
+    surfaces = (equilibrium._around_surface(x) for x in rho)
+    widths = [
+        weights @ np.diff(local_pitch(xi_edges, ratios[:, None])) for ratios, weights in surfaces
+    ]
+    own, mapped = np.abs(f) @ np.diff(xi_edges), np.einsum("rpx,rx->rp", np.abs(f), widths)
+    return f * np.divide(own, mapped, out=np.ones_like(own), where=mapped > 0)[..., None]
+
+
 def _current_along_field(equilibrium: Equilibrium) -> float:
     return float(np.sign(equilibrium.current * equilibrium._toroidal_field))
 
@@ -137,7 +169,8 @@ def kinetic_profiles(
     """The profiles of a kinetic run at one time, for a `Camera` or for `brightness`.
 
     `rho` and `ions` are the same at all times, so one camera serves the whole run. The first and
-    the last radius stand for the rest of their cells.
+    the last radius stand for the rest of their cells. The f of a run in a cylinder is scaled, so
+    that each flux surface of the torus holds the run's electrons on average.
 
     Args:
         run: The result of `read_kinetic` or `read_dream`.
@@ -165,9 +198,13 @@ def kinetic_profiles(
         return (values[index].T * is_covered).T
 
     sign = _forward_sign(forward or run.placement.forward, equilibrium)
-    tables = []
+    ratios, tables = run.placement.max_field_ratio, []
+    if not (is_cylinder := ratios is not None and np.all(ratios < 1 + 1e-9)):
+        _warn_of_other_shape(run, equilibrium, rho, index)
     for name, grid in run.grids.items():
         f = profile(run._label(name), run._weighted(name, grid.f[step], slice(None), False))
+        if is_cylinder:
+            f = _as_surface_average(f, grid.xi_edges, equilibrium, rho)
         flip = slice(None, None, int(sign))
         tables.append(Tabulated(grid.p_edges, sign * grid.xi_edges[flip] + 0.0, f[..., flip]))
     if forward is None and run.placement.forward == "along field":

@@ -21,7 +21,7 @@ def _check_coverage(rho: Vector) -> None:
     gaps = rho[0], 1 - rho[-1]
     covered = f"the profiles cover only rho = {rho[0]:.4g} to {rho[-1]:.4g} of the plasma's 0 to 1"
     if max(gaps) > _WIDEST_GAP * (1 + 1e-9):
-        raise ValueError(f"{covered}: add points there, with a density of 0 where nothing emits")
+        raise ValueError(f"{covered}: add points at both ends. The density may be 0")
     if np.any(np.greater(gaps, _NEGLIGIBLE_GAPS)):
         checks.warn(f"{covered}, and their first and last values are used beyond that")
 

@@ -17,7 +17,8 @@ from .flux_map import LEVELS, FluxMap
 COORDINATES = "rho", "psi", "rho_toroidal", "rho_volume", "rho_area", "width", "r/a", "r", "R"
 MAX_GRID = 2049
 _COCOS = (*range(1, 9), *range(11, 19))
-_AMPERE_TOLERANCE = 0.05
+_AMPERE_TOLERANCE, _AXIS_TOLERANCE = 0.05, 0.03
+_SMALLEST_CURRENT = 100.0  # A
 _LARGEST_MINOR_RADIUS = 12.0  # m
 
 
@@ -42,12 +43,15 @@ def _poloidal_scale(flux_map: FluxMap, current: float) -> float:
         return 0.0
     scales = abs(flux_map.depth) / np.array([1, 2 * np.pi])
     ratios = scales * flux_map.circulation() / (mu_0 * abs(current))
-    best = np.argmin(np.abs(np.log(ratios)))
+    # The flux of a fixed-boundary code may have a kink at the boundary, so look a little inside.
+    inside = scales * flux_map.circulation(9 * len(LEVELS) // 10) / (mu_0 * abs(current))
+    best = np.argmin(np.abs(np.log(inside)))
     if abs(ratios[best] - 1) > _AMPERE_TOLERANCE:
         checks.warn(
             f"by Ampere's law the flux encloses {ratios[0] * abs(current):.4g} A if it is in "
             f"Wb/rad and {ratios[1] * abs(current):.4g} A if it is in Wb, but the current is "
-            f"{abs(current):.4g} A. The flux is taken in {('Wb/rad', 'Wb')[best]}: check the units"
+            f"{abs(current):.4g} A. The flux is taken in {('Wb/rad', 'Wb')[best]}. Check the "
+            "units, and that the flux has the axes (R, Z) and continues smoothly past the boundary"
         )
     return float(np.sign(current) * scales[best])
 
@@ -64,14 +68,15 @@ class Equilibrium:
 
     Args:
         R, Z: The rising axes of the grid.
-        psi: The poloidal flux, with the axes (R, Z). It may be in Wb or Wb/rad, and have either
-            sign: Ampere's law decides.
+        psi: The poloidal flux, with the axes (R, Z). On a square grid, only `axis` can reveal the
+            wrong order. It may be in Wb or Wb/rad, and have either sign: Ampere's law decides.
         psi_boundary: Its value on the last closed surface.
         f: R times the toroidal field in T m, as one number or at evenly spaced values of the flux
             from the axis to the boundary.
         current: The plasma current along phi in A. With 0 there is no poloidal field.
         cocos: The number of the arrays' convention. If it is even, their phi is clockwise.
-        axis: A guess of the magnetic axis (R, Z). The default is the middle of the grid.
+        axis: The magnetic axis (R, Z), if it is known. A warning says if the flux has it elsewhere.
+            By default, the extremum nearest to the middle of the grid is taken.
         column_radius: The radius of the central column, at which lines of sight end. The default is
             the plasma's smallest R.
 
@@ -118,6 +123,11 @@ class Equilibrium:
         self._scale = _poloidal_scale(self._map, self.current)
         if self.minor_radius > _LARGEST_MINOR_RADIUS:
             checks.warn(f"the minor radius is {self.minor_radius:.3g} m: lengths are in m, not cm")
+        if guess is not None and np.hypot(*self.axis - guess) > _AXIS_TOLERANCE * self.minor_radius:
+            checks.warn(
+                f"the flux has its magnetic axis at (R, Z) = {self.axis.round(3)} m, and not at "
+                f"{guess.round(3)} m: is it transposed?"
+            )
 
     def _checked_column(self, radius: float | None) -> float:
         innermost = float(self.surface(1.0)[0].min())
@@ -152,6 +162,8 @@ class Equilibrium:
         a = number("minor_radius", minor_radius, units.METRE)
         checks.require(0 < a < R0, "minor_radius", a, "m", "positive and below major_radius")
         amperes, offsets = number("current", current, units.AMPERE), a * np.linspace(-2, 2, 9)
+        if 0 < abs(amperes) < _SMALLEST_CURRENT:
+            checks.warn(f"the current is only {amperes:g} A: it is in A, not in MA")
         depth = mu_0 * amperes * np.sqrt(R0**2 - a**2) / (4 * np.pi) or 1.0
         psi = depth * (offsets[:, None] ** 2 + offsets[None] ** 2) / a**2
         f = R0 * number("field", field, units.TESLA)
@@ -196,6 +208,11 @@ class Equilibrium:
     def _min_field(self) -> PchipInterpolator:
         return PchipInterpolator(LEVELS, np.linalg.norm(self._on_surfaces, axis=-1).min(axis=1))
 
+    def _around_surface(self, rho: float) -> tuple[Vector, Vector]:
+        """B / Bmin around a flux surface, and the weights of the average over that surface."""
+        strength = np.linalg.norm(self.field(*self.surface(rho))[:-1], axis=-1)
+        return strength / strength.min(), self._map.volume_weights()[np.argmin(abs(LEVELS - rho))]
+
     def field_ratio(self, R: Numbers, Z: Numbers) -> Vector:
         """B at (R, Z) over the smallest B on that flux surface, or NaN outside the plasma."""
         strength, rho = np.linalg.norm(self.field(R, Z), axis=-1), self.rho(R, Z)
@@ -234,20 +251,24 @@ class Equilibrium:
         return values / values[-1]
 
     def convert(self, values: Numbers, source: str, target: str = "rho") -> Vector:
-        """Convert `values` from the radial coordinate `source` to `target`, within the plasma.
+        """Convert `values` from the radial coordinate `source` to `target`.
 
         The coordinates are "rho"; "psi", its square; "rho_toroidal", "rho_volume" and "rho_area",
         the square roots of the normalized toroidal flux, volume and area; "width", the normalized
         width of a surface; "R" and "r", the major radius and the distance from the magnetic axis in
-        m, outboard at the height of the axis; and "r/a", that distance normalized.
+        m, outboard at the height of the axis; and "r/a", that distance normalized. Outside the
+        plasma each is only continued linearly, up to twice its range.
         """
         given = finite(source, values, units.METRE if source in ("r", "R") else units.NUMBER)
         start, end = self._coordinate(source), self._coordinate(target)
-        low, high, slack = start[0], start[-1], 1e-4 * (start[-1] - start[0])
-        is_inside = (given >= low - slack) & (given <= high + slack)
-        checks.require(is_inside, source, given, "", f"in the plasma, from {low:.5g} to {high:.5g}")
-        inside = np.clip(given, low, high) ** (0.5 if source == "psi" else 1)
-        return PchipInterpolator(start, end)(inside) ** (2 if target == "psi" else 1)
+        low, high = start[[0, -1]]
+        is_allowed = (given >= low - 1e-4 * (high - low)) & (given <= 2 * high - low)
+        wanted = f"in or near the plasma, from {low:.5g} to {high:.5g}, with lengths in m"
+        checks.require(is_allowed, source, given, "", wanted)
+        radii = np.maximum(given, low) ** (0.5 if source == "psi" else 1)
+        beyond = np.maximum(radii - high, 0) / (high - low) * (end[-1] - end[0])
+        converted = PchipInterpolator(start, end)(np.minimum(radii, high)) + beyond
+        return converted ** (2 if target == "psi" else 1)
 
     @property
     def _toroidal_field(self) -> float:

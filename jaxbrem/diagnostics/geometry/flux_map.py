@@ -101,9 +101,15 @@ class FluxMap:
         along_rays = cumulative_trapezoid(values, self.distances**2 / 2, axis=0, initial=0)
         return 2 * np.pi * along_rays.mean(axis=1)
 
-    def circulation(self) -> float:
-        """The integral of |grad flux| / R around the boundary."""
-        R, Z = self.on_rays(self.distances[-1])
+    def volume_weights(self) -> Vector:
+        """The weights of the average over each surface, with the axes (level, ray)."""
+        widths = np.gradient(self.distances, axis=0)
+        weights = self.on_rays(self.distances)[0] * np.maximum(self.distances, widths / 2) * widths
+        return weights / weights.sum(axis=1, keepdims=True)
+
+    def circulation(self, level: int = -1) -> float:
+        """The integral of |grad flux| / R around a surface."""
+        R, Z = self.on_rays(self.distances[level])
         along_R, along_Z = self.gradient(R, Z)
         dR, dZ = ((np.roll(x, -1) - np.roll(x, 1)) / 2 for x in (R, Z))
         return float(np.sum((along_R * dZ - along_Z * dR) / R))

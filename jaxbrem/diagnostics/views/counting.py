@@ -98,11 +98,11 @@ counted = jax.jit(Binning.counts)
 
 @jax.jit
 def _worst_error(value: Array, error: Array, faintest: float) -> tuple[Array, Array]:
-    """The largest relative error among the channels that matter, and its channel."""
+    """The largest relative error among the channels that matter, and its flat index."""
     size = jnp.maximum(jnp.abs(value), error)
     matters = size > faintest * jnp.max(size, axis=-1, keepdims=True)
     relative = jnp.where(matters, error / jnp.where(matters, size, 1.0), 0.0).ravel()
-    return jnp.max(relative), jnp.argmax(relative) % value.shape[-1]
+    return jnp.max(relative), jnp.argmax(relative)
 
 
 def of_strong_channels(counts: Emission) -> tuple[Any, Any]:
@@ -120,9 +120,14 @@ def _warn_in_general(advice: str, error: Array) -> None:
         checks.warn(f"the view may be off by more than {TOLERANCE:.1%} in some channels. {advice}")
 
 
-def warn_if_inaccurate(counts: Emission, faintest: float = FAINTEST, advice: str = ADVICE) -> None:
-    """Under a trace, the host is called only if there is something to warn about."""
-    error, channel = _worst_error(*jax.lax.stop_gradient((counts.value, counts.error)), faintest)
+def warn_if_inaccurate(
+    counts: Emission, faintest: float = FAINTEST, advice: str = ADVICE, rows: str = ""
+) -> None:
+    """Under a trace, the host is called only if there is something to warn about.
+
+    `rows` names the axis before that of the channels, if the message should.
+    """
+    error, index = _worst_error(*jax.lax.stop_gradient((counts.value, counts.error)), faintest)
     if is_traced(error):
         jax.lax.cond(
             error > TOLERANCE,
@@ -130,4 +135,6 @@ def warn_if_inaccurate(counts: Emission, faintest: float = FAINTEST, advice: str
             lambda: None,
         )
     elif float(error) > TOLERANCE:
-        checks.warn(f"the view may be off by {float(error):.1%} in channel {channel}. {advice}")
+        *leading, channel = np.unravel_index(int(index), counts.value.shape)
+        place = f"channel {channel}" + (f" of {rows} {leading[-1]}" if rows else "")
+        checks.warn(f"the view may be off by {float(error):.1%} in {place}. {advice}")
