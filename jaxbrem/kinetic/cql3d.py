@@ -13,7 +13,7 @@ from scipy.constants import atomic_mass
 
 from .._inputs import checks
 from .._numerics.types import Vector
-from ..constants import LIGHT_SPEED_M_S
+from ..constants import ALPHA, ELECTRON_KEV, LIGHT_SPEED_M_S
 from ..distributions.cells import cell_volumes
 from ..files.text import PathName
 from ..ions.elements import ion_name
@@ -32,6 +32,7 @@ _COORDINATES = {
     "polflx": "psi",
     "sqpolflx": "rho",
 }
+_RYDBERG_KEV = ALPHA**2 * ELECTRON_KEV / 2
 _MOST_NUCLEONS_PER_CHARGE = 3.1  # that of tritium
 
 
@@ -96,7 +97,9 @@ def _grid(data: xr.Dataset, f: Vector, surfaces: np.ndarray) -> tuple[MomentumGr
     return MomentumGrid(scale * x_edges, xi_edges, f, density), orbits
 
 
-def _ions(path: PathName, data: xr.Dataset, densities: Vector) -> dict[str, Any]:
+def _ions(
+    path: PathName, data: xr.Dataset, densities: Vector, hottest_kev: float
+) -> dict[str, Any]:
     """CQL3D knows only charges, so each ion is taken as a bare nucleus of that charge."""
     charges, general = _values(data, "bnumb"), int(_values(data, "ngen"))
     masses = _values(data, "fmass") / (1e3 * atomic_mass)
@@ -106,10 +109,12 @@ def _ions(path: PathName, data: xr.Dataset, densities: Vector) -> dict[str, Any]
         if i < general and np.any(np.all(kinds[general:] == kinds[i], axis=1)):
             continue  # an evolved species that also stands among the Maxwellian ones
         Z = max(round(charges[i]), 1)
-        if masses[i] > _MOST_NUCLEONS_PER_CHARGE * Z:
+        is_too_cold = 2 * hottest_kev < _RYDBERG_KEV * Z**2
+        if is_too_cold or masses[i] > _MOST_NUCLEONS_PER_CHARGE * Z:
             checks.warn(
                 f"{path}: the ion of charge {charges[i]:g} and mass {masses[i]:.0f} u is taken as "
-                f"{ion_name(Z, Z)}. If it has bound electrons it radiates far more: give the ions"
+                f"{ion_name(Z, Z)}, which it can hardly be at {hottest_kev:.3g} keV. Its screening "
+                "and recombination may be off many-fold: use the real ions in place of the run's"
             )
         found["names"].append(ion_name(Z, Z))
         found["ions"].append(ion(Z, [Z]))
@@ -129,7 +134,7 @@ def _run(path: PathName, data: xr.Dataset) -> KineticRun:
         _values(data, "time")[times],
         _values(data, "rya")[surfaces],
         {"f": grid},
-        **_ions(path, data, _PER_CM3 * densities),
+        **_ions(path, data, _PER_CM3 * densities, temperatures[..., species].max()),
         orbits={"f": orbits},
         bulk=Bulk(_PER_CM3 * densities[..., species], temperatures[..., species]),
         source=Path(path).name,

@@ -34,6 +34,10 @@ def test_cql3d_warns_of_an_ion_that_is_not_bare(tmp_path):
     masses = "species_dim", [9.1e-28, 3.34e-24, 3e-22, 9.1e-28]
     with pytest.warns(jb.DomainWarning, match="mass 181 u is taken as C6"):
         jb.read_kinetic(files.write_cql3d(tmp_path / "run.nc", fmass=masses))
+    with pytest.warns(jb.DomainWarning, match=r"Ar18\+, which it can hardly be at 0\.9 keV"):
+        jb.read_kinetic(
+            files.write_cql3d(tmp_path / "a.nc", bnumb=("species_dim", [-1, 1, 18, -1]))
+        )
 
 
 @pytest.mark.parametrize("version", [5, 7.3])
@@ -127,7 +131,9 @@ def test_the_density_of_a_real_run_of_dream_is_the_average_of_its_local_ones():
 
 
 def test_a_real_run_of_cql3d_gives_its_own_density():
-    run = jb.read_kinetic(path := outside_file("kinetic/cql3d_case1.nc"))
+    path = outside_file("kinetic/cql3d_case1.nc")
+    with pytest.warns(jb.DomainWarning, match="taken as Sn50"):
+        run = jb.read_kinetic(path)
     with xr.open_dataset(path, engine="scipy", decode_cf=False) as data:
         own = 1e6 * data.density.values[-1, :, 0]
     assert_close(run.grids["f"].density[0], own, 2e-4)
