@@ -44,7 +44,7 @@ def test_a_named_distribution(run, only_chosen_processes):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("maxwell --density 1 --temperature 5 --ions H+=1 --time 0", "only to DREAM's output"),
+        ("maxwell --density 1 --temperature 5 --ions H+=1 --time 0", "only to a kinetic run"),
         ("maxwell --density 1 --temperature 5 --ions H+=1:2:3", "takes one value"),
         ("maxwell --density 1e20 --ions H+=1", "maxwell needs --temperature"),
         ("maxwell --density 1e20 --temperature 5 --index 2 --ions H+=1", "--index does not apply"),
