@@ -1,7 +1,6 @@
 """Helpers for values that may be JAX tracers."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import jax
@@ -30,6 +29,8 @@ def outside_any_trace(function: Callable[[], Result]) -> Result:
     """Call a function of concrete values now, even under `jit`. Each thread has its own trace."""
     if not is_staging():
         return function()
+    from concurrent.futures import ThreadPoolExecutor  # this import fails while Python shuts down
+
     with ThreadPoolExecutor(1) as pool:
         return pool.submit(function).result()
 
