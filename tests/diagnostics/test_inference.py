@@ -232,6 +232,15 @@ def test_the_resolution_is_the_response_to_the_truth():
     )
 
 
+def test_errors_that_reach_past_the_allowed_values_on_both_sides_are_not_too_small():
+    matrix = np.array([[1.0, 1.0], [1.0, 1.1]])
+    fit = fit_counts(
+        lambda x: matrix @ jnp.where(x > 0, x, jnp.nan), np.array([40.0, 60.0]), [100, 105]
+    )
+    assert fit.converged
+    assert_close(fit.standard_errors[1], 10 * np.sqrt(205), 1e-3)
+
+
 def test_an_empty_spectrum_gives_upper_limits():
     found = unfold(MATRIX, np.zeros(100))
     assert np.all(found.errors > found.values)

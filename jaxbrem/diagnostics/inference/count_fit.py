@@ -188,14 +188,21 @@ def _distance_problem(likelihood: _Likelihood, x: Vector, step: Vector, score: V
 
 
 def _error_problem(likelihood: _Likelihood, x: Vector, covariance: Vector) -> str:
-    """Check that one standard error raises the deviance by about 1, on some allowed side.
+    """Check that one standard error raises the deviance by about 1, if either side is allowed.
 
     It does not where a component has vanished: its Fisher information diverges in empty channels.
     """
     errors, deviance = np.sqrt(np.diag(covariance)), likelihood.deviance(x)
+
+    def allowed_rises(step: Vector) -> list[float]:
+        rises = (likelihood.deviance(x + sign * step) - deviance for sign in (1, -1))
+        return list(filter(np.isfinite, rises))
+
     for i in np.argsort(np.abs(x) / errors)[:_MAX_CHECKED]:
-        trials = (x + sign * covariance[i] / errors[i] for sign in (1, -1))
-        if not any(likelihood.deviance(trial) > deviance + _LEAST_RISE for trial in trials):
+        # If the correlated parameters cannot follow to either side, this one moves alone.
+        alone = errors * (np.arange(len(x)) == i)
+        rises = allowed_rises(covariance[i] / errors[i]) or allowed_rises(alone)
+        if rises and max(rises) <= _LEAST_RISE:
             return (
                 f"{likelihood.prediction.names[i]} is at the limit of the allowed parameters, "
                 "where its error is far too small: find an upper limit from the deviance, or by "
