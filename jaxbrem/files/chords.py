@@ -68,8 +68,7 @@ def read_chords(path: PathName) -> ChordTable:
     names = etendue = None
     if labels := found.get("name") or found.get("id"):
         names = table.text(labels.position)
-        is_first = np.isin(np.arange(len(names)), np.unique(names, return_index=True)[1])
-        table.check(is_first, labels.position, "names an earlier chord too")
+        table.check_distinct(names, labels.position, "names an earlier chord too")
     if "etendue" in found:
         etendue = found["etendue"].values(units.ETENDUE)
         table.check(etendue >= 0, found["etendue"].position, "must not be negative")

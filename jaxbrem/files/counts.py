@@ -14,7 +14,6 @@ from .._inputs import units
 from .._numerics.types import Vector
 from .._runtime.notices import UnitWarning, warn_caller
 from . import columns
-from .cells import looks_numeric
 from .energy_tables import ENERGY, HIGH, LOW, bin_edges
 from .output import notes_of
 from .parsing import read_table
@@ -140,15 +139,7 @@ def _warn_of_unused(table: Table, both: tuple[_Columns, _Columns]) -> None:
     used = {table.find(*stems) for stems in (*energies, _CHANNEL)}
     used.add(table.find(*ENERGY, exact=True))
     used |= {i for x in both for i in (x.of_counts(), x.named.find(*_TIME))}
-    unused = [
-        repr(name)
-        for i, name in enumerate(table.names)
-        if i not in used and name and looks_numeric(table.rows[0][i])
-    ]
-    if unused:
-        warn_caller(
-            f"{table.path}: these columns are not used: {', '.join(unused):.200}", UnitWarning
-        )
+    table.warn_of_unused(used)
 
 
 def read_counts(path: PathName, exposure: float | None = None) -> MeasuredCounts:

@@ -64,7 +64,7 @@ def electrons_over_energy(table: Table) -> EnergyTable | Tabulated:
         energies, column = columns.in_units(table, ENERGY, units.KEV), table.require(*ENERGY)
         table.check(energies >= 0, column, "must not be negative")
         rows = np.unique(energies, return_index=True)[1]
-        table.check(np.isin(np.arange(len(energies)), rows), column, "repeats an energy")
+        table.check_distinct(energies, column, "repeats an energy")
         if len(rows) < 2:
             raise ValueError(f"{table.path} needs at least two energies")
         return EnergyTable(energies[rows], _per_kev(table, ENERGY)[rows])

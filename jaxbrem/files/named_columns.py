@@ -1,13 +1,11 @@
 """Match all the columns of a table to known names, with nothing but a unit after each name."""
 
-from collections.abc import Container, Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
 from .._inputs.units import Unit
 from .._numerics.types import Vector
-from .._runtime.notices import UnitWarning, warn_caller
 from . import columns
-from .cells import looks_numeric
 from .table import Table, words
 
 Key = TypeVar("Key", bound=Hashable)
@@ -37,11 +35,10 @@ def is_uncertainty(name: str) -> bool:
 
 
 def named_columns(
-    table: Table, stems: Mapping[Key, Sequence[str]], taken: Container[int] = ()
+    table: Table, stems: Mapping[Key, Sequence[str]], taken: Collection[int] = ()
 ) -> dict[Key, Column]:
     """Each column gets the key with its longest stem. Other columns of numbers give a warning."""
     found: dict[Key, Column] = {}
-    unused = []
     for position, name in ((i, x) for i, x in enumerate(table.names) if i not in taken):
         matches = [
             (key, stem)
@@ -50,14 +47,11 @@ def named_columns(
             if words(name)[: len(words(stem))] == words(stem)
         ]
         if not matches or is_uncertainty(name):
-            unused += [repr(name)] * bool(name and looks_numeric(table.rows[0][position]))
             continue
         key, stem = max(matches, key=lambda match: len(words(match[1])))
         if key in found:
             both = f"{table.names[found[key].position]!r} and {name!r}"
             raise ValueError(f"{table.path}: the columns {both} are ambiguous: keep one")
         found[key] = Column(table, position, columns.after_stem(table, position, [stem]))
-    if unused:
-        message = f"these columns are not used: {', '.join(unused):.200}"
-        warn_caller(f"{table.path}: {message}", UnitWarning)
+    table.warn_of_unused({*taken, *(column.position for column in found.values())})
     return found

@@ -108,7 +108,7 @@ def read_profiles(path: PathName, distributions: Mapping[str, Sequence[str]]) ->
     found = named_columns(table, _stems(distributions), [x.position for x in ions.values()])
     coordinate, column, radii = _radii(table, found)
     rising, order = np.unique(radii, return_index=True)
-    table.check(np.isin(np.arange(len(radii)), order), column.position, "repeats a radius")
+    table.check_distinct(radii, column.position, "repeats a radius")
     _warn_if_thin(list(ions.values()), _THINNEST_PLASMA)
     for name, own in distributions.items():
         if (name, "density") in found:

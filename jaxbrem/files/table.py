@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -114,6 +114,22 @@ class Table:
     def check(self, ok: NDArray[np.bool_], column: int, problem: str) -> None:
         if not np.all(ok):
             raise self.error(int(np.argmin(ok)), column, problem)
+
+    def check_distinct(self, values: Sequence[str] | np.ndarray, column: int, problem: str) -> None:
+        """Raise an error for the first row that repeats the value of an earlier one."""
+        first_rows = np.unique(values, return_index=True)[1]
+        self.check(np.isin(np.arange(len(values)), first_rows), column, problem)
+
+    def warn_of_unused(self, used: Container[int | None]) -> None:
+        """Warn of the other columns that have a name and hold numbers."""
+        unused = [
+            repr(name)
+            for i, name in enumerate(self.names)
+            if i not in used and name and looks_numeric(self.rows[0][i])
+        ]
+        if unused:
+            message = f"these columns are not used: {', '.join(unused):.200}"
+            warn_caller(f"{self.path}: {message}", UnitWarning)
 
     def numbers(self, column: int, optional: bool = False) -> NDArray[np.float64]:
         """A column of finite numbers. If it is optional, empty cells become NaN."""
