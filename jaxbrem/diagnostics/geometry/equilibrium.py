@@ -211,7 +211,7 @@ class Equilibrium:
     def _around_surface(self, rho: float) -> tuple[Vector, Vector]:
         """B / Bmin around a flux surface, and the weights of the average over that surface."""
         strength = np.linalg.norm(self.field(*self.surface(rho))[:-1], axis=-1)
-        return strength / strength.min(), self._map.volume_weights()[np.argmin(abs(LEVELS - rho))]
+        return strength / strength.min(), self._map.volume_weights[np.argmin(abs(LEVELS - rho))]
 
     def field_ratio(self, R: Numbers, Z: Numbers) -> Vector:
         """B at (R, Z) over the smallest B on that flux surface, or NaN outside the plasma."""
@@ -223,7 +223,7 @@ class Equilibrium:
         """R and Z around the flux surface at `rho`, as a closed curve."""
         level = number("rho", rho, units.NUMBER)
         checks.require(0 <= level <= 1, "rho", level, "", "between 0 and 1")
-        R, Z = self._map.on_rays(PchipInterpolator(LEVELS, self._map.distances)(level))
+        R, Z = self._map.on_rays(self._map.distances_at(level))
         return np.append(R, R[0]), np.append(Z, Z[0])
 
     @property

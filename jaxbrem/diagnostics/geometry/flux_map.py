@@ -1,11 +1,12 @@
 """`FluxMap`: the normalized poloidal flux in the (R, Z) plane, and its closed surfaces."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import ndimage
 from scipy.integrate import cumulative_trapezoid
-from scipy.interpolate import RectBivariateSpline
+from scipy.interpolate import PchipInterpolator, RectBivariateSpline
 from scipy.optimize import root
 
 from ..._numerics.types import Vector
@@ -101,6 +102,12 @@ class FluxMap:
         along_rays = cumulative_trapezoid(values, self.distances**2 / 2, axis=0, initial=0)
         return 2 * np.pi * along_rays.mean(axis=1)
 
+    @cached_property
+    def distances_at(self) -> PchipInterpolator:
+        """The `distances` as a function of rho."""
+        return PchipInterpolator(LEVELS, self.distances)
+
+    @cached_property
     def volume_weights(self) -> Vector:
         """The weights of the average over each surface, with the axes (level, ray)."""
         widths = np.gradient(self.distances, axis=0)
