@@ -89,6 +89,16 @@ def kinetic_run(path: Path, options: DistributionOptions) -> "KineticRun":
     return read_kinetic(path, density=options.density, lazy=True)
 
 
+def _run_in(path: Path, options: DistributionOptions) -> "KineticRun | None":
+    """The file's run, or None for a table, which takes none of the options."""
+    from ..kinetic.reading import is_kinetic_file
+
+    if is_kinetic_file(path):
+        return kinetic_run(path, options)
+    refuse_options(options.given(), "a file")
+    return None
+
+
 def _selected(axes: "_Axes", selection: "Selection") -> list[Any]:
     """The points of each axis, or only those at its indices in `selection`."""
     return [[x[i] for i in selection[name]] if name in selection else x for name, x in axes.items()]
@@ -198,15 +208,12 @@ def emit(
     if kinetic.history and (plot is None or len(views or [0]) > _MAX_PANELS):
         raise ValueError(f"--history needs --plot, and has room for {_MAX_PANELS} views")
 
-    from ..kinetic.reading import is_kinetic_file
     from .contributions import warn_of_omitted, with_each_process
 
     names = chosen_processes(processes, "--electron-electron", electron_electron, takes_lines=True)
     axes: _Axes = {"photon_kev": k, "view_angle": views}
-    is_run = path is not None and is_kinetic_file(path)
-    refuse_options(electrons.given() if path and not is_run else (), "a file")
-    if path is not None and is_run:
-        emission = kinetic.emission(kinetic_run(path, electrons), ions, axes, model)
+    if path is not None and (run := _run_in(path, electrons)) is not None:
+        emission = kinetic.emission(run, ions, axes, model)
     elif ions is None:
         raise ValueError("--ions is needed, as in --ions D+=1e20,W20+=1e16")
     else:
