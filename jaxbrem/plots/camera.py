@@ -37,14 +37,11 @@ def _draw_top(ax: Axes, equilibrium: Equilibrium) -> None:
     for radius, colour in ((R.min(), "black"), (equilibrium.axis[0], "0.7"), (R.max(), "black")):
         ax.plot(radius * np.cos(phi), radius * np.sin(phi), color=colour, linewidth=0.9)
     senses = {"$B$": (equilibrium._toroidal_field, 2.7), "$I_p$": (equilibrium.current, 3.6)}
+    on_axis, of_label = equilibrium.axis[0], 0.85 * R.max() + 0.15 * R.min()
     for label, (value, angle) in senses.items():
         if value:
             angles = angle + 0.25 * np.sign(value) * np.array([-1, 1, 0])
-            radii = np.array([1, 1, 0]) * equilibrium.axis[0] + [
-                0,
-                0,
-                0.85 * R.max() + 0.15 * R.min(),
-            ]
+            radii = np.array([on_axis, on_axis, of_label])
             tail, head, text = np.c_[radii * np.cos(angles), radii * np.sin(angles)]
             ax.annotate("", head, tail, arrowprops={"arrowstyle": "->"})
             ax.text(text[0], text[1], label, ha="center", va="center")

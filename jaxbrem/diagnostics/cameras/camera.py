@@ -187,8 +187,8 @@ class Camera:
         """The radii of the profiles."""
         return self._layout.grid.rho.copy()
 
-    def _of_population(self, tables: CameraTables, electrons: Any, densities: Array) -> Emission:
-        kind = electrons._integration
+    def _of_population(self, electrons: Any, densities: Array) -> Emission:
+        tables, kind = self._tables, electrons._integration
         if electrons.isotropic or getattr(electrons, "xi_edges", None) == (-1, 1):
             return of_isotropic(tables, electrons, densities)
         if kind is Integration.CELLS:
@@ -201,19 +201,18 @@ class Camera:
         emission = directional.of_separable if is_separable else directional.of_function
         return emission(tables, electrons, densities)
 
-    def _counts(
-        self, tables: CameraTables, parts: list[Population], densities: Array, profile: Any
-    ) -> Emission:
+    def _counts(self, parts: list[Population], densities: Array, profile: Any) -> Emission:
         """The axes are (chord, channel). `profile` multiplies the emission at each node."""
         terms = [
-            self._of_population(tables, x.electrons, (profile * x.factor)[:, None] * densities)
+            self._of_population(x.electrons, (profile * x.factor)[:, None] * densities)
             for x in parts
         ]
         thermal = [x for x in parts if x.electrons._is_thermal]
         if self._setup.rates.processes.pair_rates():
             for first, second in combinations_with_replacement(thermal, 2):
                 factors = (0.5 if first is second else 1.0) * first.factor * second.factor * profile
-                terms.append(of_thermal_pairs(tables, first.electrons, second.electrons, factors))
+                pair = first.electrons, second.electrons
+                terms.append(of_thermal_pairs(self._tables, *pair, factors))
         return _counted(self._binning, self.detector, terms)
 
     def _at_nodes(self, electrons: Distribution, ion_density: Any) -> tuple[list[Population], Any]:
@@ -252,7 +251,7 @@ class Camera:
             ion_density: As for `plasma.emissivity`. Each entry may have a first axis along `rho`.
         """
         parts, densities = self._at_nodes(electrons, ion_density)
-        counts = self._counts(self._tables, parts, densities, 1.0)
+        counts = self._counts(parts, densities, 1.0)
         has_negative_cells = any(x.electrons._has_negative_cells() for x in parts)
         warn_if_negative(counts.value, self._setup.rates, has_negative_cells)
         return self._checked(counts)
@@ -268,9 +267,9 @@ class Camera:
         """
         parts, densities = self._at_nodes(electrons, ion_density)
         grid = self._layout.grid
-        total = self._checked(self._counts(self._tables, parts, densities, 1.0))
+        total = self._checked(self._counts(parts, densities, 1.0))
         columns = jax.lax.map(
-            lambda triangle: self._counts(self._tables, parts, densities, triangle).value,
+            lambda triangle: self._counts(parts, densities, triangle).value,
             grid.at_nodes(np.eye(len(grid.rho))).T,
         )
         return jnp.moveaxis(columns, 0, -1).reshape(*total.shape, -1)
@@ -303,7 +302,7 @@ class Camera:
 
         def of_cell(cell: Distribution) -> Emission:
             part = Population(jax.tree.map(lambda x: x * ones, cell), ones)  # type: ignore[arg-type]
-            return self._counts(self._tables, [part], densities, at_nodes)
+            return self._counts([part], densities, at_nodes)
 
         counts = cells.of_each_cell(of_cell, edges_kev, pitch_width)
         return self._checked(counts, counting.FAINTEST_IN_MATRIX)

@@ -147,8 +147,7 @@ def of_cells(tables: CameraTables, weights: Array, table: Any, densities: Array)
         for kernel, nuclei, shapes in tables.lines:
             pieces = Pieces.of(kernel.edges, limits)
             at_edges = jnp.einsum("iqa,iea->iqe", seen, jnp.tensordot(nuclei, shapes, (0, 0)))
-            lower, upper = at_edges[..., :-1, None], at_edges[..., 1:, None]
-            f = lower + (upper - lower) * kernel.fractions(pieces)[None]
+            f = kernel.between_edges(pieces, at_edges[..., :-1, None], at_edges[..., 1:, None])
             terms.append(kernel.emission(pieces, f, grid.intervals))
         return seen, terms
 
@@ -188,7 +187,7 @@ def _function_lines(
     lower, upper = (
         jnp.einsum("cspxm,pnxm->cspn", x, f) for x in (shapes[:, :, :-1], shapes[:, :, 1:])
     )
-    return samples.pieces, lower + (upper - lower) * lines.kernel.fractions(samples.pieces)[None]
+    return samples.pieces, lines.kernel.between_edges(samples.pieces, lower, upper)
 
 
 @jax.jit

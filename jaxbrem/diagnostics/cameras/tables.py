@@ -29,7 +29,6 @@ from .footprint import Footprint
 _PITCHES = np.r_[0, np.geomspace(0.015, 0.085, 4), np.geomspace(0.115, 0.69, 7), 0.9, 1.12, 1.35]
 _XI_EDGES = np.r_[-np.cos(_PITCHES), 0, np.cos(_PITCHES[::-1])]
 _PANELS_OF_EQUAL_SIZE = 100  # an ion's kernel takes the room of this many panels of a `PointView`
-_RADIAL_ERROR = 1.0  # times the squared difference between quadratic and linear interpolation
 
 
 class IonLines(NamedTuple):
@@ -95,7 +94,8 @@ class CameraTables(NamedTuple):
         summed = Emission._make(lengths @ x for x in at_nodes)
         value, difference = jax.lax.stop_gradient((summed.value, curvature @ at_nodes.value))
         size = jnp.maximum(jnp.abs(value), jnp.abs(difference))
-        radial = _RADIAL_ERROR * jnp.abs(difference) * (jnp.abs(difference) / (size + (size == 0)))
+        # The relative error is about the square of the difference from linear interpolation.
+        radial = jnp.abs(difference) * (jnp.abs(difference) / (size + (size == 0)))
         return summed._replace(error=jnp.abs(lengths) @ at_nodes.error + radial)
 
 

@@ -140,7 +140,11 @@ class LineKernel(NamedTuple):
         else:
             at_edges = jnp.einsum("sexm,rxm->sre", shapes, samples.pitch[..., :TERMS])[..., None]
             lower, upper = (x * samples.f[None] for x in (at_edges[:, :, :-1], at_edges[:, :, 1:]))
-        return lower + (upper - lower) * self.fractions(samples.pieces)[None]
+        return self.between_edges(samples.pieces, lower, upper)
+
+    def between_edges(self, pieces: Pieces, lower: Array, upper: Array) -> Array:
+        """Interpolate to the nodes, from values at each panel's edges with one leading axis."""
+        return lower + (upper - lower) * self.fractions(pieces)[None]
 
     def fractions(self, pieces: Pieces) -> Array:
         """Where each node lies between the edges of its panel: (pair, panel, node)."""
