@@ -14,12 +14,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from jaxbrem._numerics.fusion import stored
 from jaxbrem._runtime import store
-from jaxbrem._runtime.device import programs, resident
-from jaxbrem._runtime.device.calls import map_points
+from jaxbrem._runtime.device import lapack, programs, resident
+from jaxbrem._runtime.device.calls import call, map_points
 from jaxbrem._runtime.device.tuning import Load
+from tests.device.factorization import Factorize
 from tests.support import ROOT, assert_close, slow
 
 TRACES = []
@@ -134,6 +136,35 @@ def test_programs_are_cached_privately_and_leave_jaxs_settings_alone(in_a_new_pr
     assert dict(jax.config.values) == settings
     assert [path.stat().st_mode & 0o777 for path in entries(tmp_path)] == [0o600, 0o600]
     assert (tmp_path / "programs").stat().st_mode & 0o777 == 0o700
+
+
+FACTORIZATION = """
+import numpy as np
+from jaxbrem._runtime.device.calls import call
+from tests.device.factorization import Factorize
+print(call(Factorize(), 4 * np.eye(2), is_heavy=True)[0, 0])
+"""
+
+
+def test_a_saved_program_that_calls_lapack_runs_in_a_new_process(tmp_path):
+    environment = os.environ | {"JAXBREM_CACHE": str(tmp_path)}
+    for _ in range(2):
+        command = [sys.executable, "-c", FACTORIZATION]
+        assert float(subprocess.check_output(command, env=environment, cwd=ROOT)) == 2
+    assert len(entries(tmp_path)) == 1
+
+
+def test_the_threads_of_lapack_are_limited_only_during_a_call():
+    def threads():
+        return {x["num_threads"] for x in threadpool_info() if x["user_api"] == "blas"}
+
+    lapack.link()
+    with threadpool_limits(2, "blas"):
+        before = threads()
+        with lapack.on_one_thread():
+            call(Factorize(), np.eye(2), is_heavy=True)
+            assert threads() == {1}
+        assert threads() == before
 
 
 @pytest.mark.parametrize("damage", ["cut", "flipped", "nonsense"])

@@ -1,6 +1,6 @@
 """Entry points that run cached programs on concrete input, and use `jax.jit` otherwise."""
 
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from functools import partial
 from typing import Any
 
@@ -13,6 +13,7 @@ from .fallback import fast_or_plain, is_plain
 from .jobs import Chunked, Job, Unchunked, jitted
 from .loops import Kernel
 from .partials import jvp_of_nonzero
+from .programs import compile_ahead
 from .sharding import mesh_of
 from .tracing import is_staging, is_traced
 
@@ -68,6 +69,13 @@ def call(function: Any, *arguments: Any, is_heavy: bool = False) -> Any:
     `function` must be a frozen dataclass whose repr includes everything that it depends on.
     """
     return _run(Unchunked(function, is_heavy), *arguments)
+
+
+def prepare(function: Any, *arguments: Any) -> None:
+    """Start to compile a heavy `call` on another core. A `jax.ShapeDtypeStruct` may be an array."""
+    if jax.enable_x64.value and not (is_traced(arguments) or is_plain() or is_staging()):
+        with suppress(Exception):  # the call itself reports the error, or falls back
+            compile_ahead(function, arguments, False)
 
 
 def map_points(kernel: Kernel, shared: Any, *arrays: Any) -> Array:

@@ -15,10 +15,10 @@ import jax
 import numpy as np
 from jax import Array
 
-from . import sharding, tuning
+from . import lapack, sharding, tuning
 from .loops import Kernel, compile_loop_ahead, eager_loop, flattened
 from .partials import Active, as_function_of_active
-from .programs import compile_ahead, compiled
+from .programs import compile_ahead, compiled, is_linear_algebra
 from .tracing import on_device
 from .tuning import Load, tuned_jit
 
@@ -54,7 +54,10 @@ class Unchunked:
 
     def value(self, *arguments: Any) -> Any:
         program = compiled(self.function, arguments, is_quick=not self.is_heavy)
-        return program(*jax.tree.leaves(arguments))
+        if not (is_linear_algebra(self.function) and tuning.current().is_cpu):
+            return program(*jax.tree.leaves(arguments))
+        with lapack.on_one_thread():
+            return jax.block_until_ready(program(*jax.tree.leaves(arguments)))
 
     def pull(self, arguments: tuple[Any, ...], active: Active, cotangent: Any) -> Sequence[Any]:
         return Unchunked(Pullback(self.function, active), self.is_heavy).value(

@@ -8,6 +8,7 @@ import threading
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager, nullcontext
+from contextvars import ContextVar
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -35,9 +36,31 @@ _QUICK_OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_backend_optimization_level": 0,
 }
+# For `LinearAlgebra` functions. They halve the compilation time.
+_LIGHT_OPTIONS: dict[str, Any] = _QUICK_OPTIONS | {"xla_backend_optimization_level": 1}
 _unknown_options: set[str] = set()  # options that this version of XLA does not have
 _COMPILING = "compiling for a first call"
 _lock = threading.RLock()
+_all_are_light = ContextVar("all_are_light", default=False)
+
+
+class LinearAlgebra:
+    """Marks a long function whose time goes to small matrices, and not to the compiler's loops."""
+
+
+@contextmanager
+def lightly_optimised() -> Iterator[None]:
+    """Compile all programs like `LinearAlgebra`, for calls that are short or rare."""
+    token = _all_are_light.set(True)
+    try:
+        yield
+    finally:
+        _all_are_light.reset(token)
+
+
+def is_linear_algebra(function: Any) -> bool:
+    """Whether a function is `LinearAlgebra`, or is the derivative of one."""
+    return isinstance(getattr(function, "function", function), LinearAlgebra)
 
 
 def _takes_wide_vectors(lowered: Lowered) -> bool:
@@ -47,11 +70,11 @@ def _takes_wide_vectors(lowered: Lowered) -> bool:
     return not re.search(r"\.atan2?\b", module.operation.get_asm(large_elements_limit=1))
 
 
-def _compile(lowered: Lowered, is_quick: bool) -> Compiled:
+def _compile(lowered: Lowered, is_quick: bool, is_light: bool) -> Compiled:
     if default_device().platform != "cpu":
         return lowered.compile()
-    wanted = _CPU_OPTIONS | (_QUICK_OPTIONS if is_quick else {})
-    if not is_quick and _takes_wide_vectors(lowered):
+    wanted = _CPU_OPTIONS | (_QUICK_OPTIONS if is_quick else _LIGHT_OPTIONS if is_light else {})
+    if not (is_quick or is_light) and _takes_wide_vectors(lowered):
         wanted |= _WIDE_VECTORS
     while True:
         options = {name: x for name, x in wanted.items() if name not in _unknown_options}
@@ -86,13 +109,15 @@ def _program(
     structure: Any,
     arrays: tuple[Any, ...],
     is_quick: bool,
+    is_light: bool,
     *settings: Hashable,
 ) -> _Program:
     """Load the program, or trace it and `start` its compilation."""
     is_elsewhere = any(sharding for *_, sharding in arrays)
     is_known = saved_programs.has_only_known_classes(structure)
     uses_disk = is_known and not is_elsewhere and store.folder() is not None
-    described = (saved_programs.environment(), function, structure, arrays, is_quick, settings)
+    effort = is_quick, is_light
+    described = (saved_programs.environment(), function, structure, arrays, effort, settings)
     key = hashlib.sha256(repr(described).encode()).hexdigest()
     if uses_disk and (loaded := saved_programs.loaded(key)):
         return _Program(loaded.out_info, at_once(lambda: loaded))
@@ -101,7 +126,7 @@ def _program(
         return function(*jax.tree.unflatten(structure, leaves))
 
     def finish() -> Compiled:
-        code = _compile(lowered, is_quick)
+        code = _compile(lowered, is_quick, is_light)
         if is_saved:
             saved_programs.save(key, code)
         return code
@@ -128,9 +153,10 @@ def _cached(start: Any, function: Any, arguments: Sequence[Any], is_quick: bool)
     leaves, structure = jax.tree.flatten(tuple(arguments))
     arrays = tuple((leaf.shape, leaf.dtype, _placement(leaf)) for leaf in leaves)
     settings = tuning.current(), jax.default_device.value, jax.enable_x64.value
+    is_light = not is_quick and (_all_are_light.get() or is_linear_algebra(function))
     with _lock:
         make = partial(_program, start)
-        return resident.cached(make, function, structure, arrays, is_quick, *settings)
+        return resident.cached(make, function, structure, arrays, is_quick, is_light, *settings)
 
 
 def compiled(function: Any, arguments: Sequence[Any], is_quick: bool) -> Callable[..., Any]:

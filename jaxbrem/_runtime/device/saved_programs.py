@@ -22,6 +22,7 @@ from jax.stages import Compiled
 from .. import store
 from ..fingerprint import package_digest
 from ..pytree import is_jaxbrem_class
+from . import lapack
 from .placement import default_device
 
 # JAX settings that are not part of the key. `folds_constants` deals with constant folding.
@@ -71,6 +72,8 @@ def loaded(key: str) -> Compiled | None:
     try:
         from jax.experimental import serialize_executable
 
+        if b"lapack_" in content:
+            lapack.link()
         (code, inputs, outputs), device = pickle.loads(content), default_device()
         return serialize_executable.deserialize_and_load(
             code, inputs, outputs, device.client, execution_devices=[device]
