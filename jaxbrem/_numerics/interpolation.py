@@ -14,7 +14,7 @@ def _array_module(*arrays: Any) -> Any:
     return jnp if any(isinstance(x, Array) for x in arrays) else np
 
 
-def _lagrange_weights(nodes: Any, x: Any) -> Any:
+def lagrange_weights(nodes: Any, x: Any) -> Any:
     """The weight of each node at x. In `nodes` and in the result, nodes are the first axis."""
     xp, size = _array_module(nodes, x), len(nodes)
     is_same = np.eye(size, dtype=bool).reshape(size, size, *(1,) * x.ndim)
@@ -30,7 +30,7 @@ def uniform_stencil(x: Array, count: Any, size: int = 4) -> tuple[Array, Array]:
     """
     offsets = np.arange(size).reshape(size, *(1,) * x.ndim)
     first = jnp.clip(jnp.floor(x) - (size // 2 - 1), 0, count - size)
-    return first.astype(int)[None] + offsets, _lagrange_weights(offsets, x - first)
+    return first.astype(int)[None] + offsets, lagrange_weights(offsets, x - first)
 
 
 def interpolation_matrix(nodes: Any, x: Any, size: int = 12) -> Any:
@@ -40,7 +40,7 @@ def interpolation_matrix(nodes: Any, x: Any, size: int = 12) -> Any:
     above = xp.sum(nodes[:, None] < x[None], axis=0)
     first = xp.clip(above - size // 2, 0, len(nodes) - size)
     entries = np.arange(len(x))[None], first[None] + np.arange(size)[:, None]
-    matrix, weights = xp.zeros((len(x), len(nodes))), _lagrange_weights(nodes[entries[1]], x)
+    matrix, weights = xp.zeros((len(x), len(nodes))), lagrange_weights(nodes[entries[1]], x)
     if xp is jnp:
         return matrix.at[entries].set(weights)
     matrix[entries] = weights

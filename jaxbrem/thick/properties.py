@@ -11,7 +11,7 @@ from .._inputs import checks, units
 from .._inputs.checks import Numbers, Quantity
 from .._runtime.device.calls import map_points
 from .._runtime.device.placement import follows_its_data
-from .._runtime.device.tracing import is_traced
+from .._runtime.device.tracing import as_jax, is_traced
 from .._runtime.device.tuning import Load
 from ..constants import BARN_CM2, HIGHEST_KEV, LOWEST_KEV
 from .material import Material, as_absorber, as_material
@@ -179,4 +179,5 @@ def attenuation(material: Material | str, photon_kev: Numbers) -> Array:
         material: A `Material`, or a name or formula for one, up to Z = 98.
         photon_kev: Photon energies from 0.5 keV to 1 GeV. The result has their shape.
     """
-    return absorption.coefficients(as_absorber(material), absorption.PHOTON.convert(photon_kev))
+    k = absorption.PHOTON.convert(photon_kev)
+    return as_jax(absorption.coefficients(as_absorber(material), k))

@@ -1,10 +1,9 @@
-"""The thick-target `spectrum`: checks its arguments, and evaluates the points in batches."""
+"""The public spectra of thick targets: check the arguments, and sum over the populations."""
 
-from collections.abc import Callable
-from functools import partial
 from math import prod
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -14,83 +13,28 @@ from .._inputs.checks import Numbers
 from .._runtime.device.host_checks import one_callback
 from .._runtime.device.placement import follows_its_data
 from .._runtime.device.tracing import array_module, as_jax, is_traced
-from ..distributions.base import Distribution, Integration
+from ..distributions.base import Distribution
 from ..plasma.domain import fraction_outside, warn_of_fraction_outside
-from ..processes.selection import Processes, from_released_flag, with_fast_model
-from .material import Material, as_material
-from .properties import ELECTRON, safe_input, warn_if_slow
-from .thickness import THICKNESS, areal_density
-from .transport import absorption, batching, beams, populations
-from .transport.beams import ThickTarget, map_rows
-from .transport.slowing import ROUGH_KEV
-from .viewing import (
-    Filters,
-    Thickness,
-    all_directions,
-    filter_pairs,
-    transmissions,
-    warn_if_grazing,
+from ..processes.combination import ProcessSum
+from ..processes.selection import Processes, checked_choice, from_released_flag, with_fast_model
+from .bins import BinRule, checked_edges
+from .irradiation import (
+    AZIMUTH,
+    Geometry,
+    Population,
+    Target,
+    checked_direction,
+    incident_populations,
 )
+from .points import InInfiniteMedium, InSlab, Photons, Points
+from .properties import ELECTRON, safe_input
+from .slabs.lines import Shells
+from .transport import absorption
+from .transport.slowing import ROUGH_KEV
+from .viewing import Filters, Thickness, checked_filters, transmission
 
 MAX_POINTS = 10_000_000
-_THINNEST = 1e-40  # added to the thickness, to avoid a division by 0
 _NEGLIGIBLE = 0.01
-
-
-def _product(shape: tuple[int, ...], factors: list[Any]) -> Any:
-    xp = array_module(factors)
-    return prod(xp.broadcast_to(x, shape) for x in factors)
-
-
-def _taken(array: Any, indices: np.ndarray) -> Any:
-    return None if array is None else array.ravel()[indices]
-
-
-class _Points(NamedTuple):
-    """The arguments of `spectrum` other than the electron energy. They broadcast to `shape`."""
-
-    shape: tuple[int, ...]
-    thickness: Any  # None for an infinite medium
-    photons: tuple[Any, Any]  # photon energies and, in a slab, their attenuation coefficients
-    theta: Any  # None to integrate over all directions
-    progress: bool | None
-
-    def evaluate(self, of_batch: Callable[..., Any], T: Any) -> Any:
-        """Call `of_batch(T, thickness, photons, theta)` for each batch, and gather the points.
-
-        The last axes of its result must be (photon, angle).
-        """
-        given = T, self.thickness, self.photons[0], self.theta
-        plan = batching.plan(self.shape, *(np.zeros(()) if x is None else x for x in given))
-        all_angles, solid_angles = all_directions()
-        theta = _taken(self.theta, plan.angles)
-        arguments = (
-            _taken(T, plan.energy),
-            _taken(self.thickness, plan.thickness),
-            tuple(_taken(x, plan.photons) for x in self.photons),
-            np.tile(all_angles, (len(plan.energy), 1)) if theta is None else theta,
-        )
-        results = map_rows(lambda batch: of_batch(*batch), arguments, "spectra", self.progress)
-        results = (results @ solid_angles)[..., None] if theta is None else results
-        batch, row, column = plan.points
-        return results.swapaxes(0, -3)[..., batch, row, column]
-
-
-def _of_beam(target: ThickTarget, points: _Points, T: Any) -> Any:
-    return points.evaluate(partial(beams.spectrum, target), T)
-
-
-def _of_population(target: ThickTarget, points: _Points, part: Any) -> Any:
-    """The spectrum of one population, and its two parts that `populations.spectrum` lists."""
-    if part._integration is Integration.BEAM:
-        T, flag = safe_input(ELECTRON, part.energy_kev)
-        emission = flag * part.density * _of_beam(target, points, T)
-        return emission, 0.0, emission * (T < ROUGH_KEV)
-
-    def of_batch(_: Any, thickness: Any, photons: Any, theta: Any) -> Array:
-        return populations.spectrum(target, part, thickness, photons, theta, points.progress)
-
-    return points.evaluate(of_batch, np.zeros(()))
 
 
 def warn_of_slow_electrons(total: Any, rough: Any) -> None:
@@ -103,45 +47,128 @@ def warn_of_slow_electrons(total: Any, rough: Any) -> None:
         )
 
 
-def _of_distribution(target: ThickTarget, points: _Points, parts: list[tuple[Any, Any]]) -> Any:
-    weighted = [
-        [factor * x for x in _of_population(target, points, part)] for part, factor in parts
-    ]
-    total, outside, rough = (sum(x[1:], x[0]) for x in zip(*weighted, strict=True))
-    warn_of_fraction_outside(total, outside)
-    warn_of_slow_electrons(total, rough)
-    return total
+def _product(shape: tuple[int, ...], factors: list[Any]) -> Any:
+    xp = array_module(factors)
+    return prod(xp.broadcast_to(x, shape) for x in factors)
+
+
+class _Call(NamedTuple):
+    """The validated arguments of a spectrum, other than the photon energies."""
+
+    geometry: Geometry
+    populations: list[Population]
+    is_distribution: bool
+    theta: Any
+    azimuth: Any
+    filters: list[Any]
+    factors: list[Any]  # 1, or NaN where a traced input is invalid, and 0 for an empty slab
+
+    @classmethod
+    def of(
+        cls, geometry: Geometry, electrons: Any, theta: Any, azimuth: Any, filters: Any
+    ) -> "_Call":
+        theta, azimuth, flags = checked_direction(geometry, theta, azimuth)
+        populations = incident_populations(
+            electrons, geometry, geometry.is_slab or theta is not None
+        )
+        factors = [*geometry.flags, *flags]
+        if geometry.is_slab:
+            factors.append(geometry.scale * geometry.layers.sum() > 0)
+        is_distribution, filters = isinstance(electrons, Distribution), checked_filters(filters)
+        return cls(geometry, populations, is_distribution, theta, azimuth, filters, factors)
+
+    @property
+    def photon(self) -> checks.Quantity:
+        return absorption.PHOTON if self.geometry.is_slab or self.filters else checks.PHOTON
+
+    def shape(self, **others: tuple[int, ...]) -> tuple[int, ...]:
+        shapes = {
+            ELECTRON.name: np.shape(self.populations[0].factor),
+            **others,
+            "theta": np.shape(self.theta),
+            AZIMUTH.name: self.azimuth.shape,
+            **self.geometry.shapes,
+        }
+        return checks.broadcast_shape(**{name: x for name, x in shapes.items() if x})
+
+    def with_last_axis(self) -> "_Call":
+        """The same arguments, with one more axis for the photon energies."""
+
+        def expanded(tree: Any) -> Any:
+            return jax.tree.map(lambda x: array_module(x).expand_dims(x, -1), tree)
+
+        old = self.geometry
+        return self._replace(
+            geometry=old._replace(scale=expanded(old.scale), incidence=expanded(old.incidence)),
+            populations=[x if x.kev is None else expanded(x) for x in self.populations],
+            theta=expanded(self.theta),
+            azimuth=expanded(self.azimuth),
+            factors=expanded(self.factors),
+        )
+
+    def points(self, shape: tuple[int, ...], k: Any, progress: bool | None) -> Points:
+        if prod(shape) > MAX_POINTS:
+            raise ValueError(f"a call has at most {MAX_POINTS} points, not {prod(shape)}: split it")
+        self.geometry.warn_if_slow(k, "photon_kev")
+        return Points(shape, k, self.theta, self.azimuth, progress)
+
+    def photons(
+        self, population: Population, processes: ProcessSum, points: Points, has_lines: bool
+    ) -> Photons:
+        """The photons of one population that pass the filters. The lines are not filtered."""
+        if self.geometry.is_slab:
+            found = InSlab(self.geometry, processes, points, has_lines)(population)
+        else:
+            found = InInfiniteMedium(self.geometry, processes, points)(population)
+        factors = [population.factor, transmission(self.filters, points.k), *self.factors]
+        passed = Photons(*(_product(points.shape, [x, *factors]) for x in found[:3]))
+        return passed._replace(lines=found.lines)
+
+    def summed(self, parts: list[Photons]) -> Array:
+        total, outside, rough = (
+            sum(x[1:], x[0]) for x in zip(*(x[:3] for x in parts), strict=True)
+        )
+        if self.is_distribution:
+            warn_of_fraction_outside(total, outside)
+            warn_of_slow_electrons(total, rough)
+        return as_jax(total)
 
 
 @one_callback()
 @follows_its_data
 def spectrum(
-    material: Material | str,
+    material: Target,
     electron_kev: Numbers | Distribution,
     photon_kev: Numbers,
     theta: Numbers | None = None,
     thickness_g_cm2: Thickness | None = None,
     *,
+    incidence: Numbers = 0.0,
+    azimuth: Numbers = 0.0,
     filters: Filters | None = (),
     electron_electron: bool = True,
     progress: bool | None = None,
     processes: Processes | None = None,
 ) -> Array:
-    """The thick-target spectrum, in photons / (keV sr) per incident electron.
+    """The continuum of a thick target, in photons / (keV sr) per incident electron.
 
-    The energies, the angle and the thickness broadcast, and the result has their common shape.
+    The energies, the angles and the thickness broadcast, and the result has their common shape.
+    `binned_spectrum` adds the lines.
 
     Args:
-        material: A `Material`, or a name or formula for one.
+        material: `Layers`, a `Material`, or a name or formula for one.
         electron_kev: The incident kinetic energy, from 1 keV to 100 MeV, or any
             `plasma.Distribution`. Only the shape of a distribution in energy is used.
         photon_kev: The photon energy in keV.
-        theta: The photon's angle from the beam, in radians. If it is omitted, the result is
-            integrated over all directions, in photons / keV.
-        thickness_g_cm2: The thickness of an infinitely wide slab at normal incidence. The slab
-            absorbs photons, and electrons can leave through both faces. A number is in g/cm^2; text
-            such as "2mm" or a quantity with units may be a length. If it is omitted, the electrons
-            stop in an infinite medium and no photon is absorbed.
+        theta: The photon's angle in radians, from the inward normal of a slab, or from the beam in
+            an infinite medium. If it is omitted, the result is integrated over all directions, in
+            photons / keV.
+        thickness_g_cm2: For one material, the thickness of an infinitely wide slab. A number is in
+            g/cm^2; text such as "2mm" or a quantity with units may be a length. If it is omitted,
+            the electrons stop in an infinite medium and no photon is absorbed.
+        incidence: The beam's angle from the inward normal of a slab, in radians, up to 88 degrees.
+        azimuth: The photon's azimuth about the normal in radians. At 0 it leaves downstream in the
+            plane of incidence.
         filters: Absorbers in front of the detector, as a mapping from materials to thicknesses or
             as pairs of the two.
         electron_electron: False is shorthand for `processes="nuclear"`.
@@ -157,41 +184,68 @@ def spectrum(
     """
     checks.switches(progress=progress)
     choice = from_released_flag(processes, "electron_electron", electron_electron, default=True)
-    total = with_fast_model(choice, "auto")
-    material, has_slab, parts = as_material(material), thickness_g_cm2 is not None, None
-    filters, has_directions = filter_pairs(filters), has_slab or theta is not None
-    if isinstance(electron_kev, Distribution):
-        populations.require_smooth(total)
-        parts = populations.checked_parts(electron_kev, has_directions)
-        electron_kev = ELECTRON.safe_value
-    given = {
-        ELECTRON: electron_kev,
-        absorption.PHOTON if has_slab or filters else checks.PHOTON: photon_kev,
-        checks.THETA: 0.0 if theta is None else theta,
-        THICKNESS: areal_density(material, thickness_g_cm2) if has_slab else 1.0,
-    }
-    checked = {quantity.name: safe_input(quantity, value) for quantity, value in given.items()}
-    shape = checks.broadcast_shape(**{name: x.shape for name, (x, _) in checked.items()})
-    if prod(shape) > MAX_POINTS:
-        raise ValueError(f"a call has at most {MAX_POINTS} points, not {prod(shape)}: split it")
-    (T, k, angles, thickness), flags = zip(*checked.values(), strict=True)
-    factors = [*flags, *transmissions(filters, k), thickness / (thickness + _THINNEST)]
-    if not prod(shape):
-        return jnp.zeros(shape)
-    if parts is None:
-        warn_if_slow(material, T)
-    warn_if_slow(material, k, "photon_kev")
+    geometry = Geometry.of(material, thickness_g_cm2, incidence)
+    call = _Call.of(geometry, electron_kev, theta, azimuth, filters)
+    k, flag = safe_input(call.photon, photon_kev)
+    points = call.points(call.shape(photon_kev=k.shape), k, progress)
+    if not prod(points.shape):
+        return jnp.zeros(points.shape)
+    call, total = call._replace(factors=[flag, *call.factors]), with_fast_model(choice, "auto")
+    return call.summed([call.photons(x, total, points, False) for x in call.populations])
 
-    if has_slab:
-        warn_if_grazing(angles)
-        photons = k, absorption.coefficients(material, k)
-        viewing_angles = None if theta is None else angles
-        points = _Points(shape, thickness + _THINNEST, photons, viewing_angles, progress)
-    else:
-        points = _Points(shape, None, (k, None), angles, progress)
-    target = ThickTarget.of(material, has_directions, total)
-    if parts is None:
-        result = _of_beam(target, points, T)
-    else:
-        result = _of_distribution(target, points, parts)
-    return as_jax(_product(shape, [result, *factors]))
+
+@one_callback()
+@follows_its_data
+def binned_spectrum(
+    material: Target,
+    electron_kev: Numbers | Distribution,
+    edges_kev: Numbers,
+    theta: Numbers | None = None,
+    incidence: Numbers = 0.0,
+    azimuth: Numbers = 0.0,
+    *,
+    thickness_g_cm2: Thickness | None = None,
+    filters: Filters | None = (),
+    progress: bool | None = None,
+    processes: Processes = "all",
+) -> Array:
+    """The photons / sr per incident electron in bins of energy, with the lines of a slab.
+
+    The lines are those of K fluorescence and of annihilation. An infinite medium has none. The
+    result has the broadcast shape of the other arguments, and then an axis for the bins.
+
+    Args:
+        material, electron_kev, theta, incidence, azimuth: As for `spectrum`. Without `theta`, the
+            result is the number of photons in all directions.
+        edges_kev: The rising edges of the bins in keV, which cannot be traced. A line on an edge
+            belongs to the bin above it.
+        thickness_g_cm2, filters, progress, processes: As for `spectrum`.
+
+    Example:
+        >>> anode = jb.thick.Layers([("W", "0.1mm")])
+        >>> jb.thick.binned_spectrum(anode, 120.0, [20, 55, 60, 120], np.radians(102)).shape
+        (3,)
+    """
+    checks.switches(progress=progress)
+    total = with_fast_model(checked_choice(processes, takes_lines=False), "auto")
+    geometry = Geometry.of(material, thickness_g_cm2, incidence)
+    call = _Call.of(geometry, electron_kev, theta, azimuth, filters)
+    edges, shape = checked_edges(edges_kev, call.photon), call.shape()
+    if not prod(shape):
+        return jnp.zeros((*shape, len(edges) - 1))
+    absorbers = [x for x, _ in call.filters] + list(geometry.materials) * geometry.is_slab
+    rule, call = BinRule.of(edges, absorbers), call.with_last_axis()
+
+    def of_population(population: Population) -> Photons:
+        k, weights = rule.nodes(population)
+        points = call.points((*shape, k.shape[-1]), k, progress)
+        found = call.photons(population, total, points, geometry.is_slab)
+        binned = Photons(*(rule.summed(_product(points.shape, [x, weights])) for x in found[:3]))
+        if not geometry.is_slab:
+            return binned
+        kev = Shells.of(geometry.materials).line_kev
+        factors = [found.lines, population.factor, transmission(call.filters, kev), *call.factors]
+        lines = _product(found.lines.shape, factors) @ rule.bins_of(kev)
+        return binned._replace(total=binned.total + lines)
+
+    return call.summed([of_population(x) for x in call.populations])

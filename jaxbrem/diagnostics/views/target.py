@@ -21,11 +21,12 @@ from ...distributions.panels import PitchRule, sampled
 from ...files.text import PathName
 from ...plasma.domain import warn_of_fraction_outside
 from ...processes.selection import Processes, checked_choice, with_fast_model
-from ...thick.material import Material, as_material
+from ...thick.arrangement import Arrangement
+from ...thick.irradiation import Target
 from ...thick.spectra import warn_of_slow_electrons
 from ...thick.transport.populations import checked_parts
 from ...thick.viewing import Filters, Thickness
-from ...thick.yields import Arrangement, Yields
+from ...thick.yields import Yields, tabulated_yields
 from ..detectors.detector import Detector
 from . import cells, counting, pitch_grid, projection, storage
 from .counting import Binning
@@ -47,8 +48,17 @@ def _kernel(grid: EnergyGrid, yields: Yields, progress: bool | None) -> Kernel:
     def project(entries: Entries) -> Vector:
         rule = entries.smooth_rule(_PHOTON_NODES)
         T, k = np.broadcast_arrays(rule.T, rule.k)
-        by_angle = yields(T.ravel(), k.ravel()).swapaxes(1, 2).reshape(-1, *k.shape)
-        return rule.project(by_angle)[:, None, ..., None]
+        rates = yields.continuum(T.ravel(), k.ravel()).reshape(2, *k.shape, -1)
+        # A line is spread over its interval.
+        low, high = entries.min_photon.ravel(), entries.max_photon.ravel()
+        for index, kev in enumerate(yields.line_kev):
+            if (
+                np.isfinite(yields.thresholds_kev[index])
+                and (own := (low <= kev) & (kev < high)).any()
+            ):
+                photons = yields.line(rule.T[own].ravel(), index).reshape(2, *rule.T[own].shape, -1)
+                rates[:, own] += photons / (high - low)[own][0]
+        return rule.project(np.moveaxis(rates, -1, 1).reshape(-1, *k.shape))[:, None, ..., None]
 
     return projection.kernels(grid, [project], _ENTRIES_AT_A_TIME, progress)[0]
 
@@ -71,19 +81,22 @@ def _emission(tables: _Tables, electrons: Any) -> Emission:
 @pytree
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class TargetView:
-    """A prepared form of `thick.spectrum`, binned and passed through a detector.
+    """A prepared form of `thick.binned_spectrum`, passed through a detector.
 
-    Preparing takes seconds. A call then takes less than a millisecond under `jit`, and is
-    differentiable in the distribution. It warns if its estimated numerical error exceeds 0.5 % in a
-    channel, under `jit` too. The model of a slab has far larger errors, which give no warning: see
-    the manual's page on thick targets. The view is an immutable pytree.
+    Preparing takes seconds for an infinite medium, and for a slab as long as about 30 beams. A call
+    then takes less than a millisecond under `jit`, and is differentiable in the distribution. It
+    warns if its estimated numerical error exceeds 0.5 % in a channel, under `jit` too. The errors
+    of the transport itself are larger, and give no warning: see the manual's page on thick targets.
+    The view is an immutable pytree.
 
     Args:
         detector: A `Detector`. Its response holds the counts per photon / sr, and so includes the
             solid angle. Without `theta` it holds the counts per photon emitted in any direction.
-        target: A `thick.Material`, or a name or formula for one.
-        theta: The photons' angle from the beam in radians, or an array of up to 64 angles.
-        thickness_g_cm2, filters, processes: As for `thick.spectrum`, with one thickness.
+        target: `thick.Layers`, a `thick.Material`, or a name or formula for one.
+        theta, azimuth: The photons' direction in radians, as for `thick.spectrum`. They broadcast
+            to up to 64 directions.
+        thickness_g_cm2, incidence, filters, processes: As for `thick.spectrum`, with one thickness
+            and one angle of incidence.
         model: One of `MODELS`, for the emission on the nuclei.
         breaks_kev: As for a `PointView`.
         progress: Whether to show a progress bar. By default it is shown on a terminal.
@@ -105,10 +118,12 @@ class TargetView:
     def __init__(
         self,
         detector: Detector,
-        target: Material | str,
+        target: Target,
         theta: Numbers | None = None,
         thickness_g_cm2: Thickness | None = None,
         *,
+        incidence: Numbers = 0.0,
+        azimuth: Numbers = 0.0,
         filters: Filters | None = (),
         processes: Processes = "all",
         model: str = "auto",
@@ -116,21 +131,27 @@ class TargetView:
         progress: bool | None = None,
     ) -> None:
         checks.switches(progress=progress)
-        counting.require_concrete((counting.checked_detector(detector), target, theta, processes))
+        given = (
+            counting.checked_detector(detector),
+            target,
+            theta,
+            thickness_g_cm2,
+            incidence,
+            azimuth,
+        )
+        counting.require_concrete((given, processes))
         total = with_fast_model(checked_choice(processes, takes_lines=False), model)
-        seen = Arrangement(as_material(target), theta, thickness_g_cm2, filters)
-        breaks = np.append(counting.checked_breaks(breaks_kev), seen.transition_kev())
+        seen = Arrangement(target, theta, thickness_g_cm2, incidence, azimuth, filters)
+        breaks = np.concatenate(
+            [counting.checked_breaks(breaks_kev), seen.transition_kev(), seen.line_thresholds()]
+        )
         binning, intervals = Binning.of(detector, np.append(seen.absorption_edges(), breaks))
         grid = EnergyGrid.of(intervals, breaks)
         projection.require_room(grid, np.size(seen.theta))
-        kernel = _kernel(grid, Yields(seen, total, intervals[[0, -1]], progress), progress)
-        notes = {
-            "material": seen.material.name,
-            "thickness": "infinite" if seen.thickness is None else f"{seen.thickness:.6g} g/cm2",
-            "theta": "all directions" if seen.theta is None else f"{seen.theta.tolist()} rad",
-            "model": model,
-            "processes": " + ".join(total.names),
-        }
+        kernel = _kernel(
+            grid, tabulated_yields(seen, total, intervals[[0, -1]], progress), progress
+        )
+        notes = seen.notes() | {"model": model, "processes": " + ".join(total.names)}
         tables = _Tables(grid, pitch_grid.towards(np.pi / 2), kernel)
         self._set(detector, binning, tables, np.shape(seen.theta), notes)
 
@@ -152,7 +173,7 @@ class TargetView:
         )
 
     def __call__(self, electrons: Distribution | Numbers) -> Array:
-        """The counts per incident electron: the shape of `theta`, then an axis for the channels.
+        """The counts per incident electron: the axes of the directions, then the channels.
 
         Args:
             electrons: Any `plasma.Distribution`, of which only the shape in energy is used, or the

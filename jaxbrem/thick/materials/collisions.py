@@ -29,7 +29,7 @@ from ...constants import ALPHA, ELECTRON_KEV, ELECTRON_RADIUS_M
 from .species import Species
 
 _ELECTRON_EV, _RADIUS_CM = 1e3 * ELECTRON_KEV, 100 * ELECTRON_RADIUS_M
-_LOG_ENERGIES = np.arange(-2.0, 15.0, 0.25)  # ln(w / eV): the grid for all oscillators
+LOG_ENERGIES = np.arange(-2.0, 15.0, 0.25)  # ln(w / eV): the grid for all oscillators
 # The step in ln y resolves the kink in the integrand of delta. The integrand of I is smooth, and
 # uses only one node in `_COARSE`.
 _STEP, _COARSE = 0.01, 40
@@ -40,18 +40,18 @@ _MIN_LOGARITHM = 1e-6
 
 
 def oscillator_strengths(species: Species) -> Vector:
-    """The oscillator strengths of the bound electrons, on the grid `_LOG_ENERGIES`.
+    """The oscillator strengths of the bound electrons, on the grid `LOG_ENERGIES`.
 
     Each oscillator is split between two neighbouring nodes, which preserves the mean of ln w.
     """
     from ...fitting.reference import reference_atom  # deferred, as it imports the optimisers
 
     below, fraction = divmod(species.charge, 1)
-    total = np.zeros(len(_LOG_ENERGIES))
+    total = np.zeros(len(LOG_ENERGIES))
     for charge, weight in ((below, 1 - fraction), (below + 1, fraction)):
         if weight and charge < species.Z:
             energies, strengths = oscillators(reference_atom(species.Z, charge))
-            hats = linear_matrix(_LOG_ENERGIES, np.log(energies)).T
+            hats = linear_matrix(LOG_ENERGIES, np.log(energies)).T
             total += weight * (species.Z - charge) * (hats @ strengths) / strengths.sum()
     return total
 
@@ -59,7 +59,7 @@ def oscillator_strengths(species: Species) -> Vector:
 class MaterialElectrons(NamedTuple):
     """The numbers of electrons in a gram of a material."""
 
-    bound: Any  # for each of the `_LOG_ENERGIES`
+    bound: Any  # for each of the `LOG_ENERGIES`
     free: Any
     density: Any  # g / cm^3
     excitation: Any  # the user's mean excitation energy of the bound electrons, or None
@@ -103,7 +103,7 @@ class _Bound(NamedTuple):
         def log_excitation(logs: Array) -> Array:
             return _log_excitation(strengths, logs, 0.0, plasma2)
 
-        logs = jnp.asarray(_LOG_ENERGIES)
+        logs = jnp.asarray(LOG_ENERGIES)
         if electrons.excitation is not None:
             wanted = jnp.log(electrons.excitation)
             logs = jax.lax.fori_loop(

@@ -8,23 +8,25 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 import periodictable
-from jax import Array
 from scipy.interpolate import PchipInterpolator
 
 from ..._inputs import units
 from ..._inputs.checks import Quantity
 from ..._numerics.types import Vector
+from ..._runtime.device.tracing import array_module
 from ...constants import BARN_CM2, ELECTRON_KEV
 from ...ions import shipped
+from ...ions.lookup import ion
+from ...ions.scattering_functions import form_factor, incoherent_function
 from ..material import Material
 from ..materials import xray_data
 from ..materials.mixtures import HEAVIEST_ABSORBER
 from ..materials.species import Species, tables
 from ..materials.substance import AVOGADRO
 from . import photon_formulas
+from .recoils import on_any_grid
 from .slowing import FASTEST_KEV
 
 _LIBRARY_KEV = 0.5, 800.0
@@ -36,10 +38,11 @@ PHOTON = Quantity(
     "from 0.5 keV to 1 GeV, where attenuation is known",
     100.0,
 )
-_ENERGIES = np.geomspace(PHOTON.low, PHOTON.high, 7000)
+ENERGIES = np.geomspace(PHOTON.low, PHOTON.high, 7000)
 # Relative to an edge's energy: the width of its step here, and its rounding error in xraydb.
 _EDGE_WIDTH, _EDGE_ROUNDING = 1e-9, 1e-4
 _SMOOTH_ENERGIES = np.geomspace(PHOTON.low, PHOTON.high, 200)
+RECOILS = np.geomspace(1e-3, 1e6, 1024)  # momentum transfers in 1/bohr
 _SHELLS = "KLMNOPQ"
 
 
@@ -70,18 +73,19 @@ def _photoelectric_fraction(species: Species, edges: dict, kev: Vector) -> Vecto
 def _nodes(edges: dict) -> tuple[Vector, Vector]:
     """The interpolation nodes, and the energies at which xraydb is sampled for them.
 
-    Both are the `_ENERGIES`, except that the two points around each absorption edge are moved to
+    Both are the `ENERGIES`, except that the two points around each absorption edge are moved to
     it.
     """
-    nodes, samples, sides = _ENERGIES.copy(), _ENERGIES.copy(), np.array([-1, 1])
+    nodes, samples, sides = ENERGIES.copy(), ENERGIES.copy(), np.array([-1, 1])
     for kev in (1e-3 * edge.energy for edge in edges.values()):
-        if kev > _ENERGIES[1]:
-            around = np.searchsorted(_ENERGIES, kev) + np.array([-1, 0])
+        if kev > ENERGIES[1]:
+            around = np.searchsorted(ENERGIES, kev) + np.array([-1, 0])
             nodes[around] = kev * (1 - _EDGE_WIDTH * np.array([2, 1]))
             samples[around] = kev * (1 + _EDGE_ROUNDING * sides)
     return nodes, samples
 
 
+@lru_cache(maxsize=16)
 def _cross_sections(species: Species) -> tuple[Vector, dict[str, Vector]]:
     """Photon energies in keV, and one ion's cross section in barn for each kind of interaction.
 
@@ -123,6 +127,19 @@ def photoelectric_and_rayleigh(species: Species) -> Vector:
     return np.array([nodes, kinds["photo"], kinds["coh"]])
 
 
+def photon_interactions(species: Species) -> Vector:
+    """The photoelectric, Rayleigh, Compton and pair cross sections in barn, at the `ENERGIES`."""
+    nodes, kinds = _cross_sections(species)
+    return np.array([np.interp(ENERGIES, nodes, x) for x in kinds.values()])
+
+
+def photon_scattering(species: Species) -> Vector:
+    """Two rows at the `RECOILS`: the squared form factor, and the electrons that recoil."""
+    own = ion(species.Z, species.charge)
+    F, S = (on_any_grid(x, own, RECOILS) for x in (form_factor, incoherent_function))
+    return np.array([F * F, species.charge + S])
+
+
 class PartialCoefficients(NamedTuple):
     """Each species' part of a mass attenuation coefficient in cm^2/g: (species, photon)."""
 
@@ -157,8 +174,8 @@ def _on_common_nodes(species: tuple[Species, ...]) -> tuple[Vector, Vector]:
     return nodes, np.exp([np.interp(nodes, *table) for table in logs])
 
 
-def coefficients(material: Material, photon_kev: Any) -> Array:
+def coefficients(material: Material, photon_kev: Any) -> Any:
     """The mass attenuation coefficient in cm^2/g. It is NaN outside the range of `PHOTON`."""
-    nodes, barns = _on_common_nodes(material.species)
-    logs = jnp.interp(jnp.log(photon_kev), nodes, jnp.log(BARN_CM2 * material.per_gram @ barns))
-    return jnp.exp(logs) * jnp.where(PHOTON.allows(photon_kev), 1.0, jnp.nan)
+    (nodes, barns), xp = _on_common_nodes(material.species), array_module((material, photon_kev))
+    logs = xp.interp(xp.log(photon_kev), nodes, xp.log(BARN_CM2 * material.per_gram @ barns))
+    return xp.exp(logs) * xp.where(PHOTON.allows(photon_kev), 1.0, np.nan)

@@ -5,8 +5,9 @@ the nodes. All angles are given as x = sin^2(theta / 2).
 """
 
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -47,8 +48,16 @@ class AngleNodes(NamedTuple):
     def theta(self) -> Vector:
         return 2 * np.arcsin(np.sqrt(self.x))
 
-    def basis(self, x: Vector) -> Vector:
-        return interpolation_matrix(np.log(self.x + self.shift), np.log(x + self.shift), _STENCIL)
+    def basis(self, x: Any) -> Any:
+        """The matrix that interpolates from the nodes to a vector x, in NumPy or in JAX."""
+        logs = (jnp if isinstance(x, Array) else np).log(x + self.shift)
+        return interpolation_matrix(np.log(self.x + self.shift), logs, _STENCIL)
+
+    def solid_angles(self) -> Vector:
+        """The integral of each node's basis function over all directions."""
+        nodes, weights = gauss_legendre(_STENCIL, 1)
+        x, steps = self.x[:-1] + np.diff(self.x) * nodes, np.diff(self.x) * weights
+        return 4 * np.pi * steps.ravel() @ self.basis(x.ravel())
 
 
 PHOTONS = AngleNodes.of(0.0, 1.0, _NARROWEST_CONE, 6.0)

@@ -1,7 +1,6 @@
-"""The spectrum of a monoenergetic beam, on vectors of photon energies and of angles."""
+"""The spectrum of a beam in an infinite medium, on vectors of photon energies and of angles."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
@@ -14,25 +13,25 @@ from ..._runtime.device.tracing import array_module, is_traced
 from ..._runtime.progress import tracked
 from ...processes.combination import ProcessSum
 from ..material import Material
-from . import angles, slab
+from . import angles
 from .emission import BLOCK, Radiators, emitted
-from .paths import Medium, Path, TrackElectron
+from .paths import InfiniteMedium, Path, TrackElectron
 from .scattering import Scattering
 from .slowing import slowing
 
 
 class ThickTarget(NamedTuple):
-    medium: Medium
+    medium: InfiniteMedium
     radiators: Radiators
 
     @classmethod
     def of(cls, material: Material, has_directions: bool, processes: ProcessSum) -> "ThickTarget":
         scattering = Scattering.of(material) if has_directions else None
-        medium = Medium(slowing(material), scattering, angles.moments())
+        medium = InfiniteMedium(slowing(material), scattering, angles.moments())
         return cls(medium, Radiators.of(material, processes))
 
-    def follow(self, incident_kev: Any, theta: Any, thickness: Any) -> Path:
-        return call(TrackElectron(), self.medium, incident_kev, theta, thickness, is_heavy=True)
+    def follow(self, incident_kev: Any, theta: Any) -> Path:
+        return call(TrackElectron(), self.medium, incident_kev, theta, is_heavy=True)
 
 
 def map_rows(
@@ -49,27 +48,11 @@ def map_rows(
     return jax.tree.map(lambda *x: array_module(x).stack(x), *results)
 
 
-@dataclass(frozen=True)
-class _Escaping:
-    def __call__(self, by_depth: Array, path: Path, attenuation: Array, thickness: Array) -> Array:
-        fractions = slab.escape(attenuation, path.theta, path.max_depth, thickness)
-        return jnp.einsum("abk,kab->ka", by_depth, fractions)
-
-
-def spectrum(
-    target: ThickTarget, incident_kev: Any, thickness: Any, photons: Any, theta: Any
-) -> Array:
+def spectrum(target: ThickTarget, incident_kev: Any, k: Any, theta: Any) -> Array:
     """Photons / (keV sr) per incident electron, with the axes (photon, angle).
 
-    `photons` holds the energies and attenuation coefficients, padded to a multiple of `BLOCK`.
+    k is padded to a multiple of `BLOCK`.
     """
-    path = target.follow(incident_kev, theta, thickness)
-
-    def of_block(block: tuple[Any, Any]) -> Array:
-        by_depth = emitted(target.radiators, path, block[0])
-        if thickness is None:
-            return by_depth[:, 0].T
-        return call(_Escaping(), by_depth, path, block[1], thickness)
-
-    blocks = jax.tree.map(lambda x: x.reshape(-1, BLOCK), photons)
-    return map_rows(of_block, blocks).reshape(-1, len(theta))
+    path = target.follow(incident_kev, theta)
+    blocks = map_rows(lambda block: emitted(target.radiators, path, block).T, k.reshape(-1, BLOCK))
+    return blocks.reshape(-1, len(theta))

@@ -1,4 +1,4 @@
-"""The photons that are emitted along an electron's path, by angle and depth.
+"""The photons that are emitted along an electron's path, by angle.
 
 An expensive cross section, such as the nuclear one, is evaluated on a coarse grid for each photon
 energy, and its logarithm is interpolated to the steps of the path. A cheap one is evaluated at
@@ -26,7 +26,7 @@ from ...theory.kinematics import momentum
 from ..material import Material
 from ..materials.species import batches
 from .angles import PHOTONS
-from .paths import STEPS, Path
+from .paths import ENERGY_LOST, STEPS, Path
 from .slowing import SLOWEST_KEV
 
 BLOCK = 32  # photon energies at a time
@@ -111,19 +111,19 @@ def _steps_above(path: Path, threshold: Array) -> tuple[Array, Array]:
     the threshold as that square root.
     """
     span = path.incident_kev - SLOWEST_KEV
-    above = (path.incident_kev - threshold) - span * path.energy_lost
+    above = (path.incident_kev - threshold) - span * ENERGY_LOST
     is_above = above[:-1] > 0
     top = jnp.where(is_above, above[:-1], span)
     is_fully_above = above[1:] > 0
     high, low = jnp.sqrt(top), is_fully_above * jnp.sqrt(jnp.where(is_fully_above, above[1:], 1.0))
-    fractions = jnp.where(is_fully_above, 1.0, is_above * top / (span * jnp.diff(path.energy_lost)))
+    fractions = jnp.where(is_fully_above, 1.0, is_above * top / (span * np.diff(ENERGY_LOST)))
     mean_root = 2 / 3 * (high + low * low / (high + low))
     return fractions, jnp.where(is_above, mean_root**2, above[0] / 2)
 
 
 @dataclass(frozen=True)
 class _Emitted:
-    """A kernel over the indices of a block's photons, with results (angle, depth bin, photon)."""
+    """A kernel over the indices of a block's photons, with results (angle, photon)."""
 
     def of_photon(
         self,
@@ -148,8 +148,8 @@ class _Emitted:
 
         # In the step where the emission ends, part of the weight moves to the previous step.
         # Otherwise the derivative with respect to k would be a staircase.
-        widths = jnp.diff(path.energy_lost)
-        moved = (1 - fractions) * jnp.append(0.0, widths[1:] / (widths[1:] + widths[:-1]))
+        widths = np.diff(ENERGY_LOST)
+        moved = (1 - fractions) * np.append(0.0, widths[1:] / (widths[1:] + widths[:-1]))
         paths = BARN_CM2 * fractions * path.lengths * (photon < path.incident_kev)
         in_step, in_previous = (values * (paths * x)[:, None] for x in (1 - moved, moved))
         at_nodes, direct = jnp.split(
@@ -158,11 +158,7 @@ class _Emitted:
         observed = (
             jnp.einsum("san,sn->sa", path.weights, at_nodes) + path.unresolved[:, None] * direct
         )
-        if path.in_slab is None:
-            return jnp.sum(observed, axis=0)[:, None]
-        return jnp.einsum(
-            "sa,sab->ab", observed, path.in_slab.depth_fractions(values[:, : len(PHOTONS.x)])
-        )
+        return jnp.sum(observed, axis=0)
 
     def __call__(self, shared: tuple[Path, Any, Array, Array], photons: Array) -> Array:
         path, cross_section, k, logs = shared
@@ -175,7 +171,7 @@ class _Emitted:
 
 
 def emitted(radiators: Radiators, path: Path, k: Any) -> Array:
-    """Photons / (keV sr) for a `BLOCK` of energies k, with the axes (angle, depth bin, photon)."""
+    """Photons / (keV sr) for a `BLOCK` of energies k, with the axes (angle, photon)."""
     logs = None
     if radiators.interpolated is not None:
         nodes = call(_Nodes(), path.incident_kev, k)

@@ -2,30 +2,32 @@
 
 The Legendre moment l of the angular distribution decays along the path at a rate given by the
 transport cross section of degree l: Lewis, Phys. Rev. 78, 526 (1950). This holds in an infinite
-medium. The module `slab` gives the ratio of the emission in a slab to that in an infinite medium.
+medium.
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from math import asinh
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from scipy.special import expit
 
 from ..._numerics.elementary import exprel
 from ..._runtime.device.tuning import current
-from . import directions, slab
 from .angles import DEGREES, AngularMoments
 from .scattering import Scattering
-from .slowing import SLOWEST_KEV, Slowing, interpolate
+from .slowing import SLOWEST_KEV, Slowing
 
 STEPS = 128
 # Logits of the fraction of the energy lost, after the first step and before the last. The forward
 # emission cone broadens while the electron loses the first 1e-4 of its energy. The soft photons at
 # wide angles come from the last 1 % of its energy.
 _FIRST_LOGIT, _LAST_LOGIT = -16.0, 7.0
-_THINNEST = 1e-5  # as a fraction of the range; a thinner slab needs no finer steps
+_LOGITS = 2 * np.sinh(np.linspace(asinh(_FIRST_LOGIT / 2), asinh(_LAST_LOGIT / 2), STEPS - 1))
+ENERGY_LOST = np.pad(expit(_LOGITS), 1, constant_values=(0, 1))  # at the ends of the steps
 _DEGREES = np.arange(DEGREES)
 # An exponential spectral filter of order 8, which keeps the truncation error local in angle.
 _FILTER = np.exp(-36 * (_DEGREES / DEGREES) ** 8)
@@ -35,15 +37,12 @@ class Path(NamedTuple):
     """An electron's path, divided into steps. Arrays along it have the step as their first axis."""
 
     incident_kev: Array
-    energy_lost: Array  # the fraction of the energy lost, at the ends of the steps
     lengths: Array  # g / cm^2
     theta: Array  # the viewing angles
     weights: Array  # the weights of `ddcs` at the `angles.PHOTONS`: (step, angle, node)
     # The fraction of electrons that are too collimated for the Legendre series. It weights `ddcs`
     # at theta itself.
     unresolved: Array
-    in_slab: slab.SlabElectrons | None
-    max_depth: Array  # the depth that the bins cover, in g / cm^2
 
 
 def _legendre_by_steps(versine: Array) -> Array:
@@ -94,61 +93,23 @@ def _weights(transport_depths: Array, emission: Array, polynomials: Array) -> tu
     return jnp.tensordot(series, products, 1), unresolved
 
 
-def _energy_lost(slowing: Slowing, incident_kev: Array, thickness: Any) -> Array:
-    """The fraction of the energy lost at the ends of the steps.
-
-    The steps are concentrated around the point where the beam leaves the slab.
-    """
-    relative_thickness = (
-        1.0 if thickness is None else thickness / interpolate(slowing.csda_range, incident_kev)
-    )
-    centre = jnp.log(1 - jnp.maximum(1 - relative_thickness, 0) ** 2 + _THINNEST)
-    first, last = (jnp.arcsinh((x - centre) / 2) for x in (_FIRST_LOGIT, _LAST_LOGIT))
-    logits = centre + 2 * jnp.sinh(first + (last - first) * np.linspace(0, 1, STEPS - 1))
-    return jnp.pad(jax.nn.sigmoid(logits), 1, constant_values=(0, 1))
-
-
-class Medium(NamedTuple):
+class InfiniteMedium(NamedTuple):
     slowing: Slowing
-    scattering: Scattering | None  # None for the integral over angles in an infinite medium
+    scattering: Scattering | None  # None for the integral over angles
     moments: AngularMoments
 
 
 @dataclass(frozen=True)
 class TrackElectron:
-    """Compute the `Path` of an electron. A thickness of None means an infinite medium."""
+    """Compute the `Path` of an electron."""
 
-    def __call__(self, medium: Medium, incident_kev: Array, theta: Array, thickness: Any) -> Path:
-        span, energy_lost = (
-            incident_kev - SLOWEST_KEV,
-            _energy_lost(medium.slowing, incident_kev, thickness),
-        )
-        middles = incident_kev - span * (energy_lost[1:] + energy_lost[:-1]) / 2
-        lengths = span * jnp.diff(energy_lost) / medium.slowing.total(middles)
-        max_depth, emission, in_slab = jnp.sum(lengths), medium.moments.emission, None
+    def __call__(self, medium: InfiniteMedium, incident_kev: Array, theta: Array) -> Path:
+        span, emission = incident_kev - SLOWEST_KEV, medium.moments.emission
+        middles = incident_kev - span * (ENERGY_LOST[1:] + ENERGY_LOST[:-1]) / 2
+        lengths = span * np.diff(ENERGY_LOST) / medium.slowing.total(middles)
         if medium.scattering is None:
             weights = jnp.broadcast_to(emission[0], (STEPS, len(theta), emission.shape[1]))
-            return Path(
-                incident_kev,
-                energy_lost,
-                lengths,
-                theta,
-                weights,
-                jnp.zeros(STEPS),
-                None,
-                max_depth,
-            )
-
+            return Path(incident_kev, lengths, theta, weights, jnp.zeros(STEPS))
         rates = medium.scattering.transport(middles, _DEGREES, medium.moments.scattering)
-        transport_depths, polynomials = rates * lengths[:, None], _legendre(theta)
-        if thickness is not None:
-            max_depth = jnp.minimum(max_depth, thickness)
-            matrices = directions.transition_matrices(
-                medium.scattering, medium.moments.scattering, middles, lengths
-            )
-            numbers = slab.transported(matrices, lengths / max_depth)
-            in_slab = slab.SlabElectrons(*numbers, directions.view_weights(polynomials, emission))
-        weights, unresolved = _weights(transport_depths, emission, polynomials)
-        return Path(
-            incident_kev, energy_lost, lengths, theta, weights, unresolved, in_slab, max_depth
-        )
+        weights, unresolved = _weights(rates * lengths[:, None], emission, _legendre(theta))
+        return Path(incident_kev, lengths, theta, weights, unresolved)

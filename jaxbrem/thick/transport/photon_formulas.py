@@ -10,6 +10,7 @@ from ..._numerics.types import Vector
 from ...constants import ALPHA, CROSS_SECTION_BARN
 from ...ions.lookup import ion
 from ...ions.scattering_functions import form_factor, incoherent_function
+from .recoils import on_any_grid
 
 _RADIUS2_BARN = CROSS_SECTION_BARN / ALPHA
 _NODES = 64
@@ -40,7 +41,7 @@ def _versines(k: Vector) -> tuple[Vector, Vector]:
 def rayleigh(Z: int, charge: float, k: Vector) -> Vector:
     """Rayleigh (coherent) scattering, in the form-factor approximation."""
     versine, solid_angles = _versines(k)
-    F = np.asarray(form_factor(ion(Z, charge), k * np.sqrt(2 * versine) / ALPHA))
+    F = on_any_grid(form_factor, ion(Z, charge), k * np.sqrt(2 * versine) / ALPHA)
     return _RADIUS2_BARN * np.sum((1 + (1 - versine) ** 2) / 2 * F * F * solid_angles, axis=0)
 
 
@@ -52,7 +53,7 @@ def compton(Z: int, charge: float, k: Vector) -> Vector:
     versine, solid_angles = _versines(k)
     ratio = 1 / (1 + k * versine)
     per_electron = ratio**2 * (ratio + 1 / ratio - versine * (2 - versine)) / 2
-    bound = np.asarray(incoherent_function(ion(Z, charge), k * np.sqrt(2 * versine) / ALPHA))
+    bound = on_any_grid(incoherent_function, ion(Z, charge), k * np.sqrt(2 * versine) / ALPHA)
     return _RADIUS2_BARN * np.sum(per_electron * (charge + bound) * solid_angles, axis=0)
 
 
@@ -68,7 +69,7 @@ def sauter(k: Vector) -> Vector:
 def _screening_radius(Z: int) -> float:
     """The radius of one Yukawa term that screens high-energy pair production like the atom."""
     nodes, weights = gauss_legendre(_NODES)
-    screening_factor = 1 - np.asarray(form_factor(ion(Z), np.exp(-12 * nodes) / ALPHA)) / Z
+    screening_factor = 1 - on_any_grid(form_factor, ion(Z), np.exp(-12 * nodes) / ALPHA) / Z
     return float(np.exp(0.5 + 12 * weights @ screening_factor**2))
 
 
@@ -111,7 +112,7 @@ def _on_electrons(Z: int, charge: float, k: Vector) -> Vector:
     free = 28 / 9 * L - 218 / 27 - (4 / 3 * L**3 - 3 * L**2 + 6.84 * L - 21.51) / k
 
     def charge2(q: Vector) -> Vector:
-        return (charge + np.asarray(incoherent_function(ion(Z, charge), q / ALPHA))) / Z
+        return (charge + on_any_grid(incoherent_function, ion(Z, charge), q / ALPHA)) / Z
 
     screening = _bethe_heitler(k, 0.0, charge2) - _bethe_heitler(k, 0.0, np.ones_like)
     return Z * (free + screening) * np.maximum(1 - (4 / k) ** 2, 0) ** 2
@@ -119,6 +120,6 @@ def _on_electrons(Z: int, charge: float, k: Vector) -> Vector:
 
 def pairs(Z: int, charge: float, k: Vector) -> Vector:
     """Pair production in the field of the nucleus and of the electrons."""
-    above = np.maximum(k, 2.0)
+    above, rows = np.unique(np.maximum(k, 2.0), return_inverse=True)
     total = _on_nucleus(Z, charge, above) + _on_electrons(Z, charge, above)
-    return _RADIATIVE_CORRECTION * CROSS_SECTION_BARN * total
+    return _RADIATIVE_CORRECTION * CROSS_SECTION_BARN * total[rows]

@@ -1,8 +1,7 @@
-"""The spectrum of electrons with a distribution of energies.
+"""The spectrum of electrons with a distribution of energies, in an infinite medium.
 
-The monoenergetic spectrum is tabulated against T and k / T before absorption, so that the table has
-no absorption edges. It is then integrated over T, with a separate quadrature rule for each photon
-energy.
+The monoenergetic spectrum is tabulated against T and k / T. It is then integrated over T, with a
+separate quadrature rule for each photon energy.
 """
 
 from dataclasses import dataclass
@@ -16,162 +15,108 @@ from scipy.special import expit
 
 from ..._inputs import checks
 from ..._numerics import splines
-from ..._numerics.interpolation import uniform_stencil
+from ..._numerics.types import Vector
 from ..._runtime.device.calls import call
 from ..._runtime.device.jobs import Unchunked, jitted
-from ..._runtime.device.tracing import is_traced
+from ..._runtime.device.tracing import array_module, is_traced
 from ...constants import LOWEST_KEV
 from ...distributions.base import Distribution, Integration, alternating_signs, populations
 from ...plasma.domain import outside_domain
 from ...processes.base import Support
 from ...processes.combination import ProcessSum
-from . import slab
 from .beams import ThickTarget, map_rows
 from .emission import BLOCK, emitted
-from .slowing import ENERGIES, ROUGH_KEV, SLOWEST_KEV, Slowing, interpolate
+from .slowing import ROUGH_KEV, SLOWEST_KEV, Slowing
 
 TOP_KEV = 5e5  # faster electrons are omitted: their emission cone is too narrow to resolve
 _NEGLIGIBLE = 1e-2  # the fraction of the incident energy that may lie above `TOP_KEV`
-_ENERGIES, _ENERGIES_IN_SLAB = 20, 28
+_ENERGIES = 20
 _ROUNDING = 1e-12  # a bound on the table's rounding error, relative to its softest photons
 _SMOOTH_KEV = 1e4
-_OPAQUE, _MAX_OVERSHOOT = 1e-100, 0.1
 # k / T is tabulated at uniform steps of asinh(logit(k / T) / _SCALE).
 _SCALE = 2.5
 _LOW, _HIGH = np.arcsinh(np.array([-14.0, 10.0]) / _SCALE)
-_FRACTIONS = expit(_SCALE * np.sinh(np.linspace(_LOW, _HIGH, BLOCK)))
 
 
-def _call(function: Any, part: Distribution, *arguments: Any, is_heavy: bool = False) -> Any:
+def call_with_part(
+    function: Any, part: Distribution, *arguments: Any, is_heavy: bool = False
+) -> Any:
     """Run `function` compiled. A user's f may close over any value, so it skips the disk cache."""
     if part._integration is Integration.SAMPLED:
         return jitted(Unchunked(function, is_heavy), part, *arguments)
     return call(function, part, *arguments, is_heavy=is_heavy)
 
 
-def penetrating_kev(slowing: Slowing, thickness: Any) -> Array:
-    """The energy whose path is as long as a slab is thick. A spectrum has a kink there."""
-    ranges = interpolate(slowing.csda_range, jnp.asarray(ENERGIES))
-    return jnp.exp(jnp.interp(jnp.log(thickness), jnp.log(ranges), np.log(ENERGIES)))
+def omitted_fraction(part: Any) -> Array:
+    """The fraction of the incident energy that is above `TOP_KEV`."""
+    T, numbers = jax.lax.stop_gradient(part._energy_quadrature(jnp.asarray(1e-3), 1e13))
+    total_energy = T @ numbers
+    return (T * (T > TOP_KEV)) @ numbers / jnp.where(total_energy > 0, total_energy, 1.0)
+
+
+def checked_omission(omitted: Any) -> Any:
+    """Refuse a large `omitted_fraction`. Return a factor: 1, or NaN under a trace."""
+    is_small = checks.concrete(omitted) < _NEGLIGIBLE
+    wanted = f"below {_NEGLIGIBLE:g}, because the models end at 100 MeV"
+    checks.require(is_small, "the fraction of the energy above 500 MeV", omitted, "", wanted)
+    return array_module(omitted).where(is_small, 1.0, np.nan)
 
 
 @dataclass(frozen=True)
 class _Bounds:
-    """The table's energies, its `kink`, and the fraction of the incident energy above `TOP_KEV`."""
+    """The table's energies, and the `omitted_fraction`."""
 
-    def __call__(self, part: Any, k: Array, slowing: Slowing, thickness: Any) -> tuple[Any, ...]:
-        T, numbers = part._energy_quadrature(jnp.asarray(1e-3), 1e13)
-        total_energy = T @ numbers
-        omitted = (T * (T > TOP_KEV)) @ numbers / jnp.where(total_energy > 0, total_energy, 1.0)
+    def __call__(self, part: Any, k: Array) -> tuple[Array, Array]:
         low, high = part.cutoffs() or part.support(jnp.max(k))
         low = jnp.clip(jnp.maximum(low, jnp.min(k)), LOWEST_KEV, TOP_KEV / 2)
         high = jnp.clip(high, 1.1 * low, TOP_KEV)
-        if thickness is None:
-            return jnp.geomspace(low, high, _ENERGIES), jnp.zeros((), int), omitted
-        # One spare step lets the energies shift so that one of them lies at the kink.
-        step = jnp.log(high / low) / (_ENERGIES_IN_SLAB - 2)
-        position = jnp.log(penetrating_kev(slowing, thickness) / low) / step
-        kink = jnp.ceil(position).astype(int)
-        is_inside = (kink >= 3) & (kink < _ENERGIES_IN_SLAB - 3)
-        steps = jnp.where(is_inside, position - kink, 0.0) + np.arange(_ENERGIES_IN_SLAB)
-        return low * jnp.exp(step * steps), jnp.where(is_inside, kink, 0), omitted
+        return jnp.geomspace(low, high, _ENERGIES), omitted_fraction(part)
 
 
 class Table(NamedTuple):
     energies: Array
-    emitted: Array  # (energy, angle, depth bin, k / T)
-    max_depth: Array
+    emitted: Array  # (energy, angle, k / T)
 
 
-def _scaling(slowing: Slowing, T: Array, k: Array, thickness: Any) -> Array:
-    """The factor that is divided out before interpolation: the emitting path length over k."""
+def emitting_path(slowing: Slowing, T: Array, k: Array, thickness: Any = None) -> Array:
+    """About the path in g/cm^2 along which an electron can emit the photon."""
     path = (T - k) / slowing.total(jnp.maximum((T + k) / 2, SLOWEST_KEV))
-    return (path if thickness is None else path * thickness / jnp.hypot(path, thickness)) / k
+    return path if thickness is None else path * thickness / jnp.hypot(path, thickness)
+
+
+def tabulated_fractions() -> Vector:
+    """The values of k / T in a `Table`."""
+    return expit(_SCALE * np.sinh(np.linspace(_LOW, _HIGH, BLOCK)))
+
+
+def fraction_index(T: Array, k: Array) -> Array:
+    """The position of k / T among the `tabulated_fractions`, as a fractional index."""
+    along_k = (jnp.arcsinh(jnp.log(k / (T - k)) / _SCALE) - _LOW) / (_HIGH - _LOW)
+    return (BLOCK - 1) * jnp.clip(along_k, 0, 1)
 
 
 class BeamSpectra(NamedTuple):
     """The spectrum of a beam of any energy, interpolated in a `Table`."""
 
-    table: Table
+    energies: Array
     slowing: Slowing
-    thickness: Any
-    theta: Array
     coefficients: Array  # of the logarithm of the emission: (energy, k / T, angle)
-    profiles: Array  # the fraction of the emission in each depth bin: (energy, k / T, angle, bin)
-    kink: Any  # the index of the energy whose range is the slab's thickness, or 0 if there is none
 
     @classmethod
-    def of(
-        cls, table: Table, slowing: Slowing, thickness: Any, theta: Array, kink: Any
-    ) -> "BeamSpectra":
-        nodes = table.energies[:, None]
-        totals = table.emitted.sum(axis=2, keepdims=True)
-        scalings = _scaling(slowing, nodes, nodes * _FRACTIONS[None], thickness)
+    def of(cls, table: Table, slowing: Slowing) -> "BeamSpectra":
+        T = table.energies[:, None]
+        k = T * tabulated_fractions()[None]
         # Above 100 MeV, the tip at 180 degrees is below the rounding error, and has either sign.
-        logs = jnp.log(jnp.abs(totals[:, :, 0]) / scalings[:, None])
-        to_splines = splines.from_values(len(nodes)), splines.from_values(BLOCK)
-        coefficients = jnp.einsum("it,jf,taf->ija", *to_splines, logs)
-        profiles = jnp.moveaxis(table.emitted / totals, 3, 1)
-        return cls(table, slowing, thickness, theta, coefficients, profiles, kink)
-
-    def _indices(self, T: Array, k: Array) -> tuple[Array, Array]:
-        """The fractional indices of the points in the table."""
-        energies = self.table.energies
-        along_T = jnp.log(T / energies[0]) / jnp.log(energies[-1] / energies[0])
-        along_k = (jnp.arcsinh(jnp.log(k / (T - k)) / _SCALE) - _LOW) / (_HIGH - _LOW)
-        return (len(energies) - 1) * jnp.clip(along_T, 0, 1), (BLOCK - 1) * jnp.clip(along_k, 0, 1)
-
-    def _energy_stencil(self, index: Array, size: int) -> tuple[Array, Array]:
-        """A `uniform_stencil` that stays on one side of the node `kink`."""
-        is_above = index >= self.kink
-        first = jnp.where(is_above, self.kink, 0)
-        count = jnp.where(is_above, len(self.profiles) - self.kink, self.kink + 1)
-        nodes, weights = uniform_stencil(index - first, count, size)
-        return first[None] + nodes, weights
-
-    def escaping(self, T: Array, k: Array, attenuation: Any) -> tuple[Array, Array]:
-        """The fraction of the photons that leave a slab, and its signed error: (point, angle).
-
-        Behind an opaque slab it changes by decades between nodes, so its logarithm is interpolated.
-        """
-        along_T, along_k = self._indices(T, k)
-        rows, weights = self._energy_stencil(along_T, 4)
-        ranges = jnp.exp(jnp.sum(weights * jnp.log(self.table.max_depth)[rows], axis=0))
-        by_depth = jax.vmap(slab.escape, (0, None, 0, None))(
-            jnp.broadcast_to(attenuation, T.shape)[:, None],
-            self.theta,
-            jnp.minimum(ranges, self.thickness),
-            self.thickness,
-        )
-
-        columns = uniform_stencil(along_k, BLOCK)[0]
-        profiles = self.profiles[rows[:, None], columns[None]]
-        logs = jnp.log(jnp.abs(jnp.einsum("ijnab,nab->ijna", profiles, by_depth[:, 0])) + _OPAQUE)
-
-        def weights_of(size: int) -> Array:
-            """The weights of `logs` in an interpolation from this many nodes along each axis."""
-            stencils = self._energy_stencil(along_T, size), uniform_stencil(along_k, BLOCK, size)
-            in_T, in_k = (
-                jnp.sum((wide[:, None] == nodes[None]) * weights[None], axis=1)
-                for wide, (nodes, weights) in zip((rows, columns), stencils, strict=True)
-            )
-            return (in_T[:, None] * in_k[None])[..., None]
-
-        # A polynomial would overshoot where the slab turns from opaque to transparent.
-        linear, *higher = (jnp.sum(weights_of(size) * logs, axis=(0, 1)) for size in (2, 3, 4))
-        spread = jnp.sum(weights_of(2) * jnp.abs(logs - linear[None, None]), axis=(0, 1))
-        margin = _MAX_OVERSHOOT + spread
-        quadratic, cubic = (
-            jnp.exp(linear + margin * jnp.tanh((x - linear) / margin)) for x in higher
-        )
-        # The next correction is taken to shrink as the last one did.
-        last, before = cubic - quadratic, jnp.abs(quadratic - jnp.exp(linear))
-        return cubic, last * (jnp.abs(last) / (jnp.abs(last) + before + _OPAQUE))
+        logs = jnp.log(jnp.abs(table.emitted) * (k / emitting_path(slowing, T, k))[:, None])
+        to_splines = splines.from_values(len(T)), splines.from_values(BLOCK)
+        return cls(table.energies, slowing, jnp.einsum("it,jf,taf->ija", *to_splines, logs))
 
     def emitted(self, T: Array, k: Array) -> tuple[Array, Array]:
-        """For vectors with k < T, the `_scaling`, and the emission over it: (point, angle)."""
-        logs = splines.section(self.coefficients, jnp.zeros(T.shape, int), *self._indices(T, k))
-        return _scaling(self.slowing, T, k, self.thickness), jnp.exp(logs)
+        """For vectors with k < T, a rough estimate, and the emission over it: (point, angle)."""
+        along_T = jnp.log(T / self.energies[0]) / jnp.log(self.energies[-1] / self.energies[0])
+        indices = (len(self.energies) - 1) * jnp.clip(along_T, 0, 1), fraction_index(T, k)
+        logs = splines.section(self.coefficients, jnp.zeros(T.shape, int), *indices)
+        return emitting_path(self.slowing, T, k) / k, jnp.exp(logs)
 
 
 @dataclass(frozen=True)
@@ -183,33 +128,21 @@ class _Fold:
     photon). It holds an approximate integral over T and its quadrature error.
     """
 
-    def __call__(
-        self,
-        part: Any,
-        table: Table,
-        slowing: Slowing,
-        thickness: Any,
-        photons: Any,
-        theta: Array,
-        kink: Array,
-    ) -> tuple[Array, Array]:
-        beams = BeamSpectra.of(table, slowing, thickness, theta, kink)
+    def __call__(self, part: Any, table: Table, slowing: Slowing, k: Array) -> tuple[Array, Array]:
+        beams = BeamSpectra.of(table, slowing)
 
-        def of_photon(photon: tuple[Array, Any]) -> tuple[Array, Array]:
-            k, attenuation = photon
+        def of_photon(k: Array) -> tuple[Array, Array]:
             T, numbers = part._energy_quadrature(k, TOP_KEV)
             can_emit = k < T
             T, numbers = jnp.where(can_emit, T, TOP_KEV), jnp.where(can_emit, numbers, 0.0)
             k = jnp.where(can_emit, k, TOP_KEV / 2)
             scaling, values = beams.emitted(T, k)
-            if thickness is not None:
-                values *= beams.escaping(T, k, attenuation)[0]
             weights = numbers * scaling
             parts = jnp.stack([jnp.ones_like(T), outside_domain(T, k), T < ROUGH_KEV])
             spectra = parts @ (values * weights[:, None])
             return spectra, jnp.stack([jnp.sum(weights), weights @ alternating_signs(len(T))])
 
-        spectra, integrals = jax.lax.map(jax.checkpoint(of_photon), photons)
+        spectra, integrals = jax.lax.map(jax.checkpoint(of_photon), k)
         return jnp.moveaxis(spectra, 1, 0), integrals.T
 
 
@@ -236,7 +169,7 @@ def _require_emission(table: Table) -> None:
         return
     # At tens of MeV, the faint emission at wide angles can be negative from the series' truncation.
     is_checked = np.asarray(table.energies) <= max(_SMOOTH_KEV, table.energies[0])
-    totals = np.asarray(table.emitted)[is_checked].sum(axis=2)
+    totals = np.asarray(table.emitted)[is_checked]
     if np.any((totals == 0) | (totals < -_ROUNDING * totals.max(axis=-1, keepdims=True))):
         raise ValueError(
             "the spectrum of a distribution is interpolated in its logarithm, so the processes "
@@ -244,33 +177,25 @@ def _require_emission(table: Table) -> None:
         )
 
 
-def tabulated(
-    target: ThickTarget, energies: Any, thickness: Any, theta: Any, progress: bool | None
-) -> Table:
+def tabulated(target: ThickTarget, energies: Any, theta: Any, progress: bool | None) -> Table:
     """The spectra of beams whose energies are evenly spaced in their logarithm."""
 
     def of_energy(T: Any) -> Table:
-        path = target.follow(T, theta, thickness)
-        return Table(T, emitted(target.radiators, path, T * _FRACTIONS), jnp.sum(path.lengths))
+        return Table(
+            T, emitted(target.radiators, target.follow(T, theta), T * tabulated_fractions())
+        )
 
     table = map_rows(of_energy, energies, "energies", progress)
     _require_emission(table)
     return table
 
 
-def spectrum(
-    target: ThickTarget, part: Any, thickness: Any, photons: Any, theta: Any, progress: bool | None
-) -> Array:
+def spectrum(target: ThickTarget, part: Any, k: Any, theta: Any, progress: bool | None) -> Array:
     """The three spectra of `_Fold` for one population, multiplied by its density."""
     # The result does not depend on the table's energies, so no derivative flows through them.
-    given = part, photons[0], target.medium.slowing, thickness
-    energies, kink, omitted = _call(_Bounds(), *jax.lax.stop_gradient(given))
-    wanted = f"below {_NEGLIGIBLE:g}, because the models end at 100 MeV"
-    checks.require(
-        omitted < _NEGLIGIBLE, "the fraction of the energy above 500 MeV", omitted, "", wanted
-    )
-    table = tabulated(target, energies, thickness, theta, progress)
-    arguments = part, table, target.medium.slowing, thickness, photons, theta, kink
-    spectra, integrals = _call(_Fold(), *arguments, is_heavy=True)
-    part._warn_if_quadrature_is_coarse(photons[0], *integrals)
-    return spectra * jnp.where(omitted < _NEGLIGIBLE, 1.0, jnp.nan)
+    energies, omitted = call_with_part(_Bounds(), *jax.lax.stop_gradient((part, k)))
+    flag = checked_omission(omitted)
+    arguments = part, tabulated(target, energies, theta, progress), target.medium.slowing, k
+    spectra, integrals = call_with_part(_Fold(), *arguments, is_heavy=True)
+    part._warn_if_quadrature_is_coarse(k, *integrals)
+    return spectra * flag

@@ -13,15 +13,18 @@ from scipy.interpolate import CubicSpline
 
 from ..._numerics import splines
 from ..._numerics.types import Vector
+from ..._runtime.device.cached_jit import CachedJit
 from ...constants import ALPHA, BOHR_ANGSTROM, ELECTRON_KEV, ELECTRON_RADIUS_M
 from ...dirac import elastic, potential
 from ...ions.nucleus import natural_radius
 from ...ions.scattering_functions import incoherent_function
+from ...ions.yukawa import Ion
 from ...theory.kinematics import momentum
 from ..material import Material
 from ..materials.collisions import fermi_kev, plasma_energy2
 from ..materials.species import Species, table, tables
 from .angles import DEFLECTIONS
+from .recoils import on_any_grid
 from .slowing import ENERGIES, fractional_index
 
 _EXACT_KEV = np.geomspace(1, 1e5, 11)  # where partial waves correct the Born approximation
@@ -34,6 +37,11 @@ def _recoil(kev: Vector) -> Vector:
     return 2 * np.outer(momentum(kev / ELECTRON_KEV), np.sqrt(DEFLECTIONS.x)) / ALPHA
 
 
+@CachedJit
+def _screening_factor(ion: Ion, q2: Array) -> Array:
+    return ion._screening_factor(q2)
+
+
 def _born(species: Species, kev: Vector) -> Vector:
     """The squared effective charge in the first Born approximation.
 
@@ -41,7 +49,7 @@ def _born(species: Species, kev: Vector) -> Vector:
     """
     q2, beta2 = _recoil(kev) ** 2, 1 - (1 + kev[:, None] / ELECTRON_KEV) ** -2
     radius = natural_radius(species.Z) * 1e-5 / BOHR_ANGSTROM
-    effective_charge = species.Z * np.asarray(species.ion[0]._screening_factor(jnp.asarray(q2)))
+    effective_charge = species.Z * np.asarray(_screening_factor(species.ion[0], q2))
     return effective_charge**2 * (1 - beta2 * DEFLECTIONS.x[None]) / (1 + q2 * radius**2 / 12) ** 4
 
 
@@ -68,7 +76,7 @@ def elastic_scattering(species: Species) -> Vector:
     correction = np.exp(spline(np.log(ENERGIES.clip(_EXACT_KEV[0], _EXACT_KEV[-1]))))
     # After a collision of two electrons, the faster has sin^2(theta) <= 2 / (gamma + 3).
     widest = (1 - np.sqrt(1 - 2 / (4 + ENERGIES[:, None] / ELECTRON_KEV))) / 2
-    electrons = species.charge + np.asarray(incoherent_function(species.ion, _recoil(ENERGIES)))[0]
+    electrons = species.charge + on_any_grid(incoherent_function, species.ion[0], _recoil(ENERGIES))
     on_electrons = electrons / (1 + (DEFLECTIONS.x[None] / widest) ** 2)
     return np.array([correction * _born(species, ENERGIES), on_electrons])
 
@@ -95,19 +103,26 @@ class Scattering(NamedTuple):
             1e-6 * plasma_energy2(free) / (ELECTRON_KEV * temperature),
         )
 
-    def transport(self, kev: Array, degrees: Any, moments: Array) -> Array:
-        """The integral of 1 - P_l over the cross section, in cm^2/g, with the axes (energy, l).
+    def node_weights(self, kev: Array) -> Array:
+        """The cross section in cm^2/g times x^2 at the `DEFLECTIONS`, with the axes (energy, node).
 
-        `moments` are the rows of `angles.AngularMoments.scattering` for the `degrees`.
+        One more column holds the smaller deflections. They add it times l (l + 1) to `transport`.
         """
         coefficients = jnp.matmul(splines.from_values(len(ENERGIES)), self.charges2)
         charges2 = splines.section(coefficients, jnp.zeros(kev.shape, int), fractional_index(kev))
         T = kev[:, None] / ELECTRON_KEV
         p2 = T * (T + 2)
         q2 = 4 * p2 * DEFLECTIONS.x[None]
-        resolved = (charges2 * (q2 / (q2 + self.debye2)) ** 2) @ moments.T
+        resolved = charges2 * (q2 / (q2 + self.debye2)) ** 2
         # Below the first node 1 - P_l = l (l + 1) x, and the Debye-screened integral is analytic.
         q2_over_debye2 = q2[:, :1] / jnp.where(self.long_range > 0, self.debye2, 1.0)
         logarithm = jnp.log1p(q2_over_debye2) - q2_over_debye2 / (1 + q2_over_debye2)
-        distant = 4 * np.pi * self.long_range * logarithm * (degrees * (degrees + 1.0))[None]
-        return (100 * ELECTRON_RADIUS_M * (1 + T) / (2 * p2)) ** 2 * (resolved + distant)
+        distant = 4 * np.pi * self.long_range * logarithm
+        return (100 * ELECTRON_RADIUS_M * (1 + T) / (2 * p2)) ** 2 * jnp.hstack([resolved, distant])
+
+    def transport(self, kev: Array, degrees: Any, moments: Array) -> Array:
+        """The integral of 1 - P_l over the cross section, in cm^2/g, with the axes (energy, l).
+
+        `moments` are the rows of `angles.AngularMoments.scattering` for the `degrees`.
+        """
+        return self.node_weights(kev) @ jnp.column_stack([moments, degrees * (degrees + 1.0)]).T

@@ -53,7 +53,7 @@ class Slowing(NamedTuple):
         return interpolate(self.collision, T) + interpolate(self.radiative, T)
 
 
-def interpolate(coefficients: Array, T: Array) -> Array:
+def interpolate(coefficients: Array, T: Any) -> Array:
     return jnp.exp(splines.evaluate(coefficients, jnp.zeros(T.shape, int), fractional_index(T)))
 
 

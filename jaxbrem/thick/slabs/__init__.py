@@ -1,0 +1,1 @@
+"""Coupled transport of electrons, positrons and photons through infinitely wide layers."""
