@@ -30,6 +30,7 @@ for command in (
     table.table,
     emit.emit,
     thick.thick,
+    thick.balance,
     thick.stopping,
     infer.infer,
     camera.camera,

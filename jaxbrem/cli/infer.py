@@ -275,7 +275,7 @@ def infer(
     check_destinations(out, plot, inputs, DATASETS, residuals)
     fit.check(start)
     factor = detector.factor(is_per_steradian=source.direction() is not None)
-    is_target = source.target is not None
+    is_target = source.is_target
     if is_target:
         refuse_options(start.given().keys() & {"pitch_width", "pitch_angle"}, "a thick target")
 

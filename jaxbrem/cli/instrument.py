@@ -11,7 +11,7 @@ from cyclopts import Parameter
 from . import quantities
 from .emit import parsed_ions
 from .options import chosen_processes
-from .thick import MaterialOptions, named_pairs
+from .targets import MaterialOptions, azimuths, incidences, named_pairs, slab_or_medium
 
 if TYPE_CHECKING:
     from ..diagnostics import Detector
@@ -157,9 +157,12 @@ class SourceOptions:
         view: For a plasma, the angle between the photons and the magnetic field, in deg or rad
             (default 90deg). "all" integrates over directions.
         target: For a thick target, its material, as for the command thick.
-        angle: For a target, the photons' angle from the beam. Without it, the emission is
-            integrated over all directions.
         thickness: For a target, the thickness of a slab. Without it, the medium is infinite.
+        layers: In place of --target and --thickness, a slab's layers, as in W=0.6mm,Cu=8mm.
+        incidence: For a slab, the beam's angle from the inward normal (default 0).
+        angle: For a target, the photons' angle, as for the command thick. Without it, the emission
+            is integrated over all directions.
+        azimuth: For a slab, the photons' azimuth about the normal (default 0, downstream).
         processes: The emission processes to sum, as for the command emit (default all).
         model: The cross-section model (default auto).
     """
@@ -167,17 +170,26 @@ class SourceOptions:
     ions: str | None = None
     view: str | None = None
     target: str | None = None
-    angle: str | None = None
     thickness: str | None = None
+    layers: str | None = None
+    incidence: str | None = None
+    angle: str | None = None
+    azimuth: str | None = None
     processes: str | None = None
     model: str | None = None
 
+    @property
+    def is_target(self) -> bool:
+        return self.target is not None or self.layers is not None
+
     def direction(self) -> float | None:
         """The angle in radians, or None for all directions."""
-        if (self.ions is None) == (self.target is None):
-            raise ValueError("give either --ions for a plasma, or --target for a thick target")
-        if self.target is None:
-            _refuse(self, ("angle", "thickness"), "applies to --target")
+        if (self.ions is not None) == self.is_target:
+            raise ValueError(
+                "give either --ions for a plasma, or --target or --layers for a target"
+            )
+        if not self.is_target:
+            _refuse(self, ("angle", "thickness", "incidence", "azimuth"), "applies to --target")
             option, text = "--view", self.view or "90"
         else:
             _refuse(self, ["view"], "applies to a plasma: for a target use --angle")
@@ -187,7 +199,7 @@ class SourceOptions:
         return math.radians(quantities.only(option, quantities.angles(option, text)))
 
     def process_names(self) -> tuple[str, ...]:
-        return chosen_processes(self.processes or "all", takes_lines=self.target is None)
+        return chosen_processes(self.processes or "all", takes_lines=not self.is_target)
 
     def prepared(
         self, detector: "Detector", breaks_kev: Sequence[float], is_isotropic: bool
@@ -199,9 +211,11 @@ class SourceOptions:
             "model": self.model or "auto",
             "breaks_kev": breaks_kev,
         }
-        if self.target is not None:
-            material = MaterialOptions().material(self.target)
-            target = TargetView(detector, material, self.direction(), self.thickness, **options)
+        if self.is_target:
+            options["incidence"] = quantities.only("--incidence", incidences(self.incidence))
+            options["azimuth"] = quantities.only("--azimuth", azimuths(self.azimuth))
+            matter = slab_or_medium(self.target, self.layers, self.thickness, MaterialOptions())
+            target = TargetView(detector, matter, self.direction(), **options)
             return Source(lambda x: x.density * target(x), lambda edges, _: target.matrix(edges))
         ions, densities = parsed_ions(str(self.ions))
         # The integral over all directions is quicker to prepare, and serves isotropic electrons.

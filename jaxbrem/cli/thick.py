@@ -1,18 +1,14 @@
-"""`jaxbrem thick` and `jaxbrem stopping`."""
+"""`jaxbrem thick`, `jaxbrem balance` and `jaxbrem stopping`."""
 
 import math
-import re
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cyclopts import Parameter
-
 from ..files.destinations import DATASETS
-from . import quantities
-from .electrons import NAMED, DistributionOptions, refuse_options
+from . import quantities, targets
 from .options import chosen_processes
 from .output import Out, check_destinations, output_dataset
+from .targets import IncidentOptions, MaterialOptions
 
 if TYPE_CHECKING:
     from ..thick import Material
@@ -21,139 +17,62 @@ _MAX_VALUES = 100_000
 _DEFAULT_PHOTONS = 99
 
 
-@Parameter(name="*", group="Material")
-@dataclass(frozen=True, kw_only=True)
-class MaterialOptions:
-    """Properties of the material that its chemical formula does not determine.
-
-    Args:
-        density: The mass density in g/cm^3. The default is a tabulated value, the density of a gas
-            at 20 C and 1 atm, or else a guess.
-        mean_excitation: The mean excitation energy in eV, in place of jaxbrem's estimate.
-        plasma_temperature: The temperature of the free electrons (default 10eV), which sets the
-            Debye length.
-    """
-
-    density: float | None = None
-    mean_excitation: str | None = None
-    plasma_temperature: str | None = None
-
-    def material(self, text: str) -> "Material":
-        from ..thick import Material
-
-        options: dict[str, Any] = {"density_g_cm3": self.density}
-        if self.mean_excitation is not None:
-            excitation = quantities.electronvolts("--mean-excitation", self.mean_excitation)
-            options["mean_excitation_ev"] = excitation
-        if self.plasma_temperature is not None:
-            option = "--plasma-temperature"
-            temperatures = quantities.energies(option, self.plasma_temperature)
-            options["temperature_kev"] = quantities.only(option, temperatures)
-        if "=" not in text:
-            return Material(text, **options)
-        pairs = named_pairs("the material", text, "W=0.9,Re=0.1")
-        if len(dict(pairs)) < len(pairs):
-            raise ValueError(f"the material {text} lists a component twice")
-        amounts = {x: quantities.only(x, quantities.numbers(x, n, zero=True)) for x, n in pairs}
-        return Material(amounts, **options)
-
-
-@Parameter(name="*", group="Incident electrons")
-@dataclass(frozen=True, kw_only=True)
-class IncidentOptions:
-    """The energy distribution of the incident electrons.
-
-    Args:
-        energy: Kinetic energies, as a value, a list or a range. For runaway, the e-folding
-            momentum times c.
-        electrons: The distribution: beam, runaway, power-law, broken-power-law, maxwell, kappa, or
-            a file with a table of it.
-        index: For the power laws, the spectral index: dn/dT is proportional to T^(-index).
-        min: For the power laws, the lowest kinetic energy.
-        max: For the power laws and kappa, the highest kinetic energy.
-        break_: For broken-power-law, the kinetic energy at which the index changes.
-        upper_index: For broken-power-law, the index above the break.
-        temperature: For maxwell and kappa, the temperature.
-        kappa: For kappa, its index.
-    """
-
-    energy: str | None = None
-    electrons: str = "beam"
-    index: float | None = None
-    min: str | None = None
-    max: str | None = None
-    break_: str | None = None
-    upper_index: float | None = None
-    temperature: str | None = None
-    kappa: float | None = None
-
-    def given(self) -> dict[str, Any]:
-        return {name: x for name, x in vars(self).items() if x is not None and name != "electrons"}
-
-    def parsed(self) -> Any:
-        """A list of energies, or a distribution."""
-        if self.electrons not in NAMED:
-            if not Path(self.electrons).is_file():
-                raise ValueError(
-                    f"--electrons {self.electrons}: choose one of {', '.join(NAMED)}, or a file"
-                )
-            from ..files.distributions import read_distribution
-
-            refuse_options(self.given(), "a file")
-            return read_distribution(self.electrons)
-        if self.electrons == "beam" and list(self.given()) == ["energy"]:
-            return quantities.energies("--energy", str(self.energy))
-        return DistributionOptions(density=1.0, **self.given()).distribution(self.electrons)
-
-    def __str__(self) -> str:
-        return ", ".join(
-            [
-                Path(self.electrons).name,
-                *(f"{name.rstrip('_')} {x}" for name, x in self.given().items()),
-            ]
-        )
-
-
-def named_pairs(option: str, text: str, example: str) -> list[tuple[str, str]]:
-    """Parse name=value pairs. Names may contain commas, as in "Glass, Lead". Values may not."""
-    pair = r"([^=]+)=([^,=]*)(?:,(?=.)|$)"
-    if not re.fullmatch(f"(?:{pair})+", text):
-        raise ValueError(f"{option}: write {text!r} as in {example}")
-    return [(name.strip(), value) for name, value in re.findall(pair, text)]
-
-
 def _filters(text: str | None) -> list[tuple["Material", float]]:
     from ..thick.thickness import of_filter
 
-    pairs = [] if text is None else named_pairs("--filters", text, "Al=2mm,Cu=0.5g/cm2")
+    pairs = [] if text is None else targets.named_pairs("--filters", text, "Al=2mm,Cu=0.5g/cm2")
     return [of_filter(name, size, "--filters") for name, size in pairs]
 
 
-def _axes(source: Any, photon: str | None, angle: str | None) -> dict[str, list[float]]:
-    axes = {"electron_kev": source} if isinstance(source, list) else {}
-    if angle is not None:
-        axes["theta"] = list(map(math.radians, quantities.angles("--angle", angle)))
-    if photon is not None:
-        axes["photon_kev"] = quantities.energies("--photon", photon)
-    elif isinstance(source, list):
+def _energy_axis(source: Any) -> dict[str, list[float]]:
+    return {"electron_kev": source} if isinstance(source, list) else {}
+
+
+def _direction_axes(angle: str | None, azimuth: str | None) -> dict[str, list[float]]:
+    if angle is None:
+        if azimuth is not None:
+            raise ValueError("--azimuth needs --angle")
+        return {}
+    axes = {"theta": list(map(math.radians, quantities.angles("--angle", angle)))}
+    return axes if azimuth is None else axes | {"azimuth": targets.azimuths(azimuth)}
+
+
+def _photon_energies(source: Any, photon: str | None, bins: str | None) -> list[float]:
+    """The photon energies, or the edges of the bins."""
+    if bins is not None:
+        if photon is not None:
+            raise ValueError("give either --photon or --bins")
+        edges = quantities.energies("--bins", bins)
+        if len(edges) < 2 or edges != sorted(set(edges)):
+            raise ValueError("--bins needs at least two rising edges, as in 10:120:111")
+        return edges
+    if photon is None:
+        if not isinstance(source, list):
+            raise ValueError("a distribution of electrons needs --photon or --bins")
         softest = max(max(source) / (_DEFAULT_PHOTONS + 1), 0.5)
-        grid = f"{softest}:{max(source) - softest}:{_DEFAULT_PHOTONS}"
-        axes["photon_kev"] = quantities.energies("--photon", grid)
-    else:
-        raise ValueError("a distribution of electrons needs --photon")
-    if math.prod(map(len, axes.values())) > _MAX_VALUES:
-        raise ValueError(f"the grid has more than the limit of {_MAX_VALUES} values")
-    return axes
+        photon = f"{softest}:{max(source) - softest}:{_DEFAULT_PHOTONS}"
+    return quantities.energies("--photon", photon)
+
+
+def _on_mesh(source: Any, axes: dict[str, list[float]]) -> dict[str, Any]:
+    """The arguments of a call, with one array dimension for each of the axes."""
+    import numpy as np
+
+    return {"electron_kev": source} | dict(zip(axes, np.ix_(*axes.values()), strict=True))
 
 
 def thick(
-    material: str,
+    material: str | None = None,
     /,
     *,
     incident: IncidentOptions = IncidentOptions(),
-    photon: str | None = None,
-    angle: str | None = None,
     thickness: str | None = None,
+    layers: str | None = None,
+    incidence: str | None = None,
+    angle: str | None = None,
+    azimuth: str | None = None,
+    photon: str | None = None,
+    bins: str | None = None,
     filters: str | None = None,
     processes: str = "nuclear,electron",
     matter: MaterialOptions = MaterialOptions(),
@@ -165,46 +84,99 @@ def thick(
     Args:
         material: An element, a name or a formula (W, kapton, H2O), a mixture by mass
             (W=0.9,Re=0.1), or ions with their densities in m^-3 (D+=1e20,Ar2+=1e19).
-        photon: The photon energies. The default is 99 values up to the electron's energy.
-        angle: The photon's angles from the beam, in deg (the default) or rad. Without this option,
-            the spectrum is integrated over all directions.
         thickness: The thickness of a slab, in g/cm2 (the default), cm, mm or um. Without this
             option, the electrons stop in an infinite medium, and no photon is absorbed.
+        layers: In place of the material and --thickness, up to 8 layers from the front to the back,
+            as in W=0.6mm,Cu=8mm.
+        incidence: The beam's angle from a slab's inward normal, up to 88deg (default 0).
+        angle: The photon's angles from a slab's inward normal, or from the beam in an infinite
+            medium, in deg (the default) or rad. Without this option, the spectrum is integrated
+            over all directions.
+        azimuth: The photon's azimuths about the normal. The default, 0, is downstream in the plane
+            of incidence.
+        photon: The photon energies of the continuum. The default is 99 values up to the electron's
+            energy.
+        bins: In place of --photon, the edges of energy bins. The result is then photons/sr in each
+            bin, with a slab's lines of K fluorescence and annihilation.
         filters: Absorbers in front of the detector, as in Al=2mm,Cu=0.5g/cm2.
         processes: The emission processes to sum: nuclear, electron, a list of these, or all. For a
             distribution of electrons, electron cannot be chosen alone.
         plot: A PNG, SVG or PDF file for a figure.
     """
     check_destinations(out, plot, [Path(incident.electrons)], DATASETS)
-    source = incident.parsed()
-    axes = _axes(source, photon, angle)
-    import numpy as np
-
+    source, tilt = incident.parsed(), quantities.only("--incidence", targets.incidences(incidence))
+    axes = _energy_axis(source) | _direction_axes(angle, azimuth)
+    kev = _photon_energies(source, photon, bins)
+    if math.prod(map(len, [kev, *axes.values()])) > _MAX_VALUES:
+        raise ValueError(f"the grid has more than the limit of {_MAX_VALUES} values")
+    target = targets.slab_or_medium(material, layers, thickness, matter)
     from ..files.output import process_notes
     from ..plots import figure
     from ..plots.thick import MAX_PANELS, plot_spectrum
-    from ..thick import datasets, spectrum
-    from ..thick.thickness import areal_density
+    from ..thick import binned_spectrum, datasets, spectrum
 
     if plot and len(axes.get("electron_kev", [])) > MAX_PANELS:
         raise ValueError(f"--plot has room for {MAX_PANELS} energies")
-    target, names = matter.material(material), chosen_processes(processes)
-    slab = None if thickness is None else float(areal_density(target, thickness, "--thickness"))
-    mesh = dict(zip(axes, np.ix_(*axes.values()), strict=True))
-    grid: dict[str, Any] = {"electron_kev": source} | mesh
-    values = spectrum(
-        target, **grid, thickness_g_cm2=slab, filters=_filters(filters), processes=names
-    )
+    names = chosen_processes(processes)
+    options: dict[str, Any] = {"incidence": tilt, "filters": _filters(filters), "processes": names}
     notes = {
-        "material": material,
+        **({} if material is None else {"material": material}),
         "electrons": str(incident),
-        "thickness": "infinite, without absorption" if slab is None else f"{slab:.6g} g/cm2",
+        "thickness": datasets.thickness_text(target),
+        **({"incidence": f"{math.degrees(tilt):.10g} deg"} if tilt else {}),
         "filters": filters or "none",
         **process_notes(names, "electron_electron"),
     }
-    data = datasets.of_spectrum(target, values, axes, notes)
+    if bins is None:
+        axes["photon_kev"] = kev
+        data = datasets.of_spectrum(
+            target, spectrum(target, **_on_mesh(source, axes), **options), axes, notes
+        )
+    else:
+        photons = binned_spectrum(target, edges_kev=kev, **_on_mesh(source, axes), **options)
+        data = datasets.of_bins(target, photons, axes, kev, notes)
     if plot:
         figure.save(plot_spectrum(data), plot, data.attrs)
+    output_dataset(data, out, plot)
+
+
+def balance(
+    material: str | None = None,
+    /,
+    *,
+    incident: IncidentOptions = IncidentOptions(),
+    thickness: str | None = None,
+    layers: str | None = None,
+    incidence: str | None = None,
+    matter: MaterialOptions = MaterialOptions(),
+    out: Out = None,
+    plot: Path | None = None,
+) -> None:
+    """The electrons and the energy that a slab reflects, transmits and absorbs.
+
+    Args:
+        material: The slab's material, as for the command thick.
+        thickness: Its thickness, in g/cm2 (the default), cm, mm or um.
+        layers: In place of the material and --thickness, up to 8 layers from the front to the back,
+            as in W=0.6mm,Cu=8mm.
+        incidence: The beam's angles from the inward normal, up to 88deg (default 0).
+        plot: A PNG, SVG or PDF file for a figure.
+    """
+    check_destinations(out, plot, [Path(incident.electrons)], DATASETS)
+    source = incident.parsed()
+    axes = _energy_axis(source) | {"incidence": targets.incidences(incidence)}
+    if thickness is None and layers is None:
+        raise ValueError("a balance needs a slab: give a material and --thickness, or --layers")
+    target = targets.slab_or_medium(material, layers, thickness, matter)
+    from ..thick import balance, datasets
+
+    notes = {"electrons": str(incident), "thickness": datasets.thickness_text(target)}
+    data = datasets.of_balance(target, balance(target, **_on_mesh(source, axes)), axes, notes)
+    if plot:
+        from ..plots import figure
+        from ..plots.thick import plot_balance
+
+        figure.save(plot_balance(data), plot, data.attrs)
     output_dataset(data, out, plot)
 
 

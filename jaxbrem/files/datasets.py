@@ -95,7 +95,7 @@ def as_table(data: xr.Dataset) -> tuple[list[str], Iterator[tuple[object, ...]]]
     for dim in map(str, dims):
         if dim == "element":
             columns["Z"] = data.Z
-        elif dim in ("theta", "view_angle"):
+        elif dim in ("theta", "view_angle", "incidence", "azimuth"):
             columns[f"{dim}_deg"] = _rounded(data[dim] * (180 / np.pi))
         elif dim in ("time", "radius"):
             columns[_column_name(dim, data[dim])] = _rounded(data[dim])
