@@ -11,7 +11,7 @@ from cyclopts import Parameter
 from . import quantities
 from .emit import parsed_ions
 from .options import chosen_processes
-from .targets import MaterialOptions, azimuths, incidences, named_pairs, slab_or_medium
+from .targets import DEFAULT_MATTER, azimuths, incidences, named_pairs, slab_or_medium
 
 if TYPE_CHECKING:
     from ..diagnostics import Detector
@@ -214,7 +214,7 @@ class SourceOptions:
         if self.is_target:
             options["incidence"] = quantities.only("--incidence", incidences(self.incidence))
             options["azimuth"] = quantities.only("--azimuth", azimuths(self.azimuth))
-            matter = slab_or_medium(self.target, self.layers, self.thickness, MaterialOptions())
+            matter = slab_or_medium(self.target, self.layers, self.thickness, DEFAULT_MATTER)
             target = TargetView(detector, matter, self.direction(), **options)
             return Source(lambda x: x.density * target(x), lambda edges, _: target.matrix(edges))
         ions, densities = parsed_ions(str(self.ions))

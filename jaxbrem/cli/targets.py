@@ -110,6 +110,9 @@ class IncidentOptions:
         )
 
 
+NO_INCIDENT, DEFAULT_MATTER = IncidentOptions(), MaterialOptions()
+
+
 def named_pairs(option: str, text: str, example: str) -> list[tuple[str, str]]:
     """Parse name=value pairs. Names may contain commas, as in "Glass, Lead". Values may not."""
     pair = r"([^=]+)=([^,=]*)(?:,(?=.)|$)"
@@ -148,7 +151,7 @@ def slab_or_medium(
     if layers is not None:
         if material is not None or thickness is not None:
             raise ValueError("--layers stands for the material and its --thickness: leave them out")
-        if matter != MaterialOptions():
+        if matter != DEFAULT_MATTER:
             raise ValueError(
                 "the options of a material do not apply to --layers: give a density as in C@1.8"
             )

@@ -8,7 +8,7 @@ from ..files.destinations import DATASETS
 from . import quantities, targets
 from .options import chosen_processes
 from .output import Out, check_destinations, output_dataset
-from .targets import IncidentOptions, MaterialOptions
+from .targets import DEFAULT_MATTER, NO_INCIDENT, IncidentOptions, MaterialOptions
 
 if TYPE_CHECKING:
     from ..thick import Material
@@ -65,7 +65,7 @@ def thick(
     material: str | None = None,
     /,
     *,
-    incident: IncidentOptions = IncidentOptions(),
+    incident: IncidentOptions = NO_INCIDENT,
     thickness: str | None = None,
     layers: str | None = None,
     incidence: str | None = None,
@@ -75,7 +75,7 @@ def thick(
     bins: str | None = None,
     filters: str | None = None,
     processes: str = "nuclear,electron",
-    matter: MaterialOptions = MaterialOptions(),
+    matter: MaterialOptions = DEFAULT_MATTER,
     out: Out = None,
     plot: Path | None = None,
 ) -> None:
@@ -144,11 +144,11 @@ def balance(
     material: str | None = None,
     /,
     *,
-    incident: IncidentOptions = IncidentOptions(),
+    incident: IncidentOptions = NO_INCIDENT,
     thickness: str | None = None,
     layers: str | None = None,
     incidence: str | None = None,
-    matter: MaterialOptions = MaterialOptions(),
+    matter: MaterialOptions = DEFAULT_MATTER,
     out: Out = None,
     plot: Path | None = None,
 ) -> None:
@@ -185,7 +185,7 @@ def stopping(
     /,
     *,
     energy: str = "10keV:100MeV:41:log",
-    matter: MaterialOptions = MaterialOptions(),
+    matter: MaterialOptions = DEFAULT_MATTER,
     out: Out = None,
     plot: Path | None = None,
 ) -> None:
