@@ -18,8 +18,9 @@ from ..._numerics.types import Vector
 
 # The spacing of the rings in radians: at the beam, per radian of polar angle, and its upper limit.
 FINEST, _GROWTH, _COARSEST = 1.5e-3, 0.2, 0.16
-# For an oblique beam, the rings beyond each polar angle have this many azimuths.
-_AZIMUTHS = {0.008: 2, 0.02: 4, 0.04: 7, 2.6: 4, 3.1: 1}
+# For an oblique beam, the rings beyond each polar angle have this many azimuths. The counts are
+# even: otherwise a grazing beam would have a direction almost parallel to the faces on every ring.
+_AZIMUTHS = {0.008: 2, 0.02: 4, 0.04: 8, 2.6: 4, 3.1: 1}
 
 
 def ring_spacing(x: Any) -> Any:
