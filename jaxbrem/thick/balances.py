@@ -25,6 +25,7 @@ from .slabs import couplings
 from .slabs.directions import directions
 from .slabs.levels import LOWEST_LEVEL_KEV, Incident
 from .slabs.lines import Fluorescence
+from .slabs.noise import without_undershoot
 from .slabs.solution import Fluxes, Solution
 from .slabs.stack import Stack
 from .transport import batching
@@ -92,7 +93,7 @@ class _Tally:
         secondaries = others @ (1.0 * ~is_photon)
         electron_kev = own @ incident.levels.kev + others @ (kev * ~is_photon)
         photon_kev = others @ (kev * is_photon) + in_lines @ lines.kev
-        return Balance(
+        found = Balance(
             reflected=own[0].sum(),
             transmitted=own[1].sum(),
             deposited=jnp.sum(paths(first) * first.stopping, axis=0),
@@ -104,6 +105,7 @@ class _Tally:
             transmitted_photon_kev=photon_kev[1],
             deposited_kev=by_groups - solution.knock_on_kev + lines.kev @ lines.absorbed,
         )
+        return Balance(*(without_undershoot(x, jnp.sum(incident.numbers)) for x in found))
 
 
 def _of_population(

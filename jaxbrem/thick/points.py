@@ -13,7 +13,7 @@ from .irradiation import THINNEST, Geometry, Population
 from .slabs.injection import Inject, Injection
 from .slabs.levels import Incident
 from .slabs.sight import Views
-from .slabs.stack import Field, Stack, prepare_for_beams
+from .slabs.stack import Field, Stack, prepare_for_beams, sight_of
 from .transport import batching, beams, populations
 from .transport.beams import ThickTarget, map_rows
 from .transport.slowing import ROUGH_KEV
@@ -113,7 +113,7 @@ class InSlab:
             views, solid_angles = cones(incidence)
         else:
             views = Views(theta, azimuth[:, None], np.ones(1))
-        sight = field.sight(views)
+        sight = sight_of(views, incidence)
         total = field.continuum(sight, k, progress).leaving
         lines = field.lines(sight) if self._has_lines else np.zeros((0, len(views.theta)))
         if theta is None:

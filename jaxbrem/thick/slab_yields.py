@@ -20,8 +20,8 @@ from .arrangement import Arrangement
 from .irradiation import THINNEST
 from .slabs.levels import Incident
 from .slabs.lines import Shells
-from .slabs.sight import Views
-from .slabs.stack import Field, Stack, prepare_for_beams
+from .slabs.sight import Sight, Views
+from .slabs.stack import Field, Stack, prepare_for_beams, sight_of
 from .transport.batching import padded_views
 from .transport.emission import BLOCK
 from .transport.populations import TOP_KEV, tabulated_fractions
@@ -91,19 +91,24 @@ class _Beam(NamedTuple):
     lines: Vector
 
 
-def _of_beam(target: Arrangement, field: Field, k: Vector) -> _Beam:
-    T, count = field.incident.levels.kev[0], np.size(target.theta)
+def _sight(target: Arrangement) -> tuple[Sight, Vector]:
+    """The padded views, and the matrix from them to the angles of the result."""
+    incidence, count = target.geometry.incidence, np.size(target.theta)
     if target.theta is None:
-        views, solid_angles = cones(target.geometry.incidence)
-        to_result = solid_angles[:, None]
-    else:
-        theta, azimuth = (np.resize(x, padded_views(count)) for x in (target.theta, target.azimuth))
-        views, to_result = Views(theta, azimuth[:, None], np.ones(1)), np.eye(len(theta), count)
-    sight, below = field.sight(views), k[k < T]
+        views, solid_angles = cones(incidence)
+        return sight_of(views, incidence), solid_angles[:, None]
+    theta, azimuth = (np.resize(x, padded_views(count)) for x in (target.theta, target.azimuth))
+    views = Views(theta, azimuth[:, None], np.ones(1))
+    return sight_of(views, incidence), np.eye(len(theta), count)
+
+
+def _of_beam(field: Field, k: Vector, sight: Sight, to_result: Vector) -> _Beam:
+    T = field.incident.levels.kev[0]
+    below = k[k < T]
     # The emission does not depend on the attenuation, which is not known at all these energies.
     photons = np.concatenate([T * _FRACTIONS, np.resize(below, -(-len(below) // BLOCK) * BLOCK)])
     found = field.continuum(sight, photons)
-    leaving = np.zeros((len(k), len(views.theta)))
+    leaving = np.zeros((len(k), len(to_result)))
     leaving[: len(below)] = found.leaving[BLOCK : BLOCK + len(below)]
     return _Beam(
         *(np.asarray(x) @ to_result for x in (found.emitted[:BLOCK], leaving, field.lines(sight)))
@@ -128,7 +133,8 @@ class SlabYields:
             stack.irradiated(Incident.beam(T), thickness, incidence)
             for T in tracked(list(energies), "energies", progress)
         )
-        beams = _Beam(*map(np.array, zip(*(_of_beam(target, x, k) for x in fields), strict=True)))
+        seen = _sight(target)
+        beams = _Beam(*map(np.array, zip(*(_of_beam(x, k, *seen) for x in fields), strict=True)))
 
         self._emitted = np.log(np.abs(beams.emitted) + _OPAQUE)
         by_node = [

@@ -83,11 +83,11 @@ def _emission(tables: _Tables, electrons: Any) -> Emission:
 class TargetView:
     """A prepared form of `thick.binned_spectrum`, passed through a detector.
 
-    Preparing takes seconds for an infinite medium, and for a slab as long as about 30 beams. A call
-    then takes less than a millisecond under `jit`, and is differentiable in the distribution. It
-    warns if its estimated numerical error exceeds 0.5 % in a channel, under `jit` too. The errors
-    of the transport itself are larger, and give no warning: see the manual's page on thick targets.
-    The view is an immutable pytree.
+    Preparing takes seconds, or a few minutes for an oblique beam. A call then takes less than a
+    millisecond under `jit`, and is differentiable in the distribution. It warns if its estimated
+    numerical error exceeds 0.5 % in a channel, under `jit` too. The errors of the transport itself
+    are larger, and give no warning: see the manual's page on thick targets. The view is an
+    immutable pytree.
 
     Args:
         detector: A `Detector`. Its response holds the counts per photon / sr, and so includes the

@@ -24,6 +24,7 @@ from .couplings import ELECTRON, PHOTON, POSITRON
 from .directions import directions
 from .levels import Incident
 from .media import Medium, cell_integrals, photon_table
+from .noise import without_undershoot
 from .solution import Solution
 
 _COSINES = np.concatenate([gauss_legendre(6)[0], -gauss_legendre(6)[0]])
@@ -150,4 +151,7 @@ class EmitLines:
 
     def __call__(self, lines: Fluorescence, widths: Array, cosines: Array) -> Array:
         escape = depths.escape(widths, lines.attenuation.T, cosines)
-        return jnp.einsum("klsz,lkasz->ka", lines.sources, escape)
+        emitted = jnp.einsum("klz,lz->k", lines.sources[:, :, 0], widths)
+        return without_undershoot(
+            jnp.einsum("klsz,lkasz->ka", lines.sources, escape), emitted[:, None]
+        )

@@ -21,6 +21,7 @@ from .deflections import operators
 from .levels import Incident
 from .lines import EmitLines, Fluoresce, Fluorescence, Shells
 from .media import Medium
+from .noise import without_undershoot
 from .radiation import FRACTIONS, Radiation
 from .sight import Look, Sight, Views
 from .solution import Solution, Solve
@@ -42,6 +43,13 @@ def prepare_for_beams(layers: int, is_oblique: bool) -> None:
     )
     arguments = media, np.zeros(layers), ddcs, incident, np.zeros(()), operators(is_oblique)
     prepare(_solver(incident, is_oblique), *arguments)
+
+
+def sight_of(views: Views, incidence: Any) -> Sight:
+    """An incidence of None is normal."""
+    is_oblique, is_cone = incidence is not None, len(views.shares) > 1
+    tilt = incidence if is_oblique else np.zeros(())
+    return call(Look(is_oblique), views, tilt, is_heavy=is_cone)
 
 
 class Stack(NamedTuple):
@@ -82,11 +90,6 @@ class Field(NamedTuple):
     incidence: Any
     solution: Solution
 
-    def sight(self, views: Views) -> Sight:
-        is_oblique, is_cone = self.incidence is not None, len(views.shares) > 1
-        tilt = self.incidence if is_oblique else np.zeros(())
-        return call(Look(is_oblique), views, tilt, is_heavy=is_cone)
-
     def continuum(self, sight: Sight, k: Any, progress: bool | None = False) -> Continuum:
         """k is a vector of photon energies, padded to a multiple of `BLOCK`."""
         media, radiation = self.stack.media, self.stack.radiation
@@ -101,7 +104,8 @@ class Field(NamedTuple):
                 return call(Emit(), *where, emitters, ddcs, photons, sight, is_heavy=True)
 
             by_layer = stacked([of_layer(layer) for layer in range(len(media))])
-            return jax.tree.map(lambda x: x.sum(axis=0), by_layer)
+            total = Continuum(*(x.sum(axis=0) for x in by_layer))
+            return total._replace(leaving=without_undershoot(total.leaving, total.emitted))
 
         blocks = map_rows(of_block, k.reshape(-1, BLOCK), "photons", progress)
         return jax.tree.map(lambda x: x.reshape(len(k), -1), blocks)
