@@ -68,12 +68,12 @@ def _weights(nodes: Vector, x: Vector) -> Vector:
 
 
 def _continued(logs: Vector, energies: Vector, threshold: float) -> Vector:
-    """Extrapolate in T to the beams below a threshold, in two orders along a new first axis."""
+    """Extrapolate in ln T to the beams below a threshold, in two orders along a new first axis."""
     first = min(int(np.searchsorted(energies, _LEAST_EXCESS * threshold)), len(energies) - 2)
-    below = np.maximum(energies[:first], energies[first] / 4)
+    below = np.log(np.maximum(energies[:first], energies[first] / 4))
     both = np.array([logs, logs])
-    for row, size in zip(both, (3, 2), strict=True):
-        nodes = energies[first : first + size]
+    for row, size in zip(both, (4, 3), strict=True):
+        nodes = np.log(energies[first : first + size])
         row[:first] = interpolation_matrix(nodes, below, len(nodes)) @ logs[first : first + size]
     return both
 
