@@ -10,12 +10,14 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from scipy.optimize import brentq
 from scipy.special import expit
 
 from ..._numerics import splines
 from ..._numerics.types import Vector
 from ..._runtime.device.calls import call, map_points
 from ..._runtime.device.programs import lightly_optimised
+from ..._runtime.device.tracing import array_module
 from ..._runtime.device.tuning import Load
 from ...constants import BARN_CM2
 from ...ions.yukawa import Ion
@@ -28,7 +30,20 @@ from ..transport.emission import Radiators
 from ..transport.populations import TOP_KEV
 from .levels import LOWEST_LEVEL_KEV
 
-_ENERGIES = np.geomspace(LOWEST_LEVEL_KEV, TOP_KEV, 32)
+# Nodes per e-fold of T: everywhere, and in addition between the `_DIFFRACTION_KEV`, where the
+# size of the nucleus makes the wide angles fall steeply.
+_DENSITY, _EXTRA_DENSITY, _DIFFRACTION_KEV = 2.2, 24.0, (3e4, 1.5e5)
+
+
+def _node_count(T: Any) -> Any:
+    """The number of nodes below T, up to a constant."""
+    xp = array_module(T)
+    start, end = (xp.log1p((T / kev) ** 2) / 2 for kev in _DIFFRACTION_KEV)
+    return _DENSITY * xp.log(T) + _EXTRA_DENSITY * (start - end)
+
+
+_COUNTS = np.arange(_node_count(LOWEST_LEVEL_KEV), _node_count(TOP_KEV) + 1)
+_ENERGIES = np.array([brentq(lambda T, n: _node_count(T) - n, 0.1, 1e7, (n,)) for n in _COUNTS])
 # k / T is tabulated at uniform steps of asinh(logit(k / T) / _SCALE).
 _SCALE, _FRACTION_COUNT = 2.5, 28
 _LOW, _HIGH = np.arcsinh(np.array([-14.0, 11.0]) / _SCALE)
@@ -45,7 +60,7 @@ def fraction_index(fraction: Any) -> Array:
 
 
 def _energy_index(T: Array) -> Array:
-    return jnp.log(T / _ENERGIES[0]) / np.log(_ENERGIES[1] / _ENERGIES[0])
+    return _node_count(T) - _COUNTS[0]
 
 
 def _spline(logs: Array) -> Array:
