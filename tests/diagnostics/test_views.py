@@ -312,13 +312,24 @@ def test_an_infinite_target_agrees_with_its_spectrum(tmp_path):
 @pytest.mark.filterwarnings("ignore:the view may be off")  # its estimate is cautious here
 def test_behind_a_slab_the_view_and_the_spectrum_sum_its_beams():
     """The electrons' range crosses the thickness, and the slab and the filter absorb strongly."""
-    edges, seen = np.array([80.0, 100.0, 300.0, 1000.0]), (0.35, "2mm")
-    options = {"filters": {"Pb": 0.3}}
+    edges, tile = np.array([80.0, 100.0, 300.0, 1000.0]), jb.thick.Layers([("W", "2mm")])
+    seen = {"theta": 0.35, "filters": {"Pb": 0.3}}
     electrons, (T, dT) = PowerLaw(1.0, 0.0, 3e3, 8e3), gauss(np.linspace(3e3, 8e3, 4), 3)
-    beams = [binned_spectrum("W", x, edges, *seen, steps=[88.005], **options) for x in T]
-    expected = dT @ np.array(beams) / dT.sum()
-    assert_agree(binned_spectrum("W", electrons, edges, *seen, steps=[88.005], **options), expected)
-    assert_agree(dg.TargetView(dg.Detector(edges), "W", *seen, **options)(electrons), expected)
+    expected = dT @ jb.thick.binned_spectrum(tile, T, edges, **seen) / dT.sum()
+    assert_agree(jb.thick.binned_spectrum(tile, electrons, edges, **seen), expected)
+    assert_agree(dg.TargetView(dg.Detector(edges), tile, **seen)(electrons), expected)
+
+
+@slow
+@pytest.mark.filterwarnings("ignore:the view may be off")
+def test_a_view_of_layers_has_their_lines(tmp_path):
+    anode, edges = jb.thick.Layers([("W", "2um"), ("Mo", "1mm")]), [15, 17, 18, 57, 60, 65, 120]
+    dg.TargetView(dg.Detector(edges), anode, 2.0).save(tmp_path / "anode.nc")
+    view = dg.load_view(tmp_path / "anode.nc")
+    for electrons in (PowerLaw(1.0, 2.0, 50.0, 300.0), 150.0):
+        assert_close(view(electrons), jb.thick.binned_spectrum(anode, electrons, edges, 2.0), 0.01)
+    per_kev = view(150.0) / np.diff(edges)
+    assert per_kev[1] > 5 * per_kev[0]
 
 
 @slow

@@ -1,11 +1,14 @@
 """Against some of other people's tables and measurements. docs/validation.md has them all."""
 
+import runpy
+
 import numpy as np
+import pandas as pd
 import pytest
 
 from jaxbrem import thick
 from jaxbrem.ions.elements import ion_name
-from tests.support import assert_close, outside_table, slow
+from tests.support import ROOT, assert_close, ignore_domain, outside_file, outside_table, slow
 
 pytestmark = slow
 
@@ -56,5 +59,32 @@ def test_dance():
         errors += list(
             k * thick.spectrum(Z, T, k, theta, own["thickness_g_cm2"]) / own["value"] - 1
         )
-    assert np.median(np.abs(errors)) < 0.1
-    assert np.quantile(np.abs(errors), 0.9) < 0.25
+    assert np.median(np.abs(errors)) < 0.069
+    assert np.quantile(np.abs(errors), 0.9) < 0.17
+
+
+def test_faddegon():
+    table, errors = outside_table("data/thick_faddegon1991.csv"), []
+    k = 500 * (table["k_low_MeV"] + table["k_high_MeV"])
+    for Z, thickness in ((13, 9.73), (82, 9.13)):
+        own = (table["Z"] == Z) & (table["theta_deg"] <= 30) & (k >= 1500) & (k <= 1e4)
+        ours = thick.spectrum(Z, 15180.0, k[own], np.radians(table["theta_deg"][own]), thickness)
+        errors += list(1e3 * ours / table["value"][own] - 1)
+    assert np.median(np.abs(errors)) < 0.07
+
+
+@ignore_domain
+@pytest.mark.parametrize(
+    ("cases", "in_energy", "in_bins"),
+    [
+        # Above 15 MeV, Geant4's point nucleus backscatters too much: see docs/validation-thick.md.
+        ("incidence_deg == 0 and (electron_kev <= 15000 or high_deg <= 90)", 0.07, 0.15),
+        ("incidence_deg == 85 and high_deg < 90", 0.1, 0.2),
+    ],
+)
+def test_geant4(cases, in_energy, in_bins):
+    reference = pd.read_csv(outside_file("reference/slabs_geant4.csv"), comment="#")
+    tools = runpy.run_path(str(ROOT / "benchmarks" / "geant4_slabs.py"))
+    table = tools["with_ours"](reference.query(cases))
+    assert tools["excess"](tools["energies"](table)).max() < in_energy
+    assert tools["excess"](table[table.error < 0.2 * table.photons]).quantile(0.95) < in_bins

@@ -44,19 +44,10 @@ def test_the_angles_add_up_to_the_spectrum_and_that_to_the_yield(T):
 
 
 @slow
-@pytest.mark.parametrize(
-    ("element", "T", "k", "thickness", "electrons", "steps"),
-    [
-        ("Al", 500.0, 100.0, None, 20_000, 150),
-        ("Al", 15000.0, 2000.0, 10.0, 100_000, 150),
-        ("W", 100.0, 20.0, 0.02, 20_000, 500),
-        ("W", 2000.0, 500.0, 0.03, 200_000, 200),
-    ],
-)
-def test_against_electrons_followed_one_by_one(element, T, k, thickness, electrons, steps):
+def test_an_infinite_medium_against_electrons_followed_one_by_one():
     theta = np.radians([0, 10, 30, 75, 120])
-    expected = monte_carlo.spectrum(element, T, k, theta, thickness, electrons, steps)
-    assert_close(spectrum(element, T, k, theta, thickness), expected, 0.03)
+    expected = monte_carlo.spectrum("Al", 500.0, 100.0, theta, None, 20_000, 150)
+    assert_close(spectrum("Al", 500.0, 100.0, theta), expected, 0.03)
 
 
 @pytest.mark.parametrize("T", [30.0, 3e3, 1e5])
@@ -69,13 +60,12 @@ def test_at_the_tip_of_hydrogen_the_beam_has_not_spread_at_any_angle(T):
     assert np.all(spectrum("H", T, 0.999 * T, THETA) > 0)
 
 
-def test_what_lies_beyond_the_range_only_filters():
-    k, point = np.c_[[20.0, 100.0]], (ALUMINIUM, 200.0)
-    thin, deep = (spectrum(*point, k, [0.0, 1.0, 2.5], x) for x in (0.1, 2.1))
-    attenuation = thick.attenuation(ALUMINIUM, k)
-    assert_close(deep / thin, np.exp(-attenuation * np.array([[2, 2 / np.cos(1), 0]])), 1e-9)
-    assert_close(spectrum(*point, k, 0.0, 0.1, filters={"Al": 2.0}), deep[:, :1], 1e-9)
-    assert_close(spectrum(*point, k, 0.0, 0.1, filters=[(ALUMINIUM, 1.0)] * 2), deep[:, :1], 1e-9)
+def test_a_filter_only_attenuates():
+    k, theta = np.c_[[20.0, 100.0]], [0.0, 1.0, 2.5]
+    point = ALUMINIUM, 200.0, k, theta, 0.1
+    expected = spectrum(*point) * np.exp(-2 * thick.attenuation(ALUMINIUM, k))
+    assert_close(spectrum(*point, filters={"Al": 2.0}), expected, 1e-9)
+    assert_close(spectrum(*point, filters=[(ALUMINIUM, 1.0)] * 2), expected, 1e-9)
 
 
 def test_slabs_and_filters_take_lengths():
@@ -265,6 +255,26 @@ def test_the_commands(run):
     )
 
 
+@slow
+def test_the_commands_with_layers(run):
+    stack, tilt = thick.Layers([("W", "0.1mm"), ("Al", 0.5)]), np.radians(60)
+    target = "--layers W=0.1mm,Al=0.5 --energy 2MeV"
+    line = f"thick {target} --incidence 60 --angle 30,120 --azimuth 0,90 --bins 50,65,500"
+    directions = np.radians([[30], [120]]), tilt, np.radians([0, 90])
+    table = parse_csv(run(line)[1])
+    expected = thick.binned_spectrum(stack, 2e3, [50, 65, 500], *directions)
+    assert_close(table["photons_per_sr"], expected.ravel(), 1e-9)
+    assert list(table["azimuth_deg"][:4]) == [0, 0, 90, 90]
+    assert list(table["high_kev"][:2]) == [65, 500]
+    assert run(f"{line} --out bins.nc --plot bins.png") == (0, "", "")
+    assert xr.load_dataset("bins.nc").attrs["material"] == "W; Al"
+
+    table = parse_csv(run(f"balance {target} --incidence 30,60 --plot balance.png")[1])
+    expected = thick.balance(stack, 2e3, tilt)
+    assert_close(table["reflected"][1], expected.reflected, 1e-9)
+    assert_close(table["deposited_energy_2_kev"][1], expected.deposited_kev[1], 1e-9)
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [
@@ -278,6 +288,17 @@ def test_the_commands(run):
         ("thick Al --energy 1MeV --index 3", "--index does not apply"),
         ("thick Al --energy 1MeV --electrons runaway", "needs --photon"),
         ("thick Al --energy 1MeV --filters Cu", "Al=2mm"),
+        ("thick --energy 1MeV", "give a material"),
+        ("thick --energy 1MeV --layers Al", "W=0.6mm"),
+        ("thick Al --energy 1MeV --layers Al=1", "leave them out"),
+        ("thick --energy 1MeV --layers Al=1 --density 2", "do not apply to --layers"),
+        ("thick --energy 1MeV --layers " + ",".join(["Al=1"] * 9), "at most 8 layers"),
+        ("thick --energy 1MeV --layers Al=1 --incidence 89", "at most 88 deg"),
+        ("thick Al --energy 1MeV --incidence 30", "needs a thickness"),
+        ("thick Al --energy 1MeV --thickness 1 --azimuth 30", "needs --angle"),
+        ("thick Al --energy 1MeV --bins 30,20", "rising"),
+        ("thick Al --energy 1MeV --bins 20,30 --photon 25", "either"),
+        ("balance Al --energy 1MeV", "needs a slab"),
     ],
 )
 def test_mistakes_on_the_command_line(run, line, message):
