@@ -64,9 +64,9 @@ def _plasma(ions: Any, densities: Any) -> Figures:
     return figures | {"call": _gradient_seconds(lambda x: view(x, densities), RUNAWAYS, 200)}
 
 
-def _target(*arguments: Any) -> Figures:
+def _target(*arguments: Any, **options: Any) -> Figures:
     detector = jb.diagnostics.Detector(FLARE_EDGES)
-    view, figures = _prepared(lambda: jb.diagnostics.TargetView(detector, *arguments))
+    view, figures = _prepared(lambda: jb.diagnostics.TargetView(detector, *arguments, **options))
     return figures | {"call": _gradient_seconds(view, FLARE, 200)}
 
 
@@ -116,6 +116,10 @@ VIEWS: dict[str, tuple[Callable[[], Figures], str]] = {
     ),
     "`TargetView`, a flare": (lambda: _target(jb.thick.Material("H+", 1e16)), "direct_target"),
     "`TargetView`, 2 mm of tungsten at 150°": (lambda: _target("W", np.radians(150), "2mm"), ""),
+    "the same with a beam at 85°": (
+        lambda: _target("W", np.radians(150), "2mm", incidence=np.radians(85)),
+        "",
+    ),
 }
 
 

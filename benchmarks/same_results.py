@@ -187,6 +187,12 @@ def thick_targets() -> Iterator[Call]:
         yield f"thick.{name}", lambda name=name: getattr(thick, name)("Al", T)  # type: ignore[misc]
     yield "thick.attenuation", lambda: thick.attenuation("Al", T)
     yield "thick.spectrum slab", lambda: thick.spectrum("Al", 800.0, k, THETA, "1mm")
+    stack = thick.Layers([("Cu", "10um"), ("Al", "1mm")])
+    yield (
+        "thick.binned_spectrum",
+        lambda: thick.binned_spectrum(stack, 800.0, [5, 10, 700], 2.0, 1.0),
+    )
+    yield "thick.balance", lambda: thick.balance(stack, 800.0)
     yield "thick.spectrum nuclear", lambda: thick.spectrum("Al", 800.0, k, electron_electron=False)
     yield "thick.spectrum formula", lambda: thick.spectrum("Al", named["runaway"], k, THETA, "1mm")
     yield "thick.spectrum sum", lambda: thick.spectrum("Al", named["cells"] + named["beam"], k)

@@ -104,12 +104,7 @@ def point_views() -> Table:
 
 
 def _binned_spectrum(electrons: Any, edges: np.ndarray, target: tuple[Any, ...]) -> np.ndarray:
-    """`thick.spectrum` integrated over the bins, which are split at the cut-offs and W's K edge."""
-    fine = np.union1d(edges, np.clip([69.525, *electrons.cutoffs()], edges[0], edges[-1]))
-    nodes, weights = np.polynomial.legendre.leggauss(4)
-    k = fine[:-1, None] + np.outer(np.diff(fine), (nodes + 1) / 2)
-    parts = np.asarray(jb.thick.spectrum(target[0], electrons, k, *target[1:])) @ weights / 2
-    return np.add.reduceat(parts * np.diff(fine), np.searchsorted(fine, edges[:-1]))
+    return np.asarray(jb.thick.binned_spectrum(target[0], electrons, edges, *target[1:]))
 
 
 def target_views() -> Table:
@@ -123,6 +118,7 @@ def target_views() -> Table:
         [Runaway(1.0, 500.0), Runaway(1.0, 3e3), PowerLaw(1.0, 2.0, 300.0, 8e3)],
         np.geomspace(30, 1e4, 101),
     )
+    tile = jb.thick.Layers([("W", "2mm")])
     cases: dict[str, Any] = {
         "a hydrogen plasma, 5 to 500 keV": (
             (jb.thick.Material("H+", 1e16),),
@@ -130,16 +126,16 @@ def target_views() -> Table:
             flares,
         ),
         "the front of 2 mm of tungsten, at 150°, 30 keV to 10 MeV": (
-            ("W", np.radians(150), "2mm"),
+            (tile, np.radians(150)),
             hard,
             runaways,
         ),
         "behind it, at 20°, from 100 keV": (
-            ("W", np.radians(20), "2mm"),
+            (tile, np.radians(20)),
             hard[hard > 100],
             runaways,
         ),
-        "behind it, at 20°, from 30 keV": (("W", np.radians(20), "2mm"), hard, runaways),
+        "behind it, at 20°, from 30 keV": ((tile, np.radians(20)), hard, runaways),
     }
 
     def compared(target: Any, edges: np.ndarray, family: list[Any]) -> str:

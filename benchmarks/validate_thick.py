@@ -147,8 +147,8 @@ def main(folder: Path) -> None:
     tables = {
         "estar": estar(folder),
         "others": other_tables(folder),
-        "dance": f"{by_angle(low)}\n\n{summary(low, 75)}",
-        "faddegon": f"{by_angle(high)}\n\n{summary(high, 30)}",
+        "dance": f"{by_angle(low)}\n\n{summary(low, 75)}\n{summary(low, 150)}",
+        "faddegon": f"{by_angle(high)}\n\n{summary(high, 30)}\n{summary(high, 60)}",
     }
     save(figure_of(low + high), DOCS / "figures" / "thick.png", {"model": "auto"})
     rewrite("validation-thick.md", tables)
