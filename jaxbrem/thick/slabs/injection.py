@@ -19,7 +19,7 @@ from ..transport.populations import TOP_KEV, emitting_path, omitted_fraction
 from ..transport.slowing import ROUGH_KEV, Slowing
 from .levels import LOWEST_LEVEL_KEV, Incident, Levels
 
-_LEVELS, _CASCADE_LEVELS = 160, 60
+_LEVELS, _CASCADE_LEVELS = 160, 90
 _TRIAL = np.linspace(0, 1, 241) ** 2  # ln(highest / T), over its largest value
 _FAINTEST = 9.0  # e-folds below the number of electrons that can emit the hardest photons
 _SMOOTHING = 0.15  # in ln T
@@ -69,7 +69,8 @@ def _levels(part: Any, k: Array) -> tuple[Levels, Levels, Array]:
     # Levels per e-fold of the energy.
     is_seen = jax.nn.sigmoid(3 * (softest + 1 - middles))
     fine = 6 + 8 * is_seen + 2.5 * steepness + 3 / (middles + 2e-3) / (1 + 3 * middles)
-    coarse = 3.3 + 0.5 * steepness + 0.6 / (middles + 0.05)
+    # The photons that a thick absorber cuts off need many levels, and the unseen ones need few.
+    coarse = 2 + 5 * is_seen + 0.5 * steepness + 0.6 / (middles + 0.05)
     slowest = jnp.minimum(jnp.maximum(lowest, jnp.min(k)), highest)
     return (
         _equidistributed(highest, depths, fine, _LEVELS),
