@@ -1,5 +1,6 @@
 """Ionization of the K shell, by photons and by electrons, and the lines that follow it."""
 
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -17,6 +18,18 @@ _FEWEST_ELECTRONS = 10  # with fewer, the L shell is not full, and the atom's li
 _RYDBERG_KEV, _BOHR_CM = ALPHA**2 * ELECTRON_KEV / 2, 1e-8 * BOHR_ANGSTROM
 
 
+def _intensity(Z: int, level: str) -> float:
+    """The fraction of the K photons in the line from a level such as "L3" or "N2,3".
+
+    It is from xraylib, because xraydb gives light elements the K beta of heavier ones.
+    """
+    library, total = xray_data.xraylib(), 0.0
+    for subshell in level[1:].split(","):
+        with suppress(ValueError):  # the atom has no such line
+            total += library.RadRate(Z, getattr(library, f"K{level[0]}{subshell}_LINE"))
+    return total
+
+
 class KShell(NamedTuple):
     edge_kev: float
     line_kev: Vector
@@ -25,10 +38,12 @@ class KShell(NamedTuple):
 
     @classmethod
     def of(cls, species: Species) -> "KShell | None":
-        """The shell's data from xraydb, or None if it emits no line that counts."""
+        """The shell's data, or None if it emits no line that counts."""
         library = xray_data.database()
         lines = library.xray_lines(species.Z, "K").values()
-        rows = np.array([(1e-3 * x.energy, x.intensity) for x in lines]).reshape(-1, 2)
+        rows = np.array(
+            [(1e-3 * x.energy, _intensity(species.Z, x.final_level)) for x in lines]
+        ).reshape(-1, 2)
         is_strong = (rows[:, 0] > _LOWEST_LINE_KEV) & (rows[:, 1] > _WEAKEST_LINE)
         if species.Z - species.charge < _FEWEST_ELECTRONS or not is_strong.any():
             return None
