@@ -14,15 +14,17 @@ from .._inputs.checks import Numbers
 from .._runtime.device.calls import call
 from .._runtime.device.host_checks import one_callback
 from .._runtime.device.placement import follows_its_data
-from .._runtime.device.tracing import array_module, as_jax
-from ..constants import ELECTRON_KEV
+from .._runtime.device.tracing import array_module, as_jax, is_traced
+from ..constants import ELECTRON_KEV, HIGHEST_KEV
 from ..distributions.base import Distribution
+from ..plasma.domain import fraction_outside
 from ..processes.selection import BREMSSTRAHLUNG, with_fast_model
 from .irradiation import Geometry, Population, Target, incident_populations
 from .points import irradiated, stack_for
 from .properties import ELECTRON
 from .slabs import couplings
 from .slabs.directions import directions
+from .slabs.injection import Injection
 from .slabs.levels import LOWEST_LEVEL_KEV, Incident
 from .slabs.lines import Fluorescence
 from .slabs.noise import without_undershoot
@@ -30,6 +32,7 @@ from .slabs.solution import Fluxes, Solution
 from .slabs.stack import Stack
 from .transport import batching
 from .transport.beams import map_rows
+from .transport.slowing import ROUGH_KEV
 from .viewing import Thickness
 
 MAX_CASES = 10_000
@@ -108,26 +111,66 @@ class _Tally:
         return Balance(*(without_undershoot(x, jnp.sum(incident.numbers)) for x in found))
 
 
+def _with_stopped(found: Balance, injection: Injection) -> Balance:
+    """Electrons that enter below the lowest level stop in the first layer."""
+    number, kev = injection.stopped
+    is_first = np.arange(len(found.deposited)) == 0
+    return found._replace(
+        deposited=found.deposited + number * is_first,
+        deposited_kev=found.deposited_kev + kev * is_first,
+    )
+
+
+class _Extremes(NamedTuple):
+    """The parts of a distribution that call for warnings."""
+
+    slow: Any  # the number of electrons below `ROUGH_KEV`
+    fast_kev: Any  # the energy of those above the domain
+    total_kev: Any
+
+    @classmethod
+    def of(cls, injection: Injection) -> "_Extremes":
+        kev, numbers = injection.incident.levels.kev, injection.incident.numbers
+        slow = injection.stopped[0] + numbers @ (kev < ROUGH_KEV)
+        return cls(slow, numbers @ (kev * (kev > 1.001 * HIGHEST_KEV)), numbers @ kev)
+
+    def warn(self) -> None:
+        if is_traced(self):
+            return
+        if (slow := np.max(self.slow)) > 0.01:
+            checks.warn(
+                f"{100 * slow:.3g} % of the electrons enter below {ROUGH_KEV:g} keV, where the "
+                "stopping power is only a rough approximation"
+            )
+        if (fast := fraction_outside(self.total_kev, self.fast_kev)) > 0.001:
+            checks.warn(
+                f"{100 * fast:.3g} % of the energy is in electrons above {HIGHEST_KEV / 1e3:g} "
+                "MeV, which is outside the domain of the models"
+            )
+
+
 def _of_population(
     stack: Stack, geometry: Geometry, population: Population, shape: Any, progress: bool | None
-) -> Balance:
-    def of_case(case: tuple[Any, ...]) -> Balance:
+) -> tuple[Balance, _Extremes]:
+    def of_case(case: tuple[Any, ...]) -> tuple[Balance, _Extremes]:
         kev, scale, incidence = case
-        electrons, softest = (
-            population.electrons if kev is None else kev,
-            np.array([LOWEST_LEVEL_KEV]),
-        )
-        field = irradiated(stack, electrons, scale * geometry.layers, incidence, softest)[0]
-        return call(
-            _Tally(incidence is not None), field.solution, field.incident, field.fluorescence()
-        )
+        electrons = population.electrons if kev is None else kev
+        thickness, softest = scale * geometry.layers, np.array([LOWEST_LEVEL_KEV])
+        field, injection = irradiated(stack, electrons, thickness, incidence, softest)
+        tally = _Tally(incidence is not None)
+        found = call(tally, field.solution, field.incident, field.fluorescence())
+        if injection is None:
+            return found, _Extremes(0 * kev, 0 * kev, kev)
+        return _with_stopped(found, injection), _Extremes.of(injection)
 
     cases = population.kev, geometry.scale, geometry.incidence
     plan = batching.plan(shape, cases, None, ())
     results = map_rows(of_case, [plan.taken(x, plan.cases) for x in cases], "beams", progress)
     factors = [population.factor, *geometry.flags]
     factor: Any = prod(array_module(factors).broadcast_to(x, shape) for x in factors)
-    return Balance(*(x[plan.results[0]] * factor[(..., *(None,) * (x.ndim - 1))] for x in results))
+    return jax.tree.map(
+        lambda x: x[plan.results[0]] * factor[(..., *(None,) * (x.ndim - 1))], results
+    )
 
 
 @one_callback()
@@ -166,4 +209,6 @@ def balance(
         raise ValueError(f"a balance has 1 to {MAX_CASES} cases, not {prod(shape)}")
     stack = stack_for(geometry, populations, with_fast_model(BREMSSTRAHLUNG, "auto"))
     parts = [_of_population(stack, geometry, x, shape, progress) for x in populations]
-    return jax.tree.map(lambda *x: as_jax(sum(x[1:], x[0])), *parts)
+    total, extremes = jax.tree.map(lambda *x: sum(x[1:], x[0]), *parts)
+    extremes.warn()
+    return jax.tree.map(as_jax, total)

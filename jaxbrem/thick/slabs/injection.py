@@ -24,6 +24,7 @@ _TRIAL = np.linspace(0, 1, 241) ** 2  # ln(highest / T), over its largest value
 _FAINTEST = 9.0  # e-folds below the number of electrons that can emit the hardest photons
 _SMOOTHING = 0.15  # in ln T
 _STENCIL = 4
+_BELOW_LEVELS = np.append(4.0 ** -np.arange(8), 0.0)  # edges, over the lowest level
 
 
 def _sampled(part: Any, falling_kev: Array) -> tuple[Array, Array]:
@@ -83,6 +84,7 @@ class Injection(NamedTuple):
     """The incident electrons, and estimates for warnings. The last three are given by photon."""
 
     incident: Incident
+    stopped: Array  # the number of the electrons below the lowest level, and their energy in keV
     omitted: Array  # the fraction of the incident energy above `TOP_KEV`
     outside: Array  # the fraction of the emission from outside the models' domain
     rough: Array  # the fraction from electrons that enter below `ROUGH_KEV`
@@ -115,4 +117,6 @@ class Inject:
         panel = jnp.clip(panel, 0, _LEVELS - 2)
         fall = jnp.where(panel > 1, logs[panel + 1] - logs[panel], 0.0)
         incident = Incident(fine, coarse, at_levels, slowest)
-        return Injection(incident, omitted_fraction(part), outside, rough, fall)
+        T, numbers = _sampled(part, LOWEST_LEVEL_KEV * _BELOW_LEVELS)
+        stopped = jnp.stack([numbers.sum(), jnp.sum(T * numbers)])
+        return Injection(incident, stopped, omitted_fraction(part), outside, rough, fall)
