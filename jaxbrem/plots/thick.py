@@ -6,12 +6,14 @@ from textwrap import wrap
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .figure import PHOTON_LABEL, draw_family, literal, log_scale_if_positive, panels
 from .spectra import slices
 
-MAX_PANELS = 16
+MAX_PANELS, _FEW_PHOTONS = 16, 5
+_ANGLE_LABELS = {"theta": r"photon angle $\theta$ (degrees)", "azimuth": "azimuth (degrees)"}
 _ENERGY_LABEL, _TITLE_WIDTH = "kinetic energy $T$ (keV)", 55
 _SHOWN_DECADES = 6  # a slab can attenuate the softest photons by hundreds of decades
 
@@ -26,29 +28,44 @@ def _title(data: xr.Dataset) -> str:
     return literal("\n".join(wrap(", ".join(description), _TITLE_WIDTH)))
 
 
-def _direction_labels(data: xr.Dataset) -> list[str]:
-    if "theta" not in data.dims:
-        return [""]
-    polar = [f"{x:g}°" for x in np.degrees(data.theta.values)]
-    if "azimuth" not in data.dims:
-        return polar
-    return [f"{x}, azimuth {y:g}°" for x in polar for y in np.degrees(data.azimuth.values)]
+def _curve_labels(data: xr.Dataset, dims: list[str]) -> list[str]:
+    def label(dim: str, x: float) -> str:
+        if dim == "photon_kev":
+            return f"{x:g} keV"
+        return f"{'azimuth ' * (dim == 'azimuth')}{np.degrees(x):g}°"
+
+    by_dim = ([label(dim, x) for x in data[dim].values] for dim in dims)
+    return [", ".join(x) for x in product(*by_dim)]
+
+
+def _draw_photons(ax: Axes, part: xr.Dataset) -> np.ndarray:
+    """Draw against the photon energy, or against a longer axis if there are only a few."""
+    dims = list(map(str, part.photons.dims))
+    has_few = part.sizes["photon_kev"] <= _FEW_PHOTONS
+    across = max(dims[::-1], key=part.sizes.__getitem__) if has_few else "photon_kev"
+    part, others = part.sortby(across), [x for x in dims if x != across]
+    photons = part.photons / (part.high - part.low) if "low" in part else part.photons
+    curves, x = photons.transpose(*others, across).values, part[across].values
+    curves = curves.reshape(-1, len(x))
+    if across != "photon_kev":
+        x = np.degrees(x)
+        ax.set_xlabel(_ANGLE_LABELS[across])
+    else:
+        if "low" in part:  # bins are drawn as steps
+            x, curves = np.c_[part.low, part.high].ravel(), np.repeat(curves, 2, axis=1)
+        ax.set(xlabel=PHOTON_LABEL, xscale="log" if x[-1] > 200 * x[0] else "linear")
+    draw_family(ax, x, list(curves), _curve_labels(part, others))
+    return curves
 
 
 def plot_spectrum(data: xr.Dataset) -> Figure:
-    """Plot a panel for each incident energy, with a curve for each direction."""
-    has_energies, labels = "electron_kev" in data.dims, _direction_labels(data)
+    """Plot a panel for each incident energy."""
+    has_energies = "electron_kev" in data.dims
     parts = list(slices(data, ["electron_kev"] if has_energies else []))
     figure, axes = panels(len(parts))
     figure.suptitle(_title(data))
     for ax, part in zip(axes, parts, strict=True):
-        part = part.sortby("photon_kev")
-        curves = part.photons.transpose(..., "photon_kev").values.reshape(len(labels), -1)
-        k = part.photon_kev.values
-        if "low" in part:  # bins are drawn as steps
-            k = np.c_[part.low, part.high].ravel()
-            curves = np.repeat(curves / (part.high - part.low).values, 2, axis=1)
-        draw_family(ax, k, list(curves), labels)
+        curves = _draw_photons(ax, part)
         log_scale_if_positive(ax)
         if curves.max() > 0 and curves.max(axis=1).all():
             lowest = curves.max(axis=1).min() / 10**_SHOWN_DECADES
@@ -58,7 +75,6 @@ def plot_spectrum(data: xr.Dataset) -> Figure:
         else:
             title = literal(data.electrons)
         ax.set_title(title, fontsize="medium")
-        ax.set(xlabel=PHOTON_LABEL, xscale="log" if k[-1] > 200 * k[0] else "linear")
         ax.set_ylabel(f"photons / (keV{' sr' * ('theta' in data.dims)} electron)")
     return figure
 
@@ -89,11 +105,15 @@ def plot_balance(data: xr.Dataset) -> Figure:
         x = degrees if across == "incidence" else part.electron_kev.values
         draw_family(ax, x, [share.values for share in shares.values()], list(shares))
         ax.set(ylabel=f"fraction of {what}", ylim=(-0.02, 1.02))
+        ax.legend(fontsize="small", ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.18))
         if across == "incidence":
             title = f"$T$ = {part.electron_kev.item():g} keV" if others else literal(data.electrons)
             ax.set(xlabel="incidence (degrees)", title=title)
         else:
             ax.set(xlabel=_ENERGY_LABEL, xscale="log", title=f"incidence {degrees:g}°")
+        if len(x) == 1:
+            ax.set_xticks(x, [f"{x[0]:g}"])
+            ax.minorticks_off()
     return figure
 
 
