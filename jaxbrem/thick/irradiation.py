@@ -44,6 +44,11 @@ class Geometry(NamedTuple):
 
     @classmethod
     def of(cls, target: Target, thickness: Thickness | None, incidence: Numbers) -> "Geometry":
+        if isinstance(incidence, str):
+            raise TypeError(
+                f"incidence is an angle in radians, not {incidence!r}: give a thickness by its "
+                "name, as in thickness_g_cm2='1mm'"
+            )
         tilt, tilt_flag = safe_input(INCIDENCE, incidence)
         known_tilt = None if is_zero(tilt) else tilt
         if isinstance(target, Layers):

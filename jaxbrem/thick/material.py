@@ -54,6 +54,8 @@ def _composition(given: Any, ion_density: Any) -> Composition:
             return composition.of_plasma(list(given), list(given.values()))
     elif ion_density is not None:
         return composition.of_plasma(given, ion_density)
+    elif hasattr(given, "thickness_g_cm2"):
+        raise TypeError("this takes one material, not Layers: pass one of its .materials")
     elif hasattr(given, "as_target") or isinstance(given, list | tuple) or np.ndim(given):
         raise ValueError("ions need their densities in m^-3 as a second argument, ion_density")
     return composition.of_substance(given)

@@ -47,6 +47,23 @@ def warn_of_slow_electrons(total: Any, rough: Any) -> None:
         )
 
 
+def _warn_if_negative(photons: Any) -> None:
+    if not is_traced(photons) and (count := np.sum(np.asarray(photons) < 0)):
+        checks.warn(
+            f"the spectrum is negative at {count} of its points, and inaccurate near them: the "
+            "grid of directions does not resolve a sharp edge in angle, such as that of "
+            "electron-electron emission in a thin, light target"
+        )
+
+
+def _zero_if_empty(photons: Any, geometry: Geometry) -> Any:
+    """An empty slab is solved as a very thin one, which has the right derivative."""
+    xp = array_module((photons, geometry.scale, geometry.layers))
+    is_empty = xp.broadcast_to(geometry.scale * geometry.layers.sum() == 0, photons.shape)
+    constant = jax.lax.stop_gradient(photons) if is_traced(photons) else photons
+    return photons - xp.where(is_empty, constant, 0.0)
+
+
 def _product(shape: tuple[int, ...], factors: list[Any]) -> Any:
     xp = array_module(factors)
     return prod(xp.broadcast_to(x, shape) for x in factors)
@@ -61,7 +78,7 @@ class _Call(NamedTuple):
     theta: Any
     azimuth: Any
     filters: list[Any]
-    factors: list[Any]  # 1, or NaN where a traced input is invalid, and 0 for an empty slab
+    factors: list[Any]  # 1, or NaN where a traced input is invalid
 
     @classmethod
     def of(
@@ -72,8 +89,6 @@ class _Call(NamedTuple):
             electrons, geometry, geometry.is_slab or theta is not None
         )
         factors = [*geometry.flags, *flags]
-        if geometry.is_slab:
-            factors.append(geometry.scale * geometry.layers.sum() > 0)
         is_distribution, filters = isinstance(electrons, Distribution), checked_filters(filters)
         return cls(geometry, populations, is_distribution, theta, azimuth, filters, factors)
 
@@ -131,6 +146,9 @@ class _Call(NamedTuple):
         if self.is_distribution:
             warn_of_fraction_outside(total, outside)
             warn_of_slow_electrons(total, rough)
+        if self.geometry.is_slab:
+            _warn_if_negative(total)
+            total = _zero_if_empty(total, self.geometry)
         return as_jax(total)
 
 
@@ -217,8 +235,8 @@ def binned_spectrum(
     Args:
         material, electron_kev, theta, incidence, azimuth: As for `spectrum`. Without `theta`, the
             result is the number of photons in all directions.
-        edges_kev: The rising edges of the bins in keV, which cannot be traced. A line on an edge
-            belongs to the bin above it.
+        edges_kev: The rising edges of the bins in keV, which cannot be traced. The annihilation
+            line is at 510.999 keV, so it lies below an edge at 511.
         thickness_g_cm2, filters, progress, processes: As for `spectrum`.
 
     Example:

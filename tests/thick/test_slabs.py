@@ -10,6 +10,7 @@ from jaxbrem.plasma import MaxwellJuttner, PowerLaw
 from jaxbrem.processes.selection import BREMSSTRAHLUNG, with_fast_model
 from jaxbrem.thick import Layers, Material, balance, binned_spectrum, spectrum
 from jaxbrem.thick.slabs import deflections, directions
+from jaxbrem.thick.slabs.k_shell import KShell
 from jaxbrem.thick.slabs.levels import Incident
 from jaxbrem.thick.slabs.media import Medium
 from jaxbrem.thick.slabs.sight import Views
@@ -169,6 +170,45 @@ def test_layers_conserve_a_distribution():
 
 
 @slow
+def test_the_balance_of_a_cold_distribution_counts_its_slowest_electrons():
+    with pytest.warns(jb.DomainWarning, match="of the electrons enter below 10 keV"):
+        found = balance("Al", MaxwellJuttner(1e20, 0.3), thickness_g_cm2=1.0)
+    assert_close(found.reflected + found.deposited.sum(), 1, 1e-6)
+    assert_close(sum(energies(found)), 1.5 * 0.3, 2e-3)
+    with pytest.warns(jb.DomainWarning, match="in electrons above 100 MeV"):
+        balance("Al", PowerLaw(1.0, 2.0, 1e4, 2e5), thickness_g_cm2=1.0)
+
+
+@slow
+def test_the_cut_off_of_a_thick_absorber_hardly_depends_on_the_other_photon_energies():
+    def photons(hardest):
+        return spectrum("Fe", MaxwellJuttner(1.0, 30.0), [40, 50, 65, hardest], 0.0, 7.9)[:3]
+
+    assert_close(photons(1000), photons(100), 0.1)
+
+
+@slow
+def test_an_empty_slab_has_the_derivative_of_a_foil():
+    value, slope = jax.jvp(lambda x: spectrum("Al", 1e3, 300.0, 0.3, x), (0.0,), (1.0,))
+    ddcs = jb.ddcs(jb.ion("Al"), 1e3, 300.0, 0.3, bound_electrons=True)
+    assert value == 0
+    assert_close(slope, 1e-24 * Material("Al").per_gram[0] * ddcs, 1e-3)
+
+
+@slow
+def test_negative_photons_at_the_electron_electron_edge_give_a_warning():
+    with pytest.warns(jb.DomainWarning, match="negative at 1 of its points"):
+        spectrum("H", 1e5, [900.0, 1100.0], np.radians(60), 1.0)
+
+
+@pytest.mark.parametrize(("element", "low", "high"), [("Al", 0.01, 0.025), ("Cu", 0.125, 0.145)])
+def test_the_ratio_of_k_beta_to_k_alpha(element, low, high):
+    shell = KShell.of(Material(element).species[0])
+    is_beta = shell.line_kev > 1.02 * shell.line_kev.min()
+    assert low < shell.photons[is_beta].sum() / shell.photons[~is_beta].sum() < high
+
+
+@slow
 @pytest.mark.parametrize("Z", [13, 29, 74])
 def test_the_backscattering_coefficient_follows_reuters_fit_to_measurements(Z):
     found = balance(Z, 20.0, thickness_g_cm2=1.0)
@@ -209,7 +249,7 @@ def test_a_foil_beyond_the_electrons_range_fluoresces_by_the_photons_that_cross_
     library = thick.materials.xray_data.database()
     edge = library.xray_edge("Cu", "K")
     absorbed = thickness * library.mu_elam("Cu", 1e3 * k, "photo") * (1 - 1 / edge.jump_ratio)
-    share = sum(library.xray_lines("Cu")[x].intensity for x in ("Ka1", "Ka2"))
+    share = 0.88  # of the K alpha lines
     expected = (flux * absorbed) @ dk * edge.fyield * share / (4 * np.pi)
     assert_close(line(Layers([front, ("Cu", thickness)]), 60.0, 8.04, 0.3), expected, 0.03)
 
@@ -289,3 +329,10 @@ def test_a_maxwellian_is_a_sum_of_beams_far_into_its_tail():
 def test_mistakes(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_arguments_of_the_wrong_kind():
+    with pytest.raises(TypeError, match="thickness_g_cm2='1mm'"):
+        balance("Al", 500, "1mm")
+    with pytest.raises(TypeError, match="not Layers"):
+        thick.stopping_power(Layers({"Al": 1.0}), 500)

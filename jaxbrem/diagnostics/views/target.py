@@ -83,7 +83,7 @@ def _emission(tables: _Tables, electrons: Any) -> Emission:
 class TargetView:
     """A prepared form of `thick.binned_spectrum`, passed through a detector.
 
-    Preparing takes seconds, or a few minutes for an oblique beam. A call then takes less than a
+    Preparing takes 10 to 60 s, or minutes for an oblique beam. A call then takes less than a
     millisecond under `jit`, and is differentiable in the distribution. It warns if its estimated
     numerical error exceeds 0.5 % in a channel, under `jit` too. The errors of the transport itself
     are larger, and give no warning: see the manual's page on thick targets. The view is an

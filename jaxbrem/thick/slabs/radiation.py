@@ -32,7 +32,7 @@ from .levels import LOWEST_LEVEL_KEV
 
 # Nodes per e-fold of T: everywhere, and in addition between the `_DIFFRACTION_KEV`, where the
 # size of the nucleus makes the wide angles fall steeply.
-_DENSITY, _EXTRA_DENSITY, _DIFFRACTION_KEV = 2.2, 24.0, (3e4, 1.5e5)
+_DENSITY, _EXTRA_DENSITY, _DIFFRACTION_KEV = 2.5, 24.0, (3e4, 1.5e5)
 
 
 def _node_count(T: Any) -> Any:
