@@ -43,6 +43,8 @@ NORMAL = [  # an element, T in keV, and g/cm^2
     ("W", 1e4, 9.65),
     ("W", 5e4, 19.3),
     ("Au", 1e5, 0.1),
+    ("H2O", 600.0, 10.0),
+    ("Fe", 400.0, 7.9),
 ]
 OBLIQUE = [(*x, tilt) for x in (NORMAL[2], *NORMAL[6:8]) for tilt in (60.0, 80.0, 88.0)]
 # Replacements for the solver's constants.
