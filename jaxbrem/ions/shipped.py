@@ -50,7 +50,7 @@ def ground_configuration(Z: int, charge: float) -> Configuration:
 
 def fit_errors(Z: int, terms: int = TERMS) -> np.ndarray:
     """The largest relative error of Z - F for each charge from 0 to Z."""
-    return np.append(_table()["max_error"][_rows(Z), terms - 1], 0.0)
+    return np.append(_table()["max_error"][_rows(Z), terms - 1].astype(float), 0.0)
 
 
 def _between(xp: ModuleType, Z: Any, charge: Any, first: Any, weights: Any, lambdas: Any) -> Ion:
