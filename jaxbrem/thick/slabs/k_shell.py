@@ -1,6 +1,7 @@
 """Ionization of the K shell, by photons and by electrons, and the lines that follow it."""
 
 from contextlib import suppress
+from functools import cache
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -37,6 +38,7 @@ class KShell(NamedTuple):
     fraction: float  # of the photoelectric cross section above the edge
 
     @classmethod
+    @cache
     def of(cls, species: Species) -> "KShell | None":
         """The shell's data, or None if it emits no line that counts."""
         library = xray_data.database()
