@@ -18,3 +18,4 @@ CORE_KEV, CORE_FRACTION = (10.0, 5e4), 1e-4  # the limits of T and the smallest 
 
 # alpha r_e^2 in barn. The kernels return cross sections in units of alpha r_e^2 Z^2.
 CROSS_SECTION_BARN = ALPHA * ELECTRON_RADIUS_M**2 / BARN_M2
+MOST_OBLIQUE_DEG = 88.0  # the largest angle between a beam and a slab's normal

@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 from cyclopts import Parameter
 
+from ..constants import MOST_OBLIQUE_DEG
 from . import quantities
 from .electrons import NAMED, DistributionOptions, refuse_options
 
 if TYPE_CHECKING:
     from ..thick import Layers, Material
-
-_MOST_OBLIQUE_DEG = 88.0
 
 
 @Parameter(name="*", group="Material")
@@ -131,9 +130,9 @@ def parsed_layers(text: str) -> "Layers":
 def incidences(text: str | None) -> list[float]:
     """The angles of `--incidence` in radians."""
     degrees = quantities.angles("--incidence", text or "0")
-    if max(degrees) > _MOST_OBLIQUE_DEG + 1e-6:
+    if max(degrees) > MOST_OBLIQUE_DEG + 1e-6:
         raise ValueError(
-            f"--incidence: {max(degrees):.10g} deg must be at most {_MOST_OBLIQUE_DEG:g} deg "
+            f"--incidence: {max(degrees):.10g} deg must be at most {MOST_OBLIQUE_DEG:g} deg "
             "from the normal"
         )
     return list(map(math.radians, degrees))

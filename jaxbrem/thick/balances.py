@@ -14,12 +14,12 @@ from .._inputs.checks import Numbers
 from .._runtime.device.calls import call
 from .._runtime.device.host_checks import one_callback
 from .._runtime.device.placement import follows_its_data
-from .._runtime.device.tracing import array_module, as_jax, is_traced
+from .._runtime.device.tracing import as_jax, is_traced
 from ..constants import ELECTRON_KEV, HIGHEST_KEV
 from ..distributions.base import Distribution
 from ..plasma.domain import fraction_outside
 from ..processes.selection import BREMSSTRAHLUNG, with_fast_model
-from .irradiation import Geometry, Population, Target, incident_populations
+from .irradiation import Geometry, Population, Target, broadcast_product, incident_populations
 from .points import irradiated, stack_for
 from .properties import ELECTRON
 from .slabs import couplings
@@ -166,8 +166,7 @@ def _of_population(
     cases = population.kev, geometry.scale, geometry.incidence
     plan = batching.plan(shape, cases, None, ())
     results = map_rows(of_case, [plan.taken(x, plan.cases) for x in cases], "beams", progress)
-    factors = [population.factor, *geometry.flags]
-    factor: Any = prod(array_module(factors).broadcast_to(x, shape) for x in factors)
+    factor = broadcast_product(shape, [population.factor, *geometry.flags])
     return jax.tree.map(
         lambda x: x[plan.results[0]] * factor[(..., *(None,) * (x.ndim - 1))], results
     )

@@ -1,12 +1,14 @@
 """The validated target and incident electrons of a public call."""
 
+from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._inputs import checks, units
 from .._inputs.checks import Numbers, Quantity
-from .._runtime.device.tracing import is_traced
+from .._runtime.device.tracing import array_module, is_traced
+from ..constants import MOST_OBLIQUE_DEG
 from ..distributions.base import Distribution, Integration
 from .layers import Layers
 from .material import Material, as_material
@@ -21,8 +23,8 @@ INCIDENCE = Quantity(
     "incidence",
     units.RADIAN,
     0.0,
-    float(np.radians(88.0)) * (1 + 1e-7),
-    "between 0 and 88 degrees from the normal" + _DEGREES,
+    float(np.radians(MOST_OBLIQUE_DEG)) * (1 + 1e-7),
+    f"between 0 and {MOST_OBLIQUE_DEG:g} degrees from the normal" + _DEGREES,
     0.5,
 )
 AZIMUTH = Quantity("azimuth", units.RADIAN, checks.PHI.low, checks.PHI.high, checks.PHI.wanted, 0.0)
@@ -31,6 +33,11 @@ THINNEST = 1e-30  # g/cm^2, added to each layer's thickness to avoid a division 
 
 def is_zero(angle: Any) -> bool:
     return not is_traced(angle) and not np.any(angle)
+
+
+def broadcast_product(shape: tuple[int, ...], factors: list[Any]) -> Any:
+    xp = array_module(factors)
+    return prod(xp.broadcast_to(x, shape) for x in factors)
 
 
 class Geometry(NamedTuple):

@@ -10,6 +10,7 @@ from math import ceil, log
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import logit
 
 from .._numerics.interpolation import interpolation_matrix
 from .._numerics.types import Vector
@@ -24,7 +25,8 @@ from .slabs.sight import Sight, Views
 from .slabs.stack import Field, Stack, prepare_for_beams, sight_of
 from .transport.batching import padded_views
 from .transport.emission import BLOCK
-from .transport.populations import TOP_KEV, tabulated_fractions
+from .transport.fractions import stretched
+from .transport.populations import FRACTIONS, TOP_KEV
 from .viewing import cones, transmission
 
 # Steps in ln T: where electrons begin to cross a layer, among the photon energies, and above both.
@@ -33,11 +35,6 @@ _PHOTON_STEP, _SIDE = 0.12, 1e-7  # in ln k: between the nodes, and from an edge
 _STENCILS = 6, 5  # the nodes of an interpolation, and of the one that estimates its error
 _LEAST_EXCESS = 1.03  # of T over a photon energy or a threshold, for a beam to count
 _OPAQUE = 1e-250
-_FRACTIONS = tabulated_fractions()
-
-
-def _stretched(fraction: Vector) -> Vector:
-    return np.arcsinh(np.log(fraction / (1 - fraction)) / 2.5)
 
 
 def _beam_energies(target: Arrangement, photon_kev: Vector) -> Vector:
@@ -86,7 +83,7 @@ def _with_errors(logs: Vector, factors: Vector) -> Vector:
 class _Beam(NamedTuple):
     """The last axis is the angle."""
 
-    emitted: Vector  # at the `_FRACTIONS`
+    emitted: Vector  # at the `FRACTIONS`
     leaving: Vector  # at the photon nodes
     lines: Vector
 
@@ -106,7 +103,7 @@ def _of_beam(field: Field, k: Vector, sight: Sight, to_result: Vector) -> _Beam:
     T = field.incident.levels.kev[0]
     below = k[k < T]
     # The emission does not depend on the attenuation, which is not known at all these energies.
-    photons = np.concatenate([T * _FRACTIONS, np.resize(below, -(-len(below) // BLOCK) * BLOCK)])
+    photons = np.concatenate([T * FRACTIONS, np.resize(below, -(-len(below) // BLOCK) * BLOCK)])
     found = field.continuum(sight, photons)
     leaving = np.zeros((len(k), len(to_result)))
     leaving[: len(below)] = found.leaving[BLOCK : BLOCK + len(below)]
@@ -151,9 +148,9 @@ class SlabYields:
 
     def _log_emitted(self, T: Vector, k: Vector) -> Vector:
         """The logarithm of the incident electrons' emission, for both `_STENCILS`."""
-        fraction = np.clip(k / T, _FRACTIONS[0], _FRACTIONS[-1])
+        fraction = np.clip(k / T, FRACTIONS[0], FRACTIONS[-1])
         in_energy = _weights(np.log(self._energies), np.log(T))
-        in_fraction = _weights(_stretched(_FRACTIONS), _stretched(fraction))[0]
+        in_fraction = _weights(stretched(logit(FRACTIONS)), stretched(logit(fraction)))[0]
         # Beyond the table, the emission is proportional to (T - k) / k.
         beyond = np.log((T - k) / k * fraction / (1 - fraction))
         by_beam = np.tensordot(in_fraction, self._emitted, (1, 1))

@@ -23,6 +23,7 @@ from .irradiation import (
     Geometry,
     Population,
     Target,
+    broadcast_product,
     checked_direction,
     incident_populations,
 )
@@ -62,11 +63,6 @@ def _zero_if_empty(photons: Any, geometry: Geometry) -> Any:
     is_empty = xp.broadcast_to(geometry.scale * geometry.layers.sum() == 0, photons.shape)
     constant = jax.lax.stop_gradient(photons) if is_traced(photons) else photons
     return photons - xp.where(is_empty, constant, 0.0)
-
-
-def _product(shape: tuple[int, ...], factors: list[Any]) -> Any:
-    xp = array_module(factors)
-    return prod(xp.broadcast_to(x, shape) for x in factors)
 
 
 class _Call(NamedTuple):
@@ -136,7 +132,7 @@ class _Call(NamedTuple):
         else:
             found = InInfiniteMedium(self.geometry, processes, points)(population)
         factors = [population.factor, transmission(self.filters, points.k), *self.factors]
-        passed = Photons(*(_product(points.shape, [x, *factors]) for x in found[:3]))
+        passed = Photons(*(broadcast_product(points.shape, [x, *factors]) for x in found[:3]))
         return passed._replace(lines=found.lines)
 
     def summed(self, parts: list[Photons]) -> Array:
@@ -258,12 +254,14 @@ def binned_spectrum(
         k, weights = rule.nodes(population)
         points = call.points((*shape, k.shape[-1]), k, progress)
         found = call.photons(population, total, points, geometry.is_slab)
-        binned = Photons(*(rule.summed(_product(points.shape, [x, weights])) for x in found[:3]))
+        binned = Photons(
+            *(rule.summed(broadcast_product(points.shape, [x, weights])) for x in found[:3])
+        )
         if not geometry.is_slab:
             return binned
         kev = Shells.of(geometry.materials).line_kev
         factors = [found.lines, population.factor, transmission(call.filters, kev), *call.factors]
-        lines = _product(found.lines.shape, factors) @ rule.bins_of(kev)
+        lines = broadcast_product(found.lines.shape, factors) @ rule.bins_of(kev)
         return binned._replace(total=binned.total + lines)
 
     return call.summed([of_population(x) for x in call.populations])

@@ -63,7 +63,7 @@ def _bremsstrahlung(ddcs: Array, levels: Levels, operators: Operators) -> Array:
     """Transfers (from, to, turn), from `Radiation.ddcs` at each level and the `FRACTIONS`."""
     weights = PHOTONS.solid_angles()[:, None] * operators.turn_weights(PHOTONS.x)
     per_log = jnp.einsum("agf,an->gfn", ddcs[: len(weights)], weights)
-    per_log *= jnp.outer(levels.kev, FRACTIONS)[..., None]
+    per_log *= jnp.outer(levels.kev, jnp.asarray(FRACTIONS))[..., None]
     # The nodes in ln(k / T) are dense at the tip, like the levels.
     fractions = _SOFTEST ** (MIDPOINTS[0] ** 2)
     steps = -2 * np.log(_SOFTEST) * MIDPOINTS[0] / MIDPOINTS.size

@@ -8,6 +8,7 @@ from jax import Array
 
 from ...constants import ALPHA, ELECTRON_KEV, ELECTRON_RADIUS_M
 from ..transport.absorption import RECOILS
+from ..transport.photon_formulas import klein_nishina
 from .levels import Levels
 from .media import Attenuation, Medium, cell_integrals
 from .products import MIDPOINTS, Products
@@ -28,8 +29,7 @@ def compton_ddcs(medium: Medium, k: Array, x: Array) -> Array:
 
     It is the cross section of Klein and Nishina times the incoherent scattering function.
     """
-    ratio = 1 / (1 + 2 * x * k / ELECTRON_KEV)
-    per_electron = ratio**2 * (ratio + 1 / ratio - 4 * x * (1 - x)) / 2
+    per_electron = klein_nishina(k / ELECTRON_KEV, 2 * x)
     electrons = _at_recoil(medium.scattering_functions[1], k, x)
     return (100 * ELECTRON_RADIUS_M) ** 2 * per_electron * electrons
 

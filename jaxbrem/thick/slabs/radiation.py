@@ -11,7 +11,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from scipy.optimize import brentq
-from scipy.special import expit
 
 from ..._numerics import splines
 from ..._numerics.types import Vector
@@ -27,6 +26,7 @@ from ...processes.stokes import added
 from ..materials.species import Species
 from ..transport.angles import PHOTONS
 from ..transport.emission import Radiators
+from ..transport.fractions import FractionGrid
 from ..transport.populations import TOP_KEV
 from .levels import LOWEST_LEVEL_KEV
 
@@ -44,19 +44,16 @@ def _node_count(T: Any) -> Any:
 
 _COUNTS = np.arange(_node_count(LOWEST_LEVEL_KEV), _node_count(TOP_KEV) + 1)
 _ENERGIES = np.array([brentq(lambda T, n: _node_count(T) - n, 0.1, 1e7, (n,)) for n in _COUNTS])
-# k / T is tabulated at uniform steps of asinh(logit(k / T) / _SCALE).
-_SCALE, _FRACTION_COUNT = 2.5, 28
-_LOW, _HIGH = np.arcsinh(np.array([-14.0, 11.0]) / _SCALE)
-FRACTIONS = expit(_SCALE * np.sinh(np.linspace(_LOW, _HIGH, _FRACTION_COUNT)))
+_GRID = FractionGrid(-14.0, 11.0, 28)
+FRACTIONS = _GRID.nodes
 _NODES = _ENERGIES[:, None, None], np.outer(_ENERGIES, FRACTIONS)[..., None], PHOTONS.theta
-SPECTRUM_SHAPE = len(_ENERGIES), _FRACTION_COUNT
+SPECTRUM_SHAPE = len(_ENERGIES), _GRID.size
 
 
 def fraction_index(fraction: Any) -> Array:
     """The position of k / T among the `FRACTIONS`, as a fractional index."""
     inside = jnp.clip(fraction, FRACTIONS[0], FRACTIONS[-1])
-    stretched = jnp.arcsinh(jnp.log(inside / (1 - inside)) / _SCALE)
-    return (_FRACTION_COUNT - 1) * (stretched - _LOW) / (_HIGH - _LOW)
+    return _GRID.position(jnp.log(inside / (1 - inside)))
 
 
 def _energy_index(T: Array) -> Array:
@@ -64,7 +61,7 @@ def _energy_index(T: Array) -> Array:
 
 
 def _spline(logs: Array) -> Array:
-    matrices = splines.from_values(len(_ENERGIES)), splines.from_values(_FRACTION_COUNT)
+    matrices = splines.from_values(len(_ENERGIES)), splines.from_values(_GRID.size)
     return jnp.einsum("it,jf,tf...->ij...", *matrices, logs)
 
 

@@ -45,14 +45,19 @@ def rayleigh(Z: int, charge: float, k: Vector) -> Vector:
     return _RADIUS2_BARN * np.sum((1 + (1 - versine) ** 2) / 2 * F * F * solid_angles, axis=0)
 
 
+def klein_nishina(k: Any, versine: Any) -> Any:
+    """Scattering on a free electron per steradian, over the squared electron radius."""
+    ratio = 1 / (1 + k * versine)
+    return ratio**2 * (ratio + 1 / ratio - versine * (2 - versine)) / 2
+
+
 def compton(Z: int, charge: float, k: Vector) -> Vector:
     """Compton scattering on the free electrons, and on the bound ones with the weight S(q).
 
     The cross section per electron is from Klein and Nishina, Z. Phys. 52, 853 (1929).
     """
     versine, solid_angles = _versines(k)
-    ratio = 1 / (1 + k * versine)
-    per_electron = ratio**2 * (ratio + 1 / ratio - versine * (2 - versine)) / 2
+    per_electron = klein_nishina(k, versine)
     bound = on_any_grid(incoherent_function, ion(Z, charge), k * np.sqrt(2 * versine) / ALPHA)
     return _RADIUS2_BARN * np.sum(per_electron * (charge + bound) * solid_angles, axis=0)
 

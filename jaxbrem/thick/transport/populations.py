@@ -11,11 +11,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy.special import expit
 
 from ..._inputs import checks
 from ..._numerics import splines
-from ..._numerics.types import Vector
 from ..._runtime.device.calls import call
 from ..._runtime.device.jobs import Unchunked, jitted
 from ..._runtime.device.tracing import array_module, is_traced
@@ -26,6 +24,7 @@ from ...processes.base import Support
 from ...processes.combination import ProcessSum
 from .beams import ThickTarget, map_rows
 from .emission import BLOCK, emitted
+from .fractions import FractionGrid
 from .slowing import ROUGH_KEV, SLOWEST_KEV, Slowing
 
 TOP_KEV = 5e5  # faster electrons are omitted: their emission cone is too narrow to resolve
@@ -33,9 +32,8 @@ _NEGLIGIBLE = 1e-2  # the fraction of the incident energy that may lie above `TO
 _ENERGIES = 20
 _ROUNDING = 1e-12  # a bound on the table's rounding error, relative to its softest photons
 _SMOOTH_KEV = 1e4
-# k / T is tabulated at uniform steps of asinh(logit(k / T) / _SCALE).
-_SCALE = 2.5
-_LOW, _HIGH = np.arcsinh(np.array([-14.0, 10.0]) / _SCALE)
+_GRID = FractionGrid(-14.0, 10.0, BLOCK)
+FRACTIONS = _GRID.nodes  # the values of k / T in a `Table`
 
 
 def call_with_part(
@@ -84,15 +82,9 @@ def emitting_path(slowing: Slowing, T: Array, k: Array, thickness: Any = None) -
     return path if thickness is None else path * thickness / jnp.hypot(path, thickness)
 
 
-def tabulated_fractions() -> Vector:
-    """The values of k / T in a `Table`."""
-    return expit(_SCALE * np.sinh(np.linspace(_LOW, _HIGH, BLOCK)))
-
-
 def fraction_index(T: Array, k: Array) -> Array:
-    """The position of k / T among the `tabulated_fractions`, as a fractional index."""
-    along_k = (jnp.arcsinh(jnp.log(k / (T - k)) / _SCALE) - _LOW) / (_HIGH - _LOW)
-    return (BLOCK - 1) * jnp.clip(along_k, 0, 1)
+    """The position of k / T among the `FRACTIONS`, as a fractional index."""
+    return jnp.clip(_GRID.position(jnp.log(k / (T - k))), 0, BLOCK - 1)
 
 
 class BeamSpectra(NamedTuple):
@@ -105,7 +97,7 @@ class BeamSpectra(NamedTuple):
     @classmethod
     def of(cls, table: Table, slowing: Slowing) -> "BeamSpectra":
         T = table.energies[:, None]
-        k = T * tabulated_fractions()[None]
+        k = T * FRACTIONS[None]
         # Above 100 MeV, the tip at 180 degrees is below the rounding error, and has either sign.
         logs = jnp.log(jnp.abs(table.emitted) * (k / emitting_path(slowing, T, k))[:, None])
         to_splines = splines.from_values(len(T)), splines.from_values(BLOCK)
@@ -181,9 +173,7 @@ def tabulated(target: ThickTarget, energies: Any, theta: Any, progress: bool | N
     """The spectra of beams whose energies are evenly spaced in their logarithm."""
 
     def of_energy(T: Any) -> Table:
-        return Table(
-            T, emitted(target.radiators, target.follow(T, theta), T * tabulated_fractions())
-        )
+        return Table(T, emitted(target.radiators, target.follow(T, theta), T * FRACTIONS))
 
     table = map_rows(of_energy, energies, "energies", progress)
     _require_emission(table)
