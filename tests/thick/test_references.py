@@ -77,8 +77,17 @@ def test_faddegon():
 @pytest.mark.parametrize(
     ("cases", "in_energy", "in_bins"),
     [
-        # Above 15 MeV, Geant4's point nucleus backscatters too much: see docs/validation-thick.md.
         ("incidence_deg == 0 and (electron_kev <= 15000 or high_deg <= 90)", 0.07, 0.15),
+        pytest.param(
+            "electron_kev > 15000 and high_deg > 90",
+            0.07,
+            0.15,
+            marks=pytest.mark.xfail(
+                strict=True,
+                raises=AssertionError,
+                reason="up to 16 % below Geant4's point nucleus: see docs/validation-thick.md",
+            ),
+        ),
         ("incidence_deg == 85 and high_deg < 90", 0.1, 0.2),
     ],
 )

@@ -123,6 +123,14 @@ def test_a_power_law_is_a_sum_of_beams(k, thickness):
 
 
 @slow
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="the two grids differ by 3.5 %")
+def test_a_power_law_is_a_sum_of_beams_behind_twenty_free_paths():
+    expected = summed(lambda T: 2 * T**-3 / (50.0**-2 - 1e-6), 50.0, 1000.0, 20.0, 1.0)
+    found = spectrum(ALUMINIUM, PowerLaw(7e16, 3.0, 50.0, 1000.0), 20.0, THETA, 1.0)
+    assert_close(found, expected, 5e-3)
+
+
+@slow
 def test_runaways_cells_and_sums():
     def runaways(T):
         pc = np.sqrt(T * (T + 1021.998))
